@@ -1,0 +1,39 @@
+package awefs.coding;
+
+/**
+ * The sizes in which a volume cuts data. They are fixed when it is created.
+ *
+ * @param blockBytes bytes of a file in one register, and the most in one stripe
+ * @param cellBytes bytes of a fragment that can be fetched and verified alone
+ */
+public record Geometry(int blockBytes, int cellBytes) {
+    public static final Geometry STANDARD = new Geometry(4 << 20, 64 << 10);
+
+    public Geometry {
+        if (blockBytes < 1 || cellBytes < 1) {
+            throw new IllegalArgumentException("blocks and cells cannot be empty");
+        }
+    }
+
+    public long blockAt(long fileOffset) {
+        return fileOffset / blockBytes;
+    }
+
+    public int offsetInBlock(long fileOffset) {
+        return (int) (fileOffset % blockBytes);
+    }
+
+    public long startOf(long block) {
+        return block * blockBytes;
+    }
+
+    /** How many blocks the first {@code sizeBytes} of a file touch. */
+    public long blocksIn(long sizeBytes) {
+        return sizeBytes == 0 ? 0 : blockAt(sizeBytes - 1) + 1;
+    }
+
+    /** How many bytes of a block lie before {@code fileOffset}. */
+    public int bytesBefore(long fileOffset, long block) {
+        return (int) Math.max(0, Math.min(blockBytes, fileOffset - startOf(block)));
+    }
+}

@@ -1,0 +1,44 @@
+package awefs.coding;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.security.GeneralSecurityException;
+import javax.crypto.Mac;
+import javax.crypto.spec.SecretKeySpec;
+
+/** The secret that clients share and nodes never see. Every other key is derived from it. */
+public final class VolumeKey {
+    public static final int BYTES = 32;
+
+    private final SecretKeySpec secret;
+
+    public VolumeKey(byte[] secret) {
+        if (secret.length != BYTES) {
+            throw new IllegalArgumentException("a volume key has " + BYTES + " bytes, not " + secret.length);
+        }
+        this.secret = new SecretKeySpec(secret, "HmacSHA256");
+    }
+
+    /** HMAC-SHA-256 of {@code subject}. Different purposes give unrelated results. */
+    public byte[] derive(String purpose, byte[] subject) {
+        try {
+            Mac mac = Mac.getInstance("HmacSHA256");
+            mac.init(secret);
+            mac.update(purpose.getBytes(UTF_8));
+            mac.update((byte) 0);
+            return mac.doFinal(subject);
+        } catch (GeneralSecurityException e) {
+            throw new IllegalStateException("every Java runtime has HMAC-SHA-256", e);
+        }
+    }
+
+    /** A public value that tells this key from a wrong one. */
+    public Digest fingerprint() {
+        return Digest.fromBytes(derive("fingerprint", new byte[0]));
+    }
+
+    /** The cipher of one stripe. The id must never name other bytes, or the key stream would repeat. */
+    public StripeCipher cipherFor(byte[] stripeId) {
+        return new StripeCipher(derive("stripe", stripeId));
+    }
+}

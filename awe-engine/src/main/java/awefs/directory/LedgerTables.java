@@ -1,0 +1,47 @@
+package awefs.directory;
+
+import java.util.List;
+
+/** Where the directory of the file registers keeps its state. */
+public interface LedgerTables {
+    /**
+     * How large a file is.
+     *
+     * @param allocatedBytes the bytes that are not holes
+     */
+    record FileSize(long sizeBytes, long allocatedBytes) {}
+
+    /**
+     * A stripe in use.
+     *
+     * @param references how many registers retain a value that uses it
+     */
+    record StoredStripe(Stripe stripe, int references) {}
+
+    /**
+     * The announced reads in progress, and the old placements that must outlive some of them.
+     *
+     * @param moves how many fragments have moved while reads were in progress; orders reads against moves
+     */
+    record Readers(List<Reading> reads, List<Retired> retired, long moves) {
+        public static final Readers NONE = new Readers(List.of(), List.of(), 0);
+    }
+
+    /** A read that was announced after {@code afterMove} moves. */
+    record Reading(ClientId client, BlockId block, long afterMove) {}
+
+    /** The placement that move number {@code move} left behind. */
+    record Retired(Location location, long move) {}
+
+    Table<BlockId, Register> registers();
+
+    Table<StripeId, StoredStripe> stripes();
+
+    FileSize size(long file);
+
+    void setSize(long file, FileSize size);
+
+    Readers readers();
+
+    void setReaders(Readers readers);
+}

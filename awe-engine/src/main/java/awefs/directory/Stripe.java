@@ -1,0 +1,55 @@
+package awefs.directory;
+
+import awefs.coding.Digest;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.IntStream;
+
+/**
+ * The record of an immutable, encrypted and coded run of bytes. It holds the paper's {@code set} and {@code hash}.
+ *
+ * @param space the key space of its fragments
+ * @param length bytes before coding
+ */
+public record Stripe(StripeId id, long space, int length, List<Fragment> fragments) {
+    /**
+     * One of the {@code n} fragments.
+     *
+     * @param hash its entry in the cross checksum
+     * @param acknowledged whether the node has said that it stores the fragment, and has not been caught without it
+     */
+    public record Fragment(NodeId node, long placement, Digest hash, boolean acknowledged) {
+        public Fragment withAcknowledged(boolean value) {
+            return new Fragment(node, placement, hash, value);
+        }
+    }
+
+    public Stripe {
+        fragments = List.copyOf(fragments);
+    }
+
+    public Location location(int index) {
+        Fragment fragment = fragments.get(index);
+        return new Location(fragment.node(), new FragmentKey(space, id, index, fragment.placement()));
+    }
+
+    public List<Location> locations() {
+        return IntStream.range(0, fragments.size()).mapToObj(this::location).toList();
+    }
+
+    /** Whether one of the fragments is placed exactly there. */
+    public boolean isAt(Location location) {
+        int index = location.key().index();
+        return index < fragments.size() && location(index).equals(location);
+    }
+
+    public int acknowledgements() {
+        return (int) fragments.stream().filter(Fragment::acknowledged).count();
+    }
+
+    public Stripe with(int index, Fragment fragment) {
+        List<Fragment> changed = new ArrayList<>(fragments);
+        changed.set(index, fragment);
+        return new Stripe(id, space, length, changed);
+    }
+}

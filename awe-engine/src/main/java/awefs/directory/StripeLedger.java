@@ -1,0 +1,155 @@
+package awefs.directory;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.coding.Digest;
+import awefs.directory.LedgerTables.Readers;
+import awefs.directory.LedgerTables.Reading;
+import awefs.directory.LedgerTables.Retired;
+import awefs.directory.LedgerTables.StoredStripe;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** Knows which stripes are in use and where their fragments lie. It alone decides that a fragment may be freed. */
+public final class StripeLedger {
+    /** While a paused reader holds up this many old placements, further moves are refused. */
+    private static final int MAX_RETIRED = 4096;
+
+    private final LedgerTables tables;
+    private final List<Location> garbage = new ArrayList<>();
+
+    StripeLedger(LedgerTables tables) {
+        this.tables = tables;
+    }
+
+    /** The fragments that the steps so far have made unreachable. They may be freed once those steps are durable. */
+    public List<Location> garbage() {
+        return List.copyOf(garbage);
+    }
+
+    /** The records of stripes that are known to be in use. */
+    public Map<StripeId, Stripe> records(Set<StripeId> ids) {
+        Map<StripeId, Stripe> records = new LinkedHashMap<>();
+        ids.forEach(id -> records.put(id, stored(id).stripe()));
+        return records;
+    }
+
+    /** Whether a read may still be sent to this location. */
+    public boolean isInUse(Location location) {
+        return storedAt(location) != null
+                || tables.readers().retired().stream()
+                        .anyMatch(old -> old.location().equals(location));
+    }
+
+    /**
+     * Records a late acknowledgement, or withdraws one because the node was caught without the fragment.
+     *
+     * @return whether the fragment is in use and the record said otherwise
+     */
+    public boolean setAcknowledged(Location location, boolean acknowledged) {
+        StoredStripe stored = storedAt(location);
+        if (stored == null) {
+            return false;
+        }
+        int index = location.key().index();
+        Stripe.Fragment fragment = stored.stripe().fragments().get(index);
+        replace(stored, index, fragment.withAcknowledged(acknowledged));
+        return fragment.acknowledged() != acknowledged;
+    }
+
+    /**
+     * Points a fragment at a copy that is already durable, if it is still placed at {@code from} and the new node holds
+     * no other fragment of the stripe. The copy that loses becomes garbage: the old one only after the reads that may
+     * have seen it have ended.
+     *
+     * @return whether it moved
+     */
+    public boolean move(Location from, NodeId node, long placement) {
+        FragmentKey key = from.key();
+        StoredStripe stored = storedAt(from);
+        Readers readers = tables.readers();
+        if (stored == null
+                || holdsAnother(stored.stripe(), from, node)
+                || readers.retired().size() >= MAX_RETIRED) {
+            garbage.add(new Location(node, new FragmentKey(key.space(), key.stripe(), key.index(), placement)));
+            return false;
+        }
+        Digest hash = stored.stripe().fragments().get(key.index()).hash();
+        replace(stored, key.index(), new Stripe.Fragment(node, placement, hash, true));
+        List<Retired> retired = new ArrayList<>(readers.retired());
+        retired.add(new Retired(from, readers.moves() + 1));
+        setReaders(readers.reads(), retired, readers.moves() + 1);
+        return true;
+    }
+
+    private static boolean holdsAnother(Stripe stripe, Location except, NodeId node) {
+        return stripe.locations().stream().anyMatch(other -> other.node().equals(node) && !other.equals(except));
+    }
+
+    void admit(Stripe stripe) {
+        if (tables.stripes().get(stripe.id()) != null) {
+            throw new IllegalArgumentException("stripe " + stripe.id() + " was already committed");
+        }
+        tables.stripes().put(stripe.id(), new StoredStripe(stripe, 0));
+    }
+
+    /** Changes a stripe's reference count. At zero, its fragments are garbage. */
+    void reference(StripeId id, int change) {
+        StoredStripe stored = stored(id);
+        int references = stored.references() + change;
+        if (references > 0) {
+            tables.stripes().put(id, new StoredStripe(stored.stripe(), references));
+        } else {
+            tables.stripes().remove(id);
+            garbage.addAll(stored.stripe().locations());
+        }
+    }
+
+    void dropIfUnused(StripeId id) {
+        if (stored(id).references() == 0) {
+            reference(id, 0);
+        }
+    }
+
+    /** Notes that a client's earlier read of a block, if any, has ended, and whether another begins. */
+    void setReading(ClientId client, BlockId block, boolean reading) {
+        Readers readers = tables.readers();
+        List<Reading> reads = new ArrayList<>(readers.reads());
+        reads.removeIf(read -> read.client().equals(client) && read.block().equals(block));
+        if (reading) {
+            reads.add(new Reading(client, block, readers.moves()));
+        }
+        setReaders(reads, readers.retired(), readers.moves());
+    }
+
+    private void setReaders(List<Reading> reads, List<Retired> retired, long moves) {
+        long oldestRead = reads.stream().mapToLong(Reading::afterMove).min().orElse(moves);
+        List<Retired> waiting = new ArrayList<>();
+        for (Retired old : retired) {
+            if (old.move() > oldestRead) {
+                waiting.add(old);
+            } else {
+                garbage.add(old.location());
+            }
+        }
+        tables.setReaders(reads.isEmpty() ? Readers.NONE : new Readers(reads, waiting, moves));
+    }
+
+    private void replace(StoredStripe stored, int index, Stripe.Fragment fragment) {
+        Stripe changed = stored.stripe().with(index, fragment);
+        tables.stripes().put(changed.id(), new StoredStripe(changed, stored.references()));
+    }
+
+    private @Nullable StoredStripe storedAt(Location location) {
+        StoredStripe stored = tables.stripes().get(location.key().stripe());
+        return stored != null && stored.stripe().isAt(location) ? stored : null;
+    }
+
+    private StoredStripe stored(StripeId id) {
+        return requireNonNull(tables.stripes().get(id), "a pointer uses a stripe that has no record");
+    }
+}

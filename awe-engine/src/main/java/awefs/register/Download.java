@@ -1,0 +1,225 @@
+package awefs.register;
+
+import awefs.coding.Range;
+import awefs.coding.StripeLayout;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+
+/**
+ * The data half of Algorithm 2: fetches the same cells of several fragments, and trusts only those that match the
+ * cross checksum.
+ *
+ * <p>It asks for the wanted fragments alone while their nodes behave. Otherwise it asks the {@code k} cheapest nodes,
+ * and one more for each that fails or stalls.
+ */
+final class Download {
+    private enum State {
+        IDLE,
+        ASKED,
+        STALLED,
+        FAILED,
+        MISSING,
+        VERIFIED
+    }
+
+    private final Surroundings world;
+    private final Stripe stripe;
+    private final StripeLayout layout;
+    private final Set<Integer> wanted;
+    private final Range cells;
+    private final Retention retention;
+    private final CompletableFuture<Map<Integer, byte[]>> result = new CompletableFuture<>();
+
+    private final State[] states;
+    private final int[] failures;
+    private final Map<Integer, byte[]> readList = new TreeMap<>();
+    private final Map<Integer, CompletableFuture<?>> requests = new TreeMap<>();
+    private final Map<Integer, Scheduler.Timer> timers = new TreeMap<>();
+
+    Download(
+            Surroundings world,
+            Stripe stripe,
+            StripeLayout layout,
+            Set<Integer> wanted,
+            Range cells,
+            Retention retention) {
+        this.world = world;
+        this.stripe = stripe;
+        this.layout = layout;
+        this.wanted = wanted;
+        this.cells = cells;
+        this.retention = retention;
+        this.states = new State[stripe.fragments().size()];
+        this.failures = new int[states.length];
+        Arrays.fill(states, State.IDLE);
+    }
+
+    /** Completes with verified cells by fragment index: all that are wanted, or any {@code k}. */
+    CompletableFuture<Map<Integer, byte[]>> start() {
+        Tuning tuning = world.tuning();
+        Duration limit = retention == Retention.PROMISED ? tuning.patience() : tuning.stallAfter();
+        Scheduler.Timer deadline = world.scheduler().after(limit, this::giveUp);
+        result.whenComplete((fragments, failure) -> {
+            deadline.cancel();
+            cleanUp(failure == null);
+        });
+        advance();
+        return result;
+    }
+
+    private void advance() {
+        Runnable next;
+        synchronized (this) {
+            if (result.isDone()) {
+                return;
+            } else if (readList.size() >= layout.k() || readList.keySet().containsAll(wanted)) {
+                Map<Integer, byte[]> verified = new TreeMap<>(readList);
+                next = () -> result.complete(verified);
+            } else {
+                List<Integer> ask = whomToAsk();
+                ask.forEach(index -> states[index] = State.ASKED);
+                next = retention == Retention.HOPED && looksFreed() ? this::giveUp : () -> ask.forEach(this::ask);
+            }
+        }
+        next.run();
+    }
+
+    private List<Integer> whomToAsk() {
+        List<Integer> idle = IntStream.range(0, states.length)
+                .filter(index -> states[index] == State.IDLE)
+                .boxed()
+                .toList();
+        if (wanted.stream()
+                .allMatch(index -> isPromising(index) || (states[index] == State.IDLE && cost(index) == 0))) {
+            return idle.stream().filter(wanted::contains).toList();
+        }
+        int[] costs = IntStream.range(0, states.length).map(this::cost).toArray();
+        return idle.stream()
+                .sorted(Comparator.comparingInt(index -> costs[index]))
+                .limit(Math.max(0, layout.k() - count(State.VERIFIED) - count(State.ASKED)))
+                .toList();
+    }
+
+    private boolean isPromising(int index) {
+        return states[index] == State.ASKED || states[index] == State.VERIFIED;
+    }
+
+    /** Each failure costs most, so that liars who take turns cannot keep an honest node from being asked again. */
+    private int cost(int index) {
+        Stripe.Fragment fragment = stripe.fragments().get(index);
+        return 4 * failures[index]
+                + (fragment.acknowledged() ? 0 : 2)
+                + (world.health().isShunned(fragment.node()) ? 1 : 0);
+    }
+
+    /** Whether a fragment is gone and the nodes that answer cannot make up for it. */
+    private boolean looksFreed() {
+        return count(State.MISSING) > 0 && count(State.VERIFIED) + count(State.ASKED) < layout.k();
+    }
+
+    private int count(State state) {
+        return (int) Arrays.stream(states).filter(state::equals).count();
+    }
+
+    private void ask(int index) {
+        Location location = stripe.location(index);
+        CompletableFuture<Optional<byte[]>> request =
+                world.nodes().node(location.node()).read(location.key(), List.of(cells, layout.hashList()));
+        synchronized (this) {
+            requests.put(index, request);
+            setTimer(index, world.tuning().hedgeAfter(), State.ASKED, State.STALLED);
+        }
+        request.whenComplete((reply, failure) -> {
+            if (!result.isDone()) {
+                onReply(index, failure == null ? reply : Optional.empty(), failure == null);
+            }
+        });
+        if (result.isDone()) {
+            cleanUp(false);
+        }
+    }
+
+    private void onReply(int index, Optional<byte[]> reply, boolean answered) {
+        Stripe.Fragment fragment = stripe.fragments().get(index);
+        Optional<byte[]> verified = reply.filter(bytes -> layout.verify(bytes, cells, fragment.hash()));
+        boolean newlyBad;
+        synchronized (this) {
+            requests.remove(index);
+            newlyBad = answered && verified.isEmpty() && failures[index] == 0 && fragment.acknowledged();
+            if (verified.isPresent()) {
+                states[index] = State.VERIFIED;
+                readList.put(index, verified.get());
+            } else {
+                states[index] = answered ? State.MISSING : State.FAILED;
+                failures[index]++;
+                if (!answered || retention == Retention.PROMISED) {
+                    setTimer(index, world.tuning().retryAfter(), states[index], State.IDLE);
+                }
+            }
+        }
+        if (newlyBad) {
+            world.nodes().reportBadReply(stripe.location(index));
+        }
+        advance();
+    }
+
+    /** After a delay, moves a fragment on if it is still in state {@code from}. */
+    private void setTimer(int index, Duration delay, State from, State to) {
+        Scheduler.Timer timer = world.scheduler().after(delay, () -> {
+            synchronized (this) {
+                if (states[index] != from) {
+                    return;
+                }
+                states[index] = to;
+            }
+            advance();
+        });
+        Objects.requireNonNullElse(timers.put(index, timer), Scheduler.Timer.NONE)
+                .cancel();
+    }
+
+    private void giveUp() {
+        List<NodeId> unhelpful = new ArrayList<>();
+        synchronized (this) {
+            for (int index = 0; index < states.length; index++) {
+                if (states[index] != State.VERIFIED) {
+                    unhelpful.add(stripe.fragments().get(index).node());
+                }
+            }
+        }
+        Collections.sort(unhelpful);
+        result.completeExceptionally(
+                new UnavailableException("a read needs %d good fragments of stripe %s, but %s gave none"
+                        .formatted(layout.k(), stripe.id(), unhelpful)));
+    }
+
+    /** Only a download that succeeded shows that the nodes which let it down were at fault. */
+    private void cleanUp(boolean succeeded) {
+        List<CompletableFuture<?>> abandoned;
+        synchronized (this) {
+            timers.values().forEach(Scheduler.Timer::cancel);
+            abandoned = List.copyOf(requests.values());
+            for (int index = 0; succeeded && index < states.length; index++) {
+                Stripe.Fragment fragment = stripe.fragments().get(index);
+                if (fragment.acknowledged() && (states[index] == State.STALLED || failures[index] > 0)) {
+                    world.health().penalise(fragment.node());
+                }
+            }
+        }
+        abandoned.forEach(Futures::cancel);
+    }
+}

@@ -1,0 +1,9 @@
+package awefs.register;
+
+/** Whether the fragments that a read wants are sure to stay. */
+public enum Retention {
+    /** The read is not announced, so they may be freed under it. It gives up early. */
+    HOPED,
+    /** Lemma 6 holds: {@code k} honest nodes keep them until the read ends. It keeps asking. */
+    PROMISED
+}

@@ -1,0 +1,201 @@
+package awefs.register;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.coding.ErasureCode;
+import awefs.coding.Geometry;
+import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.coding.StripeCipher;
+import awefs.coding.StripeLayout;
+import awefs.coding.VolumeKey;
+import awefs.directory.Extent;
+import awefs.directory.FragmentKey;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.directory.Value;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** Keeps stripes on data nodes that nobody trusts: encrypts, codes and uploads; fetches, verifies and decrypts. */
+public final class StripeStore {
+    private static final int KEYS_PER_FREE = 1024;
+
+    private final Surroundings world;
+    private final ErasureCode code;
+    private final Geometry geometry;
+    private final VolumeKey key;
+
+    public StripeStore(
+            DataNodes nodes, Scheduler scheduler, Tuning tuning, ErasureCode code, Geometry geometry, VolumeKey key) {
+        this.world = new Surroundings(nodes, scheduler, tuning);
+        this.code = code;
+        this.geometry = geometry;
+        this.key = key;
+    }
+
+    public Geometry geometry() {
+        return geometry;
+    }
+
+    public Redundancy redundancy() {
+        return code.redundancy();
+    }
+
+    public Tuning tuning() {
+        return world.tuning();
+    }
+
+    public StripeLayout layout(int stripeBytes) {
+        return new StripeLayout(stripeBytes, redundancy().k(), geometry.cellBytes());
+    }
+
+    /**
+     * Stores part of {@code data} as a new stripe. The coding is done on the calling thread, before this returns.
+     *
+     * @param id an id that has never been used
+     * @return completes when {@code t + k} nodes have acknowledged
+     */
+    public CompletableFuture<Upload> upload(long space, StripeId id, byte[] data, Range part) {
+        int n = redundancy().n();
+        List<NodeId> nodes = world.nodes().placement().choose(id, n, List.of(), world.health()::isShunned);
+        if (nodes.size() < n) {
+            return failedFuture(new UnavailableException(
+                    "a write needs %d data nodes, but only %d take data; add a node".formatted(n, nodes.size())));
+        }
+        StripeLayout layout = layout(part.length());
+        StripeCipher cipher = key.cipherFor(id.toBytes());
+        byte[][] fragments = new byte[n][layout.fragmentBytes()];
+        for (int i = 0; i < layout.k(); i++) {
+            Range slice = layout.slice(i).intersect(new Range(0, part.length()));
+            cipher.apply(slice, data, part.start() + slice.start(), fragments[i], 0);
+        }
+        code.encode(fragments, layout.bodyBytes());
+        List<Stripe.Fragment> records = new ArrayList<>();
+        for (int i = 0; i < n; i++) {
+            records.add(new Stripe.Fragment(nodes.get(i), 0, layout.seal(fragments[i]), false));
+        }
+        Upload upload = new Upload(world, redundancy(), new Stripe(id, space, part.length(), records), fragments);
+        return upload.start().whenComplete((done, failure) -> {
+            if (failure != null) {
+                free(upload.stripe().locations());
+            }
+        });
+    }
+
+    /** The bytes of a value within {@code range}, cut short where the value ends. Holes read as zeros. */
+    public CompletableFuture<byte[]> read(Value value, Range range, Retention retention) {
+        Range wanted = range.intersect(new Range(0, value.pointer().length()));
+        byte[] bytes = new byte[wanted.length()];
+        List<CompletableFuture<Void>> parts = new ArrayList<>();
+        for (Extent extent : value.pointer().extents().clip(wanted).list()) {
+            Stripe stripe = value.stripe(extent);
+            int shift = extent.range().start() - wanted.start() - extent.stripeOffset();
+            for (Range part : split(layout(stripe.length()), extent.inStripe())) {
+                parts.add(readPart(stripe, part, bytes, part.start() + shift, retention));
+            }
+        }
+        CompletableFuture<byte[]> result = Futures.all(parts).thenApply(done -> bytes);
+        result.whenComplete((done, failure) -> parts.forEach(Futures::cancel));
+        return result;
+    }
+
+    /** A download takes the same cells of each fragment, so a small read that spans fragments is made several. */
+    private static List<Range> split(StripeLayout layout, Range part) {
+        if (layout.bodyBytes() <= layout.cellBytes() || part.length() > layout.stripeBytes() - layout.bodyBytes()) {
+            return List.of(part);
+        }
+        return dataFragments(layout, part).stream()
+                .map(index -> layout.slice(index).intersect(part))
+                .toList();
+    }
+
+    private CompletableFuture<Void> readPart(
+            Stripe stripe, Range part, byte[] target, int targetOffset, Retention retention) {
+        StripeLayout layout = layout(stripe.length());
+        List<Integer> wanted = dataFragments(layout, part);
+        Range cells = wanted.size() > 1
+                ? layout.body()
+                : layout.cellsAround(part.shift(-layout.slice(wanted.get(0)).start()));
+        return Futures.map(fetch(stripe, wanted, cells, retention), shards -> {
+            StripeCipher cipher = key.cipherFor(stripe.id().toBytes());
+            for (int index : wanted) {
+                Range piece = layout.slice(index).intersect(part);
+                int source = piece.start() - layout.slice(index).start() - cells.start();
+                int offset = targetOffset + piece.start() - part.start();
+                cipher.apply(piece, requireNonNull(shards.get(index)), source, target, offset);
+            }
+            return null;
+        });
+    }
+
+    private static List<Integer> dataFragments(StripeLayout layout, Range part) {
+        return IntStream.rangeClosed(part.start() / layout.bodyBytes(), (part.end() - 1) / layout.bodyBytes())
+                .boxed()
+                .toList();
+    }
+
+    /** Fetches cells of the wanted fragments, rebuilding those that cannot be had. */
+    private CompletableFuture<Map<Integer, byte[]>> fetch(
+            Stripe stripe, List<Integer> wanted, Range cells, Retention retention) {
+        Download download = new Download(world, stripe, layout(stripe.length()), Set.copyOf(wanted), cells, retention);
+        return Futures.map(download.start(), verified -> {
+            if (verified.keySet().containsAll(wanted)) {
+                return verified;
+            }
+            byte[][] shards = code.reconstruct(verified, cells.length());
+            return wanted.stream().collect(Collectors.toMap(index -> index, index -> shards[index]));
+        });
+    }
+
+    /** Whole fragments of a stripe as a node stores them, fetched or rebuilt from the others. */
+    public CompletableFuture<Map<Integer, byte[]>> fragments(Stripe stripe, List<Integer> indexes) {
+        StripeLayout layout = layout(stripe.length());
+        return fetch(stripe, indexes, layout.body(), Retention.HOPED).thenApply(shards -> {
+            Map<Integer, byte[]> fragments = new TreeMap<>();
+            for (int index : indexes) {
+                byte[] fragment = requireNonNull(shards.get(index));
+                if (!layout.seal(fragment).equals(stripe.fragments().get(index).hash())) {
+                    throw new IllegalStateException("a rebuilt fragment of " + stripe.id() + " has the wrong hash");
+                }
+                fragments.put(index, fragment);
+            }
+            return fragments;
+        });
+    }
+
+    /**
+     * Asks nodes to drop fragments that the directory no longer needs. A faulty node may never answer, so no operation
+     * waits for the result; a sweep finds what a lost request leaves behind.
+     */
+    public CompletableFuture<Void> free(List<Location> garbage) {
+        Map<NodeId, List<FragmentKey>> byNode = new TreeMap<>();
+        for (Location location : garbage) {
+            byNode.computeIfAbsent(location.node(), node -> new ArrayList<>()).add(location.key());
+        }
+        List<CompletableFuture<Void>> requests = new ArrayList<>();
+        byNode.forEach((node, keys) -> {
+            for (int from = 0; from < keys.size(); from += KEYS_PER_FREE) {
+                List<FragmentKey> some = keys.subList(from, Math.min(keys.size(), from + KEYS_PER_FREE));
+                CompletableFuture<Void> request = world.nodes().node(node).free(some);
+                world.stragglers().add(request, some.size() * FragmentKey.BYTES);
+                requests.add(Futures.ended(request));
+            }
+        });
+        return Futures.ended(Futures.all(requests));
+    }
+
+    /** Completes when the writes and frees that are still on their way now have ended. */
+    public CompletableFuture<Void> drained() {
+        return world.stragglers().drained();
+    }
+}

@@ -1,0 +1,28 @@
+package awefs.register;
+
+import java.time.Duration;
+import java.util.Collections;
+import java.util.List;
+
+/**
+ * A client's limits on time and memory.
+ *
+ * @param patience how long an operation waits for enough nodes before it fails
+ * @param hedgeAfter how long a node may take before a read also asks another
+ * @param retryAfter the pause before a failed request is sent again
+ * @param stallAfter how long an unannounced read may take before Algorithm 2 takes over
+ * @param stragglerBytes memory for fragments that are still on their way after their write has completed
+ * @param unannouncedReads whether a read first tries without announcing itself
+ */
+public record Tuning(
+        Duration patience,
+        Duration hedgeAfter,
+        Duration retryAfter,
+        Duration stallAfter,
+        long stragglerBytes,
+        boolean unannouncedReads) {
+    public static Tuning standard(Duration patience) {
+        Duration stallAfter = Collections.min(List.of(Duration.ofSeconds(5), patience.dividedBy(4)));
+        return new Tuning(patience, Duration.ofMillis(250), Duration.ofMillis(200), stallAfter, 64 << 20, true);
+    }
+}

@@ -1,0 +1,181 @@
+package awefs.register;
+
+import awefs.coding.Digest;
+import awefs.coding.Redundancy;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/** The data half of Algorithm 1: sends each fragment to its node and waits for {@code t + k} acknowledgements. */
+public final class Upload {
+    /** What a request holds besides its fragment, so that tiny fragments are bounded in number too. */
+    private static final int REQUEST_OVERHEAD_BYTES = 4 << 10;
+
+    private final Surroundings world;
+    private final Redundancy redundancy;
+    private final int fragmentBytes;
+    private final CompletableFuture<Upload> durable = new CompletableFuture<>();
+    private final CompletableFuture<Stripe> settled = new CompletableFuture<>();
+
+    private final Map<Integer, byte[]> unacknowledged = new HashMap<>();
+    private final Map<Integer, CompletableFuture<Void>> inFlight = new TreeMap<>();
+    private final Set<Integer> refusedAsFull = new HashSet<>();
+    private final Set<NodeId> failedNodes = new HashSet<>();
+    private Stripe stripe;
+    private long lastPlacement;
+    private boolean decided;
+
+    Upload(Surroundings world, Redundancy redundancy, Stripe stripe, byte[][] fragments) {
+        this.world = world;
+        this.redundancy = redundancy;
+        this.stripe = stripe;
+        this.fragmentBytes = fragments[0].length;
+        for (int i = 0; i < fragments.length; i++) {
+            unacknowledged.put(i, fragments[i]);
+        }
+    }
+
+    /** The stripe's record, with the acknowledgements so far. */
+    public synchronized Stripe stripe() {
+        return stripe;
+    }
+
+    /** Completes with the final record once no fragment is on its way any more. */
+    public CompletableFuture<Stripe> settled() {
+        return settled;
+    }
+
+    /** Completes when {@code t + k} nodes have acknowledged: at least {@code k} honest ones have it on disk. */
+    CompletableFuture<Upload> start() {
+        Scheduler.Timer deadline = world.scheduler().after(world.tuning().patience(), this::giveUp);
+        durable.whenComplete((upload, failure) -> deadline.cancel());
+        // Every fragment counts as on its way before any reply can settle the upload.
+        List<Runnable> sends =
+                IntStream.range(0, redundancy.n()).mapToObj(this::prepare).toList();
+        sends.forEach(Runnable::run);
+        return durable;
+    }
+
+    /** Registers a request under the lock, and returns the step that sends it outside the lock. */
+    private synchronized Runnable prepare(int index) {
+        byte[] fragment = unacknowledged.get(index);
+        if (fragment == null) {
+            return () -> {};
+        }
+        Location location = stripe.location(index);
+        CompletableFuture<Void> attempt = new CompletableFuture<>();
+        inFlight.put(index, attempt);
+        attempt.whenComplete((done, failure) -> onReply(index, failure));
+        return () -> {
+            CompletableFuture<Void> write = world.nodes().node(location.node()).write(location.key(), fragment);
+            Futures.forward(write, attempt);
+            attempt.whenComplete((done, failure) -> Futures.cancel(write));
+        };
+    }
+
+    private void onReply(int index, @Nullable Throwable failure) {
+        Runnable next;
+        Stripe last;
+        synchronized (this) {
+            inFlight.remove(index);
+            next = failure == null ? onAcknowledged(index) : onFailed(index, Futures.cause(failure));
+            last = decided && inFlight.isEmpty() ? stripe : null;
+        }
+        next.run();
+        if (last != null) {
+            settled.complete(last);
+        }
+    }
+
+    private Runnable onAcknowledged(int index) {
+        stripe = stripe.with(index, stripe.fragments().get(index).withAcknowledged(true));
+        unacknowledged.remove(index);
+        refusedAsFull.remove(index);
+        if (decided || stripe.acknowledgements() < redundancy.writeQuorum()) {
+            return () -> {};
+        }
+        List<CompletableFuture<Void>> stragglers = decide();
+        return () -> {
+            stragglers.forEach(write -> world.stragglers().add(write, fragmentBytes + REQUEST_OVERHEAD_BYTES));
+            durable.complete(this);
+        };
+    }
+
+    private Runnable onFailed(int index, Throwable failure) {
+        NodeId node = stripe.fragments().get(index).node();
+        if (decided) {
+            return () -> {};
+        }
+        failedNodes.add(node);
+        if (!(failure instanceof NoSpaceException)) {
+            world.health().penalise(node);
+        }
+        if (moveToSpareNode(index)) {
+            refusedAsFull.remove(index);
+            return prepare(index);
+        }
+        if (failure instanceof NoSpaceException && refusedAsFull.add(index) && refusedAsFull.size() > redundancy.t()) {
+            return fail(new NoSpaceException("too many data nodes are full; delete files or add a node"));
+        }
+        return () -> world.scheduler()
+                .after(world.tuning().retryAfter(), () -> prepare(index).run());
+    }
+
+    /** With more than {@code n} nodes, one that has not failed yet takes the fragment. */
+    private boolean moveToSpareNode(int index) {
+        List<NodeId> others =
+                new ArrayList<>(stripe.locations().stream().map(Location::node).toList());
+        others.remove(index);
+        List<NodeId> spare = world.nodes().placement().choose(stripe.id(), 1, others, failedNodes::contains);
+        if (spare.isEmpty() || failedNodes.contains(spare.get(0))) {
+            return false;
+        }
+        Digest hash = stripe.fragments().get(index).hash();
+        stripe = stripe.with(index, new Stripe.Fragment(spare.get(0), ++lastPlacement, hash, false));
+        return true;
+    }
+
+    private void giveUp() {
+        Runnable next;
+        synchronized (this) {
+            List<NodeId> silent = stripe.fragments().stream()
+                    .filter(fragment -> !fragment.acknowledged())
+                    .map(Stripe.Fragment::node)
+                    .sorted()
+                    .toList();
+            String message = "a write needs %d data nodes, but %s did not acknowledge it within %d s"
+                    .formatted(
+                            redundancy.writeQuorum(),
+                            silent,
+                            world.tuning().patience().toSeconds());
+            next = decided ? () -> {} : fail(new UnavailableException(message));
+        }
+        next.run();
+    }
+
+    private Runnable fail(RuntimeException failure) {
+        List<CompletableFuture<Void>> abandoned = decide();
+        return () -> {
+            abandoned.forEach(Futures::cancel);
+            settled.complete(stripe());
+            durable.completeExceptionally(failure);
+        };
+    }
+
+    /** Stops retrying, and returns the requests that are still on their way. */
+    private List<CompletableFuture<Void>> decide() {
+        decided = true;
+        unacknowledged.clear();
+        return List.copyOf(inFlight.values());
+    }
+}
