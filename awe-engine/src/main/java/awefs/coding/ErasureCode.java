@@ -57,7 +57,9 @@ public final class ErasureCode {
             isPresent[i] = shard != null;
             shards[i] = shard != null ? shard : new byte[arrayBytes];
         }
-        code.decodeMissing(shards, isPresent, 0, length);
+        if (present.size() < shards.length) {
+            code.decodeMissing(shards, isPresent, 0, length);
+        }
         return shards;
     }
 }

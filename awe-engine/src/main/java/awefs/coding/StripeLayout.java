@@ -1,6 +1,7 @@
 package awefs.coding;
 
 import java.util.Arrays;
+import java.util.List;
 
 /**
  * Where the bytes of a stripe lie in its fragments, and how a fragment proves them.
@@ -46,11 +47,29 @@ public record StripeLayout(int stripeBytes, int k, int cellBytes) {
 
     /** Fills in the hash list behind a fragment's body, and returns its entry in the cross checksum. */
     public Digest seal(byte[] fragment) {
-        int target = bodyBytes();
+        return hashCells(fragment, fragment, bodyBytes());
+    }
+
+    private Digest hashCells(byte[] body, byte[] list, int listOffset) {
+        int target = listOffset;
         for (int start = 0; start < bodyBytes(); start += cellBytes, target += Digest.BYTES) {
-            Digest.hashInto(fragment, Range.sized(start, cellBytes).intersect(body()), fragment, target);
+            Digest.hashInto(body, Range.sized(start, cellBytes).intersect(body()), list, target);
         }
-        return Digest.of(fragment, hashList());
+        return Digest.of(list, new Range(listOffset, target));
+    }
+
+    /** The least that a reader must fetch to verify {@code cells}. It can work out the hash list of a whole body. */
+    public List<Range> request(Range cells) {
+        return cells.equals(body()) ? List.of(cells) : List.of(cells, hashList());
+    }
+
+    /** Whether a node's untrusted reply to {@link #request} is what the writer stored. */
+    public boolean answers(byte[] reply, Range cells, Digest expected) {
+        if (!cells.equals(body())) {
+            return verify(reply, cells, expected);
+        }
+        return reply.length == bodyBytes()
+                && hashCells(reply, new byte[hashList().length()], 0).equals(expected);
     }
 
     /**

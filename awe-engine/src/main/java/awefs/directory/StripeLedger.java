@@ -75,7 +75,11 @@ public final class StripeLedger {
         if (stored == null
                 || holdsAnother(stored.stripe(), from, node)
                 || readers.retired().size() >= MAX_RETIRED) {
-            garbage.add(new Location(node, new FragmentKey(key.space(), key.stripe(), key.index(), placement)));
+            Location copy = new Location(node, new FragmentKey(key.space(), key.stripe(), key.index(), placement));
+            // The same move may have succeeded before.
+            if (!isInUse(copy)) {
+                garbage.add(copy);
+            }
             return false;
         }
         Digest hash = stored.stripe().fragments().get(key.index()).hash();

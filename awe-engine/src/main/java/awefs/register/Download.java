@@ -138,7 +138,7 @@ final class Download {
     private void ask(int index) {
         Location location = stripe.location(index);
         CompletableFuture<Optional<byte[]>> request =
-                world.nodes().node(location.node()).read(location.key(), List.of(cells, layout.hashList()));
+                world.nodes().node(location.node()).read(location.key(), layout.request(cells));
         synchronized (this) {
             requests.put(index, request);
             setTimer(index, world.tuning().hedgeAfter(), State.ASKED, State.STALLED);
@@ -155,7 +155,7 @@ final class Download {
 
     private void onReply(int index, Optional<byte[]> reply, boolean answered) {
         Stripe.Fragment fragment = stripe.fragments().get(index);
-        Optional<byte[]> verified = reply.filter(bytes -> layout.verify(bytes, cells, fragment.hash()));
+        Optional<byte[]> verified = reply.filter(bytes -> layout.answers(bytes, cells, fragment.hash()));
         boolean newlyBad;
         synchronized (this) {
             requests.remove(index);

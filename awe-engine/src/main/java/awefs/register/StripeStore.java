@@ -18,6 +18,7 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Value;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -96,15 +97,23 @@ public final class StripeStore {
     public CompletableFuture<byte[]> read(Value value, Range range, Retention retention) {
         Range wanted = range.intersect(new Range(0, value.pointer().length()));
         byte[] bytes = new byte[wanted.length()];
+        return Futures.map(
+                Window.overBlocks(wanted, geometry, block -> readBlock(value, block, bytes, wanted.start(), retention)),
+                done -> bytes);
+    }
+
+    /** Reads part of a value into {@code bytes}, which holds the value from position {@code origin} on. */
+    private CompletableFuture<List<Void>> readBlock(
+            Value value, Range block, byte[] bytes, int origin, Retention retention) {
         List<CompletableFuture<Void>> parts = new ArrayList<>();
-        for (Extent extent : value.pointer().extents().clip(wanted).list()) {
+        for (Extent extent : value.pointer().extents().clip(block).list()) {
             Stripe stripe = value.stripe(extent);
-            int shift = extent.range().start() - wanted.start() - extent.stripeOffset();
+            int shift = extent.range().start() - origin - extent.stripeOffset();
             for (Range part : split(layout(stripe.length()), extent.inStripe())) {
                 parts.add(readPart(stripe, part, bytes, part.start() + shift, retention));
             }
         }
-        CompletableFuture<byte[]> result = Futures.all(parts).thenApply(done -> bytes);
+        CompletableFuture<List<Void>> result = Futures.all(parts);
         result.whenComplete((done, failure) -> parts.forEach(Futures::cancel));
         return result;
     }
@@ -163,7 +172,7 @@ public final class StripeStore {
         return fetch(stripe, indexes, layout.body(), Retention.HOPED).thenApply(shards -> {
             Map<Integer, byte[]> fragments = new TreeMap<>();
             for (int index : indexes) {
-                byte[] fragment = requireNonNull(shards.get(index));
+                byte[] fragment = Arrays.copyOf(requireNonNull(shards.get(index)), layout.fragmentBytes());
                 if (!layout.seal(fragment).equals(stripe.fragments().get(index).hash())) {
                     throw new IllegalStateException("a rebuilt fragment of " + stripe.id() + " has the wrong hash");
                 }
