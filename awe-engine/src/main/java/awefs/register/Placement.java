@@ -26,6 +26,11 @@ public final class Placement {
         this.targets = List.copyOf(targets);
     }
 
+    /** Every node that takes new fragments. */
+    public List<NodeId> nodes() {
+        return targets.stream().map(Target::node).toList();
+    }
+
     /**
      * Chooses up to {@code count} further nodes for a stripe. The least used domain comes first, because losing a
      * domain must cost as few fragments as it can; then nodes that are not shunned; then the hash.

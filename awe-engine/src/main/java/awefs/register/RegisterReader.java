@@ -1,5 +1,6 @@
 package awefs.register;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
@@ -7,6 +8,7 @@ import awefs.directory.Directory;
 import awefs.directory.Value;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
 import java.util.function.LongSupplier;
 
 /**
@@ -24,7 +26,7 @@ public final class RegisterReader<R> {
 
     private final Directory<R> directory;
     private final StripeStore stripes;
-    private final LongSupplier nextReadIndex;
+    private final Function<R, CompletableFuture<Long>> nextReadIndex;
     private final KeyedQueue<R> announcedReads = new KeyedQueue<>();
 
     /** Reads for a client whose id is new. */
@@ -34,6 +36,12 @@ public final class RegisterReader<R> {
 
     /** Takes reader indices from {@code nextReadIndex}, which must exceed all that this client ever announced. */
     public RegisterReader(Directory<R> directory, StripeStore stripes, LongSupplier nextReadIndex) {
+        this(directory, stripes, register -> completedFuture(nextReadIndex.getAsLong()));
+    }
+
+    /** For a client that outlives its processes, and so must ask the directory for each register's next index. */
+    public RegisterReader(
+            Directory<R> directory, StripeStore stripes, Function<R, CompletableFuture<Long>> nextReadIndex) {
         this.directory = directory;
         this.stripes = stripes;
         this.nextReadIndex = nextReadIndex;
@@ -55,19 +63,22 @@ public final class RegisterReader<R> {
                         : failedFuture(failure));
     }
 
-    /** Algorithm 2. */
     private CompletableFuture<Result> readAnnounced(R register, Range range) {
-        return announcedReads.submit(register, () -> {
-            long readIndex = nextReadIndex.getAsLong();
-            return directory
-                    .announce(register, readIndex)
-                    .thenAccept(stripes::free)
-                    .thenCompose(announced -> directory.scan(register))
-                    .thenApply(snapshot -> snapshot.highestRead(directory.client(), readIndex))
-                    .thenCompose(readPtr -> fetch(readPtr, range, Retention.PROMISED))
-                    .whenComplete((result, failure) ->
-                            directory.finish(register, readIndex).thenAccept(stripes::free));
-        });
+        return announcedReads.submit(
+                register,
+                () -> nextReadIndex.apply(register).thenCompose(index -> readAnnounced(register, range, index)));
+    }
+
+    /** Algorithm 2. */
+    private CompletableFuture<Result> readAnnounced(R register, Range range, long readIndex) {
+        return directory
+                .announce(register, readIndex)
+                .thenAccept(stripes::free)
+                .thenCompose(announced -> directory.scan(register))
+                .thenApply(snapshot -> snapshot.highestRead(directory.client(), readIndex))
+                .thenCompose(readPtr -> fetch(readPtr, range, Retention.PROMISED))
+                .whenComplete((result, failure) ->
+                        directory.finish(register, readIndex).thenAccept(stripes::free));
     }
 
     private CompletableFuture<Result> fetch(Value value, Range range, Retention retention) {

@@ -1,0 +1,129 @@
+package awefs.leaderless;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.coding.Range;
+import awefs.directory.ClientId;
+import awefs.directory.Extent;
+import awefs.directory.Extents;
+import awefs.directory.Location;
+import awefs.directory.Pointer;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.directory.Timestamp;
+import awefs.register.DataNodes;
+import awefs.register.KeyedQueue;
+import awefs.register.RegisterReader;
+import awefs.register.StripeStore;
+import awefs.register.Upload;
+import awefs.register.Window;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
+
+/** Whole values under names: the paper's register, on its own directory. It needs no metadata replica. */
+public final class NamedRegisters {
+    public static final int MAX_VALUE_BYTES = 256 << 20;
+
+    private final LeaderlessDirectory directory;
+    private final DataNodes nodes;
+    private final StripeStore stripes;
+    private final ClientId process;
+    private final RegisterReader<RegisterId> reader;
+    private final KeyedQueue<RegisterId> writes = new KeyedQueue<>();
+    private final AtomicLong lastStripe = new AtomicLong();
+
+    /**
+     * Uses one slot. Make only one of these for each {@code directory}.
+     *
+     * @param process a new random id that names no other stripes, since a stripe's id decides its key stream
+     */
+    public NamedRegisters(LeaderlessDirectory directory, DataNodes nodes, StripeStore stripes, ClientId process) {
+        this.directory = directory;
+        this.nodes = nodes;
+        this.stripes = stripes;
+        this.process = process;
+        this.reader = new RegisterReader<>(directory, stripes, directory::nextReadIndex);
+    }
+
+    /**
+     * The paper's r-Write. Completes when {@code t + k} nodes have each stripe and a quorum has the pointer on disk. If
+     * it fails, it may still take effect. The caller leaves {@code value} alone until then.
+     */
+    public CompletableFuture<Void> put(String name, byte[] value) {
+        if (value.length > MAX_VALUE_BYTES) {
+            return failedFuture(new IllegalArgumentException(
+                    "a register holds up to %d MiB, but this value has %d bytes; split it or store it as a file"
+                            .formatted(MAX_VALUE_BYTES >> 20, value.length)));
+        }
+        RegisterId register = directory.register(name);
+        // The sweep comes first, so that processes which keep crashing in mid-upload do not pile up fragments.
+        return writes.submit(
+                register, () -> sweep(register, stripes.redundancy().t()).thenCompose(swept -> write(register, value)));
+    }
+
+    /** The paper's r-Read. Completes with nothing if the register was never written. */
+    public CompletableFuture<Optional<byte[]>> get(String name) {
+        return reader.read(directory.register(name), Range.ALL)
+                .thenApply(read -> read.value().pointer().isNull() ? Optional.empty() : Optional.of(read.bytes()));
+    }
+
+    /** Frees all that this slot no longer needs to keep in a register, without waiting for its next put. */
+    public CompletableFuture<Void> tidy(String name) {
+        RegisterId register = directory.register(name);
+        return writes.submit(register, () -> directory.release(register).thenCompose(garbage -> sweep(register, 0)));
+    }
+
+    /** Completes when what finished operations left running has ended. Exiting sooner is as safe as a crash. */
+    public CompletableFuture<Void> drained() {
+        return directory.drained().thenCompose(done -> stripes.drained());
+    }
+
+    /** Algorithm 1. */
+    private CompletableFuture<Void> write(RegisterId register, byte[] value) {
+        return directory.scan(register).thenCompose(scanned -> {
+            Timestamp ts = scanned.register().current().ts().next(directory.client());
+            return upload(directory.space(register), value)
+                    .thenCompose(stored -> directory.write(register, pointer(ts, stored), stored))
+                    .thenAccept(stripes::free);
+        });
+    }
+
+    private CompletableFuture<List<Stripe>> upload(long space, byte[] value) {
+        return Window.overBlocks(
+                        new Range(0, value.length),
+                        stripes.geometry(),
+                        block -> stripes.upload(
+                                space, new StripeId(process, lastStripe.incrementAndGet()), value, block))
+                .thenApply(uploads -> uploads.stream().map(Upload::stripe).toList());
+    }
+
+    private static Pointer pointer(Timestamp ts, List<Stripe> stored) {
+        List<Extent> extents = new ArrayList<>();
+        int length = 0;
+        for (Stripe stripe : stored) {
+            extents.add(Extent.of(stripe, length));
+            length += stripe.length();
+        }
+        return new Pointer(ts, length, new Extents(extents));
+    }
+
+    /** A slow node's listing may show what this process uploads later, so those stripes count as needed. */
+    private CompletableFuture<Void> sweep(RegisterId register, int stragglers) {
+        long lastBefore = lastStripe.get();
+        return directory.retained(register).thenCompose(locations -> {
+            Set<Location> retained = new HashSet<>(locations);
+            Predicate<Location> needed = location -> {
+                StripeId stripe = location.key().stripe();
+                return retained.contains(location)
+                        || (stripe.client().equals(process) && stripe.counter() > lastBefore);
+            };
+            return new Sweep(nodes, directory.space(register), needed).run(stragglers);
+        });
+    }
+}
