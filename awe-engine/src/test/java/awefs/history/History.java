@@ -19,6 +19,9 @@ import java.util.function.UnaryOperator;
 public final class History<S> {
     private static final long NEVER = Long.MAX_VALUE;
 
+    /** Ruling out every order can take far longer than finding one. Past this many tries, the check fails. */
+    private static final int MAX_PREFIXES = 1_000_000;
+
     private final S initial;
     private final List<Operation> operations = new ArrayList<>();
     private final UnaryOperator<S> noEffect = state -> state;
@@ -69,7 +72,7 @@ public final class History<S> {
         Deque<Prefix<S>> open = new ArrayDeque<>(List.of(new Prefix<>(new BitSet(), initial)));
         Set<Prefix<S>> seen = new HashSet<>();
         Operation furthest = null;
-        while (!open.isEmpty()) {
+        while (!open.isEmpty() && seen.size() < MAX_PREFIXES) {
             Prefix<S> prefix = open.pop();
             Operation due = nextToReturn(prefix.placed());
             if (due == null) {
@@ -78,8 +81,9 @@ public final class History<S> {
             furthest = furthest == null || due.returned > furthest.returned ? due : furthest;
             extensions(prefix, due).stream().filter(seen::add).forEach(open::push);
         }
-        throw new AssertionError("not linearizable: no order explains \"%s\", from event %d to %d"
-                .formatted(furthest.name, furthest.invoked, furthest.returned));
+        String verdict = open.isEmpty() ? "not linearizable" : "search abandoned";
+        throw new AssertionError("%s: no order explains \"%s\", from event %d to %d"
+                .formatted(verdict, furthest.name, furthest.invoked, furthest.returned));
     }
 
     private Operation nextToReturn(BitSet placed) {

@@ -9,12 +9,20 @@ import awefs.register.UnavailableException;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Predicate;
 import org.junit.jupiter.api.Test;
 
 /** Processes of one slot that crash after every possible number of requests. */
 class SlotSuccessionTest {
     private static final String NAME = "register";
     private static final int SLOT = 1;
+
+    /** When a reader first looks at the node that has the half-written entry, relative to the takeover. */
+    private enum FirstLook {
+        BEFORE,
+        DURING,
+        AFTER
+    }
 
     private DirectoryBed bed;
     private RegisterHistory<String> history;
@@ -52,7 +60,7 @@ class SlotSuccessionTest {
     @Test
     void aHalfWrittenUpdateTakesEffectOnceOrNever() {
         for (int requests = 0; ; requests++) {
-            for (int variant = 0; variant < 4; variant++) {
+            for (int variant = 0; variant < 2 * FirstLook.values().length; variant++) {
                 reset();
                 if (variant % 2 == 0) {
                     put(bed.start(SLOT), "old");
@@ -62,18 +70,27 @@ class SlotSuccessionTest {
                     assertThat(requests).isGreaterThan(40);
                     return;
                 }
-                succeed(crashed.get(), variant < 2);
+                succeed(crashed.get(), FirstLook.values()[variant / 2]);
             }
         }
     }
 
-    private void succeed(DirectoryBed.Client crashed, boolean readFirst) {
-        DirectoryBed.Client successor = bed.startWithout(SLOT, 0);
-        if (readFirst) {
+    private void succeed(DirectoryBed.Client crashed, FirstLook look) {
+        if (look == FirstLook.BEFORE) {
             readWithout(3);
             readWithout(0);
         }
-        bed.loop.await(successor.registers().tidy(NAME));
+        DirectoryBed.Client successor = bed.startWithout(SLOT, 0);
+        Predicate<DirectoryBed.Request> toNode0 = successor.wire().holds;
+        successor.wire().holds = toNode0.or(DirectoryBed.Request::publishes);
+        CompletableFuture<Void> takeover = successor.registers().tidy(NAME);
+        bed.settle();
+        if (look == FirstLook.DURING) {
+            readWithout(3);
+        }
+        successor.wire().holds = toNode0;
+        successor.wire().release();
+        bed.loop.await(takeover);
         readWithout(0);
         readWithout(3);
         crashed.wire().release();

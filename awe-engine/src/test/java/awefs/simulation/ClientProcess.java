@@ -12,6 +12,9 @@ import java.util.function.Supplier;
 
 /** One life of a client, and its end of the network. It can pause or crash between any two steps. */
 final class ClientProcess implements Scheduler {
+    /** So slow, on every single message, that other clients can overwrite a value before it gets to fetch it. */
+    static final int STARVED = 8;
+
     /** Links are fair: they lose only so many messages of one operation. */
     private static final int LOSSES_PER_OPERATION = 4;
 
@@ -28,6 +31,7 @@ final class ClientProcess implements Scheduler {
     private boolean alive = true;
     private long pausedUntilMillis;
     private int lossesLeft;
+    private int fetchLagMillis;
 
     ClientProcess(EventLoop loop, SplittableRandom random, int lossPercent, int slowness) {
         this.id = ClientId.random(random);
@@ -62,8 +66,23 @@ final class ClientProcess implements Scheduler {
         return result;
     }
 
+    /** Makes requests for fragments slow and leaves the directory fast, so that writes land between scan and fetch. */
+    void lagFetches(int millis) {
+        fetchLagMillis = millis;
+    }
+
+    /** A {@link #call} for a fragment. */
+    <T> CompletableFuture<T> fetch(Supplier<CompletableFuture<T>> atNode) {
+        if (fetchLagMillis == 0) {
+            return call(atNode);
+        }
+        CompletableFuture<T> result = new CompletableFuture<>();
+        loop.after(fetchLagMillis, () -> Futures.forward(call(atNode), result));
+        return result;
+    }
+
     long delayMillis() {
-        return (long) slowness * random.nextInt(1, random.nextInt(16) == 0 ? 120 : 10);
+        return (long) slowness * random.nextInt(slowness == STARVED ? 6 : 1, random.nextInt(16) == 0 ? 120 : 10);
     }
 
     private void transmit(Runnable arrival) {

@@ -119,7 +119,7 @@ final class Cluster {
 
         @Override
         public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
-            return process.call(() -> {
+            return process.fetch(() -> {
                 lemma6.served(process, new Location(id, key));
                 return node.read(key, ranges);
             });

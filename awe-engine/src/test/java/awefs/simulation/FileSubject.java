@@ -39,6 +39,10 @@ final class FileSubject implements Workload.Subject {
     private final MetadataService metadata;
     private final History<FileContent> history = new History<>(FileContent.EMPTY);
     private final int blocks;
+
+    /** Whether every write replaces the one block, and so frees all that a reader wanted. */
+    private final boolean wholeValues;
+
     private long lastPlacement = 1 << 20;
 
     FileSubject(Cluster cluster) {
@@ -46,7 +50,8 @@ final class FileSubject implements Workload.Subject {
         this.random = cluster.random;
         this.geometry = cluster.scenario.geometry();
         this.metadata = new MetadataService(cluster);
-        this.blocks = random.nextInt(1, 4);
+        this.wholeValues = random.nextInt(cluster.scenario.endlessWriters() ? 2 : 8) == 0;
+        this.blocks = wholeValues ? 1 : random.nextInt(1, 4);
     }
 
     @Override
@@ -127,6 +132,9 @@ final class FileSubject implements Workload.Subject {
 
         @Override
         public CompletableFuture<?> write() {
+            if (wholeValues) {
+                return write(0, bytes(geometry.blockBytes()));
+            }
             Range range = within(blocks * geometry.blockBytes());
             int size = range.start();
             return switch (random.nextInt(10)) {
@@ -158,16 +166,17 @@ final class FileSubject implements Workload.Subject {
         }
 
         private CompletableFuture<?> change(UnaryOperator<FileContent> effect, CompletableFuture<FileChange> prepared) {
-            // Counting a change from after its upload leaves fewer orders: the check is stricter, and faster.
+            // A change counts from when it is submitted until its reply leaves. That is within what the client sees,
+            // and allows fewer orders, so the check is both stricter and faster.
             return prepared.thenCompose(change -> {
                 History<FileContent>.Operation operation =
                         history.change(change.getClass().getSimpleName(), effect);
-                return commit(change).thenRun(operation::returned);
+                return commit(change, operation::returned);
             });
         }
 
-        private CompletableFuture<Void> commit(FileChange change) {
-            return metadata.change(process, FILE, change).thenAccept(stripes::free);
+        private CompletableFuture<Void> commit(FileChange change, Runnable onAnswered) {
+            return metadata.change(process, FILE, change, onAnswered).thenAccept(stripes::free);
         }
 
         @Override
@@ -183,7 +192,7 @@ final class FileSubject implements Workload.Subject {
                     return completedFuture(null);
                 }
                 cluster.coverage.count(Coverage.Event.REWRITE);
-                return upload(copy.bytes()).thenCompose(stripe -> commit(copy.change(block, stripe)));
+                return upload(copy.bytes()).thenCompose(stripe -> commit(copy.change(block, stripe), () -> {}));
             });
         }
 

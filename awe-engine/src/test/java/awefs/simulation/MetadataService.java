@@ -56,10 +56,12 @@ final class MetadataService {
         return result;
     }
 
-    CompletableFuture<List<Location>> change(ClientProcess process, long file, FileChange change) {
+    /** Runs {@code onAnswered} as the reply leaves, whether or not the client lives to see it. */
+    CompletableFuture<List<Location>> change(ClientProcess process, long file, FileChange change, Runnable onAnswered) {
         return commit(process, ledger -> {
             writers.add(process.id);
             ledger.apply(process.id, file, change);
+            onAnswered.run();
         });
     }
 

@@ -31,13 +31,15 @@ public final class Simulation {
         long first = Long.parseLong(arguments[1]);
         long startNanos = System.nanoTime();
         Simulation simulation = new Simulation();
+        long trace = 0;
         for (long done = 1; done <= count; done++) {
-            simulation.run(first + done - 1);
+            trace ^= simulation.run(first + done - 1);
             if (done % SEEDS_PER_REPORT == 0 || done == count) {
                 System.out.printf("%d seeds clean in %.1f s%n", done, (System.nanoTime() - startNanos) / 1e9);
             }
         }
         System.out.println("files: " + simulation.files);
         System.out.println("named: " + simulation.named);
+        System.out.println("trace: " + Long.toHexString(trace));
     }
 }

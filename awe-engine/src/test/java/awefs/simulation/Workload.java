@@ -32,7 +32,6 @@ final class Workload {
         void evict();
     }
 
-    private static final int SLOW = 8;
     private static final int READS_UNDER_ENDLESS_WRITERS = 2;
 
     private final Cluster cluster;
@@ -53,7 +52,7 @@ final class Workload {
             seats.add(new Seat(number));
         }
         seats.forEach(Seat::start);
-        int busyMillis = scenario.operationsPerClient() * (scenario.leaderless() ? 300 : 60);
+        int busyMillis = scenario.operationsPerClient() * operationMillis();
         for (int i = 0; i < scenario.mishaps(); i++) {
             cluster.loop.after(cluster.random.nextInt(busyMillis), cluster.anyOf(seats)::strike);
         }
@@ -61,6 +60,11 @@ final class Workload {
         waitFreedom.requireAllEnded();
         subject.finish();
         cluster.loop.run();
+    }
+
+    /** Roughly how long a write takes. */
+    private int operationMillis() {
+        return scenario.leaderless() ? 300 : 60;
     }
 
     /** One client, through all its processes. */
@@ -79,8 +83,11 @@ final class Workload {
         }
 
         void start() {
-            boolean slow = starved || (!scenario.endlessWriters() && cluster.random.nextInt(4) == 0);
-            process = cluster.newProcess(slow ? cluster.random.nextInt(2, SLOW) : 1);
+            boolean slow = !scenario.endlessWriters() && cluster.random.nextInt(4) == 0;
+            int slowness = slow ? cluster.random.nextInt(2, ClientProcess.STARVED) : 1;
+            boolean lagging = starved && cluster.random.nextBoolean();
+            process = cluster.newProcess(starved && !lagging ? ClientProcess.STARVED : slowness);
+            process.lagFetches(lagging ? 2 * operationMillis() : 0);
             client = subject.start(number, process);
             running = 0;
             process.onCrash(() -> cluster.loop.after(cluster.random.nextInt(20), this::start));
