@@ -1,0 +1,143 @@
+package awefs.client;
+
+import awefs.config.Address;
+import awefs.config.Endpoint;
+import awefs.config.Role;
+import awefs.config.VolumeConfig;
+import awefs.data.RemoteDataNode;
+import awefs.data.Usage;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.register.DataNodes;
+import awefs.register.Placement;
+import awefs.rpc.Tls;
+import awefs.wire.Records;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
+import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The nodes of a volume, kept in step with the metadata. Where the volume file names a node, its address wins, so that
+ * an operator can move a node, or reach it through a tunnel, by editing that file.
+ */
+public final class Members implements DataNodes, AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Members.class);
+
+    private final VolumeConfig config;
+    private final Tls tls;
+    private final Map<NodeId, RemoteDataNode> nodes = new ConcurrentHashMap<>();
+    private volatile List<Records.Member> members = List.of();
+    private volatile Placement placement = new Placement(List.of());
+    private volatile Consumer<Location> onBadReply = location -> {};
+
+    /** Starts with the nodes that the volume file lists. */
+    public Members(VolumeConfig config, Tls tls) {
+        this.config = config;
+        this.tls = tls;
+        update(listedIn(config));
+    }
+
+    static List<Records.Member> listedIn(VolumeConfig config) {
+        return Stream.concat(
+                        config.dataNodes().stream().map(Members::member),
+                        config.replicas().stream()
+                                .map(replica -> member(replica).build()))
+                .toList();
+    }
+
+    public static Records.Member member(VolumeConfig.DataNodeEntry node) {
+        return member(node.endpoint())
+                .setCapacityBytes(node.capacityBytes())
+                .setDomain(node.domain())
+                .build();
+    }
+
+    public static Records.Member.Builder member(Endpoint endpoint) {
+        return Records.Member.newBuilder()
+                .setName(endpoint.name())
+                .setRole(endpoint.role() == Role.DATA ? Records.Member.Role.DATA : Records.Member.Role.META)
+                .setAddress(endpoint.address().toString());
+    }
+
+    synchronized void update(List<Records.Member> latest) {
+        members = List.copyOf(latest);
+        Map<NodeId, RemoteDataNode> gone = new HashMap<>(nodes);
+        List<Placement.Target> targets = new ArrayList<>();
+        for (Records.Member member : list(Records.Member.Role.DATA)) {
+            NodeId id = new NodeId(member.getName());
+            RemoteDataNode known = gone.get(id);
+            if (known != null && known.endpoint().equals(endpoint(member))) {
+                gone.remove(id);
+            } else {
+                nodes.put(id, new RemoteDataNode(endpoint(member), tls));
+            }
+            if (member.getState() == Records.Member.State.ACTIVE) {
+                targets.add(new Placement.Target(id, member.getDomain(), (double) member.getCapacityBytes()));
+            }
+        }
+        placement = new Placement(targets);
+        gone.forEach((id, node) -> {
+            nodes.remove(id, node);
+            node.close();
+        });
+    }
+
+    void onBadReply(Consumer<Location> listener) {
+        onBadReply = listener;
+    }
+
+    public List<Records.Member> list(Records.Member.Role role) {
+        return members.stream().filter(member -> member.getRole() == role).toList();
+    }
+
+    public Endpoint endpoint(Records.Member member) {
+        Role role = member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META;
+        return config.endpoints().stream()
+                .filter(listed -> listed.name().equals(member.getName()))
+                .findFirst()
+                .orElseGet(() -> new Endpoint(member.getName(), role, Address.parse(member.getAddress())));
+    }
+
+    /** Asks every data node how full it is. */
+    public Map<String, CompletableFuture<Usage>> usage(Duration deadline) {
+        Map<String, CompletableFuture<Usage>> usage = new LinkedHashMap<>();
+        list(Records.Member.Role.DATA)
+                .forEach(member -> usage.put(
+                        member.getName(), node(new NodeId(member.getName())).usage(deadline)));
+        return usage;
+    }
+
+    @Override
+    public RemoteDataNode node(NodeId id) {
+        RemoteDataNode node = nodes.get(id);
+        return node != null ? node : RemoteDataNode.absent(id, tls);
+    }
+
+    @Override
+    public Placement placement() {
+        return placement;
+    }
+
+    @Override
+    public void reportBadReply(Location location) {
+        LOG.debug(
+                "{} did not return a fragment of stripe {}",
+                location.node(),
+                location.key().stripe());
+        onBadReply.accept(location);
+    }
+
+    @Override
+    public void close() {
+        nodes.values().forEach(RemoteDataNode::close);
+    }
+}

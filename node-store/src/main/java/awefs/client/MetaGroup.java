@@ -1,0 +1,189 @@
+package awefs.client;
+
+import awefs.config.Endpoint;
+import awefs.meta.RaftId;
+import awefs.register.Futures;
+import awefs.rpc.Packet;
+import awefs.rpc.RpcClient;
+import awefs.rpc.RpcException;
+import awefs.rpc.Tls;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Queries;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * The metadata replicas, seen from a client. Each call is one attempt at the presumed leader; it fails with an
+ * {@link RpcException} if that was the wrong one, and the next attempt tries a better guess.
+ */
+public final class MetaGroup implements AutoCloseable {
+    /** A leader that is this slow is probably gone. If not, repeating a request is harmless. */
+    private static final Duration ATTEMPT = Duration.ofSeconds(3);
+
+    private static final int STANDING_BYTES = 16 << 10;
+    private static final Packet STANDING =
+            Packet.of(MetaWire.Request.newBuilder().setStanding(true).build());
+
+    private final Tls tls;
+    private List<RpcClient> replicas = List.of();
+    private int leader;
+    private long leaderTerm;
+
+    public MetaGroup(List<Endpoint> endpoints, Tls tls) {
+        this.tls = tls;
+        setReplicas(endpoints);
+    }
+
+    synchronized void setReplicas(List<Endpoint> endpoints) {
+        if (endpoints.equals(endpoints())) {
+            return;
+        }
+        Map<Endpoint, RpcClient> old = new HashMap<>();
+        replicas.forEach(replica -> old.put(replica.endpoint(), replica));
+        replicas = endpoints.stream()
+                .map(endpoint ->
+                        Objects.requireNonNullElseGet(old.remove(endpoint), () -> new RpcClient(endpoint, tls)))
+                .toList();
+        leader = 0;
+        old.values().forEach(RpcClient::close);
+    }
+
+    public synchronized List<Endpoint> endpoints() {
+        return replicas.stream().map(RpcClient::endpoint).toList();
+    }
+
+    CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch) {
+        return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setBatch(batch), ATTEMPT)
+                .thenApply(MetaWire.Reply::getResult);
+    }
+
+    /**
+     * A linearizable read in one round trip, with no clock. The leader answers from what it has applied, and at the
+     * same time the others are asked for their term. If a majority has not moved past the leader's term, no later
+     * leader existed when the query began.
+     *
+     * <p>Ratis's own linearizable read skips this check while nothing new is committed, so a deposed leader could answer.
+     */
+    CompletableFuture<Queries.Answer> query(Queries.Query query) {
+        RpcClient target = presumedLeader();
+        CompletableFuture<MetaWire.Reply> answered =
+                askLeader(target, MetaWire.Request.newBuilder().setQuery(query), ATTEMPT);
+        List<CompletableFuture<MetaWire.Standing>> witnesses = clients().stream()
+                .filter(replica -> replica != target)
+                .map(replica -> standing(replica, ATTEMPT))
+                .toList();
+        return answered.thenCompose(reply -> Quorum.of(
+                                witnesses,
+                                others -> confirms(reply.getStanding(), others),
+                                "no majority of the metadata replicas answers")
+                        .thenApply(confirmed -> reply.getAnswer()))
+                .whenComplete((answer, failure) -> witnesses.forEach(Futures::cancel));
+    }
+
+    private static boolean confirms(MetaWire.Standing leader, List<MetaWire.Standing> others) {
+        Set<String> loyal = new HashSet<>(Set.of(leader.getSelf().getRaftId()));
+        others.stream()
+                .filter(other -> other.getInGroup() && other.getTerm() <= leader.getTerm())
+                .forEach(other -> loyal.add(other.getSelf().getRaftId()));
+        return isMajority(loyal, leader.getVoters())
+                && (leader.getFormerVoters().getReplicasCount() == 0 || isMajority(loyal, leader.getFormerVoters()));
+    }
+
+    private static boolean isMajority(Set<String> raftIds, MetaWire.Group voters) {
+        long count = voters.getReplicasList().stream()
+                .filter(voter -> raftIds.contains(voter.getRaftId()))
+                .count();
+        return count > voters.getReplicasCount() / 2;
+    }
+
+    /** Each replica's own view, in the order of {@link #endpoints}. */
+    public List<CompletableFuture<MetaWire.Standing>> standings(Duration deadline) {
+        return clients().stream().map(replica -> standing(replica, deadline)).toList();
+    }
+
+    /** The view of a replica that says it leads. */
+    CompletableFuture<MetaWire.Standing> leader() {
+        return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setQuery(MetaQueries.VOLUME), ATTEMPT)
+                .thenApply(MetaWire.Reply::getStanding);
+    }
+
+    CompletableFuture<MetaWire.Reply> enterGroup(String name, MetaWire.Group founders, Duration deadline) {
+        RpcClient replica = clients().stream()
+                .filter(client -> client.endpoint().name().equals(name))
+                .findFirst()
+                .orElseThrow();
+        Packet request =
+                Packet.of(MetaWire.Request.newBuilder().setEnterGroup(founders).build());
+        return replica.call(request, STANDING_BYTES, deadline).thenApply(this::read);
+    }
+
+    CompletableFuture<MetaWire.Reply> setGroup(MetaWire.Group group, Duration deadline) {
+        return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setSetGroup(group), deadline);
+    }
+
+    private CompletableFuture<MetaWire.Standing> standing(RpcClient replica, Duration deadline) {
+        return Futures.map(
+                replica.call(STANDING, STANDING_BYTES, deadline),
+                packet -> read(packet).getStanding());
+    }
+
+    private CompletableFuture<MetaWire.Reply> askLeader(
+            RpcClient target, MetaWire.Request.Builder request, Duration deadline) {
+        return target.call(Packet.of(request.build()), RpcClient.MAX_REPLY_BYTES, deadline)
+                .thenApply(packet -> {
+                    MetaWire.Reply reply = read(packet);
+                    if (reply.getOutcomeCase() == MetaWire.Reply.OutcomeCase.OUTCOME_NOT_SET) {
+                        throw new RpcException(target.endpoint()
+                                + (reply.getStanding().getInGroup() ? " knows no working leader" : " is empty"));
+                    }
+                    return reply;
+                })
+                .whenComplete((reply, failure) -> {
+                    if (failure != null) {
+                        tryAnotherThan(target);
+                    }
+                });
+    }
+
+    private MetaWire.Reply read(Packet packet) {
+        MetaWire.Reply reply = packet.parse(MetaWire.Reply.parser());
+        follow(reply.getStanding());
+        return reply;
+    }
+
+    private synchronized void follow(MetaWire.Standing standing) {
+        String name = RaftId.nodeName(standing.getLeaderId());
+        for (int i = 0; i < replicas.size() && standing.getTerm() >= leaderTerm; i++) {
+            if (replicas.get(i).endpoint().name().equals(name)) {
+                leader = i;
+                leaderTerm = standing.getTerm();
+            }
+        }
+    }
+
+    private synchronized void tryAnotherThan(RpcClient failed) {
+        if (replicas.get(leader) == failed) {
+            leader = (leader + 1) % replicas.size();
+        }
+    }
+
+    private synchronized RpcClient presumedLeader() {
+        return replicas.get(leader);
+    }
+
+    private synchronized List<RpcClient> clients() {
+        return replicas;
+    }
+
+    @Override
+    public void close() {
+        clients().forEach(RpcClient::close);
+    }
+}

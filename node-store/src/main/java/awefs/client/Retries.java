@@ -1,0 +1,56 @@
+package awefs.client;
+
+import awefs.register.Futures;
+import awefs.register.Scheduler;
+import awefs.register.UnavailableException;
+import awefs.rpc.Network;
+import awefs.rpc.RpcException;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+
+/** Repeats an attempt that got no usable reply. */
+final class Retries {
+    private static final Duration PAUSE = Duration.ofMillis(40);
+
+    private Retries() {}
+
+    /** Fails with an {@link UnavailableException} that names the last cause once {@code patience} has run out. */
+    static <T> CompletableFuture<T> within(Duration patience, String goal, Supplier<CompletableFuture<T>> attempt) {
+        CompletableFuture<T> result = new CompletableFuture<>();
+        AtomicReference<String> lastCause = new AtomicReference<>("no answer");
+        Scheduler.Timer deadline = Network.SHARED.after(
+                patience,
+                () -> result.completeExceptionally(new UnavailableException(
+                        "cannot %s within %d s: %s".formatted(goal, patience.toSeconds(), lastCause.get()))));
+        result.whenComplete((value, failure) -> deadline.cancel());
+        run(attempt, result, lastCause::set);
+        return result;
+    }
+
+    /** Goes on until there is an answer, or the result is cancelled. */
+    static <T> CompletableFuture<T> forever(Supplier<CompletableFuture<T>> attempt) {
+        CompletableFuture<T> result = new CompletableFuture<>();
+        run(attempt, result, cause -> {});
+        return result;
+    }
+
+    private static <T> void run(
+            Supplier<CompletableFuture<T>> attempt, CompletableFuture<T> result, Consumer<String> onRetry) {
+        if (result.isDone()) {
+            return;
+        }
+        attempt.get().whenComplete((value, failure) -> {
+            if (failure == null) {
+                result.complete(value);
+            } else if (Futures.cause(failure) instanceof RpcException cause) {
+                onRetry.accept(String.valueOf(cause.getMessage()));
+                Network.SHARED.after(PAUSE, () -> run(attempt, result, onRetry));
+            } else {
+                result.completeExceptionally(Futures.cause(failure));
+            }
+        });
+    }
+}

@@ -1,0 +1,117 @@
+package awefs.client;
+
+import awefs.coding.Range;
+import awefs.directory.BlockId;
+import awefs.directory.ClientId;
+import awefs.directory.FragmentKey;
+import awefs.directory.StripeId;
+import awefs.meta.Errno;
+import awefs.meta.RecordCodec;
+import awefs.register.Futures;
+import awefs.register.RegisterReader;
+import awefs.register.Scheduler;
+import awefs.register.StripeStore;
+import awefs.register.UnavailableException;
+import awefs.register.Upload;
+import awefs.rpc.Network;
+import awefs.wire.Commands;
+import java.security.SecureRandom;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+
+/**
+ * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
+ * and the client goes on with a new session.
+ */
+public final class Session {
+    private static final SecureRandom RANDOM = new SecureRandom();
+
+    /** While the metadata is away, hints beyond this many are dropped. Repair makes up for them. */
+    private static final int MAX_HINTS = 10_000;
+
+    private final ClientId id = ClientId.random(RANDOM);
+    private final AtomicLong stripeCounter = new AtomicLong();
+    private final StripeStore stripes;
+    private final CommandQueue queue;
+    private final RegisterReader<BlockId> reader;
+
+    Session(MetaGroup group, MetaQueries queries, Holds holds, StripeStore stripes, long epoch) {
+        this.stripes = stripes;
+        this.queue = new CommandQueue(group, id, epoch, applied -> {
+            holds.saw(applied.getIndex());
+            // Done here rather than by callers, since a caller may have stopped waiting.
+            stripes.free(applied.getResultsList().stream()
+                    .flatMap(result -> result.getGarbageList().stream())
+                    .map(RecordCodec::decode)
+                    .toList());
+        });
+        this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
+        queue.join(() -> queries.attempt(MetaQueries.VOLUME)
+                .thenApply(answer -> Commands.Join.newBuilder()
+                        .setDepartures(answer.getTotals().getDepartures())
+                        .addAllHeldInodes(holds.inodes())
+                        .build()));
+    }
+
+    public ClientId id() {
+        return id;
+    }
+
+    public boolean isFenced() {
+        return queue.isFenced();
+    }
+
+    public RegisterReader<BlockId> reader() {
+        return reader;
+    }
+
+    /** Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. */
+    public CompletableFuture<Upload> upload(byte[] data, Range part) {
+        return stripes.upload(FragmentKey.FILE_SPACE, new StripeId(id, stripeCounter.incrementAndGet()), data, part);
+    }
+
+    /**
+     * Completes when a majority of the replicas has the command on disk. Fails with an {@link ErrnoException} if it was
+     * refused, or with an {@link UnavailableException}, after which it may still take effect.
+     */
+    public CompletableFuture<Commands.Result> submit(Commands.Command.Builder command) {
+        CompletableFuture<Commands.Result> result = queue.submit(command.build(), true);
+        return checked(withinPatience(result));
+    }
+
+    /** Like {@link #submit}, but the command stays queued however long the caller waits for it. */
+    public CompletableFuture<Commands.Result> submitSurely(Commands.Command.Builder command, boolean hurry) {
+        return checked(withinPatience(queue.submit(command.build(), hurry).copy()));
+    }
+
+    /** Sends something that nobody waits for, and whose loss costs no data, with the next batch. */
+    public void hint(Commands.Command.Builder command) {
+        if (queue.backlog() < MAX_HINTS) {
+            queue.submit(command.build(), false);
+        }
+    }
+
+    private <T> CompletableFuture<T> withinPatience(CompletableFuture<T> result) {
+        Duration patience = stripes.tuning().patience();
+        Scheduler.Timer deadline = Network.SHARED.after(
+                patience,
+                () -> result.completeExceptionally(new UnavailableException(
+                        "no majority of the metadata replicas answered within " + patience.toSeconds() + " s")));
+        result.whenComplete((value, failure) -> deadline.cancel());
+        return result;
+    }
+
+    private static CompletableFuture<Commands.Result> checked(CompletableFuture<Commands.Result> submitted) {
+        return Futures.map(submitted, result -> {
+            if (result.getErrno() != 0) {
+                throw Errno.of(result.getErrno()).exception();
+            }
+            return result;
+        });
+    }
+
+    void close() {
+        queue.close();
+    }
+}

@@ -1,0 +1,163 @@
+package awefs.client;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.register.Futures;
+import awefs.rpc.Network;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Function;
+import java.util.function.LongConsumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Keeps a client in a live session: renews its lease, expires silent clients, erases orphans, and rejoins. */
+public final class Sessions implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Sessions.class);
+    private static final Duration MAX_RENEWAL_PERIOD = Duration.ofSeconds(2);
+
+    /** How long a client that is leaving spends on tidying up for others. */
+    private static final Duration FAREWELL = Duration.ofSeconds(5);
+
+    private final Supplier<Session> factory;
+    private final Holds holds;
+    private final Duration lease;
+    private final Duration period;
+    private final LongConsumer onVolumeRevision;
+    private final SilenceWatch watch;
+    private final AtomicBoolean reaping = new AtomicBoolean();
+
+    private @Nullable Session session;
+    private volatile long confirmedAtNanos;
+    private volatile boolean closed;
+
+    Sessions(Supplier<Session> factory, Holds holds, Duration lease, LongConsumer onVolumeRevision) {
+        this.factory = factory;
+        this.holds = holds;
+        this.lease = lease;
+        this.period = Collections.min(List.of(lease.dividedBy(5), MAX_RENEWAL_PERIOD));
+        this.onVolumeRevision = onVolumeRevision;
+        this.watch = new SilenceWatch(lease, period);
+    }
+
+    /** The live session. The first call joins, so a client that only queries never holds a lease. */
+    public synchronized Session current() {
+        if (session == null || (session.isFenced() && !closed)) {
+            if (session == null) {
+                Network.SHARED.after(period, this::renewPeriodically);
+            } else {
+                LOG.warn("this client's lease ended, so its locks and uncommitted writes are lost; rejoining");
+            }
+            session = factory.get();
+            confirmedAtNanos = System.nanoTime();
+        }
+        return session;
+    }
+
+    /** Like {@link #current}, but after a long silence it first finds out whether the lease has survived. */
+    public CompletableFuture<Session> confirmed() {
+        Session now = current();
+        return System.nanoTime() - confirmedAtNanos < lease.toNanos() / 2 ? completedFuture(now) : joined();
+    }
+
+    /** Completes with a session whose lease the metadata has just renewed. */
+    public CompletableFuture<Session> joined() {
+        return retryingFence(live -> renew(live, holds.sameReport()).thenApply(renewed -> live));
+    }
+
+    /** Submits a command that depends on no lock or upload, so that a new session may take it over. */
+    public CompletableFuture<Commands.Result> submit(Commands.Command.Builder command) {
+        return confirmed().thenCompose(live -> retryingFence(again -> again.submit(command)));
+    }
+
+    private <T> CompletableFuture<T> retryingFence(Function<Session, CompletableFuture<T>> action) {
+        return action.apply(current())
+                .exceptionallyCompose(
+                        failure -> Futures.cause(failure) instanceof FencedException fenced && !fenced.isInDoubt()
+                                ? action.apply(current())
+                                : failedFuture(failure));
+    }
+
+    private void renewPeriodically() {
+        if (closed) {
+            return;
+        }
+        Session live = current();
+        renew(live, holds.report())
+                .thenAccept(renewed -> {
+                    onVolumeRevision.accept(renewed.getVolumeRevision());
+                    for (Records.Lease silent : watch.observe(renewed.getLeasesList(), System.nanoTime())) {
+                        live.submit(Commands.Command.newBuilder().setExpire(silent));
+                    }
+                    if (renewed.getOrphans() > 0 && reaping.compareAndSet(false, true)) {
+                        reap(live).whenComplete((done, failure) -> reaping.set(false));
+                    }
+                })
+                .whenComplete((done, failure) -> Network.SHARED.after(period, this::renewPeriodically));
+    }
+
+    /** A renewal can be repeated whether or not it took effect, so it is never in doubt. */
+    private CompletableFuture<Commands.Renewed> renew(Session live, Records.Holding holding) {
+        long sentAtNanos = System.nanoTime();
+        return live.submit(Commands.Command.newBuilder().setRenew(holding))
+                .thenApply(result -> {
+                    confirmedAtNanos = sentAtNanos;
+                    return result.getRenewed();
+                })
+                .exceptionallyCompose(failure -> failedFuture(
+                        Futures.cause(failure) instanceof FencedException ? new FencedException(false) : failure));
+    }
+
+    /** Erases the unlinked inodes that no client holds, and frees their fragments. */
+    public CompletableFuture<Void> reap(Session live) {
+        CompletableFuture<Void> done = new CompletableFuture<>();
+        reapFrom(live, Records.Orphan.getDefaultInstance(), done);
+        return done;
+    }
+
+    private static void reapFrom(Session live, Records.Orphan start, CompletableFuture<Void> done) {
+        live.submit(Commands.Command.newBuilder().setReapFrom(start)).whenComplete((result, failure) -> {
+            if (failure != null) {
+                done.completeExceptionally(failure);
+            } else if (result.hasReapNext() && !done.isDone()) {
+                reapFrom(live, result.getReapNext(), done);
+            } else {
+                done.complete(null);
+            }
+        });
+    }
+
+    /** Gives the lease back, so that nobody waits for it to run out. If that fails, it will run out. */
+    @Override
+    public void close() {
+        Session last;
+        synchronized (this) {
+            closed = true;
+            last = session;
+        }
+        if (last == null) {
+            return;
+        }
+        boolean reachable = briefly(renew(last, holds.lastReport()));
+        if (reachable) {
+            briefly(reap(last));
+            briefly(last.submit(Commands.Command.newBuilder().setLeave(true)));
+        }
+        last.close();
+    }
+
+    private static boolean briefly(CompletableFuture<?> step) {
+        return step.orTimeout(FAREWELL.toMillis(), TimeUnit.MILLISECONDS)
+                .handle((done, failure) -> failure == null)
+                .join();
+    }
+}

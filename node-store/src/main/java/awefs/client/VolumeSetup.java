@@ -1,0 +1,165 @@
+package awefs.client;
+
+import awefs.coding.Geometry;
+import awefs.config.FormatVersion;
+import awefs.config.RefusedException;
+import awefs.config.VolumeConfig;
+import awefs.data.RemoteDataNode;
+import awefs.directory.FragmentKey;
+import awefs.directory.NodeId;
+import awefs.meta.RaftId;
+import awefs.meta.RecordCodec;
+import awefs.register.Futures;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.security.SecureRandom;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+
+/** Turns freshly started metadata replicas into a volume, and takes replacements into their group. */
+public final class VolumeSetup {
+    private static final Duration PATIENCE = Duration.ofSeconds(90);
+    private static final Duration ASKING_TIME = Duration.ofSeconds(10);
+
+    private final VolumeConfig config;
+    private final MetaGroup group;
+    private final Members members;
+
+    public VolumeSetup(VolumeConfig config, MetaGroup group, Members members) {
+        this.config = config;
+        this.group = group;
+        this.members = members;
+    }
+
+    /** Creates the empty filesystem, whose root belongs to the given user. Safe to repeat. */
+    public void format(int uid, int gid) {
+        foundGroup();
+        if (!Futures.await(retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)))
+                .getUnformatted()) {
+            return;
+        }
+        requireEmptyDataNodes();
+        Geometry geometry = Geometry.STANDARD;
+        Records.Volume.Builder volume = Records.Volume.newBuilder()
+                .setFormat(FormatVersion.CURRENT)
+                .setId(config.volume())
+                .setEpoch(new SecureRandom().nextLong())
+                .setT(config.redundancy().t())
+                .setK(config.redundancy().k())
+                .setBlockBytes(geometry.blockBytes())
+                .setCellBytes(geometry.cellBytes())
+                .setKeyFingerprint(
+                        ByteString.copyFrom(config.readKey().fingerprint().toBytes()))
+                .setLeaseMillis(config.lease().toMillis())
+                .addAllMembers(Members.listedIn(config));
+        Commands.Batch batch = Commands.Batch.newBuilder()
+                .setFormat(FormatVersion.CURRENT)
+                .setNow(RecordCodec.encode(Instant.now()))
+                .setFormatVolume(Commands.Format.newBuilder()
+                        .setVolume(volume)
+                        .setRootUid(uid)
+                        .setRootGid(gid))
+                .build();
+        Futures.await(retry("format the volume", () -> group.submit(batch)));
+    }
+
+    /** An empty filesystem over nodes that hold data would make all of that data look like garbage. */
+    private void requireEmptyDataNodes() {
+        for (Records.Member member : members.list(Records.Member.Role.DATA)) {
+            RemoteDataNode node = members.node(new NodeId(member.getName()));
+            FragmentKey start = FragmentKey.startOf(FragmentKey.FILE_SPACE);
+            if (!Futures.await(retry("reach " + member.getName(), () -> node.list(start, 1)))
+                    .isEmpty()) {
+                throw new RefusedException(member.getName()
+                        + " holds data, so this volume is not new; bring its metadata back instead of formatting it");
+            }
+        }
+    }
+
+    /** Makes all replicas one group, unless they already have a leader. An earlier attempt may have reached some. */
+    public void foundGroup() {
+        List<MetaWire.Standing> standings =
+                Futures.await(retry("reach every metadata replica", () -> Futures.all(group.standings(PATIENCE))));
+        if (standings.stream()
+                .anyMatch(standing -> standing.getAppliedIndex() > 0
+                        || !standing.getLeaderId().isEmpty())) {
+            admitReplacements();
+            return;
+        }
+        MetaWire.Group founders = MetaWire.Group.newBuilder()
+                .addAllReplicas(
+                        standings.stream().map(MetaWire.Standing::getSelf).toList())
+                .build();
+        Futures.await(Futures.all(
+                standings.stream().map(standing -> enter(standing, founders)).toList()));
+    }
+
+    /**
+     * Waits for a leader, and gives each replica that started empty the place of its former self.
+     *
+     * @return false if so many are empty that there can be no leader
+     */
+    public boolean admitReplacements() {
+        List<MetaWire.Standing> standings = answering();
+        long empty =
+                standings.stream().filter(standing -> !standing.getInGroup()).count();
+        if (2 * empty >= group.endpoints().size()) {
+            return false;
+        }
+        changeGroup(
+                voters -> {
+                    for (MetaWire.Standing standing : standings) {
+                        voters.computeIfPresent(
+                                RaftId.nodeName(standing.getSelf().getRaftId()), (name, old) -> standing.getSelf());
+                    }
+                },
+                standings);
+        return true;
+    }
+
+    /** Edits the voters, by name. Those of {@code known} that become voters are started first. */
+    private void changeGroup(Consumer<Map<String, MetaWire.Replica>> edit, List<MetaWire.Standing> known) {
+        MetaWire.Standing leader = Futures.await(retry("find the metadata leader", group::leader));
+        Map<String, MetaWire.Replica> voters = new TreeMap<>();
+        leader.getVoters().getReplicasList().forEach(voter -> voters.put(RaftId.nodeName(voter.getRaftId()), voter));
+        edit.accept(voters);
+        if (Set.copyOf(voters.values()).equals(Set.copyOf(leader.getVoters().getReplicasList()))) {
+            return;
+        }
+        for (MetaWire.Standing standing : known) {
+            if (!standing.getInGroup() && voters.containsValue(standing.getSelf())) {
+                Futures.await(enter(standing, MetaWire.Group.getDefaultInstance()));
+            }
+        }
+        MetaWire.Group wanted =
+                MetaWire.Group.newBuilder().addAllReplicas(voters.values()).build();
+        Futures.await(retry("change the metadata replicas", () -> group.setGroup(wanted, PATIENCE)));
+    }
+
+    private List<MetaWire.Standing> answering() {
+        return group.standings(ASKING_TIME).stream()
+                .flatMap(standing -> standing.thenApply(Stream::of)
+                        .exceptionally(silent -> Stream.empty())
+                        .join())
+                .toList();
+    }
+
+    private CompletableFuture<MetaWire.Reply> enter(MetaWire.Standing replica, MetaWire.Group founders) {
+        String name = RaftId.nodeName(replica.getSelf().getRaftId());
+        return retry("start Raft on " + name, () -> group.enterGroup(name, founders, PATIENCE));
+    }
+
+    private static <T> CompletableFuture<T> retry(String goal, Supplier<CompletableFuture<T>> attempt) {
+        return Retries.within(PATIENCE, goal, attempt);
+    }
+}

@@ -1,0 +1,147 @@
+package awefs.config;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.coding.Redundancy;
+import awefs.coding.VolumeKey;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Stream;
+
+/**
+ * The volume file: all that a client needs to find a volume and open it.
+ *
+ * @param lease how long a client may be silent before it loses its locks; used when the volume is formatted
+ * @param timeout how long an operation waits for enough nodes
+ */
+public record VolumeConfig(
+        Path file,
+        String volume,
+        Redundancy redundancy,
+        Duration lease,
+        Duration timeout,
+        Path keyFile,
+        Path caFile,
+        Path identityFile,
+        List<DataNodeEntry> dataNodes,
+        List<Endpoint> replicas) {
+    public static final String FILE_NAME = "volume.toml";
+    public static final Duration DEFAULT_LEASE = Duration.ofSeconds(20);
+    public static final Duration DEFAULT_TIMEOUT = Duration.ofSeconds(60);
+
+    /**
+     * A data node.
+     *
+     * @param domain nodes that may fail together share one
+     */
+    public record DataNodeEntry(Endpoint endpoint, long capacityBytes, String domain) {}
+
+    /** Reads a volume file, or the one in a directory. */
+    public static VolumeConfig read(Path path) {
+        Path file = (Files.isDirectory(path) ? path.resolve(FILE_NAME) : path).toAbsolutePath();
+        Settings settings =
+                Settings.read(file, "volume", "t", "k", "lease", "timeout", "key", "ca", "identity", "data", "meta");
+        Set<String> names = new HashSet<>();
+        List<DataNodeEntry> dataNodes = new ArrayList<>();
+        for (Settings node : settings.tables("data", "name", "address", "capacity", "domain")) {
+            Endpoint endpoint = endpoint(node, Role.DATA, names);
+            String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
+            dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain));
+        }
+        List<Endpoint> replicas = settings.tables("meta", "name", "address").stream()
+                .map(node -> endpoint(node, Role.META, names))
+                .toList();
+        if (replicas.isEmpty()) {
+            throw settings.complaint("meta", "no metadata replica is listed; add a [[meta]] table for each");
+        }
+        int t = settings.required("t", text -> new Redundancy(Settings.wholeNumber(text), 1).t());
+        return new VolumeConfig(
+                file,
+                settings.required("volume", Settings::name),
+                settings.required("k", text -> new Redundancy(t, Settings.wholeNumber(text))),
+                settings.optional("lease", VolumeConfig::waitingTime).orElse(DEFAULT_LEASE),
+                settings.optional("timeout", VolumeConfig::waitingTime).orElse(DEFAULT_TIMEOUT),
+                settings.path("key", "keys/volume.key"),
+                settings.path("ca", "keys/ca.pem"),
+                settings.path("identity", "keys/client.pem"),
+                dataNodes,
+                replicas);
+    }
+
+    private static Endpoint endpoint(Settings node, Role role, Set<String> names) {
+        String name = node.required("name", Settings::name);
+        if (!names.add(name)) {
+            throw node.complaint("name", "two nodes are called " + name + "; give each its own name");
+        }
+        return new Endpoint(name, role, node.required("address", Address::parse));
+    }
+
+    /** A lease or a time-out. Below a second, an ordinary pause would look like a failure. */
+    public static Duration waitingTime(String text) {
+        Duration duration = Units.parseDuration(text);
+        if (duration.toSeconds() < 1) {
+            throw new IllegalArgumentException("use 1s or more");
+        }
+        return duration;
+    }
+
+    /** The text of a volume file whose keys lie at their usual paths beside it. */
+    public static String text(
+            String volume, Redundancy redundancy, Duration lease, List<DataNodeEntry> data, List<Endpoint> replicas) {
+        StringBuilder text = new StringBuilder("# An AWEFS volume. Keep a copy of this file and of keys/ elsewhere:\n")
+                .append("# nothing can be read without them.\n")
+                .append(Settings.line("format", FormatVersion.CURRENT))
+                .append(Settings.line("volume", volume))
+                .append(Settings.line("t", redundancy.t()))
+                .append(Settings.line("k", redundancy.k()))
+                .append(Settings.line("lease", lease.toSeconds() + "s"));
+        data.forEach(node -> text.append(table(node)));
+        replicas.forEach(node -> text.append(table(node)));
+        return text.toString();
+    }
+
+    static String table(DataNodeEntry node) {
+        boolean ownDomain = node.domain().equals(node.endpoint().name());
+        return table(node.endpoint())
+                + Settings.line("capacity", node.capacityBytes())
+                + (ownDomain ? "" : Settings.line("domain", node.domain()));
+    }
+
+    static String table(Endpoint node) {
+        return "\n[[" + node.role() + "]]\n" + Settings.line("name", node.name())
+                + Settings.line("address", node.address());
+    }
+
+    public VolumeConfig withTimeout(Duration value) {
+        return new VolumeConfig(
+                file, volume, redundancy, lease, value, keyFile, caFile, identityFile, dataNodes, replicas);
+    }
+
+    public Path directory() {
+        return requireNonNull(file.getParent());
+    }
+
+    /** Data nodes first. */
+    public List<Endpoint> endpoints() {
+        return Stream.concat(dataNodes.stream().map(DataNodeEntry::endpoint), replicas.stream())
+                .toList();
+    }
+
+    public VolumeKey readKey() {
+        try {
+            return new VolumeKey(HexFormat.of().parseHex(TextFiles.read(keyFile).strip()));
+        } catch (IllegalArgumentException e) {
+            throw new RefusedException(keyFile + " is not a volume key of 64 hex digits; restore it from your copy");
+        }
+    }
+
+    public Credentials readCredentials() {
+        return Credentials.read(identityFile, caFile, volume, Role.CLIENT);
+    }
+}

@@ -1,0 +1,85 @@
+package awefs.data;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.nio.file.Path;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
+import org.rocksdb.BlockBasedTableConfig;
+import org.rocksdb.BloomFilter;
+import org.rocksdb.ColumnFamilyDescriptor;
+import org.rocksdb.ColumnFamilyHandle;
+import org.rocksdb.ColumnFamilyOptions;
+import org.rocksdb.CompressionType;
+import org.rocksdb.DBOptions;
+import org.rocksdb.InfoLogLevel;
+import org.rocksdb.LRUCache;
+import org.rocksdb.RocksDB;
+import org.rocksdb.RocksDBException;
+import org.rocksdb.RocksObject;
+
+/**
+ * A data node's RocksDB, with two column families: an ordinary one for the index and small fragments, and one that is
+ * never compacted for {@link Segments}.
+ */
+final class Database implements AutoCloseable {
+    static {
+        RocksDB.loadLibrary();
+    }
+
+    final RocksDB rocks;
+    final ColumnFamilyHandle index;
+    final ColumnFamilyHandle bulk;
+    final ColumnFamilyOptions bulkOptions;
+    final DBOptions options;
+
+    private final Deque<RocksObject> owned = new ArrayDeque<>();
+
+    Database(Path directory) throws RocksDBException {
+        options = own(new DBOptions())
+                .setCreateIfMissing(true)
+                .setCreateMissingColumnFamilies(true)
+                .setMaxOpenFiles(768)
+                .setMaxManifestFileSize(8 << 20)
+                .setManifestPreallocationSize(64 << 10)
+                .setAllowFAllocate(false)
+                .setSkipStatsUpdateOnDbOpen(true)
+                .setInfoLogLevel(InfoLogLevel.WARN_LEVEL)
+                .setKeepLogFileNum(2);
+        // Ciphertext does not compress.
+        ColumnFamilyOptions indexOptions = own(new ColumnFamilyOptions())
+                .setCompressionType(CompressionType.NO_COMPRESSION)
+                .setWriteBufferSize(16 << 20)
+                .setTableFormatConfig(new BlockBasedTableConfig()
+                        .setBlockCache(own(new LRUCache(32 << 20)))
+                        .setCacheIndexAndFilterBlocks(true)
+                        .setPinL0FilterAndIndexBlocksInCache(true)
+                        .setFilterPolicy(own(new BloomFilter(10))));
+        // A block size of 1 gives each chunk a block of its own. The kernel's page cache is the only cache.
+        bulkOptions = own(new ColumnFamilyOptions())
+                .setCompressionType(CompressionType.NO_COMPRESSION)
+                .setDisableAutoCompactions(true)
+                .setTableFormatConfig(
+                        new BlockBasedTableConfig().setBlockSize(1).setNoBlockCache(true));
+        List<ColumnFamilyHandle> handles = new ArrayList<>();
+        List<ColumnFamilyDescriptor> families = List.of(
+                new ColumnFamilyDescriptor(RocksDB.DEFAULT_COLUMN_FAMILY, indexOptions),
+                new ColumnFamilyDescriptor("bulk".getBytes(UTF_8), bulkOptions));
+        rocks = own(RocksDB.open(options, directory.toString(), families, handles));
+        index = own(handles.get(0));
+        bulk = own(handles.get(1));
+    }
+
+    /** Closes {@code object} with the database. */
+    <T extends RocksObject> T own(T object) {
+        owned.push(object);
+        return object;
+    }
+
+    @Override
+    public void close() {
+        owned.forEach(RocksObject::close);
+    }
+}

@@ -1,0 +1,181 @@
+package awefs.data;
+
+import awefs.coding.Range;
+import awefs.config.RefusedException;
+import awefs.directory.FragmentKey;
+import awefs.register.DataNode;
+import awefs.register.NoSpaceException;
+import awefs.rpc.Threads;
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Queue;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
+import org.rocksdb.RocksDBException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Algorithm 3 on local disk. Changes that arrive together are committed together, and acknowledged once on disk. */
+public final class FragmentStore implements DataNode, AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(FragmentStore.class);
+    private static final long MAX_GROUP_BYTES = 16 << 20;
+    private static final int READ_THREADS = 8;
+    private static final Duration RECLAIM_EVERY = Duration.ofSeconds(2);
+
+    /** Writes stop this far short of a full disk, because freeing and compacting need room too. */
+    private static final long RESERVE_BYTES = 128 << 20;
+
+    private record Change(List<FragmentKey> keys, Optional<byte[]> fragment, CompletableFuture<Void> durable) {
+        int sizeBytes() {
+            return fragment.map(bytes -> bytes.length).orElse(0);
+        }
+    }
+
+    private interface Read<T> {
+        T run() throws RocksDBException;
+    }
+
+    private final File directory;
+    private final long capacityBytes;
+    private final Database db;
+    private final FragmentIndex index;
+    private final Queue<Change> waiting = new ConcurrentLinkedQueue<>();
+    private final ScheduledExecutorService writer = Threads.timer("store-writer");
+    private final ExecutorService readers = Threads.pool("store-reader", READ_THREADS);
+
+    private FragmentStore(Path directory, long capacityBytes, Database db) throws RocksDBException {
+        this.directory = directory.toFile();
+        this.capacityBytes = capacityBytes;
+        this.db = db;
+        this.index = new FragmentIndex(db, new Segments(db, directory.resolve("segment.tmp")));
+        long millis = RECLAIM_EVERY.toMillis();
+        writer.scheduleWithFixedDelay(this::reclaimSpace, millis, millis, TimeUnit.MILLISECONDS);
+    }
+
+    public static FragmentStore open(Path directory, long capacityBytes) {
+        try {
+            return new FragmentStore(directory, capacityBytes, new Database(directory.resolve("db")));
+        } catch (RocksDBException e) {
+            throw new RefusedException(
+                    "cannot open the store %s (%s); check its disk, or move it away so that the node starts empty"
+                            .formatted(directory, e.getMessage()),
+                    e);
+        }
+    }
+
+    public Usage usage() {
+        long stored = index.storedBytes();
+        return new Usage(
+                stored, Math.max(0, Math.min(capacityBytes - stored, directory.getUsableSpace() - RESERVE_BYTES)));
+    }
+
+    @Override
+    public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
+        return submit(new Change(List.of(key), Optional.of(fragment), new CompletableFuture<>()));
+    }
+
+    @Override
+    public CompletableFuture<Void> free(List<FragmentKey> keys) {
+        return submit(new Change(keys, Optional.empty(), new CompletableFuture<>()));
+    }
+
+    /** A fragment that the disk has damaged counts as missing, so that clients get it repaired. */
+    @Override
+    public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
+        return onReader(() -> {
+            try {
+                return index.read(key, ranges);
+            } catch (RocksDBException e) {
+                LOG.warn("cannot read a fragment of stripe {}: {}", key.stripe(), e.getMessage());
+                return Optional.empty();
+            }
+        });
+    }
+
+    @Override
+    public CompletableFuture<List<Listed>> list(FragmentKey after, int limit) {
+        return onReader(() -> index.list(after, limit));
+    }
+
+    private <T> CompletableFuture<T> onReader(Read<T> read) {
+        return CompletableFuture.supplyAsync(
+                () -> {
+                    try {
+                        return read.run();
+                    } catch (RocksDBException e) {
+                        throw new CompletionException(e);
+                    }
+                },
+                readers);
+    }
+
+    private CompletableFuture<Void> submit(Change change) {
+        waiting.add(change);
+        writer.execute(this::commitGroup);
+        return change.durable();
+    }
+
+    private void commitGroup() {
+        if (waiting.isEmpty()) {
+            return;
+        }
+        long freeBytes = usage().freeBytes();
+        long groupBytes = 0;
+        List<Change> group = new ArrayList<>();
+        SortedMap<FragmentKey, Optional<byte[]>> changes = new TreeMap<>();
+        for (Change change; groupBytes < MAX_GROUP_BYTES && (change = waiting.poll()) != null; ) {
+            if (groupBytes + change.sizeBytes() > freeBytes) {
+                change.durable().completeExceptionally(new NoSpaceException("the node is full"));
+                continue;
+            }
+            group.add(change);
+            groupBytes += change.sizeBytes();
+            for (FragmentKey key : change.keys()) {
+                changes.put(key, change.fragment());
+            }
+        }
+        try {
+            index.changeDurably(changes);
+            group.forEach(change -> change.durable().complete(null));
+        } catch (RocksDBException | IOException | RuntimeException e) {
+            LOG.error("cannot write to {}: {}", directory, e.toString());
+            group.forEach(change -> change.durable().completeExceptionally(e));
+        }
+    }
+
+    /** Gives freed bytes back to the disk, one segment at a time so that writes get their turn in between. */
+    private void reclaimSpace() {
+        try {
+            if (index.takeCompactionDue()) {
+                onReader(() -> {
+                    db.rocks.compactRange(db.index);
+                    return true;
+                });
+            }
+            if (index.repackSparseSegment() && !writer.isShutdown()) {
+                writer.execute(this::reclaimSpace);
+            }
+        } catch (RocksDBException | IOException e) {
+            LOG.warn("cannot reclaim space in {}: {}", directory, e.toString());
+        }
+    }
+
+    @Override
+    public void close() {
+        Threads.finish(writer);
+        db.rocks.cancelAllBackgroundWork(false);
+        Threads.finish(readers);
+        db.close();
+    }
+}

@@ -1,0 +1,153 @@
+package awefs.meta.raft;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import awefs.config.Address;
+import awefs.config.NodeConfig;
+import awefs.rpc.Packet;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Queries;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Collection;
+import java.util.List;
+import java.util.Optional;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
+import org.apache.ratis.proto.RaftProtos.RaftPeerRole;
+import org.apache.ratis.protocol.Message;
+import org.apache.ratis.protocol.RaftClientReply;
+import org.apache.ratis.protocol.RaftClientRequest;
+import org.apache.ratis.protocol.RaftGroup;
+import org.apache.ratis.protocol.RaftGroupId;
+import org.apache.ratis.protocol.RaftPeer;
+import org.apache.ratis.protocol.RaftPeerId;
+import org.apache.ratis.protocol.SetConfigurationRequest;
+import org.apache.ratis.server.DivisionInfo;
+import org.apache.ratis.server.RaftConfiguration;
+import org.apache.ratis.server.RaftServer;
+import org.apache.ratis.server.storage.RaftStorage;
+import org.apache.ratis.thirdparty.com.google.protobuf.UnsafeByteOperations;
+import org.apache.ratis.util.ExitUtils;
+
+/** One member of the Raft group. Requests are handed to Ratis in-process, which saves a network hop. */
+final class Replica implements AutoCloseable {
+    private final org.apache.ratis.protocol.ClientId submitter = org.apache.ratis.protocol.ClientId.randomId();
+    private final AtomicLong calls = new AtomicLong();
+    private final MetaWire.Replica self;
+    private final RaftGroupId groupId;
+    private final ReplicatedStore store;
+    private final RaftServer server;
+    private final RaftServer.Division division;
+
+    /**
+     * Starts the replica.
+     *
+     * @param founders the first members, which count until the log names others; none for a replica that joins later
+     */
+    Replica(
+            NodeConfig config,
+            MetaWire.Replica self,
+            MetaWire.Group founders,
+            RaftSettings settings,
+            Consumer<String> onFailure)
+            throws IOException {
+        // Ratis would end the whole process, which may be a mount, if it could not bind its port.
+        ExitUtils.disableSystemExit();
+        this.self = self;
+        this.groupId =
+                RaftGroupId.valueOf(UUID.nameUUIDFromBytes(config.volume().getBytes(UTF_8)));
+        this.store = new ReplicatedStore(config.store().resolve("db"), onFailure);
+        Path log = config.store().resolve("raft");
+        boolean exists = Files.exists(log.resolve(groupId.getUuid().toString()));
+        this.server = RaftServer.newBuilder()
+                .setServerId(RaftPeerId.valueOf(self.getRaftId()))
+                .setGroup(RaftGroup.valueOf(groupId, peers(founders)))
+                .setOption(exists ? RaftStorage.StartupOption.RECOVER : RaftStorage.StartupOption.FORMAT)
+                .setStateMachine(store)
+                .setProperties(settings.properties(log, Address.parse(self.getRaftAddress())))
+                .setParameters(RaftSettings.security(config.readRaftCredentials(), self.getRaftId()))
+                .build();
+        server.start();
+        this.division = server.getDivision(groupId);
+    }
+
+    /** This replica's view. It says "leading" only if all that earlier leaders committed has been applied here. */
+    MetaWire.Standing standing() {
+        DivisionInfo info = division.getInfo();
+        long term = info.getCurrentTerm();
+        RaftPeerId leader = info.getLeaderId();
+        MetaWire.Standing.Builder standing = MetaWire.Standing.newBuilder()
+                .setSelf(self)
+                .setInGroup(true)
+                .setLeaderId(leader == null ? "" : leader.toString())
+                .setAppliedIndex(info.getLastAppliedIndex());
+        boolean leading = info.isLeaderReady();
+        RaftConfiguration members = division.getRaftConf();
+        if (leading) {
+            standing.setVoters(group(members.getCurrentPeers(RaftPeerRole.FOLLOWER)))
+                    .setFormerVoters(group(members.getPreviousPeers(RaftPeerRole.FOLLOWER)));
+        }
+        long termAfter = info.getCurrentTerm();
+        return standing.setTerm(termAfter)
+                .setLeading(leading && term == termAfter)
+                .build();
+    }
+
+    /** Completes once a majority has the batch on disk and it is applied here, or with nothing if that is unknown. */
+    CompletableFuture<Optional<Commands.BatchResult>> submit(Commands.Batch batch) throws IOException {
+        RaftClientRequest request = RaftClientRequest.newBuilder()
+                .setClientId(submitter)
+                .setServerId(server.getId())
+                .setGroupId(groupId)
+                .setCallId(calls.incrementAndGet())
+                .setMessage(Message.valueOf(UnsafeByteOperations.unsafeWrap(batch.toByteArray())))
+                .setType(RaftClientRequest.writeRequestType())
+                .build();
+        return server.submitClientRequestAsync(request)
+                .thenApply(reply -> Optional.of(reply)
+                        .filter(RaftClientReply::isSuccess)
+                        .map(success -> success.getMessage().getContent().toByteArray())
+                        .map(bytes -> new Packet(bytes, new byte[0]).parse(Commands.BatchResult.parser())));
+    }
+
+    Queries.Answer answer(Queries.Query query) {
+        return store.answer(query);
+    }
+
+    /** Changes the members. New ones catch up before they count. */
+    CompletableFuture<Boolean> setGroup(MetaWire.Group group) throws IOException {
+        return server.setConfigurationAsync(new SetConfigurationRequest(
+                        submitter, server.getId(), groupId, calls.incrementAndGet(), peers(group)))
+                .thenApply(RaftClientReply::isSuccess);
+    }
+
+    private static List<RaftPeer> peers(MetaWire.Group group) {
+        return group.getReplicasList().stream()
+                .map(replica -> RaftPeer.newBuilder()
+                        .setId(replica.getRaftId())
+                        .setAddress(replica.getRaftAddress())
+                        .build())
+                .toList();
+    }
+
+    private static MetaWire.Group.Builder group(Collection<RaftPeer> peers) {
+        MetaWire.Group.Builder group = MetaWire.Group.newBuilder();
+        for (RaftPeer peer : peers) {
+            group.addReplicas(MetaWire.Replica.newBuilder()
+                    .setRaftId(peer.getId().toString())
+                    .setRaftAddress(peer.getAddress()));
+        }
+        return group;
+    }
+
+    @Override
+    public void close() throws IOException {
+        server.close();
+        store.close();
+    }
+}

@@ -1,0 +1,139 @@
+package awefs.meta.state;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.directory.ClientId;
+import awefs.directory.Location;
+import awefs.meta.Errno;
+import awefs.meta.ErrnoException;
+import awefs.meta.RecordCodec;
+import awefs.wire.Commands;
+import awefs.wire.Commands.BatchResult.Status;
+import awefs.wire.Records;
+import java.util.Optional;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Applies one batch, exactly once. Each of its commands takes effect whole or not at all. */
+final class BatchRun {
+    private static final Logger LOG = LoggerFactory.getLogger(BatchRun.class);
+
+    /** Keeps a result small. Fragments beyond this are left for a sweep to find. */
+    private static final int MAX_GARBAGE = 100_000;
+
+    private final Rows rows;
+    private final Tables tables;
+    private final long index;
+    private final Commands.Batch batch;
+    private final Commands.BatchResult.Builder outcome;
+    private int garbage;
+
+    BatchRun(Rows rows, Tables tables, long index, Commands.Batch batch) {
+        this.rows = rows;
+        this.tables = tables;
+        this.index = index;
+        this.batch = batch;
+        this.outcome = Commands.BatchResult.newBuilder().setIndex(index).setSequence(batch.getSequence());
+    }
+
+    Commands.BatchResult run() {
+        Records.Volume volume = tables.volume.get(Shelf.ONLY);
+        if (batch.hasFormatVolume()) {
+            return volume == null ? format(batch.getFormatVolume()) : ended(Status.ALREADY_FORMATTED);
+        } else if (volume == null) {
+            return ended(Status.UNFORMATTED);
+        } else if (batch.getEpoch() != volume.getEpoch() || batch.getClient().size() != ClientId.BYTES) {
+            return ended(Status.FENCED);
+        }
+        byte[] client = batch.getClient().toByteArray();
+        Commands.BatchResult last = tables.lastResults.get(client);
+        if (last != null && last.getSequence() == batch.getSequence()) {
+            return last;
+        }
+        boolean isNext = last == null
+                ? batch.hasJoin() && new Leases(step()).join(batch.getJoin())
+                : batch.getSequence() == last.getSequence() + 1;
+        if (!isNext) {
+            return ended(Status.FENCED);
+        }
+        for (Commands.Command command : batch.getCommandsList()) {
+            outcome.addResults(attempt(command));
+            if (command.hasLeave()) {
+                return ended(Status.APPLIED);
+            }
+        }
+        tables.lastResults.put(client, ended(Status.APPLIED));
+        return ended(Status.APPLIED);
+    }
+
+    private Commands.BatchResult format(Commands.Format format) {
+        Records.Volume volume = format.getVolume();
+        if (volume.getBlockBytes() < 1 || volume.getCellBytes() < 1) {
+            return ended(Status.UNFORMATTED);
+        }
+        tables.volume.put(Shelf.ONLY, volume);
+        new Tree(Step.begin(tables, volume, index, ClientId.NONE, batch.getNow()))
+                .makeRoot(format.getRootUid(), format.getRootGid());
+        return ended(Status.APPLIED);
+    }
+
+    private Commands.Result attempt(Commands.Command command) {
+        try {
+            return rows.atomically(() -> execute(command));
+        } catch (ErrnoException e) {
+            return Commands.Result.newBuilder().setErrno(e.errno().number()).build();
+        } catch (StoreException e) {
+            throw e;
+        } catch (RuntimeException e) {
+            // Every replica fails the same way, so stopping here would stop the volume at every replay.
+            LOG.error(
+                    "refused the malformed command {} at log index {}: {}", command.getKindCase(), index, e.toString());
+            return Commands.Result.newBuilder().setErrno(Errno.EIO.number()).build();
+        }
+    }
+
+    private Commands.Result execute(Commands.Command command) {
+        Step step = step();
+        Commands.Result.Builder result = Commands.Result.newBuilder();
+        switch (command.getKindCase()) {
+            case MAKE -> new Tree(step).make(command.getMake());
+            case LINK -> new Tree(step).link(command.getLink());
+            case REMOVE -> new Tree(step).remove(command.getRemove());
+            case RENAME -> new Tree(step).rename(command.getRename());
+            case SET_ATTRIBUTES -> new Properties(step).set(command.getSetAttributes());
+            case SET_XATTR -> new Properties(step).setXattr(command.getSetXattr());
+            case SET_LOCK -> {
+                result.setOwnerHoldsLocks(new LockTable(step).set(command.getSetLock()));
+                Optional.ofNullable(step.inodes().find(command.getSetLock().getInode()))
+                        .ifPresent(result::addInodes);
+            }
+            case CHANGE -> result.setChanged(new Content(step).change(command.getChange()));
+            case ANNOUNCE -> new Content(step).announce(command.getAnnounce());
+            case FINISH -> new Content(step).finish(command.getFinish());
+            case ACKNOWLEDGE -> new Content(step).acknowledge(command.getAcknowledge());
+            case BAD_REPLY -> new Content(step).badReply(command.getBadReply());
+            case RENEW -> result.setRenewed(new Leases(step).renew(command.getRenew()));
+            case EXPIRE -> new Leases(step).expire(command.getExpire());
+            case LEAVE -> new Leases(step).depart(step.client());
+            case REAP_FROM ->
+                Optional.ofNullable(new Reaper(step).reap(command.getReapFrom()))
+                        .ifPresent(result::setReapNext);
+            case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
+        }
+        for (Location location : step.ledger().stripes().garbage()) {
+            if (garbage++ < MAX_GARBAGE) {
+                result.addGarbage(RecordCodec.encode(location));
+            }
+        }
+        return result.addAllInodes(step.inodes().changed()).build();
+    }
+
+    private Step step() {
+        Records.Volume volume = requireNonNull(tables.volume.get(Shelf.ONLY));
+        return Step.begin(tables, volume, index, RecordCodec.client(batch.getClient()), batch.getNow());
+    }
+
+    private Commands.BatchResult ended(Status status) {
+        return outcome.setStatus(status).build();
+    }
+}

@@ -1,0 +1,106 @@
+package awefs.meta.state;
+
+import awefs.config.FormatVersion;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.Int64Value;
+import java.nio.file.Path;
+import java.util.stream.Stream;
+import org.rocksdb.BlockBasedTableConfig;
+import org.rocksdb.BloomFilter;
+import org.rocksdb.Checkpoint;
+import org.rocksdb.CompressionType;
+import org.rocksdb.FlushOptions;
+import org.rocksdb.InfoLogLevel;
+import org.rocksdb.LRUCache;
+import org.rocksdb.Options;
+import org.rocksdb.RocksDB;
+import org.rocksdb.RocksDBException;
+import org.rocksdb.WriteOptions;
+
+/**
+ * The state machine on RocksDB. One thread applies batches, and any number answer queries.
+ *
+ * <p>The Raft log is what makes a batch durable, so RocksDB's own log is off. After a crash the store is whole as of
+ * some earlier index, which it records, and the log is replayed from there.
+ */
+public final class MetaStore implements AutoCloseable {
+    /** Roughly the most that one page of an answer carries. */
+    static final int PAGE_BYTES = 1 << 20;
+
+    static {
+        RocksDB.loadLibrary();
+    }
+
+    private final LRUCache cache = new LRUCache(96 << 20);
+    private final BloomFilter filter = new BloomFilter(10);
+    private final WriteOptions unlogged = new WriteOptions().setDisableWAL(true);
+    private final Options options = new Options()
+            .setCreateIfMissing(true)
+            .setWriteBufferSize(16 << 20)
+            .setCompressionType(CompressionType.LZ4_COMPRESSION)
+            .setMaxOpenFiles(512)
+            .setAllowFAllocate(false)
+            .setInfoLogLevel(InfoLogLevel.WARN_LEVEL)
+            .setKeepLogFileNum(2)
+            .setTableFormatConfig(new BlockBasedTableConfig()
+                    .setBlockCache(cache)
+                    .setCacheIndexAndFilterBlocks(true)
+                    .setPinL0FilterAndIndexBlocksInCache(true)
+                    .setFilterPolicy(filter));
+    private final RocksDB db;
+
+    public MetaStore(Path directory) {
+        try {
+            db = RocksDB.open(options, directory.toString());
+        } catch (RocksDBException e) {
+            throw new StoreException(e);
+        }
+        try (Rows rows = new Rows(db)) {
+            Records.Volume volume = new Tables(rows).volume.getOr(Shelf.ONLY, Records.Volume.getDefaultInstance());
+            FormatVersion.require("the metadata in " + directory, volume.getFormat());
+        }
+    }
+
+    /** The index of the last batch applied, or -1. */
+    public long appliedIndex() {
+        try (Rows rows = new Rows(db)) {
+            return new Tables(rows).appliedIndex();
+        }
+    }
+
+    /** Applies the log entry at {@code index}, which is later than any before. */
+    public Commands.BatchResult apply(long index, Commands.Batch batch) {
+        FormatVersion.require("log entry " + index, batch.getFormat());
+        try (Rows rows = new Rows(db)) {
+            Tables tables = new Tables(rows);
+            Commands.BatchResult result = new BatchRun(rows, tables, index, batch).run();
+            tables.applied.put(Shelf.ONLY, Int64Value.of(index));
+            rows.commit(unlogged);
+            return result;
+        }
+    }
+
+    public Queries.Answer answer(Queries.Query query) {
+        try (Rows rows = new Rows(db)) {
+            return QueryRun.answer(new Tables(rows), query);
+        }
+    }
+
+    /** Makes all that was applied durable, and hard-links a copy of the store into a new directory. */
+    public void checkpointDurably(Path directory) {
+        try (FlushOptions waiting = new FlushOptions().setWaitForFlush(true);
+                Checkpoint checkpoint = Checkpoint.create(db)) {
+            db.flush(waiting);
+            checkpoint.createCheckpoint(directory.toString());
+        } catch (RocksDBException e) {
+            throw new StoreException(e);
+        }
+    }
+
+    @Override
+    public void close() {
+        Stream.of(db, options, unlogged, filter, cache).forEach(org.rocksdb.RocksObject::close);
+    }
+}

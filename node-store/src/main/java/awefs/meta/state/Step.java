@@ -1,0 +1,36 @@
+package awefs.meta.state;
+
+import awefs.coding.Geometry;
+import awefs.directory.ClientId;
+import awefs.directory.FileLedger;
+import awefs.wire.Records;
+
+/**
+ * One command or query in progress: who asked, when, and what it has touched.
+ *
+ * @param index its place in the log
+ * @param now the client's wall clock, which only ever ends up in file times
+ */
+record Step(
+        Tables tables,
+        Records.Volume volume,
+        long index,
+        ClientId client,
+        Records.Time now,
+        Inodes inodes,
+        FileLedger ledger) {
+
+    static Step begin(Tables tables, Records.Volume volume, long index, ClientId client, Records.Time now) {
+        Inodes inodes = new Inodes(tables, index);
+        FileLedger ledger = new FileLedger(new LedgerShelves(tables, inodes), geometry(volume));
+        return new Step(tables, volume, index, client, now, inodes, ledger);
+    }
+
+    Geometry geometry() {
+        return geometry(volume);
+    }
+
+    private static Geometry geometry(Records.Volume volume) {
+        return new Geometry(volume.getBlockBytes(), volume.getCellBytes());
+    }
+}

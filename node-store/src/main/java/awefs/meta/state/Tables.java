@@ -1,0 +1,95 @@
+package awefs.meta.state;
+
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import com.google.protobuf.BytesValue;
+import com.google.protobuf.Int64Value;
+import java.util.function.Consumer;
+
+/** Every shelf of the store, with its prefix and its key. This is a stored format. */
+final class Tables {
+    /** One row: the log index that the other rows reflect. */
+    final Shelf<Int64Value> applied;
+
+    /** One row, absent until the volume is formatted. */
+    final Shelf<Records.Volume> volume;
+
+    /** By inode. */
+    final Shelf<Records.Inode> inodes;
+
+    /** By directory and name. */
+    final Shelf<Records.DirectoryEntry> names;
+
+    /** The same entries by directory and cookie, which is the order of a listing. */
+    final Shelf<Records.DirectoryEntry> listing;
+
+    /** By inode and attribute name. */
+    final Shelf<BytesValue> xattrs;
+
+    /** By inode and block index. */
+    final Shelf<Records.Register> registers;
+
+    /** By stripe id. */
+    final Shelf<Records.Stripe> stripes;
+
+    /** The ids of stripes that lack fragments, by how many they still have and then by id. */
+    final Shelf<BytesValue> degraded;
+
+    /** One row, absent while no read is announced. */
+    final Shelf<Records.Readers> readers;
+
+    /** By client. */
+    final Shelf<Records.Lease> leases;
+
+    /** By client: the result of its last batch. */
+    final Shelf<Commands.BatchResult> lastResults;
+
+    /** Inodes with no name left, by when they lost it and then by inode. */
+    final Shelf<Records.Orphan> orphans;
+
+    /** By inode. */
+    final Shelf<Records.Locks> locks;
+
+    private final Shelf<Records.Totals> totals;
+
+    Tables(Rows rows) {
+        applied = new Shelf<>(rows, 'A', Int64Value.parser());
+        registers = new Shelf<>(rows, 'B', Records.Register.parser());
+        leases = new Shelf<>(rows, 'C', Records.Lease.parser());
+        names = new Shelf<>(rows, 'D', Records.DirectoryEntry.parser());
+        listing = new Shelf<>(rows, 'E', Records.DirectoryEntry.parser());
+        degraded = new Shelf<>(rows, 'G', BytesValue.parser());
+        inodes = new Shelf<>(rows, 'I', Records.Inode.parser());
+        locks = new Shelf<>(rows, 'L', Records.Locks.parser());
+        orphans = new Shelf<>(rows, 'O', Records.Orphan.parser());
+        lastResults = new Shelf<>(rows, 'Q', Commands.BatchResult.parser());
+        readers = new Shelf<>(rows, 'R', Records.Readers.parser());
+        stripes = new Shelf<>(rows, 'S', Records.Stripe.parser());
+        totals = new Shelf<>(rows, 'T', Records.Totals.parser());
+        volume = new Shelf<>(rows, 'V', Records.Volume.parser());
+        xattrs = new Shelf<>(rows, 'X', BytesValue.parser());
+    }
+
+    long appliedIndex() {
+        return applied.getOr(Shelf.ONLY, Int64Value.of(-1)).getValue();
+    }
+
+    Records.Totals totals() {
+        return totals.getOr(Shelf.ONLY, Records.Totals.getDefaultInstance());
+    }
+
+    Records.Totals changeTotals(Consumer<Records.Totals.Builder> change) {
+        Records.Totals.Builder builder = totals().toBuilder();
+        change.accept(builder);
+        Records.Totals changed = builder.build();
+        totals.put(Shelf.ONLY, changed);
+        return changed;
+    }
+
+    static void changeNode(Records.Totals.Builder totals, String node, Consumer<Records.NodeTotals.Builder> change) {
+        Records.NodeTotals.Builder builder =
+                totals.getNodesOrDefault(node, Records.NodeTotals.getDefaultInstance()).toBuilder();
+        change.accept(builder);
+        totals.putNodes(node, builder.build());
+    }
+}

@@ -1,0 +1,216 @@
+package awefs.rpc;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.config.Endpoint;
+import awefs.config.Identity;
+import io.netty.bootstrap.Bootstrap;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.EventLoop;
+import io.netty.channel.socket.nio.NioSocketChannel;
+import io.netty.handler.ssl.SslHandler;
+import io.netty.handler.ssl.SslHandshakeCompletionEvent;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+import javax.net.ssl.SSLException;
+import javax.net.ssl.SSLPeerUnverifiedException;
+import org.jspecify.annotations.Nullable;
+
+/** One life of a connection to a node, with the calls on it. Everything runs on one event loop. */
+final class ClientConnection extends ChannelInboundHandlerAdapter {
+    private final Endpoint endpoint;
+    private final Tls tls;
+    private final EventLoop loop;
+    private final Map<Long, Call> unsent = new LinkedHashMap<>();
+    private final Map<Long, Call> awaitingReply = new HashMap<>();
+
+    private @Nullable Channel channel;
+    private boolean open;
+    private long lastId;
+    private long lastHeardNanos = System.nanoTime();
+    private @Nullable RpcException failure;
+    private long failedAtNanos;
+
+    ClientConnection(Endpoint endpoint, Tls tls, EventLoop loop) {
+        this.endpoint = endpoint;
+        this.tls = tls;
+        this.loop = loop;
+    }
+
+    void connect() {
+        loop.schedule(
+                () -> {
+                    if (!open) {
+                        fail("no answer to a new connection");
+                    }
+                },
+                Tls.HANDSHAKE_TIMEOUT.toNanos(),
+                TimeUnit.NANOSECONDS);
+        Network.SHARED.resolve(endpoint.address()).thenAcceptAsync(this::connect, loop);
+    }
+
+    private void connect(InetSocketAddress address) {
+        if (address.isUnresolved() || failure != null) {
+            fail("unknown host");
+            return;
+        }
+        ChannelFuture connected = new Bootstrap()
+                .group(loop)
+                .channel(NioSocketChannel.class)
+                .handler(new ChannelInitializer<>() {
+                    @Override
+                    protected void initChannel(Channel created) {
+                        Network.configure(created.config());
+                        created.pipeline()
+                                .addLast(tls.newHandler(created.alloc()))
+                                .addLast(new FrameDecoder(ClientConnection.this::replyLimit))
+                                .addLast(ClientConnection.this);
+                    }
+                })
+                .connect(address);
+        channel = connected.channel();
+        connected.addListener(attempt -> {
+            if (!attempt.isSuccess()) {
+                fail(describe(attempt.cause()));
+            }
+        });
+    }
+
+    /** Whether a new connection is due. After a failure to connect, calls fail at once for {@code pause}. */
+    boolean shouldBeReplaced(Duration pause) {
+        return failure != null && (open || System.nanoTime() - failedAtNanos > pause.toNanos());
+    }
+
+    void submit(Call call, Duration deadline) {
+        if (failure != null) {
+            call.reply.completeExceptionally(failure);
+            return;
+        }
+        long id = ++lastId;
+        unsent.put(id, call);
+        long queuedAtNanos = System.nanoTime();
+        Future<?> timer = loop.schedule(() -> expire(call, queuedAtNanos), deadline.toNanos(), TimeUnit.NANOSECONDS);
+        call.reply.whenComplete((packet, error) -> {
+            timer.cancel(false);
+            if (error != null) {
+                loop.execute(() -> forget(id));
+            }
+        });
+        sendWhatFits();
+    }
+
+    private void forget(long id) {
+        unsent.remove(id);
+        awaitingReply.remove(id);
+    }
+
+    /** A connection on which nothing at all has arrived may be dead without the kernel knowing, so it is dropped. */
+    private void expire(Call call, long queuedAtNanos) {
+        call.reply.completeExceptionally(new RpcException(endpoint + ": no answer in time"));
+        if (open && lastHeardNanos - queuedAtNanos < 0) {
+            fail("no answer in time");
+        }
+    }
+
+    /** Requests wait here rather than in the socket's buffer, so that one that is cancelled frees its memory. */
+    private void sendWhatFits() {
+        Channel current = channel;
+        while (open && current != null && current.isWritable() && !unsent.isEmpty()) {
+            long id = unsent.keySet().iterator().next();
+            Call call = requireNonNull(unsent.remove(id));
+            if (!call.reply.isDone()) {
+                awaitingReply.put(id, call);
+                current.writeAndFlush(new Frame(id, false, call.takeRequest()).encode());
+            }
+        }
+    }
+
+    private int replyLimit(long id) {
+        Call call = awaitingReply.get(id);
+        return call == null ? FrameDecoder.UNWANTED : call.maxReplyBytes;
+    }
+
+    void fail(String reason) {
+        if (failure != null) {
+            return;
+        }
+        RpcException error = new RpcException(endpoint + ": " + reason);
+        failure = error;
+        failedAtNanos = System.nanoTime();
+        List<Call> calls = Stream.concat(awaitingReply.values().stream(), unsent.values().stream())
+                .toList();
+        awaitingReply.clear();
+        unsent.clear();
+        if (channel != null) {
+            channel.close();
+        }
+        calls.forEach(call -> call.reply.completeExceptionally(error));
+    }
+
+    @Override
+    public void userEventTriggered(ChannelHandlerContext context, Object event) throws SSLPeerUnverifiedException {
+        if (SslHandshakeCompletionEvent.SUCCESS.equals(event)) {
+            Identity peer = Identity.ofPeer(
+                    context.pipeline().get(SslHandler.class).engine().getSession());
+            if (peer.equals(new Identity(tls.volume(), endpoint.role(), endpoint.name()))) {
+                context.writeAndFlush(Frame.greeting());
+            } else {
+                fail(peer.name() + " answers at that address");
+            }
+        } else if (FrameDecoder.GREETED.equals(event) && failure == null) {
+            open = true;
+            lastHeardNanos = System.nanoTime();
+            sendWhatFits();
+        }
+    }
+
+    @Override
+    public void channelRead(ChannelHandlerContext context, Object input) {
+        Frame frame = (Frame) input;
+        lastHeardNanos = System.nanoTime();
+        Call call = awaitingReply.remove(frame.id());
+        if (call != null && frame.error()) {
+            call.reply.completeExceptionally(new RpcException(endpoint + ": " + frame.errorText()));
+        } else if (call != null) {
+            call.reply.complete(frame.packet());
+        }
+    }
+
+    @Override
+    public void channelWritabilityChanged(ChannelHandlerContext context) {
+        if (context.channel().isWritable()) {
+            loop.execute(this::sendWhatFits);
+        }
+    }
+
+    @Override
+    public void channelInactive(ChannelHandlerContext context) {
+        fail(open ? "connection lost" : "it closed the connection; it may not accept this certificate");
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+        fail(describe(cause));
+    }
+
+    private static String describe(Throwable failure) {
+        if (failure instanceof SSLException || failure.getCause() instanceof SSLException) {
+            return "TLS failed; it may belong to another volume";
+        }
+        String message = String.valueOf(failure.getMessage());
+        return failure instanceof IOException ? message.replaceFirst(":.*", "").toLowerCase(Locale.ROOT) : message;
+    }
+}

@@ -1,0 +1,48 @@
+package awefs.rpc;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import awefs.config.FormatVersion;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+
+/**
+ * A packet on the wire. Each side first sends a greeting: {@code AWEF} and its format version. A frame is then the
+ * call's id (8 bytes), an error flag (1), the lengths of message and payload (4 each), and both of those.
+ *
+ * @param error whether the message is the text of a failure
+ */
+record Frame(long id, boolean error, Packet packet) {
+    static final int MAGIC = 0x41574546;
+    static final int GREETING_BYTES = 8;
+    static final int PREFIX_BYTES = 17;
+    static final int MAX_ERROR_BYTES = 1024;
+
+    static ByteBuf greeting() {
+        return Unpooled.buffer(GREETING_BYTES).writeInt(MAGIC).writeInt(FormatVersion.CURRENT);
+    }
+
+    static Frame failure(long id, Throwable failure) {
+        byte[] text = String.valueOf(failure.getMessage()).getBytes(UTF_8);
+        return new Frame(
+                id, true, new Packet(Arrays.copyOf(text, Math.min(text.length, MAX_ERROR_BYTES)), Packet.NO_BYTES));
+    }
+
+    /** A node wrote this text, so it is made harmless to logs and terminals. */
+    String errorText() {
+        return new String(packet.message(), UTF_8).replaceAll("\\p{C}", "?");
+    }
+
+    ByteBuf encode() {
+        byte[] head = ByteBuffer.allocate(PREFIX_BYTES + packet.message().length)
+                .putLong(id)
+                .put((byte) (error ? 1 : 0))
+                .putInt(packet.message().length)
+                .putInt(packet.payload().length)
+                .put(packet.message())
+                .array();
+        return Unpooled.wrappedBuffer(head, packet.payload());
+    }
+}

@@ -1,0 +1,11 @@
+package awefs.rpc;
+
+/** A call got no usable reply. The request may or may not have taken effect. */
+public final class RpcException extends RuntimeException {
+    private static final long serialVersionUID = 1;
+
+    /** These are routine while a node is down, so they carry no stack trace. */
+    public RpcException(String message) {
+        super(message, null, false, false);
+    }
+}

@@ -1,0 +1,133 @@
+package awefs.rpc;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.config.Address;
+import awefs.config.Credentials;
+import awefs.config.Identity;
+import awefs.config.Role;
+import awefs.register.Futures;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.group.ChannelGroup;
+import io.netty.channel.group.DefaultChannelGroup;
+import io.netty.channel.socket.nio.NioServerSocketChannel;
+import io.netty.handler.flush.FlushConsolidationHandler;
+import io.netty.handler.ssl.SslHandler;
+import io.netty.handler.ssl.SslHandshakeCompletionEvent;
+import javax.net.ssl.SSLPeerUnverifiedException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Serves the clients of one volume. A node's certificate opens nothing here. */
+public final class RpcServer implements AutoCloseable {
+    /** The largest fragment, with room to spare. */
+    public static final int MAX_REQUEST_BYTES = 5 << 20;
+
+    /** Charged for each request besides its bytes, so that their number is bounded too. */
+    private static final int REQUEST_OVERHEAD_BYTES = 64 << 10;
+
+    private static final Logger LOG = LoggerFactory.getLogger(RpcServer.class);
+
+    private final Tls tls;
+    private final Service service;
+    private final Admission admission = new Admission();
+    private final ChannelGroup channels =
+            new DefaultChannelGroup(Network.SHARED.loops().next(), true);
+
+    private RpcServer(Tls tls, Service service) {
+        this.tls = tls;
+        this.service = service;
+    }
+
+    public static RpcServer start(Address address, Credentials credentials, Service service) {
+        RpcServer server = new RpcServer(Tls.forServer(credentials), service);
+        ChannelFuture bound = new ServerBootstrap()
+                .group(Network.SHARED.loops())
+                .channel(NioServerSocketChannel.class)
+                .option(ChannelOption.SO_REUSEADDR, true)
+                .childHandler(new ChannelInitializer<>() {
+                    @Override
+                    protected void initChannel(Channel channel) {
+                        server.accept(channel);
+                    }
+                })
+                .bind(address.resolve())
+                .awaitUninterruptibly();
+        if (!bound.isSuccess()) {
+            throw address.cannotListen(bound.cause());
+        }
+        server.channels.add(bound.channel());
+        return server;
+    }
+
+    private void accept(Channel channel) {
+        Network.configure(channel.config());
+        channel.pipeline()
+                .addLast(tls.newHandler(channel.alloc()))
+                .addLast(new FlushConsolidationHandler(16, true))
+                .addLast(new FrameDecoder(id -> MAX_REQUEST_BYTES))
+                .addLast(new Connection());
+        channels.add(channel);
+        admission.arrived(channel);
+    }
+
+    @Override
+    public void close() {
+        channels.close().awaitUninterruptibly();
+    }
+
+    private final class Connection extends ChannelInboundHandlerAdapter {
+        private boolean admitted;
+
+        @Override
+        public void userEventTriggered(ChannelHandlerContext context, Object event) throws SSLPeerUnverifiedException {
+            if (!SslHandshakeCompletionEvent.SUCCESS.equals(event)) {
+                return;
+            }
+            Identity peer = Identity.ofPeer(
+                    context.pipeline().get(SslHandler.class).engine().getSession());
+            admitted = peer.role() == Role.CLIENT && peer.volume().equals(tls.volume());
+            if (admitted) {
+                admission.identified(context.channel());
+                context.writeAndFlush(Frame.greeting());
+            } else {
+                LOG.warn(
+                        "refused {} from {}: it is not a client",
+                        peer,
+                        context.channel().remoteAddress());
+                context.close();
+            }
+        }
+
+        @Override
+        public void channelRead(ChannelHandlerContext context, Object input) {
+            if (!admitted) {
+                return;
+            }
+            Frame request = (Frame) input;
+            long id = request.id();
+            long requestBytes = REQUEST_OVERHEAD_BYTES + request.packet().sizeBytes();
+            admission.charge(context.channel(), requestBytes);
+            completedFuture(request.packet()).thenCompose(service::handle).whenComplete((packet, failure) -> {
+                Frame reply =
+                        failure == null ? new Frame(id, false, packet) : Frame.failure(id, Futures.cause(failure));
+                long replyBytes = reply.packet().sizeBytes();
+                admission.charge(context.channel(), replyBytes);
+                context.writeAndFlush(reply.encode())
+                        .addListener(sent -> admission.charge(context.channel(), -requestBytes - replyBytes));
+            });
+        }
+
+        @Override
+        public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+            LOG.debug("closing the connection from {}: {}", context.channel().remoteAddress(), cause.toString());
+            context.close();
+        }
+    }
+}

@@ -1,0 +1,62 @@
+package awefs.rpc;
+
+import awefs.config.Credentials;
+import awefs.config.RefusedException;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.handler.ssl.ClientAuth;
+import io.netty.handler.ssl.SslContext;
+import io.netty.handler.ssl.SslContextBuilder;
+import io.netty.handler.ssl.SslHandler;
+import java.time.Duration;
+import javax.net.ssl.SSLException;
+
+/** One side of mutual TLS 1.3 under a volume's CA. Netty uses BoringSSL where it can load it. */
+public final class Tls {
+    public static final String PROTOCOL = "TLSv1.3";
+
+    static final Duration HANDSHAKE_TIMEOUT = Duration.ofSeconds(10);
+
+    private final SslContext context;
+    private final String volume;
+
+    private Tls(SslContextBuilder builder, Credentials credentials) {
+        try {
+            this.context =
+                    builder.trustManager(credentials.ca()).protocols(PROTOCOL).build();
+        } catch (SSLException e) {
+            throw new RefusedException(
+                    "the key and certificate of " + credentials.identity().name()
+                            + " do not match; restore them from your copy",
+                    e);
+        }
+        this.volume = credentials.identity().volume();
+    }
+
+    /** A server proves its name and role by its certificate. Its host name is not checked, so nodes can move. */
+    public static Tls forClient(Credentials credentials) {
+        return new Tls(
+                SslContextBuilder.forClient()
+                        .keyManager(credentials.key(), credentials.certificate())
+                        .endpointIdentificationAlgorithm(null),
+                credentials);
+    }
+
+    static Tls forServer(Credentials credentials) {
+        return new Tls(
+                SslContextBuilder.forServer(credentials.key(), credentials.certificate())
+                        .clientAuth(ClientAuth.REQUIRE),
+                credentials);
+    }
+
+    String volume() {
+        return volume;
+    }
+
+    SslHandler newHandler(ByteBufAllocator allocator) {
+        SslHandler handler = context.newHandler(allocator);
+        handler.setHandshakeTimeoutMillis(HANDSHAKE_TIMEOUT.toMillis());
+        // A stopped peer takes no goodbye, and must not keep a closed connection's buffers alive.
+        handler.setCloseNotifyFlushTimeoutMillis(200);
+        return handler;
+    }
+}

@@ -1,0 +1,67 @@
+package awefs.upkeep;
+
+import awefs.config.Role;
+import java.util.List;
+
+/**
+ * A volume at a glance. The names of its components are those of {@code aweadm status --json}.
+ *
+ * @param health "ok", "degraded" or "unavailable"
+ * @param logicalBytes the bytes of all files, without holes
+ * @param storedBytes the fragment bytes that the nodes say they hold
+ * @param dataFaultsTolerated how many more data nodes may fail before reads or writes could
+ * @param metaFaultsTolerated the same for metadata replicas
+ * @param advice what to do next, most urgent first
+ */
+public record Status(
+        String health,
+        int t,
+        int k,
+        long logicalBytes,
+        long storedBytes,
+        long stripes,
+        long degradedStripes,
+        int dataFaultsTolerated,
+        int metaFaultsTolerated,
+        List<Node> nodes,
+        List<String> advice) {
+    public static final String OK = "ok";
+    public static final String DEGRADED = "degraded";
+    public static final String UNAVAILABLE = "unavailable";
+
+    /**
+     * One node.
+     *
+     * @param role "data" or "meta"
+     * @param state "up", "down", "suspect", "draining" or "drained"
+     * @param detail why it is not up, or empty
+     */
+    public record Node(
+            String name,
+            String role,
+            String state,
+            boolean leader,
+            long storedBytes,
+            long capacityBytes,
+            long badReplies,
+            String address,
+            String detail) {
+        public static final String UP = "up";
+        public static final String DOWN = "down";
+        public static final String SUSPECT = "suspect";
+        public static final String DRAINING = "draining";
+        public static final String DRAINED = "drained";
+
+        boolean isFaulty() {
+            return state.equals(DOWN) || state.equals(SUSPECT);
+        }
+
+        boolean has(Role wanted) {
+            return role.equals(wanted.toString());
+        }
+    }
+
+    public boolean isHealthy() {
+        return health.equals(OK);
+    }
+}

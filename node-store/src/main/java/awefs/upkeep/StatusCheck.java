@@ -1,0 +1,185 @@
+package awefs.upkeep;
+
+import awefs.client.Connections;
+import awefs.client.VolumeClient;
+import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.config.Role;
+import awefs.config.VolumeConfig;
+import awefs.directory.Location;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.meta.RecordCodec;
+import awefs.register.Futures;
+import awefs.register.UnavailableException;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Predicate;
+
+/** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
+public final class StatusCheck {
+    private static final int SPOT_CHECKED_STRIPES = 6;
+    private static final int DEGRADED_SAMPLE = 512;
+
+    /** Long enough for the last fragments of a write in progress to be acknowledged. */
+    private static final Duration SETTLING_TIME = Duration.ofMillis(700);
+
+    private final Redundancy redundancy;
+    private final List<Status.Node> nodes;
+    private final Records.Totals totals;
+    private final List<String> advice = new ArrayList<>();
+
+    private StatusCheck(Redundancy redundancy, List<Status.Node> nodes, Records.Totals totals) {
+        this.redundancy = redundancy;
+        this.nodes = nodes;
+        this.totals = totals;
+    }
+
+    /** Opens the volume just for this. */
+    public static Status of(VolumeConfig config) {
+        try (Connections connections = Connections.to(config)) {
+            // Only to start the handshakes, so that they overlap with the one to the leader.
+            new NodeSurvey(connections);
+            try (VolumeClient client = VolumeClient.open(connections, Duration.ofSeconds(4))) {
+                return of(client);
+            } catch (UnavailableException e) {
+                return withoutMetadata(config, e);
+            }
+        }
+    }
+
+    public static Status of(VolumeClient client) {
+        NodeSurvey survey = new NodeSurvey(client.connections());
+        spotCheck(client);
+        Records.Totals totals = settledTotals(client);
+        return new StatusCheck(client.stripes().redundancy(), survey.nodes(totals), totals).judge(true);
+    }
+
+    private static Status withoutMetadata(VolumeConfig config, UnavailableException cause) {
+        try (Connections connections = Connections.to(config)) {
+            Records.Totals none = Records.Totals.getDefaultInstance();
+            StatusCheck check = new StatusCheck(config.redundancy(), new NodeSurvey(connections).nodes(none), none);
+            check.advice.add(String.valueOf(cause.getMessage()));
+            return check.judge(false);
+        }
+    }
+
+    /** Reads one cell of a few stripes from every node, since reads alone may never ask the node that lies. */
+    private static void spotCheck(VolumeClient client) {
+        byte[] somewhere = new byte[StripeId.BYTES];
+        ThreadLocalRandom.current().nextBytes(somewhere);
+        List<Stripe> sample =
+                new StripePages(client.queries(), false, ByteString.copyFrom(somewhere)).next(SPOT_CHECKED_STRIPES);
+        if (sample.isEmpty()) {
+            sample = new StripePages(client.queries(), false, ByteString.EMPTY).next(SPOT_CHECKED_STRIPES);
+        }
+        Map<Location, CompletableFuture<Verdict>> verdicts = new LinkedHashMap<>();
+        for (Stripe stripe : sample) {
+            for (int index = 0; index < stripe.fragments().size(); index++) {
+                if (stripe.fragments().get(index).acknowledged()) {
+                    verdicts.put(
+                            stripe.location(index),
+                            Verdict.of(client, stripe, index, new Range(0, 1), NodeSurvey.ASKING_TIME));
+                }
+            }
+        }
+        verdicts.values().removeIf(verdict -> !verdict.join().isBad());
+        Futures.await(Futures.all(verdicts.keySet().stream()
+                .map(bad ->
+                        client.sessions().submit(Commands.Command.newBuilder().setBadReply(RecordCodec.encode(bad))))
+                .toList()));
+    }
+
+    /** A stripe that was written a moment ago may still have fragments on their way. That is not damage. */
+    private static Records.Totals settledTotals(VolumeClient client) {
+        Set<StripeId> before = new HashSet<>();
+        degradedSample(client).forEach(stripe -> before.add(stripe.id()));
+        Map<Integer, Long> lasting = new HashMap<>();
+        if (!before.isEmpty() && before.size() < DEGRADED_SAMPLE) {
+            LockSupport.parkNanos(SETTLING_TIME.toNanos());
+            degradedSample(client).stream()
+                    .filter(stripe -> before.contains(stripe.id()))
+                    .forEach(stripe ->
+                            lasting.merge(stripe.fragments().size() - stripe.acknowledgements(), 1L, Long::sum));
+        }
+        Records.Totals totals = Futures.await(client.refresh()).getTotals();
+        return before.size() < DEGRADED_SAMPLE
+                ? totals.toBuilder()
+                        .clearDegradedStripes()
+                        .putAllDegradedStripes(lasting)
+                        .build()
+                : totals;
+    }
+
+    private static List<Stripe> degradedSample(VolumeClient client) {
+        return new StripePages(client.queries(), true, ByteString.EMPTY).next(DEGRADED_SAMPLE);
+    }
+
+    private Status judge(boolean metadataAnswers) {
+        long lacking = totals.getDegradedStripesMap().values().stream()
+                .mapToLong(Long::longValue)
+                .sum();
+        int mostLacking = totals.getDegradedStripesMap().entrySet().stream()
+                .filter(count -> count.getValue() > 0)
+                .mapToInt(Map.Entry::getKey)
+                .max()
+                .orElse(0);
+        long onDownNodes = nodes.stream()
+                .filter(node -> node.state().equals(Status.Node.DOWN))
+                .mapToLong(node -> totals.getNodesOrDefault(node.name(), Records.NodeTotals.getDefaultInstance())
+                        .getFragments())
+                .max()
+                .orElse(0);
+        int faultyData = count(Role.DATA, Status.Node::isFaulty);
+        int writable = count(
+                Role.DATA,
+                node -> node.state().equals(Status.Node.UP) || node.state().equals(Status.Node.SUSPECT));
+        int spareReplicas = (count(Role.META, node -> true) - 1) / 2 - count(Role.META, Status.Node::isFaulty);
+        advise(lacking);
+        String health = !metadataAnswers || writable < redundancy.writeQuorum() || mostLacking > 2 * redundancy.t()
+                ? Status.UNAVAILABLE
+                : lacking > 0 || nodes.stream().anyMatch(Status.Node::isFaulty) ? Status.DEGRADED : Status.OK;
+        return new Status(
+                health,
+                redundancy.t(),
+                redundancy.k(),
+                totals.getAllocatedBytes(),
+                nodes.stream().mapToLong(Status.Node::storedBytes).sum(),
+                totals.getStripes(),
+                Math.max(lacking, onDownNodes),
+                Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
+                Math.max(0, spareReplicas),
+                nodes,
+                advice);
+    }
+
+    private void advise(long lackingStripes) {
+        for (Status.Node node : nodes) {
+            if (node.state().equals(Status.Node.DOWN)) {
+                advice.add("%s is down (%s); start it".formatted(node.name(), node.detail()));
+            } else if (node.state().equals(Status.Node.SUSPECT)) {
+                advice.add(
+                        "%s gave %d wrong answers; check its host and disk".formatted(node.name(), node.badReplies()));
+            }
+        }
+        if (lackingStripes > 0) {
+            advice.add(lackingStripes + " stripes lack fragments");
+        }
+    }
+
+    private int count(Role role, Predicate<Status.Node> which) {
+        return (int) nodes.stream().filter(node -> node.has(role)).filter(which).count();
+    }
+}

@@ -1,0 +1,44 @@
+package awefs.upkeep;
+
+import awefs.client.VolumeClient;
+import awefs.coding.Range;
+import awefs.coding.StripeLayout;
+import awefs.directory.Location;
+import awefs.directory.Stripe;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+
+/** What a node's answer showed about one fragment. */
+public enum Verdict {
+    GOOD,
+    MISSING,
+    WRONG,
+    NO_ANSWER;
+
+    /** Fetches cells of a fragment and checks them against the cross checksum. */
+    static CompletableFuture<Verdict> of(
+            VolumeClient client, Stripe stripe, int index, Range within, Duration deadline) {
+        StripeLayout layout = client.stripes().layout(stripe.length());
+        Range cells = layout.cellsAround(within.intersect(layout.body()));
+        Location location = stripe.location(index);
+        return client.members()
+                .node(location.node())
+                .read(location.key(), List.of(cells, layout.hashList()))
+                .orTimeout(deadline.toMillis(), TimeUnit.MILLISECONDS)
+                .thenApply(reply -> reply.map(bytes -> layout.verify(
+                                        bytes,
+                                        cells,
+                                        stripe.fragments().get(index).hash())
+                                ? GOOD
+                                : WRONG)
+                        .orElse(MISSING))
+                .exceptionally(failure -> NO_ANSWER);
+    }
+
+    /** Whether the node answered, and not with the fragment. */
+    boolean isBad() {
+        return this == MISSING || this == WRONG;
+    }
+}
