@@ -1,0 +1,119 @@
+package awefs.file;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.BlockMap;
+import awefs.coding.Range;
+import awefs.directory.BlockId;
+import awefs.directory.FileChange;
+import awefs.directory.Value;
+import awefs.meta.Attributes;
+import awefs.meta.InodeId;
+import awefs.register.RegisterReader;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+
+/** What this mount knows of a file's committed state. Size and pointers always belong to the same version. */
+final class CommittedFile {
+    private final FileServices services;
+    private final InodeId id;
+    private final Consumer<Attributes> onOwnChange;
+    private final BlockCache blocks = new BlockCache();
+    private Attributes attributes;
+    private boolean kernelDistrusted;
+
+    CommittedFile(FileServices services, Attributes attributes, Consumer<Attributes> onOwnChange) {
+        this.services = services;
+        this.id = attributes.id();
+        this.attributes = attributes;
+        this.onOwnChange = onOwnChange;
+    }
+
+    InodeId id() {
+        return id;
+    }
+
+    synchronized Attributes attributes() {
+        return attributes;
+    }
+
+    /** Takes attributes from any answer. If the bytes have changed, all that is cached of them is stale. */
+    synchronized void observe(Attributes seen) {
+        if (seen.revision() > attributes.revision()) {
+            if (seen.contentVersion() != attributes.contentVersion()) {
+                blocks.clear();
+                kernelDistrusted = true;
+            }
+            attributes = seen;
+        }
+    }
+
+    synchronized void observe(BlockMap map) {
+        observe(map.attributes());
+        if (map.attributes().contentVersion() == attributes.contentVersion()) {
+            blocks.put(map);
+        }
+    }
+
+    /** The kernel has seen this mount's own change, so its pages stay good unless another change came in between. */
+    void onOwnChange(FileChange change, Attributes after) {
+        synchronized (this) {
+            if (after.contentVersion() == attributes.contentVersion() + 1) {
+                if (change instanceof FileChange.Write write) {
+                    write.blocks().keySet().forEach(this::forgetBlock);
+                } else {
+                    blocks.clear();
+                }
+                attributes = after;
+            }
+            observe(after);
+        }
+        onOwnChange.accept(after);
+    }
+
+    synchronized void forgetBlock(long index) {
+        blocks.forget(index, index + 1);
+    }
+
+    synchronized void distrustKernel() {
+        kernelDistrusted = true;
+    }
+
+    /** Whether the kernel may hold stale pages. The caller must then drop them. */
+    synchronized boolean takeKernelDistrust() {
+        boolean distrusted = kernelDistrusted;
+        kernelDistrusted = false;
+        return distrusted;
+    }
+
+    /** The bytes of a block within {@code range}, cut short at the end of the file. */
+    CompletableFuture<byte[]> read(long index, Range range) {
+        RegisterReader<BlockId> reader = services.client.sessions().current().reader();
+        return value(index)
+                .thenCompose(known -> reader.read(new BlockId(id.value(), index), range, known)
+                        .thenApply(result -> {
+                            if (!result.value().pointer().equals(known.pointer())) {
+                                forgetBlock(index);
+                            }
+                            return result.bytes();
+                        }));
+    }
+
+    private CompletableFuture<Value> value(long index) {
+        synchronized (this) {
+            int length = services.geometry.bytesBefore(attributes.sizeBytes(), index);
+            Value cached = length == 0 ? Value.EMPTY : blocks.get(index);
+            if (cached != null) {
+                return completedFuture(cached.withLength(length));
+            }
+        }
+        return fetch(index).thenApply(map -> map.block(index, services.geometry));
+    }
+
+    CompletableFuture<BlockMap> fetch(long first) {
+        return BlockMap.fetch(services.client.queries(), id, first).thenApply(map -> {
+            observe(map);
+            return map;
+        });
+    }
+}

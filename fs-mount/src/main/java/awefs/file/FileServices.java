@@ -1,0 +1,34 @@
+package awefs.file;
+
+import awefs.client.FileCommits;
+import awefs.client.VolumeClient;
+import awefs.coding.Geometry;
+import awefs.rpc.Threads;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Semaphore;
+
+/** What the open files of one mount share: the volume, threads for coding, and the bounds on memory. */
+public final class FileServices implements AutoCloseable {
+    private static final long WRITE_BUFFER_BYTES = 48 << 20;
+    private static final int READ_AHEAD_BYTES = 96 << 20;
+
+    final VolumeClient client;
+    final Geometry geometry;
+    final FileCommits commits;
+    final ExecutorService coders = Threads.pool("coder", Runtime.getRuntime().availableProcessors());
+    final WriteBudget writeBudget = new WriteBudget(WRITE_BUFFER_BYTES);
+    final Semaphore readAheadBudget = new Semaphore(READ_AHEAD_BYTES);
+    final Rewriter rewriter;
+
+    public FileServices(VolumeClient client) {
+        this.client = client;
+        this.geometry = client.stripes().geometry();
+        this.commits = new FileCommits(client);
+        this.rewriter = new Rewriter(commits, coders);
+    }
+
+    @Override
+    public void close() {
+        coders.shutdown();
+    }
+}

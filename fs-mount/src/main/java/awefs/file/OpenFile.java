@@ -1,0 +1,185 @@
+package awefs.file;
+
+import awefs.client.BlockMap;
+import awefs.client.FileCommits;
+import awefs.client.Session;
+import awefs.coding.Geometry;
+import awefs.coding.Range;
+import awefs.directory.Extent;
+import awefs.directory.FileChange;
+import awefs.directory.Value;
+import awefs.meta.Attributes;
+import awefs.meta.Errno;
+import awefs.meta.InodeId;
+import awefs.meta.Limits;
+import java.nio.ByteBuffer;
+import java.time.Instant;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+
+/** A regular file that is open on this mount. All its descriptors share it, so they see each other's writes at once. */
+public final class OpenFile {
+    private final FileServices services;
+    private final CommittedFile committed;
+    private final WritePipeline writes;
+
+    /** Calls {@code onOwnChange} with the attributes after each change that this mount commits. */
+    public OpenFile(FileServices services, Attributes attributes, Consumer<Attributes> onOwnChange) {
+        this.services = services;
+        this.committed = new CommittedFile(services, attributes, onOwnChange);
+        this.writes = new WritePipeline(services, committed);
+    }
+
+    public InodeId id() {
+        return committed.id();
+    }
+
+    public void observe(Attributes attributes) {
+        committed.observe(attributes);
+    }
+
+    public void observe(BlockMap map) {
+        committed.observe(map);
+    }
+
+    /** Where appended bytes lie is known only once they are committed, so this waits for them. */
+    public Attributes attributes(Waiter waiter) {
+        placeAppends(waiter);
+        return writes.attributes();
+    }
+
+    public long contentVersion() {
+        return committed.attributes().contentVersion();
+    }
+
+    /** Notes that the kernel may hold pages that are not the file's. */
+    public void distrustKernel() {
+        committed.distrustKernel();
+    }
+
+    /** Whether the kernel may hold such pages. The caller must then drop them. */
+    public boolean takeKernelDistrust() {
+        return committed.takeKernelDistrust();
+    }
+
+    public ReadAhead newReadAhead() {
+        return new ReadAhead(services, committed);
+    }
+
+    /** Fills {@code target} from {@code offset} on, or as far as the file goes. */
+    public void read(Waiter waiter, ReadAhead ahead, long offset, ByteBuffer target) {
+        placeAppends(waiter);
+        for (long position = offset; target.hasRemaining(); ) {
+            int start = services.geometry.offsetInBlock(position);
+            int length = Math.min(target.remaining(), services.geometry.blockBytes() - start);
+            int read = readInBlock(waiter, ahead, position, target.slice().limit(length));
+            target.position(target.position() + read);
+            position += read;
+            if (read < length) {
+                return;
+            }
+        }
+    }
+
+    private int readInBlock(Waiter waiter, ReadAhead ahead, long offset, ByteBuffer target) {
+        Range range = Range.sized(services.geometry.offsetInBlock(offset), target.remaining());
+        // Taken first: a write that commits meanwhile is then in the overlay, in the committed bytes, or in both.
+        WritePipeline.Overlay overlay = writes.overlay(services.geometry.blockAt(offset), range);
+        for (ReadAhead.Piece piece : ahead.read(offset, range.length())) {
+            ByteBuffer bytes = waiter.await(piece.bytes());
+            boolean endOfFile = bytes.remaining() < piece.length();
+            target.put(bytes);
+            if (endOfFile) {
+                break;
+            }
+        }
+        int length = (int) Math.max(target.position(), Math.min(range.length(), overlay.end() - offset));
+        target.put(new byte[length - target.position()]);
+        for (Patch patch : overlay.patches()) {
+            target.put(
+                    patch.range().start() - range.start(),
+                    patch.bytes(),
+                    patch.offset(),
+                    patch.range().length());
+        }
+        return length;
+    }
+
+    /** Buffers all of {@code source}, first waiting for memory if the nodes are behind. */
+    public void write(Waiter waiter, Session session, long offset, ByteBuffer source, boolean append) {
+        Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - source.remaining());
+        waiter.await(services.writeBudget.room());
+        writes.write(session, offset, source, append);
+    }
+
+    /** Completes when every write so far is committed or lost. {@link #losses} tells which. */
+    public CompletableFuture<Void> flush() {
+        return writes.flush();
+    }
+
+    public boolean hasPendingWrites() {
+        return !writes.isIdle();
+    }
+
+    /** How many times writes that were accepted have been lost. */
+    public long losses() {
+        return writes.losses();
+    }
+
+    /** Fails with the cause if writes have been lost since {@link #losses} returned {@code seen}. */
+    public void requireNoLossSince(long seen) {
+        writes.requireNoLossSince(seen);
+    }
+
+    /** Truncates, extends or punches, after the writes so far. A large change takes several steps. */
+    public void change(Waiter waiter, Session session, FileChange change) {
+        waiter.await(flush());
+        for (Optional<FileChange> next = Optional.of(change); next.isPresent(); ) {
+            FileCommits.Committed step =
+                    waiter.await(services.commits.commit(session, id(), next.get(), List.of(), Instant.now()));
+            committed.onOwnChange(change, step.attributes());
+            services.rewriter.relieve(committed, step.crowdedBlocks());
+            next = step.remainder();
+        }
+    }
+
+    /** The first position from {@code offset} on that holds data, or that lies in a hole. The end counts as a hole. */
+    public long seek(Waiter waiter, long offset, boolean hole) {
+        waiter.await(flush());
+        Geometry geometry = services.geometry;
+        Errno.ENXIO.throwIf(offset < 0);
+        for (long position = offset; ; ) {
+            BlockMap map = waiter.await(committed.fetch(geometry.blockAt(position)));
+            long size = map.attributes().sizeBytes();
+            Errno.ENXIO.throwIf(offset >= size);
+            if (map.attributes().allocatedBytes() == size) {
+                return hole ? size : position;
+            }
+            for (Map.Entry<Long, Value> block : map.blocks().entrySet()) {
+                for (Extent extent : block.getValue().pointer().extents().list()) {
+                    long start =
+                            geometry.startOf(block.getKey()) + extent.range().start();
+                    long end = start + extent.range().length();
+                    if (end > position && (!hole || start > position)) {
+                        return hole ? position : Math.max(start, position);
+                    }
+                    position = Math.max(position, end);
+                }
+            }
+            if (hole && geometry.blockAt(position) < map.end()) {
+                return Math.min(position, size);
+            }
+            Errno.ENXIO.throwIf(map.end() == Long.MAX_VALUE);
+            position = Math.max(position, geometry.startOf(map.end()));
+        }
+    }
+
+    private void placeAppends(Waiter waiter) {
+        if (writes.hasAppends()) {
+            waiter.await(flush());
+        }
+    }
+}

@@ -1,0 +1,128 @@
+package awefs.file;
+
+import awefs.coding.Range;
+import awefs.meta.Attributes;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/** Fetches ahead of one descriptor while it reads in sequence. The window grows with the length of the run. */
+public final class ReadAhead {
+    private static final int MAX_WINDOW_BYTES = 24 << 20;
+    private static final int MIN_SEGMENT_BYTES = 256 << 10;
+
+    /** The kernel sends a run of reads side by side, so they may arrive this far out of order. */
+    private static final int SLACK_BYTES = 2 << 20;
+
+    private static final long IDLE_NANOS = Duration.ofSeconds(2).toNanos();
+
+    /** Part of a read. It has fewer than {@code length} bytes if the file ends there. */
+    record Piece(int length, CompletableFuture<ByteBuffer> bytes) {}
+
+    private record Segment(long start, int length, CompletableFuture<byte[]> bytes) {
+        long end() {
+            return start + length;
+        }
+    }
+
+    private final FileServices services;
+    private final CommittedFile file;
+    private final Deque<Segment> segments = new ArrayDeque<>();
+    private long version;
+    private long position;
+    private long runBytes;
+    private long usedAtNanos;
+
+    ReadAhead(FileServices services, CommittedFile file) {
+        this.services = services;
+        this.file = file;
+    }
+
+    /** The committed bytes from {@code offset} on, in pieces. The read must lie within one block. */
+    synchronized List<Piece> read(long offset, int length) {
+        Attributes attributes = file.attributes();
+        long slack = Math.min(SLACK_BYTES, Math.max(runBytes, 4L * length));
+        if (attributes.contentVersion() != version || Math.abs(offset - position) > slack) {
+            clear();
+            version = attributes.contentVersion();
+            position = offset;
+        }
+        usedAtNanos = System.nanoTime();
+        List<Piece> pieces = new ArrayList<>();
+        for (long next = offset; next < offset + length; ) {
+            Segment segment = covering(next, offset + length);
+            int from = (int) (next - segment.start());
+            int to = (int) (Math.min(segment.end(), offset + length) - segment.start());
+            pieces.add(new Piece(to - from, segment.bytes().thenApply(bytes -> slice(bytes, from, to))));
+            next = segment.start() + to;
+        }
+        position = Math.max(position, offset + length);
+        while (!segments.isEmpty() && segments.peek().end() < position - SLACK_BYTES) {
+            release(segments.remove());
+        }
+        if (runBytes > 0) {
+            fillWindow(attributes.sizeBytes());
+        }
+        runBytes += length;
+        return pieces;
+    }
+
+    /** The segment that holds {@code offset}, or else a fetch of just what is asked. */
+    private Segment covering(long offset, long end) {
+        for (Segment segment : segments) {
+            if (segment.start() <= offset
+                    && offset < segment.end()
+                    && !segment.bytes().isCompletedExceptionally()) {
+                return segment;
+            }
+        }
+        return fetch(offset, (int) (end - offset));
+    }
+
+    private void fillWindow(long sizeBytes) {
+        long window = Math.min(MAX_WINDOW_BYTES, 4 * runBytes);
+        long next = segments.isEmpty()
+                ? position
+                : Math.max(position, segments.getLast().end());
+        while (next < Math.min(sizeBytes, position + window)) {
+            int restOfBlock = services.geometry.blockBytes() - services.geometry.offsetInBlock(next);
+            int length = (int) Math.min(Math.min(restOfBlock, sizeBytes - next), Math.max(MIN_SEGMENT_BYTES, window));
+            if (!services.readAheadBudget.tryAcquire(length)) {
+                return;
+            }
+            segments.add(fetch(next, length));
+            next += length;
+        }
+    }
+
+    private Segment fetch(long offset, int length) {
+        Range range = Range.sized(services.geometry.offsetInBlock(offset), length);
+        return new Segment(offset, length, file.read(services.geometry.blockAt(offset), range));
+    }
+
+    /** Gives the memory back if the descriptor has stopped reading. */
+    public synchronized void clearIfIdle() {
+        if (System.nanoTime() - usedAtNanos > IDLE_NANOS) {
+            clear();
+        }
+    }
+
+    public synchronized void clear() {
+        segments.forEach(this::release);
+        segments.clear();
+        runBytes = 0;
+    }
+
+    private void release(Segment segment) {
+        segment.bytes().whenComplete((bytes, failure) -> services.readAheadBudget.release(segment.length()));
+    }
+
+    private static ByteBuffer slice(byte[] bytes, int from, int to) {
+        int start = Math.min(from, bytes.length);
+        return ByteBuffer.wrap(bytes, start, Math.min(to, bytes.length) - start);
+    }
+}

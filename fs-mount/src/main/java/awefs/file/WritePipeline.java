@@ -1,0 +1,190 @@
+package awefs.file;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.Session;
+import awefs.coding.Geometry;
+import awefs.coding.Range;
+import awefs.directory.FileChange;
+import awefs.meta.Attributes;
+import awefs.meta.Errno;
+import awefs.register.Futures;
+import awefs.register.NoSpaceException;
+import awefs.register.Scheduler;
+import awefs.rpc.Network;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Buffers the writes to one file, uploads them side by side, and commits them in order. Another mount therefore only
+ * ever sees a prefix of what was written here.
+ */
+final class WritePipeline {
+    private static final Logger LOG = LoggerFactory.getLogger(WritePipeline.class);
+
+    /** Buffered bytes leave by themselves after this long. */
+    private static final Duration MAX_AGE = Duration.ofSeconds(1);
+
+    /**
+     * The uncommitted state of part of a block.
+     *
+     * @param end the size that the file has at least
+     */
+    record Overlay(List<Patch> patches, long end) {}
+
+    private final FileServices services;
+    private final CommittedFile committed;
+    private final Deque<PendingWrite> pending = new ArrayDeque<>();
+    private @Nullable PendingWrite filling;
+    private Scheduler.Timer ageLimit = Scheduler.Timer.NONE;
+
+    /** Completes when the last sealed write has been handed to the metadata, or fails if it never will be. */
+    private CompletableFuture<?> submitted = completedFuture(null);
+
+    private boolean streaming;
+    private long losses;
+    private Errno lastLoss = Errno.EIO;
+
+    WritePipeline(FileServices services, CommittedFile committed) {
+        this.services = services;
+        this.committed = committed;
+    }
+
+    /** How many times accepted writes have been lost. */
+    synchronized long losses() {
+        return losses;
+    }
+
+    synchronized void requireNoLossSince(long seen) {
+        lastLoss.throwIf(losses != seen);
+    }
+
+    /** Takes all of {@code source}. An append is never split, so it must fit in a block. */
+    synchronized void write(Session session, long offset, ByteBuffer source, boolean append) {
+        Geometry geometry = services.geometry;
+        for (long position = offset; source.hasRemaining(); ) {
+            int room = geometry.blockBytes() - (append ? 0 : geometry.offsetInBlock(position));
+            int length = Math.min(source.remaining(), room);
+            PendingWrite target = bufferFor(session, position, length, append);
+            services.writeBudget.grow(this, target.write(position, source, length, streaming));
+            position += length;
+            streaming = length == room && target.writtenBytes() >= geometry.blockBytes() / 2;
+            if (length == room) {
+                seal();
+            }
+        }
+    }
+
+    private PendingWrite bufferFor(Session session, long offset, int length, boolean append) {
+        PendingWrite current = filling;
+        if (current != null && current.session == session && current.append == append && current.fits(offset, length)) {
+            return current;
+        }
+        seal();
+        PendingWrite fresh = new PendingWrite(session, append, services.geometry);
+        filling = fresh;
+        pending.add(fresh);
+        ageLimit = Network.SHARED.after(MAX_AGE, this::seal);
+        return fresh;
+    }
+
+    /** Sends off the buffer that is filling. */
+    synchronized void seal() {
+        PendingWrite write = filling;
+        if (write == null) {
+            return;
+        }
+        filling = null;
+        ageLimit.cancel();
+        services.writeBudget.send(this, write.memoryBytes());
+        CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services);
+        CompletableFuture<?> before = submitted;
+        CompletableFuture<CompletableFuture<Void>> handedOver =
+                before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done));
+        before.whenComplete((turn, failure) -> {
+            if (failure != null) {
+                uploaded.thenAccept(done -> done.uploads().forEach(services.commits::discard));
+            }
+        });
+        submitted = handedOver;
+        handedOver.thenCompose(committing -> committing).whenComplete((done, failure) -> retire(write, failure));
+    }
+
+    private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded) {
+        FileChange change = uploaded.change();
+        return services.commits
+                .commit(write.session, committed.id(), change, uploaded.uploads(), write.mtime())
+                .thenCompose(result -> {
+                    // In one step with the new size, so that no read finds the bytes in neither place.
+                    synchronized (this) {
+                        committed.onOwnChange(change, result.attributes());
+                        pending.remove(write);
+                    }
+                    return services.rewriter.relieve(committed, result.crowdedBlocks());
+                });
+    }
+
+    private void retire(PendingWrite write, @Nullable Throwable failure) {
+        if (failure != null) {
+            Throwable cause = Futures.cause(failure);
+            LOG.error("lost {} bytes written to {}: {}", write.writtenBytes(), committed.id(), cause.getMessage());
+            synchronized (this) {
+                pending.remove(write);
+                losses++;
+                lastLoss = cause instanceof NoSpaceException ? Errno.ENOSPC : Errno.EIO;
+                if (submitted.isCompletedExceptionally() && filling == null) {
+                    submitted = completedFuture(null);
+                }
+                committed.distrustKernel();
+            }
+        }
+        services.writeBudget.release(write.memoryBytes());
+        write.ended.complete(null);
+    }
+
+    /** Completes when every write so far is committed or lost. */
+    synchronized CompletableFuture<Void> flush() {
+        List<CompletableFuture<Void>> all =
+                pending.stream().map(write -> write.ended).toList();
+        streaming = false;
+        seal();
+        return Futures.ended(Futures.all(all));
+    }
+
+    synchronized boolean isIdle() {
+        return pending.isEmpty();
+    }
+
+    synchronized boolean hasAppends() {
+        return pending.stream().anyMatch(write -> write.append);
+    }
+
+    synchronized Overlay overlay(long block, Range range) {
+        List<Patch> patches = new ArrayList<>();
+        pending.forEach(write -> patches.addAll(write.patches(block, range)));
+        return new Overlay(patches, end());
+    }
+
+    /** The file's attributes as this mount's programs should see them. */
+    synchronized Attributes attributes() {
+        if (pending.isEmpty()) {
+            return committed.attributes();
+        }
+        long bytes = pending.stream().mapToLong(PendingWrite::writtenBytes).sum();
+        return committed
+                .attributes()
+                .withPendingWrites(end(), bytes, pending.getLast().mtime());
+    }
+
+    private long end() {
+        return pending.stream().mapToLong(PendingWrite::end).max().orElse(0);
+    }
+}

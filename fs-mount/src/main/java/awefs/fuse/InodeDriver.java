@@ -1,0 +1,108 @@
+package awefs.fuse;
+
+import awefs.meta.Errno;
+import awefs.meta.Name;
+import awefs.vfs.Vfs;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+
+/** The default driver: libfuse 3's low-level API, which speaks of inodes as the {@link Vfs} does. */
+final class InodeDriver implements Driver {
+    /** The members of {@code struct fuse_lowlevel_ops}, in order. */
+    private static final List<String> SLOTS = List.of("""
+            init destroy lookup forget getattr setattr readlink mknod mkdir unlink rmdir symlink rename link open \
+            read write flush release fsync opendir readdir releasedir fsyncdir statfs setxattr getxattr listxattr \
+            removexattr access create getlk setlk bmap ioctl poll write_buf retrieve_reply forget_multi flock \
+            fallocate readdirplus copy_file_range lseek""".split(" ", -1));
+
+    /** Offsets in {@code struct fuse_conn_info}. */
+    private static final int MAX_WRITE = 8;
+
+    private static final int CAPABLE = 20;
+    private static final int WANT = 24;
+    private static final int MAX_BACKGROUND = 28;
+    private static final int CONGESTION_THRESHOLD = 32;
+
+    private static final int ASYNC_READ = 1;
+    private static final int POSIX_LOCKS = 1 << 1;
+    private static final int FLOCK_LOCKS = 1 << 10;
+    private static final int READDIRPLUS = 1 << 13;
+    private static final int ASYNC_DIO = 1 << 15;
+    private static final int PARALLEL_DIROPS = 1 << 18;
+
+    /**
+     * Left out on purpose: the kernel then clears setuid bits and truncates on open by itself, and does not drop a
+     * file's pages whenever its mtime moves, which this mount's own writes would cause.
+     */
+    private static final int WANTED =
+            ASYNC_READ | POSIX_LOCKS | FLOCK_LOCKS | READDIRPLUS | ASYNC_DIO | PARALLEL_DIROPS;
+
+    private final Libfuse3 fuse;
+
+    private InodeDriver(Libfuse3 fuse) {
+        this.fuse = fuse;
+    }
+
+    static Optional<Driver> load() {
+        return Native.load(Libfuse3.class, List.of("libfuse3.so.3", "libfuse3.so.4"))
+                .map(InodeDriver::new);
+    }
+
+    @Override
+    public CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options) {
+        long tableBytes = (long) SLOTS.size() * Long.BYTES;
+        long table = Native.allocate(tableBytes);
+        Native.MEMORY.putLong(table, Upcalls.functionPointer((data, connection, c, d, e, f) -> negotiate(connection)));
+        new InodeOperations(vfs)
+                .handlers()
+                .forEach((name, handler) -> Native.MEMORY.putLong(
+                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(name, handler)));
+
+        long args = Native.allocate(3L * Long.BYTES);
+        Native.MEMORY.putInt(args, 3);
+        Native.MEMORY.putLong(args + Long.BYTES, Native.argv(List.of("awefs", "-o", options)));
+        long session = fuse.fuse_session_new(args, table, tableBytes, 0);
+        if (session == 0 || fuse.fuse_session_mount(session, Native.terminated(Name.of(mountPoint.toString()))) != 0) {
+            throw Driver.cannotMount(mountPoint);
+        }
+        vfs.setKernelCache(inode -> fuse.fuse_lowlevel_notify_inval_inode(session, inode.value(), 0, 0));
+        return Workers.serve(new Workers.Channel() {
+            @Override
+            public int receive(long fuseBuf) {
+                return fuse.fuse_session_receive_buf(session, fuseBuf);
+            }
+
+            @Override
+            public void process(long fuseBuf) {
+                fuse.fuse_session_process_buf(session, fuseBuf);
+            }
+        });
+    }
+
+    private long callback(String name, Consumer<InodeRequest> handler) {
+        return Upcalls.functionPointer((pointer, a, b, c, d, e) -> {
+            InodeRequest request = new InodeRequest(fuse, pointer, a, b, c, d, e);
+            int errno = Errno.EIO.number();
+            try {
+                handler.accept(request);
+                errno = 0;
+            } catch (Throwable failure) {
+                errno = Upcalls.errno(name, failure);
+            } finally {
+                request.finish(errno);
+            }
+            return 0;
+        });
+    }
+
+    private static int negotiate(long connection) {
+        Native.MEMORY.putInt(connection + WANT, Native.MEMORY.getInt(connection + CAPABLE) & WANTED);
+        Native.MEMORY.putInt(connection + MAX_WRITE, 1 << 20);
+        Native.MEMORY.putInt(connection + MAX_BACKGROUND, 64);
+        Native.MEMORY.putInt(connection + CONGESTION_THRESHOLD, 48);
+        return 0;
+    }
+}

@@ -1,0 +1,269 @@
+package awefs.fuse;
+
+import awefs.meta.Errno;
+import awefs.meta.InodeId;
+import awefs.meta.Link;
+import awefs.meta.Mode;
+import awefs.meta.Name;
+import awefs.vfs.AttributeChange;
+import awefs.vfs.Caller;
+import awefs.vfs.Descriptor;
+import awefs.vfs.InodeProperties;
+import awefs.vfs.Listing;
+import awefs.vfs.Names;
+import awefs.vfs.OpenFlags;
+import awefs.vfs.Opener;
+import awefs.vfs.Vfs;
+import java.nio.ByteBuffer;
+import java.time.Instant;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.function.Consumer;
+import ru.serce.jnrfuse.struct.FileStat;
+
+/** The callbacks of the inode API. One that sends no reply of its own reports success. */
+final class InodeOperations {
+    private static final int SET_MODE = 1;
+    private static final int SET_UID = 1 << 1;
+    private static final int SET_GID = 1 << 2;
+    private static final int SET_SIZE = 1 << 3;
+    private static final int SET_ATIME = 1 << 4;
+    private static final int SET_MTIME = 1 << 5;
+    private static final int SET_ATIME_NOW = 1 << 7;
+    private static final int SET_MTIME_NOW = 1 << 8;
+    private static final int SEEK_DATA = 3;
+    private static final int SEEK_HOLE = 4;
+
+    private final Vfs vfs;
+    private final Names names;
+    private final InodeProperties properties;
+    private final Handles<Descriptor> files = new Handles<>();
+    private final Handles<Listing> directories = new Handles<>();
+
+    InodeOperations(Vfs vfs) {
+        this.vfs = vfs;
+        this.names = vfs.names();
+        this.properties = vfs.properties();
+    }
+
+    /** By their names in {@code struct fuse_lowlevel_ops}. */
+    Map<String, Consumer<InodeRequest>> handlers() {
+        Map<String, Consumer<InodeRequest>> on = new HashMap<>();
+        on.put("lookup", r -> r.replyEntry(names.lookup(r.caller(), r.nextLink())));
+        on.put("mknod", r -> r.replyEntry(names.make(r.caller(), r.nextLink(), r.nextInt(), r.nextLong())));
+        on.put("mkdir", r -> r.replyEntry(names.make(r.caller(), r.nextLink(), r.nextInt() | Mode.DIRECTORY, 0)));
+        on.put("symlink", this::symlink);
+        on.put("link", r -> r.replyEntry(names.link(r.caller(), r.nextInode(), r.nextLink())));
+        on.put("unlink", r -> names.unlink(r.caller(), r.nextLink()));
+        on.put("rmdir", r -> names.rmdir(r.caller(), r.nextLink()));
+        on.put("rename", r -> names.rename(r.caller(), r.nextLink(), r.nextLink(), onExisting(r.nextInt())));
+
+        on.put("getattr", r -> r.replyAttributes(properties.stat(r.caller(), r.nextInode())));
+        on.put("setattr", this::setattr);
+        on.put("readlink", r -> r.replyLinkTarget(properties.symlinkTarget(r.caller(), r.nextInode())));
+        on.put("getxattr", this::getxattr);
+        on.put("listxattr", this::listxattr);
+        on.put(
+                "setxattr",
+                r -> properties.setXattr(
+                        r.caller(), r.nextInode(), r.nextName(), Native.bytes(r.nextLong(), r.nextInt()), r.nextInt()));
+        on.put("removexattr", r -> properties.removeXattr(r.caller(), r.nextInode(), r.nextName()));
+        on.put("statfs", r -> r.replySpace(vfs.space().report(r.caller())));
+
+        on.put("create", this::create);
+        on.put("open", this::open);
+        on.put("read", afterInode(this::read));
+        on.put("write", afterInode(this::write));
+        on.put("flush", afterInode(this::flush));
+        on.put("fsync", afterInode(this::fsync));
+        on.put("release", afterInode(r -> vfs.files().release(files.remove(r.nextFileInfo()))));
+        on.put("fallocate", afterInode(this::fallocate));
+        on.put("lseek", afterInode(this::lseek));
+        on.put("getlk", afterInode(this::getlk));
+        on.put("setlk", afterInode(this::setlk));
+        on.put("flock", afterInode(this::flock));
+
+        on.put("opendir", this::opendir);
+        on.put("readdir", afterInode(r -> readdir(r, false)));
+        on.put("readdirplus", afterInode(r -> readdir(r, true)));
+        on.put(
+                "releasedir",
+                afterInode(r -> directories.remove(r.nextFileInfo()).close()));
+        // A change to a directory is durable by the time it returns.
+        on.put("fsyncdir", r -> {});
+        return on;
+    }
+
+    /** For callbacks whose handle says which inode is meant. */
+    private static Consumer<InodeRequest> afterInode(Consumer<InodeRequest> handler) {
+        return request -> {
+            request.nextInode();
+            handler.accept(request);
+        };
+    }
+
+    private static Names.OnExisting onExisting(int renameFlags) {
+        return switch (renameFlags) {
+            case 0 -> Names.OnExisting.REPLACE;
+            case 1 -> Names.OnExisting.FAIL;
+            case 2 -> Names.OnExisting.EXCHANGE;
+            default -> throw Errno.EINVAL.exception();
+        };
+    }
+
+    private void symlink(InodeRequest request) {
+        Name target = request.nextName();
+        request.replyEntry(names.symlink(request.caller(), request.nextLink(), target));
+    }
+
+    private void setattr(InodeRequest request) {
+        Caller caller = request.caller();
+        InodeId inode = request.nextInode();
+        FileStat stat = Structs.stat(request.nextLong());
+        int set = request.nextInt();
+        FileInfo info = request.nextFileInfo();
+        boolean truncates = (set & SET_SIZE) != 0;
+        long sizeBytes = stat.st_size.longValue();
+        Instant now = Instant.now();
+        Instant atime = (set & SET_ATIME_NOW) != 0 ? now : Structs.read(stat.st_atim);
+        Instant mtime = (set & SET_MTIME_NOW) != 0 ? now : Structs.read(stat.st_mtim);
+        AttributeChange change = new AttributeChange(
+                (set & SET_MODE) != 0 ? stat.st_mode.intValue() : null,
+                (set & SET_UID) != 0 ? stat.st_uid.intValue() : null,
+                (set & SET_GID) != 0 ? stat.st_gid.intValue() : null,
+                (set & SET_ATIME) != 0 ? atime : null,
+                (set & SET_MTIME) != 0 && !truncates ? mtime : null);
+        if (truncates && info.address() != 0) {
+            files.get(info).truncate(caller, sizeBytes);
+        } else if (truncates) {
+            vfs.files().truncate(caller, inode, sizeBytes);
+        }
+        request.replyAttributes(
+                truncates && change.isEmpty() ? properties.stat(caller, inode) : properties.set(caller, inode, change));
+    }
+
+    private void getxattr(InodeRequest request) {
+        byte[] value = properties.xattr(request.caller(), request.nextInode(), request.nextName());
+        request.replyXattr(request.nextInt(), value);
+    }
+
+    private void listxattr(InodeRequest request) {
+        Caller caller = request.caller();
+        byte[] list = Structs.xattrList(caller, properties.xattrNames(caller, request.nextInode()));
+        request.replyXattr(request.nextInt(), list);
+    }
+
+    private void create(InodeRequest request) {
+        Link link = request.nextLink();
+        int mode = request.nextInt();
+        FileInfo info = request.nextFileInfo();
+        Opener.Created created = vfs.files().create(request.caller(), link, mode, info.flags());
+        register(info, created.descriptor());
+        if (!request.replyCreated(created.stat(), info)) {
+            vfs.files().release(files.remove(info));
+        }
+    }
+
+    private void open(InodeRequest request) {
+        InodeId inode = request.nextInode();
+        FileInfo info = request.nextFileInfo();
+        register(info, vfs.files().open(request.caller(), inode, info.flags()));
+        if (!request.replyOpened(info)) {
+            vfs.files().release(files.remove(info));
+        }
+    }
+
+    /** The kernel cannot know where an append will land, so appends bypass its cache. */
+    private void register(FileInfo info, Descriptor descriptor) {
+        files.add(info, descriptor);
+        info.setCaching(info.flags().appends());
+    }
+
+    private void read(InodeRequest request) {
+        int size = request.nextInt();
+        long offset = request.nextLong();
+        Descriptor file = files.get(request.nextFileInfo());
+        request.replyBytes(size, buffer -> file.read(request.caller(), offset, buffer));
+    }
+
+    private void write(InodeRequest request) {
+        ByteBuffer bytes = request.nextBuffer();
+        long offset = request.nextLong();
+        FileInfo info = request.nextFileInfo();
+        files.get(info)
+                .write(request.caller(), offset, bytes, info.isPageWriteback() ? OpenFlags.WRITE_ONLY : info.flags());
+        request.replyWritten(bytes.capacity());
+    }
+
+    private void flush(InodeRequest request) {
+        FileInfo info = request.nextFileInfo();
+        try {
+            files.get(info).flush(request.caller());
+        } finally {
+            vfs.locks().onClose(request.caller(), files.get(info), info.lockOwner());
+        }
+    }
+
+    private void fsync(InodeRequest request) {
+        // Whether only data is meant makes no difference: size and times commit with it.
+        request.nextInt();
+        files.get(request.nextFileInfo()).sync(request.caller());
+    }
+
+    private void fallocate(InodeRequest request) {
+        int mode = request.nextInt();
+        long offset = request.nextLong();
+        long length = request.nextLong();
+        files.get(request.nextFileInfo()).allocate(request.caller(), mode, offset, length);
+    }
+
+    private void lseek(InodeRequest request) {
+        long offset = request.nextLong();
+        int whence = request.nextInt();
+        Errno.EINVAL.throwIf(whence != SEEK_DATA && whence != SEEK_HOLE);
+        request.replyOffset(files.get(request.nextFileInfo()).seek(request.caller(), offset, whence == SEEK_HOLE));
+    }
+
+    private void getlk(InodeRequest request) {
+        FileInfo info = request.nextFileInfo();
+        long lock = request.nextLong();
+        Structs.writeConflict(lock, vfs.locks().test(request.caller(), files.get(info), Structs.readLock(lock, info)));
+        request.replyLock(lock);
+    }
+
+    private void setlk(InodeRequest request) {
+        FileInfo info = request.nextFileInfo();
+        vfs.locks()
+                .set(
+                        request.caller(),
+                        files.get(info),
+                        Structs.readLock(request.nextLong(), info),
+                        request.nextInt() != 0);
+    }
+
+    private void flock(InodeRequest request) {
+        FileInfo info = request.nextFileInfo();
+        int operation = request.nextInt();
+        vfs.locks()
+                .set(
+                        request.caller(),
+                        files.get(info),
+                        Structs.readFlock(operation, info),
+                        Structs.flockWaits(operation));
+    }
+
+    private void opendir(InodeRequest request) {
+        Listing listing = vfs.openDirectory(request.nextInode());
+        FileInfo info = request.nextFileInfo();
+        directories.add(info, listing);
+        if (!request.replyOpened(info)) {
+            directories.remove(info).close();
+        }
+    }
+
+    private void readdir(InodeRequest request, boolean withAttributes) {
+        int size = request.nextInt();
+        long offset = request.nextLong();
+        request.replyListing(directories.get(request.nextFileInfo()), size, offset, withAttributes);
+    }
+}

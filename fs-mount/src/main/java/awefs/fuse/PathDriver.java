@@ -1,0 +1,111 @@
+package awefs.fuse;
+
+import awefs.vfs.Caller;
+import awefs.vfs.Vfs;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.ToIntFunction;
+import jnr.ffi.Pointer;
+import jnr.ffi.Struct;
+import ru.serce.jnrfuse.struct.FuseContext;
+import ru.serce.jnrfuse.struct.FuseOperations;
+
+/**
+ * The jnr-fuse driver: libfuse 2's path API, for machines without libfuse 3.
+ *
+ * <p>There the kernel knows a file by its path, so it would mix the pages of a file with those of its replacement. This
+ * driver therefore lets it cache neither pages nor names.
+ */
+final class PathDriver implements Driver {
+    private static final String OPTIONS =
+            ",use_ino,direct_io,big_writes,entry_timeout=0,attr_timeout=0,negative_timeout=0";
+
+    /** {@code flag_nullpath_ok}, {@code flag_nopath} and {@code flag_utime_omit_ok}, which jnr-fuse maps as padding. */
+    private static final byte FLAGS = 0b111;
+
+    /** Where a request from the kernel has its opcode, and that of an unlink. */
+    private static final int OPCODE = 4;
+
+    private static final int FUSE_UNLINK = 10;
+    private static final ThreadLocal<Boolean> UNLINKING = ThreadLocal.withInitial(() -> false);
+
+    private final Libfuse2 fuse;
+
+    private PathDriver(Libfuse2 fuse) {
+        this.fuse = fuse;
+    }
+
+    static Optional<Driver> load() {
+        return Native.load(Libfuse2.class, List.of("libfuse.so.2")).map(PathDriver::new);
+    }
+
+    @Override
+    public CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options) {
+        OperationTable table = new OperationTable();
+        Pointer memory = Struct.getMemory(table);
+        memory.putByte(table.offsetOf("flag_nullpath_ok"), FLAGS);
+        new PathOperations(vfs)
+                .handlers()
+                .forEach((name, handler) -> memory.putAddress(table.offsetOf(name), callback(name, handler)));
+
+        List<String> arguments = List.of("awefs", "-f", "-o", options + OPTIONS, mountPoint.toString());
+        long results = Native.allocate(2L * Long.BYTES);
+        long mounted = fuse.fuse_setup(
+                arguments.size(), Native.argv(arguments), table, Struct.size(table), results, results + Long.BYTES, 0);
+        if (mounted == 0) {
+            throw Driver.cannotMount(mountPoint);
+        }
+        long session = fuse.fuse_get_session(mounted);
+        long channel = fuse.fuse_session_next_chan(session, 0);
+        Native.MEMORY.putLong(results, channel);
+        return Workers.serve(new Workers.Channel() {
+            @Override
+            public int receive(long fuseBuf) {
+                Workers.lendMemory(fuseBuf);
+                return fuse.fuse_session_receive_buf(session, fuseBuf, results);
+            }
+
+            @Override
+            public void process(long fuseBuf) {
+                UNLINKING.set(Native.MEMORY.getInt(Workers.requestIn(fuseBuf) + OPCODE) == FUSE_UNLINK);
+                fuse.fuse_session_process_buf(session, fuseBuf, channel);
+            }
+        });
+    }
+
+    private long callback(String name, ToIntFunction<PathRequest> handler) {
+        return Upcalls.functionPointer((a, b, c, d, e, f) -> {
+            try {
+                return handler.applyAsInt(new PathRequest(caller(), UNLINKING.get(), a, b, c, d, e, f));
+            } catch (Throwable failure) {
+                return -Upcalls.errno(name, failure);
+            }
+        });
+    }
+
+    private Caller caller() {
+        FuseContext context = fuse.fuse_get_context();
+        return new Caller(
+                context.uid.intValue(),
+                context.gid.intValue(),
+                context.pid.intValue(),
+                () -> fuse.fuse_interrupted() != 0);
+    }
+
+    /** jnr-fuse's {@code struct fuse_operations}, to be filled with callbacks that take names as bytes. */
+    private static final class OperationTable extends FuseOperations {
+        OperationTable() {
+            super(Native.RUNTIME);
+        }
+
+        long offsetOf(java.lang.String member) {
+            try {
+                return ((AbstractMember) FuseOperations.class.getField(member).get(this)).offset();
+            } catch (ReflectiveOperationException e) {
+                throw new IllegalArgumentException("FUSE has no operation " + member, e);
+            }
+        }
+    }
+}

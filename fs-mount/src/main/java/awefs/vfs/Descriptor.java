@@ -1,0 +1,128 @@
+package awefs.vfs;
+
+import awefs.client.Holds;
+import awefs.client.Session;
+import awefs.client.Sessions;
+import awefs.directory.FileChange;
+import awefs.file.OpenFile;
+import awefs.file.ReadAhead;
+import awefs.meta.Errno;
+import awefs.meta.InodeId;
+import awefs.meta.Limits;
+import java.nio.ByteBuffer;
+import java.util.Objects;
+
+/**
+ * One {@code open} of a regular file.
+ *
+ * <p>If writes to the file are lost, or a lock taken here is, it keeps failing until it is closed. A program that missed
+ * the first error must not see a later success.
+ */
+public final class Descriptor {
+    private static final int KEEP_SIZE = 0x01;
+    private static final int PUNCH_HOLE = 0x02;
+    private static final int ZERO_RANGE = 0x10;
+
+    final SharedFile shared;
+    final HeldLocks locks = new HeldLocks();
+    final ReadAhead readAhead;
+
+    private final OpenFiles files;
+    private final Sessions sessions;
+    private final OpenFile file;
+    private final OpenFlags flags;
+    private final Holds.Hold hold;
+    private final long lossesAtOpen;
+
+    Descriptor(OpenFiles files, Sessions sessions, SharedFile shared, OpenFlags flags, Holds.Hold hold) {
+        this.files = files;
+        this.sessions = sessions;
+        this.shared = shared;
+        this.file = shared.file;
+        this.flags = flags;
+        this.hold = hold;
+        this.readAhead = file.newReadAhead();
+        this.lossesAtOpen = file.losses();
+    }
+
+    public InodeId inode() {
+        return file.id();
+    }
+
+    /** Fills {@code target}, or as much of it as the file has. */
+    public void read(Caller caller, long offset, ByteBuffer target) {
+        if (locks.session() != null) {
+            session(caller);
+        }
+        file.read(caller, readAhead, offset, target);
+    }
+
+    /**
+     * Takes all of {@code source}.
+     *
+     * @param now the descriptor's flags at this moment, since {@code fcntl} can change them
+     */
+    public void write(Caller caller, long offset, ByteBuffer source, OpenFlags now) {
+        file.requireNoLossSince(lossesAtOpen);
+        Session session = session(caller);
+        files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
+        if (now.syncs()) {
+            sync(caller);
+        }
+    }
+
+    /** Returns once {@code t + k} nodes and the metadata have every write to the file on disk. */
+    public void sync(Caller caller) {
+        caller.await(file.flush());
+        file.requireNoLossSince(lossesAtOpen);
+        Errno.EIO.throwIf(locks.areLost());
+    }
+
+    /** What {@code close} does each time, before the last one leads to {@link #release}. */
+    public void flush(Caller caller) {
+        if (flags.writes()) {
+            sync(caller);
+        }
+    }
+
+    public void truncate(Caller caller, long sizeBytes) {
+        Errno.EFBIG.throwIf(sizeBytes > Limits.FILE_BYTES);
+        file.change(caller, session(caller), new FileChange.Truncate(sizeBytes));
+    }
+
+    /** Takes the mode of {@code fallocate}. Every write goes to new stripes, so no space can be set aside. */
+    public void allocate(Caller caller, int mode, long offset, long length) {
+        Errno.EOPNOTSUPP.throwIf((mode & ~(KEEP_SIZE | PUNCH_HOLE | ZERO_RANGE)) != 0);
+        Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - length);
+        if ((mode & (PUNCH_HOLE | ZERO_RANGE)) != 0) {
+            file.change(caller, session(caller), new FileChange.Punch(offset, offset + length));
+        }
+        if ((mode & KEEP_SIZE) == 0) {
+            file.change(caller, session(caller), new FileChange.Extend(offset + length));
+        }
+    }
+
+    public long seek(Caller caller, long offset, boolean hole) {
+        return file.seek(caller, offset, hole);
+    }
+
+    /** Ends the descriptor. Pages of a mapping may have been written since the last {@code close}. */
+    public void release() {
+        readAhead.clear();
+        try {
+            if (flags.writes()) {
+                Caller.SELF.await(file.flush());
+            }
+        } finally {
+            files.remove(this);
+            hold.close();
+        }
+    }
+
+    /** Work done under a lock belongs to the lock's session, so that the metadata refuses it if the lock is lost. */
+    Session session(Caller caller) {
+        Session live = caller.await(sessions.confirmed());
+        Errno.EIO.throwIf(locks.areLost());
+        return Objects.requireNonNullElse(locks.session(), live);
+    }
+}

@@ -1,0 +1,42 @@
+package awefs.vfs;
+
+import awefs.client.Session;
+import java.util.HashSet;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** The owners that may hold locks through one descriptor, and the session in which they took them. */
+final class HeldLocks {
+    /** The kernel's name for a process or an open file, within one kind of lock. */
+    record Owner(long id, boolean flock) {}
+
+    private final Set<Owner> owners = new HashSet<>();
+    private @Nullable Session session;
+    private boolean lost;
+
+    synchronized void add(Owner owner, Session in) {
+        lost = areLost();
+        owners.add(owner);
+        session = in;
+    }
+
+    synchronized void remove(Owner owner) {
+        lost = areLost();
+        if (owners.remove(owner) && owners.isEmpty()) {
+            session = null;
+        }
+    }
+
+    synchronized Set<Owner> owners() {
+        return Set.copyOf(owners);
+    }
+
+    /** Null while no lock is held. */
+    synchronized @Nullable Session session() {
+        return session;
+    }
+
+    synchronized boolean areLost() {
+        return lost || (session != null && session.isFenced());
+    }
+}

@@ -1,0 +1,171 @@
+package awefs.vfs;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.BlockMap;
+import awefs.client.Holds;
+import awefs.client.VolumeClient;
+import awefs.file.FileServices;
+import awefs.file.OpenFile;
+import awefs.meta.Attributes;
+import awefs.meta.Errno;
+import awefs.meta.InodeId;
+import awefs.register.Futures;
+import awefs.rpc.Threads;
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.locks.ReadWriteLock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The files that are open on this mount, and their agreement with the kernel's page cache. */
+final class OpenFiles implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(OpenFiles.class);
+    private static final int MAX_REMEMBERED = 200_000;
+    private static final int INODES_PER_QUERY = 256;
+
+    final Metadata metadata;
+
+    private final FileServices services;
+    private final ConcurrentMap<InodeId, SharedFile> open = new ConcurrentHashMap<>();
+    private final ScheduledExecutorService refresher = Threads.timer("refresher");
+    private final ReadWriteLock accepting = new ReentrantReadWriteLock();
+
+    /** For closed files: the version whose pages the kernel may still hold. */
+    private final Cache<InodeId, Long> versionInKernel = Caffeine.newBuilder()
+            .maximumSize(MAX_REMEMBERED)
+            .executor(Runnable::run)
+            .build();
+
+    private volatile KernelCache kernel = KernelCache.NONE;
+    private boolean stopping;
+
+    OpenFiles(VolumeClient client) {
+        this.services = new FileServices(client);
+        this.metadata = new Metadata(client, this::find);
+        long millis = Metadata.CACHE_TIME.toMillis() / 2;
+        refresher.scheduleWithFixedDelay(this::refresh, millis, millis, TimeUnit.MILLISECONDS);
+    }
+
+    void setKernelCache(KernelCache cache) {
+        kernel = cache;
+    }
+
+    /** Adds a descriptor, which takes over {@code hold}. */
+    Descriptor add(BlockMap map, OpenFlags flags, Holds.Hold hold) {
+        AtomicReference<Descriptor> added = new AtomicReference<>();
+        open.compute(map.attributes().id(), (id, existing) -> {
+            SharedFile shared = existing != null ? existing : share(map.attributes());
+            added.set(new Descriptor(this, metadata.client.sessions(), shared, flags, hold));
+            shared.descriptors.add(added.get());
+            return shared;
+        });
+        Descriptor descriptor = requireNonNull(added.get());
+        // The kernel may have been told of a later size while the file was not yet listed here.
+        descriptor.shared.file.observe(metadata.newest(map.attributes()));
+        descriptor.shared.file.observe(map);
+        return descriptor;
+    }
+
+    private SharedFile share(Attributes attributes) {
+        OpenFile file = new OpenFile(services, attributes, metadata::onOwnChange);
+        Long cached = versionInKernel.asMap().remove(attributes.id());
+        if (attributes.contentVersion() != Objects.requireNonNullElse(cached, 0L)) {
+            file.distrustKernel();
+        }
+        return new SharedFile(file, () -> kernel);
+    }
+
+    void remove(Descriptor descriptor) {
+        open.computeIfPresent(descriptor.inode(), (id, shared) -> {
+            shared.descriptors.remove(descriptor);
+            if (!shared.descriptors.isEmpty()) {
+                return shared;
+            }
+            long version = shared.file.contentVersion();
+            versionInKernel.put(id, shared.file.takeKernelDistrust() ? -1 : version);
+            return null;
+        });
+    }
+
+    private @Nullable OpenFile find(InodeId inode) {
+        SharedFile shared = open.get(inode);
+        return shared == null ? null : shared.file;
+    }
+
+    CompletableFuture<Void> flush(InodeId inode) {
+        OpenFile file = find(inode);
+        return file == null ? completedFuture(null) : file.flush();
+    }
+
+    /** Commits every buffered write, or fails. */
+    void flushAll(Caller caller) {
+        Map<OpenFile, Long> losses = new HashMap<>();
+        open.values().forEach(shared -> losses.put(shared.file, shared.file.losses()));
+        caller.await(Futures.all(losses.keySet().stream().map(OpenFile::flush).toList()));
+        losses.forEach(OpenFile::requireNoLossSince);
+    }
+
+    /** Runs a write, unless the mount is stopping and could no longer commit it. */
+    void whileAccepting(Runnable write) {
+        accepting.readLock().lock();
+        try {
+            Errno.EIO.throwIf(stopping);
+            write.run();
+        } finally {
+            accepting.readLock().unlock();
+        }
+    }
+
+    /** Takes in the kernel's dirty pages, refuses further writes, and commits all that were accepted. */
+    void stopWrites() {
+        open.keySet().forEach(kernel::invalidate);
+        accepting.writeLock().lock();
+        stopping = true;
+        accepting.writeLock().unlock();
+        flushAll(Caller.SELF);
+    }
+
+    /** Lets descriptors that stay open see other mounts' changes as soon as {@code stat} would. */
+    private void refresh() {
+        try {
+            List<InodeId> ids = open.values().stream()
+                    .filter(shared -> !shared.file.hasPendingWrites())
+                    .map(shared -> shared.file.id())
+                    .toList();
+            for (int from = 0; from < ids.size(); from += INODES_PER_QUERY) {
+                metadata.refresh(Caller.SELF, ids.subList(from, Math.min(ids.size(), from + INODES_PER_QUERY)));
+            }
+        } catch (RuntimeException e) {
+            LOG.debug("cannot refresh open files: {}", e.toString());
+        }
+        for (SharedFile shared : open.values()) {
+            for (Descriptor descriptor : shared.descriptors) {
+                descriptor.readAhead.clearIfIdle();
+                if (descriptor.locks.areLost()) {
+                    shared.file.distrustKernel();
+                }
+            }
+            shared.dropStalePages();
+        }
+    }
+
+    @Override
+    public void close() {
+        refresher.shutdownNow();
+        services.close();
+    }
+}

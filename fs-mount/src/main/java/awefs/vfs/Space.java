@@ -1,0 +1,52 @@
+package awefs.vfs;
+
+import awefs.client.VolumeClient;
+import awefs.coding.Redundancy;
+import awefs.register.Futures;
+import awefs.wire.Records;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+
+/** What {@code df} shows: bytes that files can use, after the cost of coding. */
+public final class Space {
+    private static final Duration ASKING_TIME = Duration.ofMillis(300);
+
+    /** Sizes in bytes. What is available is less than what is unused when the nodes' disks hold other things. */
+    public record Report(long totalBytes, long unusedBytes, long availableBytes, long inodes) {}
+
+    private final VolumeClient client;
+    private final Map<String, Long> lastFreeBytes = new ConcurrentHashMap<>();
+
+    Space(VolumeClient client) {
+        this.client = client;
+    }
+
+    /** A node's own word can only lower its share, and a silent node counts as it last spoke. */
+    public Report report(Caller caller) {
+        List<CompletableFuture<Void>> asked = new ArrayList<>();
+        client.members()
+                .usage(ASKING_TIME)
+                .forEach((name, usage) -> asked.add(
+                        Futures.ended(usage.thenAccept(reported -> lastFreeBytes.put(name, reported.freeBytes())))));
+        Records.Totals totals = caller.await(client.refresh()).getTotals();
+        caller.await(Futures.all(asked));
+        double capacity = 0;
+        double free = 0;
+        for (Records.Member node : client.members().list(Records.Member.Role.DATA)) {
+            if (node.getState() == Records.Member.State.ACTIVE) {
+                capacity += (double) node.getCapacityBytes();
+                free += (double)
+                        Math.min(node.getCapacityBytes(), lastFreeBytes.getOrDefault(node.getName(), Long.MAX_VALUE));
+            }
+        }
+        Redundancy redundancy = client.stripes().redundancy();
+        double efficiency = (double) redundancy.k() / redundancy.n();
+        long total = (long) (capacity * efficiency);
+        long unused = Math.max(0, total - totals.getStripeBytes());
+        return new Report(total, unused, Math.min(unused, (long) (free * efficiency)), totals.getInodes());
+    }
+}

@@ -1,0 +1,64 @@
+package awefs.vfs;
+
+import awefs.client.VolumeClient;
+import awefs.meta.InodeId;
+
+/** A volume as a filesystem. Both FUSE drivers are thin layers over this. */
+public final class Vfs implements AutoCloseable {
+    private final OpenFiles files;
+    private final KernelNames kernelNames = new KernelNames();
+    private final Names names;
+    private final InodeProperties properties;
+    private final Locks locks;
+    private final Opener opener;
+    private final Space space;
+
+    /** Takes out a lease, which it needs for as long as it may hold files open. */
+    public Vfs(VolumeClient client) {
+        Caller.SELF.await(client.sessions().joined());
+        this.files = new OpenFiles(client);
+        this.names = new Names(files.metadata, kernelNames);
+        this.properties = new InodeProperties(files.metadata, files);
+        this.locks = new Locks(files.metadata);
+        this.opener = new Opener(files, kernelNames, names, locks);
+        this.space = new Space(client);
+    }
+
+    public Names names() {
+        return names;
+    }
+
+    public InodeProperties properties() {
+        return properties;
+    }
+
+    public Opener files() {
+        return opener;
+    }
+
+    public Locks locks() {
+        return locks;
+    }
+
+    public Space space() {
+        return space;
+    }
+
+    public Listing openDirectory(InodeId directory) {
+        return new Listing(files.metadata, kernelNames, directory);
+    }
+
+    public void setKernelCache(KernelCache cache) {
+        files.setKernelCache(cache);
+    }
+
+    /** Refuses further writes and commits all that were accepted. Fails if any of those are lost. */
+    public void stopWrites() {
+        files.stopWrites();
+    }
+
+    @Override
+    public void close() {
+        files.close();
+    }
+}
