@@ -11,6 +11,10 @@
   <artifactId>tools</artifactId>
   <description>The awefs and aweadm commands</description>
 
+  <properties>
+    <distribution>${project.build.directory}/awefs</distribution>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>awefs</groupId>
@@ -35,10 +39,9 @@
       <plugin>
         <artifactId>maven-jar-plugin</artifactId>
         <configuration>
+          <outputDirectory>${distribution}/lib</outputDirectory>
           <archive>
             <manifest>
-              <addClasspath>true</addClasspath>
-              <classpathPrefix>lib/</classpathPrefix>
               <addDefaultImplementationEntries>true</addDefaultImplementationEntries>
             </manifest>
           </archive>
@@ -55,7 +58,7 @@
             </goals>
             <configuration>
               <includeScope>runtime</includeScope>
-              <outputDirectory>${project.build.directory}/lib</outputDirectory>
+              <outputDirectory>${distribution}/lib</outputDirectory>
             </configuration>
           </execution>
           <!-- RocksDB otherwise unpacks its library into /tmp at every start, and a killed node leaves it there. -->
@@ -68,7 +71,7 @@
             <configuration>
               <includeArtifactIds>rocksdbjni</includeArtifactIds>
               <includes>librocksdbjni-linux64.so,librocksdbjni-linux-aarch64.so</includes>
-              <outputDirectory>${project.build.directory}/lib</outputDirectory>
+              <outputDirectory>${distribution}/lib</outputDirectory>
             </configuration>
           </execution>
         </executions>

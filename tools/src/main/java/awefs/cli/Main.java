@@ -1,0 +1,69 @@
+package awefs.cli;
+
+import awefs.config.RefusedException;
+import awefs.register.Futures;
+import awefs.register.NoSpaceException;
+import awefs.register.UnavailableException;
+import awefs.rpc.RpcException;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.LoggerFactory;
+import picocli.CommandLine;
+
+/** The entry point of both programs. The launcher passes the program's name first. */
+public final class Main {
+    static final int FAILED = 1;
+    static final int WRONG_USAGE = 2;
+
+    private Main() {}
+
+    public static void main(String[] arguments) {
+        Object program = arguments[0].equals("awefs") ? new Awefs() : new Aweadm();
+        System.exit(commandLine(program).execute(Arrays.copyOfRange(arguments, 1, arguments.length)));
+    }
+
+    static CommandLine commandLine(Object program) {
+        return new CommandLine(program)
+                .setExpandAtFiles(false)
+                .setCaseInsensitiveEnumValuesAllowed(true)
+                .setUsageHelpWidth(100)
+                .setParameterExceptionHandler((wrong, arguments) -> wrongUsage(wrong))
+                .setExecutionExceptionHandler((failure, command, parsed) -> {
+                    command.getErr().println(command.getCommandSpec().root().name() + ": " + describe(failure));
+                    return FAILED;
+                });
+    }
+
+    private static int wrongUsage(CommandLine.ParameterException wrong) {
+        CommandLine command = wrong.getCommandLine();
+        String guess = wrong instanceof CommandLine.UnmatchedArgumentException unmatched
+                        && !unmatched.getSuggestions().isEmpty()
+                ? " (did you mean " + unmatched.getSuggestions().get(0) + "?)"
+                : "";
+        command.getErr()
+                .printf(
+                        "%s: %s%s; see %s --help%n",
+                        command.getCommandSpec().root().name(),
+                        oneLine(wrong.getMessage()),
+                        guess,
+                        command.getCommandSpec().qualifiedName());
+        return WRONG_USAGE;
+    }
+
+    /** One line for the user. What nobody foresaw also goes to the log, with its stack trace. */
+    static String describe(Throwable failure) {
+        Throwable cause = Futures.cause(failure);
+        if (cause instanceof RefusedException || cause instanceof NoSpaceException) {
+            return oneLine(cause.getMessage());
+        } else if (cause instanceof UnavailableException || cause instanceof RpcException) {
+            String message = oneLine(cause.getMessage());
+            return message.contains("; ") ? message : message + "; see aweadm status";
+        }
+        LoggerFactory.getLogger(Main.class).debug("unexpected failure", cause);
+        return "unexpected failure: " + oneLine(cause.toString()) + "; set AWEFS_LOG=debug for details";
+    }
+
+    private static String oneLine(@Nullable String message) {
+        return String.valueOf(message).replaceAll("\\p{Cc}", "?");
+    }
+}

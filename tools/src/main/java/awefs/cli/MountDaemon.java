@@ -1,0 +1,32 @@
+package awefs.cli;
+
+import awefs.client.VolumeClient;
+import awefs.config.VolumeConfig;
+import awefs.fuse.Driver;
+import awefs.local.MountPoint;
+import awefs.vfs.Vfs;
+import java.nio.file.Path;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Serves one mount until it is unmounted or told to stop. */
+record MountDaemon(Driver driver, MountPoint point, MountOptions options, Lifetime lifetime) {
+    void serve(VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
+        try (VolumeClient client = VolumeClient.open(config)) {
+            client.requireDataNodes();
+            try (Vfs vfs = new Vfs(client)) {
+                CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse());
+                try {
+                    point.awaitUsable();
+                    lifetime.ready("mounted " + config.file() + " on " + point.path(), logFile, parentWaits);
+                    CompletableFuture.anyOf(unmounted, lifetime.stopRequested()).join();
+                    vfs.stopWrites();
+                } finally {
+                    if (!unmounted.isDone()) {
+                        point.detach(true);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,35 @@
+package awefs.cli;
+
+import awefs.config.NodeConfig;
+import awefs.config.VolumeConfig;
+import java.time.Duration;
+import java.util.function.Function;
+import picocli.CommandLine.ITypeConverter;
+import picocli.CommandLine.TypeConversionException;
+
+/** Reads option values by the same rules as the configuration files. */
+final class Parsers {
+    private Parsers() {}
+
+    static final class Capacity implements ITypeConverter<Long> {
+        @Override
+        public Long convert(String text) {
+            return parse(text, NodeConfig::capacity);
+        }
+    }
+
+    static final class WaitingTime implements ITypeConverter<Duration> {
+        @Override
+        public Duration convert(String text) {
+            return parse(text, VolumeConfig::waitingTime);
+        }
+    }
+
+    private static <T> T parse(String text, Function<String, T> parser) {
+        try {
+            return parser.apply(text);
+        } catch (IllegalArgumentException e) {
+            throw new TypeConversionException("'" + text + "' will not do; " + e.getMessage());
+        }
+    }
+}

@@ -1,0 +1,48 @@
+package awefs.cli;
+
+import awefs.config.Units;
+import awefs.upkeep.Status;
+import java.util.ArrayList;
+import java.util.List;
+
+/** A {@link Status} for a person. */
+final class StatusText {
+    private StatusText() {}
+
+    static String summary(Status status) {
+        StringBuilder text = new StringBuilder("Health:  " + status.health() + "\n");
+        if (!status.health().equals(Status.UNAVAILABLE)) {
+            text.append("Margin:  %s and %s more may fail (t = %d, k = %d)\n"
+                    .formatted(
+                            Output.count(status.dataFaultsTolerated(), "data node"),
+                            Output.count(status.metaFaultsTolerated(), "metadata replica"),
+                            status.t(),
+                            status.k()));
+            text.append("Data:    %s in files, %s on nodes; %d of %s degraded\n"
+                    .formatted(
+                            Units.formatSize(status.logicalBytes()),
+                            Units.formatSize(status.storedBytes()),
+                            status.degradedStripes(),
+                            Output.count(status.stripes(), "stripe")));
+        }
+        status.advice().forEach(line -> text.append("Next:    ").append(line).append('\n'));
+        return text.append('\n').append(nodes(status.nodes())).toString();
+    }
+
+    static String nodes(List<Status.Node> nodes) {
+        List<List<String>> rows = new ArrayList<>();
+        rows.add(List.of("NODE", "ROLE", "STATE", "STORED", "CAPACITY", "BAD REPLIES", "ADDRESS"));
+        for (Status.Node node : nodes) {
+            boolean stores = node.capacityBytes() > 0;
+            rows.add(List.of(
+                    node.name(),
+                    node.role(),
+                    node.state() + (node.leader() ? ", leader" : ""),
+                    stores && node.detail().isEmpty() ? Units.formatSize(node.storedBytes()) : "-",
+                    stores ? Units.formatSize(node.capacityBytes()) : "-",
+                    Long.toString(node.badReplies()),
+                    node.address()));
+        }
+        return Output.table(rows);
+    }
+}

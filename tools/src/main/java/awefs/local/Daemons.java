@@ -1,0 +1,34 @@
+package awefs.local;
+
+import awefs.config.NodeConfig;
+import awefs.config.Role;
+import awefs.data.DataDaemon;
+import awefs.meta.raft.MetaDaemon;
+import awefs.meta.raft.RaftSettings;
+import awefs.rpc.Daemon;
+import awefs.rpc.Service;
+import java.util.function.UnaryOperator;
+
+/** Starts a node of either role in this process. */
+public final class Daemons {
+    private Daemons() {}
+
+    public static Daemon startHonest(NodeConfig node) {
+        return start(node, UnaryOperator.identity());
+    }
+
+    /** Starts a node of a local cluster, which {@code cluster fault} can make misbehave. */
+    public static Daemon startFallible(NodeConfig node) {
+        FaultSwitch fault = new FaultSwitch(node.directory());
+        return start(node, honest -> {
+            fault.set(Fault.NONE);
+            return node.role() == Role.DATA ? new LyingDataService(honest, fault) : honest;
+        });
+    }
+
+    private static Daemon start(NodeConfig node, UnaryOperator<Service> front) {
+        return node.role() == Role.DATA
+                ? DataDaemon.start(node, front)
+                : MetaDaemon.start(node, RaftSettings.STANDARD, front);
+    }
+}

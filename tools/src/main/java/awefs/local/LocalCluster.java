@@ -1,0 +1,122 @@
+package awefs.local;
+
+import awefs.config.Endpoint;
+import awefs.config.RefusedException;
+import awefs.config.Spelling;
+import awefs.config.VolumeConfig;
+import awefs.config.VolumeHome;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+
+/** A volume with one process for each node, on this machine, through the same code as on real hosts. */
+public final class LocalCluster {
+    private static final Duration STOP_PATIENCE = Duration.ofSeconds(20);
+
+    private final VolumeHome home;
+
+    public LocalCluster(Path directory) {
+        this.home = new VolumeHome(directory);
+    }
+
+    public static Path pidFile(Path bundle) {
+        return bundle.resolve("pid");
+    }
+
+    public Path volumeFile() {
+        return home.volumeFile();
+    }
+
+    /**
+     * Creates the cluster, or starts those of its nodes that are not running, and returns when they answer.
+     *
+     * @return false if the metadata is lost
+     */
+    public boolean up(LocalLayout layout) {
+        VolumeConfig config = layout.createOrCheck(home, 3);
+        start(names(config).stream().filter(name -> pid(name).isEmpty()).toList());
+        return FirstFormat.ensure(config);
+    }
+
+    /** If one of them fails, none stays. */
+    private void start(List<String> names) {
+        List<Processes.Starting> started = names.stream()
+                .map(name -> Processes.start(
+                        "aweadm", List.of("cluster", "node", home.bundle(name).toString())))
+                .toList();
+        try {
+            started.forEach(Processes.Starting::awaitReady);
+        } catch (RefusedException e) {
+            stop(started.stream().map(node -> node.process().pid()).toList());
+            throw e;
+        }
+    }
+
+    /** Returns how many nodes were running. */
+    public int down() {
+        List<Long> running =
+                names(config()).stream().flatMap(name -> pid(name).stream()).toList();
+        stop(running);
+        return running.size();
+    }
+
+    public void fault(String name, Fault fault) {
+        VolumeConfig config = config();
+        if (!names(config).contains(name)) {
+            throw new RefusedException(
+                    "the cluster has no node " + name + "; " + Spelling.suggest(name, names(config)));
+        }
+        if (config.replicas().stream().anyMatch(replica -> replica.name().equals(name))) {
+            throw new RefusedException(
+                    name + " is a metadata replica, which is trusted not to lie; choose a data node");
+        }
+        if (pid(name).isEmpty()) {
+            throw new RefusedException(name + " is not running in this cluster; start it with aweadm cluster up");
+        }
+        new FaultSwitch(home.bundle(name)).set(fault);
+    }
+
+    private static void stop(List<Long> pids) {
+        for (long pid : pids) {
+            ProcessHandle.of(pid).ifPresent(ProcessHandle::destroy);
+        }
+        for (long pid : pids) {
+            // A node that is paused cannot act on the first signal, and loses nothing by the second.
+            if (Processes.isPaused(pid) || !Processes.awaitExit(pid, STOP_PATIENCE)) {
+                ProcessHandle.of(pid).ifPresent(ProcessHandle::destroyForcibly);
+                Processes.awaitExit(pid, STOP_PATIENCE);
+            }
+        }
+    }
+
+    /** A pid file can outlive its process, and the number can be reused, so the process must name this very node. */
+    private Optional<Long> pid(String name) {
+        Path bundle = home.bundle(name);
+        try {
+            long pid = Long.parseLong(Files.readString(pidFile(bundle)).strip());
+            List<String> arguments = Processes.arguments(pid);
+            int at = Collections.indexOfSubList(arguments, List.of("cluster", "node"));
+            return at >= 0 && Files.isSameFile(Path.of(arguments.get(at + 2)), bundle)
+                    ? Optional.of(pid)
+                    : Optional.empty();
+        } catch (IOException | NumberFormatException notRunning) {
+            return Optional.empty();
+        }
+    }
+
+    private VolumeConfig config() {
+        if (!home.exists()) {
+            throw new RefusedException(
+                    "there is no cluster in " + home.directory() + "; create one with aweadm cluster up");
+        }
+        return VolumeConfig.read(home.volumeFile());
+    }
+
+    private static List<String> names(VolumeConfig config) {
+        return config.endpoints().stream().map(Endpoint::name).toList();
+    }
+}

@@ -1,0 +1,163 @@
+package awefs.local;
+
+import awefs.coding.Redundancy;
+import awefs.config.Address;
+import awefs.config.NodeConfig;
+import awefs.config.NodeStore;
+import awefs.config.RefusedException;
+import awefs.config.VolumeConfig;
+import awefs.config.VolumeHome;
+import awefs.config.VolumePlan;
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the user asked of a volume on this machine. Null takes the default for a new volume, and whatever an existing
+ * one has.
+ *
+ * @param disks the store of each data node; none to keep them in the volume's directory
+ */
+public record LocalLayout(
+        @Nullable Integer t,
+        @Nullable Integer k,
+        @Nullable Integer dataNodes,
+        @Nullable Integer metaNodes,
+        @Nullable Long capacityBytes,
+        @Nullable Duration lease,
+        List<Path> disks) {
+    /** Below the range that the kernel hands to outgoing connections, so that a port is still free at the next start. */
+    private static final int FIRST_PORT = 15_000;
+
+    private static final int LAST_PORT = 32_000;
+
+    /** Checks all that was asked before anything is written, and then creates the volume if it is new. */
+    VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas) {
+        if (home.exists()) {
+            VolumeConfig config = VolumeConfig.read(home.volumeFile());
+            checkAgainst(home, config);
+            return config;
+        }
+        Redundancy redundancy = redundancy();
+        int count = disks.isEmpty() ? Objects.requireNonNullElse(dataNodes, redundancy.n()) : disks.size();
+        int replicas = Objects.requireNonNullElse(metaNodes, defaultReplicas);
+        VolumePlan.check(redundancy, count, replicas);
+        requireUsableDisks();
+        Set<Address> taken = new HashSet<>();
+        List<VolumePlan.Node> nodes = new ArrayList<>();
+        for (int i = 0; i < count; i++) {
+            Path disk = disks.isEmpty() ? null : disks.get(i);
+            long capacity =
+                    capacityBytes != null ? capacityBytes : shareOfDisk(disk == null ? home.directory() : disk, count);
+            nodes.add(VolumePlan.Node.data("d" + (i + 1), freeAddress(taken), capacity, "d" + (i + 1), disk));
+        }
+        for (int i = 0; i < replicas; i++) {
+            nodes.add(VolumePlan.Node.replica("m" + (i + 1), freeAddress(taken), freeAddress(taken)));
+        }
+        return home.create(
+                new VolumePlan(redundancy, Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE), nodes));
+    }
+
+    private Redundancy redundancy() {
+        try {
+            return new Redundancy(Objects.requireNonNullElse(t, 1), Objects.requireNonNullElse(k, 2));
+        } catch (IllegalArgumentException e) {
+            throw new RefusedException(String.valueOf(e.getMessage()), e);
+        }
+    }
+
+    private void checkAgainst(VolumeHome home, VolumeConfig config) {
+        requireSame(home, "t", t, config.redundancy().t());
+        requireSame(home, "k", k, config.redundancy().k());
+        requireSame(home, "--meta-nodes", metaNodes, config.replicas().size());
+        if (dataNodes != null && dataNodes > config.dataNodes().size()) {
+            requireSame(home, "--data-nodes", dataNodes, config.dataNodes().size());
+        }
+        if (!disks.isEmpty()) {
+            Set<Path> stores = config.dataNodes().stream()
+                    .map(node ->
+                            NodeConfig.read(home.bundle(node.endpoint().name())).store())
+                    .collect(Collectors.toCollection(TreeSet::new));
+            requireSame(home, "--disk", new TreeSet<>(disks), stores);
+        }
+    }
+
+    private static void requireSame(VolumeHome home, String option, @Nullable Object asked, Object actual) {
+        if (asked != null && !asked.equals(actual)) {
+            throw new RefusedException(
+                    "the volume in %s has %s = %s, not %s; leave the option out, or choose a new directory"
+                            .formatted(home.directory(), option, actual, asked));
+        }
+    }
+
+    private void requireUsableDisks() {
+        for (Path disk : disks) {
+            if (disks.stream().filter(other -> other.startsWith(disk)).count() > 1) {
+                throw new RefusedException(disk + " is given for two data nodes; give each --disk its own directory");
+            }
+            try {
+                NodeStore.requireEmpty(disk);
+            } catch (IOException e) {
+                throw RefusedException.cannot("use the disk", disk, e);
+            }
+            if (!Files.isWritable(nearestExisting(disk))) {
+                throw new RefusedException("this user may not write to " + disk + "; check its owner and mode");
+            }
+        }
+    }
+
+    /** Nodes that share a filesystem share its free space. */
+    private long shareOfDisk(Path store, int nodes) {
+        File disk = nearestExisting(store).toFile();
+        long sharers = disks.isEmpty()
+                ? nodes
+                : disks.stream()
+                        .filter(other -> device(other).equals(device(store)))
+                        .count();
+        return Math.max(1, disk.getUsableSpace() / sharers >> 20) << 20;
+    }
+
+    private static Object device(Path path) {
+        try {
+            return Files.getAttribute(nearestExisting(path), "unix:dev");
+        } catch (IOException e) {
+            throw RefusedException.cannot("use", path, e);
+        }
+    }
+
+    private static Path nearestExisting(Path path) {
+        Path existing = path;
+        while (!Files.exists(existing) && existing.getParent() != null) {
+            existing = existing.getParent();
+        }
+        return existing;
+    }
+
+    /** A loopback port that nothing listens on, and that is not yet in {@code taken}. */
+    static Address freeAddress(Set<Address> taken) {
+        for (int attempt = 0; ; attempt++) {
+            Address address = Address.loopback(ThreadLocalRandom.current().nextInt(FIRST_PORT, LAST_PORT));
+            try {
+                address.requireFree();
+                if (taken.add(address)) {
+                    return address;
+                }
+            } catch (RefusedException inUse) {
+                if (attempt > 1000) {
+                    throw inUse;
+                }
+            }
+        }
+    }
+}
