@@ -3,6 +3,7 @@
 
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../.." && pwd)
 built=$root/tools/target/awefs
+launcher=$built/lib/launch
 
 die() {
     echo "${0##*/}: $*" >&2
@@ -71,9 +72,9 @@ maven() {
 }
 
 is_built() {
-    [[ -e $built/stamp &&
+    [[ -e $launcher &&
         -z $(find "$root"/pom.xml "$root"/{awe-engine,node-store,fs-mount,tools}/{pom.xml,src/main} \
-            -newer "$built/stamp" -print -quit) ]]
+            -newer "$launcher" -print -quit) ]]
 }
 
 # Builds without checks or tests, unless the last build is newer than every source.
@@ -85,14 +86,13 @@ build_if_needed() {
         echo "Building AWEFS. The first build downloads its libraries and takes a minute or two." >&2
         # Running daemons keep the files that they have open, which overwriting them would not allow.
         rm -rf "$built"
-        maven --quiet -DskipTests --projects tools --also-make package >&2 9>&- ||
+        maven --quiet -DskipTests --projects tools --also-make verify >&2 9>&- ||
             die "the build failed; see the messages above"
-        touch "$built/stamp"
     ) 9<"$root/pom.xml"
 }
 
 # launch awefs|aweadm ARGUMENTS...
 launch() {
     build_if_needed
-    AWEFS_LIB=$built/lib exec "$root/tools/src/main/dist/lib/launch" "$@"
+    exec "$launcher" "$@"
 }

@@ -51,9 +51,8 @@ public final class OpenFile {
         return writes.attributes();
     }
 
-    public long contentVersion() {
-        return committed.attributes().contentVersion();
-    }
+    /** Without buffered writes. */
+ public Attributes committedAttributes() { return committed.attributes(); }
 
     /** Notes that the kernel may hold pages that are not the file's. */
     public void distrustKernel() {

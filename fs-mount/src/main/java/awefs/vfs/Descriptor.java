@@ -1,5 +1,12 @@
 package awefs.vfs;
 
+import awefs.meta.Attributes;
+import awefs.wire.Commands;
+import awefs.meta.Mode;
+import awefs.meta.Name;
+
+import awefs.meta.ErrnoException;
+
 import awefs.client.Holds;
 import awefs.client.Session;
 import awefs.client.Sessions;
@@ -22,6 +29,7 @@ public final class Descriptor {
     private static final int KEEP_SIZE = 0x01;
     private static final int PUNCH_HOLE = 0x02;
     private static final int ZERO_RANGE = 0x10;
+ private static final Name CAPABILITY = Name.of("security.capability");
 
     final SharedFile shared;
     final HeldLocks locks = new HeldLocks();
@@ -54,7 +62,12 @@ public final class Descriptor {
         if (locks.session() != null) {
             session(caller);
         }
-        file.read(caller, readAhead, offset, target);
+        try {
+            file.read(caller, readAhead, offset, target);
+        } catch (ErrnoException e) {
+            // The file was collected while this mount had no lease.
+            throw e.errno() == Errno.ESTALE ? Errno.EIO.exception() : e;
+        }
     }
 
     /**
@@ -65,9 +78,24 @@ public final class Descriptor {
     public void write(Caller caller, long offset, ByteBuffer source, OpenFlags now) {
         file.requireNoLossSince(lossesAtOpen);
         Session session = session(caller);
-        files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
+ dropPrivileges(caller);
+ files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
         if (now.syncs()) {
             sync(caller);
+        }
+    }
+
+    /** A write takes a program's privileges away. The kernel sees to that only for writes through its cache. */
+    private void dropPrivileges(Caller caller) {
+        Attributes attributes = file.committedAttributes();
+        int permissions = attributes.mode() & Mode.PERMISSIONS;
+        int harmless = Mode.withoutPrivileges(permissions);
+        if (harmless != permissions && caller.uid() != 0) {
+            Commands.SetAttributes.Builder set = new AttributeChange(harmless, null, null, null, null).encode(inode());
+            files.metadata.submit(caller, Commands.Command.newBuilder().setSetAttributes(set));
+        }
+        if (attributes.xattrNames().contains(CAPABILITY)) {
+            new InodeProperties(files.metadata, files).removeXattr(caller, inode(), CAPABILITY);
         }
     }
 

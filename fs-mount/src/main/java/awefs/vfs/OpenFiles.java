@@ -95,7 +95,7 @@ final class OpenFiles implements AutoCloseable {
             if (!shared.descriptors.isEmpty()) {
                 return shared;
             }
-            long version = shared.file.contentVersion();
+            long version = shared.file.committedAttributes().contentVersion();
             versionInKernel.put(id, shared.file.takeKernelDistrust() ? -1 : version);
             return null;
         });

@@ -1,5 +1,8 @@
 package awefs.config;
 
+import java.util.Set;
+import java.util.concurrent.ThreadLocalRandom;
+
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.ServerSocket;
@@ -11,6 +14,11 @@ import java.util.regex.Pattern;
 public record Address(String host, int port) {
     private static final Pattern FORM = Pattern.compile("(?:\\[([0-9a-fA-F:.]+)]|([\\w.-]+)):(\\d{1,5})");
 
+    /** Below the range that the kernel hands to outgoing connections, so that a port is still free at the next start. */
+    private static final int FIRST_FREE_PORT = 15_000;
+
+    private static final int LAST_FREE_PORT = 32_000;
+
     public static Address parse(String text) {
         Matcher matcher = FORM.matcher(text.strip());
         int port = matcher.matches() ? Integer.parseInt(matcher.group(3)) : 0;
@@ -20,8 +28,21 @@ public record Address(String host, int port) {
         return new Address(Objects.requireNonNullElse(matcher.group(1), matcher.group(2)), port);
     }
 
-    public static Address loopback(int port) {
-        return new Address("127.0.0.1", port);
+    /** A loopback port that nothing listens on and that is not in {@code taken}, to which it is added. */
+    public static Address freeOnLoopback(Set<Address> taken) {
+        for (int attempt = 0; ; attempt++) {
+            Address address = new Address("127.0.0.1", ThreadLocalRandom.current().nextInt(FIRST_FREE_PORT, LAST_FREE_PORT));
+            try {
+                address.requireFree();
+                if (taken.add(address)) {
+                    return address;
+                }
+            } catch (RefusedException inUse) {
+                if (attempt > 1000) {
+                    throw inUse;
+                }
+            }
+        }
     }
 
     /** Looks the host up, which may block. */

@@ -112,7 +112,7 @@ public final class RpcServer implements AutoCloseable {
             }
             Frame request = (Frame) input;
             long id = request.id();
-            long requestBytes = REQUEST_OVERHEAD_BYTES + request.packet().sizeBytes();
+            long requestBytes = (long) REQUEST_OVERHEAD_BYTES + request.packet().sizeBytes();
             admission.charge(context.channel(), requestBytes);
             completedFuture(request.packet()).thenCompose(service::handle).whenComplete((packet, failure) -> {
                 Frame reply =

@@ -37,10 +37,7 @@ public record LocalLayout(
         @Nullable Long capacityBytes,
         @Nullable Duration lease,
         List<Path> disks) {
-    /** Below the range that the kernel hands to outgoing connections, so that a port is still free at the next start. */
-    private static final int FIRST_PORT = 15_000;
-
-    private static final int LAST_PORT = 32_000;
+    
 
     /** Checks all that was asked before anything is written, and then creates the volume if it is new. */
     VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas) {
@@ -60,10 +57,10 @@ public record LocalLayout(
             Path disk = disks.isEmpty() ? null : disks.get(i);
             long capacity =
                     capacityBytes != null ? capacityBytes : shareOfDisk(disk == null ? home.directory() : disk, count);
-            nodes.add(VolumePlan.Node.data("d" + (i + 1), freeAddress(taken), capacity, "d" + (i + 1), disk));
+            nodes.add(VolumePlan.Node.data("d" + (i + 1), Address.freeOnLoopback(taken), capacity, "d" + (i + 1), disk));
         }
         for (int i = 0; i < replicas; i++) {
-            nodes.add(VolumePlan.Node.replica("m" + (i + 1), freeAddress(taken), freeAddress(taken)));
+            nodes.add(VolumePlan.Node.replica("m" + (i + 1), Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
         }
         return home.create(
                 new VolumePlan(redundancy, Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE), nodes));
@@ -142,22 +139,5 @@ public record LocalLayout(
             existing = existing.getParent();
         }
         return existing;
-    }
-
-    /** A loopback port that nothing listens on, and that is not yet in {@code taken}. */
-    static Address freeAddress(Set<Address> taken) {
-        for (int attempt = 0; ; attempt++) {
-            Address address = Address.loopback(ThreadLocalRandom.current().nextInt(FIRST_PORT, LAST_PORT));
-            try {
-                address.requireFree();
-                if (taken.add(address)) {
-                    return address;
-                }
-            } catch (RefusedException inUse) {
-                if (attempt > 1000) {
-                    throw inUse;
-                }
-            }
-        }
     }
 }

@@ -1,0 +1,167 @@
+package awefs.client;
+
+import org.junit.jupiter.api.AfterEach;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicReference;
+import awefs.wire.Commands;
+import java.time.Duration;
+import java.nio.file.Files;
+import java.io.IOException;
+import awefs.meta.InodeId;
+import java.util.stream.IntStream;
+import awefs.meta.Link;
+import java.util.List;
+import awefs.wire.MetaWire;
+import awefs.meta.Mode;
+import awefs.meta.Name;
+import awefs.config.NodeConfig;
+import awefs.rpc.Packet;
+import org.junit.jupiter.params.ParameterizedTest;
+import java.nio.file.Path;
+import awefs.wire.Queries;
+import awefs.meta.RaftId;
+import awefs.meta.raft.RaftSettings;
+import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.rpc.RpcException;
+import awefs.rpc.RpcServer;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.provider.ValueSource;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import static org.awaitility.Awaitility.await;
+
+@Timeout(180)
+class ReplicationTest {
+    @TempDir
+    Path directory;
+
+    private TestVolume volume;
+
+    @AfterEach
+    void stop() {
+        volume.close();
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {3, 5})
+    void aClientCarriesOnWhileAMinorityOfLeadersFail(int replicas) {
+        volume = TestVolume.start(directory, replicas);
+        VolumeClient client = volume.client();
+        for (int failed = 0; failed < replicas / 2; failed++) {
+            make(client, "before" + failed);
+            volume.stop(leader(client));
+            make(client, "after" + failed);
+            assertThat(exists(client, "before" + failed)).isTrue();
+        }
+    }
+
+    @Test
+    void aBatchWhoseReplyIsLostTakesEffectOnce() {
+        volume = TestVolume.start(directory, 1);
+        VolumeClient client = volume.client();
+        AtomicInteger deliveries = new AtomicInteger();
+        volume.intercept("m1", honest -> request -> {
+            boolean makes = request.parse(MetaWire.Request.parser()).getBatch().getCommandsList().stream().anyMatch(Commands.Command::hasMake);
+            return makes && deliveries.incrementAndGet() < 3
+                    ? honest.handle(request).thenCompose(lost -> failedFuture(new RpcException("lost")))
+                    : honest.handle(request);
+        });
+
+        make(client, "once");
+
+        assertThat(deliveries).hasValue(3);
+        assertThat(client.refresh().join().getTotals().getInodes()).isEqualTo(2);
+    }
+
+    @Test
+    void aDeposedLeaderThatStillAnswersIsNotBelieved() {
+        volume = TestVolume.start(directory, 3);
+        VolumeClient reader = volume.client();
+        String deposed = leader(reader);
+        AtomicReference<Packet> staleAnswer = new AtomicReference<>();
+        volume.intercept(deposed, honest -> request -> honest.handle(request).whenComplete((reply, failure) -> staleAnswer.set(reply)));
+        assertThat(exists(reader, "new")).isFalse();
+        Packet frozen = staleAnswer.get();
+        volume.stop(deposed);
+        make(volume.client(), "new");
+
+        // As if it had been paused, and had not yet heard of the election.
+        NodeConfig node = volume.node(deposed);
+        AtomicInteger asked = new AtomicInteger();
+        try (RpcServer ghost = RpcServer.start(node.listen(), node.readCredentials(), request -> {
+            asked.incrementAndGet();
+            return completedFuture(frozen);
+        })) {
+            assertThat(exists(reader, "new")).as("asked %s", ghost).isTrue();
+            assertThat(asked).hasPositiveValue();
+        }
+    }
+
+    @Test
+    void theLogIsCutAndReplicasCatchUpFromSnapshots() throws IOException {
+        volume = new TestVolume(directory, new Redundancy(0, 1), 1, 3, new RaftSettings(50, 4096)).startAndFormat();
+        VolumeClient client = volume.client();
+        volume.stop("m3");
+        IntStream.range(0, 400).forEach(i -> make(client, "file" + i));
+        await().untilAsserted(() -> assertThat(logFiles("m1")).isNotEmpty().noneMatch(name -> name.startsWith("log_0-")));
+
+        // m3 is far behind, and then m2 starts from nothing. In the end those two alone are the majority.
+        volume.start("m3");
+        volume.wipe("m2");
+        volume.start("m2");
+        assertThat(client.connections().setup().admitReplacements()).isTrue();
+        volume.stop("m1");
+        make(client, "last");
+        volume.stop("m2");
+        volume.stop("m3");
+        volume.start("m2");
+        volume.start("m3");
+
+        assertThat(exists(client, "file0")).isTrue();
+        assertThat(client.refresh().join().getTotals().getInodes()).isEqualTo(402);
+    }
+
+    @Test
+    void emptyReplicasAreNeverAnEmptyVolume() throws IOException {
+        volume = TestVolume.start(directory, 1);
+        try (VolumeClient client = VolumeClient.open(volume.config())) {
+            client.sessions().current().upload(new byte[100], new Range(0, 100)).join().settled().join();
+        }
+        volume.wipe("m1");
+        volume.start("m1");
+
+        assertThatThrownBy(() -> VolumeClient.open(volume.config().withTimeout(Duration.ofSeconds(1)))).hasMessageContaining("is empty");
+        try (Connections connections = Connections.to(volume.config())) {
+            assertThat(connections.setup().admitReplacements()).isFalse();
+            assertThatThrownBy(() -> connections.setup().format(0, 0)).hasMessageContaining("holds data");
+        }
+    }
+
+    private List<String> logFiles(String replica) throws IOException {
+        try (Stream<Path> files = Files.walk(volume.node(replica).store().resolve("raft"))) {
+            return files.map(file -> file.getFileName().toString()).filter(name -> name.startsWith("log_")).toList();
+        }
+    }
+
+    private static String leader(VolumeClient client) {
+        MetaWire.Standing leader = Retries.within(Duration.ofSeconds(60), "find the leader", client.connections().group()::leader).join();
+        return RaftId.nodeName(leader.getSelf().getRaftId());
+    }
+
+    private static void make(VolumeClient client, String name) {
+        Commands.Make.Builder make = Commands.Make.newBuilder().setName(new Link(InodeId.ROOT, Name.of(name)).encode()).setMode(Mode.REGULAR);
+        client.sessions().submit(Commands.Command.newBuilder().setMake(make)).join();
+    }
+
+    private static boolean exists(VolumeClient client, String name) {
+        Queries.Lookup.Builder lookup = Queries.Lookup.newBuilder().setParent(1).addPath(Name.of(name).bytes());
+        return client.queries().askUnchecked(Queries.Query.newBuilder().setLookup(lookup).build()).join().getErrno() == 0;
+    }
+}

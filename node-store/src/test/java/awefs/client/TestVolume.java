@@ -1,0 +1,114 @@
+package awefs.client;
+
+import awefs.config.Address;
+import java.util.ArrayList;
+import java.util.concurrent.ConcurrentHashMap;
+import awefs.rpc.Daemon;
+import awefs.data.DataDaemon;
+import java.time.Duration;
+import awefs.config.FileTrees;
+import java.util.HashSet;
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+import awefs.meta.raft.MetaDaemon;
+import awefs.config.NodeConfig;
+import java.nio.file.Path;
+import awefs.meta.raft.RaftSettings;
+import awefs.coding.Redundancy;
+import awefs.config.Role;
+import awefs.rpc.Service;
+import java.util.Set;
+import java.util.function.UnaryOperator;
+import awefs.config.VolumeConfig;
+import awefs.config.VolumeHome;
+import awefs.config.VolumePlan;
+
+/** A volume whose real daemons run in the test's process, on loopback. */
+public final class TestVolume implements AutoCloseable {
+    private static final Set<Address> TAKEN = new HashSet<>();
+
+    private final VolumeHome home;
+    private final VolumeConfig config;
+    private final RaftSettings raft;
+    private final Map<String, Daemon> running = new ConcurrentHashMap<>();
+    private final Map<String, UnaryOperator<Service>> fronts = new ConcurrentHashMap<>();
+    private final List<VolumeClient> clients = new ArrayList<>();
+
+    /** Writes the volume's files, and starts nothing. */
+    public TestVolume(Path directory, Redundancy redundancy, int dataNodes, int replicas, RaftSettings raft) {
+        List<VolumePlan.Node> nodes = new ArrayList<>();
+        for (int i = 1; i <= dataNodes; i++) {
+            nodes.add(VolumePlan.Node.data("d" + i, freeAddress(), 1L << 30, "d" + i, null));
+        }
+        for (int i = 1; i <= replicas; i++) {
+            nodes.add(VolumePlan.Node.replica("m" + i, freeAddress(), freeAddress()));
+        }
+        this.home = new VolumeHome(directory);
+        this.config = home.create(new VolumePlan(redundancy, Duration.ofSeconds(5), nodes));
+        this.raft = raft;
+    }
+
+    /** A running, formatted volume with t = 1 and k = 2. */
+    public static TestVolume start(Path directory, int replicas) {
+        return new TestVolume(directory, new Redundancy(1, 2), 4, replicas, RaftSettings.STANDARD).startAndFormat();
+    }
+
+    public static synchronized Address freeAddress() {
+        return Address.freeOnLoopback(TAKEN);
+    }
+
+    public TestVolume startAndFormat() {
+        config.endpoints().forEach(node -> start(node.name()));
+        try (Connections connections = Connections.to(config)) {
+            connections.setup().format(0, 0);
+        }
+        return this;
+    }
+
+    public VolumeHome home() {
+        return home;
+    }
+
+    public VolumeConfig config() {
+        return config;
+    }
+
+    public NodeConfig node(String name) {
+        return NodeConfig.read(home.bundle(name));
+    }
+
+    public void start(String name) {
+        UnaryOperator<Service> front =
+                honest -> request -> fronts.getOrDefault(name, UnaryOperator.identity()).apply(honest).handle(request);
+        NodeConfig node = node(name);
+        running.put(name, node.role() == Role.DATA ? DataDaemon.start(node, front) : MetaDaemon.start(node, raft, front));
+    }
+
+    /** Puts something between a node and its clients. */
+    public void intercept(String name, UnaryOperator<Service> front) {
+        fronts.put(name, front);
+    }
+
+    public void stop(String name) {
+        running.remove(name).close();
+    }
+
+    public void wipe(String name) throws IOException {
+        stop(name);
+        FileTrees.delete(node(name).store());
+    }
+
+    /** A client that is closed with the volume. */
+    public VolumeClient client() {
+        VolumeClient client = VolumeClient.open(config);
+        clients.add(client);
+        return client;
+    }
+
+    @Override
+    public void close() {
+        clients.forEach(VolumeClient::close);
+        List.copyOf(running.keySet()).forEach(this::stop);
+    }
+}

@@ -1,0 +1,168 @@
+package awefs.rpc;
+
+import org.junit.jupiter.api.AfterEach;
+import java.util.ArrayList;
+import java.util.concurrent.atomic.AtomicInteger;
+import awefs.config.Authority;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import awefs.config.Credentials;
+import java.time.Duration;
+import awefs.config.Endpoint;
+import awefs.register.Futures;
+import java.io.IOException;
+import awefs.config.Identity;
+import java.util.stream.IntStream;
+import java.util.List;
+import java.util.Queue;
+import awefs.config.Role;
+import java.net.Socket;
+import org.junit.jupiter.api.Test;
+import awefs.client.TestVolume;
+import org.junit.jupiter.api.Timeout;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import static org.awaitility.Awaitility.await;
+
+import java.security.KeyStore;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.TrustManagerFactory;
+
+@Timeout(120)
+class RpcTest {
+    private static final Duration LONG = Duration.ofSeconds(60);
+
+    private final Authority authority = Authority.create("ours");
+    private final Endpoint endpoint = new Endpoint("d1", Role.DATA, TestVolume.freeAddress());
+    private final Queue<Runnable> held = new ConcurrentLinkedQueue<>();
+    private final AtomicInteger served = new AtomicInteger();
+    private final List<RpcClient> clients = new ArrayList<>();
+    private volatile boolean holding;
+    private RpcServer server = serve("d1");
+
+    private RpcServer serve(String name) {
+        return RpcServer.start(endpoint.address(), authority.issue(new Identity("volume", Role.DATA, name)), request -> {
+            served.incrementAndGet();
+            CompletableFuture<Packet> echo = new CompletableFuture<>();
+            if (holding) {
+                held.add(() -> echo.complete(request));
+            } else {
+                echo.complete(request);
+            }
+            return echo;
+        });
+    }
+
+    private RpcClient client(Credentials credentials) {
+        clients.add(new RpcClient(endpoint, Tls.forClient(credentials)));
+        return clients.get(clients.size() - 1);
+    }
+
+    private RpcClient client() {
+        return client(authority.issue(new Identity("volume", Role.CLIENT, "someone")));
+    }
+
+    private static CompletableFuture<Packet> echo(RpcClient client, int bytes) {
+        return client.call(new Packet(new byte[] {1}, new byte[bytes]), bytes + 1, LONG);
+    }
+
+    @AfterEach
+    void stop() {
+        clients.forEach(RpcClient::close);
+        server.close();
+    }
+
+    @Test
+    void repliesMayOvertakeEachOther() {
+        RpcClient client = client();
+        holding = true;
+        CompletableFuture<Packet> first = echo(client, 3);
+        await().until(() -> !held.isEmpty());
+        holding = false;
+        assertThat(echo(client, 2 << 20).join().payload()).hasSize(2 << 20);
+        assertThat(first).isNotDone();
+        held.remove().run();
+        assertThat(first.join().payload()).hasSize(3);
+    }
+
+    @Test
+    void onlyAClientOfThisVolumeGetsIn() throws Exception {
+        Credentials foreign = Authority.create("theirs").issue(new Identity("volume", Role.CLIENT, "someone"));
+        Credentials node = authority.issue(new Identity("volume", Role.DATA, "d2"));
+        for (Credentials wrong : List.of(
+                new Credentials(foreign.key(), foreign.certificate(), node.ca()),
+                node,
+                authority.issue(new Identity("volume", Role.META, "m1")))) {
+            assertThatThrownBy(() -> echo(client(wrong), 1).join()).hasCauseInstanceOf(RpcException.class);
+        }
+        KeyStore trusted = KeyStore.getInstance("JKS");
+        trusted.load(null, null);
+        trusted.setCertificateEntry("ca", node.ca());
+        TrustManagerFactory trust = TrustManagerFactory.getInstance("PKIX");
+        trust.init(trusted);
+        SSLContext anonymous = SSLContext.getInstance(Tls.PROTOCOL);
+        anonymous.init(null, trust.getTrustManagers(), null);
+        try (Socket socket = anonymous.getSocketFactory().createSocket(endpoint.address().host(), endpoint.address().port())) {
+            assertThatThrownBy(() -> socket.getInputStream().read()).isInstanceOf(IOException.class);
+        }
+        assertThat(served).hasValue(0);
+        assertThat(echo(client(), 1).join().payload()).hasSize(1);
+    }
+
+    @Test
+    void aClientChecksWhoAnswersAndReconnects() {
+        RpcClient client = client();
+        echo(client, 1).join();
+        server.close();
+        server = serve("d2");
+        await().untilAsserted(() -> assertThatThrownBy(() -> echo(client, 1).join()).hasMessageContaining("d2 answers at that address"));
+        server.close();
+        server = serve("d1");
+        await().ignoreExceptions().until(() -> echo(client, 1).join() != null);
+        assertThat(served).hasValue(2);
+    }
+
+    @Test
+    void aCallEndsAtItsDeadline() {
+        RpcClient client = client();
+        echo(client, 1).join();
+        holding = true;
+        assertThatThrownBy(() -> client.call(new Packet(new byte[1], new byte[0]), 1, Duration.ofMillis(50)).join()).hasMessageContaining("no answer in time");
+    }
+
+    @Test
+    void anOversizedRequestIsRefusedBeforeItIsServed() {
+        assertThatThrownBy(() -> echo(client(), RpcServer.MAX_REQUEST_BYTES).join()).hasCauseInstanceOf(RpcException.class);
+        assertThat(served).hasValue(0);
+    }
+
+    @Test
+    void aBusyServerStopsReadingFromThatClientOnly() {
+        holding = true;
+        RpcClient greedy = client();
+        List<CompletableFuture<Packet>> calls = IntStream.range(0, 60).mapToObj(i -> echo(greedy, 1 << 20)).toList();
+        await().during(Duration.ofMillis(500)).until(() -> served.get() > 20 && served.get() < 30);
+        holding = false;
+        echo(client(), 1).join();
+        held.forEach(Runnable::run);
+        assertThat(Futures.all(calls).join()).hasSize(60);
+    }
+
+    @Test
+    void aFloodOfSilentConnectionsIsShedAndAClientStillGetsIn() throws IOException {
+        List<Socket> flood = new ArrayList<>();
+        try {
+            for (int i = 0; i < 400; i++) {
+                flood.add(new Socket(endpoint.address().host(), endpoint.address().port()));
+            }
+            flood.get(0).setSoTimeout((int) Tls.HANDSHAKE_TIMEOUT.toMillis() / 2);
+            flood.get(0).getInputStream().readAllBytes();
+            assertThat(echo(client(), 1).join().payload()).hasSize(1);
+        } finally {
+            for (Socket socket : flood) {
+                socket.close();
+            }
+        }
+    }
+}

@@ -1,0 +1,90 @@
+package awefs.e2e;
+
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.ParameterizedTest;
+import awefs.upkeep.Status;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.provider.ValueSource;
+import static org.assertj.core.api.Assertions.assertThat;
+
+class EmbeddedVolumeTest {
+    private final Machine machine = Machine.withFuse();
+
+    @AfterEach
+    void cleanUp() {
+        machine.close();
+    }
+
+    @Test
+    void quickstartKeepsATreeAndALargeFileAcrossARemountAndStoresNoPlaintext() {
+        assertThat(machine.sh("\"$CHECKOUT/scripts/quickstart\" mnt")).contains("umount");
+        assertThat(machine.sh("\"$CHECKOUT/scripts/quickstart\" mnt")).contains("already mounted");
+        machine.sh("""
+                mkdir tree
+                cp -a "$CHECKOUT"/*/src tree --backup=numbered
+                ln -s nowhere tree/dangling
+                head -c 100000001 /dev/urandom >large
+                (set +o pipefail; yes 'a secret sentence' | head -c 9000000 >tree/secret)
+                echo 'a secret sentence' >tree/short-secret
+                cp -a tree large mnt/
+                pid=$(findmnt -no SOURCE mnt | cut -d: -f2)
+                awefs umount mnt
+                [[ -z $(tr -d '\\0' 2>/dev/null </proc/$pid/cmdline) && -z $(ls mnt) ]]
+                "$CHECKOUT/scripts/quickstart" mnt
+                diff -r --no-dereference tree mnt/tree
+                [[ $(sha256sum <large) == $(sha256sum <mnt/large) ]]
+                """);
+        assertThat(machine.sh("findmnt -no FSTYPE mnt")).isEqualTo("fuse.awefs");
+        assertThat(machine.run("grep -rla -e 'a secret sentence' -e 'import java.util' .data/awefs")).isEqualTo(new Machine.Result(1, "", ""));
+    }
+
+    @ParameterizedTest
+    @CsvSource({"0,1", "1,1", "1,2", "1,4", "2,3"})
+    void storesNOverKOfTheDataAndSurvivesLosingTStores(int t, int k) {
+        machine.mount("--local volume", "mnt", "-t %d -k %d".formatted(t, k));
+        machine.sh("head -c 20000003 /dev/urandom >file; cp file mnt/");
+
+        Status status = machine.status("volume");
+        assertThat(status.health()).isEqualTo("ok");
+        assertThat(status.logicalBytes()).isEqualTo(20_000_003);
+        assertThat((double) status.storedBytes() / status.logicalBytes()).isBetween((2.0 * t + k) / k, (2.0 * t + k) / k * 1.002);
+
+        machine.sh("awefs umount mnt; for i in $(seq %d); do rm -r volume/d$i/store; done".formatted(t));
+        machine.mount("--local volume", "mnt", "");
+        machine.sh("cmp file mnt/file");
+    }
+
+    @Test
+    void aKilledMountIsClearedByTheNextAndHasAllThatWasClosedOrSynced() {
+        String disks = "--disk 'disk 1' --disk 'disk 2' --disk 'disk 3' -k 1";
+        machine.mount("--local volume", "mnt", disks);
+        machine.python("""
+                put('mnt/closed', b'closed' * 100000)
+                fd = os.open('mnt/synced', os.O_CREAT | os.O_WRONLY)
+                os.write(fd, b'synced')
+                os.fsync(fd)
+                os.kill(int(get('mnt.pid')), signal.SIGKILL)
+                """);
+        machine.mount("--local volume", "mnt", disks);
+        machine.python("same(get('mnt/closed'), b'closed' * 100000); same(get('mnt/synced'), b'synced')");
+        assertThat(machine.path("disk 3/identity.toml")).exists();
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"inode", "jnr-fuse"})
+    void aBusyMountSaysSoAndSigtermFlushesAndUnmountsIt(String driver) {
+        machine.mount("--local volume", "mnt", "--driver " + driver);
+        assertThat(machine.refusal("exec 3>mnt/held; awefs umount mnt")).contains("is busy");
+        machine.python("""
+                fd = os.open('mnt/open', os.O_CREAT | os.O_WRONLY)
+                os.write(fd, b'only buffered')
+                os.kill(int(get('mnt.pid')), signal.SIGTERM)
+                eventually(lambda: not os.path.exists('mnt.pid'))
+                same(os.listdir('mnt'), [])
+                """);
+        machine.mount("--local volume", "mnt", "-o ro,noexec --driver " + driver);
+        machine.python("same(get('mnt/open'), b'only buffered'); fails(errno.EROFS, put, 'mnt/open', b'')");
+        assertThat(machine.sh("findmnt -no OPTIONS mnt").split(",")).contains("ro", "noexec");
+    }
+}

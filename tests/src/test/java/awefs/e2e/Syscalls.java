@@ -1,0 +1,54 @@
+package awefs.e2e;
+
+import jnr.ffi.LibraryLoader;
+import jnr.ffi.Runtime;
+
+/** System calls with their real error numbers, which Java's own file API hides. */
+final class Syscalls {
+    public interface Libc {
+        int open(String path, int flags, int mode);
+
+        int close(int fd);
+
+        long pread(int fd, byte[] buffer, long count, long offset);
+
+        long pwrite(int fd, byte[] buffer, long count, long offset);
+
+        int fsync(int fd);
+
+        int ftruncate(int fd, long size);
+
+        int fallocate(int fd, int mode, long offset, long length);
+
+        int truncate(String path, long size);
+
+        int mkdir(String path, int mode);
+
+        int rmdir(String path);
+
+        int unlink(String path);
+
+        int rename(String from, String to);
+
+        int link(String from, String to);
+
+        int symlink(String target, String path);
+
+        int chmod(String path, int mode);
+
+        int setxattr(String path, String name, byte[] value, long size, int flags);
+
+        long getxattr(String path, String name, byte[] value, long size);
+
+        int removexattr(String path, String name);
+    }
+
+    static final Libc LIBC = LibraryLoader.create(Libc.class).load("libc.so.6");
+
+    private Syscalls() {}
+
+    /** The result of the call just made, or its negated error number. */
+    static long outcome(long result) {
+        return result < 0 ? -Runtime.getSystemRuntime().getLastError() : result;
+    }
+}
