@@ -6,8 +6,9 @@
   <module name="FileLength">
     <property name="max" value="500"/>
   </module>
+  <!-- The formatter wraps at 120, but cannot break a message or a line of an embedded script. -->
   <module name="LineLength">
-    <property name="max" value="120"/>
+    <property name="max" value="160"/>
     <property name="fileExtensions" value="java"/>
   </module>
   <module name="TreeWalker">

@@ -5,7 +5,7 @@
     </encoder>
   </appender>
   <logger name="awefs" level="WARN"/>
-  <root level="OFF">
+  <root level="${ratis:-OFF}">
     <appender-ref ref="console"/>
   </root>
 </configuration>

@@ -77,8 +77,8 @@ public record Extents(List<Extent> list) {
     }
 
     /**
-     * Takes {@code copy}, which holds the same bytes as {@code original} did, wherever nothing has changed since.
-     * A rewrite therefore never undoes a write, and no write can make it start again.
+     * Takes {@code copy}, which holds the same bytes as {@code original} did, wherever nothing has changed since. A
+     * rewrite therefore never undoes a write, and no write can make it start again.
      */
     public Extents replaceUnchanged(Extents original, Extents copy) {
         Builder result = new Builder();

@@ -29,8 +29,9 @@ final class AtomicSnapshot {
     }
 
     /** The client that a slot is, whichever process holds it. */
+    /** The low half stays free, so that {@link NamedRegisters#refresh} finds a timestamp between two writes. */
     static ClientId clientOf(int slot) {
-        return new ClientId(0, slot + 1L);
+        return new ClientId(slot + 1L, 0);
     }
 
     CompletableFuture<Snapshot> scan(RegisterId register) {

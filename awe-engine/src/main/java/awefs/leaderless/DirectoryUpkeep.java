@@ -47,8 +47,8 @@ public final class DirectoryUpkeep {
 
     /**
      * Seals {@code from}, copies it, and opens {@code to}. Clients wait from the seal until they learn of {@code to}.
-     * The caller must first have fixed {@code to} as the only successor. It repeats this until it succeeds,
-     * and only then tells clients.
+     * The caller must first have fixed {@code to} as the only successor. It repeats this until it succeeds, and only
+     * then tells clients.
      *
      * <p>A wiped node rejoins this way too, with the same nodes in a new epoch. Filling it within the epoch could miss
      * a write that it acknowledged before the wipe and that has yet to reach the others.

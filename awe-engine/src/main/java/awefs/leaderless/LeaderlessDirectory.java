@@ -48,6 +48,11 @@ public final class LeaderlessDirectory implements Directory<RegisterId> {
         this.snapshot = new AtomicSnapshot(rows);
     }
 
+    /** The registers after {@code after}, in order. An empty page is the last. */
+    public CompletableFuture<List<RegisterId>> list(RegisterId after, int limit) {
+        return rows.list(Epoch::serving, after, limit);
+    }
+
     public RegisterId register(String name) {
         return seals.register(name);
     }

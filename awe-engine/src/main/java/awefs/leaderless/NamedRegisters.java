@@ -1,5 +1,6 @@
 package awefs.leaderless;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
@@ -73,6 +74,24 @@ public final class NamedRegisters {
                 .thenApply(read -> read.value().pointer().isNull() ? Optional.empty() : Optional.of(read.bytes()));
     }
 
+    /**
+     * Stores a register's value anew, on the nodes that take fragments now. The copy's timestamp comes right after the
+     * original's and before that of any other write, so no reader can tell, whatever is written meanwhile.
+     */
+    public CompletableFuture<Void> refresh(RegisterId register) {
+        return writes.submit(
+                register,
+                () -> sweep(register, stripes.redundancy().t())
+                        .thenCompose(swept -> reader.read(register, Range.ALL))
+                        .thenCompose(read -> {
+                            Pointer original = read.value().pointer();
+                            ClientId writer = original.ts().client();
+                            Timestamp ts =
+                                    new Timestamp(original.ts().sn(), new ClientId(writer.high(), writer.low() + 1));
+                            return original.isNull() ? completedFuture(null) : write(register, ts, read.bytes());
+                        }));
+    }
+
     /** Frees all that this slot no longer needs to keep in a register, without waiting for its next put. */
     public CompletableFuture<Void> tidy(String name) {
         RegisterId register = directory.register(name);
@@ -86,12 +105,16 @@ public final class NamedRegisters {
 
     /** Algorithm 1. */
     private CompletableFuture<Void> write(RegisterId register, byte[] value) {
-        return directory.scan(register).thenCompose(scanned -> {
-            Timestamp ts = scanned.register().current().ts().next(directory.client());
-            return upload(directory.space(register), value)
-                    .thenCompose(stored -> directory.write(register, pointer(ts, stored), stored))
-                    .thenAccept(stripes::free);
-        });
+        return directory
+                .scan(register)
+                .thenCompose(scanned ->
+                        write(register, scanned.register().current().ts().next(directory.client()), value));
+    }
+
+    private CompletableFuture<Void> write(RegisterId register, Timestamp ts, byte[] value) {
+        return upload(directory.space(register), value)
+                .thenCompose(stored -> directory.write(register, pointer(ts, stored), stored))
+                .thenAccept(stripes::free);
     }
 
     private CompletableFuture<List<Stripe>> upload(long space, byte[] value) {

@@ -20,8 +20,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 
 /**
- * The data half of Algorithm 2: fetches the same cells of several fragments, and trusts only those that match the
- * cross checksum.
+ * The data half of Algorithm 2: fetches the same cells of several fragments, and trusts only those that match the cross
+ * checksum.
  *
  * <p>It asks for the wanted fragments alone while their nodes behave. Otherwise it asks the {@code k} cheapest nodes,
  * and one more for each that fails or stalls.

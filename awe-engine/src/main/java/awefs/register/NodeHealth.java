@@ -15,6 +15,8 @@ final class NodeHealth {
     private final Scheduler scheduler;
     private final Map<NodeId, Penalty> penalties = new ConcurrentHashMap<>();
 
+    private final Map<NodeId, Long> fullAtNanos = new ConcurrentHashMap<>();
+
     NodeHealth(Scheduler scheduler) {
         this.scheduler = scheduler;
     }
@@ -22,6 +24,16 @@ final class NodeHealth {
     boolean isShunned(NodeId node) {
         Penalty penalty = penalties.get(node);
         return penalty != null && penalty.untilNanos() - scheduler.nanoTime() > 0;
+    }
+
+    /** A full node still reads well, so it is shunned for writes alone. */
+    boolean isShunnedForWrites(NodeId node) {
+        Long fullAt = fullAtNanos.get(node);
+        return isShunned(node) || (fullAt != null && scheduler.nanoTime() - fullAt < MAX_PENALTY_NANOS);
+    }
+
+    void noteFull(NodeId node) {
+        fullAtNanos.put(node, scheduler.nanoTime());
     }
 
     /** The penalty doubles when a node fails again soon after its last one ended. */

@@ -9,6 +9,7 @@ import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Predicate;
 
 /** Chooses the nodes of a stripe: capacity-weighted rendezvous hashing, spread over failure domains. */
@@ -21,6 +22,7 @@ public final class Placement {
     public record Target(NodeId node, String domain, double weight) {}
 
     private final List<Target> targets;
+    private final Map<Integer, double[]> ratesByWidth = new ConcurrentHashMap<>();
 
     public Placement(List<Target> targets) {
         this.targets = List.copyOf(targets);
@@ -40,11 +42,13 @@ public final class Placement {
     public List<NodeId> choose(StripeId stripe, int count, Collection<NodeId> taken, Predicate<NodeId> shunned) {
         Map<String, Integer> domainUse = new HashMap<>();
         List<Candidate> candidates = new ArrayList<>();
-        for (Target target : targets) {
+        double[] rates = ratesByWidth.computeIfAbsent(count + taken.size(), width -> Rates.forShares(targets, width));
+        for (int i = 0; i < rates.length; i++) {
+            Target target = targets.get(i);
             if (taken.contains(target.node())) {
                 domainUse.merge(target.domain(), 1, Integer::sum);
             } else {
-                candidates.add(new Candidate(target, shunned.test(target.node()), distance(stripe, target)));
+                candidates.add(new Candidate(target, shunned.test(target.node()), distance(stripe, target) / rates[i]));
             }
         }
         Comparator<Candidate> preference = Comparator.<Candidate>comparingInt(
@@ -63,12 +67,12 @@ public final class Placement {
 
     private record Candidate(Target target, boolean shunned, double distance) {}
 
-    /** Exponentially distributed with the node's weight as its rate, so the nearest wins in proportion to weight. */
-    private static double distance(StripeId stripe, Target target) {
+    /** Exponentially distributed, so that dividing it by a node's rate makes the node win more often. */
+    static double distance(StripeId stripe, Target target) {
         long seed = mix(mix(mix(stripe.client().high() ^ stripe.client().low()) + stripe.counter())
                 + target.node().name().hashCode());
         double uniform = ((seed >>> 11) + 1) * 0x1.0p-53;
-        return -StrictMath.log(uniform) / target.weight();
+        return -StrictMath.log(uniform);
     }
 
     /** The finaliser of SplitMix64. */

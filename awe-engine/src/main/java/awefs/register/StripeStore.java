@@ -68,7 +68,7 @@ public final class StripeStore {
      */
     public CompletableFuture<Upload> upload(long space, StripeId id, byte[] data, Range part) {
         int n = redundancy().n();
-        List<NodeId> nodes = world.nodes().placement().choose(id, n, List.of(), world.health()::isShunned);
+        List<NodeId> nodes = world.nodes().placement().choose(id, n, List.of(), world.health()::isShunnedForWrites);
         if (nodes.size() < n) {
             return failedFuture(new UnavailableException(
                     "a write needs %d data nodes, but only %d take data; add a node".formatted(n, nodes.size())));

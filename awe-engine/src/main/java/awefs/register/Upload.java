@@ -113,13 +113,15 @@ public final class Upload {
 
     private Runnable onFailed(int index, Throwable failure) {
         NodeId node = stripe.fragments().get(index).node();
+        if (failure instanceof NoSpaceException) {
+            world.health().noteFull(node);
+        } else {
+            world.health().penalise(node);
+        }
         if (decided) {
             return () -> {};
         }
         failedNodes.add(node);
-        if (!(failure instanceof NoSpaceException)) {
-            world.health().penalise(node);
-        }
         if (moveToSpareNode(index)) {
             refusedAsFull.remove(index);
             return prepare(index);

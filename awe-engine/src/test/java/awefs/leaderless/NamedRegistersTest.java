@@ -8,6 +8,8 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
 import awefs.directory.Stripe;
+import awefs.directory.Timestamp;
+import awefs.directory.Value;
 import awefs.register.NoSpaceException;
 import awefs.register.Testbed;
 import awefs.register.Window;
@@ -29,6 +31,24 @@ class NamedRegistersTest {
 
         assertThat(bed.get(reader, "empty")).contains("");
         assertThat(bed.get(reader, "other")).isEmpty();
+    }
+
+    @Test
+    void aRefreshMovesTheValueToNewStripesAndLosesToAnyWrite() {
+        bed.put(writer, "name", "old");
+        DirectoryBed.Client upkeep = bed.start(5);
+        RegisterId register = upkeep.directory().register("name");
+        Value original = bed.loop.await(upkeep.directory().scan(register)).current();
+
+        bed.loop.await(upkeep.registers().refresh(register));
+
+        Value copy = bed.loop.await(upkeep.directory().scan(register)).current();
+        assertThat(copy.stripes().keySet())
+                .doesNotContainAnyElementsOf(original.stripes().keySet());
+        assertThat(bed.get(reader, "name")).contains("old");
+        Timestamp concurrentWrite =
+                new Timestamp(original.pointer().ts().sn(), reader.directory().client());
+        assertThat(copy.pointer().ts()).isStrictlyBetween(original.pointer().ts(), concurrentWrite);
     }
 
     @ParameterizedTest

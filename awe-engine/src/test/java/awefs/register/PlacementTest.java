@@ -6,13 +6,16 @@ import awefs.directory.ClientId;
 import awefs.directory.NodeId;
 import awefs.directory.StripeId;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class PlacementTest {
     private static final int STRIPES = 4000;
+    private static final Map<List<Placement.Target>, Placement> PLACEMENTS = new HashMap<>();
 
     private static Placement.Target target(String name, String domain, double weight) {
         return new Placement.Target(new NodeId(name), domain, weight);
@@ -20,10 +23,12 @@ class PlacementTest {
 
     private static List<String> choose(List<Placement.Target> targets, int stripe, int count, String... shunned) {
         StripeId id = new StripeId(new ClientId(3, 4), stripe);
-        return new Placement(targets)
-                .choose(id, count, List.of(), node -> List.of(shunned).contains(node.name())).stream()
-                        .map(NodeId::name)
-                        .toList();
+        return PLACEMENTS
+                .computeIfAbsent(targets, Placement::new)
+                .choose(id, count, List.of(), node -> List.of(shunned).contains(node.name()))
+                .stream()
+                .map(NodeId::name)
+                .toList();
     }
 
     @Test
@@ -34,6 +39,22 @@ class PlacementTest {
                         .filter(i -> choose(targets, i, 1).contains("large"))
                         .count())
                 .isBetween(2880L, 3120L);
+    }
+
+    @Test
+    void followsCapacityWhenEachStripeTakesMostOfTheNodes() {
+        List<Placement.Target> targets = IntStream.range(0, 6)
+                .mapToObj(i -> target("d" + i, "d" + i, i < 3 ? 1 : 1.5))
+                .toList();
+        for (Placement.Target target : targets) {
+            Placement placement = new Placement(targets);
+            long chosen = IntStream.range(0, STRIPES)
+                    .filter(i -> placement
+                            .choose(new StripeId(ClientId.NONE, -i), 4, List.of(), node -> false)
+                            .contains(target.node()))
+                    .count();
+            assertThat(chosen / (STRIPES * 4 * target.weight() / 7.5)).isBetween(0.95, 1.05);
+        }
     }
 
     @Test

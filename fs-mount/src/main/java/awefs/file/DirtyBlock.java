@@ -15,7 +15,9 @@ final class DirtyBlock {
 
     private record Write(Range range, int logOffset) {}
 
-    /** The block's written bytes without overlap: {@code runs}, one after the other, are {@code part} of {@code bytes}. */
+    /**
+     * The block's written bytes without overlap: {@code runs}, one after the other, are {@code part} of {@code bytes}.
+     */
     record Packed(List<Range> runs, byte[] bytes, Range part) {}
 
     private final int blockBytes;

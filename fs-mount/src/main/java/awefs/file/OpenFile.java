@@ -52,7 +52,9 @@ public final class OpenFile {
     }
 
     /** Without buffered writes. */
- public Attributes committedAttributes() { return committed.attributes(); }
+    public Attributes committedAttributes() {
+        return committed.attributes();
+    }
 
     /** Notes that the kernel may hold pages that are not the file's. */
     public void distrustKernel() {

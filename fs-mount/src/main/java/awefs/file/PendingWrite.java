@@ -117,7 +117,7 @@ final class PendingWrite {
         return Futures.all(uploads)
                 .whenComplete((all, failure) -> {
                     if (failure != null) {
-                        uploads.forEach(upload -> upload.thenAccept(services.commits::discard));
+                        uploads.forEach(upload -> upload.thenAccept(done -> services.commits.discard(session, done)));
                     }
                 })
                 .thenApply(all -> new Uploaded(runs, all, append));

@@ -111,7 +111,8 @@ final class WritePipeline {
                 before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done));
         before.whenComplete((turn, failure) -> {
             if (failure != null) {
-                uploaded.thenAccept(done -> done.uploads().forEach(services.commits::discard));
+                uploaded.thenAccept(
+                        done -> done.uploads().forEach(upload -> services.commits.discard(write.session, upload)));
             }
         });
         submitted = handedOver;

@@ -16,8 +16,8 @@ public final class Upcalls {
     private static final Logger LOG = LoggerFactory.getLogger(Upcalls.class);
 
     /**
-     * Any FUSE callback. None has more than six arguments, all integers or pointers, and x86-64 and ARM64 pass that many
-     * in registers. A handler reads only those that its callback has.
+     * Any FUSE callback. None has more than six arguments, all integers or pointers, and x86-64 and ARM64 pass that
+     * many in registers. A handler reads only those that its callback has.
      */
     public interface Upcall {
         @Delegate

@@ -24,8 +24,8 @@ public record Caller(int uid, int gid, int thread, BooleanSupplier signalled) im
     private static final Duration POLL = Duration.ofMillis(500);
 
     /**
-     * Programs do not expect {@code EINTR} from a disk. So a signal ends a wait only if it is one that asks the program to
-     * stop, or once the wait has become this long.
+     * Programs do not expect {@code EINTR} from a disk. So a signal ends a wait only if it is one that asks the program
+     * to stop, or once the wait has become this long.
      */
     private static final Duration ANY_SIGNAL_AFTER = Duration.ofSeconds(10);
 

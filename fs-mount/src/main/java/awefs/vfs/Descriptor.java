@@ -1,35 +1,33 @@
 package awefs.vfs;
 
-import awefs.meta.Attributes;
-import awefs.wire.Commands;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-
-import awefs.meta.ErrnoException;
-
 import awefs.client.Holds;
 import awefs.client.Session;
 import awefs.client.Sessions;
 import awefs.directory.FileChange;
 import awefs.file.OpenFile;
 import awefs.file.ReadAhead;
+import awefs.meta.Attributes;
 import awefs.meta.Errno;
+import awefs.meta.ErrnoException;
 import awefs.meta.InodeId;
 import awefs.meta.Limits;
+import awefs.meta.Mode;
+import awefs.meta.Name;
+import awefs.wire.Commands;
 import java.nio.ByteBuffer;
 import java.util.Objects;
 
 /**
  * One {@code open} of a regular file.
  *
- * <p>If writes to the file are lost, or a lock taken here is, it keeps failing until it is closed. A program that missed
- * the first error must not see a later success.
+ * <p>If writes to the file are lost, or a lock taken here is, it keeps failing until it is closed. A program that
+ * missed the first error must not see a later success.
  */
 public final class Descriptor {
     private static final int KEEP_SIZE = 0x01;
     private static final int PUNCH_HOLE = 0x02;
     private static final int ZERO_RANGE = 0x10;
- private static final Name CAPABILITY = Name.of("security.capability");
+    private static final Name CAPABILITY = Name.of("security.capability");
 
     final SharedFile shared;
     final HeldLocks locks = new HeldLocks();
@@ -78,8 +76,8 @@ public final class Descriptor {
     public void write(Caller caller, long offset, ByteBuffer source, OpenFlags now) {
         file.requireNoLossSince(lossesAtOpen);
         Session session = session(caller);
- dropPrivileges(caller);
- files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
+        dropPrivileges(caller);
+        files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
         if (now.syncs()) {
             sync(caller);
         }

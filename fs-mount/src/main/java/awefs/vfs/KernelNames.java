@@ -23,8 +23,8 @@ import java.util.stream.Stream;
  *
  * <p>The kernel walks a path through its cache and only then sends an inode. So the query for an open, or for a name
  * that turns out to be missing, also checks the cached names that lead there. If one has changed the request fails with
- * {@code ESTALE}, on which the kernel walks the path again without its cache. It does that only once, so the second
- * try is let through: its names were looked up after the call began.
+ * {@code ESTALE}, on which the kernel walks the path again without its cache. It does that only once, so the second try
+ * is let through: its names were looked up after the call began.
  */
 final class KernelNames {
     /** A little longer than the kernel keeps them. */

@@ -30,7 +30,12 @@ public record LockRequest(long owner, boolean flock, Type type, long start, long
                         .setClient(RecordCodec.encode(client))
                         .setOwner(owner)
                         .setFlock(flock)
-                        .setType(Records.Lock.Type.valueOf(type.name()))
+                        .setType(
+                                switch (type) {
+                                    case SHARED -> Records.Lock.Type.SHARED;
+                                    case EXCLUSIVE -> Records.Lock.Type.EXCLUSIVE;
+                                    case UNLOCK -> Records.Lock.Type.UNLOCK;
+                                })
                         .setStart(start)
                         .setLast(last)
                         .setPid(pid));

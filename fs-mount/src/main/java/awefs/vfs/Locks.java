@@ -38,7 +38,8 @@ public final class Locks {
         }
         Records.Lock held = answer.getConflict();
         int pid = RecordCodec.client(held.getClient()).equals(self) ? held.getPid() : 0;
-        LockRequest.Type type = LockRequest.Type.valueOf(held.getType().name());
+        LockRequest.Type type =
+                held.getType() == Records.Lock.Type.SHARED ? LockRequest.Type.SHARED : LockRequest.Type.EXCLUSIVE;
         return Optional.of(
                 new LockRequest(held.getOwner(), held.getFlock(), type, held.getStart(), held.getLast(), pid));
     }

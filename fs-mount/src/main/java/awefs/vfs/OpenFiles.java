@@ -134,8 +134,11 @@ final class OpenFiles implements AutoCloseable {
     void stopWrites() {
         open.keySet().forEach(kernel::invalidate);
         accepting.writeLock().lock();
-        stopping = true;
-        accepting.writeLock().unlock();
+        try {
+            stopping = true;
+        } finally {
+            accepting.writeLock().unlock();
+        }
         flushAll(Caller.SELF);
     }
 

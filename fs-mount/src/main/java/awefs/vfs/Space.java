@@ -30,8 +30,8 @@ public final class Space {
         List<CompletableFuture<Void>> asked = new ArrayList<>();
         client.members()
                 .usage(ASKING_TIME)
-                .forEach((name, usage) -> asked.add(
-                        Futures.ended(usage.thenAccept(reported -> lastFreeBytes.put(name, reported.freeBytes())))));
+                .forEach((name, usage) -> asked.add(Futures.ended(usage.thenAccept(
+                        reported -> lastFreeBytes.put(name, reported.usage().freeBytes())))));
         Records.Totals totals = caller.await(client.refresh()).getTotals();
         caller.await(Futures.all(asked));
         double capacity = 0;

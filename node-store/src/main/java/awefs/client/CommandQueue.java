@@ -57,7 +57,7 @@ final class CommandQueue {
     }
 
     /** Takes out a lease. A join fails if another client departs at that moment, and is then simply made again. */
-    synchronized void join(Supplier<CompletableFuture<Commands.Join>> prepare) {
+    synchronized CompletableFuture<?> join(Supplier<CompletableFuture<Commands.Join>> prepare) {
         AtomicBoolean mayHaveJoined = new AtomicBoolean();
         CompletableFuture<Commands.BatchResult> joined = Retries.forever(() -> prepare.get()
                 .thenCompose(join -> attempt(template.toBuilder().setJoin(join).build(), mayHaveJoined))
@@ -68,6 +68,7 @@ final class CommandQueue {
                     return result;
                 }));
         await(joined, List.of(), mayHaveJoined);
+        return joined;
     }
 
     /**

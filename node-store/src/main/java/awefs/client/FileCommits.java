@@ -39,8 +39,8 @@ public final class FileCommits {
     }
 
     /**
-     * Queues a change behind the session's earlier commands. It is never dropped from the queue, so a later write cannot
-     * land without it.
+     * Queues a change behind the session's earlier commands. It is never dropped from the queue, so a later write
+     * cannot land without it.
      *
      * @param uploads the uploads of the change's stripes, in the same order
      */
@@ -85,17 +85,19 @@ public final class FileCommits {
                 session.submitSurely(Commands.Command.newBuilder().setChange(command), true);
         for (int i = 0; i < uploads.size(); i++) {
             Stripe committed = change.stripes().get(i);
+            session.settle(committed.id());
             uploads.get(i).settled().thenAccept(settled -> reportLateAcknowledgements(session, committed, settled));
         }
         return result.whenComplete((applied, failure) -> {
             if (failure != null && neverTookEffect(Futures.cause(failure))) {
-                uploads.forEach(this::discard);
+                uploads.forEach(upload -> discard(session, upload));
             }
         });
     }
 
     /** Frees a stripe that was never committed and never will be. */
-    public void discard(Upload upload) {
+    public void discard(Session session, Upload upload) {
+        session.settle(upload.stripe().id());
         upload.settled().thenAccept(stripe -> client.stripes().free(stripe.locations()));
     }
 

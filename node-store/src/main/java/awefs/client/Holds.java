@@ -11,8 +11,8 @@ import java.util.TreeMap;
  * Which inodes this client may still use after they lose their last name. It reports them with each renewal, so that
  * {@code open} needs no metadata write and a file stays readable here after another mount deletes it.
  *
- * <p>A report covers only unlinks up to a log index that this client had seen before every open that is still in
- * flight began. An open that begins later sees those unlinks.
+ * <p>A report covers only unlinks up to a log index that this client had seen before every open that is still in flight
+ * began. An open that begins later sees those unlinks.
  */
 public final class Holds {
     /** Ends one hold. */

@@ -46,7 +46,7 @@ public final class Members implements DataNodes, AutoCloseable {
         update(listedIn(config));
     }
 
-    static List<Records.Member> listedIn(VolumeConfig config) {
+    public static List<Records.Member> listedIn(VolumeConfig config) {
         return Stream.concat(
                         config.dataNodes().stream().map(Members::member),
                         config.replicas().stream()
@@ -107,9 +107,17 @@ public final class Members implements DataNodes, AutoCloseable {
                 .orElseGet(() -> new Endpoint(member.getName(), role, Address.parse(member.getAddress())));
     }
 
+    /** The data nodes that take new fragments. */
+    public static List<Records.Member> active(List<Records.Member> members) {
+        return members.stream()
+                .filter(member -> member.getRole() == Records.Member.Role.DATA
+                        && member.getState() == Records.Member.State.ACTIVE)
+                .toList();
+    }
+
     /** Asks every data node how full it is. */
-    public Map<String, CompletableFuture<Usage>> usage(Duration deadline) {
-        Map<String, CompletableFuture<Usage>> usage = new LinkedHashMap<>();
+    public Map<String, CompletableFuture<Usage.Report>> usage(Duration deadline) {
+        Map<String, CompletableFuture<Usage.Report>> usage = new LinkedHashMap<>();
         list(Records.Member.Role.DATA)
                 .forEach(member -> usage.put(
                         member.getName(), node(new NodeId(member.getName())).usage(deadline)));

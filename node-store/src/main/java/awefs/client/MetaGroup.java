@@ -69,7 +69,8 @@ public final class MetaGroup implements AutoCloseable {
      * same time the others are asked for their term. If a majority has not moved past the leader's term, no later
      * leader existed when the query began.
      *
-     * <p>Ratis's own linearizable read skips this check while nothing new is committed, so a deposed leader could answer.
+     * <p>Ratis's own linearizable read skips this check while nothing new is committed, so a deposed leader could
+     * answer.
      */
     CompletableFuture<Queries.Answer> query(Queries.Query query) {
         RpcClient target = presumedLeader();
@@ -114,14 +115,21 @@ public final class MetaGroup implements AutoCloseable {
                 .thenApply(MetaWire.Reply::getStanding);
     }
 
-    CompletableFuture<MetaWire.Reply> enterGroup(String name, MetaWire.Group founders, Duration deadline) {
-        RpcClient replica = clients().stream()
+    CompletableFuture<MetaWire.Standing> standing(String name, Duration deadline) {
+        return standing(named(name), deadline);
+    }
+
+    private RpcClient named(String name) {
+        return clients().stream()
                 .filter(client -> client.endpoint().name().equals(name))
                 .findFirst()
                 .orElseThrow();
+    }
+
+    CompletableFuture<MetaWire.Reply> enterGroup(String name, MetaWire.Group founders, Duration deadline) {
         Packet request =
                 Packet.of(MetaWire.Request.newBuilder().setEnterGroup(founders).build());
-        return replica.call(request, STANDING_BYTES, deadline).thenApply(this::read);
+        return named(name).call(request, STANDING_BYTES, deadline).thenApply(this::read);
     }
 
     CompletableFuture<MetaWire.Reply> setGroup(MetaWire.Group group, Duration deadline) {

@@ -23,6 +23,10 @@ public final class MetaQueries {
         this.patience = patience;
     }
 
+    long epoch() {
+        return epoch;
+    }
+
     /** Fails with an {@link ErrnoException} if that is the answer. */
     public CompletableFuture<Queries.Answer> ask(Queries.Query.Builder query) {
         return askUnchecked(query.build()).thenApply(MetaQueries::checked);

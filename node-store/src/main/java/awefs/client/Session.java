@@ -15,10 +15,10 @@ import awefs.register.UnavailableException;
 import awefs.register.Upload;
 import awefs.rpc.Network;
 import awefs.wire.Commands;
+import awefs.wire.Records;
 import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.atomic.AtomicLong;
 
 /**
  * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
@@ -31,14 +31,16 @@ public final class Session {
     private static final int MAX_HINTS = 10_000;
 
     private final ClientId id = ClientId.random(RANDOM);
-    private final AtomicLong stripeCounter = new AtomicLong();
+    private final OpenStripes openStripes;
     private final StripeStore stripes;
     private final CommandQueue queue;
+    private final CompletableFuture<?> joined;
     private final RegisterReader<BlockId> reader;
 
-    Session(MetaGroup group, MetaQueries queries, Holds holds, StripeStore stripes, long epoch) {
+    Session(MetaQueries queries, Holds holds, StripeStore stripes, Connections connections) {
         this.stripes = stripes;
-        this.queue = new CommandQueue(group, id, epoch, applied -> {
+        this.openStripes = new OpenStripes(connections::revision);
+        this.queue = new CommandQueue(connections.group(), id, queries.epoch(), applied -> {
             holds.saw(applied.getIndex());
             // Done here rather than by callers, since a caller may have stopped waiting.
             stripes.free(applied.getResultsList().stream()
@@ -47,11 +49,13 @@ public final class Session {
                     .toList());
         });
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
-        queue.join(() -> queries.attempt(MetaQueries.VOLUME)
-                .thenApply(answer -> Commands.Join.newBuilder()
-                        .setDepartures(answer.getTotals().getDepartures())
-                        .addAllHeldInodes(holds.inodes())
-                        .build()));
+        this.joined = queue.join(() -> queries.attempt(MetaQueries.VOLUME).thenApply(answer -> {
+            connections.follow(answer.getVolume());
+            return Commands.Join.newBuilder()
+                    .setDepartures(answer.getTotals().getDepartures())
+                    .addAllHeldInodes(holds.inodes())
+                    .build();
+        }));
     }
 
     public ClientId id() {
@@ -66,9 +70,28 @@ public final class Session {
         return reader;
     }
 
-    /** Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. */
+    /**
+     * Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. Nothing
+     * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
+     */
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
-        return stripes.upload(FragmentKey.FILE_SPACE, new StripeId(id, stripeCounter.incrementAndGet()), data, part);
+        return (joined.isDone() ? joined : withinPatience(joined.copy())).thenCompose(leased -> {
+            StripeId stripe = new StripeId(id, openStripes.open());
+            return stripes.upload(FragmentKey.FILE_SPACE, stripe, data, part).whenComplete((upload, failure) -> {
+                if (failure != null) {
+                    settle(stripe);
+                }
+            });
+        });
+    }
+
+    /** Notes that a stripe's commit has been queued, or that there will be none. */
+    void settle(StripeId stripe) {
+        openStripes.close(stripe.counter());
+    }
+
+    CompletableFuture<Commands.Result> renew(Records.Holding holding) {
+        return submit(Commands.Command.newBuilder().setRenew(openStripes.addTo(holding)));
     }
 
     /**

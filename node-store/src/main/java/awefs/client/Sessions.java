@@ -108,13 +108,18 @@ public final class Sessions implements AutoCloseable {
     /** A renewal can be repeated whether or not it took effect, so it is never in doubt. */
     private CompletableFuture<Commands.Renewed> renew(Session live, Records.Holding holding) {
         long sentAtNanos = System.nanoTime();
-        return live.submit(Commands.Command.newBuilder().setRenew(holding))
+        return live.renew(holding)
                 .thenApply(result -> {
                     confirmedAtNanos = sentAtNanos;
                     return result.getRenewed();
                 })
                 .exceptionallyCompose(failure -> failedFuture(
                         Futures.cause(failure) instanceof FencedException ? new FencedException(false) : failure));
+    }
+
+    /** Every client's lease counter, as a renewal made now sees them. */
+    public CompletableFuture<Commands.Renewed> renewNow() {
+        return retryingFence(live -> renew(live, holds.sameReport()));
     }
 
     /** Erases the unlinked inodes that no client holds, and frees their fragments. */
@@ -141,8 +146,8 @@ public final class Sessions implements AutoCloseable {
     public void close() {
         Session last;
         synchronized (this) {
+            last = closed ? null : session;
             closed = true;
-            last = session;
         }
         if (last == null) {
             return;

@@ -7,6 +7,8 @@ import awefs.coding.VolumeKey;
 import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
+import awefs.meta.Errno;
+import awefs.meta.ErrnoException;
 import awefs.meta.RecordCodec;
 import awefs.register.Futures;
 import awefs.register.StripeStore;
@@ -22,6 +24,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 
 /** An open volume: its metadata, its stripes and this client's lease. */
 public final class VolumeClient implements AutoCloseable {
@@ -35,12 +38,11 @@ public final class VolumeClient implements AutoCloseable {
     private final MetaQueries queries;
     private final StripeStore stripes;
     private final Sessions sessions;
-    private volatile Records.Volume volume;
 
     private VolumeClient(Connections connections, Records.Volume volume, VolumeKey key) {
         Duration timeout = connections.config().timeout();
         this.connections = connections;
-        this.volume = volume;
+
         connections.follow(volume);
         this.queries = new MetaQueries(connections.group(), holds, volume.getEpoch(), timeout);
         this.stripes = new StripeStore(
@@ -51,7 +53,7 @@ public final class VolumeClient implements AutoCloseable {
                 new Geometry(volume.getBlockBytes(), volume.getCellBytes()),
                 key);
         this.sessions = new Sessions(
-                () -> new Session(connections.group(), queries, holds, stripes, volume.getEpoch()),
+                () -> new Session(queries, holds, stripes, connections),
                 holds,
                 Duration.ofMillis(volume.getLeaseMillis()),
                 this::onVolumeRevision);
@@ -84,7 +86,7 @@ public final class VolumeClient implements AutoCloseable {
         }
         if (answer.getUnformatted()) {
             throw new UnavailableException(
-                    "the metadata replicas are empty; format a new volume, or restore an old one");
+                    "the metadata replicas are empty; run aweadm restore, or for a new volume aweadm format");
         }
         Records.Volume volume = answer.getVolume();
         FormatVersion.require("the volume", volume.getFormat());
@@ -119,7 +121,7 @@ public final class VolumeClient implements AutoCloseable {
     }
 
     private void onVolumeRevision(long revision) {
-        if (revision != volume.getRevision()) {
+        if (revision != connections.revision()) {
             refresh();
         }
     }
@@ -127,14 +129,43 @@ public final class VolumeClient implements AutoCloseable {
     /** Reads the volume's record and totals, and adopts any change of members. */
     public CompletableFuture<Queries.Answer> refresh() {
         return queries.volume().thenApply(answer -> {
-            synchronized (this) {
-                if (answer.getVolume().getRevision() > volume.getRevision()) {
-                    volume = answer.getVolume();
-                    connections.follow(volume);
-                }
-            }
+            connections.follow(answer.getVolume());
             return answer;
         });
+    }
+
+    /** The volume's record as it is now. */
+    public Records.Volume volume() {
+        return Futures.await(refresh()).getVolume();
+    }
+
+    /** Changes the volume's record. If another client changes it first, {@code edit} is applied again to the result. */
+    public Records.Volume changeVolume(Consumer<Records.Volume.Builder> edit) {
+        while (true) {
+            Records.Volume before = volume();
+            Records.Volume.Builder after = before.toBuilder();
+            edit.accept(after);
+            try {
+                if (!after.build().equals(before)) {
+                    run(Commands.Command.newBuilder().setSetVolume(after));
+                }
+                return volume();
+            } catch (ErrnoException e) {
+                if (e.errno() != Errno.EAGAIN) {
+                    throw e;
+                }
+            }
+        }
+    }
+
+    /** Submits a command and waits for it. */
+    public Commands.Result run(Commands.Command.Builder command) {
+        return Futures.await(sessions.submit(command));
+    }
+
+    /** Asks a query and waits for it. */
+    public Queries.Answer ask(Queries.Query.Builder query) {
+        return Futures.await(queries.ask(query));
     }
 
     public VolumeConfig config() {

@@ -29,7 +29,7 @@ import java.util.stream.Stream;
 /** Turns freshly started metadata replicas into a volume, and takes replacements into their group. */
 public final class VolumeSetup {
     private static final Duration PATIENCE = Duration.ofSeconds(90);
-    private static final Duration ASKING_TIME = Duration.ofSeconds(10);
+    private static final Duration ASKING_TIME = Duration.ofSeconds(6);
 
     private final VolumeConfig config;
     private final MetaGroup group;
@@ -44,8 +44,7 @@ public final class VolumeSetup {
     /** Creates the empty filesystem, whose root belongs to the given user. Safe to repeat. */
     public void format(int uid, int gid) {
         foundGroup();
-        if (!Futures.await(retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)))
-                .getUnformatted()) {
+        if (isFormatted()) {
             return;
         }
         requireEmptyDataNodes();
@@ -70,7 +69,37 @@ public final class VolumeSetup {
                         .setRootUid(uid)
                         .setRootGid(gid))
                 .build();
-        Futures.await(retry("format the volume", () -> group.submit(batch)));
+        if (submit(batch) == Commands.BatchResult.Status.UNFORMATTED) {
+            throw new RefusedException("a restore of this volume was begun; run aweadm restore again");
+        }
+    }
+
+    /** Whether the replicas hold a volume. They must have a leader. */
+    public boolean isFormatted() {
+        return !Futures.await(retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)))
+                .getUnformatted();
+    }
+
+    /** Submits a batch that needs no lease: a format, or a step of a restore. */
+    public Commands.BatchResult.Status submit(Commands.Batch batch) {
+        return Futures.await(retry("write the metadata", () -> group.submit(batch)))
+                .getStatus();
+    }
+
+    /** Makes a running replica a voter, in place of any earlier one of its name. */
+    public void addVoter(String name) {
+        List<MetaWire.Standing> standings = answering();
+        MetaWire.Replica replica = standings.stream()
+                .map(MetaWire.Standing::getSelf)
+                .filter(self -> RaftId.nodeName(self.getRaftId()).equals(name))
+                .findAny()
+                .orElseThrow(() ->
+                        new RefusedException(name + " does not answer; start it with aweadm node run, then try again"));
+        changeGroup(voters -> voters.put(name, replica), standings);
+    }
+
+    public void removeVoter(String name) {
+        changeGroup(voters -> voters.remove(name), List.of());
     }
 
     /** An empty filesystem over nodes that hold data would make all of that data look like garbage. */
@@ -146,8 +175,15 @@ public final class VolumeSetup {
         Futures.await(retry("change the metadata replicas", () -> group.setGroup(wanted, PATIENCE)));
     }
 
+    /**
+     * A replica that has only just started is asked again, because the connection to it may have failed a moment ago.
+     */
     private List<MetaWire.Standing> answering() {
-        return group.standings(ASKING_TIME).stream()
+        List<CompletableFuture<MetaWire.Standing>> asked = group.endpoints().stream()
+                .map(replica -> Retries.within(
+                        ASKING_TIME, "reach " + replica, () -> group.standing(replica.name(), ASKING_TIME)))
+                .toList();
+        return asked.stream()
                 .flatMap(standing -> standing.thenApply(Stream::of)
                         .exceptionally(silent -> Stream.empty())
                         .join())

@@ -1,12 +1,11 @@
 package awefs.config;
 
-import java.util.Set;
-import java.util.concurrent.ThreadLocalRandom;
-
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.ServerSocket;
 import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
@@ -14,7 +13,9 @@ import java.util.regex.Pattern;
 public record Address(String host, int port) {
     private static final Pattern FORM = Pattern.compile("(?:\\[([0-9a-fA-F:.]+)]|([\\w.-]+)):(\\d{1,5})");
 
-    /** Below the range that the kernel hands to outgoing connections, so that a port is still free at the next start. */
+    /**
+     * Below the range that the kernel hands to outgoing connections, so that a port is still free at the next start.
+     */
     private static final int FIRST_FREE_PORT = 15_000;
 
     private static final int LAST_FREE_PORT = 32_000;
@@ -31,7 +32,8 @@ public record Address(String host, int port) {
     /** A loopback port that nothing listens on and that is not in {@code taken}, to which it is added. */
     public static Address freeOnLoopback(Set<Address> taken) {
         for (int attempt = 0; ; attempt++) {
-            Address address = new Address("127.0.0.1", ThreadLocalRandom.current().nextInt(FIRST_FREE_PORT, LAST_FREE_PORT));
+            Address address =
+                    new Address("127.0.0.1", ThreadLocalRandom.current().nextInt(FIRST_FREE_PORT, LAST_FREE_PORT));
             try {
                 address.requireFree();
                 if (taken.add(address)) {

@@ -1,5 +1,7 @@
 package awefs.config;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.io.IOException;
 import java.math.BigInteger;
 import java.nio.file.Path;
@@ -9,6 +11,7 @@ import java.security.KeyPairGenerator;
 import java.security.PrivateKey;
 import java.security.PublicKey;
 import java.security.SecureRandom;
+import java.security.Signature;
 import java.security.cert.X509Certificate;
 import java.security.spec.ECGenParameterSpec;
 import java.time.Duration;
@@ -24,8 +27,10 @@ import org.bouncycastle.operator.jcajce.JcaContentSignerBuilder;
 
 /** A certificate authority of one volume. */
 public final class Authority {
+    public static final Duration LIFETIME = Duration.ofDays(10 * 365);
+
+    private static final String SIGNATURE = "SHA256withECDSA";
     private static final Duration CA_LIFETIME = Duration.ofDays(100 * 365);
-    private static final Duration LIFETIME = Duration.ofDays(10 * 365);
 
     /** Certificates are dated back, so that a node whose clock is behind accepts them. */
     private static final Duration CLOCK_ALLOWANCE = Duration.ofDays(365);
@@ -55,19 +60,50 @@ public final class Authority {
     }
 
     public Credentials issue(Identity identity) {
+        return issue(identity, LIFETIME);
+    }
+
+    private Credentials issue(Identity identity, Duration lifetime) {
         KeyPair keys = newKeys();
         X500Principal subject = new X500Principal(identity.subject());
         return new Credentials(
                 keys.getPrivate(),
-                sign(certificate.getSubjectX500Principal(), key, subject, keys.getPublic(), LIFETIME),
+                sign(certificate.getSubjectX500Principal(), key, subject, keys.getPublic(), lifetime),
                 certificate);
     }
 
     /** Issues credentials and stores them in the two files that {@link Credentials} reads. */
-    void issueTo(Identity identity, Path identityFile, Path caFile) {
-        Credentials issued = issue(identity);
+    void issueTo(Identity identity, Duration lifetime, Path identityFile, Path caFile) {
+        Credentials issued = issue(identity, lifetime);
         TextFiles.writeSecret(identityFile, Pem.text(issued.key(), issued.certificate()));
         TextFiles.write(caFile, Pem.text(certificate));
+    }
+
+    /** Proof for nodes that a client is no longer welcome. Anyone may pass it on. */
+    public byte[] signRevocation(String client) {
+        try {
+            Signature signer = Signature.getInstance(SIGNATURE);
+            signer.initSign(key);
+            signer.update(revocation(client));
+            return signer.sign();
+        } catch (GeneralSecurityException e) {
+            throw new IllegalStateException("cannot sign the revocation of " + client, e);
+        }
+    }
+
+    public static boolean isRevocation(X509Certificate ca, String client, byte[] signature) {
+        try {
+            Signature verifier = Signature.getInstance(SIGNATURE);
+            verifier.initVerify(ca.getPublicKey());
+            verifier.update(revocation(client));
+            return verifier.verify(signature);
+        } catch (GeneralSecurityException malformed) {
+            return false;
+        }
+    }
+
+    private static byte[] revocation(String client) {
+        return ("AWEFS revokes the client " + client).getBytes(UTF_8);
     }
 
     private static KeyPair newKeys() {
@@ -92,7 +128,7 @@ public final class Authority {
                 key);
         try {
             builder.addExtension(Extension.basicConstraints, true, new BasicConstraints(issuer.equals(subject)));
-            return Pem.certificate(builder.build(new JcaContentSignerBuilder("SHA256withECDSA").build(issuerKey))
+            return Pem.certificate(builder.build(new JcaContentSignerBuilder(SIGNATURE).build(issuerKey))
                     .getEncoded());
         } catch (IOException | GeneralSecurityException | OperatorCreationException e) {
             throw new IllegalStateException("cannot sign a certificate for " + subject, e);

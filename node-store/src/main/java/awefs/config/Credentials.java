@@ -30,7 +30,7 @@ public record Credentials(PrivateKey key, X509Certificate certificate, X509Certi
                     "%s is for the role %s; use a %s certificate".formatted(identityFile, identity.role(), role));
         }
         if (credentials.expiry().isBefore(Instant.now())) {
-            throw new RefusedException("%s expired on %s; check this machine's clock, or renew the certificate"
+            throw new RefusedException("%s expired on %s; check this machine's clock, or run aweadm renew"
                     .formatted(identityFile, credentials.expiry()));
         }
         return credentials;

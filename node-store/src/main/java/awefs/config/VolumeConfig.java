@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
+import awefs.leaderless.LeaderlessDirectory;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -19,6 +20,7 @@ import java.util.stream.Stream;
  *
  * @param lease how long a client may be silent before it loses its locks; used when the volume is formatted
  * @param timeout how long an operation waits for enough nodes
+ * @param slot this client's place in the leaderless directory, or -1 if it has none
  */
 public record VolumeConfig(
         Path file,
@@ -29,6 +31,8 @@ public record VolumeConfig(
         Path keyFile,
         Path caFile,
         Path identityFile,
+        int slot,
+        UpkeepConfig upkeep,
         List<DataNodeEntry> dataNodes,
         List<Endpoint> replicas) {
     public static final String FILE_NAME = "volume.toml";
@@ -45,8 +49,24 @@ public record VolumeConfig(
     /** Reads a volume file, or the one in a directory. */
     public static VolumeConfig read(Path path) {
         Path file = (Files.isDirectory(path) ? path.resolve(FILE_NAME) : path).toAbsolutePath();
-        Settings settings =
-                Settings.read(file, "volume", "t", "k", "lease", "timeout", "key", "ca", "identity", "data", "meta");
+        Settings settings = Settings.read(
+                file,
+                "volume",
+                "t",
+                "k",
+                "lease",
+                "timeout",
+                "key",
+                "ca",
+                "identity",
+                "slot",
+                "grace",
+                "upkeep_rate",
+                "backup_every",
+                "gc_every",
+                "scrub_every",
+                "data",
+                "meta");
         Set<String> names = new HashSet<>();
         List<DataNodeEntry> dataNodes = new ArrayList<>();
         for (Settings node : settings.tables("data", "name", "address", "capacity", "domain")) {
@@ -70,6 +90,8 @@ public record VolumeConfig(
                 settings.path("key", "keys/volume.key"),
                 settings.path("ca", "keys/ca.pem"),
                 settings.path("identity", "keys/client.pem"),
+                settings.optional("slot", VolumeConfig::slot).orElse(0),
+                UpkeepConfig.read(settings),
                 dataNodes,
                 replicas);
     }
@@ -80,6 +102,14 @@ public record VolumeConfig(
             throw node.complaint("name", "two nodes are called " + name + "; give each its own name");
         }
         return new Endpoint(name, role, node.required("address", Address::parse));
+    }
+
+    private static int slot(String text) {
+        int slot = Settings.wholeNumber(text);
+        if (slot < -1 || slot >= LeaderlessDirectory.MAX_SLOTS) {
+            throw new IllegalArgumentException("use the number that aweadm client list shows");
+        }
+        return slot;
     }
 
     /** A lease or a time-out. Below a second, an ordinary pause would look like a failure. */
@@ -93,14 +123,20 @@ public record VolumeConfig(
 
     /** The text of a volume file whose keys lie at their usual paths beside it. */
     public static String text(
-            String volume, Redundancy redundancy, Duration lease, List<DataNodeEntry> data, List<Endpoint> replicas) {
+            String volume,
+            Redundancy redundancy,
+            Duration lease,
+            int slot,
+            List<DataNodeEntry> data,
+            List<Endpoint> replicas) {
         StringBuilder text = new StringBuilder("# An AWEFS volume. Keep a copy of this file and of keys/ elsewhere:\n")
                 .append("# nothing can be read without them.\n")
                 .append(Settings.line("format", FormatVersion.CURRENT))
                 .append(Settings.line("volume", volume))
                 .append(Settings.line("t", redundancy.t()))
                 .append(Settings.line("k", redundancy.k()))
-                .append(Settings.line("lease", lease.toSeconds() + "s"));
+                .append(Settings.line("lease", lease.toSeconds() + "s"))
+                .append(Settings.line("slot", slot));
         data.forEach(node -> text.append(table(node)));
         replicas.forEach(node -> text.append(table(node)));
         return text.toString();
@@ -120,7 +156,18 @@ public record VolumeConfig(
 
     public VolumeConfig withTimeout(Duration value) {
         return new VolumeConfig(
-                file, volume, redundancy, lease, value, keyFile, caFile, identityFile, dataNodes, replicas);
+                file,
+                volume,
+                redundancy,
+                lease,
+                value,
+                keyFile,
+                caFile,
+                identityFile,
+                slot,
+                upkeep,
+                dataNodes,
+                replicas);
     }
 
     public Path directory() {

@@ -5,7 +5,11 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.SecureRandom;
+import java.time.Duration;
 import java.util.HexFormat;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The operator's directory of a volume: the volume file, every key, and one bundle for each node.
@@ -13,6 +17,9 @@ import java.util.HexFormat;
  * <p>A bundle holds only that node's own key, so whoever runs a node can neither read files nor issue certificates.
  */
 public record VolumeHome(Path directory) {
+    /** The client that a new volume starts with. */
+    public static final String ADMIN = "admin";
+
     private static final String CA_KEY = "keys/ca-key.pem";
     private static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
 
@@ -42,7 +49,8 @@ public record VolumeHome(Path directory) {
         authority.save(directory.resolve(CA_KEY));
         Authority.create("AWEFS replicas " + volume).save(directory.resolve(RAFT_CA_KEY));
         authority.issueTo(
-                new Identity(volume, Role.CLIENT, "admin"),
+                new Identity(volume, Role.CLIENT, ADMIN),
+                Authority.LIFETIME,
                 directory.resolve("keys/client.pem"),
                 directory.resolve("keys/ca.pem"));
         plan.nodes().forEach(node -> writeBundle(volume, node));
@@ -52,6 +60,7 @@ public record VolumeHome(Path directory) {
                         volume,
                         plan.redundancy(),
                         plan.lease(),
+                        0,
                         plan.nodes(Role.DATA).stream()
                                 .map(VolumePlan.Node::entry)
                                 .toList(),
@@ -73,7 +82,7 @@ public record VolumeHome(Path directory) {
         }
     }
 
-    private void writeBundle(String volume, VolumePlan.Node node) {
+    public void writeBundle(String volume, VolumePlan.Node node) {
         Endpoint endpoint = node.endpoint();
         Path bundle = bundle(endpoint.name());
         Path store =
@@ -87,19 +96,89 @@ public record VolumeHome(Path directory) {
                 store,
                 node.capacityBytes(),
                 node.raftAddress());
-        issueCertificates(config);
-        TextFiles.write(bundle.resolve(NodeConfig.FILE_NAME), config.text());
+        if (!Files.exists(bundle.resolve(NodeConfig.FILE_NAME))
+                || !NodeConfig.read(bundle).equals(config)) {
+            issueCertificates(config, Authority.LIFETIME);
+            TextFiles.write(bundle.resolve(NodeConfig.FILE_NAME), config.text());
+        }
     }
 
-    private void issueCertificates(NodeConfig node) {
+    private void issueCertificates(NodeConfig node, Duration lifetime) {
         Identity identity = new Identity(node.volume(), node.role(), node.name());
         Path bundle = node.directory();
-        Authority.read(directory.resolve(CA_KEY))
-                .issueTo(identity, bundle.resolve(NodeConfig.IDENTITY), bundle.resolve(NodeConfig.CA));
+        authority().issueTo(identity, lifetime, bundle.resolve(NodeConfig.IDENTITY), bundle.resolve(NodeConfig.CA));
         if (node.role() == Role.META) {
             Authority.read(directory.resolve(RAFT_CA_KEY))
-                    .issueTo(identity, bundle.resolve(NodeConfig.RAFT_IDENTITY), bundle.resolve(NodeConfig.RAFT_CA));
+                    .issueTo(
+                            identity,
+                            lifetime,
+                            bundle.resolve(NodeConfig.RAFT_IDENTITY),
+                            bundle.resolve(NodeConfig.RAFT_CA));
         }
+    }
+
+    public Authority authority() {
+        if (!Files.exists(directory.resolve(CA_KEY))) {
+            throw new RefusedException(
+                    directory + " has no " + CA_KEY + "; use the directory in which the volume was created");
+        }
+        return Authority.read(directory.resolve(CA_KEY));
+    }
+
+    /** Adds a node to the volume file, or takes it out, and leaves the rest of the text as it is. */
+    public static void list(VolumeConfig config, String name, VolumePlan.@Nullable Node node) {
+        String named = "(?ms).*^\\h*name\\h*=\\h*[\"']" + Pattern.quote(name) + "[\"'].*";
+        String others = Pattern.compile("(?m)(?=^\\h*\\[\\[)")
+                .splitAsStream(TextFiles.read(config.file()))
+                .filter(table -> !table.matches(named))
+                .collect(Collectors.joining())
+                .stripTrailing();
+        String added = node == null
+                ? ""
+                : node.raftAddress() == null ? VolumeConfig.table(node.entry()) : VolumeConfig.table(node.endpoint());
+        TextFiles.write(config.file(), others + "\n" + added);
+    }
+
+    public Path clientBundle(String client) {
+        return client.equals(ADMIN) ? directory : directory.resolve("clients").resolve(client);
+    }
+
+    /** Writes all that a client needs: a volume file, the volume key and its own certificate, but no CA key. */
+    public void writeClientBundle(VolumeConfig config, String client, int slot) {
+        Path bundle = clientBundle(client);
+        issueClientCertificate(config, client, Authority.LIFETIME);
+        TextFiles.writeSecret(bundle.resolve("keys/volume.key"), TextFiles.read(config.keyFile()));
+        TextFiles.write(
+                bundle.resolve(VolumeConfig.FILE_NAME),
+                VolumeConfig.text(
+                        config.volume(),
+                        config.redundancy(),
+                        config.lease(),
+                        slot,
+                        config.dataNodes(),
+                        config.replicas()));
+    }
+
+    /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */
+    public Path renew(VolumeConfig config, String name, Duration lifetime) {
+        if (Files.exists(bundle(name).resolve(NodeConfig.FILE_NAME))) {
+            issueCertificates(NodeConfig.read(bundle(name)), lifetime);
+            return bundle(name);
+        } else if (Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {
+            issueClientCertificate(config, name, lifetime);
+            return clientBundle(name).resolve("keys");
+        }
+        throw new RefusedException(directory + " has no bundle of a node or client " + name + "; check the name");
+    }
+
+    private void issueClientCertificate(VolumeConfig config, String client, Duration lifetime) {
+        Path keys = clientBundle(client).resolve("keys");
+        authority()
+                .issueTo(
+                        new Identity(config.volume(), Role.CLIENT, client),
+                        lifetime,
+                        keys.resolve("client.pem"),
+                        keys.resolve("ca.pem"));
     }
 
     private static String randomHex(SecureRandom random, int bytes) {

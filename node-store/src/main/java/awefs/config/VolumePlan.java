@@ -3,11 +3,19 @@ package awefs.config;
 import awefs.coding.Redundancy;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Arrays;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /** A volume that is yet to be created. */
 public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes) {
+    /** These name other things in the volume's directory. */
+    public static final Set<String> RESERVED_NAMES = Set.of("keys", "clients", "formatted", VolumeHome.ADMIN);
+
     private static final int MAX_DATA_NODES = 256;
 
     /**
@@ -39,6 +47,37 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
                 .filter(node -> node.endpoint().role() == Role.DATA)
                 .count();
         check(redundancy, data, nodes.size() - data);
+        Set<Object> seen = new HashSet<>(RESERVED_NAMES);
+        for (Node node : nodes) {
+            for (Object part :
+                    Arrays.asList(node.endpoint().name(), node.endpoint().address(), node.raftAddress())) {
+                if (part != null && !seen.add(part)) {
+                    throw new RefusedException(
+                            part + " is taken; give each node its own name and ports, and each replica two ports");
+                }
+            }
+        }
+    }
+
+    public static Redundancy redundancy(int t, int k) {
+        try {
+            return new Redundancy(t, k);
+        } catch (IllegalArgumentException e) {
+            throw new RefusedException(String.valueOf(e.getMessage()), e);
+        }
+    }
+
+    /** Says so if losing one failure domain could cost a stripe more than {@code t} fragments. */
+    public Optional<String> domainWarning() {
+        long places = nodes(Role.DATA).stream()
+                .collect(Collectors.groupingBy(Node::domain, Collectors.counting()))
+                .values()
+                .stream()
+                .mapToLong(count -> Math.min(count, redundancy.t()))
+                .sum();
+        return places >= redundancy.n() || redundancy.t() == 0
+                ? Optional.empty()
+                : Optional.of("Warning: there are too few failure domains to survive the loss of a whole one.");
     }
 
     /** Refuses numbers of nodes that cannot make a volume. */

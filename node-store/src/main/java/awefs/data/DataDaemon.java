@@ -4,6 +4,7 @@ import awefs.config.Credentials;
 import awefs.config.NodeConfig;
 import awefs.config.NodeStore;
 import awefs.rpc.Daemon;
+import awefs.rpc.Revocations;
 import awefs.rpc.RpcServer;
 import awefs.rpc.Service;
 import java.util.concurrent.CompletableFuture;
@@ -30,7 +31,13 @@ public final class DataDaemon implements Daemon {
             config.requireFreePorts();
             store = FragmentStore.open(claim.directory(), config.capacityBytes());
             return new DataDaemon(
-                    claim, store, RpcServer.start(config.listen(), credentials, front.apply(new DataService(store))));
+                    claim,
+                    store,
+                    RpcServer.start(
+                            config.listen(),
+                            credentials,
+                            new Revocations(claim.directory(), credentials),
+                            front.apply(new DataService(store, claim.incarnation()))));
         } catch (RuntimeException e) {
             if (store != null) {
                 store.close();

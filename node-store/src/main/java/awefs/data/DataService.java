@@ -25,9 +25,11 @@ final class DataService implements Service {
     private static final Packet DONE = Packet.of(DataWire.Reply.getDefaultInstance());
 
     private final FragmentStore store;
+    private final String incarnation;
 
-    DataService(FragmentStore store) {
+    DataService(FragmentStore store, String incarnation) {
         this.store = store;
+        this.incarnation = incarnation;
     }
 
     @Override
@@ -42,6 +44,8 @@ final class DataService implements Service {
                                 .toList())
                         .thenApply(done -> DONE);
             case LIST -> list(request.getList());
+            case DIRECTORY ->
+                DirectoryWire.serve(store.entries(), request.getDirectory()).thenApply(Packet::of);
             case USAGE -> completedFuture(usage());
             case KIND_NOT_SET -> throw new RpcException("unknown request; upgrade this node");
         };
@@ -87,6 +91,8 @@ final class DataService implements Service {
         return Packet.of(DataWire.Reply.newBuilder()
                 .setStoredBytes(usage.storedBytes())
                 .setFreeBytes(usage.freeBytes())
+                .setIncarnation(incarnation)
+                .setOpenedEpoch(store.entries().openedEpoch())
                 .build());
     }
 

@@ -50,6 +50,7 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     private final long capacityBytes;
     private final Database db;
     private final FragmentIndex index;
+    private final EntryStore entries;
     private final Queue<Change> waiting = new ConcurrentLinkedQueue<>();
     private final ScheduledExecutorService writer = Threads.timer("store-writer");
     private final ExecutorService readers = Threads.pool("store-reader", READ_THREADS);
@@ -59,6 +60,7 @@ public final class FragmentStore implements DataNode, AutoCloseable {
         this.capacityBytes = capacityBytes;
         this.db = db;
         this.index = new FragmentIndex(db, new Segments(db, directory.resolve("segment.tmp")));
+        this.entries = new EntryStore(db);
         long millis = RECLAIM_EVERY.toMillis();
         writer.scheduleWithFixedDelay(this::reclaimSpace, millis, millis, TimeUnit.MILLISECONDS);
     }
@@ -72,6 +74,11 @@ public final class FragmentStore implements DataNode, AutoCloseable {
                             .formatted(directory, e.getMessage()),
                     e);
         }
+    }
+
+    /** The node's share of the leaderless directory, which lies in the same database. */
+    EntryStore entries() {
+        return entries;
     }
 
     public Usage usage() {
@@ -173,6 +180,7 @@ public final class FragmentStore implements DataNode, AutoCloseable {
 
     @Override
     public void close() {
+        entries.close();
         Threads.finish(writer);
         db.rocks.cancelAllBackgroundWork(false);
         Threads.finish(readers);

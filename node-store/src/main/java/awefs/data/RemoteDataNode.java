@@ -100,12 +100,19 @@ public final class RemoteDataNode implements DataNode, AutoCloseable {
         });
     }
 
-    public CompletableFuture<Usage> usage(Duration deadline) {
+    public DirectoryClient directory() {
+        return new DirectoryClient(rpc);
+    }
+
+    public CompletableFuture<Usage.Report> usage(Duration deadline) {
         return call(
                 DataWire.Request.newBuilder().setUsage(true),
-                MESSAGE_BYTES,
+                2 * MESSAGE_BYTES,
                 deadline,
-                reply -> new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())));
+                reply -> new Usage.Report(
+                        new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
+                        reply.getIncarnation(),
+                        reply.getOpenedEpoch()));
     }
 
     private <T> CompletableFuture<T> call(

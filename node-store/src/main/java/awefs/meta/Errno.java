@@ -12,6 +12,7 @@ public enum Errno {
     E2BIG(7),
     EBADF(9),
     EAGAIN(11),
+    EBUSY(16),
     EEXIST(17),
     ENOTDIR(20),
     EISDIR(21),

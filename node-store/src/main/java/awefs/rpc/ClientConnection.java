@@ -16,6 +16,7 @@ import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslHandshakeCompletionEvent;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -27,6 +28,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import javax.net.ssl.SSLException;
 import javax.net.ssl.SSLPeerUnverifiedException;
+import javax.net.ssl.SSLSession;
 import org.jspecify.annotations.Nullable;
 
 /** One life of a connection to a node, with the calls on it. Everything runs on one event loop. */
@@ -163,9 +165,11 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     @Override
     public void userEventTriggered(ChannelHandlerContext context, Object event) throws SSLPeerUnverifiedException {
         if (SslHandshakeCompletionEvent.SUCCESS.equals(event)) {
-            Identity peer = Identity.ofPeer(
-                    context.pipeline().get(SslHandler.class).engine().getSession());
+            SSLSession session =
+                    context.pipeline().get(SslHandler.class).engine().getSession();
+            Identity peer = Identity.ofPeer(session);
             if (peer.equals(new Identity(tls.volume(), endpoint.role(), endpoint.name()))) {
+                tls.noteCertificate(endpoint.name(), (X509Certificate) session.getPeerCertificates()[0]);
                 context.writeAndFlush(Frame.greeting());
             } else {
                 fail(peer.name() + " answers at that address");
@@ -208,7 +212,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
 
     private static String describe(Throwable failure) {
         if (failure instanceof SSLException || failure.getCause() instanceof SSLException) {
-            return "TLS failed; it may belong to another volume";
+            return "TLS failed; it may belong to another volume, or its certificate may have expired";
         }
         String message = String.valueOf(failure.getMessage());
         return failure instanceof IOException ? message.replaceFirst(":.*", "").toLowerCase(Locale.ROOT) : message;

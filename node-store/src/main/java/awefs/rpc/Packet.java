@@ -2,6 +2,7 @@ package awefs.rpc;
 
 import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.MessageLite;
+import com.google.protobuf.Parser;
 
 /**
  * A request or a reply.
@@ -20,7 +21,11 @@ public record Packet(byte[] message, byte[] payload) {
         return new Packet(message.toByteArray(), payload);
     }
 
-    public <T> T parse(com.google.protobuf.Parser<T> parser) {
+    public <T> T parse(Parser<T> parser) {
+        return parse(message, parser);
+    }
+
+    public static <T> T parse(byte[] message, Parser<T> parser) {
         try {
             return parser.parseFrom(message);
         } catch (InvalidProtocolBufferException e) {

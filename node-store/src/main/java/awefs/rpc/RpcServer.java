@@ -21,6 +21,7 @@ import io.netty.handler.flush.FlushConsolidationHandler;
 import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslHandshakeCompletionEvent;
 import javax.net.ssl.SSLPeerUnverifiedException;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -35,18 +36,20 @@ public final class RpcServer implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RpcServer.class);
 
     private final Tls tls;
+    private final Revocations revocations;
     private final Service service;
     private final Admission admission = new Admission();
     private final ChannelGroup channels =
             new DefaultChannelGroup(Network.SHARED.loops().next(), true);
 
-    private RpcServer(Tls tls, Service service) {
+    private RpcServer(Tls tls, Revocations revocations, Service service) {
         this.tls = tls;
+        this.revocations = revocations;
         this.service = service;
     }
 
-    public static RpcServer start(Address address, Credentials credentials, Service service) {
-        RpcServer server = new RpcServer(Tls.forServer(credentials), service);
+    public static RpcServer start(Address address, Credentials credentials, Revocations revocations, Service service) {
+        RpcServer server = new RpcServer(Tls.forServer(credentials), revocations, revocations.inFrontOf(service));
         ChannelFuture bound = new ServerBootstrap()
                 .group(Network.SHARED.loops())
                 .channel(NioServerSocketChannel.class)
@@ -83,7 +86,7 @@ public final class RpcServer implements AutoCloseable {
     }
 
     private final class Connection extends ChannelInboundHandlerAdapter {
-        private boolean admitted;
+        private @Nullable Identity admitted;
 
         @Override
         public void userEventTriggered(ChannelHandlerContext context, Object event) throws SSLPeerUnverifiedException {
@@ -92,13 +95,13 @@ public final class RpcServer implements AutoCloseable {
             }
             Identity peer = Identity.ofPeer(
                     context.pipeline().get(SslHandler.class).engine().getSession());
-            admitted = peer.role() == Role.CLIENT && peer.volume().equals(tls.volume());
-            if (admitted) {
+            if (peer.role() == Role.CLIENT && peer.volume().equals(tls.volume()) && !revocations.covers(peer)) {
+                admitted = peer;
                 admission.identified(context.channel());
                 context.writeAndFlush(Frame.greeting());
             } else {
                 LOG.warn(
-                        "refused {} from {}: it is not a client",
+                        "refused {} from {}: it is not an enrolled client",
                         peer,
                         context.channel().remoteAddress());
                 context.close();
@@ -107,7 +110,8 @@ public final class RpcServer implements AutoCloseable {
 
         @Override
         public void channelRead(ChannelHandlerContext context, Object input) {
-            if (!admitted) {
+            if (admitted == null || revocations.covers(admitted)) {
+                context.close();
                 return;
             }
             Frame request = (Frame) input;

@@ -7,7 +7,13 @@ import io.netty.handler.ssl.ClientAuth;
 import io.netty.handler.ssl.SslContext;
 import io.netty.handler.ssl.SslContextBuilder;
 import io.netty.handler.ssl.SslHandler;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
+import java.time.Instant;
+import java.util.Map;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import java.util.concurrent.ConcurrentHashMap;
 import javax.net.ssl.SSLException;
 
 /** One side of mutual TLS 1.3 under a volume's CA. Netty uses BoringSSL where it can load it. */
@@ -18,6 +24,7 @@ public final class Tls {
 
     private final SslContext context;
     private final String volume;
+    private final Map<String, Instant> expiries = new ConcurrentHashMap<>();
 
     private Tls(SslContextBuilder builder, Credentials credentials) {
         try {
@@ -30,6 +37,7 @@ public final class Tls {
                     e);
         }
         this.volume = credentials.identity().volume();
+        noteCertificate(credentials.identity().name(), credentials.certificate());
     }
 
     /** A server proves its name and role by its certificate. Its host name is not checked, so nodes can move. */
@@ -46,6 +54,15 @@ public final class Tls {
                 SslContextBuilder.forServer(credentials.key(), credentials.certificate())
                         .clientAuth(ClientAuth.REQUIRE),
                 credentials);
+    }
+
+    /** By name: when the certificates seen so far expire, including this side's own. */
+    public SortedMap<String, Instant> expiries() {
+        return new TreeMap<>(expiries);
+    }
+
+    void noteCertificate(String name, X509Certificate certificate) {
+        expiries.put(name, certificate.getNotAfter().toInstant());
     }
 
     String volume() {

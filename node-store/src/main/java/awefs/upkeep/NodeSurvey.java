@@ -29,7 +29,7 @@ final class NodeSurvey {
     static final Duration ASKING_TIME = Duration.ofMillis(1500);
 
     private final Connections connections;
-    private final Map<String, CompletableFuture<Usage>> usage;
+    private final Map<String, CompletableFuture<Usage.Report>> usage;
     private final Map<String, CompletableFuture<MetaWire.Standing>> standings = new HashMap<>();
 
     /** Sends the questions, and does not wait. */
@@ -52,8 +52,8 @@ final class NodeSurvey {
         leader.ifPresent(found -> found.getVoters().getReplicasList().forEach(voter -> voters.add(voter.getRaftId())));
         List<Status.Node> nodes = new ArrayList<>();
         for (Records.Member member : connections.members().list(Records.Member.Role.DATA)) {
-            CompletableFuture<Usage> asked = usage.getOrDefault(member.getName(), notAsked());
-            long storedBytes = asked.thenApply(Usage::storedBytes)
+            CompletableFuture<Usage.Report> asked = usage.getOrDefault(member.getName(), notAsked());
+            long storedBytes = asked.thenApply(report -> report.usage().storedBytes())
                     .exceptionally(silent -> 0L)
                     .join();
             nodes.add(node(
@@ -68,9 +68,7 @@ final class NodeSurvey {
                     problem(standings.getOrDefault(member.getName(), notAsked()).thenApply(standing -> {
                         boolean votes = voters.isEmpty()
                                 || voters.contains(standing.getSelf().getRaftId());
-                        return standing.getInGroup() && votes
-                                ? ""
-                                : "its store is new, and it has not joined the others";
+                        return standing.getInGroup() && votes ? "" : "its store is empty";
                     }));
             boolean leads = leader.filter(found ->
                             RaftId.nodeName(found.getSelf().getRaftId()).equals(member.getName()))

@@ -11,6 +11,7 @@ import java.util.List;
  * @param storedBytes the fragment bytes that the nodes say they hold
  * @param dataFaultsTolerated how many more data nodes may fail before reads or writes could
  * @param metaFaultsTolerated the same for metadata replicas
+ * @param lastBackup when the metadata was last backed up to the data nodes, or empty
  * @param advice what to do next, most urgent first
  */
 public record Status(
@@ -23,6 +24,7 @@ public record Status(
         long degradedStripes,
         int dataFaultsTolerated,
         int metaFaultsTolerated,
+        String lastBackup,
         List<Node> nodes,
         List<String> advice) {
     public static final String OK = "ok";

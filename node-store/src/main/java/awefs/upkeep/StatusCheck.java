@@ -16,30 +16,27 @@ import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
-import java.util.HashMap;
-import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
-import java.util.concurrent.locks.LockSupport;
 import java.util.function.Predicate;
 
 /** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
 public final class StatusCheck {
     private static final int SPOT_CHECKED_STRIPES = 6;
-    private static final int DEGRADED_SAMPLE = 512;
-
-    /** Long enough for the last fragments of a write in progress to be acknowledged. */
-    private static final Duration SETTLING_TIME = Duration.ofMillis(700);
+    private static final Duration EXPIRY_WARNING = Duration.ofDays(60);
 
     private final Redundancy redundancy;
     private final List<Status.Node> nodes;
     private final Records.Totals totals;
     private final List<String> advice = new ArrayList<>();
+    private final List<String> warnings = new ArrayList<>();
+    private String lastBackup = "";
 
     private StatusCheck(Redundancy redundancy, List<Status.Node> nodes, Records.Totals totals) {
         this.redundancy = redundancy;
@@ -63,8 +60,19 @@ public final class StatusCheck {
     public static Status of(VolumeClient client) {
         NodeSurvey survey = new NodeSurvey(client.connections());
         spotCheck(client);
-        Records.Totals totals = settledTotals(client);
-        return new StatusCheck(client.stripes().redundancy(), survey.nodes(totals), totals).judge(true);
+        Records.Totals totals = StripePages.settledTotals(client);
+        StatusCheck check = new StatusCheck(client.stripes().redundancy(), survey.nodes(totals), totals);
+        check.lastBackup = new Notes(client)
+                .lastRun(Backup.JOB)
+                .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
+                .orElse("");
+        client.connections().tls().expiries().forEach((name, expiry) -> {
+            if (expiry.isBefore(Instant.now().plus(EXPIRY_WARNING))) {
+                check.warnings.add(
+                        "the certificate of %s expires on %s; run aweadm renew %s".formatted(name, expiry, name));
+            }
+        });
+        return check.judge(true);
     }
 
     private static Status withoutMetadata(VolumeConfig config, UnavailableException cause) {
@@ -102,31 +110,6 @@ public final class StatusCheck {
                 .toList()));
     }
 
-    /** A stripe that was written a moment ago may still have fragments on their way. That is not damage. */
-    private static Records.Totals settledTotals(VolumeClient client) {
-        Set<StripeId> before = new HashSet<>();
-        degradedSample(client).forEach(stripe -> before.add(stripe.id()));
-        Map<Integer, Long> lasting = new HashMap<>();
-        if (!before.isEmpty() && before.size() < DEGRADED_SAMPLE) {
-            LockSupport.parkNanos(SETTLING_TIME.toNanos());
-            degradedSample(client).stream()
-                    .filter(stripe -> before.contains(stripe.id()))
-                    .forEach(stripe ->
-                            lasting.merge(stripe.fragments().size() - stripe.acknowledgements(), 1L, Long::sum));
-        }
-        Records.Totals totals = Futures.await(client.refresh()).getTotals();
-        return before.size() < DEGRADED_SAMPLE
-                ? totals.toBuilder()
-                        .clearDegradedStripes()
-                        .putAllDegradedStripes(lasting)
-                        .build()
-                : totals;
-    }
-
-    private static List<Stripe> degradedSample(VolumeClient client) {
-        return new StripePages(client.queries(), true, ByteString.EMPTY).next(DEGRADED_SAMPLE);
-    }
-
     private Status judge(boolean metadataAnswers) {
         long lacking = totals.getDegradedStripesMap().values().stream()
                 .mapToLong(Long::longValue)
@@ -146,7 +129,8 @@ public final class StatusCheck {
         int writable = count(
                 Role.DATA,
                 node -> node.state().equals(Status.Node.UP) || node.state().equals(Status.Node.SUSPECT));
-        int spareReplicas = (count(Role.META, node -> true) - 1) / 2 - count(Role.META, Status.Node::isFaulty);
+        int spareReplicas = (count(Role.META, node -> !node.state().equals(Status.Node.DRAINED)) - 1) / 2
+                - count(Role.META, Status.Node::isFaulty);
         advise(lacking);
         String health = !metadataAnswers || writable < redundancy.writeQuorum() || mostLacking > 2 * redundancy.t()
                 ? Status.UNAVAILABLE
@@ -161,22 +145,38 @@ public final class StatusCheck {
                 Math.max(lacking, onDownNodes),
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
+                lastBackup,
                 nodes,
                 advice);
     }
 
     private void advise(long lackingStripes) {
         for (Status.Node node : nodes) {
-            if (node.state().equals(Status.Node.DOWN)) {
-                advice.add("%s is down (%s); start it".formatted(node.name(), node.detail()));
-            } else if (node.state().equals(Status.Node.SUSPECT)) {
-                advice.add(
-                        "%s gave %d wrong answers; check its host and disk".formatted(node.name(), node.badReplies()));
+            String name = node.name();
+            switch (node.state()) {
+                case Status.Node.DOWN ->
+                    advice.add("%s is down (%s); start it, or if its store is lost run aweadm node replace %s"
+                            .formatted(name, node.detail(), name));
+                case Status.Node.SUSPECT ->
+                    advice.add("%s gave %d wrong answers; check its host and disk, then run aweadm repair"
+                            .formatted(name, node.badReplies()));
+                case Status.Node.DRAINING ->
+                    warnings.add(name + " is draining; to finish now, run aweadm node drain " + name);
+                case Status.Node.DRAINED -> warnings.add(name + " is drained; run aweadm node remove " + name);
+                default -> {}
+            }
+            if (node.storedBytes() > node.capacityBytes() * 0.9) {
+                warnings.add(name + " is nearly full; delete files, or run aweadm node add");
             }
         }
         if (lackingStripes > 0) {
-            advice.add(lackingStripes + " stripes lack fragments");
+            advice.add(lackingStripes + " stripes lack fragments; upkeep rebuilds them, or run aweadm repair now");
         }
+        if (count(Role.DATA, node -> true) <= 3 * redundancy.t()) {
+            warnings.add(
+                    "backups on the data nodes need 3t+1 of them; add a node, or run aweadm backup --file FILE regularly");
+        }
+        advice.addAll(warnings);
     }
 
     private int count(Role role, Predicate<Status.Node> which) {

@@ -7,6 +7,7 @@ import awefs.directory.Location;
 import awefs.directory.Stripe;
 import java.time.Duration;
 import java.util.List;
+import java.util.Locale;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 
@@ -35,6 +36,11 @@ public enum Verdict {
                                 : WRONG)
                         .orElse(MISSING))
                 .exceptionally(failure -> NO_ANSWER);
+    }
+
+    @Override
+    public String toString() {
+        return this == NO_ANSWER ? "unanswered" : name().toLowerCase(Locale.ROOT);
     }
 
     /** Whether the node answered, and not with the fragment. */

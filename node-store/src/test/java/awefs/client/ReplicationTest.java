@@ -1,41 +1,42 @@
 package awefs.client;
 
-import org.junit.jupiter.api.AfterEach;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.atomic.AtomicReference;
-import awefs.wire.Commands;
-import java.time.Duration;
-import java.nio.file.Files;
-import java.io.IOException;
-import awefs.meta.InodeId;
-import java.util.stream.IntStream;
-import awefs.meta.Link;
-import java.util.List;
-import awefs.wire.MetaWire;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.config.NodeConfig;
-import awefs.rpc.Packet;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import awefs.wire.Queries;
-import awefs.meta.RaftId;
-import awefs.meta.raft.RaftSettings;
-import awefs.coding.Range;
-import awefs.coding.Redundancy;
-import awefs.rpc.RpcException;
-import awefs.rpc.RpcServer;
-import java.util.stream.Stream;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.Timeout;
-import org.junit.jupiter.params.provider.ValueSource;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
-
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
+
+import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.config.NodeConfig;
+import awefs.meta.InodeId;
+import awefs.meta.Link;
+import awefs.meta.Mode;
+import awefs.meta.Name;
+import awefs.meta.RaftId;
+import awefs.meta.raft.RaftSettings;
+import awefs.rpc.Packet;
+import awefs.rpc.Revocations;
+import awefs.rpc.RpcException;
+import awefs.rpc.RpcServer;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Queries;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 @Timeout(180)
 class ReplicationTest {
@@ -68,7 +69,8 @@ class ReplicationTest {
         VolumeClient client = volume.client();
         AtomicInteger deliveries = new AtomicInteger();
         volume.intercept("m1", honest -> request -> {
-            boolean makes = request.parse(MetaWire.Request.parser()).getBatch().getCommandsList().stream().anyMatch(Commands.Command::hasMake);
+            boolean makes = request.parse(MetaWire.Request.parser()).getBatch().getCommandsList().stream()
+                    .anyMatch(Commands.Command::hasMake);
             return makes && deliveries.incrementAndGet() < 3
                     ? honest.handle(request).thenCompose(lost -> failedFuture(new RpcException("lost")))
                     : honest.handle(request);
@@ -86,7 +88,9 @@ class ReplicationTest {
         VolumeClient reader = volume.client();
         String deposed = leader(reader);
         AtomicReference<Packet> staleAnswer = new AtomicReference<>();
-        volume.intercept(deposed, honest -> request -> honest.handle(request).whenComplete((reply, failure) -> staleAnswer.set(reply)));
+        volume.intercept(
+                deposed,
+                honest -> request -> honest.handle(request).whenComplete((reply, failure) -> staleAnswer.set(reply)));
         assertThat(exists(reader, "new")).isFalse();
         Packet frozen = staleAnswer.get();
         volume.stop(deposed);
@@ -95,10 +99,11 @@ class ReplicationTest {
         // As if it had been paused, and had not yet heard of the election.
         NodeConfig node = volume.node(deposed);
         AtomicInteger asked = new AtomicInteger();
-        try (RpcServer ghost = RpcServer.start(node.listen(), node.readCredentials(), request -> {
-            asked.incrementAndGet();
-            return completedFuture(frozen);
-        })) {
+        try (RpcServer ghost = RpcServer.start(
+                node.listen(), node.readCredentials(), new Revocations(directory, node.readCredentials()), request -> {
+                    asked.incrementAndGet();
+                    return completedFuture(frozen);
+                })) {
             assertThat(exists(reader, "new")).as("asked %s", ghost).isTrue();
             assertThat(asked).hasPositiveValue();
         }
@@ -110,7 +115,8 @@ class ReplicationTest {
         VolumeClient client = volume.client();
         volume.stop("m3");
         IntStream.range(0, 400).forEach(i -> make(client, "file" + i));
-        await().untilAsserted(() -> assertThat(logFiles("m1")).isNotEmpty().noneMatch(name -> name.startsWith("log_0-")));
+        await().untilAsserted(
+                        () -> assertThat(logFiles("m1")).isNotEmpty().noneMatch(name -> name.startsWith("log_0-")));
 
         // m3 is far behind, and then m2 starts from nothing. In the end those two alone are the majority.
         volume.start("m3");
@@ -132,12 +138,18 @@ class ReplicationTest {
     void emptyReplicasAreNeverAnEmptyVolume() throws IOException {
         volume = TestVolume.start(directory, 1);
         try (VolumeClient client = VolumeClient.open(volume.config())) {
-            client.sessions().current().upload(new byte[100], new Range(0, 100)).join().settled().join();
+            client.sessions()
+                    .current()
+                    .upload(new byte[100], new Range(0, 100))
+                    .join()
+                    .settled()
+                    .join();
         }
         volume.wipe("m1");
         volume.start("m1");
 
-        assertThatThrownBy(() -> VolumeClient.open(volume.config().withTimeout(Duration.ofSeconds(1)))).hasMessageContaining("is empty");
+        assertThatThrownBy(() -> VolumeClient.open(volume.config().withTimeout(Duration.ofSeconds(1))))
+                .hasMessageContaining("is empty");
         try (Connections connections = Connections.to(volume.config())) {
             assertThat(connections.setup().admitReplacements()).isFalse();
             assertThatThrownBy(() -> connections.setup().format(0, 0)).hasMessageContaining("holds data");
@@ -146,22 +158,36 @@ class ReplicationTest {
 
     private List<String> logFiles(String replica) throws IOException {
         try (Stream<Path> files = Files.walk(volume.node(replica).store().resolve("raft"))) {
-            return files.map(file -> file.getFileName().toString()).filter(name -> name.startsWith("log_")).toList();
+            return files.map(file -> file.getFileName().toString())
+                    .filter(name -> name.startsWith("log_"))
+                    .toList();
         }
     }
 
     private static String leader(VolumeClient client) {
-        MetaWire.Standing leader = Retries.within(Duration.ofSeconds(60), "find the leader", client.connections().group()::leader).join();
+        MetaWire.Standing leader = Retries.within(
+                        Duration.ofSeconds(60),
+                        "find the leader",
+                        client.connections().group()::leader)
+                .join();
         return RaftId.nodeName(leader.getSelf().getRaftId());
     }
 
     private static void make(VolumeClient client, String name) {
-        Commands.Make.Builder make = Commands.Make.newBuilder().setName(new Link(InodeId.ROOT, Name.of(name)).encode()).setMode(Mode.REGULAR);
+        Commands.Make.Builder make = Commands.Make.newBuilder()
+                .setName(new Link(InodeId.ROOT, Name.of(name)).encode())
+                .setMode(Mode.REGULAR);
         client.sessions().submit(Commands.Command.newBuilder().setMake(make)).join();
     }
 
     private static boolean exists(VolumeClient client, String name) {
-        Queries.Lookup.Builder lookup = Queries.Lookup.newBuilder().setParent(1).addPath(Name.of(name).bytes());
-        return client.queries().askUnchecked(Queries.Query.newBuilder().setLookup(lookup).build()).join().getErrno() == 0;
+        Queries.Lookup.Builder lookup =
+                Queries.Lookup.newBuilder().setParent(1).addPath(Name.of(name).bytes());
+        return client.queries()
+                        .askUnchecked(
+                                Queries.Query.newBuilder().setLookup(lookup).build())
+                        .join()
+                        .getErrno()
+                == 0;
     }
 }

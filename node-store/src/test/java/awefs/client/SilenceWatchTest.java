@@ -1,12 +1,13 @@
 package awefs.client;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;
 import java.util.stream.LongStream;
-import awefs.wire.Records;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class SilenceWatchTest {
     private static final long SECOND = 1_000_000_000;
@@ -14,13 +15,20 @@ class SilenceWatchTest {
     private final SilenceWatch watch = new SilenceWatch(Duration.ofSeconds(20), Duration.ofSeconds(2));
 
     private boolean expires(long counter, long second) {
-        Records.Lease lease = Records.Lease.newBuilder().setClient(ByteString.copyFromUtf8("other")).setCounter(counter).build();
+        Records.Lease lease = Records.Lease.newBuilder()
+                .setClient(ByteString.copyFromUtf8("other"))
+                .setCounter(counter)
+                .build();
         return !watch.observe(List.of(lease), second * SECOND).isEmpty();
     }
 
     @Test
     void aCounterThatStandsStillExpiresWithinTheLease() {
-        assertThat(LongStream.rangeClosed(0, 10).map(i -> 2 * i).filter(second -> expires(7, second)).findFirst()).hasValue(16);
+        assertThat(LongStream.rangeClosed(0, 10)
+                        .map(i -> 2 * i)
+                        .filter(second -> expires(7, second))
+                        .findFirst())
+                .hasValue(16);
     }
 
     @Test

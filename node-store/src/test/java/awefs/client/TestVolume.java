@@ -1,28 +1,31 @@
 package awefs.client;
 
-import awefs.config.Address;
-import java.util.ArrayList;
-import java.util.concurrent.ConcurrentHashMap;
-import awefs.rpc.Daemon;
-import awefs.data.DataDaemon;
-import java.time.Duration;
-import awefs.config.FileTrees;
-import java.util.HashSet;
-import java.io.IOException;
-import java.util.List;
-import java.util.Map;
-import awefs.meta.raft.MetaDaemon;
-import awefs.config.NodeConfig;
-import java.nio.file.Path;
-import awefs.meta.raft.RaftSettings;
 import awefs.coding.Redundancy;
+import awefs.config.Address;
+import awefs.config.Endpoint;
+import awefs.config.FileTrees;
+import awefs.config.NodeConfig;
 import awefs.config.Role;
-import awefs.rpc.Service;
-import java.util.Set;
-import java.util.function.UnaryOperator;
 import awefs.config.VolumeConfig;
 import awefs.config.VolumeHome;
 import awefs.config.VolumePlan;
+import awefs.data.DataDaemon;
+import awefs.data.RemoteDataNode;
+import awefs.meta.raft.MetaDaemon;
+import awefs.meta.raft.RaftSettings;
+import awefs.rpc.Daemon;
+import awefs.rpc.Service;
+import awefs.rpc.Tls;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.UnaryOperator;
 
 /** A volume whose real daemons run in the test's process, on loopback. */
 public final class TestVolume implements AutoCloseable {
@@ -79,10 +82,18 @@ public final class TestVolume implements AutoCloseable {
     }
 
     public void start(String name) {
-        UnaryOperator<Service> front =
-                honest -> request -> fronts.getOrDefault(name, UnaryOperator.identity()).apply(honest).handle(request);
+        UnaryOperator<Service> front = honest -> request -> fronts.getOrDefault(name, UnaryOperator.identity())
+                .apply(honest)
+                .handle(request);
         NodeConfig node = node(name);
-        running.put(name, node.role() == Role.DATA ? DataDaemon.start(node, front) : MetaDaemon.start(node, raft, front));
+        running.put(
+                name, node.role() == Role.DATA ? DataDaemon.start(node, front) : MetaDaemon.start(node, raft, front));
+    }
+
+    public RemoteDataNode startAndDial(String name) {
+        start(name);
+        return new RemoteDataNode(
+                new Endpoint(name, Role.DATA, node(name).listen()), Tls.forClient(config.readCredentials()));
     }
 
     /** Puts something between a node and its clients. */

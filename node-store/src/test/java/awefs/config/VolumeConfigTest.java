@@ -1,16 +1,17 @@
 package awefs.config;
 
-import org.junit.jupiter.params.provider.CsvSource;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.util.List;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.params.provider.ValueSource;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class VolumeConfigTest {
     private static final String CLEAN = """
@@ -44,7 +45,8 @@ class VolumeConfigTest {
         assertThat(clean.timeout()).hasSeconds(30);
         assertThat(clean.dataNodes().get(0).capacityBytes()).isEqualTo(10L << 30);
         assertThat(clean.replicas().get(0).address()).isEqualTo(new Address("::1", 7401));
-        for (String text : List.of(CLEAN, "\uFEFF" + CLEAN, "\uFEFF" + CLEAN.replace("\n", "\r\n"), CLEAN.replace("\n", "\r"))) {
+        for (String text :
+                List.of(CLEAN, "\uFEFF" + CLEAN, "\uFEFF" + CLEAN.replace("\n", "\r\n"), CLEAN.replace("\n", "\r"))) {
             assertThat(read(text.getBytes(charset))).isEqualTo(clean);
         }
     }
@@ -63,7 +65,9 @@ class VolumeConfigTest {
             format = 1    | format = 2    | has format 2, but this program knows only format 1
             """)
     void namesTheLineAndTheFix(String right, String wrong, String message) {
-        assertThatThrownBy(() -> read(CLEAN.replace(right, wrong).getBytes(UTF_8))).isInstanceOf(RefusedException.class).hasMessageContaining(message);
+        assertThatThrownBy(() -> read(CLEAN.replace(right, wrong).getBytes(UTF_8)))
+                .isInstanceOf(RefusedException.class)
+                .hasMessageContaining(message);
     }
 
     @ParameterizedTest

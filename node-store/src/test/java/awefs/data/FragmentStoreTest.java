@@ -1,32 +1,32 @@
 package awefs.data;
 
-import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.BeforeEach;
-import awefs.directory.ClientId;
-import awefs.register.DataNode;
-import awefs.register.DataNodeConformance;
-import java.time.Duration;
-import java.io.File;
-import awefs.directory.FragmentKey;
-import awefs.register.Futures;
-import java.io.IOException;
-import java.util.stream.IntStream;
-import java.util.List;
-import awefs.register.NoSpaceException;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import java.io.RandomAccessFile;
-import awefs.coding.Range;
-import java.util.SplittableRandom;
-import java.util.stream.Stream;
-import awefs.directory.StripeId;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.provider.ValueSource;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-
 import static org.awaitility.Awaitility.await;
+
+import awefs.coding.Range;
+import awefs.directory.ClientId;
+import awefs.directory.FragmentKey;
+import awefs.directory.StripeId;
+import awefs.register.DataNode;
+import awefs.register.DataNodeConformance;
+import awefs.register.Futures;
+import awefs.register.NoSpaceException;
+import java.io.File;
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.SplittableRandom;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class FragmentStoreTest extends DataNodeConformance {
     private static final int MIB = 1 << 20;
@@ -62,11 +62,16 @@ class FragmentStoreTest extends DataNodeConformance {
     }
 
     private void writeTogether(int count, int length) {
-        Futures.all(IntStream.range(0, count).mapToObj(i -> store.write(numbered(i), content(i, length))).toList()).join();
+        Futures.all(IntStream.range(0, count)
+                        .mapToObj(i -> store.write(numbered(i), content(i, length)))
+                        .toList())
+                .join();
     }
 
     private long diskBytes() {
-        return Stream.of(directory.resolve("db").toFile().listFiles()).mapToLong(File::length).sum();
+        return Stream.of(directory.resolve("db").toFile().listFiles())
+                .mapToLong(File::length)
+                .sum();
     }
 
     @ParameterizedTest
@@ -74,7 +79,11 @@ class FragmentStoreTest extends DataNodeConformance {
     void freedBytesReturnToTheDiskAndTheRestSurvivesARestart(int length) {
         int count = 32 * MIB / length;
         writeTogether(count, length);
-        store.free(IntStream.range(0, count).filter(i -> i % 8 != 0).mapToObj(FragmentStoreTest::numbered).toList()).join();
+        store.free(IntStream.range(0, count)
+                        .filter(i -> i % 8 != 0)
+                        .mapToObj(FragmentStoreTest::numbered)
+                        .toList())
+                .join();
 
         await().atMost(Duration.ofMinutes(1)).until(() -> diskBytes() < 6 * MIB);
         close();
@@ -89,7 +98,8 @@ class FragmentStoreTest extends DataNodeConformance {
     @Test
     void aFullNodeRefusesWritesAndStillFrees() {
         writeTogether(40, MIB);
-        assertThatThrownBy(() -> store.write(numbered(40), new byte[1]).join()).hasCauseInstanceOf(NoSpaceException.class);
+        assertThatThrownBy(() -> store.write(numbered(40), new byte[1]).join())
+                .hasCauseInstanceOf(NoSpaceException.class);
         store.free(List.of(numbered(0))).join();
         store.write(numbered(40), new byte[MIB]).join();
         assertThat(store.usage()).isEqualTo(new Usage(40 * MIB, 0));
@@ -98,7 +108,10 @@ class FragmentStoreTest extends DataNodeConformance {
     @Test
     void aFragmentThatTheDiskDamagedIsMissingAndCanBeWrittenAgain() throws IOException {
         writeTogether(1, MIB);
-        File segment = directory.resolve("db").toFile().listFiles(file -> file.getName().endsWith(".sst"))[0];
+        File segment = directory
+                .resolve("db")
+                .toFile()
+                .listFiles(file -> file.getName().endsWith(".sst"))[0];
         try (RandomAccessFile file = new RandomAccessFile(segment, "rw")) {
             file.seek(500_000);
             file.write(new byte[100]);

@@ -1,22 +1,22 @@
 package awefs.data;
 
-import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.BeforeEach;
-import awefs.register.DataNode;
-import awefs.register.DataNodeConformance;
-import awefs.directory.FragmentKey;
-import java.util.List;
-import awefs.rpc.Packet;
-import java.nio.file.Path;
-import awefs.meta.raft.RaftSettings;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.client.TestVolume;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
-import org.junit.jupiter.api.io.TempDir;
+import awefs.directory.FragmentKey;
+import awefs.meta.raft.RaftSettings;
+import awefs.register.DataNode;
+import awefs.register.DataNodeConformance;
+import awefs.rpc.Packet;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import awefs.client.TestVolume;
-import awefs.rpc.Tls;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static java.util.concurrent.CompletableFuture.completedFuture;
+import org.junit.jupiter.api.io.TempDir;
 
 class RemoteDataNodeTest extends DataNodeConformance {
     private TestVolume volume;
@@ -25,8 +25,7 @@ class RemoteDataNodeTest extends DataNodeConformance {
     @BeforeEach
     void start(@TempDir Path directory) {
         volume = new TestVolume(directory, new Redundancy(0, 1), 1, 1, RaftSettings.STANDARD);
-        volume.start("d1");
-        node = new RemoteDataNode(volume.config().endpoints().get(0), Tls.forClient(volume.config().readCredentials()));
+        node = volume.startAndDial("d1");
     }
 
     @AfterEach
@@ -43,6 +42,8 @@ class RemoteDataNodeTest extends DataNodeConformance {
     @Test
     void aReplyLargerThanWhatWasAskedForIsRefused() {
         volume.intercept("d1", honest -> request -> completedFuture(new Packet(new byte[0], new byte[1 << 20])));
-        assertThatThrownBy(() -> node.read(FragmentKey.startOf(0), List.of(new Range(0, 100))).join()).hasMessageContaining("where the limit is");
+        assertThatThrownBy(() -> node.read(FragmentKey.startOf(0), List.of(new Range(0, 100)))
+                        .join())
+                .hasMessageContaining("where the limit is");
     }
 }

@@ -1,33 +1,37 @@
 package awefs.rpc;
 
-import org.junit.jupiter.api.AfterEach;
-import java.util.ArrayList;
-import java.util.concurrent.atomic.AtomicInteger;
-import awefs.config.Authority;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentLinkedQueue;
-import awefs.config.Credentials;
-import java.time.Duration;
-import awefs.config.Endpoint;
-import awefs.register.Futures;
-import java.io.IOException;
-import awefs.config.Identity;
-import java.util.stream.IntStream;
-import java.util.List;
-import java.util.Queue;
-import awefs.config.Role;
-import java.net.Socket;
-import org.junit.jupiter.api.Test;
-import awefs.client.TestVolume;
-import org.junit.jupiter.api.Timeout;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-
 import static org.awaitility.Awaitility.await;
 
+import awefs.client.TestVolume;
+import awefs.config.Authority;
+import awefs.config.Credentials;
+import awefs.config.Endpoint;
+import awefs.config.Identity;
+import awefs.config.Role;
+import awefs.register.Futures;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.io.IOException;
+import java.net.Socket;
+import java.nio.file.Path;
 import java.security.KeyStore;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.IntStream;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.TrustManagerFactory;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
 
 @Timeout(120)
 class RpcTest {
@@ -39,10 +43,19 @@ class RpcTest {
     private final AtomicInteger served = new AtomicInteger();
     private final List<RpcClient> clients = new ArrayList<>();
     private volatile boolean holding;
-    private RpcServer server = serve("d1");
+    private RpcServer server;
+
+    @TempDir
+    Path store;
+
+    @BeforeEach
+    void start() {
+        server = serve("d1");
+    }
 
     private RpcServer serve(String name) {
-        return RpcServer.start(endpoint.address(), authority.issue(new Identity("volume", Role.DATA, name)), request -> {
+        Credentials credentials = authority.issue(new Identity("volume", Role.DATA, name));
+        return RpcServer.start(endpoint.address(), credentials, new Revocations(store, credentials), request -> {
             served.incrementAndGet();
             CompletableFuture<Packet> echo = new CompletableFuture<>();
             if (holding) {
@@ -103,11 +116,32 @@ class RpcTest {
         trust.init(trusted);
         SSLContext anonymous = SSLContext.getInstance(Tls.PROTOCOL);
         anonymous.init(null, trust.getTrustManagers(), null);
-        try (Socket socket = anonymous.getSocketFactory().createSocket(endpoint.address().host(), endpoint.address().port())) {
+        try (Socket socket = anonymous
+                .getSocketFactory()
+                .createSocket(endpoint.address().host(), endpoint.address().port())) {
             assertThatThrownBy(() -> socket.getInputStream().read()).isInstanceOf(IOException.class);
         }
         assertThat(served).hasValue(0);
         assertThat(echo(client(), 1).join().payload()).hasSize(1);
+    }
+
+    @Test
+    void aRevocationNeedsTheAuthoritysSignatureAndOutlivesARestart() {
+        RpcClient victim = client();
+        Records.Client.Builder revoked = Records.Client.newBuilder().setName("someone");
+        revoked.setRevocation(ByteString.copyFrom(Authority.create("theirs").signRevocation("someone")));
+        assertThatThrownBy(
+                        () -> Revocations.send(victim, List.of(revoked.build())).join())
+                .hasMessageContaining("not signed");
+        echo(victim, 1).join();
+
+        revoked.setRevocation(ByteString.copyFrom(authority.signRevocation("someone")));
+        Revocations.send(victim, List.of(revoked.build())).join();
+        assertThatThrownBy(() -> echo(victim, 1).join()).hasCauseInstanceOf(RpcException.class);
+        server.close();
+        server = serve("d1");
+        assertThatThrownBy(() -> echo(client(), 1).join()).hasMessageContaining("may not accept this certificate");
+        assertThat(served).hasValue(1);
     }
 
     @Test
@@ -116,7 +150,8 @@ class RpcTest {
         echo(client, 1).join();
         server.close();
         server = serve("d2");
-        await().untilAsserted(() -> assertThatThrownBy(() -> echo(client, 1).join()).hasMessageContaining("d2 answers at that address"));
+        await().untilAsserted(() ->
+                assertThatThrownBy(() -> echo(client, 1).join()).hasMessageContaining("d2 answers at that address"));
         server.close();
         server = serve("d1");
         await().ignoreExceptions().until(() -> echo(client, 1).join() != null);
@@ -128,12 +163,15 @@ class RpcTest {
         RpcClient client = client();
         echo(client, 1).join();
         holding = true;
-        assertThatThrownBy(() -> client.call(new Packet(new byte[1], new byte[0]), 1, Duration.ofMillis(50)).join()).hasMessageContaining("no answer in time");
+        assertThatThrownBy(() -> client.call(new Packet(new byte[1], new byte[0]), 1, Duration.ofMillis(50))
+                        .join())
+                .hasMessageContaining("no answer in time");
     }
 
     @Test
     void anOversizedRequestIsRefusedBeforeItIsServed() {
-        assertThatThrownBy(() -> echo(client(), RpcServer.MAX_REQUEST_BYTES).join()).hasCauseInstanceOf(RpcException.class);
+        assertThatThrownBy(() -> echo(client(), RpcServer.MAX_REQUEST_BYTES).join())
+                .hasCauseInstanceOf(RpcException.class);
         assertThat(served).hasValue(0);
     }
 
@@ -141,7 +179,8 @@ class RpcTest {
     void aBusyServerStopsReadingFromThatClientOnly() {
         holding = true;
         RpcClient greedy = client();
-        List<CompletableFuture<Packet>> calls = IntStream.range(0, 60).mapToObj(i -> echo(greedy, 1 << 20)).toList();
+        List<CompletableFuture<Packet>> calls =
+                IntStream.range(0, 60).mapToObj(i -> echo(greedy, 1 << 20)).toList();
         await().during(Duration.ofMillis(500)).until(() -> served.get() > 20 && served.get() < 30);
         holding = false;
         echo(client(), 1).join();
@@ -154,7 +193,8 @@ class RpcTest {
         List<Socket> flood = new ArrayList<>();
         try {
             for (int i = 0; i < 400; i++) {
-                flood.add(new Socket(endpoint.address().host(), endpoint.address().port()));
+                flood.add(
+                        new Socket(endpoint.address().host(), endpoint.address().port()));
             }
             flood.get(0).setSoTimeout((int) Tls.HANDSHAKE_TIMEOUT.toMillis() / 2);
             flood.get(0).getInputStream().readAllBytes();

@@ -1,15 +1,16 @@
 package awefs.e2e;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.upkeep.Status;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
-import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.ParameterizedTest;
-import awefs.upkeep.Status;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInstance;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
-import static org.assertj.core.api.Assertions.assertThat;
 
 /** Two mounts of a cluster of real processes, while nodes fail and lie. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -52,7 +53,10 @@ class ClusterFaultTest {
         Status status = machine.status("cluster");
         assertThat(status.health()).isEqualTo("degraded");
         assertThat(status.degradedStripes()).isPositive();
-        assertThat(status.nodes()).filteredOn(node -> node.state().equals("down")).extracting(Status.Node::name).containsExactly("d1");
+        assertThat(status.nodes())
+                .filteredOn(node -> node.state().equals("down"))
+                .extracting(Status.Node::name)
+                .containsExactly("d1");
         machine.sh("aweadm cluster up cluster; cmp during a/during");
     }
 
@@ -75,11 +79,15 @@ class ClusterFaultTest {
         try {
             whatOneMountClosesTheOtherReads();
             Status status = machine.status("cluster");
-            assertThat(status.nodes()).filteredOn(node -> !node.state().equals("up")).singleElement().satisfies(liar -> {
-                assertThat(liar.name()).isEqualTo("d3");
-                assertThat(liar.state()).isEqualTo(state);
-                assertThat(liar.badReplies() > badRepliesBefore || state.equals("down")).isTrue();
-            });
+            assertThat(status.nodes())
+                    .filteredOn(node -> !node.state().equals("up"))
+                    .singleElement()
+                    .satisfies(liar -> {
+                        assertThat(liar.name()).isEqualTo("d3");
+                        assertThat(liar.state()).isEqualTo(state);
+                        assertThat(liar.badReplies() > badRepliesBefore || state.equals("down"))
+                                .isTrue();
+                    });
         } finally {
             machine.sh("aweadm cluster fault cluster d3 none");
         }
@@ -88,11 +96,19 @@ class ClusterFaultTest {
     @ParameterizedTest
     @ValueSource(strings = {"KILL", "STOP"})
     void theMetadataLeaderFails(String signal) {
-        String leader = machine.status("cluster").nodes().stream().filter(Status.Node::leader).findFirst().orElseThrow().name();
+        String leader = machine.status("cluster").nodes().stream()
+                .filter(Status.Node::leader)
+                .findFirst()
+                .orElseThrow()
+                .name();
         machine.sh("kill -%s $(<cluster/%s/pid)".formatted(signal, leader));
         try {
             whatOneMountClosesTheOtherReads();
-            assertThat(machine.status("cluster").nodes()).filteredOn(Status.Node::leader).singleElement().extracting(Status.Node::name).isNotEqualTo(leader);
+            assertThat(machine.status("cluster").nodes())
+                    .filteredOn(Status.Node::leader)
+                    .singleElement()
+                    .extracting(Status.Node::name)
+                    .isNotEqualTo(leader);
         } finally {
             machine.sh("kill -CONT $(<cluster/%s/pid) || true; aweadm cluster up cluster".formatted(leader));
         }

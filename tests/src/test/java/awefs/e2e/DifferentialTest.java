@@ -1,11 +1,12 @@
 package awefs.e2e;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import java.io.IOException;
 import java.util.List;
-import org.junit.jupiter.api.Test;
 import java.util.concurrent.TimeUnit;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
-import static org.assertj.core.api.Assertions.assertThat;
 
 /** The same random operations on a mount and on a local directory give the same results, errors and contents. */
 class DifferentialTest {
@@ -24,12 +25,19 @@ class DifferentialTest {
             for (int round = 0; round < ROUNDS; round++) {
                 machine.mount("cluster/volume.toml", "mnt", round % 3 == 2 ? "--driver jnr-fuse" : "");
                 machine.sh("aweadm cluster fault cluster d1 " + FAULTS.get(round % FAULTS.size()));
-                assertThat(actual.tree()).as("seed %d, before round %d", SEED, round).isEqualTo(expected.tree());
+                assertThat(actual.tree())
+                        .as("seed %d, before round %d", SEED, round)
+                        .isEqualTo(expected.tree());
                 for (int step = 0; step < STEPS_PER_ROUND; step++) {
-                    assertThat(actual.step()).as("seed %d, round %d, step %d", SEED, round, step).isEqualTo(expected.step());
+                    assertThat(actual.step())
+                            .as("seed %d, round %d, step %d", SEED, round, step)
+                            .isEqualTo(expected.step());
                 }
                 assertThat(actual.closeAll()).isEqualTo(expected.closeAll());
-                assertThat(actual.tree()).as("seed %d, after round %d", SEED, round).isEqualTo(expected.tree()).isNotEmpty();
+                assertThat(actual.tree())
+                        .as("seed %d, after round %d", SEED, round)
+                        .isEqualTo(expected.tree())
+                        .isNotEmpty();
                 machine.sh("awefs umount mnt");
             }
         }

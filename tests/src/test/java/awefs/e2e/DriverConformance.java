@@ -1,13 +1,13 @@
 package awefs.e2e;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.TestInstance;
-import static org.assertj.core.api.Assertions.assertThat;
-
 import org.junit.jupiter.api.TestInfo;
+import org.junit.jupiter.api.TestInstance;
 
 /** What both FUSE drivers must do. In each test {@code A} and {@code B} are one empty directory on two mounts. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -222,7 +222,10 @@ abstract class DriverConformance {
                 sh(f'cp -p {A}f {A}g')
                 same(os.stat(B + 'g').st_mtime, 1e9)
                 """);
-        assertThat(sh("rsync -a \"$CHECKOUT/scripts\" $A; rsync -ai \"$CHECKOUT/scripts\" $A; rsync -ai \"$CHECKOUT/scripts\" $B")).isEmpty();
+        assertThat(
+                        sh(
+                                "rsync -a \"$CHECKOUT/scripts\" $A; rsync -ai \"$CHECKOUT/scripts\" $A; rsync -ai \"$CHECKOUT/scripts\" $B"))
+                .isEmpty();
     }
 
     @Test
@@ -334,7 +337,6 @@ abstract class DriverConformance {
                         insert $B; wait $first
                         sqlite3 $B/db 'delete from t where rowid % 2 = 0; vacuum'
                         sqlite3 $A/db 'pragma integrity_check; select count(*) from t'
-                        """))
-                .isEqualTo("ok\n25");
+                        """)).isEqualTo("ok\n25");
     }
 }

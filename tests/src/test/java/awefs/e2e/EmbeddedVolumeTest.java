@@ -1,12 +1,13 @@
 package awefs.e2e;
 
-import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.ParameterizedTest;
-import awefs.upkeep.Status;
-import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.provider.ValueSource;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.upkeep.Status;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class EmbeddedVolumeTest {
     private final Machine machine = Machine.withFuse();
@@ -36,7 +37,8 @@ class EmbeddedVolumeTest {
                 [[ $(sha256sum <large) == $(sha256sum <mnt/large) ]]
                 """);
         assertThat(machine.sh("findmnt -no FSTYPE mnt")).isEqualTo("fuse.awefs");
-        assertThat(machine.run("grep -rla -e 'a secret sentence' -e 'import java.util' .data/awefs")).isEqualTo(new Machine.Result(1, "", ""));
+        assertThat(machine.run("grep -rla -e 'a secret sentence' -e 'import java.util' .data/awefs"))
+                .isEqualTo(new Machine.Result(1, "", ""));
     }
 
     @ParameterizedTest
@@ -48,7 +50,8 @@ class EmbeddedVolumeTest {
         Status status = machine.status("volume");
         assertThat(status.health()).isEqualTo("ok");
         assertThat(status.logicalBytes()).isEqualTo(20_000_003);
-        assertThat((double) status.storedBytes() / status.logicalBytes()).isBetween((2.0 * t + k) / k, (2.0 * t + k) / k * 1.002);
+        assertThat((double) status.storedBytes() / status.logicalBytes())
+                .isBetween((2.0 * t + k) / k, (2.0 * t + k) / k * 1.002);
 
         machine.sh("awefs umount mnt; for i in $(seq %d); do rm -r volume/d$i/store; done".formatted(t));
         machine.mount("--local volume", "mnt", "");

@@ -1,7 +1,8 @@
 package awefs.e2e;
 
-import org.junit.jupiter.api.Test;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import org.junit.jupiter.api.Test;
 
 /** The shared suite, and what only the inode API allows. */
 class InodeDriverTest extends DriverConformance {
@@ -53,8 +54,7 @@ class InodeDriverTest extends DriverConformance {
                         insert; wait $first
                         sqlite3 $A/db 'delete from t where rowid % 2 = 0; vacuum'
                         sqlite3 $B/db 'pragma integrity_check; select count(*) from t'
-                        """))
-                .isEqualTo("wal\nok\n40");
+                        """)).isEqualTo("wal\nok\n40");
     }
 
     @Test

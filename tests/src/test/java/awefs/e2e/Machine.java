@@ -1,23 +1,24 @@
 package awefs.e2e;
 
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.stream.Collectors;
-import java.time.Duration;
-import java.io.File;
-import awefs.config.FileTrees;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.util.List;
-import java.nio.file.Path;
-import java.nio.file.attribute.PosixFilePermissions;
-import awefs.upkeep.Status;
-import java.util.concurrent.TimeUnit;
-import java.io.UncheckedIOException;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
-import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.config.FileTrees;
+import awefs.upkeep.Report;
+import awefs.upkeep.Status;
 import com.google.gson.Gson;
+import java.io.File;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.Collectors;
 
 /**
  * A scratch directory in which a test types commands as a user would. Every command has a time-out, and closing the
@@ -60,7 +61,8 @@ public final class Machine implements AutoCloseable {
 
     public Machine() {
         try {
-            directory = Files.createTempDirectory("awefs test ", PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwxr-xr-x")));
+            directory = Files.createTempDirectory(
+                    "awefs test ", PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwxr-xr-x")));
             Files.createDirectory(directory.resolve(".output"));
         } catch (IOException e) {
             throw new UncheckedIOException(e);
@@ -71,7 +73,9 @@ public final class Machine implements AutoCloseable {
     public static Machine withFuse() {
         boolean usable = Files.isWritable(Path.of("/dev/fuse"));
         if (!usable) {
-            assertThat(System.getenv("CI")).as("CI must run the mount tests, but /dev/fuse is not usable").isNull();
+            assertThat(System.getenv("CI"))
+                    .as("CI must run the mount tests, but /dev/fuse is not usable")
+                    .isNull();
             System.err.println("WARNING: SKIPPING A MOUNT TEST, because /dev/fuse is not usable");
         }
         assumeTrue(usable, "/dev/fuse is not usable");
@@ -104,12 +108,18 @@ public final class Machine implements AutoCloseable {
     public String refusal(String command) {
         Result result = run(command);
         assertThat(result.status()).as("%s: %s", command, result).isIn(1, 2);
-        assertThat(result.err().lines()).as(command).singleElement().asString().contains("; ").doesNotContain("Exception");
+        assertThat(result.err().lines())
+                .as(command)
+                .singleElement()
+                .asString()
+                .contains("; ")
+                .doesNotContain("Exception");
         return result.err().strip();
     }
 
     public void mount(String volume, String point, String options) {
-        sh("mkdir -p %s 2>/dev/null || true; awefs mount %s %s --pid-file %s.pid %s".formatted(point, volume, point, point, options));
+        sh("mkdir -p %s 2>/dev/null || true; awefs mount %s %s --pid-file %s.pid %s"
+                .formatted(point, volume, point, point, options));
     }
 
     public Status status(String volume) {
@@ -120,17 +130,32 @@ public final class Machine implements AutoCloseable {
         return status;
     }
 
+    public Report job(String volume, String command) {
+        Result result = run("aweadm -c " + volume + " " + command + " --json");
+        Report report = new Gson().fromJson(result.out(), Report.class);
+        assertThat(report).as("%s", result).isNotNull();
+        assertThat(result.status()).as("%s", result).isEqualTo(report.ok() ? 0 : 1);
+        return report;
+    }
+
     public Status.Node node(String volume, String name) {
-        return status(volume).nodes().stream().filter(node -> node.name().equals(name)).findFirst().orElseThrow();
+        return status(volume).nodes().stream()
+                .filter(node -> node.name().equals(name))
+                .findFirst()
+                .orElseThrow();
     }
 
     private String succeeded(Result result, String what) {
-        assertThat(result.status()).withFailMessage(() -> "%s%nexit %d%n%s%s%nlogs:%n%s".formatted(what, result.status(), result.out(), result.err(), logs())).isZero();
+        assertThat(result.status())
+                .withFailMessage(() -> "%s%nexit %d%n%s%s%nlogs:%n%s"
+                        .formatted(what, result.status(), result.out(), result.err(), logs()))
+                .isZero();
         return result.out().strip();
     }
 
     private String logs() {
-        return run("tail -qn 8 .state/awefs/*.log volume/mount.log cluster/*/node.log 2>/dev/null | cut -c1-300").out();
+        return run("tail -qn 8 .state/awefs/*.log volume/mount.log cluster/*/node.log 2>/dev/null | cut -c1-300")
+                .out();
     }
 
     private Result execute(String... command) {
@@ -143,14 +168,20 @@ public final class Machine implements AutoCloseable {
                 .redirectOutput(out.toFile())
                 .redirectError(err.toFile());
         builder.command().addAll(List.of(command));
-        builder.environment().merge("PATH", CHECKOUT.resolve("scripts").toString(), (old, scripts) -> old + ":" + scripts);
+        builder.environment()
+                .merge("PATH", CHECKOUT.resolve("scripts").toString(), (old, scripts) -> old + ":" + scripts);
         builder.environment().put("CHECKOUT", CHECKOUT.toString());
         builder.environment().put("XDG_STATE_HOME", path(".state").toString());
         builder.environment().put("XDG_DATA_HOME", path(".data").toString());
         builder.environment().remove("AWEFS_VOLUME");
         try {
-            int status = builder.start().onExit().orTimeout(TIMEOUT.toSeconds() + 30, TimeUnit.SECONDS).join().exitValue();
-            return new Result(status, new String(Files.readAllBytes(out), UTF_8), new String(Files.readAllBytes(err), UTF_8));
+            int status = builder.start()
+                    .onExit()
+                    .orTimeout(TIMEOUT.toSeconds() + 30, TimeUnit.SECONDS)
+                    .join()
+                    .exitValue();
+            return new Result(
+                    status, new String(Files.readAllBytes(out), UTF_8), new String(Files.readAllBytes(err), UTF_8));
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
@@ -159,7 +190,8 @@ public final class Machine implements AutoCloseable {
     /** Daemons are found by their arguments, which name this machine's directory. */
     @Override
     public void close() {
-        List<ProcessHandle> daemons = ProcessHandle.allProcesses().filter(this::isOurDaemon).toList();
+        List<ProcessHandle> daemons =
+                ProcessHandle.allProcesses().filter(this::isOurDaemon).toList();
         daemons.forEach(ProcessHandle::destroyForcibly);
         sh("""
                 findmnt --types fuse.awefs --noheadings --list --output TARGET | while read -r point; do
@@ -167,7 +199,8 @@ public final class Machine implements AutoCloseable {
                 done || true
                 for pid in %s; do while [[ -s /proc/$pid/cmdline || $(ls /proc/$pid/task 2>/dev/null | wc -l) -gt 1 ]]; do sleep 0.05; done; done
                 find . -xdev -mindepth 1 -not -path './.output*' -delete
-                """.formatted(daemons.stream().map(daemon -> Long.toString(daemon.pid())).collect(Collectors.joining(" "))));
+                """.formatted(
+                daemons.stream().map(daemon -> Long.toString(daemon.pid())).collect(Collectors.joining(" "))));
         try {
             FileTrees.delete(directory);
         } catch (IOException e) {
@@ -180,7 +213,8 @@ public final class Machine implements AutoCloseable {
             Path proc = Path.of("/proc/" + process.pid());
             String arguments = new String(Files.readAllBytes(proc.resolve("cmdline")), UTF_8);
             return arguments.contains("awefs.cli.Main")
-                    && (arguments.contains(directory + "/") || Files.readSymbolicLink(proc.resolve("cwd")).equals(directory));
+                    && (arguments.contains(directory + "/")
+                            || Files.readSymbolicLink(proc.resolve("cwd")).equals(directory));
         } catch (IOException gone) {
             return false;
         }

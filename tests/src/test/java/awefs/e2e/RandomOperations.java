@@ -1,22 +1,22 @@
 package awefs.e2e;
 
-import java.util.ArrayList;
-import java.util.Arrays;
-import java.util.stream.Collectors;
-import awefs.coding.Digest;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.util.stream.IntStream;
-import java.nio.file.LinkOption;
-import java.util.List;
-import java.util.Map;
-import java.nio.file.Path;
-import java.util.Random;
-import java.util.SplittableRandom;
-import java.util.stream.Stream;
-
 import static awefs.e2e.Syscalls.LIBC;
 import static awefs.e2e.Syscalls.outcome;
+
+import awefs.coding.Digest;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.SplittableRandom;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /** Applies a seeded sequence of operations to a directory. Two directories that get the same seed must agree on all. */
 final class RandomOperations {
@@ -51,22 +51,27 @@ final class RandomOperations {
     private String onName(String name, String other) {
         String path = root + name;
         byte[] value = bytes(random.nextInt(40));
-        return name + " " + other + ": " + switch (random.nextInt(16)) {
-            case 0, 1 -> "mkdir " + outcome(LIBC.mkdir(path, 0755));
-            case 2 -> "rmdir " + outcome(LIBC.rmdir(path));
-            case 3 -> "unlink " + outcome(LIBC.unlink(path));
-            case 4, 5 -> "rename " + outcome(LIBC.rename(path, root + other));
-            case 6 -> "link " + outcome(LIBC.link(path, root + other));
-            case 7 -> random.nextBoolean()
-                    ? "symlink " + outcome(LIBC.symlink(other.substring(1), path))
-                    : "chmod " + outcome(LIBC.chmod(path, 0700 | random.nextInt(0100)));
-            case 8 -> "truncate " + outcome(LIBC.truncate(path, offset()));
-            case 9 -> "setxattr " + outcome(LIBC.setxattr(path, "user.a", value, value.length, random.nextInt(3)));
-            case 10 -> random.nextBoolean()
-                    ? "getxattr " + outcome(LIBC.getxattr(path, "user.a", value, value.length)) + Arrays.toString(value)
-                    : "removexattr " + outcome(LIBC.removexattr(path, "user.a"));
-            default -> open(path, OPEN_FLAGS[random.nextInt(OPEN_FLAGS.length)]);
-        };
+        return name + " " + other + ": "
+                + switch (random.nextInt(16)) {
+                    case 0, 1 -> "mkdir " + outcome(LIBC.mkdir(path, 0755));
+                    case 2 -> "rmdir " + outcome(LIBC.rmdir(path));
+                    case 3 -> "unlink " + outcome(LIBC.unlink(path));
+                    case 4, 5 -> "rename " + outcome(LIBC.rename(path, root + other));
+                    case 6 -> "link " + outcome(LIBC.link(path, root + other));
+                    case 7 ->
+                        random.nextBoolean()
+                                ? "symlink " + outcome(LIBC.symlink(other.substring(1), path))
+                                : "chmod " + outcome(LIBC.chmod(path, 0700 | random.nextInt(0100)));
+                    case 8 -> "truncate " + outcome(LIBC.truncate(path, offset()));
+                    case 9 ->
+                        "setxattr " + outcome(LIBC.setxattr(path, "user.a", value, value.length, random.nextInt(3)));
+                    case 10 ->
+                        random.nextBoolean()
+                                ? "getxattr " + outcome(LIBC.getxattr(path, "user.a", value, value.length))
+                                        + Arrays.toString(value)
+                                : "removexattr " + outcome(LIBC.removexattr(path, "user.a"));
+                    default -> open(path, OPEN_FLAGS[random.nextInt(OPEN_FLAGS.length)]);
+                };
     }
 
     private String open(String path, int flags) {
@@ -80,18 +85,22 @@ final class RandomOperations {
     private String onDescriptor(int slot, long offset, int length) {
         int fd = descriptors.get(slot);
         byte[] buffer = bytes(length);
-        return length + " at " + offset + ": " + switch (random.nextInt(16)) {
-            case 0 -> "close " + outcome(LIBC.close(descriptors.remove(slot)));
-            case 1 -> "fsync " + outcome(LIBC.fsync(fd));
-            case 2 -> "ftruncate " + outcome(LIBC.ftruncate(fd, offset));
-            case 3 -> "fallocate " + outcome(LIBC.fallocate(fd, ALLOCATE_MODES[random.nextInt(2)], offset, length));
-            case 4, 5, 6, 7, 8 -> "read " + outcome(LIBC.pread(fd, buffer, length, offset)) + " " + Digest.of(buffer);
-            default -> "write " + outcome(LIBC.pwrite(fd, buffer, length, offset));
-        };
+        return length + " at " + offset + ": "
+                + switch (random.nextInt(16)) {
+                    case 0 -> "close " + outcome(LIBC.close(descriptors.remove(slot)));
+                    case 1 -> "fsync " + outcome(LIBC.fsync(fd));
+                    case 2 -> "ftruncate " + outcome(LIBC.ftruncate(fd, offset));
+                    case 3 ->
+                        "fallocate " + outcome(LIBC.fallocate(fd, ALLOCATE_MODES[random.nextInt(2)], offset, length));
+                    case 4, 5, 6, 7, 8 ->
+                        "read " + outcome(LIBC.pread(fd, buffer, length, offset)) + " " + Digest.of(buffer);
+                    default -> "write " + outcome(LIBC.pwrite(fd, buffer, length, offset));
+                };
     }
 
     List<Long> closeAll() {
-        List<Long> outcomes = descriptors.stream().map(fd -> outcome(LIBC.close(fd))).toList();
+        List<Long> outcomes =
+                descriptors.stream().map(fd -> outcome(LIBC.close(fd))).toList();
         descriptors.clear();
         return outcomes;
     }
@@ -104,7 +113,9 @@ final class RandomOperations {
                 Map<String, Object> unix = Files.readAttributes(path, "unix:mode,nlink", LinkOption.NOFOLLOW_LINKS);
                 Object content = Files.isSymbolicLink(path)
                         ? Files.readSymbolicLink(path)
-                        : Files.isDirectory(path) ? "directory" : unix.get("nlink") + " " + Digest.of(Files.readAllBytes(path));
+                        : Files.isDirectory(path)
+                                ? "directory"
+                                : unix.get("nlink") + " " + Digest.of(Files.readAllBytes(path));
                 lines.add(root.relativize(path) + " " + unix.get("mode") + " " + content);
             }
         }

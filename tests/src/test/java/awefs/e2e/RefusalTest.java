@@ -1,17 +1,18 @@
 package awefs.e2e;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import awefs.config.Address;
+import awefs.config.NodeConfig;
+import java.io.IOException;
+import java.net.ServerSocket;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.params.provider.CsvSource;
-import java.io.IOException;
-import awefs.config.NodeConfig;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.net.ServerSocket;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInstance;
-import static org.assertj.core.api.Assertions.assertThat;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** Bad input gets one line with the cause and the next step, and changes nothing. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -74,7 +75,8 @@ class RefusalTest {
 
     @Test
     void refusesAnotherVolumesStore() {
-        machine.sh("cp -r other/d1 moved; rm -r moved/store; mkdir moved/store; cp volume/d1/store/identity.toml moved/store");
+        machine.sh(
+                "cp -r other/d1 moved; rm -r moved/store; mkdir moved/store; cp volume/d1/store/identity.toml moved/store");
         assertThat(machine.refusal("aweadm node run moved")).contains("another volume");
         assertThat(machine.sh("ls moved/store")).isEqualTo("identity.toml");
     }

@@ -10,6 +10,7 @@ import java.time.Duration;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -67,8 +68,24 @@ final class ClusterCommands {
             System.out.println(
                     hasMetadata
                             ? "The cluster is up. Mount it with: awefs mount " + cluster.volumeFile() + " MOUNTPOINT"
-                            : "The nodes are up, but the metadata is gone. The replicas wait for it to be restored.");
+                            : "The nodes are up, but the metadata is gone. Restore it with: aweadm -c "
+                                    + cluster.volumeFile() + " restore");
         }
+    }
+
+    @Command(description = "Adds one more data node.", footer = "  aweadm cluster grow /tmp/cluster --capacity 20G")
+    int grow(
+            @Parameters(paramLabel = "DIR") Path directory,
+            @Option(
+                            names = "--capacity",
+                            paramLabel = "SIZE",
+                            converter = Parsers.Capacity.class,
+                            description = "Default: that of the last node.")
+                    @Nullable
+                    Long capacityBytes,
+            @Mixin JobOptions job) {
+        LocalCluster cluster = new LocalCluster(directory);
+        return NodeCommands.add(job, cluster.runningConfig(), cluster.nextDataNode(capacityBytes));
     }
 
     @Command(description = "Stops every node. The data stays.", footer = "  aweadm cluster down /tmp/cluster")

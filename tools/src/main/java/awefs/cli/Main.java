@@ -25,6 +25,7 @@ public final class Main {
     static CommandLine commandLine(Object program) {
         return new CommandLine(program)
                 .setExpandAtFiles(false)
+                .setAllowSubcommandsAsOptionParameters(true)
                 .setCaseInsensitiveEnumValuesAllowed(true)
                 .setUsageHelpWidth(100)
                 .setParameterExceptionHandler((wrong, arguments) -> wrongUsage(wrong))

@@ -4,8 +4,10 @@ import awefs.client.VolumeClient;
 import awefs.config.VolumeConfig;
 import awefs.fuse.Driver;
 import awefs.local.MountPoint;
+import awefs.upkeep.Caretaker;
 import awefs.vfs.Vfs;
 import java.nio.file.Path;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
@@ -16,12 +18,15 @@ record MountDaemon(Driver driver, MountPoint point, MountOptions options, Lifeti
             client.requireDataNodes();
             try (Vfs vfs = new Vfs(client)) {
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse());
+                Optional<Caretaker> caretaker =
+                        options.doesUpkeep() ? Optional.of(new Caretaker(client)) : Optional.empty();
                 try {
                     point.awaitUsable();
                     lifetime.ready("mounted " + config.file() + " on " + point.path(), logFile, parentWaits);
                     CompletableFuture.anyOf(unmounted, lifetime.stopRequested()).join();
                     vfs.stopWrites();
                 } finally {
+                    caretaker.ifPresent(Caretaker::close);
                     if (!unmounted.isDone()) {
                         point.detach(true);
                     }

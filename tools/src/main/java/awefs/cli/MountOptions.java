@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param forFuse those that go to libfuse
  * @param timeout how long an operation waits for enough nodes, if not as the volume file says
  */
-record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean mayHideFiles) {
+record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean mayHideFiles, boolean doesUpkeep) {
     private static final List<String> PASSED_ON = List.of(
             "allow_other",
             "allow_root",
@@ -38,6 +38,7 @@ record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean ma
 
     private static final String TIMEOUT = "timeout=";
     private static final String NONEMPTY = "nonempty";
+    private static final String NO_UPKEEP = "noupkeep";
 
     /** Fails with an {@link IllegalArgumentException} that says what to write instead. */
     static MountOptions parse(List<String> options) {
@@ -46,16 +47,19 @@ record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean ma
             if (option.startsWith(TIMEOUT)) {
                 timeout = VolumeConfig.waitingTime(option.substring(TIMEOUT.length()));
             } else if (!PASSED_ON.contains(option)
-                    && !option.equals(NONEMPTY)
+                    && !List.of(NONEMPTY, NO_UPKEEP).contains(option)
                     && !WITHOUT_EFFECT.matcher(option).matches()) {
-                List<String> known = Stream.concat(PASSED_ON.stream(), Stream.of(NONEMPTY, TIMEOUT))
+                List<String> known = Stream.concat(PASSED_ON.stream(), Stream.of(NONEMPTY, NO_UPKEEP, TIMEOUT))
                         .toList();
                 throw new IllegalArgumentException(
                         "there is no option " + option + "; " + Spelling.suggest(option, known));
             }
         }
         return new MountOptions(
-                options.stream().filter(PASSED_ON::contains).toList(), timeout, options.contains(NONEMPTY));
+                options.stream().filter(PASSED_ON::contains).toList(),
+                timeout,
+                options.contains(NONEMPTY),
+                !options.contains(NO_UPKEEP) && !options.contains("ro"));
     }
 
     /** The kernel checks permissions, by the modes and owners that the volume stores. */

@@ -1,24 +1,47 @@
 package awefs.cli;
 
+import static java.util.Objects.requireNonNull;
+
 import awefs.config.NodeConfig;
 import awefs.config.RefusedException;
+import awefs.config.VolumeConfig;
+import awefs.config.VolumeHome;
+import awefs.config.VolumePlan;
 import awefs.local.Daemons;
 import awefs.local.LocalCluster;
 import awefs.rpc.Daemon;
+import awefs.upkeep.NodeChanges;
 import awefs.upkeep.Status;
 import awefs.upkeep.StatusCheck;
 import java.nio.file.Path;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.ArgGroup;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.ParentCommand;
 
-@Command(name = "node", description = "Runs and lists nodes.", footer = "  aweadm -c volume.toml node list")
+@Command(
+        name = "node",
+        description = "Runs, lists, adds and removes nodes.",
+        footer = "  aweadm -c volume.toml node list")
 final class NodeCommands {
+    private static final String EXAMPLE = "  aweadm -c volume.toml node ";
+
     @ParentCommand
     Aweadm aweadm;
+
+    /** Exactly one of the two. */
+    static final class NewNode {
+        @Option(names = "--data", paramLabel = NodeSpec.DATA_FORM, converter = NodeSpec.Data.class)
+        VolumePlan.@Nullable Node data;
+
+        @Option(names = "--meta", paramLabel = NodeSpec.META_FORM, converter = NodeSpec.Meta.class)
+        VolumePlan.@Nullable Node meta;
+    }
 
     @Command(
             description = "Runs a data or metadata node in the foreground.",
@@ -27,11 +50,66 @@ final class NodeCommands {
         serve(NodeConfig.read(bundle), Daemons::startHonest, false);
     }
 
-    @Command(description = "Lists the nodes and their states.", footer = "  aweadm -c volume.toml node list --json")
+    @Command(description = "Lists the nodes and their states.", footer = EXAMPLE + "list --json")
     int list(@Mixin Output output) {
         Status status = StatusCheck.of(aweadm.config());
         output.print(status.nodes(), StatusText::nodes);
         return status.health().equals(Status.UNAVAILABLE) ? Main.FAILED : 0;
+    }
+
+    @Command(
+            description = "Writes a new node's bundle. Run it again once that node is up, and it joins the volume.",
+            footer = EXAMPLE + "add --data d5=host5:7400,capacity=2T,domain=rack2")
+    int add(@Mixin JobOptions job, @ArgGroup(multiplicity = "1") NewNode given) {
+        VolumeConfig config = aweadm.config();
+        return add(job, config, requireNonNull(given.data != null ? given.data : given.meta));
+    }
+
+    static int add(JobOptions job, VolumeConfig config, VolumePlan.Node node) {
+        String name = node.endpoint().name();
+        VolumeHome home = new VolumeHome(config.directory());
+        LocalCluster cluster = new LocalCluster(config.directory());
+        return job.run("node add", config, work -> {
+            NodeChanges.requireNewOrSame(work, node);
+            home.writeBundle(config.volume(), node);
+            cluster.startIfLocal(name);
+            if (NodeChanges.add(work, node, home.bundle(name))) {
+                VolumeHome.list(config, name, node);
+            }
+        });
+    }
+
+    @Command(
+            description = "Moves everything off a node, which may be dead already, and says when it is safe to remove.",
+            footer = EXAMPLE + "drain d2")
+    int drain(@Mixin JobOptions.Changing job, @Parameters(paramLabel = "NAME") String name) {
+        return job.run("node drain", aweadm.config(), work -> NodeChanges.drain(work, name));
+    }
+
+    @Command(
+            description = "Takes a drained data node, or a metadata replica, out of the volume.",
+            footer = EXAMPLE + "remove d2")
+    int remove(@Mixin JobOptions job, @Parameters(paramLabel = "NAME") String name) {
+        VolumeConfig config = aweadm.config();
+        return job.run("node remove", config, work -> {
+            NodeChanges.remove(work, name);
+            new LocalCluster(config.directory()).stop(name);
+            VolumeHome.list(config, name, null);
+        });
+    }
+
+    @Command(
+            description = "Refills a node that has been started on an empty or damaged store.",
+            footer = EXAMPLE + "replace m2")
+    int replace(@Mixin JobOptions.Changing job, @Parameters(paramLabel = "NAME") String name) {
+        VolumeConfig config = aweadm.config();
+        return job.run("node replace", config, work -> {
+            if (!job.isDryRun()
+                    && config.endpoints().stream().anyMatch(node -> node.name().equals(name))) {
+                new LocalCluster(config.directory()).startIfLocal(name);
+            }
+            NodeChanges.replace(work, name);
+        });
     }
 
     /** Runs a node until it is told to stop or fails. A node of a cluster has its pid file and log in its bundle. */

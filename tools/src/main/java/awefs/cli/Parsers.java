@@ -1,6 +1,7 @@
 package awefs.cli;
 
 import awefs.config.NodeConfig;
+import awefs.config.Settings;
 import awefs.config.VolumeConfig;
 import java.time.Duration;
 import java.util.function.Function;
@@ -25,7 +26,14 @@ final class Parsers {
         }
     }
 
-    private static <T> T parse(String text, Function<String, T> parser) {
+    static final class PlainName implements ITypeConverter<String> {
+        @Override
+        public String convert(String text) {
+            return parse(text, Settings::name);
+        }
+    }
+
+    static <T> T parse(String text, Function<String, T> parser) {
         try {
             return parser.apply(text);
         } catch (IllegalArgumentException e) {

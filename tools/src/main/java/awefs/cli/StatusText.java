@@ -24,6 +24,9 @@ final class StatusText {
                             Units.formatSize(status.storedBytes()),
                             status.degradedStripes(),
                             Output.count(status.stripes(), "stripe")));
+            text.append("Backup:  ")
+                    .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())
+                    .append('\n');
         }
         status.advice().forEach(line -> text.append("Next:    ").append(line).append('\n'));
         return text.append('\n').append(nodes(status.nodes())).toString();

@@ -36,7 +36,8 @@ public final class EmbeddedVolume implements AutoCloseable {
                     config, starting.stream().map(Futures::await).toList());
             if (!FirstFormat.ensure(config)) {
                 throw new RefusedException(
-                        "the metadata store in " + directory + " is missing; put it back, or restore it");
+                        "the metadata store in " + directory
+                                + " is missing; put it back, or run aweadm cluster up, restore and cluster down on that directory");
             }
             return volume;
         } catch (RuntimeException e) {

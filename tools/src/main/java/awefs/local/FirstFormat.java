@@ -1,8 +1,10 @@
 package awefs.local;
 
 import awefs.client.Connections;
+import awefs.client.VolumeClient;
 import awefs.config.TextFiles;
 import awefs.config.VolumeConfig;
+import awefs.upkeep.RegisterCare;
 import com.sun.security.auth.module.UnixSystem;
 import java.nio.file.Files;
 
@@ -28,6 +30,9 @@ public final class FirstFormat {
             }
             UnixSystem user = new UnixSystem();
             connections.setup().format((int) user.getUid(), (int) user.getGid());
+            try (VolumeClient client = VolumeClient.open(connections, config.timeout())) {
+                RegisterCare.start(client);
+            }
             TextFiles.write(
                     config.directory().resolve(MARKER), "This volume has been formatted, and never will be again.\n");
             return true;

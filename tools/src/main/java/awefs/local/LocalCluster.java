@@ -1,21 +1,32 @@
 package awefs.local;
 
+import awefs.config.Address;
 import awefs.config.Endpoint;
 import awefs.config.RefusedException;
 import awefs.config.Spelling;
+import awefs.config.TextFiles;
 import awefs.config.VolumeConfig;
 import awefs.config.VolumeHome;
+import awefs.config.VolumePlan;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Collections;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** A volume with one process for each node, on this machine, through the same code as on real hosts. */
 public final class LocalCluster {
     private static final Duration STOP_PATIENCE = Duration.ofSeconds(20);
+
+    private static final String MARKER = "cluster.txt";
 
     private final VolumeHome home;
 
@@ -39,7 +50,45 @@ public final class LocalCluster {
     public boolean up(LocalLayout layout) {
         VolumeConfig config = layout.createOrCheck(home, 3);
         start(names(config).stream().filter(name -> pid(name).isEmpty()).toList());
+        TextFiles.write(
+                home.directory().resolve(MARKER), "aweadm cluster starts and stops the nodes of this volume.\n");
         return FirstFormat.ensure(config);
+    }
+
+    public VolumeConfig runningConfig() {
+        VolumeConfig config = config();
+        if (!Files.exists(home.directory().resolve(MARKER))) {
+            throw new RefusedException(home.directory() + " is not a cluster on this machine; use aweadm node add");
+        }
+        return config;
+    }
+
+    /** A further data node, as large as the last unless a capacity is given. */
+    public VolumePlan.Node nextDataNode(@Nullable Long capacityBytes) {
+        VolumeConfig config = config();
+        String name = IntStream.iterate(1, i -> i + 1)
+                .mapToObj(i -> "d" + i)
+                .filter(free -> !Files.exists(home.bundle(free)))
+                .findFirst()
+                .orElseThrow();
+        Set<Address> taken =
+                config.endpoints().stream().map(Endpoint::address).collect(Collectors.toCollection(HashSet::new));
+        long capacity = Objects.requireNonNullElse(
+                capacityBytes,
+                config.dataNodes().get(config.dataNodes().size() - 1).capacityBytes());
+        return VolumePlan.Node.data(name, Address.freeOnLoopback(taken), capacity, name, null);
+    }
+
+    /** Starts a node that is not running, if this volume is a cluster on this machine. */
+    public void startIfLocal(String name) {
+        if (Files.exists(home.directory().resolve(MARKER)) && pid(name).isEmpty()) {
+            start(List.of(name));
+        }
+    }
+
+    /** Stops a node, if it runs as part of this cluster. */
+    public void stop(String name) {
+        stop(pid(name).stream().toList());
     }
 
     /** If one of them fails, none stays. */

@@ -19,7 +19,6 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.concurrent.ThreadLocalRandom;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
@@ -37,7 +36,6 @@ public record LocalLayout(
         @Nullable Long capacityBytes,
         @Nullable Duration lease,
         List<Path> disks) {
-    
 
     /** Checks all that was asked before anything is written, and then creates the volume if it is new. */
     VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas) {
@@ -46,7 +44,8 @@ public record LocalLayout(
             checkAgainst(home, config);
             return config;
         }
-        Redundancy redundancy = redundancy();
+        Redundancy redundancy =
+                VolumePlan.redundancy(Objects.requireNonNullElse(t, 1), Objects.requireNonNullElse(k, 2));
         int count = disks.isEmpty() ? Objects.requireNonNullElse(dataNodes, redundancy.n()) : disks.size();
         int replicas = Objects.requireNonNullElse(metaNodes, defaultReplicas);
         VolumePlan.check(redundancy, count, replicas);
@@ -57,21 +56,15 @@ public record LocalLayout(
             Path disk = disks.isEmpty() ? null : disks.get(i);
             long capacity =
                     capacityBytes != null ? capacityBytes : shareOfDisk(disk == null ? home.directory() : disk, count);
-            nodes.add(VolumePlan.Node.data("d" + (i + 1), Address.freeOnLoopback(taken), capacity, "d" + (i + 1), disk));
+            nodes.add(
+                    VolumePlan.Node.data("d" + (i + 1), Address.freeOnLoopback(taken), capacity, "d" + (i + 1), disk));
         }
         for (int i = 0; i < replicas; i++) {
-            nodes.add(VolumePlan.Node.replica("m" + (i + 1), Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
+            nodes.add(VolumePlan.Node.replica(
+                    "m" + (i + 1), Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
         }
         return home.create(
                 new VolumePlan(redundancy, Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE), nodes));
-    }
-
-    private Redundancy redundancy() {
-        try {
-            return new Redundancy(Objects.requireNonNullElse(t, 1), Objects.requireNonNullElse(k, 2));
-        } catch (IllegalArgumentException e) {
-            throw new RefusedException(String.valueOf(e.getMessage()), e);
-        }
     }
 
     private void checkAgainst(VolumeHome home, VolumeConfig config) {
@@ -122,7 +115,7 @@ public record LocalLayout(
                 : disks.stream()
                         .filter(other -> device(other).equals(device(store)))
                         .count();
-        return Math.max(1, disk.getUsableSpace() / sharers >> 20) << 20;
+        return Math.max(1, (disk.getUsableSpace() / sharers) >> 20) << 20;
     }
 
     private static Object device(Path path) {

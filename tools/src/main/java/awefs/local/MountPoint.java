@@ -7,6 +7,7 @@ import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;
 import java.nio.file.AccessDeniedException;
+import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.UserDefinedFileAttributeView;
@@ -59,6 +60,19 @@ public final class MountPoint {
         return path;
     }
 
+    /** A path on a mount as the volume knows it. Any other path is taken to start at the volume's root. */
+    public static Path withinVolume(Path path) {
+        Path absolute = path.toAbsolutePath().normalize();
+        for (Path above = absolute; above != null; above = above.getParent()) {
+            if (mountedOn(above)
+                    .filter(mounted -> mounted.type().equals(Driver.TYPE))
+                    .isPresent()) {
+                return above.relativize(absolute);
+            }
+        }
+        return path.normalize();
+    }
+
     /** The options that name a mount served by this process. */
     public static String identityOptions() {
         return "subtype=awefs,fsname=" + SOURCE + ProcessHandle.current().pid();
@@ -97,8 +111,7 @@ public final class MountPoint {
             return false;
         }
         // The daemon may live in another process namespace, so the kernel has the last word.
-        try {
-            Files.newDirectoryStream(path).close();
+        try (DirectoryStream<Path> unused = Files.newDirectoryStream(path)) {
             return false;
         } catch (IOException e) {
             return !(e instanceof AccessDeniedException);

@@ -4,6 +4,7 @@ import awefs.config.Credentials;
 import awefs.config.NodeConfig;
 import awefs.config.NodeStore;
 import awefs.rpc.Daemon;
+import awefs.rpc.Revocations;
 import awefs.rpc.RpcServer;
 import awefs.rpc.Service;
 import java.util.concurrent.CompletableFuture;
@@ -33,7 +34,14 @@ public final class MetaDaemon implements Daemon {
             config.requireFreePorts();
             service.resume();
             return new MetaDaemon(
-                    claim, service, RpcServer.start(config.listen(), credentials, front.apply(service)), failure);
+                    claim,
+                    service,
+                    RpcServer.start(
+                            config.listen(),
+                            credentials,
+                            new Revocations(claim.directory(), credentials),
+                            front.apply(service)),
+                    failure);
         } catch (RuntimeException e) {
             service.close();
             claim.close();

@@ -112,7 +112,7 @@ final class Replica implements AutoCloseable {
                 .thenApply(reply -> Optional.of(reply)
                         .filter(RaftClientReply::isSuccess)
                         .map(success -> success.getMessage().getContent().toByteArray())
-                        .map(bytes -> new Packet(bytes, new byte[0]).parse(Commands.BatchResult.parser())));
+                        .map(bytes -> Packet.parse(bytes, Commands.BatchResult.parser())));
     }
 
     Queries.Answer answer(Queries.Query query) {

@@ -1,5 +1,6 @@
 package awefs.meta.state;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import awefs.directory.ClientId;
@@ -10,6 +11,7 @@ import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
 import awefs.wire.Commands.BatchResult.Status;
 import awefs.wire.Records;
+import com.google.protobuf.BytesValue;
 import java.util.Optional;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -40,6 +42,11 @@ final class BatchRun {
         Records.Volume volume = tables.volume.get(Shelf.ONLY);
         if (batch.hasFormatVolume()) {
             return volume == null ? format(batch.getFormatVolume()) : ended(Status.ALREADY_FORMATTED);
+        } else if (batch.hasRestore()) {
+            return ended(
+                    volume == null
+                            ? new Restoration(rows, tables, index).apply(batch.getRestore())
+                            : Status.ALREADY_FORMATTED);
         } else if (volume == null) {
             return ended(Status.UNFORMATTED);
         } else if (batch.getEpoch() != volume.getEpoch() || batch.getClient().size() != ClientId.BYTES) {
@@ -68,7 +75,7 @@ final class BatchRun {
 
     private Commands.BatchResult format(Commands.Format format) {
         Records.Volume volume = format.getVolume();
-        if (volume.getBlockBytes() < 1 || volume.getCellBytes() < 1) {
+        if (volume.getBlockBytes() < 1 || volume.getCellBytes() < 1 || tables.restoring.get(Shelf.ONLY) != null) {
             return ended(Status.UNFORMATTED);
         }
         tables.volume.put(Shelf.ONLY, volume);
@@ -110,8 +117,22 @@ final class BatchRun {
             case CHANGE -> result.setChanged(new Content(step).change(command.getChange()));
             case ANNOUNCE -> new Content(step).announce(command.getAnnounce());
             case FINISH -> new Content(step).finish(command.getFinish());
-            case ACKNOWLEDGE -> new Content(step).acknowledge(command.getAcknowledge());
-            case BAD_REPLY -> new Content(step).badReply(command.getBadReply());
+            case ACKNOWLEDGE -> new Fragments(step).acknowledge(command.getAcknowledge());
+            case BAD_REPLY -> new Fragments(step).badReply(command.getBadReply());
+            case WITHDRAW -> new Fragments(step).withdraw(command.getWithdraw());
+            case PARDON -> new Fragments(step).pardon(command.getPardon());
+            case RESERVE_PLACEMENTS ->
+                result.setFirstPlacement(new Fragments(step).reserve(command.getReservePlacements()));
+            case MOVE -> result.setMoved(new Fragments(step).move(command.getMove()));
+            case SET_VOLUME -> new Roster(step).set(command.getSetVolume());
+            case CLAIM -> new Leases(step).claim(command.getClaim());
+            case RESIGN -> new Leases(step).resign(command.getResign());
+            case SET_NOTE ->
+                tables.notes.put(
+                        command.getSetNote().getName().getBytes(UTF_8),
+                        BytesValue.of(command.getSetNote().getValue()));
+            // Keeping and dropping the moment is the store's part.
+            case BEGIN_EXPORT, END_EXPORT -> result.setExport(index);
             case RENEW -> result.setRenewed(new Leases(step).renew(command.getRenew()));
             case EXPIRE -> new Leases(step).expire(command.getExpire());
             case LEAVE -> new Leases(step).depart(step.client());

@@ -17,14 +17,16 @@ import awefs.register.BlockCopy;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
-import com.google.protobuf.ByteString;
-import java.util.Arrays;
+import java.nio.ByteBuffer;
+import java.util.HashMap;
 import java.util.LinkedHashSet;
+import java.util.Map;
 import java.util.Set;
 
 /** The bytes of files: the commands and queries of the snapshot directory. */
 record Content(Step step) {
     private static final int BLOCKS_PER_PAGE = 32;
+    private static final int BLOCKS_PER_SURVEY = 512;
     private static final int MAX_STRIPES_PER_PAGE = 1024;
 
     Commands.Changed change(Commands.Change command) {
@@ -60,12 +62,14 @@ record Content(Step step) {
         return BlockCopy.crowding(extents, stripeBytes, step.geometry());
     }
 
-    /** A stripe can be committed only by the client that its id names, and so only while that client has a lease. */
+    /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
     private void check(FileChange change) {
         Redundancy redundancy =
                 new Redundancy(step.volume().getT(), step.volume().getK());
         for (Stripe stripe : change.stripes()) {
             Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
+                    || stripe.id().counter()
+                            < new Leases(step).own().getHolding().getFirstOpenStripe()
                     || stripe.length() < 1
                     || stripe.length() > step.geometry().blockBytes()
                     || stripe.fragments().size() != redundancy.n()
@@ -80,21 +84,6 @@ record Content(Step step) {
 
     void finish(Commands.Read read) {
         step.ledger().blocks().finish(step.client(), block(read), read.getReadIndex());
-    }
-
-    void acknowledge(Records.Location location) {
-        step.ledger().stripes().setAcknowledged(RecordCodec.decode(location), true);
-    }
-
-    /** A fragment that is still in use was never freed, so a node that acknowledged it and lacks it is at fault. */
-    void badReply(Records.Location location) {
-        if (step.ledger().stripes().setAcknowledged(RecordCodec.decode(location), false)) {
-            step.tables()
-                    .changeTotals(totals -> Tables.changeNode(
-                            totals,
-                            location.getNode(),
-                            node -> node.setBadReplies(node.getBadReplies() + 1).setSuspect(true)));
-        }
     }
 
     void scan(Commands.Read read, Queries.Answer.Builder answer) {
@@ -124,24 +113,35 @@ record Content(Step step) {
                 id -> answer.addStripes(requireNonNull(step.tables().stripes.get(id.toBytes()))));
     }
 
-    void stripes(Queries.Stripes query, Queries.Answer.Builder answer) {
-        byte[] from =
-                Arrays.copyOf(query.getAfter().toByteArray(), query.getAfter().size() + 1);
-        int limit = Math.min(query.getLimit(), MAX_STRIPES_PER_PAGE);
-        if (query.getDegraded()) {
-            for (var item : step.tables().degraded.from(from, limit)) {
-                answer.addStripes(requireNonNull(step.tables()
-                                .stripes
-                                .get(item.value().getValue().toByteArray())))
-                        .setValue(ByteString.copyFrom(item.key()));
+    /** Looks at the next blocks of all files for those whose own stripes hold more than a sliver of dead bytes. */
+    void wasteful(Commands.Read from, Queries.Answer.Builder answer) {
+        var items = step.tables().registers.from(Shelf.key(from.getInode(), from.getBlock()), BLOCKS_PER_SURVEY + 1);
+        for (int i = 0; i < items.size(); i++) {
+            ByteBuffer key = items.get(i).key();
+            Commands.Read block = Commands.Read.newBuilder()
+                    .setInode(key.getLong())
+                    .setBlock(key.getLong())
+                    .build();
+            if (i == BLOCKS_PER_SURVEY) {
+                answer.setWastefulNext(block);
+            } else if (isWasteful(
+                    RecordCodec.decode(items.get(i).value()).current().extents())) {
+                answer.addWasteful(block);
             }
-        } else {
-            step.tables()
-                    .stripes
-                    .from(from, limit)
-                    .forEach(item -> answer.addStripes(item.value())
-                            .setValue(item.value().getId()));
         }
+    }
+
+    private boolean isWasteful(Extents extents) {
+        Map<StripeId, Integer> used = new HashMap<>();
+        extents.list()
+                .forEach(extent -> used.merge(extent.stripe(), extent.range().length(), Integer::sum));
+        long deadBytes = 0;
+        for (Map.Entry<StripeId, Integer> use : used.entrySet()) {
+            Records.Stripe stripe =
+                    requireNonNull(step.tables().stripes.get(use.getKey().toBytes()));
+            deadBytes += stripe.getReferences() == 1 ? stripe.getLength() - use.getValue() : 0;
+        }
+        return deadBytes > extents.bytes() / 32;
     }
 
     private static BlockId block(Commands.Read read) {

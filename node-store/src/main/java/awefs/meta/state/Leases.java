@@ -3,9 +3,11 @@ package awefs.meta.state;
 import static java.util.Objects.requireNonNull;
 
 import awefs.directory.ClientId;
+import awefs.meta.Errno;
 import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
 
 /**
  * Which clients are alive. A lease is a counter that its client keeps raising. No time is stored: a client that sees
@@ -17,16 +19,19 @@ record Leases(Step step) {
         if (join.getDepartures() != step.tables().totals().getDepartures()) {
             return false;
         }
-        store(
-                0,
-                Records.Holding.newBuilder()
-                        .addAllInodes(join.getHeldInodesList())
-                        .build());
+        store(Records.Lease.newBuilder()
+                .setClient(RecordCodec.encode(step.client()))
+                .setHolding(Records.Holding.newBuilder().addAllInodes(join.getHeldInodesList())));
         return true;
     }
 
     Commands.Renewed renew(Records.Holding holding) {
-        store(requireNonNull(step.tables().leases.get(step.client().toBytes())).getCounter() + 1, holding);
+        Records.Lease lease = own();
+        long firstOpenStripe =
+                Math.max(holding.getFirstOpenStripe(), lease.getHolding().getFirstOpenStripe());
+        store(lease.toBuilder()
+                .setCounter(lease.getCounter() + 1)
+                .setHolding(holding.toBuilder().setFirstOpenStripe(firstOpenStripe)));
         Commands.Renewed.Builder renewed = Commands.Renewed.newBuilder()
                 .setVolumeRevision(step.volume().getRevision())
                 .setOrphans(step.tables().totals().getOrphans());
@@ -55,12 +60,26 @@ record Leases(Step step) {
         step.ledger().blocks().expire(client);
     }
 
-    private void store(long counter, Records.Holding holding) {
-        Records.Lease lease = Records.Lease.newBuilder()
-                .setClient(RecordCodec.encode(step.client()))
-                .setCounter(counter)
-                .setHolding(holding)
-                .build();
-        step.tables().leases.put(step.client().toBytes(), lease);
+    /** Gives a duty to this client, unless a client that still has a lease has it. */
+    void claim(String duty) {
+        ByteString self = RecordCodec.encode(step.client());
+        ByteString holder = step.tables().totals().getClaimsOrDefault(duty, self);
+        Errno.EAGAIN.throwIf(!holder.equals(self) && step.tables().leases.get(holder.toByteArray()) != null);
+        step.tables().changeTotals(totals -> totals.putClaims(duty, self));
+    }
+
+    void resign(String duty) {
+        if (RecordCodec.encode(step.client())
+                .equals(step.tables().totals().getClaimsMap().get(duty))) {
+            step.tables().changeTotals(totals -> totals.removeClaims(duty));
+        }
+    }
+
+    Records.Lease own() {
+        return requireNonNull(step.tables().leases.get(step.client().toBytes()));
+    }
+
+    void store(Records.Lease.Builder lease) {
+        step.tables().leases.put(step.client().toBytes(), lease.build());
     }
 }

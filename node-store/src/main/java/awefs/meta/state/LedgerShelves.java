@@ -1,7 +1,5 @@
 package awefs.meta.state;
 
-import awefs.directory.Stripe;
-
 import awefs.directory.BlockId;
 import awefs.directory.LedgerTables;
 import awefs.directory.Register;

@@ -50,6 +50,7 @@ public final class MetaStore implements AutoCloseable {
                     .setPinL0FilterAndIndexBlocksInCache(true)
                     .setFilterPolicy(filter));
     private final RocksDB db;
+    private final Exports exports = new Exports();
 
     public MetaStore(Path directory) {
         try {
@@ -78,13 +79,16 @@ public final class MetaStore implements AutoCloseable {
             Commands.BatchResult result = new BatchRun(rows, tables, index, batch).run();
             tables.applied.put(Shelf.ONLY, Int64Value.of(index));
             rows.commit(unlogged);
+            if (result.getIndex() == index && result.getStatus() == Commands.BatchResult.Status.APPLIED) {
+                exports.follow(batch, index, db);
+            }
             return result;
         }
     }
 
     public Queries.Answer answer(Queries.Query query) {
         try (Rows rows = new Rows(db)) {
-            return QueryRun.answer(new Tables(rows), query);
+            return QueryRun.answer(new Tables(rows), exports, query);
         }
     }
 
@@ -101,6 +105,7 @@ public final class MetaStore implements AutoCloseable {
 
     @Override
     public void close() {
+        exports.close();
         Stream.of(db, options, unlogged, filter, cache).forEach(org.rocksdb.RocksObject::close);
     }
 }

@@ -1,5 +1,7 @@
 package awefs.meta.state;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import awefs.directory.ClientId;
 import awefs.meta.Errno;
 import awefs.meta.ErrnoException;
@@ -11,7 +13,7 @@ import java.util.Optional;
 final class QueryRun {
     private QueryRun() {}
 
-    static Queries.Answer answer(Tables tables, Queries.Query query) {
+    static Queries.Answer answer(Tables tables, Exports exports, Queries.Query query) {
         long index = tables.appliedIndex();
         Queries.Answer.Builder answer = Queries.Answer.newBuilder().setIndex(index);
         Records.Volume volume = tables.volume.get(Shelf.ONLY);
@@ -22,14 +24,14 @@ final class QueryRun {
         answer.setEpoch(volume.getEpoch())
                 .setNamesChanged(!query.getExpectedList().stream().allMatch(new Tree(step)::leadsTo));
         try {
-            fill(step, query, answer);
+            fill(step, exports, query, answer);
         } catch (ErrnoException e) {
             answer.setErrno(e.errno().number());
         }
         return answer.build();
     }
 
-    private static void fill(Step step, Queries.Query query, Queries.Answer.Builder answer) {
+    private static void fill(Step step, Exports exports, Queries.Query query, Queries.Answer.Builder answer) {
         switch (query.getKindCase()) {
             case VOLUME ->
                 answer.setVolume(step.volume()).setTotals(step.tables().totals());
@@ -49,7 +51,13 @@ final class QueryRun {
                                         query.getTestLock().getInode(),
                                         query.getTestLock().getLock()))
                         .ifPresent(answer::setConflict);
-            case STRIPES -> new Content(step).stripes(query.getStripes(), answer);
+            case STRIPES -> new Fragments(step).list(query.getStripes(), answer);
+            case UNUSED -> answer.addAllUnusedKeys(new Fragments(step).unused(query.getUnused()));
+            case NOTE ->
+                Optional.ofNullable(step.tables().notes.get(query.getNote().getBytes(UTF_8)))
+                        .ifPresent(note -> answer.setValue(note.getValue()));
+            case WASTEFUL_FROM -> new Content(step).wasteful(query.getWastefulFrom(), answer);
+            case EXPORT -> answer.setRows(exports.page(query.getExport()));
             case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
         }
     }

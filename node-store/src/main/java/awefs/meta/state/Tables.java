@@ -8,6 +8,17 @@ import java.util.function.Consumer;
 
 /** Every shelf of the store, with its prefix and its key. This is a stored format. */
 final class Tables {
+    static final char REGISTERS = 'B';
+    static final char NAMES = 'D';
+    static final char LISTING = 'E';
+    static final char INODES = 'I';
+    static final char ORPHANS = 'O';
+    static final char STRIPES = 'S';
+    static final char VOLUME = 'V';
+
+    /** The shelves that a backup leaves out, because they describe a log and its clients rather than the files. */
+    static final String TRANSIENT = "ACLQW";
+
     /** One row: the log index that the other rows reflect. */
     final Shelf<Int64Value> applied;
 
@@ -50,23 +61,31 @@ final class Tables {
     /** By inode. */
     final Shelf<Records.Locks> locks;
 
+    /** By name: what upkeep remembers between runs. */
+    final Shelf<BytesValue> notes;
+
+    /** One row, while a restore is under way: its last step. */
+    final Shelf<Commands.Restore> restoring;
+
     private final Shelf<Records.Totals> totals;
 
     Tables(Rows rows) {
         applied = new Shelf<>(rows, 'A', Int64Value.parser());
-        registers = new Shelf<>(rows, 'B', Records.Register.parser());
+        registers = new Shelf<>(rows, REGISTERS, Records.Register.parser());
         leases = new Shelf<>(rows, 'C', Records.Lease.parser());
-        names = new Shelf<>(rows, 'D', Records.DirectoryEntry.parser());
-        listing = new Shelf<>(rows, 'E', Records.DirectoryEntry.parser());
+        names = new Shelf<>(rows, NAMES, Records.DirectoryEntry.parser());
+        listing = new Shelf<>(rows, LISTING, Records.DirectoryEntry.parser());
         degraded = new Shelf<>(rows, 'G', BytesValue.parser());
-        inodes = new Shelf<>(rows, 'I', Records.Inode.parser());
+        inodes = new Shelf<>(rows, INODES, Records.Inode.parser());
         locks = new Shelf<>(rows, 'L', Records.Locks.parser());
-        orphans = new Shelf<>(rows, 'O', Records.Orphan.parser());
+        orphans = new Shelf<>(rows, ORPHANS, Records.Orphan.parser());
         lastResults = new Shelf<>(rows, 'Q', Commands.BatchResult.parser());
         readers = new Shelf<>(rows, 'R', Records.Readers.parser());
-        stripes = new Shelf<>(rows, 'S', Records.Stripe.parser());
+        stripes = new Shelf<>(rows, STRIPES, Records.Stripe.parser());
         totals = new Shelf<>(rows, 'T', Records.Totals.parser());
-        volume = new Shelf<>(rows, 'V', Records.Volume.parser());
+        volume = new Shelf<>(rows, VOLUME, Records.Volume.parser());
+        notes = new Shelf<>(rows, 'N', BytesValue.parser());
+        restoring = new Shelf<>(rows, 'W', Commands.Restore.parser());
         xattrs = new Shelf<>(rows, 'X', BytesValue.parser());
     }
 

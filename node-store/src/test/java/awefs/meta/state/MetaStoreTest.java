@@ -1,35 +1,34 @@
 package awefs.meta.state;
 
-import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.BeforeEach;
-import awefs.client.BlockMap;
-import awefs.directory.ClientId;
-import awefs.wire.Commands;
-import awefs.meta.Errno;
-import awefs.directory.FileChange;
-import awefs.directory.FileLedger;
-import awefs.meta.InodeId;
-import java.util.stream.IntStream;
-import awefs.meta.Limits;
-import java.util.List;
-import java.util.Map;
-import awefs.meta.Mode;
-import java.nio.file.Path;
-import awefs.wire.Queries;
-import java.util.Random;
-import awefs.meta.RecordCodec;
-import awefs.wire.Records;
-import java.util.stream.Stream;
-import awefs.directory.Stripe;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
+import static awefs.meta.state.StateMachineBed.command;
+import static awefs.meta.state.StateMachineBed.name;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import static awefs.meta.state.StateMachineBed.command;
-import static awefs.meta.state.StateMachineBed.name;
-
+import awefs.client.BlockMap;
+import awefs.directory.ClientId;
+import awefs.directory.FileChange;
+import awefs.directory.FileLedger;
+import awefs.directory.Stripe;
+import awefs.meta.Errno;
+import awefs.meta.InodeId;
+import awefs.meta.Limits;
+import awefs.meta.Mode;
+import awefs.meta.RecordCodec;
+import awefs.wire.Commands;
 import awefs.wire.Commands.BatchResult.Status;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 class MetaStoreTest {
     @TempDir
@@ -58,12 +57,24 @@ class MetaStoreTest {
     }
 
     private int lock(ClientId client, Records.Lock.Type type, long start, long last) {
-        Records.Lock.Builder lock = Records.Lock.newBuilder().setType(type).setStart(start).setLast(last);
-        return machine.run(client, command().setSetLock(Commands.SetLock.newBuilder().setInode(file).setLock(lock))).getErrno();
+        Records.Lock.Builder lock =
+                Records.Lock.newBuilder().setType(type).setStart(start).setLast(last);
+        return machine.run(
+                        client,
+                        command()
+                                .setSetLock(Commands.SetLock.newBuilder()
+                                        .setInode(file)
+                                        .setLock(lock)))
+                .getErrno();
     }
 
     private void expire(ClientId client, long counter) {
-        machine.run(b, command().setExpire(Records.Lease.newBuilder().setClient(RecordCodec.encode(client)).setCounter(counter)));
+        machine.run(
+                b,
+                command()
+                        .setExpire(Records.Lease.newBuilder()
+                                .setClient(RecordCodec.encode(client))
+                                .setCounter(counter)));
     }
 
     @Test
@@ -82,7 +93,9 @@ class MetaStoreTest {
         lock(a, Records.Lock.Type.EXCLUSIVE, 0, 9);
         machine.renew(a, 0);
         expire(a, 0);
-        assertThat(lock(b, Records.Lock.Type.SHARED, 9, 9)).as("it has renewed since").isEqualTo(Errno.EAGAIN.number());
+        assertThat(lock(b, Records.Lock.Type.SHARED, 9, 9))
+                .as("it has renewed since")
+                .isEqualTo(Errno.EAGAIN.number());
         expire(a, 1);
         assertThat(lock(b, Records.Lock.Type.SHARED, 9, 9)).isZero();
         assertThat(machine.apply(join).getStatus()).isEqualTo(Status.FENCED);
@@ -93,7 +106,8 @@ class MetaStoreTest {
     void unlockingTheMiddleOfALockLeavesItsEnds() {
         lock(a, Records.Lock.Type.EXCLUSIVE, 0, Long.MAX_VALUE);
         lock(a, Records.Lock.Type.UNLOCK, 10, 19);
-        assertThat(Stream.of(9, 10, 19, 20).map(at -> lock(b, Records.Lock.Type.EXCLUSIVE, at, at) == 0)).containsExactly(false, true, true, false);
+        assertThat(Stream.of(9, 10, 19, 20).map(at -> lock(b, Records.Lock.Type.EXCLUSIVE, at, at) == 0))
+                .containsExactly(false, true, true, false);
     }
 
     @Test
@@ -122,7 +136,11 @@ class MetaStoreTest {
         assertThat(machine.exists(file)).isFalse();
         assertThat(machine.reap(a).hasReapNext()).isTrue();
         assertThat(machine.reap(a).hasReapNext()).isFalse();
-        assertThat(List.of(machine.totals().getStripes(), machine.totals().getOrphans(), machine.totals().getAllocatedBytes())).containsOnly(0L);
+        assertThat(List.of(
+                        machine.totals().getStripes(),
+                        machine.totals().getOrphans(),
+                        machine.totals().getAllocatedBytes()))
+                .containsOnly(0L);
     }
 
     @Test
@@ -136,19 +154,23 @@ class MetaStoreTest {
     @Test
     void aDirectoryCannotBeMovedIntoItself() {
         long inner = machine.make(a, machine.make(a, 1, "outer", Mode.DIRECTORY), "inner", Mode.DIRECTORY);
-        Commands.Rename.Builder rename = Commands.Rename.newBuilder().setFrom(name(1, "outer")).setTo(name(inner, "loop"));
+        Commands.Rename.Builder rename =
+                Commands.Rename.newBuilder().setFrom(name(1, "outer")).setTo(name(inner, "loop"));
         assertThat(machine.run(b, command().setRename(rename)).getErrno()).isEqualTo(Errno.EINVAL.number());
     }
 
     @Test
     void aNodeIsBlamedOnlyForAFragmentThatIsStillInUse() {
         machine.append(a, file, 5);
-        Records.Location freed = machine.change(a, file, new FileChange.Truncate(0)).getGarbage(0);
+        Records.Location freed =
+                machine.change(a, file, new FileChange.Truncate(0)).getGarbage(0);
         machine.run(b, command().setBadReply(freed));
         assertThat(machine.totals().getNodesOrThrow("d1").getSuspect()).isFalse();
 
         machine.append(a, file, 5);
-        Stripe live = RecordCodec.decode(machine.store.answer(BlockMap.query(new InodeId(file), 0).build()).getStripes(0));
+        Stripe live = RecordCodec.decode(machine.store
+                .answer(BlockMap.query(new InodeId(file), 0).build())
+                .getStripes(0));
         machine.run(b, command().setBadReply(RecordCodec.encode(live.location(0))));
         assertThat(machine.totals().getNodesOrThrow("d1").getSuspect()).isTrue();
         assertThat(machine.totals().getDegradedStripesMap()).isEqualTo(Map.of(1, 1L));
@@ -162,7 +184,13 @@ class MetaStoreTest {
             String name = "f" + random.nextInt(5);
             long inode = 2 + random.nextInt((int) machine.totals().getLastInode());
             switch (random.nextInt(6)) {
-                case 0 -> machine.run(client, command().setMake(Commands.Make.newBuilder().setName(name(1, name)).setMode(Mode.REGULAR)));
+                case 0 ->
+                    machine.run(
+                            client,
+                            command()
+                                    .setMake(Commands.Make.newBuilder()
+                                            .setName(name(1, name))
+                                            .setMode(Mode.REGULAR)));
                 case 1 -> machine.unlink(client, name);
                 case 2 -> machine.change(client, inode, new FileChange.Truncate(random.nextInt(40)));
                 case 3 -> machine.renew(client, machine.log.size());
@@ -173,14 +201,20 @@ class MetaStoreTest {
         try (MetaStore first = new MetaStore(directory.resolve("first"));
                 MetaStore second = new MetaStore(directory.resolve("second"))) {
             for (int i = 0; i < machine.log.size(); i++) {
-                assertThat(first.apply(i + 1, machine.log.get(i)).toByteArray()).isEqualTo(second.apply(i + 1, machine.log.get(i)).toByteArray());
+                assertThat(first.apply(i + 1, machine.log.get(i)).toByteArray())
+                        .isEqualTo(second.apply(i + 1, machine.log.get(i)).toByteArray());
             }
-            assertThat(second.answer(Queries.Query.newBuilder().setVolume(true).build()).getTotals()).isEqualTo(machine.totals());
+            assertThat(second.answer(Queries.Query.newBuilder().setVolume(true).build())
+                            .getTotals())
+                    .isEqualTo(machine.totals());
         }
     }
 
     @Test
     void aLogEntryOfALaterFormatIsRefusedWithBothVersions() {
-        assertThatThrownBy(() -> machine.apply(lastBatch().toBuilder().setFormat(2).build())).hasMessageContaining("format 2").hasMessageContaining("format 1");
+        assertThatThrownBy(
+                        () -> machine.apply(lastBatch().toBuilder().setFormat(2).build()))
+                .hasMessageContaining("format 2")
+                .hasMessageContaining("format 1");
     }
 }

@@ -1,24 +1,24 @@
 package awefs.meta.state;
 
-import java.util.ArrayList;
-import awefs.meta.ChangeCodec;
-import awefs.directory.ClientId;
-import awefs.wire.Commands;
 import awefs.coding.Digest;
+import awefs.directory.ClientId;
 import awefs.directory.FileChange;
-import java.util.HashMap;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import java.util.List;
-import java.util.Map;
-import awefs.meta.Name;
 import awefs.directory.NodeId;
-import java.nio.file.Path;
-import awefs.wire.Queries;
-import awefs.meta.RecordCodec;
-import awefs.wire.Records;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
+import awefs.meta.ChangeCodec;
+import awefs.meta.InodeId;
+import awefs.meta.Link;
+import awefs.meta.Name;
+import awefs.meta.RecordCodec;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
 
 /** A state machine with a log of its own, and shorthand for its commands. */
 final class StateMachineBed implements AutoCloseable {
@@ -32,8 +32,14 @@ final class StateMachineBed implements AutoCloseable {
 
     StateMachineBed(Path directory) {
         store = new MetaStore(directory);
-        Records.Volume.Builder volume = Records.Volume.newBuilder().setT(0).setK(1).setBlockBytes(BLOCK_BYTES).setCellBytes(4);
-        apply(Commands.Batch.newBuilder().setFormatVolume(Commands.Format.newBuilder().setVolume(volume)).build());
+        Records.Volume.Builder volume = Records.Volume.newBuilder()
+                .setT(0)
+                .setK(1)
+                .setBlockBytes(BLOCK_BYTES)
+                .setCellBytes(4);
+        apply(Commands.Batch.newBuilder()
+                .setFormatVolume(Commands.Format.newBuilder().setVolume(volume))
+                .build());
     }
 
     Commands.BatchResult apply(Commands.Batch batch) {
@@ -68,20 +74,36 @@ final class StateMachineBed implements AutoCloseable {
     }
 
     boolean exists(long inode) {
-        return store.answer(Queries.Query.newBuilder().setInodes(Queries.Inodes.newBuilder().addIds(inode)).build()).getInodesCount() == 1;
+        return store.answer(Queries.Query.newBuilder()
+                                .setInodes(Queries.Inodes.newBuilder().addIds(inode))
+                                .build())
+                        .getInodesCount()
+                == 1;
     }
 
     long make(ClientId client, long parent, String name, int mode) {
-        return run(client, command().setMake(Commands.Make.newBuilder().setName(name(parent, name)).setMode(mode))).getInodes(0).getId();
+        return run(
+                        client,
+                        command()
+                                .setMake(Commands.Make.newBuilder()
+                                        .setName(name(parent, name))
+                                        .setMode(mode)))
+                .getInodes(0)
+                .getId();
     }
 
     Commands.Result append(ClientId client, long file, int length) {
         Stripe.Fragment fragment = new Stripe.Fragment(new NodeId("d1"), 0, Digest.of(new byte[0]), true);
-        return change(client, file, new FileChange.Append(new Stripe(new StripeId(client, ++stripes), 0, length, List.of(fragment))));
+        return change(
+                client,
+                file,
+                new FileChange.Append(new Stripe(new StripeId(client, ++stripes), 0, length, List.of(fragment))));
     }
 
     Commands.Result change(ClientId client, long file, FileChange change) {
-        return run(client, command().setChange(Commands.Change.newBuilder().setInode(file).setChange(ChangeCodec.encode(change))));
+        return run(
+                client,
+                command().setChange(Commands.Change.newBuilder().setInode(file).setChange(ChangeCodec.encode(change))));
     }
 
     Commands.Result unlink(ClientId client, String name) {
@@ -89,7 +111,13 @@ final class StateMachineBed implements AutoCloseable {
     }
 
     Commands.Renewed renew(ClientId client, long seenIndex, Long... held) {
-        return run(client, command().setRenew(Records.Holding.newBuilder().setSeenIndex(seenIndex).addAllInodes(List.of(held)))).getRenewed();
+        return run(
+                        client,
+                        command()
+                                .setRenew(Records.Holding.newBuilder()
+                                        .setSeenIndex(seenIndex)
+                                        .addAllInodes(List.of(held))))
+                .getRenewed();
     }
 
     Commands.Result reap(ClientId client) {

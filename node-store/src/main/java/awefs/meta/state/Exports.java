@@ -1,0 +1,73 @@
+package awefs.meta.state;
+
+import awefs.meta.Errno;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.Arrays;
+import java.util.List;
+import java.util.NavigableMap;
+import java.util.Optional;
+import java.util.TreeMap;
+import org.rocksdb.RocksDB;
+
+/**
+ * Moments of the store that are kept while a client copies them page by page. The log says which, so every replica
+ * gives the same pages. They live in memory: after a restart the client begins again.
+ */
+final class Exports implements AutoCloseable {
+    /** A client that crashes never ends its export, so the oldest makes way. */
+    private static final int MAX_KEPT = 4;
+
+    private static final int ROWS_PER_SCAN = 16;
+    private static final byte[] END = {Byte.MAX_VALUE};
+
+    private final NavigableMap<Long, Rows> moments = new TreeMap<>();
+
+    /** Called after a batch has been applied. */
+    synchronized void follow(Commands.Batch batch, long index, RocksDB db) {
+        for (Commands.Command command : batch.getCommandsList()) {
+            if (command.hasBeginExport()) {
+                moments.computeIfAbsent(index, same -> new Rows(db));
+            } else if (command.hasEndExport()) {
+                Optional.ofNullable(moments.remove(command.getEndExport())).ifPresent(Rows::close);
+            }
+        }
+        while (moments.size() > MAX_KEPT) {
+            moments.pollFirstEntry().getValue().close();
+        }
+    }
+
+    /** The next rows that a backup needs. An empty page is the last. */
+    synchronized Records.Rows page(Queries.Export query) {
+        Rows rows = moments.get(query.getExport());
+        if (rows == null) {
+            throw Errno.ESTALE.exception();
+        }
+        Records.Rows.Builder page = Records.Rows.newBuilder();
+        byte[] last = query.getAfter().toByteArray();
+        for (int bytes = 0; bytes < MetaStore.PAGE_BYTES; ) {
+            List<Rows.Row> found = rows.scan(Arrays.copyOf(last, last.length + 1), END, ROWS_PER_SCAN, false);
+            if (found.isEmpty()) {
+                break;
+            }
+            for (Rows.Row row : found) {
+                last = row.key();
+                if (Tables.TRANSIENT.indexOf(last[0]) < 0) {
+                    page.addRows(Records.Rows.Row.newBuilder()
+                            .setKey(ByteString.copyFrom(last))
+                            .setValue(ByteString.copyFrom(row.value())));
+                    bytes += last.length + row.value().length;
+                }
+            }
+        }
+        return page.build();
+    }
+
+    @Override
+    public synchronized void close() {
+        moments.values().forEach(Rows::close);
+        moments.clear();
+    }
+}

@@ -1,0 +1,116 @@
+package awefs.upkeep;
+
+import awefs.client.Members;
+import awefs.config.RefusedException;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.meta.Errno;
+import awefs.meta.ErrnoException;
+import awefs.register.Futures;
+import awefs.wire.Records;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.LockSupport;
+
+/** Empties a data node, which may be dead already, so that it can be removed. */
+record Drain(Work work, NodeId leaving) {
+    /** Passes in a row that move nothing, before giving up. Clients need a few renewals to hear of the drain. */
+    private static final int MAX_IDLE_PASSES = 3;
+
+    private static final Duration PAUSE = Duration.ofMillis(500);
+
+    void run() {
+        work.count("fragments", 0);
+        if (work.isDryRun()) {
+            begin(work.client.volume().toBuilder());
+            work.walkStripes(
+                    "drain " + leaving,
+                    page -> page.forEach(stripe -> work.count("fragments", indexOn(stripe) < 0 ? 0 : 1)));
+            return;
+        }
+        work.client.changeVolume(this::begin);
+        RegisterCare.repair(work, Attendance.take(work.client), false);
+        if (!work.isOk()) {
+            return;
+        }
+        for (int idlePasses = 0; !finish(); ) {
+            Attendance nodes = Attendance.take(work.client);
+            if (nodes.record(leaving).getFragments() == 0) {
+                LockSupport.parkNanos(PAUSE.toNanos());
+            } else if (pass(nodes) > 0) {
+                idlePasses = 0;
+            } else if (++idlePasses == MAX_IDLE_PASSES) {
+                work.fail(
+                        "%d fragments on %s have no node to go to, or cannot be read; see aweadm status, then drain again"
+                                .formatted(nodes.record(leaving).getFragments(), leaving));
+                return;
+            }
+        }
+        work.say(
+                leaving + " holds nothing that the volume needs, and is safe to remove: aweadm node remove " + leaving);
+    }
+
+    private void begin(Records.Volume.Builder volume) {
+        int at = NodeChanges.indexOf(volume, leaving.name());
+        if (volume.getMembers(at).getState() != Records.Member.State.ACTIVE) {
+            return;
+        }
+        int rest = Members.active(volume.getMembersList()).size() - 1;
+        int needed = 2 * volume.getT() + volume.getK();
+        if (rest < needed) {
+            throw new RefusedException("without %s there would be %d data nodes, but 2t+k is %d; add a node first"
+                    .formatted(leaving, rest, needed));
+        }
+        if (volume.getDirectory().getEpoch() > 0 && rest < 3 * volume.getT() + 1) {
+            throw new RefusedException(
+                    "without %s there would be %d data nodes, but registers and backups need 3t+1; add a node first"
+                            .formatted(leaving, rest));
+        }
+        volume.setMembers(
+                at,
+                volume.getMembers(at).toBuilder()
+                        .setState(Records.Member.State.DRAINING)
+                        .setDrainRevision(volume.getRevision() + 1));
+    }
+
+    private long pass(Attendance nodes) {
+        Mover mover = new Mover(work, nodes);
+        AtomicLong moved = new AtomicLong();
+        work.walkStripes("drain " + leaving, page -> {
+            List<Mover.Plan> plans = new ArrayList<>();
+            for (Stripe stripe : page) {
+                int index = indexOn(stripe);
+                if (index >= 0) {
+                    mover.spareFor(stripe, index, Map.of())
+                            .ifPresent(spare -> plans.add(new Mover.Plan(stripe, Map.of(index, spare))));
+                }
+            }
+            moved.addAndGet(mover.carryOut(plans));
+        });
+        return moved.get();
+    }
+
+    private int indexOn(Stripe stripe) {
+        return stripe.fragments().stream().map(Stripe.Fragment::node).toList().indexOf(leaving);
+    }
+
+    /** The metadata agrees only when nothing lies on the node, and no client can still put something there. */
+    private boolean finish() {
+        try {
+            Futures.await(work.client.sessions().renewNow());
+            work.client.changeVolume(volume -> {
+                int at = NodeChanges.indexOf(volume, leaving.name());
+                volume.setMembers(at, volume.getMembers(at).toBuilder().setState(Records.Member.State.DRAINED));
+            });
+            return true;
+        } catch (ErrnoException e) {
+            if (e.errno() != Errno.EBUSY) {
+                throw e;
+            }
+            return false;
+        }
+    }
+}

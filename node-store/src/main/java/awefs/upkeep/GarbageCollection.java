@@ -1,0 +1,155 @@
+package awefs.upkeep;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.client.FileCommits;
+import awefs.client.VolumeClient;
+import awefs.coding.Digest;
+import awefs.directory.FragmentKey;
+import awefs.directory.NodeId;
+import awefs.meta.InodeId;
+import awefs.register.DataNode;
+import awefs.register.Futures;
+import awefs.rpc.RpcException;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.locks.LockSupport;
+import java.util.stream.Collectors;
+
+/**
+ * Frees what nothing needs: deleted files, dead bytes in stripes, and fragments that crashes and outages left behind.
+ */
+public final class GarbageCollection {
+    private static final int KEYS_PER_PAGE = 2048;
+    private static final Duration POLL = Duration.ofMillis(250);
+
+    /** How many renewals a client needs to report that it does not hold a file that was deleted before the first. */
+    private static final int RENEWALS = 3;
+
+    private final Work work;
+    private final VolumeClient client;
+
+    GarbageCollection(Work work) {
+        this.work = work;
+        this.client = work.client;
+    }
+
+    public static void run(Work work) {
+        GarbageCollection collection = new GarbageCollection(work);
+        work.count("fragments", 0);
+        work.count("bytes", 0);
+        if (!work.isDryRun()) {
+            collection.awaitOtherClients();
+            Futures.await(work.client.sessions().reap(work.client.sessions().current()));
+        }
+        collection.rewriteWastefulBlocks();
+        Attendance nodes = Attendance.take(work.client);
+        work.progress()
+                .begin(
+                        "sweep",
+                        nodes.reports().values().stream()
+                                .mapToLong(report -> report.usage().storedBytes())
+                                .sum());
+        work.inParallel(nodes.reports().keySet(), node -> collection.sweep(node, nodes));
+        nodes.activeButDown()
+                .forEach(node -> work.say(node + " is down and was not swept; run aweadm gc again when it is back"));
+        if (!work.isDryRun()) {
+            work.notes.noteRun("gc");
+        }
+    }
+
+    /** Waits until each client has shown that it lives or has been expired, which this client's renewals see to. */
+    private void awaitOtherClients() {
+        Commands.Renewed first = Futures.await(client.sessions().renewNow());
+        int needed = first.getOrphans() > 0 ? RENEWALS : 1;
+        Map<ByteString, Long> awaited = new HashMap<>();
+        first.getLeasesList().forEach(lease -> awaited.put(lease.getClient(), lease.getCounter() + needed));
+        work.progress().begin("wait for other clients", 0);
+        while (!awaited.isEmpty()) {
+            LockSupport.parkNanos(POLL.toNanos());
+            Set<ByteString> behind = Futures.await(client.sessions().renewNow()).getLeasesList().stream()
+                    .filter(lease -> lease.getCounter() < awaited.getOrDefault(lease.getClient(), 0L))
+                    .map(Records.Lease::getClient)
+                    .collect(Collectors.toSet());
+            awaited.keySet().retainAll(behind);
+        }
+    }
+
+    private void rewriteWastefulBlocks() {
+        FileCommits commits = new FileCommits(client);
+        work.progress().begin("rewrite", 0);
+        work.count("rewrittenBlocks", 0);
+        Queries.Answer page = Queries.Answer.newBuilder()
+                .setWastefulNext(Commands.Read.getDefaultInstance())
+                .build();
+        while (page.hasWastefulNext()) {
+            page = client.ask(Queries.Query.newBuilder().setWastefulFrom(page.getWastefulNext()));
+            work.inParallel(page.getWastefulList(), block -> {
+                work.throttle(client.stripes().geometry().blockBytes());
+                // A block whose file has gone, or that cannot be read or stored now, is left as it is.
+                boolean rewritten = work.isDryRun()
+                        || commits.rewrite(new InodeId(block.getInode()), block.getBlock(), Runnable::run)
+                                .handle((done, failure) -> failure == null)
+                                .join();
+                work.count("rewrittenBlocks", rewritten ? 1 : 0);
+            });
+        }
+    }
+
+    /**
+     * A listing only proposes. Each fragment goes on the metadata's word, so a failure at any point frees too little.
+     */
+    void sweep(NodeId id, Attendance nodes) {
+        DataNode node = client.members().node(id);
+        // A liar could list for ever, but no node can hold more than fits.
+        long mostKeys = nodes.volume().getMembersList().stream()
+                        .mapToLong(Records.Member::getCapacityBytes)
+                        .max()
+                        .orElse(0)
+                / Digest.BYTES;
+        FragmentKey after = FragmentKey.startOf(FragmentKey.FILE_SPACE);
+        try {
+            for (long seen = 0;
+                    seen < Math.min(mostKeys, 16 * nodes.record(id).getFragments() + (1 << 22));
+                    seen += KEYS_PER_PAGE) {
+                List<DataNode.Listed> page = Futures.await(node.list(after, KEYS_PER_PAGE));
+                if (page.isEmpty()) {
+                    return;
+                }
+                free(id, page);
+                after = page.get(page.size() - 1).key();
+            }
+        } catch (RpcException e) {
+            work.fail(e.getMessage() + "; run aweadm gc again when it is back");
+        }
+    }
+
+    private void free(NodeId id, List<DataNode.Listed> page) {
+        Map<ByteString, DataNode.Listed> byKey = new LinkedHashMap<>();
+        page.forEach(listed -> byKey.put(ByteString.copyFrom(listed.key().toBytes()), listed));
+        Queries.Unused.Builder query =
+                Queries.Unused.newBuilder().setNode(id.name()).addAllKeys(byKey.keySet());
+        List<DataNode.Listed> unused =
+                client.ask(Queries.Query.newBuilder().setUnused(query)).getUnusedKeysList().stream()
+                        .map(key -> requireNonNull(byKey.get(key)))
+                        .toList();
+        if (!work.isDryRun() && !unused.isEmpty()) {
+            Futures.await(client.members()
+                    .node(id)
+                    .free(unused.stream().map(DataNode.Listed::key).toList()));
+        }
+        work.count("fragments", unused.size());
+        work.count(
+                "bytes", unused.stream().mapToLong(DataNode.Listed::sizeBytes).sum());
+        work.progress()
+                .advance(page.stream().mapToLong(DataNode.Listed::sizeBytes).sum());
+    }
+}

@@ -1,0 +1,167 @@
+package awefs.upkeep;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.client.Session;
+import awefs.coding.Range;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.meta.ErrnoException;
+import awefs.meta.RecordCodec;
+import awefs.register.Futures;
+import awefs.register.UnavailableException;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Queue;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
+import java.util.stream.IntStream;
+
+/** Puts fragments on nodes. A copy is durable before the metadata points at it, and only then is the old one freed. */
+final class Mover {
+    private static final Duration PATIENCE = Duration.ofSeconds(20);
+
+    /** A node that fails this often in a row is left alone for the rest of the run. */
+    private static final int MAX_FAILURES = 3;
+
+    /** Which fragments of a stripe should go where. One that stays on its node is written again in place. */
+    record Plan(Stripe stripe, Map<Integer, NodeId> targets) {}
+
+    private final Work work;
+    private final Attendance nodes;
+    private final Map<NodeId, Integer> failuresInARow = new ConcurrentHashMap<>();
+    private final Set<NodeId> failed = ConcurrentHashMap.newKeySet();
+
+    Mover(Work work, Attendance nodes) {
+        this.work = work;
+        this.nodes = nodes;
+    }
+
+    boolean isUsable(NodeId node) {
+        return nodes.hasRoom(node) && failuresInARow.getOrDefault(node, 0) < MAX_FAILURES;
+    }
+
+    /** Whether a node has failed to store a fragment in this run. */
+    boolean hasFailed(NodeId node) {
+        return failed.contains(node);
+    }
+
+    /** A usable node that holds no other fragment of the stripe, nor is about to. */
+    Optional<NodeId> spareFor(Stripe stripe, int index, Map<Integer, NodeId> planned) {
+        List<NodeId> others = IntStream.range(0, stripe.fragments().size())
+                .filter(other -> other != index)
+                .mapToObj(other -> planned.getOrDefault(
+                        other, stripe.fragments().get(other).node()))
+                .toList();
+        Predicate<NodeId> unfit = node -> !isUsable(node)
+                || stripe.locations().stream().anyMatch(held -> held.node().equals(node));
+        return work.client.members().placement().choose(stripe.id(), 1, others, unfit).stream()
+                .filter(unfit.negate())
+                .findAny();
+    }
+
+    /** Carries out plans, and returns how many fragments were placed. */
+    long carryOut(List<Plan> plans) {
+        int fragments = plans.stream().mapToInt(plan -> plan.targets().size()).sum();
+        if (work.isDryRun() || fragments == 0) {
+            plans.forEach(plan -> count(plan.stripe(), plan.targets().size()));
+            return fragments;
+        }
+        Session session = Futures.await(work.client.sessions().confirmed());
+        AtomicLong placements = new AtomicLong(
+                Futures.await(session.submit(Commands.Command.newBuilder().setReservePlacements(fragments)))
+                        .getFirstPlacement());
+        Queue<CompletableFuture<Boolean>> commits = new ConcurrentLinkedQueue<>();
+        work.inParallel(plans, plan -> {
+            Stripe stripe = plan.stripe();
+            contents(plan).forEach((index, bytes) -> {
+                NodeId node = requireNonNull(plan.targets().get(index));
+                Stripe.Fragment old = stripe.fragments().get(index);
+                Stripe.Fragment copy = node.equals(old.node())
+                        ? old
+                        : new Stripe.Fragment(node, placements.getAndIncrement(), old.hash(), false);
+                if (isUsable(node) && store(stripe.with(index, copy), index, bytes)) {
+                    commits.add(commit(session, stripe, index, copy));
+                }
+            });
+        });
+        return commits.stream().filter(Futures::await).count();
+    }
+
+    /** Empty if the stripe has been freed meanwhile, or has too few fragments left. */
+    private Map<Integer, byte[]> contents(Plan plan) {
+        List<Integer> indexes = plan.targets().keySet().stream()
+                .filter(index -> isUsable(requireNonNull(plan.targets().get(index))))
+                .toList();
+        try {
+            work.throttle(indexes.isEmpty() ? 0 : plan.stripe().length());
+            return indexes.isEmpty()
+                    ? Map.of()
+                    : Futures.await(work.client.stripes().fragments(plan.stripe(), indexes));
+        } catch (UnavailableException e) {
+            return Map.of();
+        }
+    }
+
+    /** A node that has lied before must show the fragment again before it is believed. */
+    private boolean store(Stripe placed, int index, byte[] bytes) {
+        Location location = placed.location(index);
+        NodeId node = location.node();
+        boolean stored = work.client
+                        .members()
+                        .node(node)
+                        .write(location.key(), bytes)
+                        .handle((done, failure) -> failure == null)
+                        .join()
+                && (!nodes.isSuspect(node)
+                        || Verdict.of(work.client, placed, index, new Range(0, 1), PATIENCE)
+                                        .join()
+                                == Verdict.GOOD);
+        if (stored) {
+            failuresInARow.remove(node);
+        } else {
+            failuresInARow.merge(node, 1, Integer::sum);
+            failed.add(node);
+        }
+        return stored;
+    }
+
+    private CompletableFuture<Boolean> commit(Session session, Stripe stripe, int index, Stripe.Fragment copy) {
+        Records.Location from = RecordCodec.encode(stripe.location(index));
+        Commands.Command.Builder command = copy.equals(stripe.fragments().get(index))
+                ? Commands.Command.newBuilder().setAcknowledge(from)
+                : Commands.Command.newBuilder()
+                        .setMove(Commands.Move.newBuilder()
+                                .setFrom(from)
+                                .setNode(copy.node().name())
+                                .setPlacement(copy.placement()));
+        return session.submit(command)
+                .thenApply(result -> {
+                    boolean placed = result.getMoved() || !command.hasMove();
+                    count(stripe, placed ? 1 : 0);
+                    return placed;
+                })
+                // The target has begun to drain. A sweep finds the copy.
+                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof ErrnoException
+                        ? completedFuture(false)
+                        : failedFuture(failure));
+    }
+
+    private void count(Stripe stripe, int fragments) {
+        work.count("fragments", fragments);
+        work.count(
+                "bytes",
+                (long) fragments * work.client.stripes().layout(stripe.length()).fragmentBytes());
+    }
+}

@@ -1,0 +1,182 @@
+package awefs.upkeep;
+
+import awefs.data.Usage;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.meta.RecordCodec;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+
+/** Finds the fragments that nodes have lost, and rebuilds them, the most endangered stripes first. */
+public final class Repair {
+    private static final int STRIPES_PER_PAGE = 64;
+
+    /** A stripe that a writer has just changed may need another turn. */
+    private static final int MAX_PASSES = 3;
+
+    private final Work work;
+    private final Attendance nodes;
+    private final Predicate<NodeId> givenUp;
+    private final Mover mover;
+
+    /** Fragments on the nodes that are {@code givenUp} are rebuilt elsewhere, where there is another node for them. */
+    Repair(Work work, Attendance nodes, Predicate<NodeId> givenUp) {
+        this.work = work;
+        this.nodes = nodes;
+        this.givenUp = givenUp;
+        this.mover = new Mover(work, nodes);
+    }
+
+    /**
+     * The whole repair, as an operator asks for it. It waits for no absent node, and clears suspects that now behave.
+     */
+    public static void run(Work work) {
+        Attendance nodes = Attendance.take(work.client);
+        Repair repair = new Repair(work, nodes, node -> !nodes.isUp(node));
+        work.count("fragments", 0);
+        repair.survey();
+        repair.rebuild();
+        RegisterCare.repair(work, nodes, true);
+        if (!work.isDryRun()) {
+            Enrolment.spreadRevocations(work.client);
+            repair.conclude();
+        }
+    }
+
+    /**
+     * Marks as lacking what nodes say they lack, what suspects cannot show, and what lies on nodes that are given up.
+     */
+    void survey() {
+        Scrub scrub = new Scrub(work, nodes);
+        work.walkStripes("check", circumstances(), page -> {
+            Set<Location> lacking = new HashSet<>(Inventory.missing(work, nodes, page));
+            lacking.forEach(location -> work.blame(location.node(), Verdict.MISSING));
+            Set<NodeId> losers = lacking.stream().map(Location::node).collect(Collectors.toSet());
+            Map<Location, Verdict> wrong = scrub.check(page, node -> nodes.isSuspect(node) && nodes.isUp(node));
+            wrong.forEach((location, verdict) -> {
+                if (!losers.contains(location.node())) {
+                    work.blame(location.node(), verdict);
+                }
+            });
+            for (Stripe stripe : page) {
+                for (int index = 0; index < stripe.fragments().size(); index++) {
+                    if (givenUp.test(stripe.fragments().get(index).node())
+                            && mover.spareFor(stripe, index, Map.of()).isPresent()) {
+                        lacking.add(stripe.location(index));
+                    }
+                }
+            }
+            work.submitAll(lacking.stream()
+                    .map(location -> Commands.Command.newBuilder().setWithdraw(RecordCodec.encode(location)))
+                    .toList());
+            if (work.isDryRun()) {
+                lacking.addAll(wrong.keySet());
+                mover.carryOut(
+                        page.stream().map(stripe -> plan(stripe, lacking)).toList());
+            }
+        });
+        if (!work.isDryRun()) {
+            work.client.changeVolume(this::noteIncarnations);
+        }
+    }
+
+    /** What an earlier, unfinished survey has checked holds only while this stays the same. */
+    private String circumstances() {
+        return nodes.active().stream()
+                .map(node -> node + " " + givenUp.test(node) + " " + nodes.isSuspect(node) + " "
+                        + Optional.ofNullable(nodes.reports().get(node)).map(Usage.Report::incarnation))
+                .collect(Collectors.joining("\n"));
+    }
+
+    private void noteIncarnations(Records.Volume.Builder volume) {
+        for (int i = 0; i < volume.getMembersCount(); i++) {
+            Usage.Report report =
+                    nodes.reports().get(new NodeId(volume.getMembers(i).getName()));
+            if (report != null) {
+                volume.setMembers(i, volume.getMembers(i).toBuilder().setIncarnation(report.incarnation()));
+            }
+        }
+    }
+
+    /** Returns how many fragments were rebuilt. */
+    long rebuild() {
+        long total = 0;
+        for (int pass = 0; pass < MAX_PASSES && !work.isDryRun(); pass++) {
+            Attendance now = new Attendance(nodes.volume(), work.totals(), nodes.reports());
+            if (now.degradedStripes() == 0) {
+                break;
+            }
+            work.progress()
+                    .begin(
+                            "rebuild",
+                            now.degradedStripes()
+                                    * (now.totals().getStripeBytes()
+                                            / now.totals().getStripes()));
+            long rebuilt = 0;
+            StripePages pages = new StripePages(work.client.queries(), true, ByteString.EMPTY);
+            for (List<Stripe> page = pages.next(STRIPES_PER_PAGE);
+                    !page.isEmpty();
+                    page = pages.next(STRIPES_PER_PAGE)) {
+                rebuilt += mover.carryOut(
+                        page.stream().map(stripe -> plan(stripe, Set.of())).toList());
+                work.progress().advance(page.stream().mapToLong(Stripe::length).sum());
+            }
+            total += rebuilt;
+            if (rebuilt == 0 && nodes.active().stream().noneMatch(mover::hasFailed)) {
+                break;
+            }
+        }
+        return total;
+    }
+
+    private Mover.Plan plan(Stripe stripe, Set<Location> alsoLacking) {
+        Map<Integer, NodeId> targets = new TreeMap<>();
+        for (int index = 0; index < stripe.fragments().size(); index++) {
+            NodeId node = stripe.fragments().get(index).node();
+            if (stripe.fragments().get(index).acknowledged() && !alsoLacking.contains(stripe.location(index))) {
+                continue;
+            }
+            boolean mayLeave = (nodes.isUp(node) && (!mover.isUsable(node) || mover.hasFailed(node)))
+                    || givenUp.test(node)
+                    || !nodes.active().contains(node);
+            Optional<NodeId> target = mayLeave ? mover.spareFor(stripe, index, targets) : Optional.empty();
+            if (target.isPresent() || mover.isUsable(node)) {
+                targets.put(index, target.orElse(node));
+            }
+        }
+        return new Mover.Plan(stripe, targets);
+    }
+
+    private void conclude() {
+        work.submitAll(nodes.reports().keySet().stream()
+                .filter(node -> !mover.hasFailed(node))
+                .map(node -> Commands.Command.newBuilder().setPardon(node.name()))
+                .toList());
+        long left = StripePages.settledTotals(work.client).getDegradedStripesMap().values().stream()
+                .mapToLong(Long::longValue)
+                .sum();
+        work.count("degradedStripes", left);
+        nodes.active().stream()
+                .filter(mover::hasFailed)
+                .forEach(node -> work.fail(node + " does not keep what it is given; replace or drain it"));
+        Attendance after = new Attendance(nodes.volume(), work.totals(), nodes.reports());
+        nodes.activeButDown().stream()
+                .filter(node -> after.record(node).getFragments() > 0)
+                .forEach(node -> work.fail(
+                        node + " is down, and no other node can take its fragments; start it, or add a node"));
+        if (left > 0) {
+            work.fail(left
+                    + " stripes still lack fragments; see aweadm status, and aweadm fsck for files that are damaged");
+        }
+    }
+}

@@ -1,0 +1,212 @@
+package awefs.upkeep;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.client.FileCommits;
+import awefs.client.Session;
+import awefs.client.TestVolume;
+import awefs.client.VolumeClient;
+import awefs.coding.Geometry;
+import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.directory.FileChange;
+import awefs.directory.FragmentKey;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.meta.InodeId;
+import awefs.meta.Link;
+import awefs.meta.Mode;
+import awefs.meta.Name;
+import awefs.meta.RecordCodec;
+import awefs.meta.raft.RaftSettings;
+import awefs.meta.state.Audit;
+import awefs.register.Futures;
+import awefs.register.UnavailableException;
+import awefs.register.Upload;
+import awefs.rpc.RpcException;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+
+/** The moments at which upkeep could lose data, each brought about on purpose. */
+@Timeout(120)
+class UpkeepSafetyTest {
+    private static final byte[] DATA = "some bytes that must survive".getBytes(UTF_8);
+
+    private TestVolume volume;
+    private VolumeClient client;
+    private Session session;
+    private int files;
+
+    @BeforeEach
+    void start(@TempDir Path directory) {
+        volume = new TestVolume(directory, new Redundancy(1, 1), 4, 1, RaftSettings.STANDARD).startAndFormat();
+        client = volume.client();
+        session = client.sessions().joined().join();
+    }
+
+    @AfterEach
+    void stop() {
+        volume.close();
+    }
+
+    private Upload upload() {
+        Upload upload = session.upload(DATA, new Range(0, DATA.length)).join();
+        upload.settled().join();
+        return upload;
+    }
+
+    private InodeId commit(Upload upload) {
+        Commands.Make.Builder make = Commands.Make.newBuilder()
+                .setName(new Link(InodeId.ROOT, Name.of("f" + ++files)).encode())
+                .setMode(Mode.REGULAR);
+        InodeId file = new InodeId(client.run(Commands.Command.newBuilder().setMake(make))
+                .getInodes(0)
+                .getId());
+        new FileCommits(client)
+                .commit(session, file, new FileChange.Append(upload.stripe()), List.of(upload), Instant.now())
+                .join();
+        return file;
+    }
+
+    private Report run(Consumer<Work> job) {
+        return Work.run("job", volume.client(), Work.Pace.FULL_SPEED, job).orElseThrow();
+    }
+
+    private boolean isStored(Location location) {
+        return client.members()
+                .node(location.node())
+                .read(location.key(), List.of(Range.ALL))
+                .join()
+                .isPresent();
+    }
+
+    private Location plant(Stripe stripe, long placement) {
+        Location location =
+                new Location(new NodeId("d1"), new FragmentKey(FragmentKey.FILE_SPACE, stripe.id(), 0, placement));
+        client.members().node(location.node()).write(location.key(), DATA).join();
+        return location;
+    }
+
+    @Test
+    void aSweepSparesWhatCanStillBeCommittedAndFreesTheRest() {
+        Stripe open = upload().stripe();
+        Upload live = upload();
+        commit(live);
+        Location moving = plant(
+                live.stripe(),
+                client.run(Commands.Command.newBuilder().setReservePlacements(1))
+                        .getFirstPlacement());
+
+        run(GarbageCollection::run);
+        assertThat(open.locations()).as("uploaded, not yet committed").allMatch(this::isStored);
+        assertThat(isStored(moving)).as("copied, not yet moved").isTrue();
+
+        client.sessions().close();
+        run(GarbageCollection::run);
+        assertThat(open.locations()).noneMatch(this::isStored);
+        assertThat(isStored(moving)).isFalse();
+        assertThat(live.stripe().locations()).allMatch(this::isStored);
+    }
+
+    @Test
+    void noLiveFragmentIsFreedWhenTheMetadataGoesAwayInMidCollection() {
+        List<Upload> uploads = Stream.generate(this::upload).limit(5).toList();
+        uploads.forEach(this::commit);
+        AtomicBoolean gone = new AtomicBoolean();
+        volume.intercept("m1", honest -> request -> {
+            gone.compareAndSet(
+                    false, request.parse(MetaWire.Request.parser()).getQuery().hasUnused());
+            return gone.get() ? failedFuture(new RpcException("gone")) : honest.handle(request);
+        });
+        VolumeClient impatient = VolumeClient.open(volume.config().withTimeout(Duration.ofSeconds(2)));
+
+        assertThatThrownBy(() -> Work.run("gc", impatient, Work.Pace.FULL_SPEED, GarbageCollection::run))
+                .isInstanceOf(UnavailableException.class);
+
+        assertThat(gone).isTrue();
+        volume.intercept("m1", UnaryOperator.identity());
+        impatient.close();
+        uploads.forEach(upload -> assertThat(upload.stripe().locations()).allMatch(this::isStored));
+    }
+
+    @Test
+    void aDrainWaitsForAStripeThatWasPlacedBeforeItBegan() throws Exception {
+        Upload early = upload();
+        String leaving = early.stripe().fragments().get(0).node().name();
+        CompletableFuture<Report> drain = CompletableFuture.supplyAsync(
+                () -> run(work -> NodeChanges.drain(work, leaving)), task -> new Thread(task).start());
+        assertThatThrownBy(() -> drain.get(4, TimeUnit.SECONDS)).isInstanceOf(TimeoutException.class);
+
+        commit(early);
+
+        assertThat(drain.get().counts()).containsEntry("fragments", 1L);
+        assertThat(NodeChanges.member(client.volume(), leaving).getState()).isEqualTo(Records.Member.State.DRAINED);
+    }
+
+    @Test
+    void aPausedWalkGoesOnWhereItStopped() {
+        Futures.all(IntStream.range(0, 150)
+                        .mapToObj(i -> session.upload(DATA, new Range(0, 1)))
+                        .toList())
+                .join()
+                .forEach(this::commit);
+        assertThat(Work.run("scrub", client, new Work.Pace(false, 0, Progress.NONE, () -> true), Scrub::run))
+                .isEmpty();
+        assertThat(run(Scrub::run).counts().get("stripes")).isBetween(1L, 149L);
+        assertThat(run(Scrub::run).counts().get("stripes")).isEqualTo(150);
+    }
+
+    @Test
+    void theMostEndangeredStripesComeFirst() {
+        List<Upload> uploads = List.of(upload(), upload());
+        uploads.forEach(this::commit);
+        Stream.of(
+                        uploads.get(0).stripe().location(0),
+                        uploads.get(1).stripe().location(0),
+                        uploads.get(1).stripe().location(1))
+                .forEach(lost -> client.run(Commands.Command.newBuilder().setWithdraw(RecordCodec.encode(lost))));
+        assertThat(new StripePages(client.queries(), true, ByteString.EMPTY).next(10))
+                .extracting(Stripe::id)
+                .containsExactly(
+                        uploads.get(1).stripe().id(), uploads.get(0).stripe().id());
+    }
+
+    @Test
+    void theAuditNoticesAnyRowThatIsMissing() {
+        commit(upload());
+        List<Records.Rows.Row> rows = new ArrayList<>();
+        Export.read(client, page -> rows.addAll(page.getRowsList()));
+        for (Records.Rows.Row left : rows) {
+            Audit audit = new Audit(Geometry.STANDARD);
+            rows.stream().filter(row -> row != left).forEach(audit::add);
+            char kind = (char) left.getKey().byteAt(0);
+            assertThat(audit.problems().isEmpty())
+                    .as("without a row of kind %s", kind)
+                    .isEqualTo("BDEIS".indexOf(kind) < 0);
+        }
+    }
+}

@@ -1,0 +1,66 @@
+package awefs.cli;
+
+import awefs.client.VolumeClient;
+import awefs.config.RefusedException;
+import awefs.upkeep.Enrolment;
+import java.util.List;
+import java.util.stream.Stream;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Parameters;
+import picocli.CommandLine.ParentCommand;
+
+@Command(
+        name = "client",
+        description = "Decides which machines may use the volume.",
+        footer = "  aweadm -c volume.toml client add laptop")
+final class ClientCommands {
+    @ParentCommand
+    Aweadm aweadm;
+
+    /** One row of {@code client list}. */
+    record Listed(String name, int slot, boolean revoked) {}
+
+    @Command(
+            description = "Writes the bundle with which one more machine can mount the volume.",
+            footer = "  aweadm -c volume.toml client add laptop")
+    void add(@Parameters(paramLabel = "NAME", converter = Parsers.PlainName.class) String name) {
+        try (VolumeClient client = VolumeClient.open(aweadm.config())) {
+            System.out.println("Copy " + Enrolment.add(client, name)
+                    + " to that machine, and mount its volume.toml. It holds the volume key.");
+        }
+    }
+
+    @Command(
+            description = "Makes every node refuse a client, for good.",
+            footer = "  aweadm -c volume.toml client revoke laptop")
+    void revoke(@Parameters(paramLabel = "NAME") String name) {
+        try (VolumeClient client = VolumeClient.open(aweadm.config())) {
+            List<String> untold = Enrolment.revoke(client, name);
+            if (!untold.isEmpty()) {
+                throw new RefusedException(name + " is revoked, but " + untold
+                        + " could not be told; start them, and upkeep or this command will");
+            }
+            System.out.println("Every node now refuses " + name + ".");
+        }
+    }
+
+    @Command(description = "Lists the clients.", footer = "  aweadm -c volume.toml client list")
+    void list(@Mixin Output output) {
+        try (VolumeClient client = VolumeClient.open(aweadm.config())) {
+            List<Listed> clients = Enrolment.clients(client.volume()).stream()
+                    .map(known -> new Listed(known.getName(), known.getSlot(), Enrolment.isRevoked(known)))
+                    .toList();
+            output.print(
+                    clients,
+                    all -> Output.table(Stream.concat(
+                                    Stream.of(List.of("CLIENT", "SLOT", "STATE")),
+                                    all.stream()
+                                            .map(one -> List.of(
+                                                    one.name(),
+                                                    Integer.toString(one.slot()),
+                                                    one.revoked() ? "revoked" : "enrolled")))
+                            .toList()));
+        }
+    }
+}

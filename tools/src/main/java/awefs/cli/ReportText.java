@@ -1,0 +1,52 @@
+package awefs.cli;
+
+import awefs.config.Units;
+import awefs.upkeep.FileLocation;
+import awefs.upkeep.Report;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.stream.Collectors;
+
+/** The results of jobs, for a person. */
+final class ReportText {
+    private ReportText() {}
+
+    static String report(Report report) {
+        List<String> lines = new ArrayList<>();
+        String counts = report.counts().entrySet().stream()
+                .map(count -> count.getKey().equals("bytes")
+                        ? Units.formatSize(count.getValue())
+                        : count.getValue() + " "
+                                + count.getKey().replaceAll("\\p{Upper}", " $0").toLowerCase(Locale.ROOT))
+                .collect(Collectors.joining(", "));
+        lines.add(report.job()
+                + (report.dryRun() ? " (dry run)" : "")
+                + (report.ok() ? ": done" : ": problems found")
+                + (counts.isEmpty() ? "" : "; " + counts));
+        report.nodes()
+                .forEach((node, verdicts) -> lines.add("  " + node + ": "
+                        + verdicts.entrySet().stream()
+                                .map(count -> count.getValue() + " " + count.getKey())
+                                .collect(Collectors.joining(", "))));
+        report.damagedFiles().forEach(path -> lines.add("  damaged: " + path));
+        lines.addAll(report.messages());
+        return String.join("\n", lines);
+    }
+
+    static String location(FileLocation file) {
+        List<List<String>> rows = new ArrayList<>();
+        rows.add(List.of("BLOCK", "STRIPE", "USED", "FRAGMENTS"));
+        for (FileLocation.Block block : file.blocks()) {
+            for (FileLocation.StripeView stripe : block.stripes()) {
+                String fragments = stripe.fragments().stream()
+                        .map(fragment -> fragment.node() + ":" + fragment.health())
+                        .collect(Collectors.joining(" "));
+                rows.add(List.of(
+                        Long.toString(block.index()), stripe.id(), Units.formatSize(stripe.usedBytes()), fragments));
+            }
+        }
+        return "%s: inode %d, %s\n%s"
+                .formatted(file.path(), file.inode(), Units.formatSize(file.sizeBytes()), Output.table(rows));
+    }
+}
