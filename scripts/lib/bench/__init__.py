@@ -1,0 +1,1 @@
+"""The benchmark behind scripts/bench. It needs root, to drop caches and to make network namespaces."""

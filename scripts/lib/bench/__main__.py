@@ -1,0 +1,35 @@
+"""Reads the command line, and runs one suite in a scratch directory."""
+
+import argparse
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+from . import compare, measurements
+
+SUITES = {
+    "copy": measurements.copy,
+    "faults": measurements.faults,
+    "scale": measurements.scale,
+    "sizes": measurements.sizes,
+    "upkeep": measurements.upkeep,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description="Measures AWEFS; see docs/performance.md.")
+    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", *SUITES])
+    parser.add_argument("--runs", type=int, default=3, help="passes after the warm-up, for compare (default: 3)")
+    parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, default=list(compare.SYSTEMS))
+    parser.add_argument("--dir", default="/var/tmp", help="a directory on the disk to use (default: /var/tmp)")
+    arguments = parser.parse_args()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    with tempfile.TemporaryDirectory(prefix="awefs-bench-", dir=arguments.dir) as scratch:
+        if arguments.suite == "compare":
+            compare.run(Path(scratch), arguments.systems, arguments.runs)
+        else:
+            SUITES[arguments.suite](Path(scratch))
+
+
+main()
