@@ -80,7 +80,7 @@
           </execution>
         </executions>
       </plugin>
-      <!-- Last, because the launcher's date tells the scripts when the build finished. -->
+      <!-- After the jars, because the launcher's date tells the scripts when they were built. -->
       <plugin>
         <artifactId>maven-resources-plugin</artifactId>
         <executions>
@@ -98,6 +98,27 @@
                   <directory>src/main/dist</directory>
                 </resource>
               </resources>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
+        <groupId>org.codehaus.mojo</groupId>
+        <artifactId>exec-maven-plugin</artifactId>
+        <version>3.5.1</version>
+        <executions>
+          <execution>
+            <id>class-archive</id>
+            <phase>verify</phase>
+            <goals>
+              <goal>exec</goal>
+            </goals>
+            <configuration>
+              <executable>bash</executable>
+              <arguments>
+                <argument>${distribution}/lib/launch</argument>
+                <argument>prepare</argument>
+              </arguments>
             </configuration>
           </execution>
         </executions>

@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
  */
 public record SealedEntry(int row, long version, byte[] bytes) {
     /** Clients write nothing larger, so a transport may refuse it. */
-    public static final int MAX_BYTES = 8 << 20;
+    public static final int MAX_BYTES = 4 << 20;
 
     @Override
     public boolean equals(@Nullable Object other) {

@@ -21,7 +21,7 @@ public final class DirectoryClient implements DirectoryNode {
     private static final int SMALL_REPLY_BYTES = 256 << 10;
 
     /** Parsed, a reply of countless empty entries takes many times its size, so it gets less than a whole frame. */
-    private static final int ENTRIES_BYTES = SealedEntry.MAX_BYTES + SMALL_REPLY_BYTES;
+    private static final int ENTRIES_BYTES = 2 * SealedEntry.MAX_BYTES + SMALL_REPLY_BYTES;
 
     private final RpcClient rpc;
 

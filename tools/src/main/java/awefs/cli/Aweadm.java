@@ -51,7 +51,8 @@ import picocli.CommandLine.Spec;
             NodeCommands.class,
             ClientCommands.class,
             RegisterCommands.class,
-            ClusterCommands.class
+            ClusterCommands.class,
+            Rehearsal.class
         })
 final class Aweadm {
     private static final String EXAMPLE = "  aweadm -c volume.toml ";

@@ -99,8 +99,15 @@ final class ClusterCommands {
     void fault(
             @Parameters(paramLabel = "DIR") Path directory,
             @Parameters(paramLabel = "NODE") String node,
-            @Parameters(paramLabel = "FAULT", description = "One of ${COMPLETION-CANDIDATES}.") Fault fault) {
-        new LocalCluster(directory).fault(node, fault);
+            @Parameters(paramLabel = "FAULT", description = "One of ${COMPLETION-CANDIDATES}.") Fault fault,
+            @Option(
+                            names = "--delay",
+                            paramLabel = "DURATION",
+                            defaultValue = "2s",
+                            converter = Parsers.Delay.class,
+                            description = "How late a slow node answers (default: 2s).")
+                    Duration delay) {
+        new LocalCluster(directory).fault(node, fault, delay);
         System.out.println(
                 fault == Fault.NONE ? node + " is honest again." : node + " now has the fault " + fault + ".");
     }

@@ -2,6 +2,7 @@ package awefs.cli;
 
 import awefs.config.NodeConfig;
 import awefs.config.Settings;
+import awefs.config.Units;
 import awefs.config.VolumeConfig;
 import java.time.Duration;
 import java.util.function.Function;
@@ -23,6 +24,13 @@ final class Parsers {
         @Override
         public Duration convert(String text) {
             return parse(text, VolumeConfig::waitingTime);
+        }
+    }
+
+    static final class Delay implements ITypeConverter<Duration> {
+        @Override
+        public Duration convert(String text) {
+            return parse(text, Units::parseDuration);
         }
     }
 

@@ -7,6 +7,7 @@ import awefs.meta.raft.MetaDaemon;
 import awefs.meta.raft.RaftSettings;
 import awefs.rpc.Daemon;
 import awefs.rpc.Service;
+import java.time.Duration;
 import java.util.function.UnaryOperator;
 
 /** Starts a node of either role in this process. */
@@ -21,8 +22,10 @@ public final class Daemons {
     public static Daemon startFallible(NodeConfig node) {
         FaultSwitch fault = new FaultSwitch(node.directory());
         return start(node, honest -> {
-            fault.set(Fault.NONE);
-            return node.role() == Role.DATA ? new LyingDataService(honest, fault) : honest;
+            fault.set(Fault.NONE, Duration.ZERO);
+            return node.role() == Role.DATA
+                    ? new LyingDataService(honest, fault)
+                    : request -> fault.delay(fault.get(), () -> honest.handle(request));
         });
     }
 

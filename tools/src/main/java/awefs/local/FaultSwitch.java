@@ -10,11 +10,14 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
 /** A file in a node's directory that names its fault. The node looks at each request, so a change counts at once. */
 final class FaultSwitch {
+    private static final List<String> HONEST = List.of(Fault.NONE.name(), "0");
+
     private final Path file;
 
     FaultSwitch(Path bundle) {
@@ -22,19 +25,24 @@ final class FaultSwitch {
     }
 
     Fault get() {
+        return Fault.valueOf(read().get(0));
+    }
+
+    /** The fault, and how many milliseconds late a slow node is. */
+    private List<String> read() {
         try {
-            return file.toFile().exists() ? Fault.valueOf(Files.readString(file).strip()) : Fault.NONE;
+            return file.toFile().exists() ? Files.readAllLines(file) : HONEST;
         } catch (IOException justRemoved) {
-            return Fault.NONE;
+            return HONEST;
         }
     }
 
-    void set(Fault fault) {
+    void set(Fault fault, Duration delay) {
         try {
             if (fault == Fault.NONE) {
                 Files.deleteIfExists(file);
             } else {
-                TextFiles.write(file, fault.name() + "\n");
+                TextFiles.write(file, fault.name() + "\n" + delay.toMillis() + "\n");
             }
         } catch (IOException e) {
             throw RefusedException.cannot("remove", file, e);
@@ -47,8 +55,10 @@ final class FaultSwitch {
         switch (fault) {
             case SILENT -> failWhenSpeaking(reply);
             case SLOW -> {
+                Duration delay = Duration.ofMillis(Long.parseLong(read().get(1)));
                 CompletableFuture<Packet> early = answer.get();
-                Network.SHARED.after(Duration.ofSeconds(2), () -> Futures.forward(early, reply));
+                early.whenComplete(
+                        (packet, failure) -> Network.SHARED.after(delay, () -> Futures.forward(early, reply)));
             }
             default -> Futures.forward(answer.get(), reply);
         }

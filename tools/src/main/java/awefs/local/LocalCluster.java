@@ -113,20 +113,23 @@ public final class LocalCluster {
         return running.size();
     }
 
-    public void fault(String name, Fault fault) {
+    /** A slow node answers {@code delay} late. */
+    public void fault(String name, Fault fault, Duration delay) {
         VolumeConfig config = config();
         if (!names(config).contains(name)) {
             throw new RefusedException(
                     "the cluster has no node " + name + "; " + Spelling.suggest(name, names(config)));
         }
-        if (config.replicas().stream().anyMatch(replica -> replica.name().equals(name))) {
+        boolean honest = fault == Fault.NONE || fault == Fault.SLOW;
+        if (!honest
+                && config.replicas().stream().anyMatch(replica -> replica.name().equals(name))) {
             throw new RefusedException(
                     name + " is a metadata replica, which is trusted not to lie; choose a data node");
         }
         if (pid(name).isEmpty()) {
             throw new RefusedException(name + " is not running in this cluster; start it with aweadm cluster up");
         }
-        new FaultSwitch(home.bundle(name)).set(fault);
+        new FaultSwitch(home.bundle(name)).set(fault, delay);
     }
 
     private static void stop(List<Long> pids) {
