@@ -122,9 +122,13 @@ class OperatorTest {
                     with open('ab'[i % 2] + '/rewritten', 'r+b') as f: f.seek(i * 20000); f.write(os.urandom(1 << 20))
                 sh('aweadm cluster up cluster')
                 crashed = os.open('b/crashed', os.O_CREAT | os.O_WRONLY)
-                sh('kill -STOP $(cat cluster/m?/pid)')
-                os.write(crashed, bytes(4 << 20)); time.sleep(1)
-                sh('kill -9 $(cat b.pid); kill -CONT $(cat cluster/m?/pid); fusermount3 -uz b')
+                os.write(crashed, b'x'); os.fsync(crashed)
+                def tell(number, *files):
+                    for file in files: os.kill(int(get(file)), number)
+                replicas = [f'cluster/m{i}/pid' for i in (1, 2, 3)]
+                tell(signal.SIGSTOP, *replicas)
+                os.write(crashed, bytes(8 << 20)); time.sleep(1)
+                tell(signal.SIGKILL, 'b.pid'); tell(signal.SIGCONT, *replicas)
                 os._exit(0)
                 """);
         assertThat(job("gc --dry-run").counts().get("bytes")).isGreaterThan(20 << 20);
