@@ -129,6 +129,9 @@ public final class Caretaker implements AutoCloseable {
         attempt("gc", isDue("gc", config.gcEvery()), GarbageCollection::run);
         attempt("scrub", isDue("scrub", config.scrubEvery()), work -> {
             Scrub.run(work);
+            if (!work.isOk()) {
+                RegisterCare.repair(work, nodes, false);
+            }
             Fsck.run(work);
         });
     }

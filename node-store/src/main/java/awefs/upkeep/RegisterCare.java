@@ -43,7 +43,7 @@ public final class RegisterCare {
         if (!work.isDryRun()) {
             followMembers(work.client, nodes, mayStart);
         }
-        forEachDamaged(work, nodes, new Range(0, 1), (registers, register, damage) -> {
+        forEachDamaged(work, nodes, (registers, register, damage) -> {
             if (registers.current(register).pointer().length()
                     > Runtime.getRuntime().maxMemory() / 3) {
                 work.fail("a register is too large to repair inside a mount; run aweadm repair");
@@ -56,7 +56,7 @@ public final class RegisterCare {
         });
     }
 
-    static void forEachDamaged(Work work, Attendance nodes, Range checked, OnDamage onDamage) {
+    static void forEachDamaged(Work work, Attendance nodes, OnDamage onDamage) {
         if (work.client.volume().getDirectory().getEpoch() == 0) {
             return;
         } else if (work.client.config().slot() < 0) {
@@ -68,7 +68,7 @@ public final class RegisterCare {
             for (; !page.isEmpty(); page = registers.list(page.get(page.size() - 1), REGISTERS_PER_PAGE)) {
                 for (RegisterId register : page) {
                     Value value = registers.current(register);
-                    Map<NodeId, Verdict> damage = damage(work, nodes, value, checked);
+                    Map<NodeId, Verdict> damage = damage(work, nodes, value);
                     // A value that was replaced meanwhile has rightly been freed.
                     if (damage != null && registers.current(register).equals(value)) {
                         onDamage.found(registers, register, damage);
@@ -79,16 +79,17 @@ public final class RegisterCare {
     }
 
     /** Null if the value needs nothing. */
-    private static @Nullable Map<NodeId, Verdict> damage(Work work, Attendance nodes, Value value, Range checked) {
+    private static @Nullable Map<NodeId, Verdict> damage(Work work, Attendance nodes, Value value) {
         Map<NodeId, Verdict> damage = new ConcurrentHashMap<>();
         AtomicBoolean leaving = new AtomicBoolean();
         work.inParallel(value.stripes().values(), stripe -> {
+            work.throttle(stripe.length());
             for (int index = 0; index < stripe.fragments().size(); index++) {
                 NodeId node = stripe.fragments().get(index).node();
                 if (!nodes.active().contains(node)) {
                     leaving.set(true);
                 } else if (nodes.isUp(node)) {
-                    Optional.of(Verdict.of(work.client, stripe, index, checked, PATIENCE)
+                    Optional.of(Verdict.of(work.client, stripe, index, Range.ALL, PATIENCE)
                                     .join())
                             .filter(Verdict::isBad)
                             .ifPresent(verdict -> damage.put(node, verdict));

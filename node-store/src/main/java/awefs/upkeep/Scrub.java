@@ -43,8 +43,7 @@ public final class Scrub {
             work.count("stripes", page.size());
             work.count("bytes", page.stream().mapToLong(Stripe::length).sum());
         });
-        RegisterCare.forEachDamaged(
-                work, nodes, Range.ALL, (registers, register, damage) -> damage.forEach(scrub::report));
+        RegisterCare.forEachDamaged(work, nodes, (registers, register, damage) -> damage.forEach(scrub::report));
         work.notes.noteRun("scrub");
     }
 
