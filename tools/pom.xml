@@ -36,6 +36,14 @@
       <groupId>me.tongfei</groupId>
       <artifactId>progressbar</artifactId>
     </dependency>
+    <dependency>
+      <groupId>io.prometheus</groupId>
+      <artifactId>prometheus-metrics-core</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.prometheus</groupId>
+      <artifactId>prometheus-metrics-exposition-textformats</artifactId>
+    </dependency>
   </dependencies>
 
   <build>
@@ -86,7 +94,7 @@
         <executions>
           <execution>
             <id>launcher</id>
-            <phase>verify</phase>
+            <phase>package</phase>
             <goals>
               <goal>copy-resources</goal>
             </goals>
@@ -109,7 +117,7 @@
         <executions>
           <execution>
             <id>class-archive</id>
-            <phase>verify</phase>
+            <phase>package</phase>
             <goals>
               <goal>exec</goal>
             </goals>
@@ -125,4 +133,153 @@
       </plugin>
     </plugins>
   </build>
+
+  <profiles>
+    <!-- The tarball and the .deb. The scripts of a checkout need neither, and pass -DskipPackages. -->
+    <profile>
+      <id>packages</id>
+      <activation>
+        <property>
+          <name>!skipPackages</name>
+        </property>
+      </activation>
+      <build>
+        <plugins>
+          <plugin>
+            <groupId>org.codehaus.mojo</groupId>
+            <artifactId>exec-maven-plugin</artifactId>
+            <executions>
+              <execution>
+                <id>manuals</id>
+                <phase>package</phase>
+                <goals>
+                  <goal>exec</goal>
+                </goals>
+                <configuration>
+                  <executable>bash</executable>
+                  <arguments>
+                    <argument>${distribution}/lib/launch</argument>
+                    <argument>aweadm</argument>
+                    <argument>manuals</argument>
+                    <argument>${distribution}/share</argument>
+                  </arguments>
+                </configuration>
+              </execution>
+            </executions>
+          </plugin>
+          <plugin>
+            <artifactId>maven-assembly-plugin</artifactId>
+            <version>3.8.0</version>
+            <executions>
+              <execution>
+                <phase>package</phase>
+                <goals>
+                  <goal>single</goal>
+                </goals>
+                <configuration>
+                  <finalName>awefs-${project.version}</finalName>
+                  <appendAssemblyId>false</appendAssemblyId>
+                  <attach>false</attach>
+                  <tarLongFileMode>posix</tarLongFileMode>
+                  <descriptors>src/main/assembly/tarball.xml</descriptors>
+                </configuration>
+              </execution>
+            </executions>
+          </plugin>
+          <plugin>
+            <groupId>org.vafer</groupId>
+            <artifactId>jdeb</artifactId>
+            <version>1.15</version>
+            <executions>
+              <execution>
+                <phase>package</phase>
+                <goals>
+                  <goal>jdeb</goal>
+                </goals>
+                <configuration>
+                  <deb>${project.build.directory}/awefs_${project.version}_all.deb</deb>
+                  <controlDir>${project.basedir}/src/main/deb</controlDir>
+                  <!-- The maintainer scripts' own [[ ]] must not be taken for placeholders. -->
+                  <openReplaceToken>@@</openReplaceToken>
+                  <closeReplaceToken>@@</closeReplaceToken>
+                  <attach>false</attach>
+                  <dataSet>
+                    <data>
+                      <type>directory</type>
+                      <src>${distribution}</src>
+                      <includes>lib/*.jar,lib/*.so</includes>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/usr/lib/awefs</prefix>
+                      </mapper>
+                    </data>
+                    <data>
+                      <type>directory</type>
+                      <src>${distribution}</src>
+                      <includes>bin/*,lib/launch</includes>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/usr/lib/awefs</prefix>
+                        <filemode>755</filemode>
+                      </mapper>
+                    </data>
+                    <data>
+                      <type>directory</type>
+                      <src>${distribution}/share</src>
+                      <includes>man/**,bash-completion/**</includes>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/usr/share</prefix>
+                      </mapper>
+                    </data>
+                    <data>
+                      <type>directory</type>
+                      <src>${distribution}/share/systemd</src>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/usr/lib/systemd/system</prefix>
+                      </mapper>
+                    </data>
+                    <data>
+                      <type>directory</type>
+                      <src>${distribution}/share</src>
+                      <includes>prometheus/*</includes>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/usr/share/doc/awefs</prefix>
+                      </mapper>
+                    </data>
+                    <data>
+                      <type>directory</type>
+                      <src>${maven.multiModuleProjectDirectory}</src>
+                      <includes>README.md,docs/**</includes>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/usr/share/doc/awefs</prefix>
+                      </mapper>
+                    </data>
+                    <data>
+                      <type>link</type>
+                      <linkName>/usr/bin/awefs</linkName>
+                      <linkTarget>../lib/awefs/bin/awefs</linkTarget>
+                    </data>
+                    <data>
+                      <type>link</type>
+                      <linkName>/usr/bin/aweadm</linkName>
+                      <linkTarget>../lib/awefs/bin/aweadm</linkTarget>
+                    </data>
+                    <data>
+                      <type>link</type>
+                      <linkName>/usr/sbin/mount.awefs</linkName>
+                      <linkTarget>/usr/lib/awefs/bin/mount.awefs</linkTarget>
+                    </data>
+                  </dataSet>
+                </configuration>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
+  </profiles>
 </project>

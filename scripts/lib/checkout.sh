@@ -86,7 +86,7 @@ build_if_needed() {
         echo "Building AWEFS. The first build downloads its libraries and takes a minute or two." >&2
         # Running daemons keep the files that they have open, which overwriting them would not allow.
         rm -rf "$built"
-        maven --quiet -DskipTests --projects tools --also-make verify >&2 9>&- ||
+        maven --quiet -DskipTests -DskipPackages --projects tools --also-make package >&2 9>&- ||
             die "the build failed; see the messages above"
     ) 9<"$root/pom.xml"
 }

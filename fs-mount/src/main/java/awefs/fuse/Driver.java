@@ -13,6 +13,13 @@ public interface Driver {
     /** The filesystem type that mounts show. */
     String TYPE = "fuse.awefs";
 
+    /** Hears of each request that has been served. */
+    interface Observer {
+        Observer NONE = (operation, nanos, errno) -> {};
+
+        void served(String operation, long nanos, int errno);
+    }
+
     /** The driver that {@code --driver} names. */
     enum Choice {
         AUTO,
@@ -47,7 +54,7 @@ public interface Driver {
      * @param options for libfuse, separated by commas
      * @return completes when the filesystem has been unmounted
      */
-    CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options);
+    CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options, Observer observer);
 
     /** libfuse prints its own reason to standard error. */
     static RefusedException cannotMount(Path mountPoint) {

@@ -52,14 +52,14 @@ final class InodeDriver implements Driver {
     }
 
     @Override
-    public CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options) {
+    public CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options, Observer observer) {
         long tableBytes = (long) SLOTS.size() * Long.BYTES;
         long table = Native.allocate(tableBytes);
         Native.MEMORY.putLong(table, Upcalls.functionPointer((data, connection, c, d, e, f) -> negotiate(connection)));
         new InodeOperations(vfs)
                 .handlers()
                 .forEach((name, handler) -> Native.MEMORY.putLong(
-                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(name, handler)));
+                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(name, handler, observer)));
 
         long args = Native.allocate(3L * Long.BYTES);
         Native.MEMORY.putInt(args, 3);
@@ -82,9 +82,10 @@ final class InodeDriver implements Driver {
         });
     }
 
-    private long callback(String name, Consumer<InodeRequest> handler) {
+    private long callback(String name, Consumer<InodeRequest> handler, Observer observer) {
         return Upcalls.functionPointer((pointer, a, b, c, d, e) -> {
             InodeRequest request = new InodeRequest(fuse, pointer, a, b, c, d, e);
+            long startNanos = System.nanoTime();
             int errno = Errno.EIO.number();
             try {
                 handler.accept(request);
@@ -93,6 +94,7 @@ final class InodeDriver implements Driver {
                 errno = Upcalls.errno(name, failure);
             } finally {
                 request.finish(errno);
+                observer.served(name, System.nanoTime() - startNanos, errno);
             }
             return 0;
         });

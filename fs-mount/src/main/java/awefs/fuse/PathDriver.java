@@ -42,13 +42,13 @@ final class PathDriver implements Driver {
     }
 
     @Override
-    public CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options) {
+    public CompletableFuture<Void> mount(Vfs vfs, Path mountPoint, String options, Observer observer) {
         OperationTable table = new OperationTable();
         Pointer memory = Struct.getMemory(table);
         memory.putByte(table.offsetOf("flag_nullpath_ok"), FLAGS);
         new PathOperations(vfs)
                 .handlers()
-                .forEach((name, handler) -> memory.putAddress(table.offsetOf(name), callback(name, handler)));
+                .forEach((name, handler) -> memory.putAddress(table.offsetOf(name), callback(name, handler, observer)));
 
         List<String> arguments = List.of("awefs", "-f", "-o", options + OPTIONS, mountPoint.toString());
         long results = Native.allocate(2L * Long.BYTES);
@@ -75,14 +75,25 @@ final class PathDriver implements Driver {
         });
     }
 
-    private long callback(String name, ToIntFunction<PathRequest> handler) {
+    private long callback(String name, ToIntFunction<PathRequest> handler, Observer observer) {
         return Upcalls.functionPointer((a, b, c, d, e, f) -> {
             try {
-                return handler.applyAsInt(new PathRequest(caller(), UNLINKING.get(), a, b, c, d, e, f));
+                long startNanos = System.nanoTime();
+                int result = serve(name, handler, new PathRequest(caller(), UNLINKING.get(), a, b, c, d, e, f));
+                observer.served(name, System.nanoTime() - startNanos, Math.max(0, -result));
+                return result;
             } catch (Throwable failure) {
                 return -Upcalls.errno(name, failure);
             }
         });
+    }
+
+    private static int serve(String name, ToIntFunction<PathRequest> handler, PathRequest request) {
+        try {
+            return handler.applyAsInt(request);
+        } catch (RuntimeException failure) {
+            return -Upcalls.errno(name, failure);
+        }
     }
 
     private Caller caller() {

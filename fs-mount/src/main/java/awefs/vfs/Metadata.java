@@ -52,6 +52,7 @@ final class Metadata {
     private final Function<InodeId, @Nullable OpenFile> openFiles;
     private final Cache<InodeId, Known> cache = Caffeine.newBuilder()
             .maximumSize(MAX_CACHED)
+            .expireAfterWrite(Duration.ofMinutes(1))
             .executor(Runnable::run)
             .build();
 

@@ -36,7 +36,8 @@ public record FileLocation(String path, long inode, long sizeBytes, boolean heal
     /** Its health is "good", "missing", "wrong" or "unanswered", by a check of its first cell. */
     public record Fragment(int index, String node, String health) {}
 
-    public static FileLocation of(VolumeClient client, List<Name> path) {
+    /** Looks at the first {@code maxBlocks} blocks that are not holes. */
+    public static FileLocation of(VolumeClient client, List<Name> path, int maxBlocks) {
         String shown = path.stream().map(Name::toString).collect(Collectors.joining("/", "/", ""));
         Queries.Lookup.Builder lookup = Queries.Lookup.newBuilder().setParent(InodeId.ROOT.value());
         path.forEach(name -> lookup.addPath(name.bytes()));
@@ -48,9 +49,12 @@ public record FileLocation(String path, long inode, long sizeBytes, boolean heal
                 throw new RefusedException(shown + " has no blocks; name a regular file");
             }
             List<Block> blocks = new ArrayList<>();
-            for (long next = 0; next != Long.MAX_VALUE; ) {
+            for (long next = 0; next != Long.MAX_VALUE && blocks.size() < maxBlocks; ) {
                 BlockMap map = Futures.await(BlockMap.fetch(client.queries(), file.id(), next));
-                map.blocks().forEach((index, value) -> blocks.add(new Block(index, stripes(client, nodes, value))));
+                map.blocks().entrySet().stream()
+                        .limit(maxBlocks - blocks.size())
+                        .forEach(block ->
+                                blocks.add(new Block(block.getKey(), stripes(client, nodes, block.getValue()))));
                 next = map.end();
             }
             boolean healthy = blocks.stream()

@@ -26,6 +26,15 @@ record Notes(VolumeClient client) {
                 .setSetNote(Commands.Note.newBuilder().setName(name).setValue(value.toByteString())));
     }
 
+    /** How far an unfinished run of a job has come. */
+    Records.Cursor cursor(String job) {
+        return get("cursor " + job, Records.Cursor.parser());
+    }
+
+    void setCursor(String job, Records.Cursor cursor) {
+        put("cursor " + job, cursor);
+    }
+
     /** When a job last ran. Wall clocks only decide when a job is due, never what it frees. */
     Optional<Instant> lastRun(String job) {
         return Optional.of(RecordCodec.decode(get("ran " + job, Records.Time.parser())))

@@ -42,6 +42,7 @@ public final class Rebalance {
             work.fail(left + " fragments could not be moved; see aweadm status, then rebalance again");
         } else if (!work.isDryRun()) {
             work.notes.put("balanced", layout(nodes.volume()));
+            work.notes.noteRun("rebalance");
         }
     }
 

@@ -19,6 +19,8 @@ import java.util.stream.Collectors;
 
 /** Finds the fragments that nodes have lost, and rebuilds them, the most endangered stripes first. */
 public final class Repair {
+    static final String JOB = "repair";
+
     private static final int STRIPES_PER_PAGE = 64;
 
     /** A stripe that a writer has just changed may need another turn. */
@@ -58,7 +60,7 @@ public final class Repair {
      */
     void survey() {
         Scrub scrub = new Scrub(work, nodes);
-        work.walkStripes("check", circumstances(), page -> {
+        work.walkStripes(JOB, circumstances(), page -> {
             Set<Location> lacking = new HashSet<>(Inventory.missing(work, nodes, page));
             lacking.forEach(location -> work.blame(location.node(), Verdict.MISSING));
             Set<NodeId> losers = lacking.stream().map(Location::node).collect(Collectors.toSet());
@@ -87,6 +89,7 @@ public final class Repair {
         });
         if (!work.isDryRun()) {
             work.client.changeVolume(this::noteIncarnations);
+            work.notes.noteRun(JOB);
         }
     }
 

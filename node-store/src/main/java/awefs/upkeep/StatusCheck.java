@@ -75,7 +75,8 @@ public final class StatusCheck {
         return check.judge(true);
     }
 
-    private static Status withoutMetadata(VolumeConfig config, UnavailableException cause) {
+    /** What can be said when the metadata does not answer. */
+    public static Status withoutMetadata(VolumeConfig config, UnavailableException cause) {
         try (Connections connections = Connections.to(config)) {
             Records.Totals none = Records.Totals.getDefaultInstance();
             StatusCheck check = new StatusCheck(config.redundancy(), new NodeSurvey(connections).nodes(none), none);

@@ -100,8 +100,7 @@ public final class Work {
 
     /** Hands over every stripe, a page at a time. A walk that was cut short in the same circumstances goes on. */
     void walkStripes(String phase, String circumstances, Consumer<List<Stripe>> onPage) {
-        String cursor = "cursor " + phase;
-        Records.Cursor saved = Optional.of(notes.get(cursor, Records.Cursor.parser()))
+        Records.Cursor saved = Optional.of(notes.cursor(phase))
                 .filter(found -> !isDryRun() && found.getCircumstances().equals(circumstances))
                 .orElse(Records.Cursor.getDefaultInstance());
         StripePages pages = new StripePages(client.queries(), false, saved.getPosition());
@@ -118,8 +117,8 @@ public final class Work {
             doneBytes += pageBytes;
             boolean pause = pace.shouldPause().getAsBoolean();
             if (!isDryRun() && (pause || System.nanoTime() - savedAtNanos > SAVE_EVERY.toNanos())) {
-                notes.put(
-                        cursor,
+                notes.setCursor(
+                        phase,
                         Records.Cursor.newBuilder()
                                 .setPosition(pages.position())
                                 .setDoneBytes(doneBytes)
@@ -132,7 +131,7 @@ public final class Work {
             }
         }
         if (!isDryRun()) {
-            notes.put(cursor, Records.Cursor.getDefaultInstance());
+            notes.setCursor(phase, Records.Cursor.getDefaultInstance());
         }
     }
 

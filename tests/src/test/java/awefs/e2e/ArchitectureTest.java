@@ -40,7 +40,7 @@ class ArchitectureTest {
                 .layer("mount")
                 .definedBy("awefs.file", "awefs.vfs", "awefs.fuse")
                 .layer("tools")
-                .definedBy("awefs.cli", "awefs.local")
+                .definedBy("awefs.cli", "awefs.local", "awefs.web")
                 .whereLayer("nodes")
                 .mayOnlyBeAccessedByLayers("mount", "tools")
                 .whereLayer("mount")

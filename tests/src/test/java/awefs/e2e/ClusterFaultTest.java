@@ -3,6 +3,7 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.upkeep.Status;
+import java.util.List;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
@@ -160,6 +161,22 @@ class ClusterFaultTest {
                 finally:
                     sh('kill -CONT $(cat cluster/m?/pid)')
                 """);
+    }
+
+    @Test
+    void aMountKeepsNothingOfWhatWasCopiedAndDeletedWhileANodeWasDown() {
+        List<Long> liveBytes = machine.sh("""
+                        kill -9 $(<cluster/d1/pid)
+                        mkdir tree; cp before tree; cp -r "$CHECKOUT/docs" tree
+                        for round in {1..10}; do
+                            cp -r tree a/; rm -r a/tree
+                            ((round != 2 && round != 10)) || jcmd $(<a.pid) GC.class_histogram | awk '/^Total/ {print $3}'
+                        done
+                        aweadm cluster up cluster >&2
+                        """).lines().map(Long::valueOf).toList();
+        assertThat(liveBytes.get(1) - liveBytes.get(0))
+                .as("growth over eight rounds of 30 MB")
+                .isLessThan(8 << 20);
     }
 
     @Test

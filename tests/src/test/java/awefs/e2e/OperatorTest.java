@@ -145,18 +145,20 @@ class OperatorTest {
 
     @Test
     @Order(4)
-    void aDrainSurvivesKillsAndEndsWithANodeThatIsSafeToRemove() {
+    void killsInARebalanceAndADrainLoseNothingAndTheDrainResumes() {
         assertThat(machine.refusal("aweadm -c cluster node drain d1")).contains("2t+k is 4");
         assertThat(machine.refusal("aweadm -c cluster node remove d1")).contains("drain d1 first");
         machine.sh("aweadm cluster grow cluster");
         assertThat(job("node drain d1 --dry-run").counts().get("fragments")).isGreaterThanOrEqualTo(10);
         machine.python("""
                 def stored(): return int(sh('du -sb cluster/d5/store').split()[0])
-                drain = subprocess.Popen('aweadm -c cluster node drain d1 --rate 4M'.split())
-                eventually(lambda: stored() > 8 << 20)
-                sh('kill -9 $(cat cluster/d5/pid)'); drain.kill()
-                same(drain.wait(), -signal.SIGKILL)
-                sh('aweadm cluster up cluster')
+                for command in 'rebalance', 'node drain d1':
+                    before = stored()
+                    job = subprocess.Popen(f'aweadm -c cluster {command} --rate 2M'.split())
+                    eventually(lambda: stored() > before + (3 << 20))
+                    sh('kill -9 $(cat cluster/d5/pid)'); job.kill()
+                    same(job.wait(), -signal.SIGKILL)
+                    sh('aweadm cluster up cluster')
                 """);
         assertThat(job("node drain d1").messages()).anyMatch(message -> message.contains("safe to remove"));
         assertThat(machine.node("cluster", "d1").state()).isEqualTo("drained");

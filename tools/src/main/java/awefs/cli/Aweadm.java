@@ -3,6 +3,7 @@ package awefs.cli;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.client.VolumeClient;
+import awefs.config.Address;
 import awefs.config.Authority;
 import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
@@ -21,6 +22,9 @@ import awefs.upkeep.Restore;
 import awefs.upkeep.Scrub;
 import awefs.upkeep.Status;
 import awefs.upkeep.StatusCheck;
+import awefs.web.Listener;
+import awefs.web.StatusSite;
+import awefs.web.VolumeWatch;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -52,7 +56,8 @@ import picocli.CommandLine.Spec;
             ClientCommands.class,
             RegisterCommands.class,
             ClusterCommands.class,
-            Rehearsal.class
+            Rehearsal.class,
+            Manuals.class
         })
 final class Aweadm {
     private static final String EXAMPLE = "  aweadm -c volume.toml ";
@@ -162,7 +167,7 @@ final class Aweadm {
             @Parameters(paramLabel = "PATH", description = "From the volume's root, or on a mount.") Path path) {
         try (VolumeClient client = VolumeClient.open(config())) {
             FileLocation location = FileLocation.of(
-                    client, Name.split(MountPoint.withinVolume(path).toString().getBytes(UTF_8)));
+                    client, Name.split(MountPoint.withinVolume(path).toString().getBytes(UTF_8)), Integer.MAX_VALUE);
             output.print(location, ReportText::location);
             return location.healthy() ? 0 : Main.FAILED;
         }
@@ -171,8 +176,9 @@ final class Aweadm {
     @Command(
             description = "Runs upkeep in the foreground, for a volume that may have no mount to do it.",
             footer = EXAMPLE + "upkeep")
-    void upkeep() {
+    void upkeep(@Mixin MetricsOption metrics) {
         VolumeConfig config = config();
+        metrics.start().ifPresent(served -> served.watchVolume(new VolumeWatch(config)));
         try (Lifetime lifetime = new Lifetime(null)) {
             lifetime.run(() -> {
                 try (VolumeClient client = VolumeClient.open(config)) {
@@ -181,6 +187,31 @@ final class Aweadm {
                     lifetime.stopRequested().join();
                     caretaker.close();
                 }
+            });
+        }
+    }
+
+    @Command(
+            description = "Serves a read-only status page, and prints its address with the token that it needs.",
+            footer = EXAMPLE + "web --listen 8080")
+    void web(
+            @Option(
+                            names = "--listen",
+                            paramLabel = "[HOST:]PORT",
+                            defaultValue = "7480",
+                            converter = Parsers.Listen.class,
+                            description = "Default: 7480, on loopback.")
+                    Address address) {
+        VolumeConfig config = config();
+        try (Lifetime lifetime = new Lifetime(null);
+                VolumeWatch watch = new VolumeWatch(config)) {
+            lifetime.run(() -> {
+                StatusSite site = new StatusSite(watch, address);
+                Listener listener = site.listen();
+                System.out.println(site.url());
+                lifetime.ready("serving the status of " + config.file(), null, false);
+                lifetime.stopRequested().join();
+                listener.close();
             });
         }
     }

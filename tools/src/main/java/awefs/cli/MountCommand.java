@@ -7,6 +7,8 @@ import awefs.local.EmbeddedVolume;
 import awefs.local.LocalLayout;
 import awefs.local.MountPoint;
 import awefs.local.Processes;
+import awefs.web.Metrics;
+import awefs.web.VolumeWatch;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -16,6 +18,7 @@ import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ParameterException;
@@ -77,6 +80,9 @@ final class MountCommand implements Runnable {
     @Option(names = "-o", split = ",", paramLabel = "OPTIONS", description = "Such as ro, allow_other and timeout=60s.")
     List<String> options = new ArrayList<>();
 
+    @Mixin
+    MetricsOption metricsOption;
+
     @Option(names = "--parent-waits", hidden = true)
     boolean parentWaits;
 
@@ -99,9 +105,17 @@ final class MountCommand implements Runnable {
         }
         Driver loaded = Driver.load(driver);
         try (Lifetime lifetime = new Lifetime(pidFile)) {
+            Optional<Metrics> metrics = metricsOption.start();
             lifetime.run(() -> withVolume(config -> {
+                metrics.ifPresent(served -> served.watchVolume(new VolumeWatch(config)));
                 VolumeConfig timed = config.withTimeout(Objects.requireNonNullElse(parsed.timeout(), config.timeout()));
-                new MountDaemon(loaded, point, parsed, lifetime).serve(timed, logFile, parentWaits);
+                new MountDaemon(
+                                loaded,
+                                point,
+                                parsed,
+                                lifetime,
+                                metrics.map(Metrics::operations).orElse(Driver.Observer.NONE))
+                        .serve(timed, logFile, parentWaits);
             }));
         }
     }
@@ -147,6 +161,7 @@ final class MountCommand implements Runnable {
         Optional.ofNullable(t).ifPresent(value -> arguments.add("-t=" + value));
         Optional.ofNullable(k).ifPresent(value -> arguments.add("-k=" + value));
         Optional.ofNullable(pidFile).ifPresent(file -> arguments.add("--pid-file=" + absolute(file)));
+        Optional.ofNullable(metricsOption.address).ifPresent(address -> arguments.add("--metrics=" + address));
         disks.forEach(disk -> arguments.add("--disk=" + absolute(disk)));
         options.stream().filter(option -> !option.isEmpty()).forEach(option -> arguments.add("-o=" + option));
         return arguments;

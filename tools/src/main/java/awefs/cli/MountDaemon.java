@@ -12,12 +12,12 @@ import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /** Serves one mount until it is unmounted or told to stop. */
-record MountDaemon(Driver driver, MountPoint point, MountOptions options, Lifetime lifetime) {
+record MountDaemon(Driver driver, MountPoint point, MountOptions options, Lifetime lifetime, Driver.Observer observer) {
     void serve(VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(config)) {
             client.requireDataNodes();
             try (Vfs vfs = new Vfs(client)) {
-                CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse());
+                CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);
                 Optional<Caretaker> caretaker =
                         options.doesUpkeep() ? Optional.of(new Caretaker(client)) : Optional.empty();
                 try {

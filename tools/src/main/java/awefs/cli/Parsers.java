@@ -1,9 +1,11 @@
 package awefs.cli;
 
+import awefs.config.Address;
 import awefs.config.NodeConfig;
 import awefs.config.Settings;
 import awefs.config.Units;
 import awefs.config.VolumeConfig;
+import awefs.web.Listener;
 import java.time.Duration;
 import java.util.function.Function;
 import picocli.CommandLine.ITypeConverter;
@@ -31,6 +33,13 @@ final class Parsers {
         @Override
         public Duration convert(String text) {
             return parse(text, Units::parseDuration);
+        }
+    }
+
+    static final class Listen implements ITypeConverter<Address> {
+        @Override
+        public Address convert(String text) {
+            return parse(text, Listener::parseAddress);
         }
     }
 

@@ -1,0 +1,96 @@
+package awefs.vfs;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import awefs.client.BlockMap;
+import awefs.client.TestVolume;
+import awefs.client.VolumeClient;
+import awefs.directory.Value;
+import awefs.meta.InodeId;
+import awefs.meta.Link;
+import awefs.meta.Name;
+import awefs.rpc.Packet;
+import awefs.wire.DataWire;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.List;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+
+/** Two filesystems on one real volume, without the kernel in between. */
+@Timeout(120)
+class VfsTest {
+    private static final Link FILE = new Link(InodeId.ROOT, Name.of("file"));
+
+    private TestVolume volume;
+    private VolumeClient client;
+    private Vfs a;
+    private Vfs b;
+
+    @BeforeEach
+    void start(@TempDir Path directory) {
+        volume = TestVolume.start(directory, 1);
+        client = volume.client();
+        a = new Vfs(client);
+        b = new Vfs(volume.client());
+    }
+
+    @AfterEach
+    void stop() {
+        a.close();
+        b.close();
+        volume.close();
+    }
+
+    private static void write(Descriptor file, long offset, byte[] bytes) {
+        file.write(Caller.SELF, offset, ByteBuffer.wrap(bytes), OpenFlags.WRITE_ONLY);
+        file.sync(Caller.SELF);
+    }
+
+    private static byte[] read(Descriptor file, int length) {
+        ByteBuffer buffer = ByteBuffer.allocate(length);
+        file.read(Caller.SELF, 0, buffer);
+        return Arrays.copyOf(buffer.array(), buffer.position());
+    }
+
+    @Test
+    void manySmallWritesKeepThePointerShortAndAnOldReaderRight() {
+        Descriptor writer =
+                a.files().create(Caller.SELF, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+        byte[] model = new byte[40_000];
+        write(writer, 0, model);
+        Descriptor reader = b.files().open(Caller.SELF, writer.inode(), new OpenFlags(0));
+        for (int i = 0; i < 400; i++) {
+            model[i * 100] = (byte) (i | 1);
+            write(writer, i * 100, new byte[] {model[i * 100]});
+        }
+
+        Value block = BlockMap.fetch(client.queries(), writer.inode(), 0)
+                .join()
+                .blocks()
+                .get(0L);
+        assertThat(block.stripes()).hasSizeLessThan(140);
+        await().untilAsserted(() -> assertThat(read(reader, 50_000)).isEqualTo(model));
+    }
+
+    @Test
+    void aNodesFalseReportCannotAddSpaceNorTakeMoreThanItsShare() {
+        Space.Report honest = a.space().report(Caller.SELF);
+        for (long claim : List.of(Long.MAX_VALUE, Long.MIN_VALUE)) {
+            Packet lie = Packet.of(DataWire.Reply.newBuilder()
+                    .setFreeBytes(claim)
+                    .setStoredBytes(claim)
+                    .build());
+            volume.intercept("d1", node -> request -> completedFuture(lie));
+            long expected = claim > 0 ? honest.availableBytes() : honest.availableBytes() / 4 * 3;
+            await().untilAsserted(() -> assertThat(a.space().report(Caller.SELF))
+                    .isEqualTo(new Space.Report(honest.totalBytes(), honest.unusedBytes(), expected, 1)));
+        }
+    }
+}

@@ -1,0 +1,101 @@
+package awefs.e2e;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.config.Address;
+import java.io.IOException;
+import java.net.URLEncoder;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.regex.Pattern;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestInstance;
+
+/** The status page and the metrics of a volume with one node down and a file whose name is markup. */
+@TestInstance(TestInstance.Lifecycle.PER_CLASS)
+class WatchingTest {
+    private static final String NAME = "<img src=x onerror=document.title='run'>\u001b[31m";
+
+    private final Set<Address> taken = new HashSet<>();
+    private final Address metrics = Address.freeOnLoopback(taken);
+    private final Address web = Address.freeOnLoopback(taken);
+    private Machine machine;
+    private String url;
+
+    @BeforeAll
+    void start() throws IOException {
+        machine = Machine.withFuse();
+        machine.sh("aweadm cluster up cluster --meta-nodes 1 --capacity 50M");
+        machine.mount("cluster/volume.toml", "mnt", "-o noupkeep --metrics " + metrics.port());
+        Files.writeString(machine.path("name"), NAME);
+        url = machine.sh("""
+                head -c 18000000 /dev/urandom >"mnt/$(<name)"
+                setsid --fork aweadm -c cluster web --listen %d >url 2>web.log
+                until [[ -s url ]]; do sleep 0.1; done
+                kill -9 $(<cluster/d3/pid); cat url
+                """.formatted(web.port()));
+    }
+
+    @AfterAll
+    void cleanUp() {
+        if (machine != null) {
+            machine.close();
+        }
+    }
+
+    @Test
+    void thePageShowsANameAsTextInARealBrowser() {
+        String page = url + "&path=" + URLEncoder.encode("/" + NAME, UTF_8);
+        Path screenshot = Machine.CHECKOUT.resolve("tests/target/status-page.png");
+        String dom = machine.sh("""
+                mkdir -p "$CHECKOUT/tests/target"
+                chromium --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \\
+                    --disable-component-update --disable-sync --user-data-dir="$PWD/browser" $( ((EUID)) || echo --no-sandbox) \\
+                    --window-size=1100,1050 --screenshot='%s' --dump-dom '%s'
+                """.formatted(screenshot, page));
+        assertThat(dom)
+                .contains("<title>AWEFS: degraded</title>", "d3 is down", ", unanswered", "<code>/&lt;img src=x");
+        assertThat(dom.replaceAll("value=\"[^\"]*\"", "")).doesNotContain("<img", "<script", "src=\"http", "href=");
+        assertThat(screenshot).isNotEmptyFile();
+    }
+
+    @Test
+    void thePageNeedsItsTokenAndBothListenOnLoopbackOnly() {
+        for (String query : List.of("", "?token=", "?token=0")) {
+            assertThat(machine.sh("curl -s --noproxy '*' -w '%{http_code}' 'http://" + web + "/" + query + "'"))
+                    .endsWith("403")
+                    .doesNotContain("d1");
+        }
+        for (Address address : List.of(web, metrics)) {
+            assertThat(machine.sh("ss -Hltn sport = :" + address.port())).contains("127.0.0.1");
+        }
+    }
+
+    @Test
+    void aTerminalGetsControlCharactersEscaped() {
+        assertThat(machine.run("aweadm -c cluster locate \"mnt/$(<name)\"").out())
+                .contains("\\x1b[31m")
+                .doesNotContain("\u001b");
+    }
+
+    @Test
+    void metricsAreWellFormedAndHaveAllThatTheExampleAlertsUse() throws IOException {
+        String scraped = machine.sh("curl -sf --noproxy '*' http://" + metrics + "/metrics");
+        assertThat(scraped)
+                .contains(
+                        "awefs_node_up{node=\"d3\",role=\"data\"} 0.0",
+                        "awefs_operation_seconds_count{operation=\"write\"}");
+        String rules = Files.readString(Machine.CHECKOUT.resolve("tools/src/main/dist/share/prometheus/alerts.yml"));
+        assertThat(Pattern.compile("awefs_\\w+").matcher(rules).results())
+                .isNotEmpty()
+                .allSatisfy(name -> assertThat(scraped).contains("\n" + name.group()));
+        assertThat(machine.sh("curl -sf --noproxy '*' http://" + metrics + "/health"))
+                .isEqualTo("ok");
+    }
+}

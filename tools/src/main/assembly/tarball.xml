@@ -1,0 +1,35 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<assembly xmlns="http://maven.apache.org/ASSEMBLY/2.2.0">
+  <id>tarball</id>
+  <formats>
+    <format>tar.gz</format>
+  </formats>
+  <fileSets>
+    <fileSet>
+      <directory>${distribution}</directory>
+      <outputDirectory/>
+      <excludes>
+        <exclude>bin/*</exclude>
+        <exclude>lib/launch</exclude>
+        <exclude>lib/classes.*</exclude>
+      </excludes>
+    </fileSet>
+    <fileSet>
+      <directory>${distribution}</directory>
+      <outputDirectory/>
+      <fileMode>0755</fileMode>
+      <includes>
+        <include>bin/*</include>
+        <include>lib/launch</include>
+      </includes>
+    </fileSet>
+    <fileSet>
+      <directory>${maven.multiModuleProjectDirectory}</directory>
+      <outputDirectory>share/doc</outputDirectory>
+      <includes>
+        <include>README.md</include>
+        <include>docs/**</include>
+      </includes>
+    </fileSet>
+  </fileSets>
+</assembly>

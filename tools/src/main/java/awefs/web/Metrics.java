@@ -1,0 +1,194 @@
+package awefs.web;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import awefs.config.Address;
+import awefs.config.Role;
+import awefs.fuse.Driver;
+import awefs.meta.Errno;
+import awefs.rpc.Packet;
+import awefs.rpc.Service;
+import awefs.upkeep.Status;
+import awefs.wire.DataWire;
+import awefs.wire.MetaWire;
+import io.prometheus.metrics.core.metrics.Counter;
+import io.prometheus.metrics.core.metrics.GaugeWithCallback;
+import io.prometheus.metrics.core.metrics.Histogram;
+import io.prometheus.metrics.expositionformats.PrometheusTextFormatWriter;
+import io.prometheus.metrics.model.registry.PrometheusRegistry;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Instant;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.DoubleSupplier;
+import java.util.function.Supplier;
+import java.util.function.ToLongFunction;
+
+/** Serves {@code /metrics} and {@code /health} for a mount or a node. */
+public final class Metrics implements AutoCloseable {
+    private static final double[] SECONDS = {0.0001, 0.001, 0.01, 0.1, 1, 10};
+
+    private final PrometheusRegistry registry = new PrometheusRegistry();
+    private final Listener listener;
+    private volatile Supplier<Optional<String>> complaint = () -> Optional.of("starting");
+
+    /** Listens at once, so that a port in use is refused before anything else is started. */
+    public Metrics(Address address) {
+        listener = new Listener(
+                address,
+                Map.of(
+                        "/metrics",
+                                request -> new Listener.Response(
+                                        200, PrometheusTextFormatWriter.CONTENT_TYPE, scrape(), Map.of()),
+                        "/health",
+                                request -> complaint
+                                        .get()
+                                        .map(why -> Listener.Response.text(503, why))
+                                        .orElse(Listener.Response.text(200, "ok"))));
+    }
+
+    /** Reports on a whole volume. It is healthy for as long as reads and writes work. */
+    public void watchVolume(VolumeWatch watch) {
+        complaint = () -> Optional.of(watch.status())
+                .filter(status -> status.health().equals(Status.UNAVAILABLE))
+                .map(status -> String.join("\n", status.advice()));
+        gauge(
+                "volume_available",
+                "Whether reads and writes work",
+                () -> complaint.get().isEmpty() ? 1 : 0);
+        gauge(
+                "data_faults_tolerated",
+                "How many more data nodes may fail",
+                () -> watch.status().dataFaultsTolerated());
+        gauge(
+                "meta_faults_tolerated",
+                "How many more metadata replicas may fail",
+                () -> watch.status().metaFaultsTolerated());
+        gauge("degraded_stripes", "Stripes that lack fragments", () ->
+                (double) watch.status().degradedStripes());
+        gauge("logical_bytes", "The bytes of all files", () ->
+                (double) watch.status().logicalBytes());
+        gauge("last_backup_timestamp_seconds", "When the metadata was last backed up, or 0", () -> {
+            String time = watch.status().lastBackup();
+            return time.isEmpty() ? 0 : (double) Instant.parse(time).getEpochSecond();
+        });
+        perNode(watch, "node_up", "Whether a node answers", node -> node.state().equals(Status.Node.DOWN) ? 0 : 1);
+        perNode(
+                watch,
+                "node_suspect",
+                "Whether a node has been caught in a wrong answer",
+                node -> node.state().equals(Status.Node.SUSPECT) ? 1 : 0);
+        perNode(watch, "node_bad_replies", "Wrong answers so far", Status.Node::badReplies);
+        perNode(watch, "node_stored_bytes", "The fragment bytes that a node says it holds", Status.Node::storedBytes);
+        perNode(watch, "node_capacity_bytes", "The most that a node may hold", Status.Node::capacityBytes);
+    }
+
+    /** Counts a mount's requests. */
+    public Driver.Observer operations() {
+        Histogram seconds = histogram("operation_seconds", "How long requests from the kernel take")
+                .labelNames("operation")
+                .register(registry);
+        Counter errors = counter("io_errors", "Requests from the kernel that failed with EIO");
+        return (operation, nanos, errno) -> {
+            seconds.labelValues(operation).observe(nanos / 1e9);
+            if (errno == Errno.EIO.number()) {
+                errors.inc();
+            }
+        };
+    }
+
+    /** Counts a node's requests, and reports on its store. */
+    public Service watchNode(Role role, Service node) {
+        if (role == Role.DATA) {
+            Supplier<DataWire.Reply> usage = () -> node.handle(Packet.of(
+                            DataWire.Request.newBuilder().setUsage(true).build()))
+                    .join()
+                    .parse(DataWire.Reply.parser());
+            complaint = () -> usage.get().getFreeBytes() > 0 ? Optional.empty() : Optional.of("the node is full");
+            gauge("store_bytes", "The fragment bytes in this node's store", () ->
+                    (double) usage.get().getStoredBytes());
+            gauge("store_free_bytes", "How many more bytes this node would take", () ->
+                    (double) usage.get().getFreeBytes());
+        } else {
+            Supplier<MetaWire.Standing> standing = () -> node.handle(Packet.of(
+                            MetaWire.Request.newBuilder().setStanding(true).build()))
+                    .join()
+                    .parse(MetaWire.Reply.parser())
+                    .getStanding();
+            complaint = () -> standing.get().getLeaderId().isEmpty()
+                    ? Optional.of("the replica knows no leader")
+                    : Optional.empty();
+            gauge(
+                    "raft_leader",
+                    "Whether this replica leads",
+                    () -> standing.get().getLeading() ? 1 : 0);
+            gauge("raft_term", "This replica's term", () ->
+                    (double) standing.get().getTerm());
+            gauge("raft_applied_index", "The last log entry that this replica applied", () ->
+                    (double) standing.get().getAppliedIndex());
+        }
+        Histogram seconds =
+                histogram("request_seconds", "How long clients' requests take").register(registry);
+        Counter failures = counter("request_failures", "Requests that failed");
+        return request -> {
+            long start = System.nanoTime();
+            return node.handle(request).whenComplete((reply, failure) -> {
+                seconds.observe((System.nanoTime() - start) / 1e9);
+                failures.inc(failure == null ? 0 : 1);
+            });
+        };
+    }
+
+    private void gauge(String name, String help, DoubleSupplier value) {
+        GaugeWithCallback.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .callback(report -> report.call(value.getAsDouble()))
+                .register(registry);
+    }
+
+    private void perNode(VolumeWatch watch, String name, String help, ToLongFunction<Status.Node> value) {
+        GaugeWithCallback.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .labelNames("node", "role")
+                .callback(report -> watch.status()
+                        .nodes()
+                        .forEach(node -> report.call((double) value.applyAsLong(node), node.name(), node.role())))
+                .register(registry);
+    }
+
+    private Counter counter(String name, String help) {
+        return Counter.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .withoutExemplars()
+                .register(registry);
+    }
+
+    private static Histogram.Builder histogram(String name, String help) {
+        return Histogram.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .withoutExemplars()
+                .classicOnly()
+                .classicUpperBounds(SECONDS);
+    }
+
+    private String scrape() {
+        ByteArrayOutputStream text = new ByteArrayOutputStream();
+        try {
+            PrometheusTextFormatWriter.create().write(text, registry.scrape());
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+        return text.toString(UTF_8);
+    }
+
+    @Override
+    public void close() {
+        listener.close();
+    }
+}

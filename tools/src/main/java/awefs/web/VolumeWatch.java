@@ -1,0 +1,52 @@
+package awefs.web;
+
+import awefs.client.VolumeClient;
+import awefs.config.VolumeConfig;
+import awefs.register.UnavailableException;
+import awefs.upkeep.Status;
+import awefs.upkeep.StatusCheck;
+import java.time.Duration;
+import org.jspecify.annotations.Nullable;
+
+/** Looks at a volume for those who ask over HTTP: at most every few seconds, and also while its metadata is away. */
+public final class VolumeWatch implements AutoCloseable {
+    private static final Duration FRESH_FOR = Duration.ofSeconds(3);
+
+    private final VolumeConfig config;
+    private @Nullable VolumeClient client;
+    private @Nullable Status status;
+    private long checkedAtNanos;
+
+    public VolumeWatch(VolumeConfig config) {
+        this.config = config.withTimeout(Duration.ofSeconds(4));
+    }
+
+    synchronized VolumeClient client() {
+        if (client == null) {
+            client = VolumeClient.open(config);
+        }
+        return client;
+    }
+
+    synchronized Status status() {
+        if (status == null || System.nanoTime() - checkedAtNanos > FRESH_FOR.toNanos()) {
+            try {
+                status = StatusCheck.of(client());
+            } catch (UnavailableException e) {
+                // After a restore only a new client can go on.
+                close();
+                status = StatusCheck.withoutMetadata(config, e);
+            }
+            checkedAtNanos = System.nanoTime();
+        }
+        return status;
+    }
+
+    @Override
+    public synchronized void close() {
+        if (client != null) {
+            client.close();
+            client = null;
+        }
+    }
+}
