@@ -58,6 +58,18 @@
             </manifest>
           </archive>
         </configuration>
+        <executions>
+          <execution>
+            <id>rocksdb-classes</id>
+            <goals>
+              <goal>jar</goal>
+            </goals>
+            <configuration>
+              <classesDirectory>${project.build.directory}/rocksdb</classesDirectory>
+              <classifier>rocksdb</classifier>
+            </configuration>
+          </execution>
+        </executions>
       </plugin>
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
@@ -70,7 +82,22 @@
             </goals>
             <configuration>
               <includeScope>runtime</includeScope>
+              <excludeArtifactIds>rocksdbjni</excludeArtifactIds>
               <outputDirectory>${distribution}/lib</outputDirectory>
+            </configuration>
+          </execution>
+          <!-- RocksDB's jar carries a library for every platform. Its classes get a jar of their own. -->
+          <execution>
+            <id>rocksdb-classes</id>
+            <phase>prepare-package</phase>
+            <goals>
+              <goal>unpack-dependencies</goal>
+            </goals>
+            <configuration>
+              <includeArtifactIds>rocksdbjni</includeArtifactIds>
+              <includes>org/**</includes>
+              <outputDirectory>${project.build.directory}/rocksdb</outputDirectory>
+              <markersDirectory>${project.build.directory}/rocksdb-markers</markersDirectory>
             </configuration>
           </execution>
           <!-- RocksDB otherwise unpacks its library into /tmp at every start, and a killed node leaves it there. -->
@@ -83,6 +110,8 @@
             <configuration>
               <includeArtifactIds>rocksdbjni</includeArtifactIds>
               <includes>librocksdbjni-linux64.so,librocksdbjni-linux-aarch64.so</includes>
+              <markersDirectory>${project.build.directory}/native-markers</markersDirectory>
+              <overWriteReleases>true</overWriteReleases>
               <outputDirectory>${distribution}/lib</outputDirectory>
             </configuration>
           </execution>
