@@ -228,9 +228,6 @@
                 <configuration>
                   <deb>${project.build.directory}/awefs_${project.version}_all.deb</deb>
                   <controlDir>${project.basedir}/src/main/deb</controlDir>
-                  <!-- The maintainer scripts' own [[ ]] must not be taken for placeholders. -->
-                  <openReplaceToken>@@</openReplaceToken>
-                  <closeReplaceToken>@@</closeReplaceToken>
                   <attach>false</attach>
                   <dataSet>
                     <data>

@@ -67,7 +67,9 @@ install_prerequisites() {
 }
 
 maven() {
-    command -v mvn >/dev/null && has_jdk || die "building needs Maven and JDK 17 or later; scripts/quickstart installs them"
+    if ! command -v mvn >/dev/null || ! has_jdk; then
+        die "building needs Maven and JDK 17 or later; scripts/quickstart installs them"
+    fi
     (cd "$root" && mvn --batch-mode --no-transfer-progress -Dstyle.color=never "$@")
 }
 

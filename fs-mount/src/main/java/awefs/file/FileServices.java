@@ -9,8 +9,8 @@ import java.util.concurrent.Semaphore;
 
 /** What the open files of one mount share: the volume, threads for coding, and the bounds on memory. */
 public final class FileServices implements AutoCloseable {
-    private static final long WRITE_BUFFER_BYTES = 48 << 20;
-    private static final int READ_AHEAD_BYTES = 96 << 20;
+    private static final long WRITE_BUFFER_BYTES = 32 << 20;
+    private static final int READ_AHEAD_BYTES = 64 << 20;
 
     final VolumeClient client;
     final Geometry geometry;

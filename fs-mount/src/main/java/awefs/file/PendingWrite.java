@@ -23,6 +23,9 @@ import java.util.concurrent.CompletableFuture;
 final class PendingWrite {
     private static final int MAX_BLOCKS = 64;
 
+    /** Keeps the command that commits it well within a batch. */
+    private static final int MAX_WRITES = 8192;
+
     /** The uploads of a pending write, once they are durable. */
     record Uploaded(SortedMap<Long, List<Range>> runs, List<Upload> uploads, boolean append) {
         /** Takes the acknowledgements as they are now, so it is best called just before the commit. */
@@ -47,6 +50,7 @@ final class PendingWrite {
     private final SortedMap<Long, DirtyBlock> blocks = new TreeMap<>();
     private long memoryBytes;
     private long writtenBytes;
+    private int writes;
     private long end;
     private Instant mtime = Instant.EPOCH;
 
@@ -59,7 +63,7 @@ final class PendingWrite {
     /** Whether bytes that lie within one block can join. Appended bytes are kept as if the file were empty. */
     boolean fits(long offset, int length) {
         DirtyBlock block = blocks.get(append ? 0 : geometry.blockAt(offset));
-        return block == null ? blocks.size() < MAX_BLOCKS : block.fits(length);
+        return writes < MAX_WRITES && (block == null ? blocks.size() < MAX_BLOCKS : block.fits(length));
     }
 
     /**
@@ -76,6 +80,7 @@ final class PendingWrite {
             blocks.put(geometry.blockAt(position), block);
         }
         block.write(geometry.offsetInBlock(position), source, length);
+        writes += position == end ? 0 : 1;
         end = Math.max(end, position + length);
         writtenBytes += length;
         mtime = Instant.now();

@@ -18,6 +18,9 @@ public final class ReadAhead {
     /** The kernel sends a run of reads side by side, so they may arrive this far out of order. */
     private static final int SLACK_BYTES = 2 << 20;
 
+    /** The window holds what the reader gets through in this time, so that it cannot choke a slow link. */
+    private static final long LEAD_NANOS = Duration.ofMillis(500).toNanos();
+
     private static final long IDLE_NANOS = Duration.ofSeconds(2).toNanos();
 
     /** Part of a read. It has fewer than {@code length} bytes if the file ends there. */
@@ -35,6 +38,7 @@ public final class ReadAhead {
     private long version;
     private long position;
     private long runBytes;
+    private long runStartNanos;
     private long usedAtNanos;
 
     ReadAhead(FileServices services, CommittedFile file) {
@@ -67,6 +71,7 @@ public final class ReadAhead {
         if (runBytes > 0) {
             fillWindow(attributes.sizeBytes());
         }
+        runStartNanos = runBytes == 0 ? usedAtNanos : runStartNanos;
         runBytes += length;
         return pieces;
     }
@@ -84,7 +89,8 @@ public final class ReadAhead {
     }
 
     private void fillWindow(long sizeBytes) {
-        long window = Math.min(MAX_WINDOW_BYTES, 4 * runBytes);
+        double pace = (double) runBytes * LEAD_NANOS / Math.max(1, usedAtNanos - runStartNanos);
+        long window = (long) Math.min(Math.min(MAX_WINDOW_BYTES, 4 * runBytes), Math.max(2 * MIN_SEGMENT_BYTES, pace));
         long next = segments.isEmpty()
                 ? position
                 : Math.max(position, segments.getLast().end());

@@ -104,6 +104,7 @@ final class WritePipeline {
         }
         filling = null;
         ageLimit.cancel();
+        long sealedAtNanos = System.nanoTime();
         services.writeBudget.send(this, write.memoryBytes());
         CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services);
         CompletableFuture<?> before = submitted;
@@ -116,7 +117,9 @@ final class WritePipeline {
             }
         });
         submitted = handedOver;
-        handedOver.thenCompose(committing -> committing).whenComplete((done, failure) -> retire(write, failure));
+        handedOver
+                .thenCompose(committing -> committing)
+                .whenComplete((done, failure) -> retire(write, System.nanoTime() - sealedAtNanos, failure));
     }
 
     private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded) {
@@ -133,7 +136,7 @@ final class WritePipeline {
                 });
     }
 
-    private void retire(PendingWrite write, @Nullable Throwable failure) {
+    private void retire(PendingWrite write, long tookNanos, @Nullable Throwable failure) {
         if (failure != null) {
             Throwable cause = Futures.cause(failure);
             LOG.error("lost {} bytes written to {}: {}", write.writtenBytes(), committed.id(), cause.getMessage());
@@ -147,7 +150,7 @@ final class WritePipeline {
                 committed.distrustKernel();
             }
         }
-        services.writeBudget.release(write.memoryBytes());
+        services.writeBudget.release(write.memoryBytes(), tookNanos);
         write.ended.complete(null);
     }
 

@@ -29,6 +29,9 @@ final class Database implements AutoCloseable {
         RocksDB.loadLibrary();
     }
 
+    /** The nodes of an embedded volume share it. */
+    private static final LRUCache CACHE = new LRUCache(48 << 20);
+
     final RocksDB rocks;
     final ColumnFamilyHandle index;
     final ColumnFamilyHandle bulk;
@@ -53,7 +56,7 @@ final class Database implements AutoCloseable {
                 .setCompressionType(CompressionType.NO_COMPRESSION)
                 .setWriteBufferSize(16 << 20)
                 .setTableFormatConfig(new BlockBasedTableConfig()
-                        .setBlockCache(own(new LRUCache(32 << 20)))
+                        .setBlockCache(CACHE)
                         .setCacheIndexAndFilterBlocks(true)
                         .setPinL0FilterAndIndexBlocksInCache(true)
                         .setFilterPolicy(own(new BloomFilter(10))));

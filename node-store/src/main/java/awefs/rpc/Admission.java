@@ -1,7 +1,10 @@
 package awefs.rpc;
 
+import static java.util.Objects.requireNonNull;
+
 import io.netty.channel.Channel;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -15,7 +18,7 @@ final class Admission {
 
     private final Set<Channel> strangers = new LinkedHashSet<>();
     private final Map<Channel, Long> bytesByConnection = new HashMap<>();
-    private final Set<Channel> paused = new LinkedHashSet<>();
+    private final Map<Channel, Runnable> refused = new LinkedHashMap<>();
     private long bytes;
 
     /** In a flood the oldest stranger goes, so that a real client, whose handshake is quick, still gets in. */
@@ -33,19 +36,23 @@ final class Admission {
         strangers.remove(channel);
     }
 
-    /** Counts memory held for a connection, and stops reading from it while that is too much. */
-    synchronized void charge(Channel channel, long change) {
-        bytes += change;
-        if (bytesByConnection.merge(channel, change, Long::sum) == 0) {
-            bytesByConnection.remove(channel);
+    /** Takes memory for a request, or refuses and runs {@code retry} on the connection's thread when there is some. */
+    synchronized boolean tryAcquire(Channel channel, long wanted, Runnable retry) {
+        if (isOverLimit(channel)) {
+            refused.put(channel, retry);
+            return false;
         }
-        if (change > 0 && isOverLimit(channel) && paused.add(channel)) {
-            channel.config().setAutoRead(false);
-        } else if (change < 0 && !paused.isEmpty()) {
-            for (Channel waiting : List.copyOf(paused)) {
-                if (!isOverLimit(waiting) && paused.remove(waiting)) {
-                    waiting.config().setAutoRead(true);
-                }
+        bytes += wanted;
+        bytesByConnection.merge(channel, wanted, Long::sum);
+        return true;
+    }
+
+    synchronized void release(Channel channel, long held) {
+        bytes -= held;
+        bytesByConnection.computeIfPresent(channel, (same, own) -> own == held ? null : own - held);
+        for (Channel waiting : List.copyOf(refused.keySet())) {
+            if (!isOverLimit(waiting)) {
+                waiting.eventLoop().execute(requireNonNull(refused.remove(waiting)));
             }
         }
     }

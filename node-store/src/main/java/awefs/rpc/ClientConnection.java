@@ -33,6 +33,9 @@ import org.jspecify.annotations.Nullable;
 
 /** One life of a connection to a node, with the calls on it. Everything runs on one event loop. */
 final class ClientConnection extends ChannelInboundHandlerAdapter {
+    /** A hurried caller's deadline must not cost the other calls their connection. */
+    private static final Duration DEAD_AFTER = Duration.ofMillis(2500);
+
     private final Endpoint endpoint;
     private final Tls tls;
     private final EventLoop loop;
@@ -122,7 +125,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     /** A connection on which nothing at all has arrived may be dead without the kernel knowing, so it is dropped. */
     private void expire(Call call, long queuedAtNanos) {
         call.reply.completeExceptionally(new RpcException(endpoint + ": no answer in time"));
-        if (open && lastHeardNanos - queuedAtNanos < 0) {
+        if (open && lastHeardNanos - queuedAtNanos < 0 && System.nanoTime() - queuedAtNanos >= DEAD_AFTER.toNanos()) {
             fail("no answer in time");
         }
     }
@@ -135,7 +138,8 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
             Call call = requireNonNull(unsent.remove(id));
             if (!call.reply.isDone()) {
                 awaitingReply.put(id, call);
-                current.writeAndFlush(new Frame(id, false, call.takeRequest()).encode());
+                current.writeAndFlush(Frame.request(id, call.takeRequest(), call.maxReplyBytes)
+                        .encode());
             }
         }
     }

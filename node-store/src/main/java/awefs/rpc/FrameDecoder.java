@@ -99,7 +99,8 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
 
     private void beginFrame(ByteBuffer prefix) {
         long id = prefix.getLong();
-        boolean error = prefix.get() != 0;
+        int flags = Byte.toUnsignedInt(prefix.get());
+        boolean error = (flags & 1) != 0;
         long messageBytes = Integer.toUnsignedLong(prefix.getInt());
         long payloadBytes = Integer.toUnsignedLong(prefix.getInt());
         long bytes = messageBytes + payloadBytes;
@@ -112,7 +113,11 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
             stage = Stage.SKIP;
             missing = (int) bytes;
         } else {
-            frame = new Frame(id, error, new Packet(new byte[(int) messageBytes], new byte[(int) payloadBytes]));
+            frame = new Frame(
+                    id,
+                    error,
+                    (flags >> 1) * Frame.BULK_UNIT_BYTES,
+                    new Packet(new byte[(int) messageBytes], new byte[(int) payloadBytes]));
             expect(Stage.MESSAGE, frame.packet().message());
         }
     }

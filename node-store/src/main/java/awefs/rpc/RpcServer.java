@@ -20,6 +20,8 @@ import io.netty.channel.socket.nio.NioServerSocketChannel;
 import io.netty.handler.flush.FlushConsolidationHandler;
 import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslHandshakeCompletionEvent;
+import java.util.ArrayDeque;
+import java.util.Queue;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -86,6 +88,7 @@ public final class RpcServer implements AutoCloseable {
     }
 
     private final class Connection extends ChannelInboundHandlerAdapter {
+        private final Queue<Frame> waiting = new ArrayDeque<>();
         private @Nullable Identity admitted;
 
         @Override
@@ -114,17 +117,29 @@ public final class RpcServer implements AutoCloseable {
                 context.close();
                 return;
             }
-            Frame request = (Frame) input;
+            waiting.add((Frame) input);
+            serveWhatFits(context);
+        }
+
+        /** Reads no further while a request has to wait, which slows the client down. */
+        private void serveWhatFits(ChannelHandlerContext context) {
+            for (Frame next; context.channel().isActive() && (next = waiting.peek()) != null; ) {
+                long bytes = (long) REQUEST_OVERHEAD_BYTES + next.packet().sizeBytes() + next.bulkReplyBytes();
+                if (!admission.tryAcquire(context.channel(), bytes, () -> serveWhatFits(context))) {
+                    break;
+                }
+                serve(context, waiting.remove(), bytes);
+            }
+            context.channel().config().setAutoRead(waiting.isEmpty());
+        }
+
+        private void serve(ChannelHandlerContext context, Frame request, long heldBytes) {
             long id = request.id();
-            long requestBytes = (long) REQUEST_OVERHEAD_BYTES + request.packet().sizeBytes();
-            admission.charge(context.channel(), requestBytes);
             completedFuture(request.packet()).thenCompose(service::handle).whenComplete((packet, failure) -> {
                 Frame reply =
                         failure == null ? new Frame(id, false, packet) : Frame.failure(id, Futures.cause(failure));
-                long replyBytes = reply.packet().sizeBytes();
-                admission.charge(context.channel(), replyBytes);
                 context.writeAndFlush(reply.encode())
-                        .addListener(sent -> admission.charge(context.channel(), -requestBytes - replyBytes));
+                        .addListener(sent -> admission.release(context.channel(), heldBytes));
             });
         }
 

@@ -32,6 +32,8 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 @Timeout(120)
 class RpcTest {
@@ -175,12 +177,14 @@ class RpcTest {
         assertThat(served).hasValue(0);
     }
 
-    @Test
-    void aBusyServerStopsReadingFromThatClientOnly() {
+    @ParameterizedTest
+    @CsvSource({"1048576,33554432", "1,1048576"})
+    void largeRequestsOrLargeRepliesHoldUpThatClientOnly(int requestBytes, int replyBytes) {
         holding = true;
         RpcClient greedy = client();
-        List<CompletableFuture<Packet>> calls =
-                IntStream.range(0, 60).mapToObj(i -> echo(greedy, 1 << 20)).toList();
+        List<CompletableFuture<Packet>> calls = IntStream.range(0, 60)
+                .mapToObj(i -> greedy.call(new Packet(new byte[1], new byte[requestBytes]), replyBytes, LONG))
+                .toList();
         await().during(Duration.ofMillis(500)).until(() -> served.get() > 20 && served.get() < 30);
         holding = false;
         echo(client(), 1).join();
