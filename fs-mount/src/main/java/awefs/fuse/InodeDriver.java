@@ -68,7 +68,8 @@ final class InodeDriver implements Driver {
         if (session == 0 || fuse.fuse_session_mount(session, Native.terminated(Name.of(mountPoint.toString()))) != 0) {
             throw Driver.cannotMount(mountPoint);
         }
-        vfs.setKernelCache(inode -> fuse.fuse_lowlevel_notify_inval_inode(session, inode.value(), 0, 0));
+        vfs.setKernelCache((inode, offset, length) ->
+                fuse.fuse_lowlevel_notify_inval_inode(session, inode.value(), offset, length));
         return Workers.serve(new Workers.Channel() {
             @Override
             public int receive(long fuseBuf) {

@@ -173,10 +173,9 @@ final class InodeOperations {
         }
     }
 
-    /** The kernel cannot know where an append will land, so appends bypass its cache. */
     private void register(FileInfo info, Descriptor descriptor) {
         files.add(info, descriptor);
-        info.setCaching(info.flags().appends());
+        info.setCaching(descriptor.bypassesCache());
     }
 
     private void read(InodeRequest request) {

@@ -55,6 +55,11 @@ public final class Descriptor {
         return file.id();
     }
 
+    /** The kernel cannot know where an append will land, so it must not cache what such a descriptor writes. */
+    public boolean bypassesCache() {
+        return flags.appends();
+    }
+
     /** Fills {@code target}, or as much of it as the file has. */
     public void read(Caller caller, long offset, ByteBuffer target) {
         if (locks.session() != null) {
@@ -77,7 +82,11 @@ public final class Descriptor {
         file.requireNoLossSince(lossesAtOpen);
         Session session = session(caller);
         dropPrivileges(caller);
+        int length = source.remaining();
         files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
+        if (bypassesCache()) {
+            shared.dropBypassedPages(offset, length);
+        }
         if (now.syncs()) {
             sync(caller);
         }

@@ -5,8 +5,13 @@ import awefs.meta.InodeId;
 /** The kernel's copy of files, as a driver can control it. */
 public interface KernelCache {
     /** For a driver that lets the kernel cache nothing. */
-    KernelCache NONE = inode -> {};
+    KernelCache NONE = (inode, offset, length) -> {};
 
-    /** Writes back the file's dirty pages, and drops its pages and attributes. It may block. */
-    void invalidate(InodeId inode);
+    /**
+     * Writes back dirty pages, and drops those pages and the file's attributes. It waits for pages that requests have
+     * locked.
+     *
+     * @param length 0 for all that follows
+     */
+    void invalidate(InodeId inode, long offset, long length);
 }

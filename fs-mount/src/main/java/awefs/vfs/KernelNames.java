@@ -1,5 +1,6 @@
 package awefs.vfs;
 
+import awefs.meta.Attributes;
 import awefs.meta.Errno;
 import awefs.meta.InodeId;
 import awefs.meta.Link;
@@ -10,13 +11,13 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
 
 /**
  * The names that the kernel may have cached, so that {@code open} can see every rename and unlink of other mounts.
@@ -38,7 +39,7 @@ final class KernelNames {
         OPEN
     }
 
-    private final Cache<InodeId, Set<Link>> names = expiring();
+    private final Cache<InodeId, Map<Link, Long>> names = expiring();
     private final Cache<Integer, Step> retrying = expiring();
     private final AtomicLong removals = new AtomicLong();
 
@@ -49,25 +50,32 @@ final class KernelNames {
                 .build();
     }
 
-    void add(Link link, InodeId inode) {
-        names.asMap()
-                .merge(
-                        inode,
-                        Set.of(link),
-                        (known, added) -> known.contains(link)
-                                ? known
-                                : Stream.concat(added.stream(), known.stream().limit(MAX_CHECKED))
-                                        .collect(Collectors.toSet()));
+    /** The kernel keeps one name for a directory, and any number for a file. */
+    void add(Link link, Attributes inode) {
+        Map<Link, Long> added = Map.of(link, System.nanoTime());
+        names.asMap().merge(inode.id(), added, (known, same) -> {
+            Map<Link, Long> all = inode.isDirectory() ? new HashMap<>() : fresh(known);
+            all.putAll(added);
+            return all;
+        });
     }
 
     void remove(Link link, InodeId inode) {
         removals.incrementAndGet();
-        names.asMap()
-                .computeIfPresent(
-                        inode,
-                        (id, known) -> known.stream()
-                                .filter(other -> !other.equals(link))
-                                .collect(Collectors.toSet()));
+        names.asMap().computeIfPresent(inode, (id, known) -> {
+            Map<Link, Long> rest = fresh(known);
+            rest.remove(link);
+            return rest;
+        });
+    }
+
+    private static Map<Link, Long> fresh(Map<Link, Long> seenAtNanos) {
+        Map<Link, Long> fresh = new HashMap<>();
+        seenAtNanos.entrySet().stream()
+                .filter(link -> System.nanoTime() - link.getValue() < LIFETIME.toNanos())
+                .limit(MAX_CHECKED)
+                .forEach(link -> fresh.put(link.getKey(), link.getValue()));
+        return fresh;
     }
 
     /** Grows whenever this mount removes a name. */
@@ -81,7 +89,8 @@ final class KernelNames {
         Set<InodeId> seen = new HashSet<>(next);
         while (!next.isEmpty() && query.getExpectedCount() < MAX_CHECKED) {
             InodeId child = next.remove();
-            for (Link link : Objects.requireNonNullElse(names.getIfPresent(child), Set.<Link>of())) {
+            for (Link link : fresh(Objects.requireNonNullElse(names.getIfPresent(child), Map.of()))
+                    .keySet()) {
                 query.addExpected(
                         Commands.Link.newBuilder().setName(link.encode()).setInode(child.value()));
                 if (seen.add(link.parent())) {

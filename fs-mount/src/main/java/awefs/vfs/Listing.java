@@ -42,6 +42,9 @@ public final class Listing implements AutoCloseable {
     private final Holds.Hold hold;
     private @Nullable Page page;
 
+    /** Names that are added later are left out, or a program that renames what it lists would never finish. */
+    private long lastCookie = Long.MAX_VALUE;
+
     Listing(Metadata metadata, KernelNames kernel, InodeId directory) {
         this.metadata = metadata;
         this.kernel = kernel;
@@ -53,6 +56,7 @@ public final class Listing implements AutoCloseable {
     public synchronized void read(Caller caller, long offset, Predicate<Item> sink) {
         if (offset < DOT_DOT) {
             page = null;
+            lastCookie = Long.MAX_VALUE;
             InodeId parent = metadata.inode(caller, directory).attributes().parent();
             if ((offset < DOT && !sink.test(dots(".", directory, DOT))) || !sink.test(dots("..", parent, DOT_DOT))) {
                 return;
@@ -61,14 +65,14 @@ public final class Listing implements AutoCloseable {
         Metadata.Reply<Queries.Answer> reply = pageAfter(caller, offset).reply();
         for (int i = 0; i < reply.inodes().size(); i++) {
             Records.DirectoryEntry entry = reply.message().getEntries(i);
-            if (entry.getCookie() > offset) {
+            if (entry.getCookie() > offset && entry.getCookie() <= lastCookie) {
                 Stat stat = metadata.stat(caller, reply.inodes().get(i));
                 Name name = new Name(entry.getName());
                 if (!sink.test(
                         new Item(name, stat.id(), stat.attributes().mode(), entry.getCookie(), Optional.of(stat)))) {
                     return;
                 }
-                kernel.add(new Link(directory, name), stat.id());
+                kernel.add(new Link(directory, name), stat.attributes());
             }
         }
     }
@@ -84,7 +88,25 @@ public final class Listing implements AutoCloseable {
             page = new Page(
                     offset, metadata.ask(caller, Queries.Query.newBuilder().setReadDirectory(query)), removals);
         }
+        if (lastCookie == Long.MAX_VALUE) {
+            lastCookie = lastCookie(caller, page.reply().message());
+        }
         return page;
+    }
+
+    private long lastCookie(Caller caller, Queries.Answer first) {
+        if (first.getLastPage()) {
+            return first.getEntriesList().stream()
+                    .mapToLong(Records.DirectoryEntry::getCookie)
+                    .max()
+                    .orElse(0);
+        }
+        Queries.Query.Builder self =
+                Queries.Query.newBuilder().setInodes(Queries.Inodes.newBuilder().addIds(directory.value()));
+        return metadata.ask(caller, self).message().getInodesList().stream()
+                .mapToLong(Records.Inode::getLastCookie)
+                .max()
+                .orElse(0);
     }
 
     private static Item dots(String name, InodeId inode, long offset) {

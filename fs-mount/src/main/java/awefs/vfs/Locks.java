@@ -1,10 +1,13 @@
 package awefs.vfs;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.client.Session;
 import awefs.directory.ClientId;
 import awefs.meta.Errno;
 import awefs.meta.ErrnoException;
 import awefs.meta.RecordCodec;
+import awefs.register.Futures;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
@@ -12,6 +15,7 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.Semaphore;
 
 /** Locks across mounts. Taking one refreshes the file, and letting go of one flushes it. */
 public final class Locks {
@@ -21,7 +25,11 @@ public final class Locks {
     /** The kernel reports the last {@code close} late, so an {@code flock} may be refused by one that has just gone. */
     private static final Duration FLOCK_GRACE = Duration.ofMillis(20);
 
+    /** Each waiter takes one of the driver's threads, and some must be left for the holder to unlock with. */
+    private static final int MAX_WAITERS = 768;
+
     private final Metadata metadata;
+    private final Semaphore waiters = new Semaphore(MAX_WAITERS);
 
     Locks(Metadata metadata) {
         this.metadata = metadata;
@@ -58,14 +66,24 @@ public final class Locks {
             caller.pause(FLOCK_GRACE);
             taken = tryLock(caller, descriptor, request);
         }
-        for (Duration pause = FIRST_PAUSE;
-                !taken;
-                pause = Collections.min(List.of(pause.multipliedBy(2), LONGEST_PAUSE))) {
+        if (!taken) {
             Errno.EAGAIN.throwIf(!wait);
-            caller.pause(pause);
-            taken = test(caller, descriptor, request).isEmpty() && tryLock(caller, descriptor, request);
+            waitFor(caller, descriptor, request);
         }
         descriptor.shared.dropStalePages();
+    }
+
+    private void waitFor(Caller caller, Descriptor descriptor, LockRequest request) {
+        Errno.ENOLCK.throwIf(!waiters.tryAcquire());
+        try {
+            Duration pause = FIRST_PAUSE;
+            do {
+                caller.pause(pause);
+                pause = Collections.min(List.of(pause.multipliedBy(2), LONGEST_PAUSE));
+            } while (test(caller, descriptor, request).isPresent() || !tryLock(caller, descriptor, request));
+        } finally {
+            waiters.release();
+        }
     }
 
     /** Closing any descriptor of a file releases the process's {@code fcntl} locks on it. */
@@ -83,45 +101,53 @@ public final class Locks {
     private boolean tryLock(Caller caller, Descriptor descriptor, LockRequest request) {
         Session session = descriptor.session(caller);
         HeldLocks.Owner owner = new HeldLocks.Owner(request.owner(), request.flock());
-        boolean heldBefore = descriptor.locks.owners().contains(owner);
-        // Noted first: if the outcome stays unknown, closing the descriptor must still release it.
-        descriptor.locks.add(owner, session);
         try {
-            metadata.await(caller, () -> session.submit(command(descriptor, request, session)));
+            metadata.await(
+                    caller,
+                    () -> descriptor.shared.lockChanges.submit(owner, () -> {
+                        boolean heldBefore = descriptor.locks.owners().contains(owner);
+                        // Noted first: if the outcome stays unknown, closing the descriptor must still release it.
+                        descriptor.locks.add(owner, session);
+                        return session.submit(command(descriptor, request, session))
+                                .whenComplete((result, failure) -> {
+                                    if (!heldBefore
+                                            && failure != null
+                                            && Futures.cause(failure) instanceof ErrnoException) {
+                                        descriptor.locks.remove(owner);
+                                    }
+                                });
+                    }));
             return true;
         } catch (ErrnoException e) {
             if (e.errno() != Errno.EAGAIN) {
                 throw e;
             }
-            if (!heldBefore) {
-                descriptor.locks.remove(owner);
-            }
             return false;
         }
     }
 
+    /** The lock goes even if the caller stops waiting. */
     private void unlock(Caller caller, Descriptor descriptor, LockRequest request) {
         HeldLocks.Owner owner = new HeldLocks.Owner(request.owner(), request.flock());
-        List<HeldLocks> holders = descriptor.shared.descriptors.stream()
-                .map(other -> other.locks)
-                .filter(locks -> locks.owners().contains(owner))
-                .toList();
-        Optional<Session> live = holders.stream()
-                .map(HeldLocks::session)
-                .filter(session -> session != null && !session.isFenced())
-                .findAny();
-        if (live.isPresent()) {
-            // Chained, so that the lock goes even if the caller stops waiting.
-            Commands.Result result = caller.await(descriptor
-                    .shared
-                    .file
-                    .flush()
-                    .thenCompose(flushed -> live.get().submitSurely(command(descriptor, request, live.get()), true)));
-            if (result.getOwnerHoldsLocks()) {
-                return;
-            }
-        }
-        holders.forEach(locks -> locks.remove(owner));
+        caller.await(descriptor.shared.lockChanges.submit(owner, () -> {
+            List<HeldLocks> holders = descriptor.shared.descriptors.stream()
+                    .map(other -> other.locks)
+                    .filter(locks -> locks.owners().contains(owner))
+                    .toList();
+            return holders.stream()
+                    .map(HeldLocks::session)
+                    .filter(session -> session != null && !session.isFenced())
+                    .findAny()
+                    .map(live -> descriptor
+                            .shared
+                            .file
+                            .flush()
+                            .thenCompose(flushed -> live.submitSurely(command(descriptor, request, live), true))
+                            .thenApply(Commands.Result::getOwnerHoldsLocks))
+                    .orElse(completedFuture(false))
+                    .thenAccept(stillHolds ->
+                            holders.stream().filter(locks -> !stillHolds).forEach(locks -> locks.remove(owner)));
+        }));
     }
 
     private static Commands.Command.Builder command(Descriptor descriptor, LockRequest request, Session session) {

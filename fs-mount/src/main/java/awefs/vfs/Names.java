@@ -117,11 +117,11 @@ public final class Names {
 
     private void move(Metadata.Known inode, Link from, Link to) {
         kernel.remove(from, inode.attributes().id());
-        kernel.add(to, inode.attributes().id());
+        kernel.add(to, inode.attributes());
     }
 
     private Stat entry(Caller caller, Link link, Metadata.Known inode) {
-        kernel.add(link, inode.attributes().id());
+        kernel.add(link, inode.attributes());
         return metadata.stat(caller, inode);
     }
 

@@ -132,7 +132,7 @@ final class OpenFiles implements AutoCloseable {
 
     /** Takes in the kernel's dirty pages, refuses further writes, and commits all that were accepted. */
     void stopWrites() {
-        open.keySet().forEach(kernel::invalidate);
+        open.keySet().forEach(inode -> kernel.invalidate(inode, 0, 0));
         accepting.writeLock().lock();
         try {
             stopping = true;

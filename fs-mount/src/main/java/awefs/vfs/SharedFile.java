@@ -1,6 +1,7 @@
 package awefs.vfs;
 
 import awefs.file.OpenFile;
+import awefs.register.KeyedQueue;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Supplier;
@@ -9,6 +10,9 @@ import java.util.function.Supplier;
 final class SharedFile {
     final OpenFile file;
     final Set<Descriptor> descriptors = ConcurrentHashMap.newKeySet();
+
+    /** The threads of a process are one owner, so their changes take turns, each with its bookkeeping. */
+    final KeyedQueue<HeldLocks.Owner> lockChanges = new KeyedQueue<>();
 
     private final Supplier<KernelCache> kernel;
 
@@ -20,7 +24,12 @@ final class SharedFile {
     /** Returns once the kernel holds no page from before a change that another mount made. */
     synchronized void dropStalePages() {
         if (file.takeKernelDistrust()) {
-            kernel.get().invalidate(file.id());
+            kernel.get().invalidate(file.id(), 0, 0);
         }
+    }
+
+    /** Older kernels leave the cache alone when a write bypasses it, and a reader would find zeros in the last page. */
+    void dropBypassedPages(long offset, int length) {
+        kernel.get().invalidate(file.id(), offset, length);
     }
 }

@@ -68,7 +68,7 @@ record Attendance(Records.Volume volume, Records.Totals totals, Map<NodeId, Usag
         return report != null && !report.incarnation().equals(member.getIncarnation());
     }
 
-    long degradedStripes() {
+    static long degradedStripes(Records.Totals totals) {
         return totals.getDegradedStripesMap().values().stream()
                 .mapToLong(Long::longValue)
                 .sum();

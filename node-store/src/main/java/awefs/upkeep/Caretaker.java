@@ -16,12 +16,14 @@ import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -47,6 +49,9 @@ public final class Caretaker implements AutoCloseable {
     private final Map<String, Long> failedAtNanos = new HashMap<>();
     private final Set<NodeId> unswept = new HashSet<>();
     private Set<NodeId> evacuated = Set.of();
+    private @Nullable Attendance surveyed;
+    private long nextSurveyNanos = startedAtNanos;
+    private boolean registersDue;
     private List<Object> circumstances = List.of();
 
     public Caretaker(VolumeClient client) {
@@ -75,30 +80,41 @@ public final class Caretaker implements AutoCloseable {
                 .filter(node -> System.nanoTime() - requireNonNull(downSinceNanos.get(node))
                         > config.grace().toNanos())
                 .collect(Collectors.toSet());
-        boolean surveyDue = !evacuated.containsAll(givenUp)
-                || nodes.volume().getMembersList().stream().anyMatch(nodes::hasNewStore);
-        attempt("repair", surveyDue || nodes.degradedStripes() > 0, work -> {
-            Repair repair = new Repair(work, nodes, givenUp::contains);
-            if (surveyDue) {
-                repair.survey();
-                evacuated = givenUp;
-            }
-            if (repair.rebuild() == 0
-                    && !surveyDue
-                    && !StripePages.settledTotals(client)
-                            .getDegradedStripesMap()
-                            .isEmpty()) {
-                work.fail("some stripes lack fragments that cannot be rebuilt now");
-            }
-        });
+        boolean storesChanged = nodes.volume().getMembersList().stream().anyMatch(nodes::hasNewStore);
+        attempt(
+                "survey",
+                surveyed != null
+                        || ((storesChanged || !evacuated.containsAll(givenUp))
+                                && System.nanoTime() - nextSurveyNanos > 0),
+                work -> survey(work, nodes, givenUp));
+        attempt(
+                Repair.JOB,
+                Attendance.degradedStripes(Futures.await(client.refresh()).getTotals()) > 0,
+                work -> {
+                    if (new Repair(work, nodes, givenUp::contains).rebuild() == 0
+                            && !StripePages.settledTotals(client)
+                                    .getDegradedStripesMap()
+                                    .isEmpty()) {
+                        work.fail("some stripes lack fragments that cannot be rebuilt now");
+                    }
+                });
         attempt(
                 "register repair",
-                surveyDue || nodes.volume().getNextDirectory().getEpoch() > 0 || !unswept.isEmpty(),
-                work -> RegisterCare.repair(work, nodes, false));
-        attempt("sweep", !unswept.isEmpty(), work -> {
-            unswept.stream().filter(nodes::isUp).forEach(node -> new GarbageCollection(work).sweep(node, nodes));
-            unswept.clear();
-        });
+                registersDue || nodes.volume().getNextDirectory().getEpoch() > 0,
+                work -> {
+                    RegisterCare.repair(work, nodes, false);
+                    registersDue = false;
+                });
+        // After a restore, another backup may yet be wanted, and it needs fragments that this one does not.
+        boolean maySweep = notes.lastRun("restore")
+                .map(time -> isOlder(time, config.gcEvery()))
+                .orElse(true);
+        for (NodeId node : List.copyOf(unswept)) {
+            attempt("sweep of " + node, maySweep && nodes.isUp(node), work -> {
+                new GarbageCollection(work).sweep(node, nodes, true);
+                unswept.remove(node);
+            });
+        }
         for (Records.Member member : nodes.volume().getMembersList()) {
             attempt(
                     "drain",
@@ -106,6 +122,21 @@ public final class Caretaker implements AutoCloseable {
                     work -> new Drain(work, new NodeId(member.getName())).run());
         }
         routine(nodes);
+    }
+
+    /**
+     * A survey keeps to the stores that it began with, and rests afterwards, so a node that keeps changing wins
+     * nothing.
+     */
+    private void survey(Work work, Attendance nodes, Set<NodeId> givenUp) {
+        long startNanos = System.nanoTime();
+        Attendance begun = Objects.requireNonNullElse(surveyed, nodes);
+        surveyed = begun;
+        new Repair(work, begun, givenUp::contains).survey();
+        surveyed = null;
+        evacuated = givenUp;
+        registersDue = true;
+        nextSurveyNanos = System.nanoTime() + 4 * (System.nanoTime() - startNanos);
     }
 
     private void routine(Attendance nodes) {
@@ -126,7 +157,11 @@ public final class Caretaker implements AutoCloseable {
                 && nodes.activeButDown().isEmpty()
                 && !notes.get("balanced", Records.DirectoryMembers.parser()).equals(Rebalance.layout(nodes.volume()));
         attempt("rebalance", unbalanced, Rebalance::run);
-        attempt("gc", isDue("gc", config.gcEvery()), GarbageCollection::run);
+        attempt("gc", isDue("gc", config.gcEvery()), work -> {
+            new GarbageCollection(work).compact();
+            unswept.addAll(nodes.reports().keySet());
+            notes.noteRun("gc");
+        });
         attempt("scrub", isDue("scrub", config.scrubEvery()), work -> {
             Scrub.run(work);
             if (!work.isOk()) {
@@ -144,6 +179,7 @@ public final class Caretaker implements AutoCloseable {
                 LOG.info("{} is back", node);
                 downSinceNanos.remove(node);
                 unswept.add(node);
+                registersDue = true;
                 evacuated = Set.of();
             }
         }

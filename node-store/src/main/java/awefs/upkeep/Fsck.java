@@ -26,12 +26,14 @@ public final class Fsck {
 
     private final Work work;
     private final Attendance nodes;
+    private final Inventory inventory;
     private final Audit audit;
     private final List<Stripe> unchecked = new ArrayList<>();
 
     private Fsck(Work work) {
         this.work = work;
         this.nodes = Attendance.take(work.client);
+        this.inventory = new Inventory(work, nodes);
         this.audit = new Audit(work.client.stripes().geometry());
     }
 
@@ -61,12 +63,12 @@ public final class Fsck {
      * With {@code t + k} fragments in place a stripe is readable whoever lies. With fewer, only reading it can tell.
      */
     private void checkFragments() {
-        Set<Location> missing = new HashSet<>(Inventory.missing(work, nodes, unchecked));
+        Set<Location> missing = new HashSet<>(inventory.missing(unchecked));
         int quorum = work.client.stripes().redundancy().writeQuorum();
         List<Stripe> doubtful = unchecked.stream()
                 .filter(stripe -> IntStream.range(0, stripe.fragments().size())
                                 .filter(index -> stripe.fragments().get(index).acknowledged()
-                                        && nodes.isUp(
+                                        && inventory.covers(
                                                 stripe.fragments().get(index).node())
                                         && !nodes.isSuspect(
                                                 stripe.fragments().get(index).node())

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
-import awefs.coding.Digest;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
 import awefs.meta.InodeId;
@@ -21,6 +20,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
 import java.util.stream.Collectors;
 
@@ -50,7 +50,7 @@ public final class GarbageCollection {
             collection.awaitOtherClients();
             Futures.await(work.client.sessions().reap(work.client.sessions().current()));
         }
-        collection.rewriteWastefulBlocks();
+        collection.compact();
         Attendance nodes = Attendance.take(work.client);
         work.progress()
                 .begin(
@@ -58,7 +58,7 @@ public final class GarbageCollection {
                         nodes.reports().values().stream()
                                 .mapToLong(report -> report.usage().storedBytes())
                                 .sum());
-        work.inParallel(nodes.reports().keySet(), node -> collection.sweep(node, nodes));
+        work.inParallel(nodes.reports().keySet(), node -> collection.sweep(node, nodes, false));
         nodes.activeButDown()
                 .forEach(node -> work.say(node + " is down and was not swept; run aweadm gc again when it is back"));
         if (!work.isDryRun()) {
@@ -83,10 +83,22 @@ public final class GarbageCollection {
         }
     }
 
-    private void rewriteWastefulBlocks() {
+    /** The last backup points at the stripes that a rewrite frees, so it is renewed at once. */
+    void compact() {
+        if (rewriteWastefulBlocks() > 0
+                && !work.isDryRun()
+                && work.notes.lastRun(Backup.JOB).isPresent()) {
+            Report backup = Work.run(Backup.JOB, client, Work.Pace.FULL_SPEED, Backup::toNodes)
+                    .orElseThrow();
+            backup.messages().forEach(work::say);
+        }
+    }
+
+    private long rewriteWastefulBlocks() {
+        AtomicLong total = new AtomicLong();
         FileCommits commits = new FileCommits(client);
         work.progress().begin("rewrite", 0);
-        work.count("rewrittenBlocks", 0);
+
         Queries.Answer page = Queries.Answer.newBuilder()
                 .setWastefulNext(Commands.Read.getDefaultInstance())
                 .build();
@@ -99,33 +111,41 @@ public final class GarbageCollection {
                         || commits.rewrite(new InodeId(block.getInode()), block.getBlock(), Runnable::run)
                                 .handle((done, failure) -> failure == null)
                                 .join();
-                work.count("rewrittenBlocks", rewritten ? 1 : 0);
+                total.addAndGet(rewritten ? 1 : 0);
             });
         }
+        work.count("rewrittenBlocks", total.get());
+        return total.get();
     }
 
     /**
      * A listing only proposes. Each fragment goes on the metadata's word, so a failure at any point frees too little.
+     *
+     * @param resuming whether it may step aside, and goes on from where it last did
      */
-    void sweep(NodeId id, Attendance nodes) {
-        DataNode node = client.members().node(id);
-        // A liar could list for ever, but no node can hold more than fits.
-        long mostKeys = nodes.volume().getMembersList().stream()
-                        .mapToLong(Records.Member::getCapacityBytes)
-                        .max()
-                        .orElse(0)
-                / Digest.BYTES;
-        FragmentKey after = FragmentKey.startOf(FragmentKey.FILE_SPACE);
+    void sweep(NodeId id, Attendance nodes, boolean resuming) {
+        NodeListing listing = new NodeListing(client, nodes, id);
+        String job = "sweep " + id;
+        ByteString saved = resuming ? work.notes.cursor(job).getPosition() : ByteString.EMPTY;
+        FragmentKey start = saved.isEmpty()
+                ? FragmentKey.startOf(FragmentKey.FILE_SPACE)
+                : FragmentKey.readFrom(saved.asReadOnlyByteBuffer());
         try {
-            for (long seen = 0;
-                    seen < Math.min(mostKeys, 16 * nodes.record(id).getFragments() + (1 << 22));
-                    seen += KEYS_PER_PAGE) {
-                List<DataNode.Listed> page = Futures.await(node.list(after, KEYS_PER_PAGE));
-                if (page.isEmpty()) {
-                    return;
-                }
+            for (List<DataNode.Listed> page = listing.after(start, KEYS_PER_PAGE); !page.isEmpty(); ) {
                 free(id, page);
-                after = page.get(page.size() - 1).key();
+                FragmentKey last = page.get(page.size() - 1).key();
+                if (resuming) {
+                    work.notes.setCursor(
+                            job,
+                            Records.Cursor.newBuilder()
+                                    .setPosition(ByteString.copyFrom(last.toBytes()))
+                                    .build());
+                    work.pauseIfDue();
+                }
+                page = listing.after(last, KEYS_PER_PAGE);
+            }
+            if (resuming) {
+                work.notes.setCursor(job, Records.Cursor.getDefaultInstance());
             }
         } catch (RpcException e) {
             work.fail(e.getMessage() + "; run aweadm gc again when it is back");

@@ -1,12 +1,13 @@
 package awefs.upkeep;
 
+import static java.util.Objects.requireNonNull;
+
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.register.DataNode;
-import awefs.register.Futures;
 import awefs.rpc.RpcException;
 import java.util.ArrayList;
 import java.util.List;
@@ -14,53 +15,60 @@ import java.util.Map;
 import java.util.NavigableSet;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.concurrent.ConcurrentHashMap;
 
 /**
- * Asks one node whether it has fragments, by reading its listing alongside the stripes, which come in the same order. A
- * node's word is good enough for what it lacks, and proves nothing about what it has.
+ * Asks nodes whether they have fragments, by reading their listings alongside the stripes, which come in the same
+ * order. A node's word is good enough for what it lacks, and proves nothing about what it has.
  */
 final class Inventory {
     private static final int PAGE_KEYS = 512;
 
-    /** A liar could list for ever. */
-    private static final int MAX_PAGES_PER_CALL = 4096;
+    private final Work work;
+    private final Map<NodeId, NodeListing> listings = new ConcurrentHashMap<>();
 
-    private Inventory() {}
+    Inventory(Work work, Attendance nodes) {
+        this.work = work;
+        nodes.reports().keySet().forEach(node -> listings.put(node, new NodeListing(work.client, nodes, node)));
+    }
 
-    /** Those fragments of a page of stripes that their nodes say they lack. Nodes that do not answer are left out. */
-    static List<Location> missing(Work work, Attendance nodes, List<Stripe> page) {
+    /** Whether a node has answered every question so far. Nothing is known about the fragments of the others. */
+    boolean covers(NodeId node) {
+        return listings.containsKey(node);
+    }
+
+    /** Those fragments of a page of stripes that their nodes say they lack. */
+    List<Location> missing(List<Stripe> page) {
         Map<NodeId, NavigableSet<FragmentKey>> expected = new TreeMap<>();
-        for (Stripe stripe : page) {
-            for (Location location : stripe.locations()) {
-                if (nodes.isUp(location.node())) {
-                    expected.computeIfAbsent(location.node(), node -> new TreeSet<>())
-                            .add(location.key());
-                }
-            }
-        }
-        work.inParallel(
-                expected.entrySet(),
-                node -> strikeOffListed(work.client.members().node(node.getKey()), node.getValue()));
+        page.stream()
+                .flatMap(stripe -> stripe.locations().stream())
+                .filter(location -> covers(location.node()))
+                .forEach(location -> expected.computeIfAbsent(location.node(), node -> new TreeSet<>())
+                        .add(location.key()));
+        work.inParallel(expected.entrySet(), node -> strikeOffListed(node.getKey(), node.getValue()));
         List<Location> missing = new ArrayList<>();
         expected.forEach((node, keys) -> keys.forEach(key -> missing.add(new Location(node, key))));
         return missing;
     }
 
-    private static void strikeOffListed(DataNode node, NavigableSet<FragmentKey> keys) {
+    private void strikeOffListed(NodeId node, NavigableSet<FragmentKey> keys) {
         StripeId first = keys.first().stripe();
         FragmentKey last = keys.last();
         FragmentKey after =
                 new FragmentKey(FragmentKey.FILE_SPACE, new StripeId(first.client(), first.counter() - 1), 0, 0);
         try {
-            for (int pages = 0; pages < MAX_PAGES_PER_CALL && after.compareTo(last) < 0; pages++) {
-                List<DataNode.Listed> listed = Futures.await(node.list(after, Math.min(PAGE_KEYS, keys.size() + 16)));
+            while (after.compareTo(last) < 0) {
+                List<DataNode.Listed> listed =
+                        requireNonNull(listings.get(node)).after(after, Math.min(PAGE_KEYS, keys.size() + 16));
                 if (listed.isEmpty()) {
                     return;
                 }
                 listed.forEach(fragment -> keys.remove(fragment.key()));
                 after = listed.get(listed.size() - 1).key();
             }
-        } catch (RpcException silent) {
+        } catch (RpcException e) {
+            work.fail(e.getMessage() + "; its fragments were not checked, so run this again when it answers");
+            listings.remove(node);
             keys.clear();
         }
     }

@@ -35,8 +35,16 @@ final class Mover {
     /** A node that fails this often in a row is left alone for the rest of the run. */
     private static final int MAX_FAILURES = 3;
 
-    /** Which fragments of a stripe should go where. One that stays on its node is written again in place. */
-    record Plan(Stripe stripe, Map<Integer, NodeId> targets) {}
+    /**
+     * Which fragments of a stripe should go where. One that stays on its node is written again in place.
+     *
+     * @param source where its fragments can be read, if that is not as recorded
+     */
+    record Plan(Stripe stripe, Stripe source, Map<Integer, NodeId> targets) {
+        Plan(Stripe stripe, Map<Integer, NodeId> targets) {
+            this(stripe, stripe, targets);
+        }
+    }
 
     private final Work work;
     private final Attendance nodes;
@@ -108,7 +116,7 @@ final class Mover {
             work.throttle(indexes.isEmpty() ? 0 : plan.stripe().length());
             return indexes.isEmpty()
                     ? Map.of()
-                    : Futures.await(work.client.stripes().fragments(plan.stripe(), indexes));
+                    : Futures.await(work.client.stripes().fragments(plan.source(), indexes));
         } catch (UnavailableException e) {
             return Map.of();
         }

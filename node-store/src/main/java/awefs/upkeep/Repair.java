@@ -30,6 +30,7 @@ public final class Repair {
     private final Attendance nodes;
     private final Predicate<NodeId> givenUp;
     private final Mover mover;
+    private final Inventory inventory;
 
     /** Fragments on the nodes that are {@code givenUp} are rebuilt elsewhere, where there is another node for them. */
     Repair(Work work, Attendance nodes, Predicate<NodeId> givenUp) {
@@ -37,6 +38,7 @@ public final class Repair {
         this.nodes = nodes;
         this.givenUp = givenUp;
         this.mover = new Mover(work, nodes);
+        this.inventory = new Inventory(work, nodes);
     }
 
     /**
@@ -61,7 +63,7 @@ public final class Repair {
     void survey() {
         Scrub scrub = new Scrub(work, nodes);
         work.walkStripes(JOB, circumstances(), page -> {
-            Set<Location> lacking = new HashSet<>(Inventory.missing(work, nodes, page));
+            Set<Location> lacking = new HashSet<>(inventory.missing(page));
             lacking.forEach(location -> work.blame(location.node(), Verdict.MISSING));
             Set<NodeId> losers = lacking.stream().map(Location::node).collect(Collectors.toSet());
             Map<Location, Verdict> wrong = scrub.check(page, node -> nodes.isSuspect(node) && nodes.isUp(node));
@@ -77,6 +79,10 @@ public final class Repair {
                         lacking.add(stripe.location(index));
                     }
                 }
+            }
+            if (!nodes.reports().keySet().stream().allMatch(inventory::covers)) {
+                // A run that resumes this one must not take the unlisted nodes for checked.
+                work.keepNoCursor();
             }
             work.submitAll(lacking.stream()
                     .map(location -> Commands.Command.newBuilder().setWithdraw(RecordCodec.encode(location)))
@@ -103,9 +109,9 @@ public final class Repair {
 
     private void noteIncarnations(Records.Volume.Builder volume) {
         for (int i = 0; i < volume.getMembersCount(); i++) {
-            Usage.Report report =
-                    nodes.reports().get(new NodeId(volume.getMembers(i).getName()));
-            if (report != null) {
+            NodeId node = new NodeId(volume.getMembers(i).getName());
+            Usage.Report report = nodes.reports().get(node);
+            if (report != null && inventory.covers(node)) {
                 volume.setMembers(i, volume.getMembers(i).toBuilder().setIncarnation(report.incarnation()));
             }
         }
@@ -115,16 +121,12 @@ public final class Repair {
     long rebuild() {
         long total = 0;
         for (int pass = 0; pass < MAX_PASSES && !work.isDryRun(); pass++) {
-            Attendance now = new Attendance(nodes.volume(), work.totals(), nodes.reports());
-            if (now.degradedStripes() == 0) {
+            Records.Totals now = work.totals();
+            if (Attendance.degradedStripes(now) == 0) {
                 break;
             }
             work.progress()
-                    .begin(
-                            "rebuild",
-                            now.degradedStripes()
-                                    * (now.totals().getStripeBytes()
-                                            / now.totals().getStripes()));
+                    .begin("rebuild", Attendance.degradedStripes(now) * (now.getStripeBytes() / now.getStripes()));
             long rebuilt = 0;
             StripePages pages = new StripePages(work.client.queries(), true, ByteString.EMPTY);
             for (List<Stripe> page = pages.next(STRIPES_PER_PAGE);
@@ -162,12 +164,10 @@ public final class Repair {
 
     private void conclude() {
         work.submitAll(nodes.reports().keySet().stream()
-                .filter(node -> !mover.hasFailed(node))
+                .filter(node -> !mover.hasFailed(node) && inventory.covers(node))
                 .map(node -> Commands.Command.newBuilder().setPardon(node.name()))
                 .toList());
-        long left = StripePages.settledTotals(work.client).getDegradedStripesMap().values().stream()
-                .mapToLong(Long::longValue)
-                .sum();
+        long left = Attendance.degradedStripes(StripePages.settledTotals(work.client));
         work.count("degradedStripes", left);
         nodes.active().stream()
                 .filter(mover::hasFailed)

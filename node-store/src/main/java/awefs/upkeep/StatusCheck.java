@@ -112,9 +112,7 @@ public final class StatusCheck {
     }
 
     private Status judge(boolean metadataAnswers) {
-        long lacking = totals.getDegradedStripesMap().values().stream()
-                .mapToLong(Long::longValue)
-                .sum();
+        long lacking = Attendance.degradedStripes(totals);
         int mostLacking = totals.getDegradedStripesMap().entrySet().stream()
                 .filter(count -> count.getValue() > 0)
                 .mapToInt(Map.Entry::getKey)

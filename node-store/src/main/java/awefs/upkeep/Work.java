@@ -54,6 +54,7 @@ public final class Work {
     private final Set<String> damagedFiles = new TreeSet<>();
     private final Set<String> messages = new LinkedHashSet<>();
     private boolean ok = true;
+    private boolean resumable = true;
     private long allowedAtNanos = System.nanoTime();
 
     private Work(VolumeClient client, Pace pace) {
@@ -90,6 +91,18 @@ public final class Work {
         return pace.progress();
     }
 
+    /** Makes the present walk run to its end, and leaves its cursor where it was. */
+    void keepNoCursor() {
+        resumable = false;
+    }
+
+    /** Ends the job here, if it should step aside. It must have noted how far it came. */
+    void pauseIfDue() {
+        if (pace.shouldPause().getAsBoolean()) {
+            throw new Paused();
+        }
+    }
+
     Records.Totals totals() {
         return Futures.await(client.refresh()).getTotals();
     }
@@ -115,8 +128,8 @@ public final class Work {
             long pageBytes = page.stream().mapToLong(Stripe::length).sum();
             progress().advance(pageBytes);
             doneBytes += pageBytes;
-            boolean pause = pace.shouldPause().getAsBoolean();
-            if (!isDryRun() && (pause || System.nanoTime() - savedAtNanos > SAVE_EVERY.toNanos())) {
+            boolean pause = resumable && pace.shouldPause().getAsBoolean();
+            if (!isDryRun() && resumable && (pause || System.nanoTime() - savedAtNanos > SAVE_EVERY.toNanos())) {
                 notes.setCursor(
                         phase,
                         Records.Cursor.newBuilder()

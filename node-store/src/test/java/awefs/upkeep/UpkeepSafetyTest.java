@@ -29,6 +29,7 @@ import awefs.register.UnavailableException;
 import awefs.register.Upload;
 import awefs.rpc.RpcException;
 import awefs.wire.Commands;
+import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
@@ -165,6 +166,22 @@ class UpkeepSafetyTest {
 
         assertThat(drain.get().counts()).containsEntry("fragments", 1L);
         assertThat(NodeChanges.member(client.volume(), leaving).getState()).isEqualTo(Records.Member.State.DRAINED);
+    }
+
+    @Test
+    void aRepairThatCouldNotListANodeSaysSoAndDoesNotCountItAsChecked() {
+        commit(upload());
+        volume.intercept(
+                "d1",
+                honest -> request -> request.parse(DataWire.Request.parser()).hasList()
+                        ? failedFuture(new RpcException("restarting"))
+                        : honest.handle(request));
+        IntStream.range(0, 20).forEach(i -> commit(upload()));
+
+        assertThat(run(Repair::run).ok()).isFalse();
+
+        assertThat(NodeChanges.member(client.volume(), "d1").getIncarnation()).isEmpty();
+        assertThat(NodeChanges.member(client.volume(), "d2").getIncarnation()).isNotEmpty();
     }
 
     @Test

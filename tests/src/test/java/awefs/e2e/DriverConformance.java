@@ -111,6 +111,9 @@ abstract class DriverConformance {
                 same(get(B + 'd/sub/f'), b'd')
                 os.rename(A + 'd', A + 'old'); os.rename(A + 'e', A + 'd')
                 same(get(B + 'd/sub/f'), b'e')
+                os.mkdir(A + 'next'); put(A + 'next/x', b'x'); os.mkdir(A + 'now'); os.listdir(B + 'next'); os.listdir(B + 'now')
+                os.rename(A + 'now', A + 'past'); os.rename(A + 'next', A + 'now')
+                same(get(B + 'now/x'), b'x')
                 os.rename(A + 'd', A + 'e'); os.rename(A + 'old', A + 'd')
                 put(B + 'd/sub/only', b'new')
                 same([get(A + 'e/sub/only'), get(A + 'd/sub/only')], [b'only', b'new'])
@@ -206,6 +209,29 @@ abstract class DriverConformance {
                 seen = []
                 for entry in os.scandir(A): seen.append(entry.name); os.unlink(entry.path)
                 same((len(seen), os.listdir(B)), (700, []))
+                """);
+    }
+
+    @Test
+    void aListingEndsWhileItsEntriesAreReplaced() {
+        python("""
+                names = [f'{i}-' + 'n' * 240 for i in range(150)]
+                for name in names: os.mknod(A + name)
+                seen = []
+                for entry in os.scandir(A):
+                    seen.append(entry.name); assert len(seen) <= len(names)
+                    os.mknod(A + 'new'); os.rename(A + 'new', entry.path)
+                same(sorted(seen), sorted(names))
+                """);
+    }
+
+    @Test
+    void aReaderSeesItsOwnMountsAppends() {
+        python("""
+                put(A + 'f', b'a')
+                reader = os.open(A + 'f', os.O_RDONLY)
+                with open(A + 'f', 'ab', buffering=0) as f:
+                    for count in range(1, 4): same(os.pread(reader, 9, 0), b'a' * count); f.write(b'a')
                 """);
     }
 

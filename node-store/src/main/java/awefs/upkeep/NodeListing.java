@@ -1,0 +1,39 @@
+package awefs.upkeep;
+
+import awefs.client.VolumeClient;
+import awefs.directory.FragmentKey;
+import awefs.directory.NodeId;
+import awefs.register.DataNode;
+import awefs.register.Futures;
+import awefs.rpc.RpcException;
+import java.time.Duration;
+import java.util.List;
+
+/** Reads one node's listing during one job. A liar could list for ever or at a crawl, so it must keep a pace. */
+final class NodeListing {
+    private static final Duration ALLOWANCE = Duration.ofSeconds(40);
+    private static final Duration PER_KEY = Duration.ofMillis(5);
+
+    private final NodeId id;
+    private final DataNode node;
+    private long keysLeft;
+    private long creditNanos = ALLOWANCE.toNanos();
+
+    NodeListing(VolumeClient client, Attendance nodes, NodeId id) {
+        this.id = id;
+        this.node = client.members().node(id);
+        this.keysLeft = 16 * nodes.record(id).getFragments() + (1 << 22);
+    }
+
+    /** Fails with an {@link RpcException} if the node does, or has used up its time. */
+    List<DataNode.Listed> after(FragmentKey after, int limit) {
+        if (creditNanos < 0 || keysLeft < 0) {
+            throw new RpcException(id + " lists its fragments too slowly, or lists too many");
+        }
+        long startNanos = System.nanoTime();
+        List<DataNode.Listed> page = Futures.await(node.list(after, limit));
+        creditNanos += (page.size() + 16) * PER_KEY.toNanos() - (System.nanoTime() - startNanos);
+        keysLeft -= page.size() + 16;
+        return page;
+    }
+}
