@@ -163,7 +163,8 @@ final class CommandQueue {
         outcome.whenComplete((result, failure) -> {
             if (failure != null || result.getStatus() != Commands.BatchResult.Status.APPLIED) {
                 fence();
-                FencedException lost = new FencedException(failure != null || inDoubt.get());
+                // A lying leader can apply a batch, and let the client see only a later copy that was refused.
+                FencedException lost = new FencedException(failure != null || inDoubt.get() || group.isByzantine());
                 sent.forEach(pending -> pending.result().completeExceptionally(lost));
                 return;
             }

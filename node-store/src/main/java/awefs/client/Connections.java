@@ -15,7 +15,7 @@ public final class Connections implements AutoCloseable {
     private Connections(VolumeConfig config) {
         this.config = config;
         this.tls = Tls.forClient(config.readCredentials());
-        this.group = new MetaGroup(config.replicas(), tls);
+        this.group = new MetaGroup(config, tls);
         this.members = new Members(config, tls);
     }
 

@@ -1,6 +1,10 @@
 package awefs.client;
 
+import static java.util.Objects.requireNonNull;
+
+import awefs.config.ClientsKey;
 import awefs.config.Endpoint;
+import awefs.config.VolumeConfig;
 import awefs.meta.RaftId;
 import awefs.register.Futures;
 import awefs.rpc.Packet;
@@ -11,17 +15,22 @@ import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import java.time.Duration;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The metadata replicas, seen from a client. Each call is one attempt at the presumed leader; it fails with an
- * {@link RpcException} if that was the wrong one, and the next attempt tries a better guess.
+ * {@link RpcException} if that was the wrong one, and the next attempt tries a better guess. With Byzantine metadata no
+ * leader is believed, and batches and queries go through a {@link Certifier}.
  */
 public final class MetaGroup implements AutoCloseable {
     /** A leader that is this slow is probably gone. If not, repeating a request is harmless. */
@@ -32,13 +41,39 @@ public final class MetaGroup implements AutoCloseable {
             Packet.of(MetaWire.Request.newBuilder().setStanding(true).build());
 
     private final Tls tls;
+
+    private final Complaints complaints = new Complaints(this::depose);
+    private final @Nullable Certifier certifier;
     private List<RpcClient> replicas = List.of();
     private int leader;
     private long leaderTerm;
 
-    public MetaGroup(List<Endpoint> endpoints, Tls tls) {
+    MetaGroup(VolumeConfig config, Tls tls) {
         this.tls = tls;
-        setReplicas(endpoints);
+        this.certifier = config.byzantineMeta()
+                ? new Certifier(new ClientsKey(config.readKey()), this::clients, complaints, "")
+                : null;
+        setReplicas(config.replicas());
+    }
+
+    boolean isByzantine() {
+        return certifier != null;
+    }
+
+    /** Hears of each replica that is caught in a wrong answer, at most every few seconds. */
+    void onLiar(Consumer<String> listener) {
+        complaints.onLiar(listener);
+    }
+
+    /** Whether this client has caught the replica in a wrong answer too recently for the metadata to show it. */
+    public boolean hasJustLied(String name) {
+        return complaints.hasJustLied(name);
+    }
+
+    private void depose(String name) {
+        clients()
+                .forEach(replica -> tell(
+                        replica.endpoint().name(), MetaWire.Request.newBuilder().setDepose(name), ATTEMPT));
     }
 
     synchronized void setReplicas(List<Endpoint> endpoints) {
@@ -60,6 +95,14 @@ public final class MetaGroup implements AutoCloseable {
     }
 
     CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch) {
+        return submit(batch, List.of());
+    }
+
+    /** With Byzantine metadata, a format or a restore counts only on the stores whose Raft ids are {@code founders}. */
+    CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch, List<String> founders) {
+        if (certifier != null) {
+            return certifier.submit(batch, founders);
+        }
         return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setBatch(batch), ATTEMPT)
                 .thenApply(MetaWire.Reply::getResult);
     }
@@ -73,6 +116,9 @@ public final class MetaGroup implements AutoCloseable {
      * answer.
      */
     CompletableFuture<Queries.Answer> query(Queries.Query query) {
+        if (certifier != null) {
+            return certifier.query(query);
+        }
         RpcClient target = presumedLeader();
         CompletableFuture<MetaWire.Reply> answered =
                 askLeader(target, MetaWire.Request.newBuilder().setQuery(query), ATTEMPT);
@@ -86,6 +132,11 @@ public final class MetaGroup implements AutoCloseable {
                                 "no majority of the metadata replicas answers")
                         .thenApply(confirmed -> reply.getAnswer()))
                 .whenComplete((answer, failure) -> witnesses.forEach(Futures::cancel));
+    }
+
+    /** With Byzantine metadata: an answer that the others certify without this replica's vote. */
+    CompletableFuture<Queries.Answer> queryWithout(String name, Queries.Query query) {
+        return requireNonNull(certifier).without(name).query(query);
     }
 
     private static boolean confirms(MetaWire.Standing leader, List<MetaWire.Standing> others) {
@@ -109,8 +160,36 @@ public final class MetaGroup implements AutoCloseable {
         return clients().stream().map(replica -> standing(replica, deadline)).toList();
     }
 
+    /** The views of those that answer in time. It waits. */
+    List<MetaWire.Standing> answering(Duration deadline) {
+        return arrived(standings(deadline)).join();
+    }
+
+    private static CompletableFuture<List<MetaWire.Standing>> arrived(
+            List<CompletableFuture<MetaWire.Standing>> asked) {
+        return Futures.all(asked.stream()
+                        .map(standing -> standing.thenApply(List::of).exceptionally(silent -> List.of()))
+                        .toList())
+                .thenApply(lists -> lists.stream().flatMap(List::stream).toList());
+    }
+
+    /** Which of these views is the leader's. With Byzantine metadata, it is not enough to claim that. */
+    public Optional<MetaWire.Standing> leaderAmong(List<MetaWire.Standing> standings) {
+        String agreed = Ballot.agreedLeader(standings, clients().size()).orElse("");
+        return standings.stream()
+                .filter(MetaWire.Standing::getLeading)
+                .filter(standing -> !isByzantine()
+                        || RaftId.nodeName(standing.getSelf().getRaftId()).equals(agreed))
+                .max(Comparator.comparingLong(MetaWire.Standing::getTerm));
+    }
+
     /** The view of a replica that says it leads. */
     CompletableFuture<MetaWire.Standing> leader() {
+        if (isByzantine()) {
+            return arrived(standings(ATTEMPT))
+                    .thenApply(standings -> leaderAmong(standings)
+                            .orElseThrow(() -> new RpcException("the replicas agree on no leader")));
+        }
         return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setQuery(MetaQueries.VOLUME), ATTEMPT)
                 .thenApply(MetaWire.Reply::getStanding);
     }
@@ -126,20 +205,30 @@ public final class MetaGroup implements AutoCloseable {
                 .orElseThrow();
     }
 
-    CompletableFuture<MetaWire.Reply> enterGroup(String name, MetaWire.Group founders, Duration deadline) {
-        Packet request =
-                Packet.of(MetaWire.Request.newBuilder().setEnterGroup(founders).build());
-        return named(name).call(request, STANDING_BYTES, deadline).thenApply(this::read);
+    /** Sends a request that concerns one replica alone. */
+    CompletableFuture<MetaWire.Reply> tell(String name, MetaWire.Request.Builder request, Duration deadline) {
+        return named(name)
+                .call(Packet.of(request.build()), STANDING_BYTES, deadline)
+                .thenApply(this::read);
     }
 
     CompletableFuture<MetaWire.Reply> setGroup(MetaWire.Group group, Duration deadline) {
-        return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setSetGroup(group), deadline);
+        MetaWire.Request.Builder request = MetaWire.Request.newBuilder().setSetGroup(group);
+        return isByzantine()
+                ? leader().thenCompose(found ->
+                        askLeader(named(RaftId.nodeName(found.getSelf().getRaftId())), request, deadline))
+                : askLeader(presumedLeader(), request, deadline);
     }
 
     private CompletableFuture<MetaWire.Standing> standing(RpcClient replica, Duration deadline) {
-        return Futures.map(
-                replica.call(STANDING, STANDING_BYTES, deadline),
-                packet -> read(packet).getStanding());
+        return Futures.map(replica.call(STANDING, STANDING_BYTES, deadline), packet -> {
+            MetaWire.Standing standing = read(packet).getStanding();
+            if (!RaftId.nodeName(standing.getSelf().getRaftId())
+                    .equals(replica.endpoint().name())) {
+                throw new RpcException(replica.endpoint() + ": it claims to be another replica");
+            }
+            return standing;
+        });
     }
 
     private CompletableFuture<MetaWire.Reply> askLeader(

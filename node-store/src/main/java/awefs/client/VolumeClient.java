@@ -61,6 +61,10 @@ public final class VolumeClient implements AutoCloseable {
                 .members()
                 .onBadReply(location -> sessions.current()
                         .hint(Commands.Command.newBuilder().setBadReply(RecordCodec.encode(location))));
+        connections
+                .group()
+                .onLiar(name ->
+                        sessions.current().submit(Commands.Command.newBuilder().setAccuse(name)));
     }
 
     public static VolumeClient open(VolumeConfig config) {
@@ -198,6 +202,7 @@ public final class VolumeClient implements AutoCloseable {
 
     @Override
     public void close() {
+        connections.group().onLiar(name -> {});
         awaitStragglers();
         sessions.close();
         awaitStragglers();

@@ -34,6 +34,7 @@ public final class VolumeSetup {
     private final VolumeConfig config;
     private final MetaGroup group;
     private final Members members;
+    private List<String> founders = List.of();
 
     public VolumeSetup(VolumeConfig config, MetaGroup group, Members members) {
         this.config = config;
@@ -82,7 +83,12 @@ public final class VolumeSetup {
 
     /** Submits a batch that needs no lease: a format, or a step of a restore. */
     public Commands.BatchResult.Status submit(Commands.Batch batch) {
-        return Futures.await(retry("write the metadata", () -> group.submit(batch)))
+        if (config.byzantineMeta() && founders.isEmpty()) {
+            founders = everyStanding().stream()
+                    .map(standing -> standing.getSelf().getRaftId())
+                    .toList();
+        }
+        return Futures.await(retry("write the metadata", () -> group.submit(batch, founders)))
                 .getStatus();
     }
 
@@ -115,22 +121,25 @@ public final class VolumeSetup {
         }
     }
 
+    private List<MetaWire.Standing> everyStanding() {
+        return Futures.await(retry("reach every metadata replica", () -> Futures.all(group.standings(PATIENCE))));
+    }
+
     /** Makes all replicas one group, unless they already have a leader. An earlier attempt may have reached some. */
     public void foundGroup() {
-        List<MetaWire.Standing> standings =
-                Futures.await(retry("reach every metadata replica", () -> Futures.all(group.standings(PATIENCE))));
+        List<MetaWire.Standing> standings = everyStanding();
         if (standings.stream()
                 .anyMatch(standing -> standing.getAppliedIndex() > 0
                         || !standing.getLeaderId().isEmpty())) {
             admitReplacements();
             return;
         }
-        MetaWire.Group founders = MetaWire.Group.newBuilder()
+        MetaWire.Group all = MetaWire.Group.newBuilder()
                 .addAllReplicas(
                         standings.stream().map(MetaWire.Standing::getSelf).toList())
                 .build();
         Futures.await(Futures.all(
-                standings.stream().map(standing -> enter(standing, founders)).toList()));
+                standings.stream().map(standing -> enter(standing, all)).toList()));
     }
 
     /**
@@ -145,6 +154,10 @@ public final class VolumeSetup {
         if (2 * empty >= group.endpoints().size()) {
             return false;
         }
+        if (config.byzantineMeta()) {
+            seedWhereNeeded(standings);
+            return true;
+        }
         changeGroup(
                 voters -> {
                     for (MetaWire.Standing standing : standings) {
@@ -154,6 +167,21 @@ public final class VolumeSetup {
                 },
                 standings);
         return true;
+    }
+
+    private void seedWhereNeeded(List<MetaWire.Standing> standings) {
+        if (!isFormatted()
+                || standings.stream().allMatch(standing -> standing.getInGroup() && !standing.getNeedsSeed())) {
+            return;
+        }
+        try (VolumeClient client = VolumeClient.open(config)) {
+            Seeding seeding = new Seeding(client);
+            seeding.catchUp();
+            standings.stream()
+                    .filter(standing -> !standing.getInGroup())
+                    .forEach(empty ->
+                            seeding.rebuild(RaftId.nodeName(empty.getSelf().getRaftId())));
+        }
     }
 
     /** Edits the voters, by name. Those of {@code known} that become voters are started first. */
@@ -190,9 +218,11 @@ public final class VolumeSetup {
                 .toList();
     }
 
-    private CompletableFuture<MetaWire.Reply> enter(MetaWire.Standing replica, MetaWire.Group founders) {
+    private CompletableFuture<MetaWire.Reply> enter(MetaWire.Standing replica, MetaWire.Group first) {
         String name = RaftId.nodeName(replica.getSelf().getRaftId());
-        return retry("start Raft on " + name, () -> group.enterGroup(name, founders, PATIENCE));
+        return retry(
+                "start Raft on " + name,
+                () -> group.tell(name, MetaWire.Request.newBuilder().setEnterGroup(first), PATIENCE));
     }
 
     private static <T> CompletableFuture<T> retry(String goal, Supplier<CompletableFuture<T>> attempt) {

@@ -8,6 +8,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param capacityBytes the most that a data node stores
  * @param raftAddress where the other replicas reach a metadata replica
+ * @param clientsKey what a replica checks log entries with, if the volume has Byzantine metadata
  */
 public record NodeConfig(
         Path directory,
@@ -17,7 +18,8 @@ public record NodeConfig(
         Address listen,
         Path store,
         long capacityBytes,
-        @Nullable Address raftAddress) {
+        @Nullable Address raftAddress,
+        ClientsKey.@Nullable Public clientsKey) {
     public static final String FILE_NAME = "node.toml";
 
     static final String IDENTITY = "node.pem";
@@ -27,7 +29,15 @@ public record NodeConfig(
 
     public static NodeConfig read(Path directory) {
         Settings settings = Settings.read(
-                directory.resolve(FILE_NAME), "volume", "name", "role", "listen", "store", "capacity", "raft");
+                directory.resolve(FILE_NAME),
+                "volume",
+                "name",
+                "role",
+                "listen",
+                "store",
+                "capacity",
+                "raft",
+                "clients_key");
         Role role = settings.required("role", Role::parse);
         if (role == Role.CLIENT) {
             throw settings.complaint("role", "a client is not a node; use \"data\" or \"meta\"");
@@ -40,7 +50,8 @@ public record NodeConfig(
                 settings.required("listen", Address::parse),
                 settings.path("store", "store"),
                 role == Role.DATA ? settings.required("capacity", NodeConfig::capacity) : 0,
-                role == Role.META ? settings.required("raft", Address::parse) : null);
+                role == Role.META ? settings.required("raft", Address::parse) : null,
+                settings.optional("clients_key", ClientsKey.Public::new).orElse(null));
     }
 
     public static long capacity(String text) {
@@ -58,6 +69,7 @@ public record NodeConfig(
                 + Settings.line("role", role)
                 + Settings.line("listen", listen)
                 + (raftAddress == null ? Settings.line("capacity", capacityBytes) : Settings.line("raft", raftAddress))
+                + (clientsKey == null ? "" : Settings.line("clients_key", clientsKey.hex()))
                 + Settings.line("store", store.startsWith(directory) ? directory.relativize(store) : store);
     }
 

@@ -23,12 +23,12 @@ public final class NodeStore implements AutoCloseable {
     /** A process that has just been killed holds its lock for a moment longer. */
     private static final Duration LOCK_PATIENCE = Duration.ofMillis(1500);
 
-    private final Path directory;
+    private final NodeConfig node;
     private final FileChannel lock;
-    private final String incarnation;
+    private volatile String incarnation;
 
-    private NodeStore(Path directory, FileChannel lock, String incarnation) {
-        this.directory = directory;
+    private NodeStore(NodeConfig node, FileChannel lock, String incarnation) {
+        this.node = node;
         this.lock = lock;
         this.incarnation = incarnation;
     }
@@ -41,18 +41,23 @@ public final class NodeStore implements AutoCloseable {
             Files.createDirectories(directory);
             FileChannel lock = lock(directory);
             if (!Files.exists(directory.resolve(IDENTITY))) {
-                TextFiles.write(
-                        directory.resolve(IDENTITY),
-                        Settings.line("format", FormatVersion.CURRENT)
-                                + Settings.line("volume", node.volume())
-                                + Settings.line("node", node.name())
-                                + Settings.line(
-                                        "incarnation", HexFormat.of().toHexDigits(new SecureRandom().nextLong())));
+                writeIdentity(node);
             }
-            return new NodeStore(directory, lock, identity(directory).required("incarnation", Settings::name));
+            return new NodeStore(node, lock, identity(directory).required("incarnation", Settings::name));
         } catch (IOException e) {
             throw RefusedException.cannot("use the store", directory, e);
         }
+    }
+
+    private static String writeIdentity(NodeConfig node) {
+        String incarnation = HexFormat.of().toHexDigits(new SecureRandom().nextLong());
+        TextFiles.write(
+                node.store().resolve(IDENTITY),
+                Settings.line("format", FormatVersion.CURRENT)
+                        + Settings.line("volume", node.volume())
+                        + Settings.line("node", node.name())
+                        + Settings.line("incarnation", incarnation));
+        return incarnation;
     }
 
     private static void requireOwnOrEmpty(NodeConfig node) throws IOException {
@@ -104,11 +109,16 @@ public final class NodeStore implements AutoCloseable {
     }
 
     public Path directory() {
-        return directory;
+        return node.store();
     }
 
     public String incarnation() {
         return incarnation;
+    }
+
+    /** For a node that is about to drop all that it stores. */
+    public void reincarnate() {
+        incarnation = writeIdentity(node);
     }
 
     @Override

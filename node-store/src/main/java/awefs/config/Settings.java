@@ -95,6 +95,13 @@ public final class Settings {
         }
     }
 
+    static boolean flag(String text) {
+        if (!text.equals("true") && !text.equals("false")) {
+            throw new IllegalArgumentException("write true or false");
+        }
+        return text.equals("true");
+    }
+
     /** Names become directory names, certificate subjects and log text, so they are kept plain. */
     public static String name(String text) {
         if (!NAME.matcher(text).matches()) {

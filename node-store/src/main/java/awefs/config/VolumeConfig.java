@@ -21,6 +21,7 @@ import java.util.stream.Stream;
  * @param lease how long a client may be silent before it loses its locks; used when the volume is formatted
  * @param timeout how long an operation waits for enough nodes
  * @param slot this client's place in the leaderless directory, or -1 if it has none
+ * @param byzantineMeta whether an answer needs 2f+1 of the 3f+1 replicas, rather than the leader alone
  */
 public record VolumeConfig(
         Path file,
@@ -34,7 +35,8 @@ public record VolumeConfig(
         int slot,
         UpkeepConfig upkeep,
         List<DataNodeEntry> dataNodes,
-        List<Endpoint> replicas) {
+        List<Endpoint> replicas,
+        boolean byzantineMeta) {
     public static final String FILE_NAME = "volume.toml";
     public static final Duration DEFAULT_LEASE = Duration.ofSeconds(20);
     public static final Duration DEFAULT_TIMEOUT = Duration.ofSeconds(60);
@@ -60,6 +62,7 @@ public record VolumeConfig(
                 "ca",
                 "identity",
                 "slot",
+                "byzantine_meta",
                 "grace",
                 "upkeep_rate",
                 "backup_every",
@@ -80,6 +83,11 @@ public record VolumeConfig(
         if (replicas.isEmpty()) {
             throw settings.complaint("meta", "no metadata replica is listed; add a [[meta]] table for each");
         }
+        boolean byzantineMeta =
+                settings.optional("byzantine_meta", Settings::flag).orElse(false);
+        if (byzantineMeta && !VolumePlan.BYZANTINE_REPLICAS.contains(replicas.size())) {
+            throw settings.complaint("byzantine_meta", "it needs 4 or 7 replicas; list every one of them as [[meta]]");
+        }
         int t = settings.required("t", text -> new Redundancy(Settings.wholeNumber(text), 1).t());
         return new VolumeConfig(
                 file,
@@ -93,7 +101,8 @@ public record VolumeConfig(
                 settings.optional("slot", VolumeConfig::slot).orElse(0),
                 UpkeepConfig.read(settings),
                 dataNodes,
-                replicas);
+                replicas,
+                byzantineMeta);
     }
 
     private static Endpoint endpoint(Settings node, Role role, Set<String> names) {
@@ -128,7 +137,8 @@ public record VolumeConfig(
             Duration lease,
             int slot,
             List<DataNodeEntry> data,
-            List<Endpoint> replicas) {
+            List<Endpoint> replicas,
+            boolean byzantineMeta) {
         StringBuilder text = new StringBuilder("# An AWEFS volume. Keep a copy of this file and of keys/ elsewhere:\n")
                 .append("# nothing can be read without them.\n")
                 .append(Settings.line("format", FormatVersion.CURRENT))
@@ -136,7 +146,8 @@ public record VolumeConfig(
                 .append(Settings.line("t", redundancy.t()))
                 .append(Settings.line("k", redundancy.k()))
                 .append(Settings.line("lease", lease.toSeconds() + "s"))
-                .append(Settings.line("slot", slot));
+                .append(Settings.line("slot", slot))
+                .append(byzantineMeta ? Settings.line("byzantine_meta", true) : "");
         data.forEach(node -> text.append(table(node)));
         replicas.forEach(node -> text.append(table(node)));
         return text.toString();
@@ -167,7 +178,8 @@ public record VolumeConfig(
                 slot,
                 upkeep,
                 dataNodes,
-                replicas);
+                replicas,
+                byzantineMeta);
     }
 
     public Path directory() {

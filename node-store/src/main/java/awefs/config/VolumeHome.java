@@ -44,7 +44,8 @@ public record VolumeHome(Path directory) {
         requireEmpty();
         SecureRandom random = new SecureRandom();
         String volume = randomHex(random, 16);
-        TextFiles.writeSecret(directory.resolve("keys/volume.key"), randomHex(random, VolumeKey.BYTES) + "\n");
+        String key = randomHex(random, VolumeKey.BYTES);
+        TextFiles.writeSecret(directory.resolve("keys/volume.key"), key + "\n");
         Authority authority = Authority.create("AWEFS " + volume);
         authority.save(directory.resolve(CA_KEY));
         Authority.create("AWEFS replicas " + volume).save(directory.resolve(RAFT_CA_KEY));
@@ -53,7 +54,11 @@ public record VolumeHome(Path directory) {
                 Authority.LIFETIME,
                 directory.resolve("keys/client.pem"),
                 directory.resolve("keys/ca.pem"));
-        plan.nodes().forEach(node -> writeBundle(volume, node));
+        ClientsKey.Public clientsKey = plan.byzantineMeta()
+                ? new ClientsKey(new VolumeKey(HexFormat.of().parseHex(key))).publicHalf()
+                : null;
+        plan.nodes(Role.DATA).forEach(node -> writeBundle(volume, node));
+        plan.nodes(Role.META).forEach(node -> writeBundle(volume, node, clientsKey));
         TextFiles.write(
                 volumeFile(),
                 VolumeConfig.text(
@@ -66,7 +71,8 @@ public record VolumeHome(Path directory) {
                                 .toList(),
                         plan.nodes(Role.META).stream()
                                 .map(VolumePlan.Node::endpoint)
-                                .toList()));
+                                .toList(),
+                        plan.byzantineMeta()));
         return VolumeConfig.read(volumeFile());
     }
 
@@ -83,6 +89,10 @@ public record VolumeHome(Path directory) {
     }
 
     public void writeBundle(String volume, VolumePlan.Node node) {
+        writeBundle(volume, node, null);
+    }
+
+    private void writeBundle(String volume, VolumePlan.Node node, ClientsKey.@Nullable Public clientsKey) {
         Endpoint endpoint = node.endpoint();
         Path bundle = bundle(endpoint.name());
         Path store =
@@ -95,7 +105,8 @@ public record VolumeHome(Path directory) {
                 endpoint.address(),
                 store,
                 node.capacityBytes(),
-                node.raftAddress());
+                node.raftAddress(),
+                clientsKey);
         if (!Files.exists(bundle.resolve(NodeConfig.FILE_NAME))
                 || !NodeConfig.read(bundle).equals(config)) {
             issueCertificates(config, Authority.LIFETIME);
@@ -156,7 +167,8 @@ public record VolumeHome(Path directory) {
                         config.lease(),
                         slot,
                         config.dataNodes(),
-                        config.replicas()));
+                        config.replicas(),
+                        config.byzantineMeta()));
     }
 
     /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */

@@ -12,9 +12,12 @@ import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /** A volume that is yet to be created. */
-public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes) {
+public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes, boolean byzantineMeta) {
     /** These name other things in the volume's directory. */
     public static final Set<String> RESERVED_NAMES = Set.of("keys", "clients", "formatted", VolumeHome.ADMIN);
+
+    /** 3f+1, for one liar or two. */
+    static final Set<Integer> BYZANTINE_REPLICAS = Set.of(4, 7);
 
     private static final int MAX_DATA_NODES = 256;
 
@@ -46,7 +49,7 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
         int data = (int) nodes.stream()
                 .filter(node -> node.endpoint().role() == Role.DATA)
                 .count();
-        check(redundancy, data, nodes.size() - data);
+        check(redundancy, data, nodes.size() - data, byzantineMeta);
         Set<Object> seen = new HashSet<>(RESERVED_NAMES);
         for (Node node : nodes) {
             for (Object part :
@@ -81,7 +84,7 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
     }
 
     /** Refuses numbers of nodes that cannot make a volume. */
-    public static void check(Redundancy redundancy, int dataNodes, int replicas) {
+    public static void check(Redundancy redundancy, int dataNodes, int replicas, boolean byzantineMeta) {
         if (dataNodes < redundancy.n()) {
             throw new RefusedException("t = %d and k = %d need %d data nodes, not %d; add nodes, or lower t or k"
                     .formatted(redundancy.t(), redundancy.k(), redundancy.n(), dataNodes));
@@ -89,7 +92,10 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
         if (dataNodes > MAX_DATA_NODES) {
             throw new RefusedException(dataNodes + " data nodes are too many; use at most " + MAX_DATA_NODES);
         }
-        if (replicas != 1 && replicas != 3 && replicas != 5) {
+        if (byzantineMeta && !BYZANTINE_REPLICAS.contains(replicas)) {
+            throw new RefusedException(replicas + " metadata replicas will not do with --byzantine-meta; use 4 or 7");
+        }
+        if (!byzantineMeta && replicas != 1 && replicas != 3 && replicas != 5) {
             throw new RefusedException(replicas + " metadata replicas will not do; use 1, 3 or 5");
         }
     }

@@ -1,5 +1,7 @@
 package awefs.meta;
 
+import java.time.Duration;
+
 /** The limits of the filesystem. Mounts check them to refuse at once, and replicas to stay bounded. */
 public final class Limits {
     public static final int NAME_BYTES = 255;
@@ -12,6 +14,9 @@ public final class Limits {
     public static final int XATTR_NAMES_BYTES = 64 << 10;
 
     public static final int LOCKS_PER_FILE = 10_000;
+
+    /** With Byzantine metadata, how long a replica waits for a log entry before it abstains. */
+    public static final Duration VOTING_TIME = Duration.ofSeconds(2);
 
     private Limits() {}
 }

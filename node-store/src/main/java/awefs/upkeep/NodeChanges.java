@@ -1,6 +1,7 @@
 package awefs.upkeep;
 
 import awefs.client.Members;
+import awefs.client.Seeding;
 import awefs.client.VolumeClient;
 import awefs.config.Endpoint;
 import awefs.config.RefusedException;
@@ -41,6 +42,9 @@ public final class NodeChanges {
     public static void requireNewOrSame(Work work, VolumePlan.Node node) {
         Records.Volume volume = work.client.volume();
         Endpoint wanted = node.endpoint();
+        if (wanted.role() == Role.META) {
+            requireChangeableReplicas(work.client);
+        }
         boolean taken = VolumePlan.RESERVED_NAMES.contains(wanted.name())
                 || volume.getClientsList().stream()
                         .anyMatch(client -> client.getName().equals(wanted.name()))
@@ -150,7 +154,12 @@ public final class NodeChanges {
         if (member.getRole() == Records.Member.Role.DATA) {
             Repair.run(work);
         } else if (!work.isDryRun()) {
-            work.client.connections().setup().addVoter(name);
+            if (work.client.config().byzantineMeta()) {
+                new Seeding(work.client).rebuild(name);
+                work.client.run(Commands.Command.newBuilder().setPardon(name));
+            } else {
+                work.client.connections().setup().addVoter(name);
+            }
             setState(work.client, name, Records.Member.State.ACTIVE);
             Enrolment.spreadRevocations(work.client);
             work.say(name + " has caught up, and votes");
@@ -164,7 +173,16 @@ public final class NodeChanges {
         });
     }
 
+    /** A quorum of the old replicas and one of the new might share only a liar, and old volume files stay in use. */
+    private static void requireChangeableReplicas(VolumeClient client) {
+        if (client.config().byzantineMeta()) {
+            throw new RefusedException(
+                    "with Byzantine metadata the set of replicas is fixed; to move or rebuild one, use aweadm node replace");
+        }
+    }
+
     private static void requireMajorityWithout(VolumeClient client, String name) {
+        requireChangeableReplicas(client);
         List<Status.Node> others = new NodeSurvey(client.connections())
                 .nodes(Records.Totals.getDefaultInstance()).stream()
                         .filter(node -> node.has(Role.META)

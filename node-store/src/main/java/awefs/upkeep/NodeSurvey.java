@@ -12,7 +12,6 @@ import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Iterator;
@@ -43,12 +42,13 @@ final class NodeSurvey {
 
     List<Status.Node> nodes(Records.Totals totals) {
         Set<String> voters = new HashSet<>();
-        Optional<MetaWire.Standing> leader = standings.values().stream()
-                .flatMap(standing -> standing.thenApply(Stream::of)
-                        .exceptionally(silent -> Stream.empty())
-                        .join())
-                .filter(MetaWire.Standing::getLeading)
-                .max(Comparator.comparingLong(MetaWire.Standing::getTerm));
+        Optional<MetaWire.Standing> leader = connections
+                .group()
+                .leaderAmong(standings.values().stream()
+                        .flatMap(standing -> standing.thenApply(Stream::of)
+                                .exceptionally(silent -> Stream.empty())
+                                .join())
+                        .toList());
         leader.ifPresent(found -> found.getVoters().getReplicasList().forEach(voter -> voters.add(voter.getRaftId())));
         List<Status.Node> nodes = new ArrayList<>();
         for (Records.Member member : connections.members().list(Records.Member.Role.DATA)) {
@@ -68,7 +68,10 @@ final class NodeSurvey {
                     problem(standings.getOrDefault(member.getName(), notAsked()).thenApply(standing -> {
                         boolean votes = voters.isEmpty()
                                 || voters.contains(standing.getSelf().getRaftId());
-                        return standing.getInGroup() && votes ? "" : "its store is empty";
+                        if (!standing.getInGroup() || !votes) {
+                            return "its store is empty";
+                        }
+                        return standing.getNeedsSeed() ? "it is further behind than the log reaches" : "";
                     }));
             boolean leads = leader.filter(found ->
                             RaftId.nodeName(found.getSelf().getRaftId()).equals(member.getName()))
@@ -87,7 +90,7 @@ final class NodeSurvey {
             state = Status.Node.DRAINED;
         } else if (!problem.isEmpty()) {
             state = Status.Node.DOWN;
-        } else if (record.getSuspect()) {
+        } else if (record.getSuspect() || connections.group().hasJustLied(member.getName())) {
             state = Status.Node.SUSPECT;
         } else {
             state = member.getState() == Records.Member.State.DRAINING ? Status.Node.DRAINING : Status.Node.UP;

@@ -1,5 +1,8 @@
 package awefs.client;
 
+import static awefs.client.Names.exists;
+import static awefs.client.Names.leader;
+import static awefs.client.Names.make;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -9,11 +12,6 @@ import static org.awaitility.Awaitility.await;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
 import awefs.config.NodeConfig;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.meta.RaftId;
 import awefs.meta.raft.RaftSettings;
 import awefs.rpc.Packet;
 import awefs.rpc.Revocations;
@@ -21,7 +19,6 @@ import awefs.rpc.RpcException;
 import awefs.rpc.RpcServer;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
-import awefs.wire.Queries;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -162,32 +159,5 @@ class ReplicationTest {
                     .filter(name -> name.startsWith("log_"))
                     .toList();
         }
-    }
-
-    private static String leader(VolumeClient client) {
-        MetaWire.Standing leader = Retries.within(
-                        Duration.ofSeconds(60),
-                        "find the leader",
-                        client.connections().group()::leader)
-                .join();
-        return RaftId.nodeName(leader.getSelf().getRaftId());
-    }
-
-    private static void make(VolumeClient client, String name) {
-        Commands.Make.Builder make = Commands.Make.newBuilder()
-                .setName(new Link(InodeId.ROOT, Name.of(name)).encode())
-                .setMode(Mode.REGULAR);
-        client.sessions().submit(Commands.Command.newBuilder().setMake(make)).join();
-    }
-
-    private static boolean exists(VolumeClient client, String name) {
-        Queries.Lookup.Builder lookup =
-                Queries.Lookup.newBuilder().setParent(1).addPath(Name.of(name).bytes());
-        return client.queries()
-                        .askUnchecked(
-                                Queries.Query.newBuilder().setLookup(lookup).build())
-                        .join()
-                        .getErrno()
-                == 0;
     }
 }

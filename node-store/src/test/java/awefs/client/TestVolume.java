@@ -38,7 +38,7 @@ public final class TestVolume implements AutoCloseable {
     private final Map<String, UnaryOperator<Service>> fronts = new ConcurrentHashMap<>();
     private final List<VolumeClient> clients = new ArrayList<>();
 
-    /** Writes the volume's files, and starts nothing. */
+    /** Writes the volume's files, and starts nothing. With 4 or 7 replicas the metadata is Byzantine. */
     public TestVolume(Path directory, Redundancy redundancy, int dataNodes, int replicas, RaftSettings raft) {
         List<VolumePlan.Node> nodes = new ArrayList<>();
         for (int i = 1; i <= dataNodes; i++) {
@@ -48,7 +48,8 @@ public final class TestVolume implements AutoCloseable {
             nodes.add(VolumePlan.Node.replica("m" + i, freeAddress(), freeAddress()));
         }
         this.home = new VolumeHome(directory);
-        this.config = home.create(new VolumePlan(redundancy, Duration.ofSeconds(5), nodes));
+        this.config =
+                home.create(new VolumePlan(redundancy, Duration.ofSeconds(5), nodes, replicas == 4 || replicas == 7));
         this.raft = raft;
     }
 

@@ -1,87 +1,18 @@
 package awefs.e2e;
 
-import static org.assertj.core.api.Assertions.assertThat;
-
-import awefs.client.FileCommits;
-import awefs.client.RegisterClient;
-import awefs.client.Session;
-import awefs.client.VolumeClient;
-import awefs.coding.Range;
-import awefs.config.VolumeConfig;
-import awefs.directory.BlockId;
-import awefs.directory.Extent;
-import awefs.directory.Extents;
-import awefs.directory.FileChange;
-import awefs.directory.Stripe;
-import awefs.history.RegisterHistory;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.register.Futures;
-import awefs.register.Upload;
-import awefs.rpc.Threads;
-import awefs.wire.Commands;
-import java.nio.ByteBuffer;
-import java.time.Instant;
-import java.util.ArrayList;
-import java.util.List;
-import java.util.Map;
-import java.util.Queue;
-import java.util.SplittableRandom;
-import java.util.TreeMap;
-import java.util.concurrent.Callable;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentLinkedQueue;
-import java.util.concurrent.Executor;
-import java.util.concurrent.ThreadLocalRandom;
-import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Function;
-import org.junit.jupiter.api.AfterEach;
+import java.time.Duration;
 import org.junit.jupiter.api.Test;
 
 /**
  * Several clients against real processes that are killed, paused and made to lie. Every history must be linearizable.
  */
 class HistoryTest {
-    private static final int CLIENTS = 3;
-    private static final int VALUE_BYTES = 200_000;
-
-    private final Machine machine = new Machine();
-    private final Queue<AutoCloseable> opened = new ConcurrentLinkedQueue<>();
-
-    /** One client's way to one register. */
-    private record Access(Function<byte[], ?> write, Callable<byte[]> read) {}
-
-    @AfterEach
-    void cleanUp() throws Exception {
-        for (AutoCloseable client : opened) {
-            client.close();
-        }
-        machine.close();
-    }
-
     @Test
     void onBothDirectories() {
-        machine.sh("aweadm cluster up cluster; for i in {1..%d}; do aweadm -c cluster client add c$i; done"
-                .formatted(CLIENTS));
-        RegisterHistory<Long> named = new RegisterHistory<>(0L);
-        RegisterHistory<Long> block = new RegisterHistory<>(0L);
-        AtomicLong values = new AtomicLong();
-        AtomicBoolean done = new AtomicBoolean();
-        InodeId file = createFile();
-        List<CompletableFuture<Long>> clients = new ArrayList<>();
-        Executor threads = task -> Threads.named("client").newThread(task).start();
-        for (int i = 1; i <= CLIENTS; i++) {
-            VolumeConfig config = VolumeConfig.read(machine.path("cluster/clients/c" + i));
-            clients.add(
-                    CompletableFuture.supplyAsync(() -> exercise(namedRegister(config), named, values, done), threads));
-            clients.add(CompletableFuture.supplyAsync(
-                    () -> exercise(fileBlock(config, file), block, values, done), threads));
-        }
-        try {
-            machine.sh("""
+        try (Machine machine = new Machine()) {
+            machine.sh("aweadm cluster up cluster");
+            try (RegisterWorkload workload = new RegisterWorkload(machine, Duration.ofMillis(20))) {
+                machine.sh("""
                     for fault in corrupt stale forget silent slow; do aweadm cluster fault cluster d1 $fault; sleep 1; done
                     aweadm cluster fault cluster d1 none
                     for node in m1 m2 m3; do kill -STOP $(<cluster/$node/pid); sleep 3; kill -CONT $(<cluster/$node/pid); sleep 1; done
@@ -90,86 +21,8 @@ class HistoryTest {
                         aweadm cluster up cluster
                     done
                     """);
-        } finally {
-            done.set(true);
-        }
-        assertThat(Futures.all(clients).join())
-                .as("operations that each client completed")
-                .allMatch(count -> count > 20);
-        named.check();
-        block.check();
-    }
-
-    private static long exercise(Access access, RegisterHistory<Long> history, AtomicLong values, AtomicBoolean done) {
-        long completed = 0;
-        try {
-            for (; !done.get(); completed++) {
-                if (ThreadLocalRandom.current().nextInt(3) == 0) {
-                    long value = values.incrementAndGet();
-                    RegisterHistory<Long>.Write write = history.write(value);
-                    access.write().apply(content(value));
-                    write.returned();
-                } else {
-                    RegisterHistory<Long>.Read read = history.read();
-                    byte[] bytes = access.read().call();
-                    long value = bytes.length == 0 ? 0 : ByteBuffer.wrap(bytes).getLong();
-                    read.returned(value);
-                    assertThat(bytes).isEqualTo(content(value));
-                }
-                Thread.sleep(20);
+                workload.check();
             }
-        } catch (Exception e) {
-            throw new AssertionError(e);
-        }
-        return completed;
-    }
-
-    private static byte[] content(long value) {
-        byte[] bytes = new byte[value == 0 ? 0 : VALUE_BYTES];
-        new SplittableRandom(value).nextBytes(bytes);
-        return value == 0 ? bytes : ByteBuffer.wrap(bytes).putLong(value).array();
-    }
-
-    private Access namedRegister(VolumeConfig config) {
-        RegisterClient client = RegisterClient.open(config);
-        opened.add(client);
-        return new Access(
-                value -> {
-                    client.put("history", value);
-                    return value;
-                },
-                () -> client.get("history").orElse(new byte[0]));
-    }
-
-    private Access fileBlock(VolumeConfig config, InodeId file) {
-        VolumeClient client = VolumeClient.open(config);
-        opened.add(client);
-        Session session = client.sessions().current();
-        return new Access(
-                value -> {
-                    Upload upload =
-                            session.upload(value, new Range(0, value.length)).join();
-                    Stripe stripe = upload.stripe();
-                    FileChange change = new FileChange.Write(
-                            new TreeMap<>(Map.of(0L, Extents.of(Extent.of(stripe, 0)))), List.of(stripe));
-                    return new FileCommits(client)
-                            .commit(session, file, change, List.of(upload), Instant.now())
-                            .join();
-                },
-                () -> session.reader()
-                        .read(new BlockId(file.value(), 0), Range.ALL)
-                        .join()
-                        .bytes());
-    }
-
-    private InodeId createFile() {
-        try (VolumeClient client = VolumeClient.open(VolumeConfig.read(machine.path("cluster")))) {
-            Commands.Make.Builder make = Commands.Make.newBuilder()
-                    .setName(new Link(InodeId.ROOT, Name.of("history")).encode())
-                    .setMode(Mode.REGULAR);
-            return new InodeId(client.run(Commands.Command.newBuilder().setMake(make))
-                    .getInodes(0)
-                    .getId());
         }
     }
 }

@@ -40,9 +40,15 @@ final class ClusterCommands {
         @Nullable
         Integer dataNodes;
 
-        @Option(names = "--meta-nodes", paramLabel = "N", description = "1, 3 or 5 (default: 3).")
+        @Option(
+                names = "--meta-nodes",
+                paramLabel = "N",
+                description = "1, 3 or 5 (default: 3), or with --byzantine-meta 4 or 7.")
         @Nullable
         Integer metaNodes;
+
+        @Option(names = "--byzantine-meta", description = "Four metadata replicas, of which any one may lie.")
+        boolean byzantineMeta;
 
         @Option(
                 names = "--capacity",
@@ -63,8 +69,8 @@ final class ClusterCommands {
         @Override
         public void run() {
             LocalCluster cluster = new LocalCluster(directory);
-            boolean hasMetadata =
-                    cluster.up(new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, List.of()));
+            boolean hasMetadata = cluster.up(
+                    new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, List.of()), byzantineMeta);
             System.out.println(
                     hasMetadata
                             ? "The cluster is up. Mount it with: awefs mount " + cluster.volumeFile() + " MOUNTPOINT"

@@ -47,6 +47,11 @@ final class InitCommand implements Runnable {
     List<VolumePlan.Node> replicas = new ArrayList<>();
 
     @Option(
+            names = "--byzantine-meta",
+            description = "Trust no single metadata replica. Give 4 of them to survive one liar, or 7 for two.")
+    boolean byzantineMeta;
+
+    @Option(
             names = "--lease",
             paramLabel = "DURATION",
             converter = Parsers.WaitingTime.class,
@@ -58,7 +63,8 @@ final class InitCommand implements Runnable {
         VolumePlan plan = new VolumePlan(
                 VolumePlan.redundancy(t, k),
                 lease,
-                Stream.concat(dataNodes.stream(), replicas.stream()).toList());
+                Stream.concat(dataNodes.stream(), replicas.stream()).toList(),
+                byzantineMeta);
         VolumeHome home = new VolumeHome(directory);
         home.create(plan);
         System.out.println("Copy each bundle to its host, and start it there with: aweadm node run BUNDLE");

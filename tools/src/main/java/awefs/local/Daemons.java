@@ -23,9 +23,7 @@ public final class Daemons {
         FaultSwitch fault = new FaultSwitch(node.directory());
         return start(node, honest -> {
             fault.set(Fault.NONE, Duration.ZERO);
-            return node.role() == Role.DATA
-                    ? new LyingDataService(honest, fault)
-                    : request -> fault.delay(fault.get(), () -> honest.handle(request));
+            return node.role() == Role.DATA ? new LyingDataService(honest, fault) : new LyingMetaService(honest, fault);
         });
     }
 

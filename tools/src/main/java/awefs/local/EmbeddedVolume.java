@@ -25,7 +25,7 @@ public final class EmbeddedVolume implements AutoCloseable {
     /** Creates or reopens the volume in a directory. */
     public static EmbeddedVolume start(Path directory, LocalLayout layout) {
         VolumeHome home = new VolumeHome(directory);
-        VolumeConfig config = layout.createOrCheck(home, 1);
+        VolumeConfig config = layout.createOrCheck(home, 1, false);
         Executor starter = task -> Threads.named("starter").newThread(task).start();
         List<CompletableFuture<Daemon>> starting = config.endpoints().stream()
                 .map(node -> CompletableFuture.supplyAsync(

@@ -6,7 +6,7 @@ import java.util.Locale;
 public enum Fault {
     /** Changes bytes in what it returns. */
     CORRUPT,
-    /** Returns an older fragment in place of the one that was asked for. */
+    /** Returns an older fragment or answer in place of the one that was asked for. */
     STALE,
     /** Acknowledges writes without storing them, and claims to have nothing. */
     FORGET,

@@ -47,8 +47,8 @@ public final class LocalCluster {
      *
      * @return false if the metadata is lost
      */
-    public boolean up(LocalLayout layout) {
-        VolumeConfig config = layout.createOrCheck(home, 3);
+    public boolean up(LocalLayout layout, boolean byzantineMeta) {
+        VolumeConfig config = layout.createOrCheck(home, byzantineMeta ? 4 : 3, byzantineMeta);
         start(names(config).stream().filter(name -> pid(name).isEmpty()).toList());
         TextFiles.write(
                 home.directory().resolve(MARKER), "aweadm cluster starts and stops the nodes of this volume.\n");
@@ -122,9 +122,11 @@ public final class LocalCluster {
         }
         boolean honest = fault == Fault.NONE || fault == Fault.SLOW;
         if (!honest
+                && !config.byzantineMeta()
                 && config.replicas().stream().anyMatch(replica -> replica.name().equals(name))) {
             throw new RefusedException(
-                    name + " is a metadata replica, which is trusted not to lie; choose a data node");
+                    name
+                            + " is a metadata replica, which is trusted not to lie; choose a data node, or make a new cluster with --byzantine-meta");
         }
         if (pid(name).isEmpty()) {
             throw new RefusedException(name + " is not running in this cluster; start it with aweadm cluster up");

@@ -38,17 +38,18 @@ public record LocalLayout(
         List<Path> disks) {
 
     /** Checks all that was asked before anything is written, and then creates the volume if it is new. */
-    VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas) {
+    VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas, boolean byzantineMeta) {
         if (home.exists()) {
             VolumeConfig config = VolumeConfig.read(home.volumeFile());
             checkAgainst(home, config);
+            requireSame(home, "--byzantine-meta", byzantineMeta ? true : null, config.byzantineMeta());
             return config;
         }
         Redundancy redundancy =
                 VolumePlan.redundancy(Objects.requireNonNullElse(t, 1), Objects.requireNonNullElse(k, 2));
         int count = disks.isEmpty() ? Objects.requireNonNullElse(dataNodes, redundancy.n()) : disks.size();
         int replicas = Objects.requireNonNullElse(metaNodes, defaultReplicas);
-        VolumePlan.check(redundancy, count, replicas);
+        VolumePlan.check(redundancy, count, replicas, byzantineMeta);
         requireUsableDisks();
         Set<Address> taken = new HashSet<>();
         List<VolumePlan.Node> nodes = new ArrayList<>();
@@ -63,8 +64,8 @@ public record LocalLayout(
             nodes.add(VolumePlan.Node.replica(
                     "m" + (i + 1), Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
         }
-        return home.create(
-                new VolumePlan(redundancy, Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE), nodes));
+        return home.create(new VolumePlan(
+                redundancy, Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE), nodes, byzantineMeta));
     }
 
     private void checkAgainst(VolumeHome home, VolumeConfig config) {

@@ -40,7 +40,7 @@ final class Checkpoints implements StateMachineStorage {
 
     /** Looks again, after a snapshot was taken or was received from the leader. */
     void reload() throws IOException {
-        List<TermIndex> found = list();
+        List<TermIndex> found = list(requireNonNull(directory));
         if (!found.isEmpty()) {
             List<FileInfo> files = new ArrayList<>();
             for (Path file : FileTrees.list(pathOf(found.get(0)))) {
@@ -52,6 +52,19 @@ final class Checkpoints implements StateMachineStorage {
             latest = new FileListSnapshotInfo(
                     files, found.get(0).getTerm(), found.get(0).getIndex());
         }
+    }
+
+    /** Takes over the snapshots in {@code source} that are past {@code index}, and returns whether there were any. */
+    boolean adopt(Path source, long index) throws IOException {
+        List<TermIndex> newer = list(source).stream()
+                .filter(at -> at.getIndex() > index && !Files.exists(pathOf(at)))
+                .toList();
+        for (TermIndex at : newer) {
+            Files.move(source.resolve(nameOf(at)), pathOf(at));
+            FileTrees.sync(requireNonNull(directory));
+        }
+        reload();
+        return !newer.isEmpty();
     }
 
     void take(MetaStore store, TermIndex at) throws IOException {
@@ -92,7 +105,7 @@ final class Checkpoints implements StateMachineStorage {
 
     @Override
     public void cleanupOldSnapshots(SnapshotRetentionPolicy ignored) throws IOException {
-        for (TermIndex old : list().stream().skip(KEPT).toList()) {
+        for (TermIndex old : list(requireNonNull(directory)).stream().skip(KEPT).toList()) {
             FileTrees.delete(pathOf(old));
         }
     }
@@ -101,8 +114,8 @@ final class Checkpoints implements StateMachineStorage {
     public void format() {}
 
     /** Newest first. */
-    private List<TermIndex> list() throws IOException {
-        return FileTrees.list(requireNonNull(directory)).stream()
+    private static List<TermIndex> list(Path parent) throws IOException {
+        return FileTrees.list(parent).stream()
                 .map(path -> NAME.matcher(path.getFileName().toString()))
                 .filter(Matcher::matches)
                 .map(name -> TermIndex.valueOf(Long.parseLong(name.group(1)), Long.parseLong(name.group(2))))
@@ -111,6 +124,10 @@ final class Checkpoints implements StateMachineStorage {
     }
 
     private Path pathOf(TermIndex at) {
-        return requireNonNull(directory).resolve("snapshot-" + at.getTerm() + "-" + at.getIndex());
+        return requireNonNull(directory).resolve(nameOf(at));
+    }
+
+    static String nameOf(TermIndex at) {
+        return "snapshot-" + at.getTerm() + "-" + at.getIndex();
     }
 }

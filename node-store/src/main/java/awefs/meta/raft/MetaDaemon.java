@@ -29,7 +29,7 @@ public final class MetaDaemon implements Daemon {
         Credentials credentials = config.readCredentials();
         CompletableFuture<String> failure = new CompletableFuture<>();
         NodeStore claim = NodeStore.open(config);
-        MetaService service = new MetaService(config, claim.incarnation(), settings, failure::complete);
+        MetaService service = new MetaService(config, claim, settings, failure::complete);
         try {
             config.requireFreePorts();
             service.resume();

@@ -2,6 +2,9 @@ package awefs.meta.raft;
 
 import awefs.config.Identity;
 import awefs.meta.RaftId;
+import java.time.Duration;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.SSLSession;
 import org.apache.ratis.proto.RaftProtos;
@@ -19,7 +22,33 @@ import org.jspecify.annotations.Nullable;
  * Guards the Raft port. Ratis would let any holder of a certificate speak as any replica, and use its admin and client
  * services too. Here a replica may only send Raft messages, in its own name, to this incarnation of this replica.
  */
-record PeerGuard(String selfId) implements ServerInterceptor {
+final class PeerGuard implements ServerInterceptor {
+    /** Time for a few rounds of an election. */
+    private static final Duration SHUNNING = Duration.ofSeconds(6);
+
+    private final String selfId;
+    private final Map<String, Long> shunnedUntilNanos = new ConcurrentHashMap<>();
+
+    PeerGuard(String selfId) {
+        this.selfId = selfId;
+    }
+
+    /**
+     * Stops hearing a replica for a while, and returns whether that is new. Ratis has no other way to depose a leader.
+     */
+    boolean shun(String peer) {
+        if (isShunned(peer)) {
+            return false;
+        }
+        shunnedUntilNanos.put(peer, System.nanoTime() + SHUNNING.toNanos());
+        return true;
+    }
+
+    private boolean isShunned(String peer) {
+        Long until = shunnedUntilNanos.get(peer);
+        return until != null && until - System.nanoTime() > 0;
+    }
+
     @Override
     public <Q, R> ServerCall.Listener<Q> interceptCall(
             ServerCall<Q, R> call, Metadata headers, ServerCallHandler<Q, R> next) {
@@ -38,6 +67,12 @@ record PeerGuard(String selfId) implements ServerInterceptor {
                 if (!refused && !isGenuine(envelope(message), peer)) {
                     refused = true;
                     call.close(Status.PERMISSION_DENIED.withDescription("wrong sender or addressee"), new Metadata());
+                }
+                if (!refused && isShunned(peer)) {
+                    refused = true;
+                    call.close(
+                            Status.UNAVAILABLE.withDescription("a client has complained of the sender"),
+                            new Metadata());
                 }
                 if (!refused) {
                     super.onMessage(message);

@@ -33,7 +33,7 @@ import org.apache.ratis.util.TimeDuration;
 public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
     public static final RaftSettings STANDARD = new RaftSettings(20_000, 8 << 20);
 
-    RaftProperties properties(Path storage, Address address) {
+    RaftProperties properties(Path storage, Address address, boolean byzantine) {
         RaftProperties properties = new RaftProperties();
         RaftServerConfigKeys.setStorageDir(properties, List.of(storage.toFile()));
         GrpcConfigKeys.Server.setHost(properties, address.host());
@@ -51,15 +51,18 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
         // The state machine detects repeats itself, so Ratis need not keep replies.
         RaftServerConfigKeys.RetryCache.setExpiryTime(properties, millis(1000));
 
-        // Neither a pause before each append, nor a second entry for each commit.
+        // No pause before each append.
         RaftServerConfigKeys.Log.Appender.setWaitTimeMin(properties, TimeDuration.ZERO);
-        RaftServerConfigKeys.Log.setLogMetadataEnabled(properties, false);
+        // A second entry for each commit tells followers of it at once, which matters only if clients wait for them.
+        RaftServerConfigKeys.Log.setLogMetadataEnabled(properties, byzantine);
         RaftServerConfigKeys.Log.Appender.setRetryPolicy(properties, "10ms,5, 400ms,2000000000");
         GrpcConfigKeys.Server.setHeartbeatChannel(properties, false);
 
         RaftServerConfigKeys.Snapshot.setAutoTriggerEnabled(properties, true);
         RaftServerConfigKeys.Snapshot.setAutoTriggerThreshold(properties, entriesPerSnapshot);
         RaftServerConfigKeys.Log.Appender.setSnapshotChunkSizeMax(properties, SizeInBytes.valueOf(2 << 20));
+        // Ratis would install whatever the leader sends. See Seeds.
+        RaftServerConfigKeys.Log.Appender.setInstallSnapshotEnabled(properties, !byzantine);
         // A replica that is down must not make the others' logs grow. It catches up from a snapshot.
         RaftServerConfigKeys.Log.setPurgeUptoSnapshotIndex(properties, true);
         RaftServerConfigKeys.Log.setPurgeGap(properties, 1);
@@ -69,7 +72,7 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
         return properties;
     }
 
-    static Parameters security(Credentials credentials, String selfId) throws IOException {
+    static Parameters security(Credentials credentials, PeerGuard guard) throws IOException {
         KeyManager keys = keyManager(credentials);
         ReplicaTrust trust = new ReplicaTrust(credentials.ca());
         SslContext server = GrpcSslContexts.configure(SslContextBuilder.forServer(keys))
@@ -80,7 +83,7 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
         Parameters parameters = new Parameters();
         GrpcConfigKeys.Server.setTlsConf(parameters, new GrpcTlsConfig(keys, trust, true));
         GrpcConfigKeys.Server.setServicesCustomizer(
-                parameters, (builder, services) -> builder.sslContext(server).intercept(new PeerGuard(selfId)));
+                parameters, (builder, services) -> builder.sslContext(server).intercept(guard));
         return parameters;
     }
 

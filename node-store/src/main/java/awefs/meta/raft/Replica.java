@@ -3,11 +3,14 @@ package awefs.meta.raft;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.config.Address;
+import awefs.config.FileTrees;
 import awefs.config.NodeConfig;
+import awefs.meta.RaftId;
 import awefs.rpc.Packet;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
+import com.google.protobuf.MessageLite;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -33,13 +36,18 @@ import org.apache.ratis.server.RaftServer;
 import org.apache.ratis.server.storage.RaftStorage;
 import org.apache.ratis.thirdparty.com.google.protobuf.UnsafeByteOperations;
 import org.apache.ratis.util.ExitUtils;
+import org.jspecify.annotations.Nullable;
 
 /** One member of the Raft group. Requests are handed to Ratis in-process, which saves a network hop. */
 final class Replica implements AutoCloseable {
+    private static final String STATE = "db";
+    private static final String LOG = "raft";
+
     private final org.apache.ratis.protocol.ClientId submitter = org.apache.ratis.protocol.ClientId.randomId();
     private final AtomicLong calls = new AtomicLong();
     private final MetaWire.Replica self;
     private final RaftGroupId groupId;
+    private final PeerGuard guard;
     private final ReplicatedStore store;
     private final RaftServer server;
     private final RaftServer.Division division;
@@ -48,12 +56,14 @@ final class Replica implements AutoCloseable {
      * Starts the replica.
      *
      * @param founders the first members, which count until the log names others; none for a replica that joins later
+     * @param notary null unless the volume has Byzantine metadata
      */
     Replica(
             NodeConfig config,
             MetaWire.Replica self,
             MetaWire.Group founders,
             RaftSettings settings,
+            @Nullable Notary notary,
             Consumer<String> onFailure)
             throws IOException {
         // Ratis would end the whole process, which may be a mount, if it could not bind its port.
@@ -61,16 +71,18 @@ final class Replica implements AutoCloseable {
         this.self = self;
         this.groupId =
                 RaftGroupId.valueOf(UUID.nameUUIDFromBytes(config.volume().getBytes(UTF_8)));
-        this.store = new ReplicatedStore(config.store().resolve("db"), onFailure);
-        Path log = config.store().resolve("raft");
+        this.guard = new PeerGuard(self.getRaftId());
+        this.store =
+                new ReplicatedStore(config.store().resolve(STATE), Seeds.finishedIn(config.store()), notary, onFailure);
+        Path log = config.store().resolve(LOG);
         boolean exists = Files.exists(log.resolve(groupId.getUuid().toString()));
         this.server = RaftServer.newBuilder()
                 .setServerId(RaftPeerId.valueOf(self.getRaftId()))
                 .setGroup(RaftGroup.valueOf(groupId, peers(founders)))
                 .setOption(exists ? RaftStorage.StartupOption.RECOVER : RaftStorage.StartupOption.FORMAT)
                 .setStateMachine(store)
-                .setProperties(settings.properties(log, Address.parse(self.getRaftAddress())))
-                .setParameters(RaftSettings.security(config.readRaftCredentials(), self.getRaftId()))
+                .setProperties(settings.properties(log, Address.parse(self.getRaftAddress()), notary != null))
+                .setParameters(RaftSettings.security(config.readRaftCredentials(), guard))
                 .build();
         server.start();
         this.division = server.getDivision(groupId);
@@ -85,7 +97,8 @@ final class Replica implements AutoCloseable {
                 .setSelf(self)
                 .setInGroup(true)
                 .setLeaderId(leader == null ? "" : leader.toString())
-                .setAppliedIndex(info.getLastAppliedIndex());
+                .setAppliedIndex(Math.max(info.getLastAppliedIndex(), store.indexAtStart()))
+                .setNeedsSeed(store.needsSeed());
         boolean leading = info.isLeaderReady();
         RaftConfiguration members = division.getRaftConf();
         if (leading) {
@@ -100,23 +113,50 @@ final class Replica implements AutoCloseable {
 
     /** Completes once a majority has the batch on disk and it is applied here, or with nothing if that is unknown. */
     CompletableFuture<Optional<Commands.BatchResult>> submit(Commands.Batch batch) throws IOException {
-        RaftClientRequest request = RaftClientRequest.newBuilder()
-                .setClientId(submitter)
-                .setServerId(server.getId())
-                .setGroupId(groupId)
-                .setCallId(calls.incrementAndGet())
-                .setMessage(Message.valueOf(UnsafeByteOperations.unsafeWrap(batch.toByteArray())))
-                .setType(RaftClientRequest.writeRequestType())
-                .build();
-        return server.submitClientRequestAsync(request)
+        return append(batch)
                 .thenApply(reply -> Optional.of(reply)
                         .filter(RaftClientReply::isSuccess)
                         .map(success -> success.getMessage().getContent().toByteArray())
                         .map(bytes -> Packet.parse(bytes, Commands.BatchResult.parser())));
     }
 
+    CompletableFuture<RaftClientReply> append(MessageLite entry) throws IOException {
+        RaftClientRequest request = RaftClientRequest.newBuilder()
+                .setClientId(submitter)
+                .setServerId(server.getId())
+                .setGroupId(groupId)
+                .setCallId(calls.incrementAndGet())
+                .setMessage(Message.valueOf(UnsafeByteOperations.unsafeWrap(entry.toByteArray())))
+                .setType(RaftClientRequest.writeRequestType())
+                .build();
+        return server.submitClientRequestAsync(request);
+    }
+
     Queries.Answer answer(Queries.Query query) {
         return store.answer(query);
+    }
+
+    Optional<MetaWire.Vote> vote(MetaWire.Ask ask) {
+        return store.vote(ask);
+    }
+
+    boolean isLeading() {
+        return division.getInfo().isLeaderReady();
+    }
+
+    /** Stops hearing {@code name} if that is the leader, and returns whether it did. */
+    boolean depose(String name) {
+        RaftPeerId leader = division.getInfo().getLeaderId();
+        return leader != null
+                && !leader.equals(server.getId())
+                && RaftId.nodeName(leader.toString()).equals(name)
+                && guard.shun(name);
+    }
+
+    /** Deletes the state and the log of a replica that is not running. */
+    static void erase(Path store) throws IOException {
+        FileTrees.delete(store.resolve(STATE));
+        FileTrees.delete(store.resolve(LOG));
     }
 
     /** Changes the members. New ones catch up before they count. */

@@ -1,15 +1,21 @@
 package awefs.meta.raft;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.meta.state.MetaStore;
 import awefs.rpc.RpcException;
 import awefs.wire.Commands;
+import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import com.google.protobuf.InvalidProtocolBufferException;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Consumer;
@@ -31,7 +37,12 @@ import org.jspecify.annotations.Nullable;
 
 /** A {@link MetaStore} as Ratis drives it. An entry is applied only once a majority has it on disk. */
 final class ReplicatedStore extends BaseStateMachine {
+    /** The leader repeats its notice as soon as it is answered, so the answer takes its time. */
+    private static final Executor UNHURRIED = CompletableFuture.delayedExecutor(250, TimeUnit.MILLISECONDS);
+
     private final Path directory;
+    private final Path seeds;
+    private final @Nullable Notary notary;
     private final Consumer<String> onFailure;
     private final Checkpoints checkpoints = new Checkpoints();
 
@@ -39,11 +50,14 @@ final class ReplicatedStore extends BaseStateMachine {
     private final ReadWriteLock lock = new ReentrantReadWriteLock();
 
     private @Nullable MetaStore store;
-    private long storeIndex;
+    private volatile long storeIndex;
+    private volatile long leadersFirstIndex;
     private volatile boolean broken;
 
-    ReplicatedStore(Path directory, Consumer<String> onFailure) {
+    ReplicatedStore(Path directory, Path seeds, @Nullable Notary notary, Consumer<String> onFailure) {
         this.directory = directory;
+        this.seeds = seeds;
+        this.notary = notary;
         this.onFailure = onFailure;
     }
 
@@ -51,6 +65,7 @@ final class ReplicatedStore extends BaseStateMachine {
     public void initialize(RaftServer server, RaftGroupId group, RaftStorage storage) throws IOException {
         super.initialize(server, group, storage);
         checkpoints.init(storage);
+        checkpoints.adopt(seeds, -1);
         getLifeCycle().startAndTransition(this::open, IOException.class);
     }
 
@@ -85,6 +100,9 @@ final class ReplicatedStore extends BaseStateMachine {
             }
             store = current;
             storeIndex = current.appliedIndex();
+            if (notary != null) {
+                notary.advanceTo(storeIndex);
+            }
         } finally {
             lock.writeLock().unlock();
         }
@@ -96,19 +114,26 @@ final class ReplicatedStore extends BaseStateMachine {
         Message reply = Message.EMPTY;
         // After a restart the log is replayed from the snapshot, but the store may be further on.
         if (entry.getIndex() > storeIndex) {
-            byte[] result = apply(entry).toByteArray();
-            reply = Message.valueOf(UnsafeByteOperations.unsafeWrap(result));
+            reply = apply(entry);
         }
         updateLastAppliedTermIndex(entry.getTerm(), entry.getIndex());
         return completedFuture(reply);
     }
 
     /** An entry that cannot be applied must stop this replica, since skipping it would make its state differ. */
-    private Commands.BatchResult apply(LogEntryProto entry) {
+    private Message apply(LogEntryProto entry) {
         try {
             byte[] bytes = entry.getStateMachineLogEntry().getLogData().toByteArray();
+            Notary checking = notary;
+            if (checking != null) {
+                return use(open -> {
+                    checking.apply(open.chain(), entry.getTerm(), entry.getIndex(), bytes);
+                    return Message.EMPTY;
+                });
+            }
             Commands.Batch batch = Commands.Batch.parseFrom(bytes);
-            return use(open -> open.apply(entry.getIndex(), batch));
+            Commands.BatchResult result = use(open -> open.apply(entry.getIndex(), batch));
+            return Message.valueOf(UnsafeByteOperations.unsafeWrap(result.toByteArray()));
         } catch (InvalidProtocolBufferException | RuntimeException | Error e) {
             broken = true;
             onFailure.accept("cannot apply log entry " + entry.getIndex() + ": " + e.getMessage());
@@ -118,6 +143,38 @@ final class ReplicatedStore extends BaseStateMachine {
 
     Queries.Answer answer(Queries.Query query) {
         return use(open -> open.answer(query));
+    }
+
+    Optional<MetaWire.Vote> vote(MetaWire.Ask ask) {
+        return use(open -> open.chain().answer(ask.getQuery(), ask.getExactly() ? ask.getIndex() : Long.MAX_VALUE));
+    }
+
+    /** How far the store had come when it was opened, which Ratis learns only once there is a leader. */
+    long indexAtStart() {
+        return storeIndex;
+    }
+
+    boolean needsSeed() {
+        return leadersFirstIndex > getLastAppliedTermIndex().getIndex() + 1;
+    }
+
+    /**
+     * Only with Byzantine metadata. Nothing is taken from the leader: the replica waits until a client has seeded it.
+     */
+    @Override
+    public CompletableFuture<TermIndex> notifyInstallSnapshotFromLeader(RoleInfoProto role, TermIndex firstInLog) {
+        leadersFirstIndex = firstInLog.getIndex();
+        return CompletableFuture.supplyAsync(this::adoptSeed, UNHURRIED);
+    }
+
+    private @Nullable TermIndex adoptSeed() {
+        try {
+            return checkpoints.adopt(seeds, getLastAppliedTermIndex().getIndex())
+                    ? requireNonNull(checkpoints.getLatestSnapshot()).getTermIndex()
+                    : null;
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
     }
 
     private <T> T use(Function<MetaStore, T> action) {

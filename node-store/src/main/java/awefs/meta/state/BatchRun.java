@@ -119,6 +119,7 @@ final class BatchRun {
             case FINISH -> new Content(step).finish(command.getFinish());
             case ACKNOWLEDGE -> new Fragments(step).acknowledge(command.getAcknowledge());
             case BAD_REPLY -> new Fragments(step).badReply(command.getBadReply());
+            case ACCUSE -> new Fragments(step).accuse(command.getAccuse());
             case WITHDRAW -> new Fragments(step).withdraw(command.getWithdraw());
             case PARDON -> new Fragments(step).pardon(command.getPardon());
             case RESERVE_PLACEMENTS ->

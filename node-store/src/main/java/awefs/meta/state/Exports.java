@@ -54,7 +54,7 @@ final class Exports implements AutoCloseable {
             }
             for (Rows.Row row : found) {
                 last = row.key();
-                if (Tables.TRANSIENT.indexOf(last[0]) < 0) {
+                if (query.getWhole() || Tables.TRANSIENT.indexOf(last[0]) < 0) {
                     page.addRows(Records.Rows.Row.newBuilder()
                             .setKey(ByteString.copyFrom(last))
                             .setValue(ByteString.copyFrom(row.value())));

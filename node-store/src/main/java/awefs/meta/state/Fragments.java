@@ -39,10 +39,12 @@ record Fragments(Step step) {
     /** A fragment that is still in use was never freed, so a node that acknowledged it and lacks it is at fault. */
     void badReply(Records.Location location) {
         if (withdraw(location)) {
-            changeNode(
-                    location.getNode(),
-                    node -> node.setBadReplies(node.getBadReplies() + 1).setSuspect(true));
+            accuse(location.getNode());
         }
+    }
+
+    void accuse(String name) {
+        changeNode(name, node -> node.setBadReplies(node.getBadReplies() + 1).setSuspect(true));
     }
 
     void pardon(String name) {

@@ -51,6 +51,7 @@ public final class MetaStore implements AutoCloseable {
                     .setFilterPolicy(filter));
     private final RocksDB db;
     private final Exports exports = new Exports();
+    private final Chain chain;
 
     public MetaStore(Path directory) {
         try {
@@ -58,6 +59,7 @@ public final class MetaStore implements AutoCloseable {
         } catch (RocksDBException e) {
             throw new StoreException(e);
         }
+        chain = new Chain(db, exports);
         try (Rows rows = new Rows(db)) {
             Records.Volume volume = new Tables(rows).volume.getOr(Shelf.ONLY, Records.Volume.getDefaultInstance());
             FormatVersion.require("the metadata in " + directory, volume.getFormat());
@@ -92,6 +94,21 @@ public final class MetaStore implements AutoCloseable {
         }
     }
 
+    /** The way to this store with Byzantine metadata, in place of {@link #apply} and {@link #answer}. */
+    public Chain chain() {
+        return chain;
+    }
+
+    /** Adds rows of another store as they are. */
+    public void load(Records.Rows page) {
+        try (Rows rows = new Rows(db)) {
+            page.getRowsList()
+                    .forEach(row ->
+                            rows.put(row.getKey().toByteArray(), row.getValue().toByteArray()));
+            rows.commit(unlogged);
+        }
+    }
+
     /** Makes all that was applied durable, and hard-links a copy of the store into a new directory. */
     public void checkpointDurably(Path directory) {
         try (FlushOptions waiting = new FlushOptions().setWaitForFlush(true);
@@ -105,6 +122,7 @@ public final class MetaStore implements AutoCloseable {
 
     @Override
     public void close() {
+        chain.close();
         exports.close();
         Stream.of(db, options, unlogged, filter, cache).forEach(org.rocksdb.RocksObject::close);
     }

@@ -97,6 +97,10 @@ final class Rows implements AutoCloseable {
         }
     }
 
+    boolean isChanged() {
+        return changes != null && changes.count() > 0;
+    }
+
     void commit(WriteOptions options) {
         change(batch -> db.write(options, batch));
     }

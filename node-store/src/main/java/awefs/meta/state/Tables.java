@@ -17,10 +17,13 @@ final class Tables {
     static final char VOLUME = 'V';
 
     /** The shelves that a backup leaves out, because they describe a log and its clients rather than the files. */
-    static final String TRANSIENT = "ACLQW";
+    static final String TRANSIENT = "ACHLQW";
 
     /** One row: the log index that the other rows reflect. */
     final Shelf<Int64Value> applied;
+
+    /** One row, and only with Byzantine metadata. */
+    final Shelf<Records.ChainHead> chain;
 
     /** One row, absent until the volume is formatted. */
     final Shelf<Records.Volume> volume;
@@ -76,6 +79,7 @@ final class Tables {
         names = new Shelf<>(rows, NAMES, Records.DirectoryEntry.parser());
         listing = new Shelf<>(rows, LISTING, Records.DirectoryEntry.parser());
         degraded = new Shelf<>(rows, 'G', BytesValue.parser());
+        chain = new Shelf<>(rows, 'H', Records.ChainHead.parser());
         inodes = new Shelf<>(rows, INODES, Records.Inode.parser());
         locks = new Shelf<>(rows, 'L', Records.Locks.parser());
         orphans = new Shelf<>(rows, ORPHANS, Records.Orphan.parser());

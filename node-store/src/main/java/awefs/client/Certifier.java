@@ -1,0 +1,168 @@
+package awefs.client;
+
+import awefs.coding.Digest;
+import awefs.config.ClientsKey;
+import awefs.meta.Limits;
+import awefs.register.Futures;
+import awefs.rpc.Packet;
+import awefs.rpc.RpcClient;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Queries;
+import com.google.protobuf.ByteString;
+import java.security.SecureRandom;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+
+/**
+ * Gets outcomes from replicas of which f may lie. It accepts one only when 2f+1 give it at the same index and chain
+ * hash. Each call is one attempt, and fails with an {@link RpcException} if there was no such quorum.
+ */
+final class Certifier {
+    private static final Duration DEADLINE = Limits.VOTING_TIME.plusSeconds(1);
+    private static final SecureRandom RANDOM = new SecureRandom();
+
+    private final ClientsKey key;
+    private final Supplier<List<RpcClient>> replicas;
+    private final Complaints complaints;
+    private final String excluded;
+
+    /** Replicas that are behind this index wait rather than split the vote. Safety does not rest on it. */
+    private volatile long latestIndex = -1;
+
+    /** {@code excluded} names a replica whose vote does not count, or is empty. */
+    Certifier(ClientsKey key, Supplier<List<RpcClient>> replicas, Complaints complaints, String excluded) {
+        this.key = key;
+        this.replicas = replicas;
+        this.complaints = complaints;
+        this.excluded = excluded;
+    }
+
+    Certifier without(String replica) {
+        return new Certifier(key, replicas, complaints, replica);
+    }
+
+    CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch, List<String> founders) {
+        return propose(MetaWire.Proposal.newBuilder().setBatch(batch).addAllFounders(founders))
+                .thenApply(MetaWire.Vote::getResult);
+    }
+
+    /**
+     * Asks each replica for its present answer. If writes are passing and they stand at different indexes, it asks
+     * again for one index, and failing that it puts the query in the log.
+     */
+    CompletableFuture<Queries.Answer> query(Queries.Query query) {
+        CompletableFuture<MetaWire.Vote> certified = new CompletableFuture<>();
+        Set<Long> tried = ConcurrentHashMap.newKeySet();
+        AtomicInteger rounds = new AtomicInteger(1);
+        Consumer<CompletableFuture<MetaWire.Vote>> follow = round -> round.whenComplete((vote, failure) -> {
+            if (failure == null) {
+                certified.complete(vote);
+            } else if (rounds.decrementAndGet() == 0 && !certified.isDone()) {
+                Futures.forward(propose(MetaWire.Proposal.newBuilder().setQuery(query)), certified);
+            }
+        });
+        // A liar can name an index that never comes, so each later reply may start a round for a lower one.
+        follow.accept(ask(
+                query,
+                latestIndex,
+                false,
+                ballot -> ballot.freshIndex().ifPresent(index -> {
+                    if (!certified.isDone()
+                            && tried.add(index)
+                            && rounds.getAndUpdate(open -> open == 0 ? 0 : open + 1) > 0) {
+                        follow.accept(ask(query, index, true, undecided -> {}));
+                    }
+                })));
+        return certified.thenApply(MetaWire.Vote::getAnswer);
+    }
+
+    private CompletableFuture<MetaWire.Vote> ask(
+            Queries.Query query, long index, boolean exactly, Consumer<Ballot> onUndecided) {
+        MetaWire.Ask.Builder ask =
+                MetaWire.Ask.newBuilder().setQuery(query).setIndex(index).setExactly(exactly);
+        return poll(MetaWire.Request.newBuilder().setAsk(ask), ballot -> {
+            if (ballot.winner().isEmpty()) {
+                onUndecided.accept(ballot);
+            } else if (isSameOnAllHonest(query)) {
+                ballot.dissenters(index).forEach(complaints::lied);
+            }
+        });
+    }
+
+    private CompletableFuture<MetaWire.Vote> propose(MetaWire.Proposal.Builder proposal) {
+        long startNanos = System.nanoTime();
+        MetaWire.Signed signed = sign(key, proposal.setNonce(RANDOM.nextLong()).build());
+        return poll(MetaWire.Request.newBuilder().setPropose(signed), ballot -> {
+            if (ballot.winner().isPresent()) {
+                complaints.progressed();
+                if (isSameOnAllHonest(proposal.getQuery())) {
+                    ballot.dissenters(Long.MAX_VALUE).forEach(complaints::lied);
+                }
+            } else if (ballot.isComplete()) {
+                ballot.replaceableLeader().ifPresent(leader -> complaints.stalled(leader, startNanos));
+            }
+        });
+    }
+
+    /** An export lives in memory, so an honest replica that has restarted no longer has it. */
+    private static boolean isSameOnAllHonest(Queries.Query query) {
+        return !query.hasExport();
+    }
+
+    static MetaWire.Signed sign(ClientsKey key, MetaWire.Proposal proposal) {
+        byte[] bytes = proposal.toByteArray();
+        return MetaWire.Signed.newBuilder()
+                .setProposal(ByteString.copyFrom(bytes))
+                .setSignature(ByteString.copyFrom(key.sign(Digest.of(bytes))))
+                .build();
+    }
+
+    /** Replies that come after the decision are still counted, since the liar may be the last. */
+    private CompletableFuture<MetaWire.Vote> poll(MetaWire.Request.Builder request, Consumer<Ballot> afterEachReply) {
+        Packet packet = Packet.of(request.build());
+        List<RpcClient> voters = replicas.get();
+        Ballot ballot = new Ballot(voters.size());
+        CompletableFuture<MetaWire.Vote> decided = new CompletableFuture<>();
+        for (RpcClient voter : voters) {
+            String name = voter.endpoint().name();
+            voter.call(packet, RpcClient.MAX_REPLY_BYTES, DEADLINE)
+                    .thenApply(reply -> reply.parse(MetaWire.Reply.parser()))
+                    .whenComplete((reply, failure) -> {
+                        if (failure == null) {
+                            ballot.add(
+                                    name,
+                                    name.equals(excluded)
+                                            ? reply.toBuilder().clearVote().build()
+                                            : reply);
+                        } else {
+                            ballot.fail(
+                                    name, String.valueOf(Futures.cause(failure).getMessage()));
+                        }
+                        afterEachReply.accept(ballot);
+                        decide(ballot, decided);
+                    });
+        }
+        return decided;
+    }
+
+    private void decide(Ballot ballot, CompletableFuture<MetaWire.Vote> decided) {
+        Optional<MetaWire.Vote> winner = ballot.winner();
+        if (decided.isDone()) {
+            return;
+        }
+        if (winner.isPresent()) {
+            latestIndex = winner.get().getIndex();
+            decided.complete(winner.get());
+        } else if (ballot.isLost()) {
+            decided.completeExceptionally(ballot.shortfall());
+        }
+    }
+}

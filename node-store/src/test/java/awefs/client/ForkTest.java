@@ -1,0 +1,232 @@
+package awefs.client;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import awefs.coding.Redundancy;
+import awefs.coding.VolumeKey;
+import awefs.config.ClientsKey;
+import awefs.config.NodeConfig;
+import awefs.directory.ClientId;
+import awefs.meta.RecordCodec;
+import awefs.meta.raft.RaftSettings;
+import awefs.meta.raft.RogueLeader;
+import awefs.rpc.Packet;
+import awefs.rpc.Revocations;
+import awefs.rpc.RpcServer;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+
+/** A leader that speaks real Raft gives different logs to different followers, and backs each with its own vote. */
+@Timeout(180)
+class ForkTest {
+    private static final Duration PATIENCE = Duration.ofSeconds(60);
+
+    private final List<RogueLeader> logs = new ArrayList<>();
+    private final List<String> honest = new ArrayList<>(List.of("m1", "m2", "m3", "m4"));
+    private final BlockingQueue<MetaWire.Signed> proposed = new LinkedBlockingQueue<>();
+
+    private TestVolume volume;
+    private Connections alice;
+    private Connections bob;
+    private long epoch;
+    private String rogue;
+    private RpcServer rogueServer;
+
+    /** The follower whose votes the rogue copies. */
+    private volatile String favoured;
+
+    @BeforeEach
+    void takeOverAReplica(@TempDir Path directory) throws IOException {
+        volume = new TestVolume(directory, new Redundancy(0, 1), 1, 4, RaftSettings.STANDARD).startAndFormat();
+        alice = Connections.to(volume.config());
+        bob = Connections.to(volume.config());
+        epoch = surely(() -> alice.group().query(MetaQueries.VOLUME)).getEpoch();
+        surely(() -> alice.group()
+                .submit(batch(1, 0).setJoin(Commands.Join.getDefaultInstance()).build()));
+        surely(() -> bob.group()
+                .submit(batch(2, 0).setJoin(Commands.Join.getDefaultInstance()).build()));
+        await().atMost(PATIENCE)
+                .during(Duration.ofSeconds(1))
+                .until(() -> alice.group().answering(PATIENCE).stream()
+                                .map(MetaWire.Standing::getAppliedIndex)
+                                .distinct()
+                                .count()
+                        == 1);
+
+        MetaWire.Standing leader = Names.leading(alice.group());
+        rogue = honest.remove(leader.getSelf().getRaftId().startsWith("m1") ? 1 : 0);
+        String rogueId =
+                alice.group().standing(rogue, PATIENCE).join().getSelf().getRaftId();
+        volume.stop(rogue);
+        NodeConfig node = volume.node(rogue);
+        for (String name : honest) {
+            logs.add(new RogueLeader(
+                    node, rogueId, alice.group().standing(name, PATIENCE).join().getSelf(), leader));
+        }
+        favoured = honest.get(0);
+        rogueServer = RpcServer.start(
+                node.listen(),
+                node.readCredentials(),
+                new Revocations(directory, node.readCredentials()),
+                this::copyVote);
+        for (Connections client : List.of(alice, bob)) {
+            surely(() ->
+                    client.group().tell(rogue, MetaWire.Request.newBuilder().setStanding(true), PATIENCE));
+        }
+    }
+
+    private CompletableFuture<Packet> copyVote(Packet packet) {
+        MetaWire.Request request = packet.parse(MetaWire.Request.parser());
+        CompletableFuture<MetaWire.Reply> copied = alice.group().tell(favoured, request.toBuilder(), PATIENCE);
+        if (request.hasPropose()) {
+            proposed.add(request.getPropose());
+        }
+        return copied.thenApply(Packet::of);
+    }
+
+    @AfterEach
+    void stop() {
+        endTheAttack();
+        alice.close();
+        bob.close();
+        volume.close();
+    }
+
+    private void endTheAttack() {
+        logs.forEach(RogueLeader::close);
+        rogueServer.close();
+    }
+
+    @Test
+    void clientsAcceptOneSideOfAForkAtMostAndTheOtherIsRebuilt() throws InterruptedException {
+        CompletableFuture<Commands.BatchResult> alices =
+                alice.group().submit(batch(1, 1).addCommands(Names.making("a")).build());
+        byte[] alicesEntry = proposed.take().toByteArray();
+        logs.subList(0, 2).forEach(log -> log.commit(alicesEntry));
+        long inode = alices.join().getResults(0).getInodes(0).getId();
+
+        // The third follower would give Bob the same inode number, and tell him that Alice's file does not exist.
+        favoured = honest.get(2);
+        CompletableFuture<Commands.BatchResult> bobs =
+                bob.group().submit(batch(2, 1).addCommands(Names.making("b")).build());
+        byte[] bobsEntry = proposed.take().toByteArray();
+        logs.get(2).commit(bobsEntry);
+        assertThatThrownBy(bobs::join).hasMessageContaining("no 3 of the 4");
+        assertThat(voteOf(2, Names.lookup("b")).getAnswer().getInodes(0).getId())
+                .isEqualTo(inode);
+        assertUncertified(Names.lookup("a"));
+
+        // Now all have both entries, in different orders. Equal answers at equal indexes are still not enough.
+        logs.subList(0, 2).forEach(log -> log.commit(bobsEntry));
+        logs.get(2).commit(alicesEntry);
+        await().until(() -> IntStream.range(0, 3)
+                        .mapToObj(i -> voteOf(i, Names.lookup("c")).toBuilder()
+                                .clearChain()
+                                .build())
+                        .distinct()
+                        .count()
+                == 1);
+        assertUncertified(Names.lookup("c"));
+
+        endTheAttack();
+        volume.start(rogue);
+        VolumeClient operator = VolumeClient.open(Connections.to(volume.config()), PATIENCE);
+        try (operator) {
+            await().atMost(PATIENCE)
+                    .until(() -> Names.find(operator, "a").getId() == inode
+                            && operator.connections().group().hasJustLied(honest.get(2)));
+            new Seeding(operator).rebuild(honest.get(2));
+            volume.stop(rogue);
+            assertThat(Names.find(operator, "a").getId()).isEqualTo(inode);
+        }
+    }
+
+    @Test
+    void forgedAndReplayedEntriesLeaveNoTrace() throws InterruptedException {
+        CompletableFuture<Commands.BatchResult> made =
+                alice.group().submit(batch(1, 1).addCommands(Names.making("a")).build());
+        MetaWire.Signed genuine = proposed.take();
+        logs.forEach(log -> log.commit(genuine.toByteArray()));
+        made.join();
+        MetaWire.Vote before = voteOf(0, MetaQueries.VOLUME);
+
+        Records.Lease.Builder bobsLease =
+                Records.Lease.newBuilder().setClient(batch(2, 0).getClient());
+        Commands.Batch expiry = batch(1, 2)
+                .addCommands(Commands.Command.newBuilder().setExpire(bobsLease))
+                .build();
+        MetaWire.Proposal forged =
+                MetaWire.Proposal.newBuilder().setBatch(expiry).build();
+        ClientsKey realKey = new ClientsKey(volume.config().readKey());
+        MetaWire.Signed marker = Certifier.sign(
+                realKey,
+                MetaWire.Proposal.newBuilder().setQuery(MetaQueries.VOLUME).build());
+        Stream.of(
+                        genuine,
+                        expiry,
+                        genuine.toBuilder().setProposal(forged.toByteString()).build(),
+                        Certifier.sign(new ClientsKey(new VolumeKey(new byte[VolumeKey.BYTES])), forged),
+                        marker)
+                .forEach(entry -> logs.get(0).commit(entry.toByteArray()));
+        assertThat(tell(0, MetaWire.Request.newBuilder().setPropose(marker))).isEqualTo(before);
+
+        // Only the signature was missing.
+        MetaWire.Signed signed = Certifier.sign(realKey, forged);
+        logs.get(0).commit(signed.toByteArray());
+        tell(0, MetaWire.Request.newBuilder().setPropose(signed));
+        assertThat(voteOf(0, MetaQueries.VOLUME).getAnswer().getTotals().getDepartures())
+                .isEqualTo(1);
+    }
+
+    /** Asks as a new client, since one that fails twice would have the rogue deposed before it is done. */
+    private void assertUncertified(Queries.Query query) {
+        try (Connections asker = Connections.to(volume.config())) {
+            assertThatThrownBy(asker.group().query(query)::join)
+                    .hasMessageEndingWith("no 3 of the 4 metadata replicas give the same answer");
+        }
+    }
+
+    private MetaWire.Vote voteOf(int follower, Queries.Query query) {
+        return tell(
+                follower,
+                MetaWire.Request.newBuilder().setAsk(MetaWire.Ask.newBuilder().setQuery(query)));
+    }
+
+    private MetaWire.Vote tell(int follower, MetaWire.Request.Builder request) {
+        return alice.group()
+                .tell(honest.get(follower), request, PATIENCE)
+                .join()
+                .getVote();
+    }
+
+    private Commands.Batch.Builder batch(int client, long sequence) {
+        return Commands.Batch.newBuilder()
+                .setEpoch(epoch)
+                .setClient(RecordCodec.encode(new ClientId(1, client)))
+                .setSequence(sequence);
+    }
+
+    private static <T> T surely(Supplier<CompletableFuture<T>> attempt) {
+        return Retries.within(PATIENCE, "set the test up", attempt).join();
+    }
+}

@@ -1,0 +1,43 @@
+package awefs.meta.raft;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.coding.Digest;
+import awefs.coding.VolumeKey;
+import awefs.config.ClientsKey;
+import awefs.meta.state.MetaStore;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class NotaryTest {
+    private static final ClientsKey KEY = new ClientsKey(new VolumeKey(new byte[VolumeKey.BYTES]));
+
+    @Test
+    void aFormatCountsOnlyOnTheStoresThatItWasMadeFor(@TempDir Path directory) {
+        Records.Volume.Builder volume =
+                Records.Volume.newBuilder().setBlockBytes(16).setCellBytes(4);
+        byte[] proposal = MetaWire.Proposal.newBuilder()
+                .addFounders("m1.first")
+                .setBatch(Commands.Batch.newBuilder()
+                        .setFormatVolume(Commands.Format.newBuilder().setVolume(volume)))
+                .build()
+                .toByteArray();
+        byte[] entry = MetaWire.Signed.newBuilder()
+                .setProposal(ByteString.copyFrom(proposal))
+                .setSignature(ByteString.copyFrom(KEY.sign(Digest.of(proposal))))
+                .build()
+                .toByteArray();
+        try (MetaStore store = new MetaStore(directory)) {
+            new Notary(KEY.publicHalf(), "m1.second").apply(store.chain(), 1, 1, entry);
+            assertThat(store.chain().isFormatted()).isFalse();
+
+            new Notary(KEY.publicHalf(), "m1.first").apply(store.chain(), 1, 2, entry);
+            assertThat(store.chain().isFormatted()).isTrue();
+        }
+    }
+}

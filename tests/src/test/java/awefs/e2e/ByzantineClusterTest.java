@@ -1,0 +1,108 @@
+package awefs.e2e;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import awefs.client.Connections;
+import awefs.client.MetaGroup;
+import awefs.local.Fault;
+import awefs.local.LocalCluster;
+import awefs.meta.RaftId;
+import awefs.register.Futures;
+import awefs.upkeep.Status;
+import awefs.wire.MetaWire;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+
+/** Real processes with Byzantine metadata. One cluster serves all the steps, because starting one is slow. */
+class ByzantineClusterTest {
+    private static final long SEED = Long.getLong("differential.seed", 1);
+    private static final int STEPS_PER_FAULT = Integer.getInteger("byzantine.steps", 30);
+
+    private final Machine machine = Machine.withFuse();
+    private final LocalCluster cluster = new LocalCluster(machine.path("cluster"));
+
+    @AfterEach
+    void cleanUp() {
+        machine.close();
+    }
+
+    @Test
+    @Timeout(value = 60, unit = TimeUnit.MINUTES, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
+    void oneLiarOfEachKindChangesNothingAndTwoReplicasCauseEio() throws IOException {
+        machine.sh("aweadm cluster up cluster --byzantine-meta");
+        machine.mount("cluster/volume.toml", "mnt", "");
+        machine.sh("mkdir local mnt/tree; echo true > mnt/witness");
+        try (RegisterWorkload workload = new RegisterWorkload(machine, Duration.ofMillis(200));
+                Connections connections = Connections.to(cluster.runningConfig())) {
+            compareUnderEveryFault(connections.group());
+            workload.check();
+        }
+        machine.sh("awefs umount mnt");
+        aLiarIsNamedAndReplaced();
+        twoLiarsCauseEio();
+    }
+
+    private void compareUnderEveryFault(MetaGroup group) throws IOException {
+        RandomOperations expected = new RandomOperations(machine.path("local"), SEED);
+        RandomOperations actual = new RandomOperations(machine.path("mnt/tree"), SEED);
+        for (Fault fault : EnumSet.complementOf(EnumSet.of(Fault.NONE))) {
+            for (boolean leads : List.of(true, false)) {
+                String leader = leader(group);
+                String liar = leads ? leader : leader.equals("m1") ? "m2" : "m1";
+                String round = "seed %d, %s %s while %s leads".formatted(SEED, liar, fault, leader);
+                setFault(fault, liar, "d1");
+                for (int step = 0; step < STEPS_PER_FAULT; step++) {
+                    assertThat(actual.step()).as("%s, step %d", round, step).isEqualTo(expected.step());
+                }
+                assertThat(actual.closeAll()).as(round).isEqualTo(expected.closeAll());
+                assertThat(actual.tree()).as(round).isEqualTo(expected.tree()).isNotEmpty();
+                setFault(Fault.NONE, liar, "d1");
+            }
+        }
+    }
+
+    private void aLiarIsNamedAndReplaced() {
+        machine.sh("aweadm cluster fault cluster m4 corrupt");
+        assertThat(machine.node("cluster", "m4").state()).isEqualTo(Status.Node.SUSPECT);
+        assertThat(machine.sh("cat .state/awefs/*.log")).containsPattern("metadata replica m\\d gave a wrong answer");
+        setFault(Fault.NONE, "m4");
+        machine.sh("aweadm -c cluster node replace m4");
+        assertThat(machine.node("cluster", "m4").state()).isEqualTo(Status.Node.UP);
+        assertThat(machine.refusal("aweadm -c cluster node remove m4")).contains("set of replicas is fixed");
+    }
+
+    private void twoLiarsCauseEio() {
+        machine.sh("sed '1i timeout = \"3s\"' cluster/volume.toml > cluster/hasty.toml");
+        machine.mount("cluster/hasty.toml", "mnt", "");
+        setFault(Fault.CORRUPT, "m1", "m2");
+        machine.python("fails(errno.EIO, get, 'mnt/witness')");
+        setFault(Fault.NONE, "m2");
+        assertThat(machine.sh("cat mnt/witness"))
+                .as("with the rebuilt m4 in every quorum")
+                .isEqualTo("true");
+    }
+
+    private void setFault(Fault fault, String... nodes) {
+        Stream.of(nodes).forEach(node -> cluster.fault(node, fault, Duration.ofMillis(300)));
+    }
+
+    private static String leader(MetaGroup group) {
+        MetaWire.Standing leader = await().atMost(Duration.ofMinutes(1))
+                .ignoreExceptions()
+                .until(
+                        () -> group.leaderAmong(Futures.all(group.standings(Duration.ofSeconds(5)))
+                                .join()),
+                        Optional::isPresent)
+                .orElseThrow();
+        return RaftId.nodeName(leader.getSelf().getRaftId());
+    }
+}
