@@ -89,8 +89,8 @@ public final class ReadAhead {
     }
 
     private void fillWindow(long sizeBytes) {
-        double pace = (double) runBytes * LEAD_NANOS / Math.max(1, usedAtNanos - runStartNanos);
-        long window = (long) Math.min(Math.min(MAX_WINDOW_BYTES, 4 * runBytes), Math.max(2 * MIN_SEGMENT_BYTES, pace));
+        long pace = (long) ((double) runBytes * LEAD_NANOS / Math.max(1, usedAtNanos - runStartNanos));
+        long window = Math.min(Math.min(MAX_WINDOW_BYTES, 4 * runBytes), Math.max(2 * MIN_SEGMENT_BYTES, pace));
         long next = segments.isEmpty()
                 ? position
                 : Math.max(position, segments.getLast().end());
