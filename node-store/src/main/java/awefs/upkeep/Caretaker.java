@@ -106,7 +106,7 @@ public final class Caretaker implements AutoCloseable {
                     registersDue = false;
                 });
         // After a restore, another backup may yet be wanted, and it needs fragments that this one does not.
-        boolean maySweep = notes.lastRun("restore")
+        boolean maySweep = notes.lastRun(Restore.JOB)
                 .map(time -> isOlder(time, config.gcEvery()))
                 .orElse(true);
         for (NodeId node : List.copyOf(unswept)) {

@@ -23,6 +23,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Fills empty metadata replicas from a backup, under a new epoch that no earlier client or handle is valid in. */
 public final class Restore {
+    static final String JOB = "restore";
+
     private static final int STEP_BYTES = 1 << 20;
 
     private final VolumeSetup setup;
@@ -59,10 +61,11 @@ public final class Restore {
             }
         }
         try (VolumeClient client = VolumeClient.open(config)) {
-            return Work.run("restore", client, pace, work -> {
+            return Work.run(JOB, client, pace, work -> {
                         // Leaves time to restore another backup, before upkeep replaces it or frees what only it needs.
-                        Stream.of(Backup.JOB, "gc").forEach(work.notes::noteRun);
+                        Stream.of(Backup.JOB, "gc", JOB).forEach(work.notes::noteRun);
                         work.say("restored the metadata as of " + taken + "; mount the volume again");
+                        Reunion.run(work);
                         Fsck.run(work);
                     })
                     .orElseThrow();
@@ -70,7 +73,7 @@ public final class Restore {
     }
 
     private Instant from(BackupStore store, VolumeConfig config) {
-        progress.begin("restore", 0);
+        progress.begin(JOB, 0);
         Instant taken = store.read(this::load);
         if (volume == null) {
             throw new RefusedException("the backup holds no volume; use another copy");

@@ -123,9 +123,10 @@ final class Tree {
             unlink(to, target, isDirectory(source.getInode()));
         }
         detach(from, source);
-        attach(to, source.getInode());
+        // A name that exists throughout keeps its place, so that a listing under way returns it exactly once.
+        attach(to, source.getInode(), target == null ? nextCookie(to) : target.getCookie());
         if (target != null && exchange) {
-            attach(from, target.getInode());
+            attach(from, target.getInode(), source.getCookie());
         }
     }
 
@@ -148,8 +149,15 @@ final class Tree {
         detach(name, entry);
     }
 
+    private long nextCookie(Commands.Name name) {
+        return inodes.get(name.getParent()).getLastCookie() + 1;
+    }
+
     private void attach(Commands.Name name, long inode) {
-        long cookie = inodes.get(name.getParent()).getLastCookie() + 1;
+        attach(name, inode, nextCookie(name));
+    }
+
+    private void attach(Commands.Name name, long inode, long cookie) {
         Records.DirectoryEntry entry = Records.DirectoryEntry.newBuilder()
                 .setName(name.getName())
                 .setInode(inode)
