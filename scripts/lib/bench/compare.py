@@ -16,7 +16,9 @@ SYSTEMS = {
     "moosefs": "MooseFS, 2 copies",
     "cluster": "AWEFS cluster",
     "embedded": "AWEFS embedded",
+    "byzantine": "AWEFS Byzantine",
 }
+RATIOS = [("cluster", "gluster"), ("embedded", "moosefs"), ("byzantine", "cluster")]
 
 # Lets a system finish freeing what the pass before deleted.
 SETTLE_SECONDS = 6
@@ -26,8 +28,8 @@ SETTLE_SECONDS = 6
 def started(system: str, directory: Path) -> Iterator[Path]:
     if system == "disk":
         yield directory
-    elif system == "cluster":
-        with volumes.cluster(directory) as volume:
+    elif system in ("cluster", "byzantine"):
+        with volumes.cluster(directory, byzantine=system == "byzantine") as volume:
             yield volume.mount
     elif system == "embedded":
         with volumes.mounted(directory / "volume", directory / "mnt", "--local", "-k", "4") as volume:
@@ -60,7 +62,7 @@ def cell(rates: list[float]) -> str:
 
 def run(scratch: Path, systems: list[str], runs: int) -> None:
     results = {system: measure(system, scratch / system, runs) for system in systems}
-    pairs = [pair for pair in [("cluster", "gluster"), ("embedded", "moosefs")] if set(pair) <= set(systems)]
+    pairs = [pair for pair in RATIOS if set(pair) <= set(systems)]
     heads = ["Workload", *(SYSTEMS[system] for system in systems), *(f"{a} ÷ {b}" for a, b in pairs)]
     print("| " + " | ".join(heads) + " |\n|---|" + "--:|" * (len(heads) - 1))
     for row in results[systems[0]]:

@@ -37,10 +37,10 @@ def mounted(home: Path, mount: Path, *options: str) -> Iterator[Volume]:
 
 
 @contextmanager
-def cluster(directory: Path, *mount_options: str) -> Iterator[Volume]:
-    """Six data nodes and three metadata replicas, with default settings."""
+def cluster(directory: Path, *mount_options: str, byzantine: bool = False) -> Iterator[Volume]:
+    """Six data nodes and three metadata replicas (four if Byzantine), with default settings."""
     home = directory / "cluster"
-    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4)
+    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, *(["--byzantine-meta"] if byzantine else []))
     try:
         with mounted(home, directory / "mnt", *mount_options) as volume:
             yield volume

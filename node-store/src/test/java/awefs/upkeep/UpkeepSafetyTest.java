@@ -38,6 +38,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
@@ -182,6 +183,32 @@ class UpkeepSafetyTest {
 
         assertThat(NodeChanges.member(client.volume(), "d1").getIncarnation()).isEmpty();
         assertThat(NodeChanges.member(client.volume(), "d2").getIncarnation()).isNotEmpty();
+    }
+
+    @Test
+    void aRestoreFindsFragmentsThatWereAllMovedAfterTheBackup(@TempDir Path elsewhere) throws Exception {
+        Upload upload = upload();
+        commit(upload);
+        Path backup = elsewhere.resolve("backup");
+        run(work -> Backup.toFile(work, backup));
+        for (int index : List.of(0, 1, 2)) {
+            run(work -> work.walkStripes("move " + index, "", page -> {
+                Mover mover = new Mover(work, Attendance.take(work.client));
+                NodeId spare = mover.spareFor(page.get(0), index, Map.of()).orElseThrow();
+                assertThat(mover.carryOut(List.of(new Mover.Plan(page.get(0), Map.of(index, spare)))))
+                        .isOne();
+            }));
+        }
+        assertThat(upload.stripe().locations()).noneMatch(this::isStored);
+        client.close();
+        volume.wipe("m1");
+        volume.start("m1");
+
+        Report restored = Restore.run(volume.config(), backup, false, Work.Pace.FULL_SPEED);
+
+        assertThat(restored.ok()).as("%s", restored).isTrue();
+        client = volume.client();
+        assertThat(upload.stripe().locations()).allMatch(this::isStored);
     }
 
     @Test

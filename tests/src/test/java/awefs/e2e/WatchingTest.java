@@ -85,6 +85,20 @@ class WatchingTest {
     }
 
     @Test
+    void aNodeServesItsOwnMetrics() {
+        Address port = Address.freeOnLoopback(taken);
+        machine.sh("aweadm init other -t 0 -k 1 --data d1=%s --meta m1=%s"
+                .formatted(Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
+        assertThat(machine.sh("""
+                        aweadm node run other/d1 --metrics %s >other.log 2>&1 &
+                        until curl -sf --noproxy '*' http://%<s/health; do kill -0 $!; sleep 0.2; done
+                        curl -sf --noproxy '*' http://%<s/metrics; kill $!; wait
+                        """.formatted(port)))
+                .contains("awefs_store_bytes 0.0")
+                .containsPattern("awefs_store_free_bytes [1-9]");
+    }
+
+    @Test
     void metricsAreWellFormedAndHaveAllThatTheExampleAlertsUse() throws IOException {
         String scraped = machine.sh("curl -sf --noproxy '*' http://" + metrics + "/metrics");
         assertThat(scraped)

@@ -10,12 +10,16 @@ import awefs.config.VolumePlan;
 import awefs.local.Daemons;
 import awefs.local.LocalCluster;
 import awefs.rpc.Daemon;
+import awefs.rpc.Service;
 import awefs.upkeep.NodeChanges;
 import awefs.upkeep.Status;
 import awefs.upkeep.StatusCheck;
+import awefs.web.Metrics;
 import java.nio.file.Path;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.ArgGroup;
 import picocli.CommandLine.Command;
@@ -46,8 +50,14 @@ final class NodeCommands {
     @Command(
             description = "Runs a data or metadata node in the foreground.",
             footer = "  aweadm node run /srv/awefs/d1")
-    void run(@Parameters(paramLabel = "NODE_DIR", description = "The node's bundle.") Path bundle) {
-        serve(NodeConfig.read(bundle), Daemons::startHonest, false);
+    void run(
+            @Mixin MetricsOption option,
+            @Parameters(paramLabel = "NODE_DIR", description = "The node's bundle.") Path bundle) {
+        NodeConfig config = NodeConfig.read(bundle);
+        Optional<Metrics> metrics = option.start();
+        UnaryOperator<Service> front = service ->
+                metrics.map(served -> served.watchNode(config.role(), service)).orElse(service);
+        serve(config, node -> Daemons.start(node, front), false);
     }
 
     @Command(description = "Lists the nodes and their states.", footer = EXAMPLE + "list --json")

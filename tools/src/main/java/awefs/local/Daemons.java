@@ -14,10 +14,6 @@ import java.util.function.UnaryOperator;
 public final class Daemons {
     private Daemons() {}
 
-    public static Daemon startHonest(NodeConfig node) {
-        return start(node, UnaryOperator.identity());
-    }
-
     /** Starts a node of a local cluster, which {@code cluster fault} can make misbehave. */
     public static Daemon startFallible(NodeConfig node) {
         FaultSwitch fault = new FaultSwitch(node.directory());
@@ -27,7 +23,8 @@ public final class Daemons {
         });
     }
 
-    private static Daemon start(NodeConfig node, UnaryOperator<Service> front) {
+    /** @param front wraps the node's service, to watch or to falsify its answers */
+    public static Daemon start(NodeConfig node, UnaryOperator<Service> front) {
         return node.role() == Role.DATA
                 ? DataDaemon.start(node, front)
                 : MetaDaemon.start(node, RaftSettings.STANDARD, front);

@@ -29,7 +29,7 @@ public final class EmbeddedVolume implements AutoCloseable {
         Executor starter = task -> Threads.named("starter").newThread(task).start();
         List<CompletableFuture<Daemon>> starting = config.endpoints().stream()
                 .map(node -> CompletableFuture.supplyAsync(
-                        () -> Daemons.startHonest(NodeConfig.read(home.bundle(node.name()))), starter))
+                        () -> Daemons.start(NodeConfig.read(home.bundle(node.name())), service -> service), starter))
                 .toList();
         try {
             EmbeddedVolume volume = new EmbeddedVolume(
