@@ -23,7 +23,7 @@ public final class Daemons {
         });
     }
 
-    /** @param front wraps the node's service, to watch or to falsify its answers */
+    /** Starts a node behind a front, which may watch its answers or falsify them. */
     public static Daemon start(NodeConfig node, UnaryOperator<Service> front) {
         return node.role() == Role.DATA
                 ? DataDaemon.start(node, front)
