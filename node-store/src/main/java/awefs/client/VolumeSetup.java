@@ -12,6 +12,7 @@ import awefs.meta.RecordCodec;
 import awefs.register.Futures;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
+import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.security.SecureRandom;
@@ -77,8 +78,16 @@ public final class VolumeSetup {
 
     /** Whether the replicas hold a volume. They must have a leader. */
     public boolean isFormatted() {
-        return !Futures.await(retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)))
-                .getUnformatted();
+        return !volume().getUnformatted();
+    }
+
+    /** The epoch of the volume that the replicas hold. */
+    public long epoch() {
+        return volume().getEpoch();
+    }
+
+    private Queries.Answer volume() {
+        return Futures.await(retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)));
     }
 
     /** Submits a batch that needs no lease: a format, or a step of a restore. */

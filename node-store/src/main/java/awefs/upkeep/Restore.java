@@ -79,7 +79,13 @@ public final class Restore {
             throw new RefusedException("the backup holds no volume; use another copy");
         }
         FormatVersion.require("the backup", volume.getFormat());
-        submit(Commands.Restore.newBuilder().setVolume(withPresentMembers(volume, config)));
+        Records.Volume restored = withPresentMembers(volume, config);
+        submit(Commands.Restore.newBuilder().setVolume(restored));
+        // A lying leader may have kept the steps of an abandoned restore, and finished that one instead.
+        if (setup.epoch() != restored.getEpoch()) {
+            throw new RefusedException(
+                    "another restore finished first; to use this backup, move the replicas' stores away and run it again");
+        }
         return taken;
     }
 

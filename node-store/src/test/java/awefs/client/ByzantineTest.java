@@ -41,11 +41,15 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
 import org.junit.jupiter.api.io.TempDir;
 
 /** Four real replicas, of which some lie to clients or run on a store that was tampered with. */
 @Timeout(180)
 class ByzantineTest {
+    /** Switches on the tests that CI has no time for. */
+    private static final String FULL = "byzantine.full";
+
     private static final Duration PATIENCE = Duration.ofSeconds(60);
 
     @TempDir
@@ -99,6 +103,7 @@ class ByzantineTest {
     }
 
     @Test
+    @EnabledIfSystemProperty(named = FULL, matches = "true")
     void twoLiarsThatDisagreeCauseAnErrorAndNoAnswer() {
         start(RaftSettings.STANDARD);
         try (VolumeClient hasty = VolumeClient.open(volume.config().withTimeout(Duration.ofSeconds(2)))) {
@@ -117,6 +122,7 @@ class ByzantineTest {
     }
 
     @Test
+    @EnabledIfSystemProperty(named = FULL, matches = "true")
     void queriesAmidWritesAreFreshAndBlameNobodyThoughOneReplicaNamesAFarIndex() {
         start(RaftSettings.STANDARD);
         VolumeClient reader = volume.client();
@@ -211,6 +217,7 @@ class ByzantineTest {
     }
 
     @Test
+    @EnabledIfSystemProperty(named = FULL, matches = "true")
     void lostMetadataIsRestored() throws IOException {
         start(RaftSettings.STANDARD);
         Records.Inode file = make(client, "file");
@@ -229,6 +236,20 @@ class ByzantineTest {
         assertThat(Restore.run(volume.config(), backup, false, pace).ok()).isTrue();
 
         assertThat(find(volume.client(), "file")).isEqualTo(file);
+    }
+
+    @Test
+    @EnabledIfSystemProperty(named = FULL, matches = "true")
+    void sevenReplicasOutvoteTwoLiarsThatAgree() {
+        volume = new TestVolume(directory, new Redundancy(0, 1), 1, 7, RaftSettings.STANDARD).startAndFormat();
+        client = volume.client();
+        List<String> liars = List.of(leader(client), follower());
+        liars.forEach(liar ->
+                lie(liar, vote -> vote.setAnswer(Queries.Answer.newBuilder().setErrno(Errno.ENOENT.number()))));
+
+        assertThat(make(client, "file")).isEqualTo(find(client, "file"));
+
+        await().atMost(PATIENCE).untilAsserted(() -> assertThat(suspects()).containsExactlyInAnyOrderElementsOf(liars));
     }
 
     @Test

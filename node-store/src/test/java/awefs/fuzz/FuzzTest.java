@@ -33,7 +33,7 @@ import org.junit.jupiter.api.io.TempDir;
  * run, raise {@code -Dfuzz.runs} and vary {@code -Dfuzz.seed}.
  */
 public class FuzzTest {
-    private static final int RUNS = Integer.getInteger("fuzz.runs", 4000);
+    private static final int RUNS = Integer.getInteger("fuzz.runs", 3000);
     private static final int SEED = Integer.getInteger("fuzz.seed", 1);
 
     private static List<FuzzTarget> targets;

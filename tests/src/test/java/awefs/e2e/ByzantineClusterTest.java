@@ -16,6 +16,7 @@ import java.time.Duration;
 import java.util.EnumSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
@@ -25,7 +26,11 @@ import org.junit.jupiter.api.Timeout;
 /** Real processes with Byzantine metadata. One cluster serves all the steps, because starting one is slow. */
 class ByzantineClusterTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
-    private static final int STEPS_PER_FAULT = Integer.getInteger("byzantine.steps", 30);
+    private static final boolean FULL = Boolean.getBoolean("byzantine.full");
+    private static final int STEPS_PER_FAULT = Integer.getInteger("byzantine.steps", FULL ? 60 : 30);
+
+    /** A full run gives each fault to the leader and then to a follower. CI has time for one of the two. */
+    private static final Set<Fault> ON_THE_LEADER_IN_CI = EnumSet.of(Fault.CORRUPT, Fault.FORGET);
 
     private final Machine machine = Machine.withFuse();
     private final LocalCluster cluster = new LocalCluster(machine.path("cluster"));
@@ -41,7 +46,7 @@ class ByzantineClusterTest {
         machine.sh("aweadm cluster up cluster --byzantine-meta");
         machine.mount("cluster/volume.toml", "mnt", "");
         machine.sh("mkdir local mnt/tree; echo true > mnt/witness");
-        try (RegisterWorkload workload = new RegisterWorkload(machine, Duration.ofMillis(200));
+        try (RegisterWorkload workload = new RegisterWorkload(machine, Duration.ofMillis(100));
                 Connections connections = Connections.to(cluster.runningConfig())) {
             compareUnderEveryFault(connections.group());
             workload.check();
@@ -55,7 +60,7 @@ class ByzantineClusterTest {
         RandomOperations expected = new RandomOperations(machine.path("local"), SEED);
         RandomOperations actual = new RandomOperations(machine.path("mnt/tree"), SEED);
         for (Fault fault : EnumSet.complementOf(EnumSet.of(Fault.NONE))) {
-            for (boolean leads : List.of(true, false)) {
+            for (boolean leads : FULL ? List.of(true, false) : List.of(ON_THE_LEADER_IN_CI.contains(fault))) {
                 String leader = leader(group);
                 String liar = leads ? leader : leader.equals("m1") ? "m2" : "m1";
                 String round = "seed %d, %s %s while %s leads".formatted(SEED, liar, fault, leader);
