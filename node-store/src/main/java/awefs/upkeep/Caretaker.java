@@ -2,6 +2,7 @@ package awefs.upkeep;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.client.Seeding;
 import awefs.client.VolumeClient;
 import awefs.config.UpkeepConfig;
 import awefs.data.Usage;
@@ -76,6 +77,7 @@ public final class Caretaker implements AutoCloseable {
 
     private void round(Attendance nodes) {
         watch(nodes);
+        attempt("seeding", client.config().byzantineMeta(), work -> new Seeding(client).catchUp());
         Set<NodeId> givenUp = downSinceNanos.keySet().stream()
                 .filter(node -> System.nanoTime() - requireNonNull(downSinceNanos.get(node))
                         > config.grace().toNanos())

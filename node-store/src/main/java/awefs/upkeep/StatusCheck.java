@@ -32,14 +32,16 @@ public final class StatusCheck {
     private static final Duration EXPIRY_WARNING = Duration.ofDays(60);
 
     private final Redundancy redundancy;
+    private final boolean byzantineMeta;
     private final List<Status.Node> nodes;
     private final Records.Totals totals;
     private final List<String> advice = new ArrayList<>();
     private final List<String> warnings = new ArrayList<>();
     private String lastBackup = "";
 
-    private StatusCheck(Redundancy redundancy, List<Status.Node> nodes, Records.Totals totals) {
-        this.redundancy = redundancy;
+    private StatusCheck(VolumeConfig config, List<Status.Node> nodes, Records.Totals totals) {
+        this.redundancy = config.redundancy();
+        this.byzantineMeta = config.byzantineMeta();
         this.nodes = nodes;
         this.totals = totals;
     }
@@ -61,7 +63,7 @@ public final class StatusCheck {
         NodeSurvey survey = new NodeSurvey(client.connections());
         spotCheck(client);
         Records.Totals totals = StripePages.settledTotals(client);
-        StatusCheck check = new StatusCheck(client.stripes().redundancy(), survey.nodes(totals), totals);
+        StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals), totals);
         check.lastBackup = new Notes(client)
                 .lastRun(Backup.JOB)
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
@@ -79,7 +81,7 @@ public final class StatusCheck {
     public static Status withoutMetadata(VolumeConfig config, UnavailableException cause) {
         try (Connections connections = Connections.to(config)) {
             Records.Totals none = Records.Totals.getDefaultInstance();
-            StatusCheck check = new StatusCheck(config.redundancy(), new NodeSurvey(connections).nodes(none), none);
+            StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none), none);
             check.advice.add(String.valueOf(cause.getMessage()));
             return check.judge(false);
         }
@@ -128,8 +130,8 @@ public final class StatusCheck {
         int writable = count(
                 Role.DATA,
                 node -> node.state().equals(Status.Node.UP) || node.state().equals(Status.Node.SUSPECT));
-        int spareReplicas = (count(Role.META, node -> !node.state().equals(Status.Node.DRAINED)) - 1) / 2
-                - count(Role.META, Status.Node::isFaulty);
+        int replicas = count(Role.META, node -> !node.state().equals(Status.Node.DRAINED));
+        int spareReplicas = (replicas - 1) / (byzantineMeta ? 3 : 2) - count(Role.META, Status.Node::isFaulty);
         advise(lacking);
         String health = !metadataAnswers || writable < redundancy.writeQuorum() || mostLacking > 2 * redundancy.t()
                 ? Status.UNAVAILABLE
@@ -149,6 +151,10 @@ public final class StatusCheck {
                 advice);
     }
 
+    private static String cureFor(Status.Node suspect) {
+        return suspect.role().equals(Role.DATA.toString()) ? "repair" : "node replace " + suspect.name();
+    }
+
     private void advise(long lackingStripes) {
         for (Status.Node node : nodes) {
             String name = node.name();
@@ -157,8 +163,8 @@ public final class StatusCheck {
                     advice.add("%s is down (%s); start it, or if its store is lost run aweadm node replace %s"
                             .formatted(name, node.detail(), name));
                 case Status.Node.SUSPECT ->
-                    advice.add("%s gave %d wrong answers; check its host and disk, then run aweadm repair"
-                            .formatted(name, node.badReplies()));
+                    advice.add("%s gave %d wrong answers; check its host and disk, then run aweadm %s"
+                            .formatted(name, node.badReplies(), cureFor(node)));
                 case Status.Node.DRAINING ->
                     warnings.add(name + " is draining; to finish now, run aweadm node drain " + name);
                 case Status.Node.DRAINED -> warnings.add(name + " is drained; run aweadm node remove " + name);
