@@ -233,6 +233,12 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.4</version>
           <configuration>
+            <!-- Fault tests spend much of their time waiting. Each fork has ports of its own. -->
+            <forkCount>2</forkCount>
+            <runOrder>reversealphabetical</runOrder>
+            <environmentVariables>
+              <AWEFS_FIRST_PORT>${surefire.forkNumber}0000</AWEFS_FIRST_PORT>
+            </environmentVariables>
             <trimStackTrace>false</trimStackTrace>
             <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
           </configuration>

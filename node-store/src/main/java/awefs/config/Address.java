@@ -16,9 +16,9 @@ public record Address(String host, int port) {
     /**
      * Below the range that the kernel hands to outgoing connections, so that a port is still free at the next start.
      */
-    private static final int FIRST_FREE_PORT = 15_000;
+    private static final int FIRST_FREE_PORT = 20_000;
 
-    private static final int LAST_FREE_PORT = 32_000;
+    private static final int FREE_PORTS = 10_000;
 
     public static Address parse(String text) {
         Matcher matcher = FORM.matcher(text.strip());
@@ -31,9 +31,10 @@ public record Address(String host, int port) {
 
     /** A loopback port that nothing listens on and that is not in {@code taken}, to which it is added. */
     public static Address freeOnLoopback(Set<Address> taken) {
+        int first = firstFreePort();
         for (int attempt = 0; ; attempt++) {
             Address address =
-                    new Address("127.0.0.1", ThreadLocalRandom.current().nextInt(FIRST_FREE_PORT, LAST_FREE_PORT));
+                    new Address("127.0.0.1", first + ThreadLocalRandom.current().nextInt(FREE_PORTS));
             try {
                 address.requireFree();
                 if (taken.add(address)) {
@@ -45,6 +46,18 @@ public record Address(String host, int port) {
                 }
             }
         }
+    }
+
+    private static int firstFreePort() {
+        String given = System.getenv("AWEFS_FIRST_PORT");
+        if (given == null) {
+            return FIRST_FREE_PORT;
+        }
+        int first = given.matches("[0-9]{4,5}") ? Integer.parseInt(given) : 0;
+        if (first < 1024 || first > 55_000) {
+            throw new RefusedException("AWEFS_FIRST_PORT will not do; give a number from 1024 to 55000");
+        }
+        return first;
     }
 
     /** Looks the host up, which may block. */

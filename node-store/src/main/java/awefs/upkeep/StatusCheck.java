@@ -152,7 +152,7 @@ public final class StatusCheck {
     }
 
     private static String cureFor(Status.Node suspect) {
-        return suspect.role().equals(Role.DATA.toString()) ? "repair" : "node replace " + suspect.name();
+        return suspect.has(Role.DATA) ? "repair" : "node replace " + suspect.name();
     }
 
     private void advise(long lackingStripes) {
