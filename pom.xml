@@ -19,6 +19,10 @@
   </modules>
 
   <properties>
+    <!-- scripts/soak runs these too. -->
+    <excludedGroups>soak</excludedGroups>
+    <!-- Fault tests spend much of their time waiting. Each fork has ports of its own. -->
+    <forkCount>2</forkCount>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <prometheus.version>1.10.0</prometheus.version>
@@ -233,8 +237,7 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.4</version>
           <configuration>
-            <!-- Fault tests spend much of their time waiting. Each fork has ports of its own. -->
-            <forkCount>2</forkCount>
+            
             <runOrder>reversealphabetical</runOrder>
             <environmentVariables>
               <AWEFS_FIRST_PORT>${surefire.forkNumber}0000</AWEFS_FIRST_PORT>

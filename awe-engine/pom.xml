@@ -11,6 +11,11 @@
   <artifactId>awe-engine</artifactId>
   <description>The AWE protocol, with no sockets, disks, threads or clocks of its own</description>
 
+  <properties>
+    <!-- The simulator keeps every core busy by itself. -->
+    <forkCount>1</forkCount>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>com.github.l42111996</groupId>

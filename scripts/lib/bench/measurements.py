@@ -121,7 +121,7 @@ def fill_with_empty_files(directories: list[Path], count: int) -> None:
 
 
 def scale(scratch: Path) -> None:
-    with volumes.cluster(scratch) as volume, volumes.mounted(volume.home, scratch / "other") as other:
+    with volumes.cluster(scratch) as volume:
         mount = volume.mount
         workloads.one_pass(mount)
         fill_with_empty_files([mount / f"first/{i}" for i in range(40)], 500)
@@ -130,25 +130,33 @@ def scale(scratch: Path) -> None:
         for row, rate in workloads.one_pass(mount, 10240).items():
             say(f"{row}, at 200,000 files and 10 GiB", f"{rate / small[row]:.2f}x the rate at 20,000 and 1 GiB")
 
-        (other.mount / "probe").write_bytes(b"")
-        quiet = max(seconds((other.mount / "probe").touch) for _ in range(200))
-        workloads.write(mount / "doomed", 4096)
-        say("Deleting a 4 GiB file", f"{seconds((mount / 'doomed').unlink):.3f} s")
-        deadline, waits = time.monotonic() + 10, []
-        while time.monotonic() < deadline:
-            waits.append(seconds((other.mount / "probe").touch))
-        say("Slowest change on another mount while it is freed", f"{max(waits):.3f} s, against {quiet:.3f} s before")
         for process in ("mount", "d1", "m1"):
             say(f"Peak resident, {process}", f"{peak_resident_mib(volume.pid(process))} MiB")
 
 
+def delete_large_file(mount: Path, other: Path) -> None:
+    def slowest_change(duration: float) -> float:
+        deadline, waits = time.monotonic() + duration, []
+        while time.monotonic() < deadline:
+            waits.append(seconds((other / "probe").touch))
+        return max(waits)
+
+    (other / "probe").touch()
+    workloads.write(mount / "doomed", 2048)
+    quiet = slowest_change(3)
+    say("Deleting a 2 GiB file", f"{seconds((mount / 'doomed').unlink):.3f} s")
+    say("Slowest change on another mount while it is freed", f"{slowest_change(10):.3f} s, {quiet:.3f} s before")
+
+
 def sizes(scratch: Path) -> None:
-    """A huge directory and a huge sparse file."""
+    """A huge sparse file, a large file and a huge directory."""
     with volumes.mounted(scratch / "volume", scratch / "mnt", "--local") as volume:
         sparse = volume.mount / "sparse"
         say("Creating a 1 TiB sparse file", f"{seconds(lambda: call('truncate', '-s', '1T', sparse)):.3f} s")
         say("Writing at its end", f"{seconds(lambda: call('sh', '-c', 'echo end >>$0', sparse)):.3f} s")
         say("Deleting it", f"{seconds(sparse.unlink):.3f} s")
+        with volumes.mounted(volume.home, scratch / "other") as other:
+            delete_large_file(volume.mount, other.mount)
         fill_with_empty_files([volume.mount / "huge"], 100_000)
         drop_caches()
         say("First of 100,000 entries", f"{seconds(lambda: next(os.scandir(volume.mount / 'huge'))):.3f} s")

@@ -87,7 +87,7 @@ class WatchingTest {
     @Test
     void aNodeServesItsOwnMetrics() {
         Address port = Address.freeOnLoopback(taken);
-        machine.sh("aweadm init other -t 0 -k 1 --data d1=%s --meta m1=%s"
+        machine.sh("aweadm init other -t 0 -k 1 --data d1=%s,capacity=1G --meta m1=%s"
                 .formatted(Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
         assertThat(machine.sh("""
                         aweadm node run other/d1 --metrics %s >other.log 2>&1 &
