@@ -7,6 +7,7 @@ import java.util.List;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInstance;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -164,6 +165,7 @@ class ClusterFaultTest {
     }
 
     @Test
+    @Tag("soak")
     void aMountKeepsNothingOfWhatWasCopiedAndDeletedWhileANodeWasDown() {
         List<Long> liveBytes = machine.sh("""
                         kill -9 $(<cluster/d1/pid)

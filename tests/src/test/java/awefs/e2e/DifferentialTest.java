@@ -5,10 +5,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 /** The same random operations on a mount and on a local directory give the same results, errors and contents. */
+@Tag("soak")
 class DifferentialTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
     private static final int ROUNDS = Integer.getInteger("differential.rounds", 6);

@@ -1,11 +1,13 @@
 package awefs.e2e;
 
 import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /**
  * Several clients against real processes that are killed, paused and made to lie. Every history must be linearizable.
  */
+@Tag("soak")
 class HistoryTest {
     @Test
     void onBothDirectories() {

@@ -3,6 +3,7 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** The tarball and the .deb, far from the checkout. */
@@ -15,6 +16,7 @@ class PackageTest {
     }
 
     @Test
+    @Tag("soak")
     void theTarballWorksOnEveryInstalledJavaWithoutAWarning() {
         Machine.Result result = machine.run("""
                 tar xzf "$CHECKOUT"/tools/target/awefs-*.tar.gz; mkdir mnt; ln -s "$PWD"/awefs-*/bin/* .
