@@ -1,5 +1,7 @@
 package awefs.rpc;
 
+import java.util.concurrent.TimeUnit;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.config.Address;
@@ -82,10 +84,11 @@ public final class RpcServer implements AutoCloseable {
         admission.arrived(channel);
     }
 
-    @Override
-    public void close() {
+    /** Returns when the port is free. */
+@Override public void close() {
         channels.close().awaitUninterruptibly();
-    }
+// Java closes a socket only when its selector next runs, which it does before any timed task.
+Network.SHARED.loops().forEach(loop -> loop.schedule(() -> {}, 1, TimeUnit.MILLISECONDS).awaitUninterruptibly()); }
 
     private final class Connection extends ChannelInboundHandlerAdapter {
         private final Queue<Frame> waiting = new ArrayDeque<>();

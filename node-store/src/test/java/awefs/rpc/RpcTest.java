@@ -1,6 +1,7 @@
 package awefs.rpc;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
@@ -89,7 +90,13 @@ class RpcTest {
     }
 
     @Test
-    void repliesMayOvertakeEachOther() {
+void thePortIsFreeAsSoonAsTheServerHasClosed() {
+for (int i = 0; i < 300; i++) {
+server.close();
+assertThatCode(endpoint.address()::requireFree).doesNotThrowAnyException();
+server = serve("d1"); } }
+
+    @Test void repliesMayOvertakeEachOther() {
         RpcClient client = client();
         holding = true;
         CompletableFuture<Packet> first = echo(client, 3);
