@@ -1,5 +1,8 @@
 package awefs.vfs;
 
+import awefs.client.Members;
+import awefs.directory.NodeId;
+
 import awefs.client.VolumeClient;
 import awefs.coding.Redundancy;
 import awefs.register.Futures;
@@ -28,10 +31,9 @@ public final class Space {
     /** A node's own word can only lower its share, and a silent node counts as it last spoke. */
     public Report report(Caller caller) {
         List<CompletableFuture<Void>> asked = new ArrayList<>();
-        client.members()
-                .usage(ASKING_TIME)
-                .forEach((name, usage) -> asked.add(Futures.ended(usage.thenAccept(
-                        reported -> lastFreeBytes.put(name, reported.usage().freeBytes())))));
+        for (Records.Member daemon : Members.daemons(client.members().list(Records.Member.Role.DATA))) {
+String name = daemon.getName();
+asked.add(Futures.ended(client.members().node(new NodeId(name)).usage(ASKING_TIME).thenAccept(reported -> lastFreeBytes.put(name, reported.usage().freeBytes())))); }
         Records.Totals totals = caller.await(client.refresh()).getTotals();
         caller.await(Futures.all(asked));
         double capacity = 0;

@@ -32,7 +32,7 @@ public record Announcements(Members members, VolumeKey key, int t) {
                 .put(seal(list))
                 .put(list)
                 .array();
-        List<CompletableFuture<Boolean>> told = directory.getMembersList().stream()
+        List<CompletableFuture<Boolean>> told = Members.daemons(directory.getMembersList()).stream()
                 .map(member ->
                         node(member).announce(directory.getEpoch(), sealed).handle((done, failure) -> failure == null))
                 .toList();
@@ -43,7 +43,7 @@ public record Announcements(Members members, VolumeKey key, int t) {
 
     /** The latest list that the known data nodes show, or nothing if the directory has never been started. */
     public Optional<Records.DirectoryMembers> discover(Duration patience) {
-        List<Records.Member> asked = members.list(Records.Member.Role.DATA);
+        List<Records.Member> asked = Members.daemons(members.list(Records.Member.Role.DATA));
         List<byte[]> answers = Futures.await(Retries.within(patience, "reach the data nodes", () -> {
             List<CompletableFuture<byte[]>> calls =
                     asked.stream().map(member -> node(member).discover()).toList();
@@ -80,13 +80,12 @@ public record Announcements(Members members, VolumeKey key, int t) {
     }
 
     private DirectoryClient node(Records.Member member) {
-        return members.node(new NodeId(member.getName())).directory();
+        return members.directory(new NodeId(member.getName()));
     }
 
     public Membership membership(Records.DirectoryMembers directory) {
         return new Membership(
-                directory.getEpoch(),
-                directory.getMembersList().stream()
+                directory.getEpoch(), Members.daemons(directory.getMembersList()).stream()
                         .map(member -> new NodeId(member.getName()))
                         .toList(),
                 t);

@@ -1,5 +1,10 @@
 package awefs.client;
 
+import awefs.config.Bucket;
+import awefs.s3.BucketNode;
+import awefs.data.DirectoryClient;
+import awefs.data.MemberNode;
+
 import awefs.config.Address;
 import awefs.config.Endpoint;
 import awefs.config.Role;
@@ -34,7 +39,7 @@ public final class Members implements DataNodes, AutoCloseable {
 
     private final VolumeConfig config;
     private final Tls tls;
-    private final Map<NodeId, RemoteDataNode> nodes = new ConcurrentHashMap<>();
+    private final Map<NodeId, MemberNode> nodes = new ConcurrentHashMap<>();
     private volatile List<Records.Member> members = List.of();
     private volatile Placement placement = new Placement(List.of());
     private volatile Consumer<Location> onBadReply = location -> {};
@@ -62,23 +67,25 @@ public final class Members implements DataNodes, AutoCloseable {
     }
 
     public static Records.Member.Builder member(Endpoint endpoint) {
-        return Records.Member.newBuilder()
-                .setName(endpoint.name())
-                .setRole(endpoint.role() == Role.DATA ? Records.Member.Role.DATA : Records.Member.Role.META)
-                .setAddress(endpoint.address().toString());
-    }
+        Records.Member.Builder member = Records.Member.newBuilder() .setName(endpoint.name()) .setRole(endpoint.role() == Role.DATA ? Records.Member.Role.DATA : Records.Member.Role.META);
+return movedTo(member, endpoint); }
+
+public static Records.Member.Builder movedTo(Records.Member.Builder member, Endpoint endpoint) {
+Bucket bucket = endpoint.bucket();
+return bucket == null ? member.setAddress(endpoint.address().toString()).clearEndpoint().clearRegion().clearProfile()
+: member.setAddress(bucket.url()).setEndpoint(bucket.endpoint().toString()).setRegion(bucket.region()).setProfile(bucket.profile()); }
 
     synchronized void update(List<Records.Member> latest) {
         members = List.copyOf(latest);
-        Map<NodeId, RemoteDataNode> gone = new HashMap<>(nodes);
+        Map<NodeId, MemberNode> gone = new HashMap<>(nodes);
         List<Placement.Target> targets = new ArrayList<>();
         for (Records.Member member : list(Records.Member.Role.DATA)) {
             NodeId id = new NodeId(member.getName());
-            RemoteDataNode known = gone.get(id);
+            MemberNode known = gone.get(id);
             if (known != null && known.endpoint().equals(endpoint(member))) {
                 gone.remove(id);
             } else {
-                nodes.put(id, new RemoteDataNode(endpoint(member), tls));
+                nodes.put(id, dial(endpoint(member)));
             }
             if (member.getState() == Records.Member.State.ACTIVE) {
                 targets.add(new Placement.Target(id, member.getDomain(), (double) member.getCapacityBytes()));
@@ -91,6 +98,9 @@ public final class Members implements DataNodes, AutoCloseable {
         });
     }
 
+    /** A way to a data node, which need not be a member yet. The caller closes it. */
+public MemberNode dial(Endpoint node) { return node.isDaemon() ? new RemoteDataNode(node, tls) : new BucketNode(config.volume(), node); }
+
     void onBadReply(Consumer<Location> listener) {
         onBadReply = listener;
     }
@@ -100,12 +110,21 @@ public final class Members implements DataNodes, AutoCloseable {
     }
 
     public Endpoint endpoint(Records.Member member) {
-        Role role = member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META;
         return config.endpoints().stream()
                 .filter(listed -> listed.name().equals(member.getName()))
                 .findFirst()
-                .orElseGet(() -> new Endpoint(member.getName(), role, Address.parse(member.getAddress())));
-    }
+                .orElseGet(() -> recorded(member)); }
+
+private static Endpoint recorded(Records.Member member) {
+if (!isDaemon(member)) {
+return new Endpoint(member.getName(), new Bucket(Bucket.url(member.getAddress()), Bucket.endpoint(member.getEndpoint()), member.getRegion(), member.getProfile())); }
+Role role = member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META;
+return new Endpoint(member.getName(), role, Address.parse(member.getAddress())); }
+
+public static boolean isDaemon(Records.Member member) { return !Bucket.isNamedBy(member.getAddress()); }
+
+/** Leaves out the buckets, which cannot compare versions as the leaderless directory needs. */
+public static List<Records.Member> daemons(List<Records.Member> members) { return members.stream().filter(Members::isDaemon).toList(); }
 
     /** The data nodes that take new fragments. */
     public static List<Records.Member> active(List<Records.Member> members) {
@@ -125,10 +144,10 @@ public final class Members implements DataNodes, AutoCloseable {
     }
 
     @Override
-    public RemoteDataNode node(NodeId id) {
-        RemoteDataNode node = nodes.get(id);
-        return node != null ? node : RemoteDataNode.absent(id, tls);
-    }
+    public MemberNode node(NodeId id) { MemberNode node = nodes.get(id); return node != null ? node : RemoteDataNode.absent(id, tls); }
+
+/** A daemon's share of the leaderless directory. */
+public DirectoryClient directory(NodeId id) { return (nodes.get(id) instanceof RemoteDataNode daemon ? daemon : RemoteDataNode.absent(id, tls)).directory(); }
 
     @Override
     public Placement placement() {
@@ -146,6 +165,6 @@ public final class Members implements DataNodes, AutoCloseable {
 
     @Override
     public void close() {
-        nodes.values().forEach(RemoteDataNode::close);
+        nodes.values().forEach(MemberNode::close);
     }
 }

@@ -78,11 +78,11 @@ public final class RegisterClient implements AutoCloseable {
 
     private void requireDirectory() {
         int needed = 3 * config.redundancy().t() + 1;
-        if (directory.getEpoch() == 0) {
+        int daemons = Members.daemons(connections.members().list(Records.Member.Role.DATA)).size();
+if (directory.getEpoch() == 0) {
             throw new RefusedException(
-                    config.dataNodes().size() < needed
-                            ? "registers, and backups on the nodes, need 3t+1 = %d data nodes, but the volume has %d; add nodes"
-                                    .formatted(needed, config.dataNodes().size())
+                    daemons < needed
+                            ? "registers, and backups on the nodes, need 3t+1 = %d data nodes that are not buckets, but the volume has %d; add nodes".formatted(needed, daemons)
                             : "the register directory has not been started on these nodes; run aweadm repair");
         }
     }
@@ -150,7 +150,7 @@ public final class RegisterClient implements AutoCloseable {
         DirectoryNodes nodes = new DirectoryNodes() {
             @Override
             public DirectoryNode node(NodeId id) {
-                return connections.members().node(id).directory();
+                return connections.members().directory(id);
             }
 
             @Override

@@ -1,5 +1,7 @@
 package awefs.client;
 
+import awefs.register.DataNode;
+
 import awefs.coding.Geometry;
 import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
@@ -120,7 +122,7 @@ public final class VolumeSetup {
     /** An empty filesystem over nodes that hold data would make all of that data look like garbage. */
     private void requireEmptyDataNodes() {
         for (Records.Member member : members.list(Records.Member.Role.DATA)) {
-            RemoteDataNode node = members.node(new NodeId(member.getName()));
+            DataNode node = members.node(new NodeId(member.getName()));
             FragmentKey start = FragmentKey.startOf(FragmentKey.FILE_SPACE);
             if (!Futures.await(retry("reach " + member.getName(), () -> node.list(start, 1)))
                     .isEmpty()) {

@@ -1,5 +1,7 @@
 package awefs.config;
 
+import java.util.function.Function;
+
 import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Redundancy;
@@ -72,7 +74,7 @@ public record VolumeConfig(
                 "meta");
         Set<String> names = new HashSet<>();
         List<DataNodeEntry> dataNodes = new ArrayList<>();
-        for (Settings node : settings.tables("data", "name", "address", "capacity", "domain")) {
+        for (Settings node : settings.tables("data", "name", "address", "capacity", "domain", "endpoint", "region", "profile")) {
             Endpoint endpoint = endpoint(node, Role.DATA, names);
             String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
             dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain));
@@ -110,8 +112,14 @@ public record VolumeConfig(
         if (!names.add(name)) {
             throw node.complaint("name", "two nodes are called " + name + "; give each its own name");
         }
-        return new Endpoint(name, role, node.required("address", Address::parse));
-    }
+        if (role == Role.DATA && node.required("address", Bucket::isNamedBy)) {
+return new Endpoint(name, new Bucket(node.required("address", Bucket::url), node.required("endpoint", Bucket::endpoint),
+node.optional("region", Bucket::word).orElse(Bucket.DEFAULT_REGION), node.optional("profile", Bucket::word).orElse("")));
+}
+for (String key : List.of("endpoint", "region", "profile")) {
+if (node.optional(key, Function.identity()).isPresent()) {
+throw node.complaint(key, "only a bucket has one; take it out, or write address = \"s3://BUCKET/PREFIX\""); } }
+return new Endpoint(name, role, node.required("address", Address::parse)); }
 
     private static int slot(String text) {
         int slot = Settings.wholeNumber(text);
@@ -161,9 +169,11 @@ public record VolumeConfig(
     }
 
     static String table(Endpoint node) {
-        return "\n[[" + node.role() + "]]\n" + Settings.line("name", node.name())
-                + Settings.line("address", node.address());
-    }
+String head = "\n[[" + node.role() + "]]\n" + Settings.line("name", node.name());
+Bucket bucket = node.bucket();
+return bucket == null ? head + Settings.line("address", node.address())
+ : head + Settings.line("address", bucket.url()) + Settings.line("endpoint", bucket.endpoint()) + Settings.line("region", bucket.region())
+ + (bucket.profile().isEmpty() ? "" : Settings.line("profile", bucket.profile())); }
 
     public VolumeConfig withTimeout(Duration value) {
         return new VolumeConfig(
@@ -191,6 +201,9 @@ public record VolumeConfig(
         return Stream.concat(dataNodes.stream().map(DataNodeEntry::endpoint), replicas.stream())
                 .toList();
     }
+
+    /** The nodes that are not buckets. */
+public List<Endpoint> daemons() { return endpoints().stream().filter(Endpoint::isDaemon).toList(); }
 
     public VolumeKey readKey() {
         try {

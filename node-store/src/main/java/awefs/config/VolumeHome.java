@@ -88,9 +88,8 @@ public record VolumeHome(Path directory) {
         }
     }
 
-    public void writeBundle(String volume, VolumePlan.Node node) {
-        writeBundle(volume, node, null);
-    }
+    /** A bucket needs none. */
+public void writeBundle(String volume, VolumePlan.Node node) { if (node.endpoint().isDaemon()) { writeBundle(volume, node, null); } }
 
     private void writeBundle(String volume, VolumePlan.Node node, ClientsKey.@Nullable Public clientsKey) {
         Endpoint endpoint = node.endpoint();

@@ -1,5 +1,7 @@
 package awefs.config;
 
+import java.util.Objects;
+
 import awefs.coding.Redundancy;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -36,7 +38,10 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
             return new Node(new Endpoint(name, Role.DATA, address), capacityBytes, domain, null, store);
         }
 
-        public static Node replica(String name, Address address, Address raftAddress) {
+        public static Node bucket(String name, Bucket bucket, long capacityBytes, String domain) {
+return new Node(new Endpoint(name, bucket), capacityBytes, domain, null, null); }
+
+    public static Node replica(String name, Address address, Address raftAddress) {
             return new Node(new Endpoint(name, Role.META, address), 0, name, raftAddress, null);
         }
 
@@ -53,7 +58,7 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
         Set<Object> seen = new HashSet<>(RESERVED_NAMES);
         for (Node node : nodes) {
             for (Object part :
-                    Arrays.asList(node.endpoint().name(), node.endpoint().address(), node.raftAddress())) {
+                    Arrays.asList(node.endpoint().name(), node.endpoint().place(), Objects.toString(node.raftAddress(), null))) {
                 if (part != null && !seen.add(part)) {
                     throw new RefusedException(
                             part + " is taken; give each node its own name and ports, and each replica two ports");

@@ -24,7 +24,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 
 /** A data node daemon, seen from a client. Each reply is bounded by what was asked for. */
-public final class RemoteDataNode implements DataNode, AutoCloseable {
+public final class RemoteDataNode implements MemberNode {
     private static final Duration DEADLINE = Duration.ofSeconds(30);
     private static final int MESSAGE_BYTES = 64;
 
@@ -41,7 +41,7 @@ public final class RemoteDataNode implements DataNode, AutoCloseable {
         return node;
     }
 
-    public Endpoint endpoint() {
+    @Override public Endpoint endpoint() {
         return rpc.endpoint();
     }
 
@@ -104,7 +104,7 @@ public final class RemoteDataNode implements DataNode, AutoCloseable {
         return new DirectoryClient(rpc);
     }
 
-    public CompletableFuture<Usage.Report> usage(Duration deadline) {
+    @Override public CompletableFuture<Usage.Report> usage(Duration deadline) {
         return call(
                 DataWire.Request.newBuilder().setUsage(true),
                 2 * MESSAGE_BYTES,

@@ -1,5 +1,7 @@
 package awefs.upkeep;
 
+import awefs.client.Members;
+
 import static java.util.Objects.requireNonNull;
 
 import awefs.client.Seeding;
@@ -142,7 +144,7 @@ public final class Caretaker implements AutoCloseable {
     }
 
     private void routine(Attendance nodes) {
-        boolean canBackUp = nodes.active().size() > 3 * nodes.volume().getT()
+        boolean canBackUp = Members.daemons(Members.active(nodes.volume().getMembersList())).size() > 3 * nodes.volume().getT()
                 && client.config().slot() >= 0;
         // A new volume gets its first backup soon, but not while a script is still setting it up.
         boolean firstBackupDue = System.nanoTime() - startedAtNanos

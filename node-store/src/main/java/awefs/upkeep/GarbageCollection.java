@@ -55,9 +55,7 @@ public final class GarbageCollection {
         work.progress()
                 .begin(
                         "sweep",
-                        nodes.reports().values().stream()
-                                .mapToLong(report -> report.usage().storedBytes())
-                                .sum());
+                        nodes.storedBytes());
         work.inParallel(nodes.reports().keySet(), node -> collection.sweep(node, nodes, false));
         nodes.activeButDown()
                 .forEach(node -> work.say(node + " is down and was not swept; run aweadm gc again when it is back"));

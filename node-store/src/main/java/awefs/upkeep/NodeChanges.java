@@ -1,5 +1,8 @@
 package awefs.upkeep;
 
+import awefs.register.Futures;
+import awefs.data.MemberNode;
+
 import awefs.client.Members;
 import awefs.client.Seeding;
 import awefs.client.VolumeClient;
@@ -51,7 +54,7 @@ public final class NodeChanges {
                 || volume.getMembersList().stream().anyMatch(member -> {
                     Endpoint known = work.client.members().endpoint(member);
                     boolean clashes = known.name().equals(wanted.name())
-                            || known.address().equals(wanted.address());
+                            || known.place().equals(wanted.place());
                     return clashes
                             && (!known.equals(wanted)
                                     || member.getCapacityBytes() != node.capacityBytes()
@@ -63,7 +66,10 @@ public final class NodeChanges {
         }
     }
 
-    private static boolean answers(VolumeClient client, Endpoint node) {
+    /** A bucket that does not answer is refused with the cause, since there is nothing to start. */
+private static boolean answers(VolumeClient client, Endpoint node) {
+if (!node.isDaemon()) {
+try (MemberNode bucket = client.members().dial(node)) { Futures.await(bucket.usage(ASKING_TIME)); return true; } }
         try (RpcClient rpc = new RpcClient(node, client.connections().tls())) {
             Packet probe = node.role() == Role.DATA
                     ? Packet.of(DataWire.Request.newBuilder().setUsage(true).build())
@@ -147,8 +153,7 @@ public final class NodeChanges {
                 int at = indexOf(volume, name);
                 volume.setMembers(
                         at,
-                        volume.getMembers(at).toBuilder()
-                                .setAddress(endpoint.address().toString()));
+                        Members.movedTo(volume.getMembers(at).toBuilder(), endpoint));
             });
         }
         if (member.getRole() == Records.Member.Role.DATA) {

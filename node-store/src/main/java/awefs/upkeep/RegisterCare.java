@@ -1,5 +1,7 @@
 package awefs.upkeep;
 
+import awefs.client.Members;
+
 import awefs.client.Announcements;
 import awefs.client.RegisterClient;
 import awefs.client.VolumeClient;
@@ -108,7 +110,7 @@ public final class RegisterCare {
         VolumeKey key = client.config().readKey();
         Announcements announcements = new Announcements(client.members(), key, t);
         DirectoryUpkeep upkeep = new DirectoryUpkeep(
-                node -> client.members().node(node).directory(),
+                client.members()::directory,
                 Network.SHARED,
                 client.stripes().tuning(),
                 key);
@@ -151,11 +153,11 @@ public final class RegisterCare {
         Records.DirectoryMembers now = volume.getDirectory();
         List<Records.Member> wanted = Rebalance.layout(volume.build()).getMembersList();
         boolean someoneIsBlank = nodes.volume().getDirectory().getEpoch() <= now.getEpoch()
-                && wanted.stream()
+                && Members.daemons(wanted).stream()
                         .map(member -> nodes.reports().get(new NodeId(member.getName())))
                         .anyMatch(report -> report != null && report.openedEpoch() < now.getEpoch());
         boolean due = now.getEpoch() == 0 ? mayStart : someoneIsBlank || !wanted.equals(now.getMembersList());
-        if (due && volume.getNextDirectory().getEpoch() == 0 && wanted.size() > 3 * volume.getT()) {
+        if (due && volume.getNextDirectory().getEpoch() == 0 && Members.daemons(wanted).size() > 3 * volume.getT()) {
             volume.setNextDirectory(Records.DirectoryMembers.newBuilder()
                     .setEpoch(now.getEpoch() + 1)
                     .addAllMembers(wanted)

@@ -1,5 +1,7 @@
 package awefs.upkeep;
 
+import awefs.config.Bucket;
+
 import awefs.client.Connections;
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
@@ -177,9 +179,9 @@ public final class StatusCheck {
         if (lackingStripes > 0) {
             advice.add(lackingStripes + " stripes lack fragments; upkeep rebuilds them, or run aweadm repair now");
         }
-        if (count(Role.DATA, node -> true) <= 3 * redundancy.t()) {
+        if (count(Role.DATA, node -> !Bucket.isNamedBy(node.address())) <= 3 * redundancy.t()) {
             warnings.add(
-                    "backups on the data nodes need 3t+1 of them; add a node, or run aweadm backup --file FILE regularly");
+                    "backups on the data nodes need 3t+1 of them that are not buckets; add a node, or run aweadm backup --file FILE regularly");
         }
         advice.addAll(warnings);
     }

@@ -1,5 +1,7 @@
 package awefs.upkeep;
 
+import awefs.data.MemberNode;
+
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.coding.StripeLayout;
@@ -24,10 +26,9 @@ public enum Verdict {
         StripeLayout layout = client.stripes().layout(stripe.length());
         Range cells = layout.cellsAround(within.intersect(layout.body()));
         Location location = stripe.location(index);
-        return client.members()
-                .node(location.node())
-                .read(location.key(), List.of(cells, layout.hashList()))
-                .orTimeout(deadline.toMillis(), TimeUnit.MILLISECONDS)
+        MemberNode node = client.members().node(location.node());
+return node.read(location.key(), List.of(cells, layout.hashList()))
+                .orTimeout(node.allowing(deadline).toMillis(), TimeUnit.MILLISECONDS)
                 .thenApply(reply -> reply.map(bytes -> layout.verify(
                                         bytes,
                                         cells,

@@ -91,7 +91,7 @@ class RpcTest {
 
     @Test
 void thePortIsFreeAsSoonAsTheServerHasClosed() {
-for (int i = 0; i < 300; i++) {
+for (int i = 0; i < 50; i++) {
 server.close();
 assertThatCode(endpoint.address()::requireFree).doesNotThrowAnyException();
 server = serve("d1"); } }

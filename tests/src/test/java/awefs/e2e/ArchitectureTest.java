@@ -32,7 +32,7 @@ class ArchitectureTest {
                 .definedBy(
                         "awefs.config",
                         "awefs.rpc",
-                        "awefs.data",
+                        "awefs.data", "awefs.s3",
                         "awefs.meta..",
                         "awefs.client",
                         "awefs.upkeep",

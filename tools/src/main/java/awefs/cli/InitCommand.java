@@ -35,7 +35,7 @@ final class InitCommand implements Runnable {
             required = true,
             paramLabel = NodeSpec.DATA_FORM,
             converter = NodeSpec.Data.class,
-            description = "A data node. Give 2t+k or more.")
+            description = {"A data node. Give 2t+k or more.", NodeSpec.BUCKET_HELP})
     List<VolumePlan.Node> dataNodes = new ArrayList<>();
 
     @Option(
@@ -68,8 +68,7 @@ final class InitCommand implements Runnable {
         VolumeHome home = new VolumeHome(directory);
         home.create(plan);
         System.out.println("Copy each bundle to its host, and start it there with: aweadm node run BUNDLE");
-        plan.nodes()
-                .forEach(node ->
+        plan.nodes().stream().filter(node -> node.endpoint().isDaemon()).forEach(node ->
                         System.out.println("  " + home.bundle(node.endpoint().name()) + " to "
                                 + node.endpoint().address().host()));
         System.out.println("Then run: aweadm -c " + home.volumeFile() + " format");

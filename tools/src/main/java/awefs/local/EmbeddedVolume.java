@@ -27,7 +27,7 @@ public final class EmbeddedVolume implements AutoCloseable {
         VolumeHome home = new VolumeHome(directory);
         VolumeConfig config = layout.createOrCheck(home, 1, false);
         Executor starter = task -> Threads.named("starter").newThread(task).start();
-        List<CompletableFuture<Daemon>> starting = config.endpoints().stream()
+        List<CompletableFuture<Daemon>> starting = config.daemons().stream()
                 .map(node -> CompletableFuture.supplyAsync(
                         () -> Daemons.start(NodeConfig.read(home.bundle(node.name())), service -> service), starter))
                 .toList();

@@ -171,6 +171,6 @@ public final class LocalCluster {
     }
 
     private static List<String> names(VolumeConfig config) {
-        return config.endpoints().stream().map(Endpoint::name).toList();
+        return config.daemons().stream().map(Endpoint::name).toList();
     }
 }

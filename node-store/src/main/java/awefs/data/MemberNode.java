@@ -1,0 +1,21 @@
+package awefs.data;
+
+import java.util.concurrent.CompletableFuture;
+import awefs.register.DataNode;
+import java.time.Duration;
+import awefs.config.Endpoint;
+
+/** A data node as a member of a volume: a daemon or a bucket. */
+public interface MemberNode extends DataNode, AutoCloseable {
+    Endpoint endpoint();
+
+    CompletableFuture<Usage.Report> usage(Duration deadline);
+
+    /** How long to wait for this node where a daemon gets {@code usual}. */
+    default Duration allowing(Duration usual) {
+        return usual;
+    }
+
+    @Override
+    void close();
+}

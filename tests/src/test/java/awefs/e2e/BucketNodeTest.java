@@ -1,0 +1,195 @@
+package awefs.e2e;
+
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.AfterEach;
+import java.util.ArrayList;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
+import awefs.config.Bucket;
+import awefs.s3.BucketNode;
+import awefs.directory.ClientId;
+import awefs.register.DataNode;
+import awefs.register.DataNodeConformance;
+import java.time.Duration;
+import awefs.config.Endpoint;
+import awefs.config.FileTrees;
+import java.nio.file.Files;
+import awefs.directory.FragmentKey;
+import java.util.HexFormat;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.util.List;
+import org.junit.jupiter.params.ParameterizedTest;
+import java.nio.file.Path;
+import awefs.coding.Range;
+import awefs.rpc.RpcException;
+import awefs.directory.StripeId;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.provider.ValueSource;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import static java.nio.charset.StandardCharsets.UTF_16;
+import com.sun.net.httpserver.HttpHandler;
+import com.sun.net.httpserver.HttpServer;
+import java.net.URI;
+
+/** One bucket as a data node: on a real S3 server, and on one that lies. */
+class BucketNodeTest extends DataNodeConformance {
+    private static final Duration PATIENCE = Duration.ofSeconds(30);
+    private static final AtomicInteger BUCKETS = new AtomicInteger();
+    private static final FragmentKey KEY = new FragmentKey(0, new StripeId(new ClientId(1, 2), 3), 0, 0);
+
+    private static S3Server server;
+private static Path credentials;
+
+    private final String bucket = "bucket" + BUCKETS.incrementAndGet();
+    private final List<AutoCloseable> opened = new ArrayList<>();
+    private Path objects;
+    private BucketNode node;
+
+    @BeforeAll
+    static void startServer(@TempDir Path directory) throws IOException {
+        server = new S3Server(directory.resolve("buckets"));
+        String profiles = S3Server.profile("good", S3Server.SECRET) + S3Server.profile("wrong", "another-secret")
+                + "[instance]\nrole_arn = any\ncredential_source = Ec2InstanceMetadata\n";
+        credentials = Files.writeString(directory.resolve("credentials"), profiles.replace("\n", "\r\n"));
+        System.setProperty("aws.sharedCredentialsFile", credentials.toString());
+        System.setProperty("aws.configFile", directory.resolve("none").toString());
+    }
+
+    @AfterAll
+    static void stopServer() {
+        server.close();
+    }
+
+    @BeforeEach
+    void createBucket() throws IOException {
+        objects = server.createBucket(bucket).resolve("some/prefix/volume/d1");
+        node = open("volume", server.endpoint(), bucket, "good");
+    }
+
+    @AfterEach
+    void close() throws Exception {
+        for (AutoCloseable each : opened) {
+            each.close();
+        }
+    }
+
+    @Override
+    protected DataNode node() {
+        return node;
+    }
+
+    @Test
+    void volumesThatShareAPrefixDoNotSeeEachOther() {
+        node.write(KEY, new byte[40]).join();
+
+        assertThat(open("other", server.endpoint(), bucket, "good").list(FragmentKey.startOf(0), 10).join()).isEmpty();
+    }
+
+    @Test
+    void aListingPassesOverPagesOfForeignObjects() throws IOException {
+        node.write(KEY, new byte[40]).join();
+        for (int i = 0; i < 5; i++) {
+            Files.writeString(objects.resolve("0".repeat(31) + "-foreign" + i), "text");
+        }
+
+        assertThat(node.list(FragmentKey.startOf(0), 2).join()).containsExactly(new DataNode.Listed(KEY, 40));
+    }
+
+    @Test
+    void anEmptiedBucketIsANewStore() throws IOException {
+        String first = node.usage(PATIENCE).join().incarnation();
+        assertThat(node.usage(PATIENCE).join().incarnation()).isEqualTo(first);
+
+        FileTrees.delete(objects);
+        assertThat(node.usage(PATIENCE).join().incarnation()).isNotEqualTo(first);
+    }
+
+    @Test
+    void aFailureNamesItsCauseAndIsNeverTakenForAMissingFragment() {
+        assertReadFails(open("volume", server.endpoint(), "absent", "good"), "NoSuchBucket; create the bucket");
+        assertReadFails(open("volume", server.endpoint(), bucket, "wrong"), "SignatureDoesNotMatch; check the keys");
+        assertReadFails(open("volume", server.endpoint(), bucket, "unknown"), "the profile unknown has no keys");
+        assertReadFails(open("volume", server.endpoint(), bucket, "instance"), "the profile instance has no keys");
+    }
+
+    @Test
+void aCredentialsFileThatTheSdkCannotReadIsNamed() throws IOException {
+String text = Files.readString(credentials);
+Files.writeString(credentials, text, UTF_16);
+try { assertReadFails(node, "save them as UTF-8"); } finally { Files.writeString(credentials, text); } }
+
+    @Test void aBusyStoreIsAskedAgain() throws IOException {
+        AtomicInteger requests = new AtomicInteger();
+        BucketNode busy = servedBy(exchange -> {
+            exchange.getRequestBody().readAllBytes();
+            exchange.sendResponseHeaders(requests.incrementAndGet() < 3 ? 500 : 200, -1);
+            exchange.close();
+        });
+
+        busy.write(KEY, new byte[40]).join();
+        assertThat(requests).hasValue(3);
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {200, 403})
+    void aReplyWithoutEndIsCutOff(int status) throws IOException {
+        AtomicLong sentBytes = new AtomicLong();
+        BucketNode endless = servedBy(exchange -> {
+            exchange.sendResponseHeaders(status, 0);
+            exchange.getResponseBody().write("<Error><Message>".getBytes(UTF_8));
+            byte[] text = "x".repeat(1 << 16).getBytes(UTF_8);
+            while (sentBytes.addAndGet(text.length) < 1 << 30) {
+                exchange.getResponseBody().write(text);
+            }
+            exchange.close();
+        });
+
+        assertReadFails(endless, "d1");
+        assertThatThrownBy(endless.list(FragmentKey.startOf(0), 10)::join).hasCauseInstanceOf(RpcException.class);
+        assertThat(sentBytes).hasValueBetween(5 << 20, 1 << 28);
+    }
+
+    @Test
+    void aListingThatGoesBackwardsIsRefused() throws IOException {
+        String item = "<Contents><Key>some/prefix/volume/d1/%s</Key><Size>1</Size></Contents>"
+                .formatted(HexFormat.of().formatHex(KEY.toBytes()));
+        byte[] listing = ("<ListBucketResult>" + item + "</ListBucketResult>").getBytes(UTF_8);
+        BucketNode circling = servedBy(exchange -> {
+            exchange.sendResponseHeaders(200, listing.length);
+            exchange.getResponseBody().write(listing);
+            exchange.close();
+        });
+
+        assertThat(circling.list(FragmentKey.startOf(0), 10).join()).hasSize(1);
+        assertThatThrownBy(circling.list(KEY, 10)::join).hasMessageEndingWith("its listing is out of order");
+    }
+
+    private static void assertReadFails(BucketNode node, String cause) {
+        assertThatThrownBy(node.read(KEY, List.of(new Range(0, 100)))::join)
+                .hasCauseInstanceOf(RpcException.class)
+                .hasMessageContaining(cause);
+    }
+
+    private BucketNode servedBy(HttpHandler handler) throws IOException {
+        HttpServer liar = HttpServer.create(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0), 0);
+        liar.createContext("/", handler);
+        liar.start();
+        opened.add(() -> liar.stop(0));
+        return open("volume", "http://127.0.0.1:" + liar.getAddress().getPort(), bucket, "good");
+    }
+
+    private BucketNode open(String volume, String endpoint, String name, String profile) {
+        Bucket place = new Bucket("s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile);
+        BucketNode made = new BucketNode(volume, new Endpoint("d1", place));
+        opened.add(made);
+        return made;
+    }
+}
