@@ -125,11 +125,6 @@
         <version>${ratis.version}</version>
       </dependency>
       <dependency>
-        <groupId>org.apache.ratis</groupId>
-        <artifactId>ratis-metrics-default</artifactId>
-        <version>${ratis.version}</version>
-      </dependency>
-      <dependency>
         <groupId>com.google.protobuf</groupId>
         <artifactId>protobuf-javalite</artifactId>
         <version>${protobuf.version}</version>

@@ -148,10 +148,13 @@ class ForkTest {
                 == 1);
         assertUncertified(Names.lookup("c"));
 
+        // Were the third follower to lead now, it would give the returning replica its side, and neither had a quorum.
+        volume.stop(honest.get(2));
         endTheAttack();
         volume.start(rogue);
         VolumeClient operator = VolumeClient.open(Connections.to(volume.config()), PATIENCE);
         try (operator) {
+            volume.start(honest.get(2));
             await().atMost(PATIENCE)
                     .until(() -> Names.find(operator, "a").getId() == inode
                             && operator.connections().group().hasJustLied(honest.get(2)));

@@ -24,6 +24,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
@@ -58,6 +59,24 @@ class ReplicationTest {
             make(client, "after" + failed);
             assertThat(exists(client, "before" + failed)).isTrue();
         }
+    }
+
+    @Test
+    void eitherFollowerAloneMakesTheMajority() {
+        volume = TestVolume.start(directory, 3);
+        VolumeClient client = volume.client();
+        for (String name : List.of("m1", "m2", "m3")) {
+            volume.stop(name);
+            IntStream.range(0, 20).forEach(i -> make(client, name + "-" + i));
+            assertThat(exists(client, name + "-19")).isTrue();
+            volume.start(name);
+        }
+        await().atMost(Duration.ofSeconds(30))
+                .until(
+                        () -> client.connections().group().answering(Duration.ofSeconds(5)).stream()
+                                .map(MetaWire.Standing::getAppliedIndex)
+                                .toList(),
+                        indexes -> indexes.size() == 3 && Set.copyOf(indexes).size() == 1);
     }
 
     @Test

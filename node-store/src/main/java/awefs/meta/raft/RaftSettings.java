@@ -12,6 +12,7 @@ import java.util.List;
 import java.util.concurrent.TimeUnit;
 import javax.net.ssl.KeyManager;
 import javax.net.ssl.KeyManagerFactory;
+import org.apache.ratis.RaftConfigKeys;
 import org.apache.ratis.conf.Parameters;
 import org.apache.ratis.conf.RaftProperties;
 import org.apache.ratis.grpc.GrpcConfigKeys;
@@ -35,6 +36,7 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
 
     RaftProperties properties(Path storage, Address address, boolean byzantine) {
         RaftProperties properties = new RaftProperties();
+        RaftConfigKeys.Rpc.setType(properties, new Transport());
         RaftServerConfigKeys.setStorageDir(properties, List.of(storage.toFile()));
         GrpcConfigKeys.Server.setHost(properties, address.host());
         GrpcConfigKeys.Server.setPort(properties, address.port());
@@ -53,8 +55,8 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
 
         // No pause before each append.
         RaftServerConfigKeys.Log.Appender.setWaitTimeMin(properties, TimeDuration.ZERO);
-        // A second entry for each commit tells followers of it at once, which matters only if clients wait for them.
-        RaftServerConfigKeys.Log.setLogMetadataEnabled(properties, byzantine);
+        // It would log a second entry for each commit. The appender tells followers without that.
+        RaftServerConfigKeys.Log.setLogMetadataEnabled(properties, false);
         RaftServerConfigKeys.Log.Appender.setRetryPolicy(properties, "10ms,5, 400ms,2000000000");
         GrpcConfigKeys.Server.setHeartbeatChannel(properties, false);
 
@@ -72,7 +74,7 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
         return properties;
     }
 
-    static Parameters security(Credentials credentials, PeerGuard guard) throws IOException {
+    static Parameters parameters(Credentials credentials, PeerGuard guard, boolean byzantine) throws IOException {
         KeyManager keys = keyManager(credentials);
         ReplicaTrust trust = new ReplicaTrust(credentials.ca());
         SslContext server = GrpcSslContexts.configure(SslContextBuilder.forServer(keys))
@@ -81,6 +83,7 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
                 .protocols(Tls.PROTOCOL)
                 .build();
         Parameters parameters = new Parameters();
+        parameters.put(Transport.BYZANTINE, byzantine, Boolean.class);
         GrpcConfigKeys.Server.setTlsConf(parameters, new GrpcTlsConfig(keys, trust, true));
         GrpcConfigKeys.Server.setServicesCustomizer(
                 parameters, (builder, services) -> builder.sslContext(server).intercept(guard));

@@ -23,6 +23,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Consumer;
 import org.apache.ratis.proto.RaftProtos.RaftPeerRole;
 import org.apache.ratis.protocol.Message;
+import org.apache.ratis.protocol.RaftClientAsynchronousProtocol;
 import org.apache.ratis.protocol.RaftClientReply;
 import org.apache.ratis.protocol.RaftClientRequest;
 import org.apache.ratis.protocol.RaftGroup;
@@ -82,7 +83,7 @@ final class Replica implements AutoCloseable {
                 .setOption(exists ? RaftStorage.StartupOption.RECOVER : RaftStorage.StartupOption.FORMAT)
                 .setStateMachine(store)
                 .setProperties(settings.properties(log, Address.parse(self.getRaftAddress()), notary != null))
-                .setParameters(RaftSettings.security(config.readRaftCredentials(), guard))
+                .setParameters(RaftSettings.parameters(config.readRaftCredentials(), guard, notary != null))
                 .build();
         server.start();
         this.division = server.getDivision(groupId);
@@ -129,7 +130,8 @@ final class Replica implements AutoCloseable {
                 .setMessage(Message.valueOf(UnsafeByteOperations.unsafeWrap(entry.toByteArray())))
                 .setType(RaftClientRequest.writeRequestType())
                 .build();
-        return server.submitClientRequestAsync(request);
+        // The server would hand it to another thread, and make this one wait for that.
+        return ((RaftClientAsynchronousProtocol) division).submitClientRequestAsync(request);
     }
 
     Queries.Answer answer(Queries.Query query) {
