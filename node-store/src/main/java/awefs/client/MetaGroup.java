@@ -17,12 +17,10 @@ import awefs.wire.Queries;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.HashMap;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -43,6 +41,7 @@ public final class MetaGroup implements AutoCloseable {
     private final Tls tls;
 
     private final Complaints complaints = new Complaints(this::depose);
+    private final Witnesses witnesses = new Witnesses(replica -> standing(replica, ATTEMPT));
     private final @Nullable Certifier certifier;
     private List<RpcClient> replicas = List.of();
     private int leader;
@@ -109,8 +108,8 @@ public final class MetaGroup implements AutoCloseable {
 
     /**
      * A linearizable read in one round trip, with no clock. The leader answers from what it has applied, and at the
-     * same time the others are asked for their term. If a majority has not moved past the leader's term, no later
-     * leader existed when the query began.
+     * same time others are asked for their term. If a majority has not moved past the leader's term, no later leader
+     * existed when the query began.
      *
      * <p>Ratis's own linearizable read skips this check while nothing new is committed, so a deposed leader could
      * answer.
@@ -122,37 +121,16 @@ public final class MetaGroup implements AutoCloseable {
         RpcClient target = presumedLeader();
         CompletableFuture<MetaWire.Reply> answered =
                 askLeader(target, MetaWire.Request.newBuilder().setQuery(query), ATTEMPT);
-        List<CompletableFuture<MetaWire.Standing>> witnesses = clients().stream()
-                .filter(replica -> replica != target)
-                .map(replica -> standing(replica, ATTEMPT))
-                .toList();
-        return answered.thenCompose(reply -> Quorum.of(
-                                witnesses,
-                                others -> confirms(reply.getStanding(), others),
-                                "no majority of the metadata replicas answers")
-                        .thenApply(confirmed -> reply.getAnswer()))
-                .whenComplete((answer, failure) -> witnesses.forEach(Futures::cancel));
+        Witnesses.Hearing hearing = witnesses.call(
+                clients().stream().filter(replica -> replica != target).toList());
+        return answered.thenCompose(
+                        reply -> hearing.confirm(reply.getStanding()).thenApply(confirmed -> reply.getAnswer()))
+                .whenComplete((answer, failure) -> hearing.close());
     }
 
     /** With Byzantine metadata: an answer that the others certify without this replica's vote. */
     CompletableFuture<Queries.Answer> queryWithout(String name, Queries.Query query) {
         return requireNonNull(certifier).without(name).query(query);
-    }
-
-    private static boolean confirms(MetaWire.Standing leader, List<MetaWire.Standing> others) {
-        Set<String> loyal = new HashSet<>(Set.of(leader.getSelf().getRaftId()));
-        others.stream()
-                .filter(other -> other.getInGroup() && other.getTerm() <= leader.getTerm())
-                .forEach(other -> loyal.add(other.getSelf().getRaftId()));
-        return isMajority(loyal, leader.getVoters())
-                && (leader.getFormerVoters().getReplicasCount() == 0 || isMajority(loyal, leader.getFormerVoters()));
-    }
-
-    private static boolean isMajority(Set<String> raftIds, MetaWire.Group voters) {
-        long count = voters.getReplicasList().stream()
-                .filter(voter -> raftIds.contains(voter.getRaftId()))
-                .count();
-        return count > voters.getReplicasCount() / 2;
     }
 
     /** Each replica's own view, in the order of {@link #endpoints}. */
