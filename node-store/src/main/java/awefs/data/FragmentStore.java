@@ -6,6 +6,7 @@ import awefs.directory.FragmentKey;
 import awefs.register.DataNode;
 import awefs.register.NoSpaceException;
 import awefs.rpc.Threads;
+import awefs.rpc.Workshop;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -19,7 +20,7 @@ import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentLinkedQueue;
-import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executor;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import org.rocksdb.RocksDBException;
@@ -31,6 +32,10 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(FragmentStore.class);
     private static final long MAX_GROUP_BYTES = 16 << 20;
     private static final int READ_THREADS = 8;
+
+    /** A cell and a hash list. */
+    private static final int SMALL_BYTES = 72 << 10;
+
     private static final Duration RECLAIM_EVERY = Duration.ofSeconds(2);
 
     /** Writes stop this far short of a full disk, because freeing and compacting need room too. */
@@ -52,8 +57,9 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     private final FragmentIndex index;
     private final EntryStore entries;
     private final Queue<Change> waiting = new ConcurrentLinkedQueue<>();
-    private final ScheduledExecutorService writer = Threads.timer("store-writer");
-    private final ExecutorService readers = Threads.pool("store-reader", READ_THREADS);
+    private final ScheduledExecutorService writerThread = Threads.timer("store-writer");
+    private final Workshop writer = new Workshop(writerThread);
+    private final Workshop readers = new Workshop(Threads.pool("store-reader", READ_THREADS));
 
     private FragmentStore(Path directory, long capacityBytes, Database db) throws RocksDBException {
         this.directory = directory.toFile();
@@ -62,7 +68,8 @@ public final class FragmentStore implements DataNode, AutoCloseable {
         this.index = new FragmentIndex(db, new Segments(db, directory.resolve("segment.tmp")));
         this.entries = new EntryStore(db);
         long millis = RECLAIM_EVERY.toMillis();
-        writer.scheduleWithFixedDelay(this::reclaimSpace, millis, millis, TimeUnit.MILLISECONDS);
+        writerThread.scheduleWithFixedDelay(
+                () -> writer.execute(this::reclaimSpace), millis, millis, TimeUnit.MILLISECONDS);
     }
 
     public static FragmentStore open(Path directory, long capacityBytes) {
@@ -100,7 +107,8 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     /** A fragment that the disk has damaged counts as missing, so that clients get it repaired. */
     @Override
     public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
-        return onReader(() -> {
+        boolean small = ranges.stream().mapToLong(Range::length).sum() <= SMALL_BYTES;
+        return on(readers.forJob(small), () -> {
             try {
                 return index.read(key, ranges);
             } catch (RocksDBException e) {
@@ -112,10 +120,10 @@ public final class FragmentStore implements DataNode, AutoCloseable {
 
     @Override
     public CompletableFuture<List<Listed>> list(FragmentKey after, int limit) {
-        return onReader(() -> index.list(after, limit));
+        return on(readers, () -> index.list(after, limit));
     }
 
-    private <T> CompletableFuture<T> onReader(Read<T> read) {
+    private static <T> CompletableFuture<T> on(Executor executor, Read<T> read) {
         return CompletableFuture.supplyAsync(
                 () -> {
                     try {
@@ -124,16 +132,17 @@ public final class FragmentStore implements DataNode, AutoCloseable {
                         throw new CompletionException(e);
                     }
                 },
-                readers);
+                executor);
     }
 
     private CompletableFuture<Void> submit(Change change) {
         waiting.add(change);
-        writer.execute(this::commitGroup);
+        writer.forJob(change.fragment().isPresent() && change.sizeBytes() <= SMALL_BYTES)
+                .execute(this::commitGroup);
         return change.durable();
     }
 
-    private void commitGroup() {
+    private synchronized void commitGroup() {
         if (waiting.isEmpty()) {
             return;
         }
@@ -162,15 +171,15 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     }
 
     /** Gives freed bytes back to the disk, one segment at a time so that writes get their turn in between. */
-    private void reclaimSpace() {
+    private synchronized void reclaimSpace() {
         try {
             if (index.takeCompactionDue()) {
-                onReader(() -> {
+                on(readers, () -> {
                     db.rocks.compactRange(db.index);
                     return true;
                 });
             }
-            if (index.repackSparseSegment() && !writer.isShutdown()) {
+            if (index.repackSparseSegment() && !writerThread.isShutdown()) {
                 writer.execute(this::reclaimSpace);
             }
         } catch (RocksDBException | IOException e) {
@@ -181,9 +190,9 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     @Override
     public void close() {
         entries.close();
-        Threads.finish(writer);
+        writer.finish();
         db.rocks.cancelAllBackgroundWork(false);
-        Threads.finish(readers);
+        readers.finish();
         db.close();
     }
 }

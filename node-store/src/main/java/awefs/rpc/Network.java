@@ -19,14 +19,11 @@ import java.util.concurrent.ScheduledFuture;
 import java.util.concurrent.ScheduledThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 
-/** The network threads and the timer that all connections of a process share. They live as long as it does. */
+/** The network threads and the timer that all clients in a process share. They live as long as it does. */
 public final class Network implements Scheduler {
     public static final Network SHARED = new Network();
 
-    private final EventLoopGroup loops = new MultiThreadIoEventLoopGroup(
-            Math.min(8, Runtime.getRuntime().availableProcessors()),
-            new DefaultThreadFactory("network", true),
-            NioIoHandler.newFactory());
+    private final EventLoopGroup loops = newLoops("network");
     private final ScheduledThreadPoolExecutor timer = new ScheduledThreadPoolExecutor(1, Threads.named("timer"));
     private final ExecutorService resolver = Executors.newCachedThreadPool(Threads.named("resolver"));
 
@@ -45,6 +42,13 @@ public final class Network implements Scheduler {
     public Timer after(Duration delay, Runnable task) {
         ScheduledFuture<?> scheduled = timer.schedule(task, delay.toNanos(), TimeUnit.NANOSECONDS);
         return () -> scheduled.cancel(false);
+    }
+
+    static EventLoopGroup newLoops(String name) {
+        return new MultiThreadIoEventLoopGroup(
+                Math.min(8, Runtime.getRuntime().availableProcessors()),
+                new DefaultThreadFactory(name, true),
+                NioIoHandler.newFactory());
     }
 
     EventLoopGroup loops() {

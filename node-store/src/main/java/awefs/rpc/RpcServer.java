@@ -1,7 +1,5 @@
 package awefs.rpc;
 
-import java.util.concurrent.TimeUnit;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.config.Address;
@@ -16,14 +14,14 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOption;
-import io.netty.channel.group.ChannelGroup;
-import io.netty.channel.group.DefaultChannelGroup;
+import io.netty.channel.EventLoopGroup;
 import io.netty.channel.socket.nio.NioServerSocketChannel;
 import io.netty.handler.flush.FlushConsolidationHandler;
 import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslHandshakeCompletionEvent;
 import java.util.ArrayDeque;
 import java.util.Queue;
+import java.util.concurrent.TimeUnit;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -43,8 +41,8 @@ public final class RpcServer implements AutoCloseable {
     private final Revocations revocations;
     private final Service service;
     private final Admission admission = new Admission();
-    private final ChannelGroup channels =
-            new DefaultChannelGroup(Network.SHARED.loops().next(), true);
+    /** Its own, so that a node whose disk hangs holds up nothing else in the process. */
+    private final EventLoopGroup loops = Network.newLoops("server");
 
     private RpcServer(Tls tls, Revocations revocations, Service service) {
         this.tls = tls;
@@ -55,7 +53,7 @@ public final class RpcServer implements AutoCloseable {
     public static RpcServer start(Address address, Credentials credentials, Revocations revocations, Service service) {
         RpcServer server = new RpcServer(Tls.forServer(credentials), revocations, revocations.inFrontOf(service));
         ChannelFuture bound = new ServerBootstrap()
-                .group(Network.SHARED.loops())
+                .group(server.loops)
                 .channel(NioServerSocketChannel.class)
                 .option(ChannelOption.SO_REUSEADDR, true)
                 .childHandler(new ChannelInitializer<>() {
@@ -67,9 +65,9 @@ public final class RpcServer implements AutoCloseable {
                 .bind(address.resolve())
                 .awaitUninterruptibly();
         if (!bound.isSuccess()) {
+            server.close();
             throw address.cannotListen(bound.cause());
         }
-        server.channels.add(bound.channel());
         return server;
     }
 
@@ -80,15 +78,15 @@ public final class RpcServer implements AutoCloseable {
                 .addLast(new FlushConsolidationHandler(16, true))
                 .addLast(new FrameDecoder(id -> MAX_REQUEST_BYTES))
                 .addLast(new Connection());
-        channels.add(channel);
+
         admission.arrived(channel);
     }
 
     /** Returns when the port is free. */
-@Override public void close() {
-        channels.close().awaitUninterruptibly();
-// Java closes a socket only when its selector next runs, which it does before any timed task.
-Network.SHARED.loops().forEach(loop -> loop.schedule(() -> {}, 1, TimeUnit.MILLISECONDS).awaitUninterruptibly()); }
+    @Override
+    public void close() {
+        loops.shutdownGracefully(0, 0, TimeUnit.SECONDS).awaitUninterruptibly();
+    }
 
     private final class Connection extends ChannelInboundHandlerAdapter {
         private final Queue<Frame> waiting = new ArrayDeque<>();
@@ -139,6 +137,10 @@ Network.SHARED.loops().forEach(loop -> loop.schedule(() -> {}, 1, TimeUnit.MILLI
         private void serve(ChannelHandlerContext context, Frame request, long heldBytes) {
             long id = request.id();
             completedFuture(request.packet()).thenCompose(service::handle).whenComplete((packet, failure) -> {
+                if (!context.channel().isActive()) {
+                    admission.release(context.channel(), heldBytes);
+                    return;
+                }
                 Frame reply =
                         failure == null ? new Frame(id, false, packet) : Frame.failure(id, Futures.cause(failure));
                 context.writeAndFlush(reply.encode())

@@ -90,13 +90,16 @@ class RpcTest {
     }
 
     @Test
-void thePortIsFreeAsSoonAsTheServerHasClosed() {
-for (int i = 0; i < 50; i++) {
-server.close();
-assertThatCode(endpoint.address()::requireFree).doesNotThrowAnyException();
-server = serve("d1"); } }
+    void thePortIsFreeAsSoonAsTheServerHasClosed() {
+        for (int i = 0; i < 50; i++) {
+            server.close();
+            assertThatCode(endpoint.address()::requireFree).doesNotThrowAnyException();
+            server = serve("d1");
+        }
+    }
 
-    @Test void repliesMayOvertakeEachOther() {
+    @Test
+    void repliesMayOvertakeEachOther() {
         RpcClient client = client();
         holding = true;
         CompletableFuture<Packet> first = echo(client, 3);

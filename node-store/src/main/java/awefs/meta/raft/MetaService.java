@@ -16,15 +16,16 @@ import awefs.rpc.Packet;
 import awefs.rpc.RpcException;
 import awefs.rpc.Service;
 import awefs.rpc.Threads;
+import awefs.rpc.Workshop;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
+import awefs.wire.Queries;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ExecutorService;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
@@ -47,7 +48,7 @@ final class MetaService implements Service, AutoCloseable {
     private final Consumer<String> onFailure;
     private final Seeds seeds;
     private final Path foundersFile;
-    private final ExecutorService workers = Threads.pool("query", QUERY_THREADS);
+    private final Workshop workers = new Workshop(Threads.pool("query", QUERY_THREADS));
     private volatile @Nullable Replica replica;
     private volatile @Nullable Voter voter;
 
@@ -135,8 +136,14 @@ final class MetaService implements Service, AutoCloseable {
         MetaWire.Request request = packet.parse(MetaWire.Request.parser());
         CompletableFuture<MetaWire.Reply.Builder> reply = request.hasStanding()
                 ? completedFuture(reply())
-                : completedFuture(request).thenComposeAsync(this::serve, workers);
+                : completedFuture(request).thenComposeAsync(this::serve, workers.forJob(isSmall(request)));
         return reply.thenApply(builder -> Packet.of(builder.build()));
+    }
+
+    /** Whether it reads a few rows, or only joins the queue of the log. */
+    private static boolean isSmall(MetaWire.Request request) {
+        Queries.Query query = request.hasAsk() ? request.getAsk().getQuery() : request.getQuery();
+        return request.hasBatch() || request.hasPropose() || query.hasLookup() || query.hasBlocks();
     }
 
     private CompletableFuture<MetaWire.Reply.Builder> serve(MetaWire.Request request) {
@@ -225,7 +232,7 @@ final class MetaService implements Service, AutoCloseable {
 
     @Override
     public void close() {
-        Threads.finish(workers);
+        workers.finish();
         seeds.close();
         Replica running = replica;
         try {
