@@ -19,7 +19,7 @@ public final class ErasureCode {
 
     /** Codes with ISA-L where it is installed, and otherwise in Java. Both give the same bytes. */
     public static ErasureCode fastest(Redundancy redundancy) {
-        return new ErasureCode(redundancy, IsalCodingLoop.orElse(PORTABLE));
+        return new ErasureCode(redundancy, new IsalCodingLoop(PORTABLE));
     }
 
     public static ErasureCode portable(Redundancy redundancy) {

@@ -20,7 +20,10 @@ final class IsalCodingLoop extends CodingLoopBase {
     private static final int MIN_BYTES = 2 << 10;
 
     private static final int TABLE_BYTES_PER_COEFFICIENT = 32;
-    private static final @Nullable Isal LIBRARY = load();
+    /** Loaded at first use, since many commands code nothing. */
+    private static final class Library {
+        static final @Nullable Isal ISAL = load();
+    }
 
     /** The two functions of {@code erasure_code.h} that are needed. */
     public interface Isal {
@@ -29,21 +32,16 @@ final class IsalCodingLoop extends CodingLoopBase {
         void ec_encode_data(int length, int inputs, int outputs, Pointer tables, Pointer sources, Pointer targets);
     }
 
-    private final Isal isal;
-    private final CodingLoop forSmallShards;
+    private final CodingLoop portable;
     private final Queue<Scratch> spareScratch = new ConcurrentLinkedQueue<>();
 
-    private IsalCodingLoop(Isal isal, CodingLoop forSmallShards) {
-        this.isal = isal;
-        this.forSmallShards = forSmallShards;
+    /** {@code portable} codes small shards, and all of them where ISA-L is not installed. */
+    IsalCodingLoop(CodingLoop portable) {
+        this.portable = portable;
     }
 
     static boolean isInstalled() {
-        return LIBRARY != null;
-    }
-
-    static CodingLoop orElse(CodingLoop portable) {
-        return LIBRARY == null ? portable : new IsalCodingLoop(LIBRARY, portable);
+        return Library.ISAL != null;
     }
 
     private static @Nullable Isal load() {
@@ -66,8 +64,9 @@ final class IsalCodingLoop extends CodingLoopBase {
             int outputCount,
             int offset,
             int byteCount) {
-        if (outputCount == 0 || byteCount < MIN_BYTES) {
-            forSmallShards.codeSomeShards(matrixRows, inputs, inputCount, outputs, outputCount, offset, byteCount);
+        Isal isal = outputCount == 0 || byteCount < MIN_BYTES ? null : Library.ISAL;
+        if (isal == null) {
+            portable.codeSomeShards(matrixRows, inputs, inputCount, outputs, outputCount, offset, byteCount);
             return;
         }
         Scratch scratch = spareScratch.poll();

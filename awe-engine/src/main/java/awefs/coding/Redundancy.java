@@ -28,6 +28,16 @@ public record Redundancy(int t, int k) {
         return 2 * t + k;
     }
 
+    /** That of a stripe of whole copies: the same {@code t}, with {@code k = 1}. */
+    public Redundancy copies() {
+        return new Redundancy(t, 1);
+    }
+
+    /** That of one of the volume's stripes, which is coded or copied. */
+    public Redundancy ofStripeWith(int fragments) {
+        return fragments == copies().n() ? copies() : this;
+    }
+
     /** Acknowledgements that a write needs, so that {@code k} of them come from honest nodes. */
     public int writeQuorum() {
         return t + k;

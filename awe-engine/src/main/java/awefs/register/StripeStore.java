@@ -33,6 +33,7 @@ public final class StripeStore {
 
     private final Surroundings world;
     private final ErasureCode code;
+    private final ErasureCode copying;
     private final Geometry geometry;
     private final VolumeKey key;
 
@@ -40,6 +41,7 @@ public final class StripeStore {
             DataNodes nodes, Scheduler scheduler, Tuning tuning, ErasureCode code, Geometry geometry, VolumeKey key) {
         this.world = new Surroundings(nodes, scheduler, tuning);
         this.code = code;
+        this.copying = ErasureCode.portable(code.redundancy().copies());
         this.geometry = geometry;
         this.key = key;
     }
@@ -56,8 +58,22 @@ public final class StripeStore {
         return world.tuning();
     }
 
-    public StripeLayout layout(int stripeBytes) {
-        return new StripeLayout(stripeBytes, redundancy().k(), geometry.cellBytes());
+    public StripeLayout layout(Stripe stripe) {
+        return new StripeLayout(stripe.length(), codeOf(stripe).redundancy().k(), geometry.cellBytes());
+    }
+
+    private ErasureCode codeOf(Stripe stripe) {
+        return stripe.fragments().size() == redundancy().n() ? code : copying;
+    }
+
+    /**
+     * A small stripe's cost lies in its messages. With {@code k} above 2, {@code 2t + 1} copies save enough of those.
+     */
+    private ErasureCode codeFor(long space, int stripeBytes) {
+        boolean copied = space == FragmentKey.FILE_SPACE
+                && stripeBytes <= tuning().copiedBytes()
+                && redundancy().k() > 2;
+        return copied ? copying : code;
     }
 
     /**
@@ -67,25 +83,28 @@ public final class StripeStore {
      * @return completes when {@code t + k} nodes have acknowledged
      */
     public CompletableFuture<Upload> upload(long space, StripeId id, byte[] data, Range part) {
-        int n = redundancy().n();
+        ErasureCode chosen = codeFor(space, part.length());
+        int n = chosen.redundancy().n();
         List<NodeId> nodes = world.nodes().placement().choose(id, n, List.of(), world.health()::isShunnedForWrites);
         if (nodes.size() < n) {
             return failedFuture(new UnavailableException(
                     "a write needs %d data nodes, but only %d take data; add a node".formatted(n, nodes.size())));
         }
-        StripeLayout layout = layout(part.length());
+        StripeLayout layout =
+                new StripeLayout(part.length(), chosen.redundancy().k(), geometry.cellBytes());
         StripeCipher cipher = key.cipherFor(id.toBytes());
         byte[][] fragments = new byte[n][layout.fragmentBytes()];
         for (int i = 0; i < layout.k(); i++) {
             Range slice = layout.slice(i).intersect(new Range(0, part.length()));
             cipher.apply(slice, data, part.start() + slice.start(), fragments[i], 0);
         }
-        code.encode(fragments, layout.bodyBytes());
+        chosen.encode(fragments, layout.bodyBytes());
         List<Stripe.Fragment> records = new ArrayList<>();
         for (int i = 0; i < n; i++) {
             records.add(new Stripe.Fragment(nodes.get(i), 0, layout.seal(fragments[i]), false));
         }
-        Upload upload = new Upload(world, redundancy(), new Stripe(id, space, part.length(), records), fragments);
+        Upload upload =
+                new Upload(world, chosen.redundancy(), new Stripe(id, space, part.length(), records), fragments);
         return upload.start().whenComplete((done, failure) -> {
             if (failure != null) {
                 free(upload.stripe().locations());
@@ -109,7 +128,7 @@ public final class StripeStore {
         for (Extent extent : value.pointer().extents().clip(block).list()) {
             Stripe stripe = value.stripe(extent);
             int shift = extent.range().start() - origin - extent.stripeOffset();
-            for (Range part : split(layout(stripe.length()), extent.inStripe())) {
+            for (Range part : split(layout(stripe), extent.inStripe())) {
                 parts.add(readPart(stripe, part, bytes, part.start() + shift, retention));
             }
         }
@@ -130,7 +149,7 @@ public final class StripeStore {
 
     private CompletableFuture<Void> readPart(
             Stripe stripe, Range part, byte[] target, int targetOffset, Retention retention) {
-        StripeLayout layout = layout(stripe.length());
+        StripeLayout layout = layout(stripe);
         List<Integer> wanted = dataFragments(layout, part);
         Range cells = wanted.size() > 1
                 ? layout.body()
@@ -156,19 +175,19 @@ public final class StripeStore {
     /** Fetches cells of the wanted fragments, rebuilding those that cannot be had. */
     private CompletableFuture<Map<Integer, byte[]>> fetch(
             Stripe stripe, List<Integer> wanted, Range cells, Retention retention) {
-        Download download = new Download(world, stripe, layout(stripe.length()), Set.copyOf(wanted), cells, retention);
+        Download download = new Download(world, stripe, layout(stripe), Set.copyOf(wanted), cells, retention);
         return Futures.map(download.start(), verified -> {
             if (verified.keySet().containsAll(wanted)) {
                 return verified;
             }
-            byte[][] shards = code.reconstruct(verified, cells.length());
+            byte[][] shards = codeOf(stripe).reconstruct(verified, cells.length());
             return wanted.stream().collect(Collectors.toMap(index -> index, index -> shards[index]));
         });
     }
 
     /** Whole fragments of a stripe as a node stores them, fetched or rebuilt from the others. */
     public CompletableFuture<Map<Integer, byte[]>> fragments(Stripe stripe, List<Integer> indexes) {
-        StripeLayout layout = layout(stripe.length());
+        StripeLayout layout = layout(stripe);
         return fetch(stripe, indexes, layout.body(), Retention.HOPED).thenApply(shards -> {
             Map<Integer, byte[]> fragments = new TreeMap<>();
             for (int index : indexes) {

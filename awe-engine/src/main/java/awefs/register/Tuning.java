@@ -12,6 +12,7 @@ import java.util.List;
  * @param retryAfter the pause before a failed request is sent again
  * @param stallAfter how long an unannounced read may take before Algorithm 2 takes over
  * @param stragglerBytes memory for fragments that are still on their way after their write has completed
+ * @param copiedBytes the largest stripe of a file that is stored as whole copies rather than coded
  * @param unannouncedReads whether a read first tries without announcing itself
  */
 public record Tuning(
@@ -20,9 +21,11 @@ public record Tuning(
         Duration retryAfter,
         Duration stallAfter,
         long stragglerBytes,
+        int copiedBytes,
         boolean unannouncedReads) {
     public static Tuning standard(Duration patience) {
         Duration stallAfter = Collections.min(List.of(Duration.ofSeconds(5), patience.dividedBy(4)));
-        return new Tuning(patience, Duration.ofMillis(250), Duration.ofMillis(200), stallAfter, 64 << 20, true);
+        return new Tuning(
+                patience, Duration.ofMillis(250), Duration.ofMillis(200), stallAfter, 64 << 20, 8 << 10, true);
     }
 }

@@ -49,6 +49,22 @@ class DownloadTest {
         }
     }
 
+    @ParameterizedTest
+    @CsvSource({"1,4,8192,3", "2,3,1,5", "1,4,8193,6", "1,2,100,4"})
+    void aSmallStripeIsCopiedWhereThatSavesMessagesAndSurvivesTLiarsAndTLosses(int t, int k, int size, int fragments) {
+        Testbed wide = new Testbed(new Redundancy(t, k), Geometry.STANDARD, 2 * t + k);
+        StripeStore standard = wide.store(Testbed.STANDARD);
+        byte[] data = Testbed.bytes(size);
+        Stripe stored = wide.loop.await(wide.upload(standard, data).thenCompose(Upload::settled));
+        assertThat(stored.fragments()).hasSize(fragments);
+
+        IntStream.range(0, 2 * t)
+                .forEach(index ->
+                        wide.holderOf(stored, index).behaviour = index < t ? Behaviour.CORRUPT : Behaviour.DOWN);
+        assertThat(wide.loop.await(standard.read(Testbed.valueOf(stored), Range.ALL, Retention.HOPED)))
+                .isEqualTo(data);
+    }
+
     @Test
     void aSmallReadFetchesOneCellAndItsHashList() {
         assertThat(read(new Range(400, 410), Retention.HOPED)).isEqualTo(Arrays.copyOfRange(DATA, 400, 410));

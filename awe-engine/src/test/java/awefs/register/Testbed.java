@@ -37,7 +37,17 @@ import java.util.stream.IntStream;
 /** Data nodes a millisecond away in virtual time, which count their traffic and misbehave when told to. */
 public final class Testbed implements DataNodes {
     public static final VolumeKey KEY = new VolumeKey(bytes(VolumeKey.BYTES));
-    public static final Tuning TUNING = Tuning.standard(Duration.ofSeconds(20));
+    public static final Tuning STANDARD = Tuning.standard(Duration.ofSeconds(20));
+
+    /** The blocks here are tiny, and are coded all the same. */
+    public static final Tuning TUNING = new Tuning(
+            STANDARD.patience(),
+            STANDARD.hedgeAfter(),
+            STANDARD.retryAfter(),
+            STANDARD.stallAfter(),
+            STANDARD.stragglerBytes(),
+            0,
+            true);
 
     public enum Behaviour {
         HONEST,

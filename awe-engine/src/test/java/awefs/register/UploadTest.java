@@ -44,7 +44,7 @@ class UploadTest {
     @Test
     void abandonsStragglersBeyondItsMemoryBound() {
         Duration second = Duration.ofSeconds(1);
-        StripeStore store = bed.store(new Tuning(second, second, second, second, 6000, true));
+        StripeStore store = bed.store(new Tuning(second, second, second, second, 6000, 0, true));
         bed.node(0).behaviour = Behaviour.SILENT;
 
         Upload first = bed.loop.await(bed.upload(store, DATA));

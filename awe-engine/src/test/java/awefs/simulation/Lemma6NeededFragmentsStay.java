@@ -113,7 +113,11 @@ final class Lemma6NeededFragmentsStay {
         long copies =
                 stripe.locations().stream().filter(cluster::isHeldHonestly).count();
         cluster.loop.require(
-                copies >= cluster.scenario.redundancy().k(),
+                copies
+                        >= cluster.scenario
+                                .redundancy()
+                                .ofStripeWith(stripe.fragments().size())
+                                .k(),
                 () -> "Lemma 6: only %d honest nodes hold stripe %s, which reads need".formatted(copies, stripe.id()));
     }
 

@@ -38,6 +38,7 @@ record Scenario(
                 Duration.ofMillis(random.nextInt(50, 200)),
                 Duration.ofMillis(random.nextInt(10, 1000)),
                 random.nextInt(4) == 0 ? 0 : 1 << 20,
+                random.nextInt(12),
                 random.nextBoolean());
         return new Scenario(
                 leaderless,

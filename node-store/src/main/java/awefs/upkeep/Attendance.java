@@ -69,15 +69,23 @@ record Attendance(Records.Volume volume, Records.Totals totals, Map<NodeId, Usag
     }
 
     /** What the nodes that answer hold together. */
-long storedBytes() {
-return volume.getMembersList().stream().mapToLong(member -> {
-Usage.Report report = reports.get(new NodeId(member.getName()));
-return report == null ? 0 : storedBytes(member, report, totals, volume.getK()); }).sum(); }
+    long storedBytes() {
+        return volume.getMembersList().stream()
+                .mapToLong(member -> {
+                    Usage.Report report = reports.get(new NodeId(member.getName()));
+                    return report == null ? 0 : storedBytes(member, report, totals, volume.getK());
+                })
+                .sum();
+    }
 
-/** A bucket could say only by listing everything, so its fragments are taken to be of average size. */
-static long storedBytes(Records.Member member, Usage.Report report, Records.Totals totals, int k) {
-long fragments = totals.getNodesOrDefault(member.getName(), Records.NodeTotals.getDefaultInstance()).getFragments();
-return Members.isDaemon(member) ? report.usage().storedBytes() : fragments * (totals.getStripeBytes() / Math.max(1, totals.getStripes()) / k); }
+    /** A bucket could say only by listing everything, so its fragments are taken to be of average size. */
+    static long storedBytes(Records.Member member, Usage.Report report, Records.Totals totals, int k) {
+        long fragments = totals.getNodesOrDefault(member.getName(), Records.NodeTotals.getDefaultInstance())
+                .getFragments();
+        return Members.isDaemon(member)
+                ? report.usage().storedBytes()
+                : fragments * (totals.getStripeBytes() / Math.max(1, totals.getStripes()) / k);
+    }
 
     static long degradedStripes(Records.Totals totals) {
         return totals.getDegradedStripesMap().values().stream()

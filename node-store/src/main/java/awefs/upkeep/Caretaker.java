@@ -1,9 +1,8 @@
 package awefs.upkeep;
 
-import awefs.client.Members;
-
 import static java.util.Objects.requireNonNull;
 
+import awefs.client.Members;
 import awefs.client.Seeding;
 import awefs.client.VolumeClient;
 import awefs.config.UpkeepConfig;
@@ -144,8 +143,10 @@ public final class Caretaker implements AutoCloseable {
     }
 
     private void routine(Attendance nodes) {
-        boolean canBackUp = Members.daemons(Members.active(nodes.volume().getMembersList())).size() > 3 * nodes.volume().getT()
-                && client.config().slot() >= 0;
+        boolean canBackUp =
+                Members.daemons(Members.active(nodes.volume().getMembersList())).size()
+                                > 3 * nodes.volume().getT()
+                        && client.config().slot() >= 0;
         // A new volume gets its first backup soon, but not while a script is still setting it up.
         boolean firstBackupDue = System.nanoTime() - startedAtNanos
                 > Collections.min(List.of(SLICE, config.backupEvery())).toNanos();

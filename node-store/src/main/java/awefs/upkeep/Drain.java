@@ -59,17 +59,18 @@ record Drain(Work work, NodeId leaving) {
             return;
         }
         List<Records.Member> others = new ArrayList<>(Members.active(volume.getMembersList()));
-others.remove(volume.getMembers(at));
-int rest = others.size();
+        others.remove(volume.getMembers(at));
+        int rest = others.size();
         int needed = 2 * volume.getT() + volume.getK();
         if (rest < needed) {
             throw new RefusedException("without %s there would be %d data nodes, but 2t+k is %d; add a node first"
                     .formatted(leaving, rest, needed));
         }
         int daemons = Members.daemons(others).size();
-if (volume.getDirectory().getEpoch() > 0 && daemons < 3 * volume.getT() + 1) {
+        if (volume.getDirectory().getEpoch() > 0 && daemons < 3 * volume.getT() + 1) {
             throw new RefusedException(
-                    "without %s there would be %d data nodes that are not buckets, but registers and backups need 3t+1; add a node first".formatted(leaving, daemons));
+                    "without %s there would be %d data nodes that are not buckets, but registers and backups need 3t+1; add a node first"
+                            .formatted(leaving, daemons));
         }
         volume.setMembers(
                 at,

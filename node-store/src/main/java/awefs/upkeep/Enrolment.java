@@ -1,7 +1,6 @@
 package awefs.upkeep;
 
 import awefs.client.Members;
-
 import awefs.client.VolumeClient;
 import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
@@ -89,7 +88,8 @@ public final class Enrolment {
         List<Records.Client> revoked =
                 volume.getClientsList().stream().filter(Enrolment::isRevoked).toList();
         Map<String, CompletableFuture<Boolean>> told = new LinkedHashMap<>();
-        for (Records.Member member : revoked.isEmpty() ? List.<Records.Member>of() : Members.daemons(volume.getMembersList())) {
+        for (Records.Member member :
+                revoked.isEmpty() ? List.<Records.Member>of() : Members.daemons(volume.getMembersList())) {
             RpcClient node = new RpcClient(
                     client.members().endpoint(member), client.connections().tls());
             told.put(member.getName(), Revocations.send(node, revoked).handle((reply, failure) -> {

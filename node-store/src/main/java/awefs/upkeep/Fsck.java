@@ -1,6 +1,7 @@
 package awefs.upkeep;
 
 import awefs.coding.Range;
+import awefs.coding.Redundancy;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
 import awefs.directory.Location;
@@ -64,7 +65,7 @@ public final class Fsck {
      */
     private void checkFragments() {
         Set<Location> missing = new HashSet<>(inventory.missing(unchecked));
-        int quorum = work.client.stripes().redundancy().writeQuorum();
+        Redundancy redundancy = work.client.stripes().redundancy();
         List<Stripe> doubtful = unchecked.stream()
                 .filter(stripe -> IntStream.range(0, stripe.fragments().size())
                                 .filter(index -> stripe.fragments().get(index).acknowledged()
@@ -74,7 +75,7 @@ public final class Fsck {
                                                 stripe.fragments().get(index).node())
                                         && !missing.contains(stripe.location(index)))
                                 .count()
-                        < quorum)
+                        < redundancy.ofStripeWith(stripe.fragments().size()).writeQuorum())
                 .toList();
         Queue<Stripe> unreadable = new ConcurrentLinkedQueue<>();
         work.inParallel(StripePages.reread(work.client, doubtful), stripe -> {

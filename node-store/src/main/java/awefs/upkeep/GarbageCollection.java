@@ -52,10 +52,7 @@ public final class GarbageCollection {
         }
         collection.compact();
         Attendance nodes = Attendance.take(work.client);
-        work.progress()
-                .begin(
-                        "sweep",
-                        nodes.storedBytes());
+        work.progress().begin("sweep", nodes.storedBytes());
         work.inParallel(nodes.reports().keySet(), node -> collection.sweep(node, nodes, false));
         nodes.activeButDown()
                 .forEach(node -> work.say(node + " is down and was not swept; run aweadm gc again when it is back"));

@@ -169,7 +169,6 @@ final class Mover {
     private void count(Stripe stripe, int fragments) {
         work.count("fragments", fragments);
         work.count(
-                "bytes",
-                (long) fragments * work.client.stripes().layout(stripe.length()).fragmentBytes());
+                "bytes", (long) fragments * work.client.stripes().layout(stripe).fragmentBytes());
     }
 }

@@ -1,8 +1,5 @@
 package awefs.upkeep;
 
-import awefs.register.Futures;
-import awefs.data.MemberNode;
-
 import awefs.client.Members;
 import awefs.client.Seeding;
 import awefs.client.VolumeClient;
@@ -11,7 +8,9 @@ import awefs.config.RefusedException;
 import awefs.config.Role;
 import awefs.config.Spelling;
 import awefs.config.VolumePlan;
+import awefs.data.MemberNode;
 import awefs.directory.NodeId;
+import awefs.register.Futures;
 import awefs.rpc.Packet;
 import awefs.rpc.RpcClient;
 import awefs.wire.Commands;
@@ -53,8 +52,8 @@ public final class NodeChanges {
                         .anyMatch(client -> client.getName().equals(wanted.name()))
                 || volume.getMembersList().stream().anyMatch(member -> {
                     Endpoint known = work.client.members().endpoint(member);
-                    boolean clashes = known.name().equals(wanted.name())
-                            || known.place().equals(wanted.place());
+                    boolean clashes =
+                            known.name().equals(wanted.name()) || known.place().equals(wanted.place());
                     return clashes
                             && (!known.equals(wanted)
                                     || member.getCapacityBytes() != node.capacityBytes()
@@ -67,9 +66,13 @@ public final class NodeChanges {
     }
 
     /** A bucket that does not answer is refused with the cause, since there is nothing to start. */
-private static boolean answers(VolumeClient client, Endpoint node) {
-if (!node.isDaemon()) {
-try (MemberNode bucket = client.members().dial(node)) { Futures.await(bucket.usage(ASKING_TIME)); return true; } }
+    private static boolean answers(VolumeClient client, Endpoint node) {
+        if (!node.isDaemon()) {
+            try (MemberNode bucket = client.members().dial(node)) {
+                Futures.await(bucket.usage(ASKING_TIME));
+                return true;
+            }
+        }
         try (RpcClient rpc = new RpcClient(node, client.connections().tls())) {
             Packet probe = node.role() == Role.DATA
                     ? Packet.of(DataWire.Request.newBuilder().setUsage(true).build())
@@ -151,9 +154,7 @@ try (MemberNode bucket = client.members().dial(node)) { Futures.await(bucket.usa
         if (!work.isDryRun()) {
             work.client.changeVolume(volume -> {
                 int at = indexOf(volume, name);
-                volume.setMembers(
-                        at,
-                        Members.movedTo(volume.getMembers(at).toBuilder(), endpoint));
+                volume.setMembers(at, Members.movedTo(volume.getMembers(at).toBuilder(), endpoint));
             });
         }
         if (member.getRole() == Records.Member.Role.DATA) {

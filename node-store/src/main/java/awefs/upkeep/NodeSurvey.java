@@ -53,7 +53,11 @@ final class NodeSurvey {
         List<Status.Node> nodes = new ArrayList<>();
         for (Records.Member member : connections.members().list(Records.Member.Role.DATA)) {
             CompletableFuture<Usage.Report> asked = usage.getOrDefault(member.getName(), notAsked());
-            long storedBytes = asked.thenApply(report -> Attendance.storedBytes(member, report, totals, connections.config().redundancy().k()))
+            long storedBytes = asked.thenApply(report -> Attendance.storedBytes(
+                            member,
+                            report,
+                            totals,
+                            connections.config().redundancy().k()))
                     .exceptionally(silent -> 0L)
                     .join();
             nodes.add(node(

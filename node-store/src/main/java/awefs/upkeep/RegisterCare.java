@@ -1,8 +1,7 @@
 package awefs.upkeep;
 
-import awefs.client.Members;
-
 import awefs.client.Announcements;
+import awefs.client.Members;
 import awefs.client.RegisterClient;
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
@@ -110,10 +109,7 @@ public final class RegisterCare {
         VolumeKey key = client.config().readKey();
         Announcements announcements = new Announcements(client.members(), key, t);
         DirectoryUpkeep upkeep = new DirectoryUpkeep(
-                client.members()::directory,
-                Network.SHARED,
-                client.stripes().tuning(),
-                key);
+                client.members()::directory, Network.SHARED, client.stripes().tuning(), key);
         // After a restore, the nodes may know of a later epoch than the metadata does.
         Records.DirectoryMembers announced =
                 announcements.discover(PATIENCE).orElse(Records.DirectoryMembers.getDefaultInstance());
@@ -157,7 +153,9 @@ public final class RegisterCare {
                         .map(member -> nodes.reports().get(new NodeId(member.getName())))
                         .anyMatch(report -> report != null && report.openedEpoch() < now.getEpoch());
         boolean due = now.getEpoch() == 0 ? mayStart : someoneIsBlank || !wanted.equals(now.getMembersList());
-        if (due && volume.getNextDirectory().getEpoch() == 0 && Members.daemons(wanted).size() > 3 * volume.getT()) {
+        if (due
+                && volume.getNextDirectory().getEpoch() == 0
+                && Members.daemons(wanted).size() > 3 * volume.getT()) {
             volume.setNextDirectory(Records.DirectoryMembers.newBuilder()
                     .setEpoch(now.getEpoch() + 1)
                     .addAllMembers(wanted)

@@ -1,11 +1,10 @@
 package awefs.upkeep;
 
-import awefs.config.Bucket;
-
 import awefs.client.Connections;
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
+import awefs.config.Bucket;
 import awefs.config.Role;
 import awefs.config.VolumeConfig;
 import awefs.directory.Location;

@@ -1,10 +1,9 @@
 package awefs.upkeep;
 
-import awefs.data.MemberNode;
-
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.coding.StripeLayout;
+import awefs.data.MemberNode;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
 import java.time.Duration;
@@ -23,11 +22,11 @@ public enum Verdict {
     /** Fetches cells of a fragment and checks them against the cross checksum. */
     static CompletableFuture<Verdict> of(
             VolumeClient client, Stripe stripe, int index, Range within, Duration deadline) {
-        StripeLayout layout = client.stripes().layout(stripe.length());
+        StripeLayout layout = client.stripes().layout(stripe);
         Range cells = layout.cellsAround(within.intersect(layout.body()));
         Location location = stripe.location(index);
         MemberNode node = client.members().node(location.node());
-return node.read(location.key(), List.of(cells, layout.hashList()))
+        return node.read(location.key(), List.of(cells, layout.hashList()))
                 .orTimeout(node.allowing(deadline).toMillis(), TimeUnit.MILLISECONDS)
                 .thenApply(reply -> reply.map(bytes -> layout.verify(
                                         bytes,

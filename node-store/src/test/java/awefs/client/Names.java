@@ -12,7 +12,7 @@ import awefs.wire.Records;
 import java.time.Duration;
 
 /** Shorthand for making and finding files in the root directory. */
-final class Names {
+public final class Names {
     private Names() {}
 
     static Commands.Command.Builder making(String name) {
@@ -22,7 +22,7 @@ final class Names {
                         .setMode(Mode.REGULAR));
     }
 
-    static Records.Inode make(VolumeClient client, String name) {
+    public static Records.Inode make(VolumeClient client, String name) {
         return client.run(making(name)).getInodes(0);
     }
 

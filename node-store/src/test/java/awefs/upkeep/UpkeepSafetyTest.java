@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.FileCommits;
+import awefs.client.Names;
 import awefs.client.Session;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
@@ -18,9 +19,6 @@ import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
 import awefs.meta.RecordCodec;
 import awefs.meta.raft.RaftSettings;
 import awefs.meta.state.Audit;
@@ -82,12 +80,7 @@ class UpkeepSafetyTest {
     }
 
     private InodeId commit(Upload upload) {
-        Commands.Make.Builder make = Commands.Make.newBuilder()
-                .setName(new Link(InodeId.ROOT, Name.of("f" + ++files)).encode())
-                .setMode(Mode.REGULAR);
-        InodeId file = new InodeId(client.run(Commands.Command.newBuilder().setMake(make))
-                .getInodes(0)
-                .getId());
+        InodeId file = new InodeId(Names.make(client, "f" + ++files).getId());
         new FileCommits(client)
                 .commit(session, file, new FileChange.Append(upload.stripe()), List.of(upload), Instant.now())
                 .join();

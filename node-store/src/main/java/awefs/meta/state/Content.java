@@ -20,6 +20,7 @@ import awefs.wire.Records;
 import java.nio.ByteBuffer;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
@@ -64,9 +65,9 @@ record Content(Step step) {
 
     /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
     private void check(FileChange change) {
-        Redundancy redundancy =
-                new Redundancy(step.volume().getT(), step.volume().getK());
         for (Stripe stripe : change.stripes()) {
+            Redundancy redundancy = Step.redundancy(step.volume())
+                    .ofStripeWith(stripe.fragments().size());
             Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
                     || stripe.id().counter()
                             < new Leases(step).own().getHolding().getFirstOpenStripe()
@@ -96,10 +97,10 @@ record Content(Step step) {
     /** The current values of the next blocks that are not holes, with the size of the same moment. */
     void blocks(Queries.Blocks query, Queries.Answer.Builder answer) {
         long file = query.getInode();
-        answer.addInodes(step.inodes().file(file)).setBlocksEnd(Long.MAX_VALUE);
+        Records.Inode inode = step.inodes().file(file);
+        answer.addInodes(inode).setBlocksEnd(Long.MAX_VALUE);
         Set<StripeId> stripes = new LinkedHashSet<>();
-        byte[] from = Shelf.key(file, query.getFirst());
-        for (var item : step.tables().registers.scan(from, Shelf.key(file + 1), BLOCKS_PER_PAGE + 1, false)) {
+        for (var item : registersFrom(inode, query.getFirst())) {
             long index = item.key().getLong(item.key().position() + Long.BYTES);
             if (answer.getBlocksCount() == BLOCKS_PER_PAGE || stripes.size() >= MAX_STRIPES_PER_PAGE) {
                 answer.setBlocksEnd(index);
@@ -111,6 +112,16 @@ record Content(Step step) {
         }
         stripes.forEach(
                 id -> answer.addStripes(requireNonNull(step.tables().stripes.get(id.toBytes()))));
+    }
+
+    /** Most files have one block, which a look-up finds for much less than a scan. */
+    private List<Shelf.Item<Records.Register>> registersFrom(Records.Inode file, long first) {
+        byte[] from = Shelf.key(file.getId(), first);
+        if (first != 0 || file.getSizeBytes() > step.geometry().blockBytes()) {
+            return step.tables().registers.scan(from, Shelf.key(file.getId() + 1), BLOCKS_PER_PAGE + 1, false);
+        }
+        Records.Register only = step.tables().registers.get(from);
+        return only == null ? List.of() : List.of(new Shelf.Item<>(ByteBuffer.wrap(from), only));
     }
 
     /** Looks at the next blocks of all files for those whose own stripes hold more than a sliver of dead bytes. */

@@ -18,8 +18,10 @@ import org.jspecify.annotations.Nullable;
 final class LedgerShelves implements LedgerTables {
     private final Tables tables;
     private final Inodes inodes;
+    private final int n;
 
-    LedgerShelves(Tables tables, Inodes inodes) {
+    LedgerShelves(Tables tables, Inodes inodes, int n) {
+        this.n = n;
         this.tables = tables;
         this.inodes = inodes;
     }
@@ -113,7 +115,7 @@ final class LedgerShelves implements LedgerTables {
         }
         if (lacking > 0) {
             totals.putDegradedStripes(lacking, totals.getDegradedStripesOrDefault(lacking, 0) + sign);
-            byte[] key = Shelf.key(stripe.getFragmentsCount() - lacking, stripe.getId());
+            byte[] key = Shelf.key(n - lacking, stripe.getId());
             if (sign > 0) {
                 tables.degraded.put(key, BytesValue.of(stripe.getId()));
             } else {

@@ -1,8 +1,15 @@
 package awefs.meta.state;
 
+import com.google.protobuf.MessageLite;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Deque;
 import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.rocksdb.ReadOptions;
@@ -11,25 +18,37 @@ import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.Slice;
 import org.rocksdb.Snapshot;
-import org.rocksdb.WriteBatchWithIndex;
+import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
 
-/** The store's rows as one transaction sees them: a fixed moment, with its own changes on top. */
+/**
+ * The store's rows as one transaction sees them: a fixed moment, with its own changes on top. A command comes back to
+ * the same few rows many times, so each is decoded once and encoded once.
+ */
 final class Rows implements AutoCloseable {
     record Row(byte[] key, byte[] value) {}
 
-    private interface Access<T> {
-        T run() throws RocksDBException;
-    }
+    /** A row's value, in the form in which it was last used. It has neither if there is no such row. */
+    private record Value(byte @Nullable [] bytes, @Nullable MessageLite message) {
+        static final Value NONE = new Value(null, null);
 
-    private interface Change {
-        void run(WriteBatchWithIndex batch) throws RocksDBException;
+        byte @Nullable [] encoded() {
+            return message != null ? message.toByteArray() : bytes;
+        }
     }
 
     private final RocksDB db;
     private final Snapshot moment;
     private final ReadOptions reading;
-    private @Nullable WriteBatchWithIndex changes;
+    private final NavigableMap<byte[], Value> changes = new TreeMap<>(Arrays::compareUnsigned);
+
+    /**
+     * What the step under way has read, and what its changes replaced. Queries may share rows, so they keep nothing.
+     */
+    private final Map<byte[], Value> read = new TreeMap<>(Arrays::compareUnsigned);
+
+    private final Deque<Runnable> undo = new ArrayDeque<>();
+    private boolean inStep;
 
     Rows(RocksDB db) {
         this.db = db;
@@ -37,31 +56,76 @@ final class Rows implements AutoCloseable {
         this.reading = new ReadOptions().setSnapshot(moment);
     }
 
-    byte @Nullable [] get(byte[] key) {
-        return access(() -> changes == null ? db.get(reading, key) : changes.getFromBatchAndDB(db, reading, key));
+    /** {@code decoder} must be the same for a key each time. */
+    @SuppressWarnings("unchecked")
+    <M extends MessageLite> @Nullable M get(byte[] key, Function<byte[], M> decoder) {
+        Value value = changes.getOrDefault(key, read.get(key));
+        if (value == null) {
+            byte[] bytes = stored(key);
+            value = bytes == null ? Value.NONE : new Value(null, decoder.apply(bytes));
+            if (inStep) {
+                read.put(key, value);
+            }
+        }
+        return value.bytes() != null ? decoder.apply(value.bytes()) : (M) value.message();
     }
 
-    void put(byte[] key, byte[] value) {
-        change(batch -> batch.put(key, value));
+    private byte @Nullable [] stored(byte[] key) {
+        try {
+            return db.get(reading, key);
+        } catch (RocksDBException e) {
+            throw new StoreException(e);
+        }
+    }
+
+    void put(byte[] key, MessageLite message) {
+        change(key, new Value(null, message));
+    }
+
+    void put(byte[] key, byte[] bytes) {
+        change(key, new Value(bytes, null));
     }
 
     void delete(byte[] key) {
-        change(batch -> batch.delete(key));
+        change(key, Value.NONE);
     }
 
-    /** Rows from {@code from} up to, but not including, {@code to}. The bounds keep it off others' tombstones. */
-    List<Row> scan(byte[] from, byte[] to, int limit, boolean descending) {
-        List<Row> rows = new ArrayList<>();
-        if (Arrays.compareUnsigned(from, to) >= 0) {
-            return rows;
+    private void change(byte[] key, Value value) {
+        Value before = changes.put(key, value);
+        if (inStep) {
+            undo.push(() -> changes.compute(key, (same, undone) -> before));
         }
+    }
+
+    /** Rows from {@code from} up to, but not including, {@code to}. */
+    List<Row> scan(byte[] from, byte[] to, int limit, boolean descending) {
+        if (Arrays.compareUnsigned(from, to) >= 0) {
+            return List.of();
+        }
+        Map<byte[], Value> changed = changes.subMap(from, to);
+        if (changed.isEmpty()) {
+            return scanStored(from, to, limit, descending);
+        }
+        NavigableMap<byte[], byte[]> merged = new TreeMap<>(Arrays::compareUnsigned);
+        // Enough that the limit is still reached if every change is a deletion.
+        scanStored(from, to, (long) limit + changed.size(), descending)
+                .forEach(row -> merged.put(row.key(), row.value()));
+        changed.forEach((key, value) -> merged.compute(key, (same, stored) -> value.encoded()));
+        return (descending ? merged.descendingMap() : merged)
+                .entrySet().stream()
+                        .limit(Math.max(1, limit))
+                        .map(row -> new Row(row.getKey(), row.getValue()))
+                        .toList();
+    }
+
+    /** The bounds keep it off others' tombstones. */
+    private List<Row> scanStored(byte[] from, byte[] to, long limit, boolean descending) {
+        List<Row> rows = new ArrayList<>();
         try (Slice lower = new Slice(from);
                 Slice upper = new Slice(to);
                 ReadOptions bounded =
                         new ReadOptions(reading).setIterateLowerBound(lower).setIterateUpperBound(upper);
-                RocksIterator cursor = changes == null
-                        ? db.newIterator(bounded)
-                        : changes.newIteratorWithBase(db.newIterator(bounded), bounded)) {
+                RocksIterator cursor = db.newIterator(bounded)) {
             if (descending) {
                 cursor.seekToLast();
             } else {
@@ -84,41 +148,36 @@ final class Rows implements AutoCloseable {
         return rows;
     }
 
-    /** Runs {@code step}, and undoes its changes if it throws. */
+    /** Runs {@code step}, and undoes its changes if it throws. Steps do not nest. */
     <T> T atomically(Supplier<T> step) {
-        change(WriteBatchWithIndex::setSavePoint);
+        inStep = true;
         try {
-            T result = step.get();
-            change(WriteBatchWithIndex::popSavePoint);
-            return result;
+            return step.get();
         } catch (RuntimeException e) {
-            change(WriteBatchWithIndex::rollbackToSavePoint);
+            undo.forEach(Runnable::run);
             throw e;
+        } finally {
+            inStep = false;
+            undo.clear();
+            read.clear();
         }
     }
 
     boolean isChanged() {
-        return changes != null && changes.count() > 0;
+        return !changes.isEmpty();
     }
 
     void commit(WriteOptions options) {
-        change(batch -> db.write(options, batch));
-    }
-
-    private void change(Change change) {
-        if (changes == null) {
-            changes = new WriteBatchWithIndex(true);
-        }
-        try {
-            change.run(changes);
-        } catch (RocksDBException e) {
-            throw new StoreException(e);
-        }
-    }
-
-    private static <T> T access(Access<T> access) {
-        try {
-            return access.run();
+        try (WriteBatch batch = new WriteBatch()) {
+            for (Map.Entry<byte[], Value> change : changes.entrySet()) {
+                byte[] bytes = change.getValue().encoded();
+                if (bytes == null) {
+                    batch.delete(change.getKey());
+                } else {
+                    batch.put(change.getKey(), bytes);
+                }
+            }
+            db.write(options, batch);
         } catch (RocksDBException e) {
             throw new StoreException(e);
         }
@@ -126,9 +185,6 @@ final class Rows implements AutoCloseable {
 
     @Override
     public void close() {
-        if (changes != null) {
-            changes.close();
-        }
         reading.close();
         db.releaseSnapshot(moment);
     }

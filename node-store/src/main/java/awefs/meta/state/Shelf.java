@@ -10,11 +10,19 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** The rows of one kind: those under one prefix byte, which all hold the same message. */
-record Shelf<M extends MessageLite>(Rows rows, char prefix, Parser<M> parser) {
+record Shelf<M extends MessageLite>(Rows rows, char prefix, Decoder<M> decoder) {
     /** The key of a shelf that holds a single row. It also sorts before every other key. */
     static final byte[] ONLY = {};
 
     record Item<M>(ByteBuffer key, M value) {}
+
+    interface Decoder<M> {
+        M decode(byte[] value) throws InvalidProtocolBufferException;
+    }
+
+    Shelf(Rows rows, char prefix, Parser<M> parser) {
+        this(rows, prefix, (Decoder<M>) parser::parseFrom);
+    }
 
     /** Numbers are big-endian, so that keys sort as they do. */
     static byte[] key(long number) {
@@ -37,8 +45,7 @@ record Shelf<M extends MessageLite>(Rows rows, char prefix, Parser<M> parser) {
 
     @Nullable
     M get(byte[] key) {
-        byte[] value = rows.get(prefixed(key));
-        return value == null ? null : parse(value);
+        return rows.get(prefixed(key), this::parse);
     }
 
     M getOr(byte[] key, M otherwise) {
@@ -46,7 +53,7 @@ record Shelf<M extends MessageLite>(Rows rows, char prefix, Parser<M> parser) {
     }
 
     void put(byte[] key, M value) {
-        rows.put(prefixed(key), value.toByteArray());
+        rows.put(prefixed(key), value);
     }
 
     void remove(byte[] key) {
@@ -78,7 +85,7 @@ record Shelf<M extends MessageLite>(Rows rows, char prefix, Parser<M> parser) {
 
     private M parse(byte[] value) {
         try {
-            return parser.parseFrom(value);
+            return decoder.decode(value);
         } catch (InvalidProtocolBufferException e) {
             throw new StoreException(e);
         }

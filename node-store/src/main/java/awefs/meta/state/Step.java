@@ -1,6 +1,7 @@
 package awefs.meta.state;
 
 import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
 import awefs.directory.ClientId;
 import awefs.directory.FileLedger;
 import awefs.wire.Records;
@@ -22,12 +23,17 @@ record Step(
 
     static Step begin(Tables tables, Records.Volume volume, long index, ClientId client, Records.Time now) {
         Inodes inodes = new Inodes(tables, index);
-        FileLedger ledger = new FileLedger(new LedgerShelves(tables, inodes), geometry(volume));
+        FileLedger ledger =
+                new FileLedger(new LedgerShelves(tables, inodes, 2 * volume.getT() + volume.getK()), geometry(volume));
         return new Step(tables, volume, index, client, now, inodes, ledger);
     }
 
     Geometry geometry() {
         return geometry(volume);
+    }
+
+    static Redundancy redundancy(Records.Volume volume) {
+        return new Redundancy(volume.getT(), volume.getK());
     }
 
     private static Geometry geometry(Records.Volume volume) {

@@ -4,6 +4,9 @@ import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.BytesValue;
 import com.google.protobuf.Int64Value;
+import com.google.protobuf.InvalidProtocolBufferException;
+import java.util.Arrays;
+import java.util.Map;
 import java.util.function.Consumer;
 
 /** Every shelf of the store, with its prefix and its key. This is a stored format. */
@@ -18,6 +21,9 @@ final class Tables {
 
     /** The shelves that a backup leaves out, because they describe a log and its clients rather than the files. */
     static final String TRANSIENT = "ACHLQW";
+
+    private static volatile Map.Entry<byte[], Records.Volume> lastVolume =
+            Map.entry(new byte[0], Records.Volume.getDefaultInstance());
 
     /** One row: the log index that the other rows reflect. */
     final Shelf<Int64Value> applied;
@@ -46,7 +52,7 @@ final class Tables {
     /** By stripe id. */
     final Shelf<Records.Stripe> stripes;
 
-    /** The ids of stripes that lack fragments, by how many they still have and then by id. */
+    /** The ids of stripes that lack fragments, by {@code n} less how many they lack, and then by id. */
     final Shelf<BytesValue> degraded;
 
     /** One row, absent while no read is announced. */
@@ -87,10 +93,20 @@ final class Tables {
         readers = new Shelf<>(rows, 'R', Records.Readers.parser());
         stripes = new Shelf<>(rows, STRIPES, Records.Stripe.parser());
         totals = new Shelf<>(rows, 'T', Records.Totals.parser());
-        volume = new Shelf<>(rows, VOLUME, Records.Volume.parser());
+        volume = new Shelf<>(rows, VOLUME, Tables::decodeVolume);
         notes = new Shelf<>(rows, 'N', BytesValue.parser());
         restoring = new Shelf<>(rows, 'W', Commands.Restore.parser());
         xattrs = new Shelf<>(rows, 'X', BytesValue.parser());
+    }
+
+    /** Every request reads this long record, and it seldom changes. */
+    private static Records.Volume decodeVolume(byte[] bytes) throws InvalidProtocolBufferException {
+        Map.Entry<byte[], Records.Volume> last = lastVolume;
+        if (!Arrays.equals(last.getKey(), bytes)) {
+            last = Map.entry(bytes, Records.Volume.parseFrom(bytes));
+            lastVolume = last;
+        }
+        return last.getValue();
     }
 
     long appliedIndex() {
