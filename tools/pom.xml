@@ -82,7 +82,7 @@
             </goals>
             <configuration>
               <includeScope>runtime</includeScope>
-              <excludeArtifactIds>rocksdbjni</excludeArtifactIds>
+              <excludeArtifactIds>rocksdbjni,netty-tcnative-boringssl-static</excludeArtifactIds>
               <outputDirectory>${distribution}/lib</outputDirectory>
             </configuration>
           </execution>
@@ -100,7 +100,7 @@
               <markersDirectory>${project.build.directory}/rocksdb-markers</markersDirectory>
             </configuration>
           </execution>
-          <!-- RocksDB otherwise unpacks its library into /tmp at every start, and a killed node leaves it there. -->
+          <!-- RocksDB and Netty otherwise unpack their libraries into /tmp at every start, and a killed node leaves them. -->
           <execution>
             <id>native-libraries</id>
             <phase>package</phase>
@@ -108,8 +108,11 @@
               <goal>unpack-dependencies</goal>
             </goals>
             <configuration>
-              <includeArtifactIds>rocksdbjni</includeArtifactIds>
-              <includes>librocksdbjni-linux64.so,librocksdbjni-linux-aarch64.so</includes>
+              <includeArtifactIds>rocksdbjni,netty-tcnative-boringssl-static</includeArtifactIds>
+              <includes>librocksdbjni-linux64.so,librocksdbjni-linux-aarch64.so,**/libnetty_tcnative_linux*.so</includes>
+              <fileMappers>
+                <fileMapper implementation="org.codehaus.plexus.components.io.filemappers.FlattenFileMapper"/>
+              </fileMappers>
               <markersDirectory>${project.build.directory}/native-markers</markersDirectory>
               <overWriteReleases>true</overWriteReleases>
               <outputDirectory>${distribution}/lib</outputDirectory>

@@ -10,6 +10,7 @@ import awefs.vfs.Caller;
 import awefs.vfs.Descriptor;
 import awefs.vfs.InodeProperties;
 import awefs.vfs.Listing;
+import awefs.vfs.LockRequest;
 import awefs.vfs.Names;
 import awefs.vfs.OpenFlags;
 import awefs.vfs.Opener;
@@ -89,8 +90,7 @@ final class InodeOperations {
         on.put(
                 "releasedir",
                 afterInode(r -> directories.remove(r.nextFileInfo()).close()));
-        // A change to a directory is durable by the time it returns.
-        on.put("fsyncdir", r -> {});
+        on.put("fsyncdir", r -> vfs.syncDirectories(r.caller()));
         return on;
     }
 
@@ -243,12 +243,8 @@ final class InodeOperations {
     private void flock(InodeRequest request) {
         FileInfo info = request.nextFileInfo();
         int operation = request.nextInt();
-        vfs.locks()
-                .set(
-                        request.caller(),
-                        files.get(info),
-                        Structs.readFlock(operation, info),
-                        Structs.flockWaits(operation));
+        LockRequest wanted = Structs.readFlock(operation, info);
+        vfs.locks().set(request.caller(), files.get(info), wanted, Structs.flockWaits(operation));
     }
 
     private void opendir(InodeRequest request) {

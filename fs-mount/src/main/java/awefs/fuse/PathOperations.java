@@ -108,7 +108,7 @@ final class PathOperations {
                 "releasedir",
                 pathless(done(r -> directories.remove(r.nextFileInfo()).close())));
         // A change to a directory is durable by the time it returns.
-        on.put("fsyncdir", r -> 0);
+        on.put("fsyncdir", done(r -> vfs.syncDirectories(r.caller())));
         return on;
     }
 
@@ -266,12 +266,8 @@ final class PathOperations {
     private void flock(PathRequest request) {
         FileInfo info = request.nextFileInfo();
         int operation = request.nextInt();
-        vfs.locks()
-                .set(
-                        request.caller(),
-                        files.get(info),
-                        Structs.readFlock(operation, info),
-                        Structs.flockWaits(operation));
+        LockRequest wanted = Structs.readFlock(operation, info);
+        vfs.locks().set(request.caller(), files.get(info), wanted, Structs.flockWaits(operation));
     }
 
     private void opendir(PathRequest request) {

@@ -109,13 +109,21 @@ public final class Descriptor {
     /** Returns once {@code t + k} nodes and the metadata have every write to the file on disk. */
     public void sync(Caller caller) {
         caller.await(file.flush());
+        requireNothingLost();
+        files.writeBehind.settle(caller, WriteBehind.Audience.PROGRAM);
+    }
+
+    private void requireNothingLost() {
         file.requireNoLossSince(lossesAtOpen);
         Errno.EIO.throwIf(locks.areLost());
     }
 
     /** What {@code close} does each time, before the last one leads to {@link #release}. */
     public void flush(Caller caller) {
-        if (flags.writes()) {
+        if (flags.writes() && files.writeBehind.isOn()) {
+            files.writeBehind.add(caller, file);
+            requireNothingLost();
+        } else if (flags.writes()) {
             sync(caller);
         }
     }

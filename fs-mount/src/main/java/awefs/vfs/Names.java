@@ -22,8 +22,10 @@ public final class Names {
 
     private final Metadata metadata;
     private final KernelNames kernel;
+    private final WriteBehind writeBehind;
 
-    Names(Metadata metadata, KernelNames kernel) {
+    Names(Metadata metadata, KernelNames kernel, WriteBehind writeBehind) {
+        this.writeBehind = writeBehind;
         this.metadata = metadata;
         this.kernel = kernel;
     }
@@ -97,6 +99,8 @@ public final class Names {
     }
 
     public void rename(Caller caller, Link from, Link to, OnExisting onExisting) {
+        // A file that replaces another must not get its name before its bytes.
+        writeBehind.settle(caller, WriteBehind.Audience.PROGRAM);
         Commands.Rename.Builder rename = Commands.Rename.newBuilder()
                 .setFrom(from.encode())
                 .setTo(to.encode())

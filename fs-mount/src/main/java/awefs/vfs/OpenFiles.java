@@ -38,6 +38,7 @@ final class OpenFiles implements AutoCloseable {
     private static final int INODES_PER_QUERY = 256;
 
     final Metadata metadata;
+    final WriteBehind writeBehind;
 
     private final FileServices services;
     private final ConcurrentMap<InodeId, SharedFile> open = new ConcurrentHashMap<>();
@@ -53,7 +54,8 @@ final class OpenFiles implements AutoCloseable {
     private volatile KernelCache kernel = KernelCache.NONE;
     private boolean stopping;
 
-    OpenFiles(VolumeClient client) {
+    OpenFiles(VolumeClient client, boolean writeback) {
+        this.writeBehind = new WriteBehind(writeback);
         this.services = new FileServices(client);
         this.metadata = new Metadata(client, this::find);
         long millis = Metadata.CACHE_TIME.toMillis() / 2;
@@ -117,6 +119,7 @@ final class OpenFiles implements AutoCloseable {
         open.values().forEach(shared -> losses.put(shared.file, shared.file.losses()));
         caller.await(Futures.all(losses.keySet().stream().map(OpenFile::flush).toList()));
         losses.forEach(OpenFile::requireNoLossSince);
+        writeBehind.settle(caller, WriteBehind.Audience.UNMOUNT);
     }
 
     /** Runs a write, unless the mount is stopping and could no longer commit it. */

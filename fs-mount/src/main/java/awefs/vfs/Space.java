@@ -1,10 +1,9 @@
 package awefs.vfs;
 
 import awefs.client.Members;
-import awefs.directory.NodeId;
-
 import awefs.client.VolumeClient;
 import awefs.coding.Redundancy;
+import awefs.directory.NodeId;
 import awefs.register.Futures;
 import awefs.wire.Records;
 import java.time.Duration;
@@ -32,8 +31,13 @@ public final class Space {
     public Report report(Caller caller) {
         List<CompletableFuture<Void>> asked = new ArrayList<>();
         for (Records.Member daemon : Members.daemons(client.members().list(Records.Member.Role.DATA))) {
-String name = daemon.getName();
-asked.add(Futures.ended(client.members().node(new NodeId(name)).usage(ASKING_TIME).thenAccept(reported -> lastFreeBytes.put(name, reported.usage().freeBytes())))); }
+            String name = daemon.getName();
+            asked.add(Futures.ended(client.members()
+                    .node(new NodeId(name))
+                    .usage(ASKING_TIME)
+                    .thenAccept(
+                            reported -> lastFreeBytes.put(name, reported.usage().freeBytes()))));
+        }
         Records.Totals totals = caller.await(client.refresh()).getTotals();
         caller.await(Futures.all(asked));
         double capacity = 0;

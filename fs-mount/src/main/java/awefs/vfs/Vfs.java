@@ -13,11 +13,15 @@ public final class Vfs implements AutoCloseable {
     private final Opener opener;
     private final Space space;
 
-    /** Takes out a lease, which it needs for as long as it may hold files open. */
-    public Vfs(VolumeClient client) {
+    /**
+     * Takes out a lease, which it needs for as long as it may hold files open.
+     *
+     * @param writeback whether {@code close} returns before the data is durable
+     */
+    public Vfs(VolumeClient client, boolean writeback) {
         Caller.SELF.await(client.sessions().joined());
-        this.files = new OpenFiles(client);
-        this.names = new Names(files.metadata, kernelNames);
+        this.files = new OpenFiles(client, writeback);
+        this.names = new Names(files.metadata, kernelNames, files.writeBehind);
         this.properties = new InodeProperties(files.metadata, files);
         this.locks = new Locks(files.metadata);
         this.opener = new Opener(files, kernelNames, names, locks);
@@ -46,6 +50,11 @@ public final class Vfs implements AutoCloseable {
 
     public Listing openDirectory(InodeId directory) {
         return new Listing(files.metadata, kernelNames, directory);
+    }
+
+    /** A change of names is durable when it returns, so this waits only for what {@code close} left behind. */
+    public void syncDirectories(Caller caller) {
+        files.writeBehind.settle(caller, WriteBehind.Audience.PROGRAM);
     }
 
     public void setKernelCache(KernelCache cache) {

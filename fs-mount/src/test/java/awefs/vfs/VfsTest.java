@@ -2,12 +2,14 @@ package awefs.vfs;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import awefs.client.BlockMap;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.directory.Value;
+import awefs.meta.ErrnoException;
 import awefs.meta.InodeId;
 import awefs.meta.Link;
 import awefs.meta.Name;
@@ -17,6 +19,9 @@ import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -37,8 +42,8 @@ class VfsTest {
     void start(@TempDir Path directory) {
         volume = TestVolume.start(directory, 1);
         client = volume.client();
-        a = new Vfs(client);
-        b = new Vfs(volume.client());
+        a = new Vfs(client, false);
+        b = new Vfs(volume.client(), false);
     }
 
     @AfterEach
@@ -77,6 +82,49 @@ class VfsTest {
                 .get(0L);
         assertThat(block.stripes()).hasSizeLessThan(140);
         await().untilAsserted(() -> assertThat(read(reader, 50_000)).isEqualTo(model));
+    }
+
+    @Test
+    void withWritebackCloseDoesNotWaitButARenameDoes() {
+        CompletableFuture<Void> gate = new CompletableFuture<>();
+        List.of("d1", "d2")
+                .forEach(name ->
+                        volume.intercept(name, node -> request -> gate.thenCompose(open -> node.handle(request))));
+        try (Vfs hasty = new Vfs(volume.client(), true)) {
+            writeAndClose(hasty);
+            Link target = new Link(InodeId.ROOT, Name.of("target"));
+            CompletableFuture<Void> renamed = CompletableFuture.runAsync(
+                    () -> hasty.names().rename(Caller.SELF, FILE, target, Names.OnExisting.REPLACE));
+            assertThatThrownBy(() -> renamed.get(1, TimeUnit.SECONDS)).isInstanceOf(TimeoutException.class);
+
+            gate.complete(null);
+            renamed.join();
+            assertThat(b.names().lookup(Caller.SELF, target).attributes().sizeBytes())
+                    .isEqualTo(100);
+        }
+    }
+
+    @Test
+    void withWritebackALossAfterCloseReachesTheNextSyncAndTheUnmount() {
+        CompletableFuture<Packet> refusal = new CompletableFuture<>();
+        List.of("d1", "d2").forEach(name -> volume.intercept(name, node -> request -> refusal));
+        try (Vfs hasty = new Vfs(volume.client(), true)) {
+            Descriptor closed = writeAndClose(hasty);
+            refusal.complete(Packet.of(DataWire.Reply.newBuilder().setFull(true).build()));
+            hasty.files().release(closed);
+
+            assertThatThrownBy(() -> hasty.syncDirectories(Caller.SELF)).isInstanceOf(ErrnoException.class);
+            assertThatThrownBy(hasty::stopWrites).isInstanceOf(ErrnoException.class);
+        }
+    }
+
+    private static Descriptor writeAndClose(Vfs vfs) {
+        Descriptor file = vfs.files()
+                .create(Caller.SELF, FILE, 0600, OpenFlags.WRITE_ONLY)
+                .descriptor();
+        file.write(Caller.SELF, 0, ByteBuffer.allocate(100), OpenFlags.WRITE_ONLY);
+        file.flush(Caller.SELF);
+        return file;
     }
 
     @Test

@@ -4,6 +4,7 @@ import awefs.config.Credentials;
 import awefs.config.RefusedException;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.handler.ssl.ClientAuth;
+import io.netty.handler.ssl.OpenSsl;
 import io.netty.handler.ssl.SslContext;
 import io.netty.handler.ssl.SslContextBuilder;
 import io.netty.handler.ssl.SslHandler;
@@ -38,6 +39,11 @@ public final class Tls {
         }
         this.volume = credentials.identity().volume();
         noteCertificate(credentials.identity().name(), credentials.certificate());
+    }
+
+    /** Loads the native library ahead of its first use. */
+    public static void load() {
+        OpenSsl.isAvailable();
     }
 
     /** A server proves its name and role by its certificate. Its host name is not checked, so nodes can move. */

@@ -46,7 +46,6 @@ import picocli.CommandLine.Spec;
             "Exit status: 0 done or healthy, 1 failed or unhealthy, 2 wrong usage."
         },
         mixinStandardHelpOptions = true,
-        versionProvider = Version.class,
         scope = ScopeType.INHERIT,
         footerHeading = "%nExample:%n",
         footer = "  aweadm -c ~/volume/volume.toml status",

@@ -10,7 +10,6 @@ import picocli.CommandLine.ScopeType;
         name = "awefs",
         description = "Mounts and unmounts AWEFS volumes.",
         mixinStandardHelpOptions = true,
-        versionProvider = Version.class,
         scope = ScopeType.INHERIT,
         footerHeading = "%nExample:%n",
         footer = "  awefs mount --local ~/volume ~/mnt",

@@ -68,7 +68,9 @@ final class InitCommand implements Runnable {
         VolumeHome home = new VolumeHome(directory);
         home.create(plan);
         System.out.println("Copy each bundle to its host, and start it there with: aweadm node run BUNDLE");
-        plan.nodes().stream().filter(node -> node.endpoint().isDaemon()).forEach(node ->
+        plan.nodes().stream()
+                .filter(node -> node.endpoint().isDaemon())
+                .forEach(node ->
                         System.out.println("  " + home.bundle(node.endpoint().name()) + " to "
                                 + node.endpoint().address().host()));
         System.out.println("Then run: aweadm -c " + home.volumeFile() + " format");

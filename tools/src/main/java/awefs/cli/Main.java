@@ -5,7 +5,9 @@ import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
 import awefs.rpc.RpcException;
+import awefs.rpc.Tls;
 import java.util.Arrays;
+import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 import picocli.CommandLine;
@@ -18,13 +20,19 @@ public final class Main {
     private Main() {}
 
     public static void main(String[] arguments) {
+        // These take about as long as building the command line does. The log must be ready before anything uses it.
+        CompletableFuture<?> log = CompletableFuture.runAsync(LoggerFactory::getILoggerFactory);
+        log.thenRunAsync(Tls::load);
         Object program = arguments[0].equals("awefs") ? new Awefs() : new Aweadm();
-        System.exit(commandLine(program).execute(Arrays.copyOfRange(arguments, 1, arguments.length)));
+        CommandLine line = commandLine(program);
+        log.join();
+        System.exit(line.execute(Arrays.copyOfRange(arguments, 1, arguments.length)));
     }
 
     static CommandLine commandLine(Object program) {
-        return new CommandLine(program)
-                .setExpandAtFiles(false)
+        CommandLine line = new CommandLine(program);
+        addVersion(line);
+        return line.setExpandAtFiles(false)
                 .setAllowSubcommandsAsOptionParameters(true)
                 .setCaseInsensitiveEnumValuesAllowed(true)
                 .setUsageHelpWidth(100)
@@ -33,6 +41,12 @@ public final class Main {
                     command.getErr().println(command.getCommandSpec().root().name() + ": " + describe(failure));
                     return FAILED;
                 });
+    }
+
+    /** Named in the annotation, it would be asked at every start, and load ISA-L. */
+    private static void addVersion(CommandLine command) {
+        command.getCommandSpec().versionProvider(new Version());
+        command.getSubcommands().values().forEach(Main::addVersion);
     }
 
     private static int wrongUsage(CommandLine.ParameterException wrong) {

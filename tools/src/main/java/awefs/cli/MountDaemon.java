@@ -16,7 +16,7 @@ record MountDaemon(Driver driver, MountPoint point, MountOptions options, Lifeti
     void serve(VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(config)) {
             client.requireDataNodes();
-            try (Vfs vfs = new Vfs(client)) {
+            try (Vfs vfs = new Vfs(client, options.writeback())) {
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);
                 Optional<Caretaker> caretaker =
                         options.doesUpkeep() ? Optional.of(new Caretaker(client)) : Optional.empty();

@@ -15,8 +15,10 @@ import org.jspecify.annotations.Nullable;
  *
  * @param forFuse those that go to libfuse
  * @param timeout how long an operation waits for enough nodes, if not as the volume file says
+ * @param writeback whether {@code close} returns before the data is durable
  */
-record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean mayHideFiles, boolean doesUpkeep) {
+record MountOptions(
+        List<String> forFuse, @Nullable Duration timeout, boolean mayHideFiles, boolean doesUpkeep, boolean writeback) {
     private static final List<String> PASSED_ON = List.of(
             "allow_other",
             "allow_root",
@@ -39,6 +41,7 @@ record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean ma
     private static final String TIMEOUT = "timeout=";
     private static final String NONEMPTY = "nonempty";
     private static final String NO_UPKEEP = "noupkeep";
+    private static final String WRITEBACK = "writeback";
 
     /** Fails with an {@link IllegalArgumentException} that says what to write instead. */
     static MountOptions parse(List<String> options) {
@@ -47,9 +50,10 @@ record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean ma
             if (option.startsWith(TIMEOUT)) {
                 timeout = VolumeConfig.waitingTime(option.substring(TIMEOUT.length()));
             } else if (!PASSED_ON.contains(option)
-                    && !List.of(NONEMPTY, NO_UPKEEP).contains(option)
+                    && !List.of(NONEMPTY, NO_UPKEEP, WRITEBACK).contains(option)
                     && !WITHOUT_EFFECT.matcher(option).matches()) {
-                List<String> known = Stream.concat(PASSED_ON.stream(), Stream.of(NONEMPTY, NO_UPKEEP, TIMEOUT))
+                List<String> known = Stream.concat(
+                                PASSED_ON.stream(), Stream.of(NONEMPTY, NO_UPKEEP, WRITEBACK, TIMEOUT))
                         .toList();
                 throw new IllegalArgumentException(
                         "there is no option " + option + "; " + Spelling.suggest(option, known));
@@ -59,7 +63,8 @@ record MountOptions(List<String> forFuse, @Nullable Duration timeout, boolean ma
                 options.stream().filter(PASSED_ON::contains).toList(),
                 timeout,
                 options.contains(NONEMPTY),
-                !options.contains(NO_UPKEEP) && !options.contains("ro"));
+                !options.contains(NO_UPKEEP) && !options.contains("ro"),
+                options.contains(WRITEBACK));
     }
 
     /** The kernel checks permissions, by the modes and owners that the volume stores. */

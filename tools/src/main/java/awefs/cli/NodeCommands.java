@@ -40,7 +40,11 @@ final class NodeCommands {
 
     /** Exactly one of the two. */
     static final class NewNode {
-        @Option(names = "--data", paramLabel = NodeSpec.DATA_FORM, converter = NodeSpec.Data.class, description = NodeSpec.BUCKET_HELP)
+        @Option(
+                names = "--data",
+                paramLabel = NodeSpec.DATA_FORM,
+                converter = NodeSpec.Data.class,
+                description = NodeSpec.BUCKET_HELP)
         VolumePlan.@Nullable Node data;
 
         @Option(names = "--meta", paramLabel = NodeSpec.META_FORM, converter = NodeSpec.Meta.class)
@@ -68,7 +72,8 @@ final class NodeCommands {
     }
 
     @Command(
-            description = "Writes a new node's bundle. Run it again once that node is up, and it joins the volume. A bucket joins at once.",
+            description =
+                    "Writes a new node's bundle. Run it again once that node is up, and it joins the volume. A bucket joins at once.",
             footer = EXAMPLE + "add --data d5=host5:7400,capacity=2T,domain=rack2")
     int add(@Mixin JobOptions job, @ArgGroup(multiplicity = "1") NewNode given) {
         VolumeConfig config = aweadm.config();
@@ -82,7 +87,9 @@ final class NodeCommands {
         return job.run("node add", config, work -> {
             NodeChanges.requireNewOrSame(work, node);
             home.writeBundle(config.volume(), node);
-            if (node.endpoint().isDaemon()) { cluster.startIfLocal(name); }
+            if (node.endpoint().isDaemon()) {
+                cluster.startIfLocal(name);
+            }
             if (NodeChanges.add(work, node, home.bundle(name))) {
                 VolumeHome.list(config, name, node);
             }

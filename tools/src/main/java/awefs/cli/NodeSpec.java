@@ -1,17 +1,16 @@
 package awefs.cli;
 
-import awefs.config.Bucket;
-import java.util.Optional;
-
 import static java.util.Objects.requireNonNull;
 
 import awefs.config.Address;
+import awefs.config.Bucket;
 import awefs.config.NodeConfig;
 import awefs.config.Settings;
 import awefs.config.VolumePlan;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Stream;
 import picocli.CommandLine.ITypeConverter;
@@ -21,10 +20,11 @@ final class NodeSpec {
     static final String DATA_FORM = "NAME=HOST:PORT,capacity=SIZE[,domain=NAME]";
     static final String META_FORM = "NAME=HOST:PORT";
 
-    private static final String BUCKET_FORM = "NAME=s3://BUCKET[/PREFIX],endpoint=URL,capacity=SIZE[,region=NAME][,profile=NAME][,domain=NAME]";
-static final String BUCKET_HELP = "For a bucket: " + BUCKET_FORM;
+    private static final String BUCKET_FORM =
+            "NAME=s3://BUCKET[/PREFIX],endpoint=URL,capacity=SIZE[,region=NAME][,profile=NAME][,domain=NAME]";
+    static final String BUCKET_HELP = "For a bucket: " + BUCKET_FORM;
 
-private NodeSpec() {}
+    private NodeSpec() {}
 
     static final class Data implements ITypeConverter<VolumePlan.Node> {
         @Override
@@ -52,24 +52,31 @@ private NodeSpec() {}
                 .toList();
         String name = Settings.name(parts.get(0).getKey());
         String address = parts.get(0).getValue();
-boolean isBucket = Bucket.isNamedBy(address);
-Map<String, String> options = new HashMap<>();
-parts.stream().skip(1).forEach(option -> options.put(option.getKey(), option.getValue()));
-Set<String> needed = isBucket ? Set.of("capacity", "endpoint") : Set.of("capacity");
-Set<String> allowed = isBucket ? Set.of("capacity", "endpoint", "region", "profile", "domain") : Set.of("capacity", "domain");
-if (!options.keySet().containsAll(needed) || !allowed.containsAll(options.keySet())) {
-throw new IllegalArgumentException("write " + (isBucket ? BUCKET_FORM : DATA_FORM)); }
-long capacityBytes = NodeConfig.capacity(requireNonNull(options.get("capacity")));
-String domain = Settings.name(options.getOrDefault("domain", name));
-return isBucket ? VolumePlan.Node.bucket(name, bucket(address, options), capacityBytes, domain)
- : VolumePlan.Node.data(name, Address.parse(address), capacityBytes, domain, null);
-}
+        boolean isBucket = Bucket.isNamedBy(address);
+        Map<String, String> options = new HashMap<>();
+        parts.stream().skip(1).forEach(option -> options.put(option.getKey(), option.getValue()));
+        Set<String> needed = isBucket ? Set.of("capacity", "endpoint") : Set.of("capacity");
+        Set<String> allowed =
+                isBucket ? Set.of("capacity", "endpoint", "region", "profile", "domain") : Set.of("capacity", "domain");
+        if (!options.keySet().containsAll(needed) || !allowed.containsAll(options.keySet())) {
+            throw new IllegalArgumentException("write " + (isBucket ? BUCKET_FORM : DATA_FORM));
+        }
+        long capacityBytes = NodeConfig.capacity(requireNonNull(options.get("capacity")));
+        String domain = Settings.name(options.getOrDefault("domain", name));
+        return isBucket
+                ? VolumePlan.Node.bucket(name, bucket(address, options), capacityBytes, domain)
+                : VolumePlan.Node.data(name, Address.parse(address), capacityBytes, domain, null);
+    }
 
-private static Bucket bucket(String url, Map<String, String> options) {
-return new Bucket(Bucket.url(url), Bucket.endpoint(requireNonNull(options.get("endpoint"))), Bucket.word(options.getOrDefault("region", Bucket.DEFAULT_REGION)),
-Optional.ofNullable(options.get("profile")).map(Bucket::word).orElse("")); }
+    private static Bucket bucket(String url, Map<String, String> options) {
+        return new Bucket(
+                Bucket.url(url),
+                Bucket.endpoint(requireNonNull(options.get("endpoint"))),
+                Bucket.word(options.getOrDefault("region", Bucket.DEFAULT_REGION)),
+                Optional.ofNullable(options.get("profile")).map(Bucket::word).orElse(""));
+    }
 
-private static Map.Entry<String, String> pair(String text, String form) {
+    private static Map.Entry<String, String> pair(String text, String form) {
         int equals = text.indexOf('=');
         if (equals < 0) {
             throw new IllegalArgumentException("write " + form);

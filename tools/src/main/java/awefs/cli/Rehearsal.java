@@ -29,7 +29,7 @@ final class Rehearsal implements Callable<Integer> {
         try (EmbeddedVolume volume = EmbeddedVolume.start(
                         directory.resolve("volume"), new LocalLayout(null, null, null, 3, null, null, List.of()));
                 VolumeClient client = VolumeClient.open(volume.config());
-                Vfs vfs = new Vfs(client)) {
+                Vfs vfs = new Vfs(client, false)) {
             Link link = new Link(InodeId.ROOT, Name.of("file"));
             Descriptor file = vfs.files()
                     .create(Caller.SELF, link, 0600, OpenFlags.WRITE_ONLY)

@@ -76,7 +76,8 @@ public record LocalLayout(
             requireSame(home, "--data-nodes", dataNodes, config.dataNodes().size());
         }
         if (!disks.isEmpty()) {
-            Set<Path> stores = config.dataNodes().stream().filter(node -> node.endpoint().isDaemon())
+            Set<Path> stores = config.dataNodes().stream()
+                    .filter(node -> node.endpoint().isDaemon())
                     .map(node ->
                             NodeConfig.read(home.bundle(node.endpoint().name())).store())
                     .collect(Collectors.toCollection(TreeSet::new));
