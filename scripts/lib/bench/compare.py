@@ -15,10 +15,11 @@ SYSTEMS = {
     "gluster": "GlusterFS 4+2",
     "moosefs": "MooseFS, 2 copies",
     "cluster": "AWEFS cluster",
+    "writeback": "AWEFS cluster, `-o writeback`",
     "embedded": "AWEFS embedded",
     "byzantine": "AWEFS Byzantine",
 }
-RATIOS = [("cluster", "gluster"), ("embedded", "moosefs"), ("byzantine", "cluster")]
+RATIOS = [("cluster", "gluster"), ("writeback", "gluster"), ("embedded", "moosefs"), ("byzantine", "cluster")]
 
 # Lets a system finish freeing what the pass before deleted.
 SETTLE_SECONDS = 6
@@ -30,6 +31,9 @@ def started(system: str, directory: Path) -> Iterator[Path]:
         yield directory
     elif system in ("cluster", "byzantine"):
         with volumes.cluster(directory, byzantine=system == "byzantine") as volume:
+            yield volume.mount
+    elif system == "writeback":
+        with volumes.cluster(directory, "-o", "writeback") as volume:
             yield volume.mount
     elif system == "embedded":
         with volumes.mounted(directory / "volume", directory / "mnt", "--local", "-k", "4") as volume:

@@ -73,6 +73,10 @@ def create(tree: Path, count: int) -> float:
             if i % FILES_PER_DIRECTORY == 0:
                 file.parent.mkdir(parents=True)
             file.write_bytes(SMALL)
+        # With -o writeback this waits for the files that are still on their way.
+        directory = os.open(tree, os.O_RDONLY)
+        os.fsync(directory)
+        os.close(directory)
 
     return count / seconds(action)
 

@@ -39,17 +39,14 @@ import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
-import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
 import org.junit.jupiter.api.io.TempDir;
 
 /** Four real replicas, of which some lie to clients or run on a store that was tampered with. */
 @Timeout(180)
 class ByzantineTest {
-    /** Switches on the tests that CI has no time for. */
-    private static final String FULL = "byzantine.full";
-
     private static final Duration PATIENCE = Duration.ofSeconds(60);
 
     @TempDir
@@ -103,7 +100,7 @@ class ByzantineTest {
     }
 
     @Test
-    @EnabledIfSystemProperty(named = FULL, matches = "true")
+    @Tag("soak")
     void twoLiarsThatDisagreeCauseAnErrorAndNoAnswer() {
         start(RaftSettings.STANDARD);
         try (VolumeClient hasty = VolumeClient.open(volume.config().withTimeout(Duration.ofSeconds(2)))) {
@@ -122,7 +119,7 @@ class ByzantineTest {
     }
 
     @Test
-    @EnabledIfSystemProperty(named = FULL, matches = "true")
+    @Tag("soak")
     void queriesAmidWritesAreFreshAndBlameNobodyThoughOneReplicaNamesAFarIndex() {
         start(RaftSettings.STANDARD);
         VolumeClient reader = volume.client();
@@ -217,7 +214,7 @@ class ByzantineTest {
     }
 
     @Test
-    @EnabledIfSystemProperty(named = FULL, matches = "true")
+    @Tag("soak")
     void lostMetadataIsRestored() throws IOException {
         start(RaftSettings.STANDARD);
         Records.Inode file = make(client, "file");
@@ -239,7 +236,7 @@ class ByzantineTest {
     }
 
     @Test
-    @EnabledIfSystemProperty(named = FULL, matches = "true")
+    @Tag("soak")
     void sevenReplicasOutvoteTwoLiarsThatAgree() {
         volume = new TestVolume(directory, new Redundancy(0, 1), 1, 7, RaftSettings.STANDARD).startAndFormat();
         client = volume.client();

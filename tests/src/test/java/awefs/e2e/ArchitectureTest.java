@@ -32,7 +32,8 @@ class ArchitectureTest {
                 .definedBy(
                         "awefs.config",
                         "awefs.rpc",
-                        "awefs.data", "awefs.s3",
+                        "awefs.data",
+                        "awefs.s3",
                         "awefs.meta..",
                         "awefs.client",
                         "awefs.upkeep",

@@ -1,43 +1,43 @@
 package awefs.e2e;
 
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.AfterEach;
-import java.util.ArrayList;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.atomic.AtomicLong;
-import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.BeforeEach;
+import static java.nio.charset.StandardCharsets.UTF_16;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.coding.Range;
 import awefs.config.Bucket;
-import awefs.s3.BucketNode;
-import awefs.directory.ClientId;
-import awefs.register.DataNode;
-import awefs.register.DataNodeConformance;
-import java.time.Duration;
 import awefs.config.Endpoint;
 import awefs.config.FileTrees;
-import java.nio.file.Files;
+import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
-import java.util.HexFormat;
+import awefs.directory.StripeId;
+import awefs.register.DataNode;
+import awefs.register.DataNodeConformance;
+import awefs.rpc.RpcException;
+import awefs.s3.BucketNode;
+import com.sun.net.httpserver.HttpHandler;
+import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
-import java.util.List;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import awefs.coding.Range;
-import awefs.rpc.RpcException;
-import awefs.directory.StripeId;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.provider.ValueSource;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static java.nio.charset.StandardCharsets.UTF_8;
-
-import static java.nio.charset.StandardCharsets.UTF_16;
-import com.sun.net.httpserver.HttpHandler;
-import com.sun.net.httpserver.HttpServer;
 import java.net.URI;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** One bucket as a data node: on a real S3 server, and on one that lies. */
 class BucketNodeTest extends DataNodeConformance {
@@ -46,7 +46,7 @@ class BucketNodeTest extends DataNodeConformance {
     private static final FragmentKey KEY = new FragmentKey(0, new StripeId(new ClientId(1, 2), 3), 0, 0);
 
     private static S3Server server;
-private static Path credentials;
+    private static Path credentials;
 
     private final String bucket = "bucket" + BUCKETS.incrementAndGet();
     private final List<AutoCloseable> opened = new ArrayList<>();
@@ -90,7 +90,10 @@ private static Path credentials;
     void volumesThatShareAPrefixDoNotSeeEachOther() {
         node.write(KEY, new byte[40]).join();
 
-        assertThat(open("other", server.endpoint(), bucket, "good").list(FragmentKey.startOf(0), 10).join()).isEmpty();
+        assertThat(open("other", server.endpoint(), bucket, "good")
+                        .list(FragmentKey.startOf(0), 10)
+                        .join())
+                .isEmpty();
     }
 
     @Test
@@ -121,12 +124,18 @@ private static Path credentials;
     }
 
     @Test
-void aCredentialsFileThatTheSdkCannotReadIsNamed() throws IOException {
-String text = Files.readString(credentials);
-Files.writeString(credentials, text, UTF_16);
-try { assertReadFails(node, "save them as UTF-8"); } finally { Files.writeString(credentials, text); } }
+    void aCredentialsFileThatTheSdkCannotReadIsNamed() throws IOException {
+        String text = Files.readString(credentials);
+        Files.writeString(credentials, text, UTF_16);
+        try {
+            assertReadFails(node, "save them as UTF-8");
+        } finally {
+            Files.writeString(credentials, text);
+        }
+    }
 
-    @Test void aBusyStoreIsAskedAgain() throws IOException {
+    @Test
+    void aBusyStoreIsAskedAgain() throws IOException {
         AtomicInteger requests = new AtomicInteger();
         BucketNode busy = servedBy(exchange -> {
             exchange.getRequestBody().readAllBytes();
@@ -187,7 +196,8 @@ try { assertReadFails(node, "save them as UTF-8"); } finally { Files.writeString
     }
 
     private BucketNode open(String volume, String endpoint, String name, String profile) {
-        Bucket place = new Bucket("s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile);
+        Bucket place =
+                new Bucket("s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile);
         BucketNode made = new BucketNode(volume, new Endpoint("d1", place));
         opened.add(made);
         return made;

@@ -1,15 +1,16 @@
 package awefs.e2e;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import awefs.config.Address;
-import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.BeforeEach;
-import java.nio.file.Files;
-import java.util.HashSet;
-import java.io.IOException;
 import awefs.config.RefusedException;
 import awefs.upkeep.Status;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.util.HashSet;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 /** Volumes on buckets, through the commands of docs/deployment.md. */
 class BucketVolumeTest {

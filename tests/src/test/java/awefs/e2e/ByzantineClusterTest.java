@@ -20,14 +20,14 @@ import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 /** Real processes with Byzantine metadata. One cluster serves all the steps, because starting one is slow. */
+@Timeout(value = 60, unit = TimeUnit.MINUTES, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
 class ByzantineClusterTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
-    private static final boolean FULL = Boolean.getBoolean("byzantine.full");
-    private static final int STEPS_PER_FAULT = Integer.getInteger("byzantine.steps", FULL ? 60 : 30);
 
     /** A full run gives each fault to the leader and then to a follower. CI has time for one of the two. */
     private static final Set<Fault> ON_THE_LEADER_IN_CI = EnumSet.of(Fault.CORRUPT, Fault.FORGET);
@@ -41,14 +41,23 @@ class ByzantineClusterTest {
     }
 
     @Test
-    @Timeout(value = 60, unit = TimeUnit.MINUTES, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
     void oneLiarOfEachKindChangesNothingAndTwoReplicasCauseEio() throws IOException {
+        run(false);
+    }
+
+    @Test
+    @Tag("soak")
+    void soWithEveryFaultOnTheLeaderAndOnAFollower() throws IOException {
+        run(true);
+    }
+
+    private void run(boolean full) throws IOException {
         machine.sh("aweadm cluster up cluster --byzantine-meta");
         machine.mount("cluster/volume.toml", "mnt", "");
         machine.sh("mkdir local mnt/tree; echo true > mnt/witness");
         try (RegisterWorkload workload = new RegisterWorkload(machine, Duration.ofMillis(100));
                 Connections connections = Connections.to(cluster.runningConfig())) {
-            compareUnderEveryFault(connections.group());
+            compareUnderEveryFault(connections.group(), full);
             workload.check();
         }
         machine.sh("awefs umount mnt");
@@ -56,16 +65,16 @@ class ByzantineClusterTest {
         twoLiarsCauseEio();
     }
 
-    private void compareUnderEveryFault(MetaGroup group) throws IOException {
+    private void compareUnderEveryFault(MetaGroup group, boolean full) throws IOException {
         RandomOperations expected = new RandomOperations(machine.path("local"), SEED);
         RandomOperations actual = new RandomOperations(machine.path("mnt/tree"), SEED);
         for (Fault fault : EnumSet.complementOf(EnumSet.of(Fault.NONE))) {
-            for (boolean leads : FULL ? List.of(true, false) : List.of(ON_THE_LEADER_IN_CI.contains(fault))) {
+            for (boolean leads : full ? List.of(true, false) : List.of(ON_THE_LEADER_IN_CI.contains(fault))) {
                 String leader = leader(group);
                 String liar = leads ? leader : leader.equals("m1") ? "m2" : "m1";
                 String round = "seed %d, %s %s while %s leads".formatted(SEED, liar, fault, leader);
                 setFault(fault, liar, "d1");
-                for (int step = 0; step < STEPS_PER_FAULT; step++) {
+                for (int step = 0; step < Integer.getInteger("byzantine.steps", full ? 60 : 30); step++) {
                     assertThat(actual.step()).as("%s, step %d", round, step).isEqualTo(expected.step());
                 }
                 assertThat(actual.closeAll()).as(round).isEqualTo(expected.closeAll());

@@ -174,8 +174,9 @@ public final class Machine implements AutoCloseable {
         builder.environment().put("XDG_STATE_HOME", path(".state").toString());
         builder.environment().put("XDG_DATA_HOME", path(".data").toString());
         builder.environment().keySet().removeIf(name -> name.equals("AWEFS_VOLUME") || name.startsWith("AWS_"));
-builder.environment().put("AWS_SHARED_CREDENTIALS_FILE", path(".aws-credentials").toString());
-builder.environment().put("AWS_CONFIG_FILE", path(".aws-config").toString());
+        builder.environment()
+                .put("AWS_SHARED_CREDENTIALS_FILE", path(".aws-credentials").toString());
+        builder.environment().put("AWS_CONFIG_FILE", path(".aws-config").toString());
         try {
             int status = builder.start()
                     .onExit()

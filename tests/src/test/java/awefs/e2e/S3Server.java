@@ -1,16 +1,16 @@
 package awefs.e2e;
 
-import awefs.config.Address;
-import java.time.Duration;
-import java.nio.file.Files;
-import java.util.HashSet;
-import java.io.IOException;
-import java.util.Map;
-import java.io.OutputStream;
-import java.nio.file.Path;
-import java.net.Socket;
-
 import static org.awaitility.Awaitility.await;
+
+import awefs.config.Address;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.net.Socket;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.Map;
 import java.util.Properties;
 
 /** S3Proxy on loopback. A bucket is a directory and an object a file, so a test can look at them and tamper. */
@@ -26,14 +26,22 @@ final class S3Server implements AutoCloseable {
         this.root = Files.createDirectories(root);
         Properties settings = new Properties();
         settings.putAll(Map.of(
-                "s3proxy.endpoint", endpoint(),
-                "s3proxy.authorization", "aws-v2-or-v4",
-                "s3proxy.identity", KEY_ID,
-                "s3proxy.credential", SECRET,
-                "jclouds.provider", "filesystem",
-                "jclouds.identity", "unused",
-                "jclouds.credential", "unused",
-                "jclouds.filesystem.basedir", root.toString()));
+                "s3proxy.endpoint",
+                endpoint(),
+                "s3proxy.authorization",
+                "aws-v2-or-v4",
+                "s3proxy.identity",
+                KEY_ID,
+                "s3proxy.credential",
+                SECRET,
+                "jclouds.provider",
+                "filesystem",
+                "jclouds.identity",
+                "unused",
+                "jclouds.credential",
+                "unused",
+                "jclouds.filesystem.basedir",
+                root.toString()));
         Path file = root.resolveSibling("s3proxy.properties");
         try (OutputStream out = Files.newOutputStream(file)) {
             settings.store(out, null);
