@@ -85,7 +85,8 @@ public record Announcements(Members members, VolumeKey key, int t) {
 
     public Membership membership(Records.DirectoryMembers directory) {
         return new Membership(
-                directory.getEpoch(), Members.daemons(directory.getMembersList()).stream()
+                directory.getEpoch(),
+                Members.daemons(directory.getMembersList()).stream()
                         .map(member -> new NodeId(member.getName()))
                         .toList(),
                 t);

@@ -1,14 +1,12 @@
 package awefs.client;
 
-import awefs.config.Bucket;
-import awefs.s3.BucketNode;
-import awefs.data.DirectoryClient;
-import awefs.data.MemberNode;
-
 import awefs.config.Address;
+import awefs.config.Bucket;
 import awefs.config.Endpoint;
 import awefs.config.Role;
 import awefs.config.VolumeConfig;
+import awefs.data.DirectoryClient;
+import awefs.data.MemberNode;
 import awefs.data.RemoteDataNode;
 import awefs.data.Usage;
 import awefs.directory.Location;
@@ -16,6 +14,7 @@ import awefs.directory.NodeId;
 import awefs.register.DataNodes;
 import awefs.register.Placement;
 import awefs.rpc.Tls;
+import awefs.s3.BucketNode;
 import awefs.wire.Records;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -67,13 +66,24 @@ public final class Members implements DataNodes, AutoCloseable {
     }
 
     public static Records.Member.Builder member(Endpoint endpoint) {
-        Records.Member.Builder member = Records.Member.newBuilder() .setName(endpoint.name()) .setRole(endpoint.role() == Role.DATA ? Records.Member.Role.DATA : Records.Member.Role.META);
-return movedTo(member, endpoint); }
+        Records.Member.Builder member = Records.Member.newBuilder()
+                .setName(endpoint.name())
+                .setRole(endpoint.role() == Role.DATA ? Records.Member.Role.DATA : Records.Member.Role.META);
+        return movedTo(member, endpoint);
+    }
 
-public static Records.Member.Builder movedTo(Records.Member.Builder member, Endpoint endpoint) {
-Bucket bucket = endpoint.bucket();
-return bucket == null ? member.setAddress(endpoint.address().toString()).clearEndpoint().clearRegion().clearProfile()
-: member.setAddress(bucket.url()).setEndpoint(bucket.endpoint().toString()).setRegion(bucket.region()).setProfile(bucket.profile()); }
+    public static Records.Member.Builder movedTo(Records.Member.Builder member, Endpoint endpoint) {
+        Bucket bucket = endpoint.bucket();
+        return bucket == null
+                ? member.setAddress(endpoint.address().toString())
+                        .clearEndpoint()
+                        .clearRegion()
+                        .clearProfile()
+                : member.setAddress(bucket.url())
+                        .setEndpoint(bucket.endpoint().toString())
+                        .setRegion(bucket.region())
+                        .setProfile(bucket.profile());
+    }
 
     synchronized void update(List<Records.Member> latest) {
         members = List.copyOf(latest);
@@ -99,7 +109,9 @@ return bucket == null ? member.setAddress(endpoint.address().toString()).clearEn
     }
 
     /** A way to a data node, which need not be a member yet. The caller closes it. */
-public MemberNode dial(Endpoint node) { return node.isDaemon() ? new RemoteDataNode(node, tls) : new BucketNode(config.volume(), node); }
+    public MemberNode dial(Endpoint node) {
+        return node.isDaemon() ? new RemoteDataNode(node, tls) : new BucketNode(config.volume(), node);
+    }
 
     void onBadReply(Consumer<Location> listener) {
         onBadReply = listener;
@@ -113,18 +125,31 @@ public MemberNode dial(Endpoint node) { return node.isDaemon() ? new RemoteDataN
         return config.endpoints().stream()
                 .filter(listed -> listed.name().equals(member.getName()))
                 .findFirst()
-                .orElseGet(() -> recorded(member)); }
+                .orElseGet(() -> recorded(member));
+    }
 
-private static Endpoint recorded(Records.Member member) {
-if (!isDaemon(member)) {
-return new Endpoint(member.getName(), new Bucket(Bucket.url(member.getAddress()), Bucket.endpoint(member.getEndpoint()), member.getRegion(), member.getProfile())); }
-Role role = member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META;
-return new Endpoint(member.getName(), role, Address.parse(member.getAddress())); }
+    private static Endpoint recorded(Records.Member member) {
+        if (!isDaemon(member)) {
+            return new Endpoint(
+                    member.getName(),
+                    new Bucket(
+                            Bucket.url(member.getAddress()),
+                            Bucket.endpoint(member.getEndpoint()),
+                            member.getRegion(),
+                            member.getProfile()));
+        }
+        Role role = member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META;
+        return new Endpoint(member.getName(), role, Address.parse(member.getAddress()));
+    }
 
-public static boolean isDaemon(Records.Member member) { return !Bucket.isNamedBy(member.getAddress()); }
+    public static boolean isDaemon(Records.Member member) {
+        return !Bucket.isNamedBy(member.getAddress());
+    }
 
-/** Leaves out the buckets, which cannot compare versions as the leaderless directory needs. */
-public static List<Records.Member> daemons(List<Records.Member> members) { return members.stream().filter(Members::isDaemon).toList(); }
+    /** Leaves out the buckets, which cannot compare versions as the leaderless directory needs. */
+    public static List<Records.Member> daemons(List<Records.Member> members) {
+        return members.stream().filter(Members::isDaemon).toList();
+    }
 
     /** The data nodes that take new fragments. */
     public static List<Records.Member> active(List<Records.Member> members) {
@@ -144,10 +169,15 @@ public static List<Records.Member> daemons(List<Records.Member> members) { retur
     }
 
     @Override
-    public MemberNode node(NodeId id) { MemberNode node = nodes.get(id); return node != null ? node : RemoteDataNode.absent(id, tls); }
+    public MemberNode node(NodeId id) {
+        MemberNode node = nodes.get(id);
+        return node != null ? node : RemoteDataNode.absent(id, tls);
+    }
 
-/** A daemon's share of the leaderless directory. */
-public DirectoryClient directory(NodeId id) { return (nodes.get(id) instanceof RemoteDataNode daemon ? daemon : RemoteDataNode.absent(id, tls)).directory(); }
+    /** A daemon's share of the leaderless directory. */
+    public DirectoryClient directory(NodeId id) {
+        return (nodes.get(id) instanceof RemoteDataNode daemon ? daemon : RemoteDataNode.absent(id, tls)).directory();
+    }
 
     @Override
     public Placement placement() {

@@ -78,11 +78,13 @@ public final class RegisterClient implements AutoCloseable {
 
     private void requireDirectory() {
         int needed = 3 * config.redundancy().t() + 1;
-        int daemons = Members.daemons(connections.members().list(Records.Member.Role.DATA)).size();
-if (directory.getEpoch() == 0) {
+        int daemons = Members.daemons(connections.members().list(Records.Member.Role.DATA))
+                .size();
+        if (directory.getEpoch() == 0) {
             throw new RefusedException(
                     daemons < needed
-                            ? "registers, and backups on the nodes, need 3t+1 = %d data nodes that are not buckets, but the volume has %d; add nodes".formatted(needed, daemons)
+                            ? "registers, and backups on the nodes, need 3t+1 = %d data nodes that are not buckets, but the volume has %d; add nodes"
+                                    .formatted(needed, daemons)
                             : "the register directory has not been started on these nodes; run aweadm repair");
         }
     }

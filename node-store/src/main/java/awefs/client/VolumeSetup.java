@@ -1,16 +1,14 @@
 package awefs.client;
 
-import awefs.register.DataNode;
-
 import awefs.coding.Geometry;
 import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
-import awefs.data.RemoteDataNode;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
 import awefs.meta.RaftId;
 import awefs.meta.RecordCodec;
+import awefs.register.DataNode;
 import awefs.register.Futures;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;

@@ -1,10 +1,9 @@
 package awefs.config;
 
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
-
 import java.net.URI;
 import java.net.URISyntaxException;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 
 /**
  * A place in an S3 store that serves as a data node. It says where the credentials are, and never holds them.
@@ -16,7 +15,8 @@ public record Bucket(String url, URI endpoint, String region, String profile) {
     public static final String SCHEME = "s3://";
     public static final String DEFAULT_REGION = "us-east-1";
 
-    private static final Pattern URL = Pattern.compile("s3://([a-zA-Z0-9][\\w.-]{1,62})((?:/[\\w-][\\w.-]{0,99}){0,8})/?");
+    private static final Pattern URL =
+            Pattern.compile("s3://([a-zA-Z0-9][\\w.-]{1,62})((?:/[\\w-][\\w.-]{0,99}){0,8})/?");
     private static final Pattern WORD = Pattern.compile("[\\w.@+-]{1,64}");
 
     /** Whether an address is meant as a bucket's. */
@@ -27,7 +27,8 @@ public record Bucket(String url, URI endpoint, String region, String profile) {
     public static String url(String text) {
         Matcher parts = URL.matcher(text);
         if (!parts.matches()) {
-            throw new IllegalArgumentException("write s3://BUCKET or s3://BUCKET/PREFIX, with letters, digits, - and _");
+            throw new IllegalArgumentException(
+                    "write s3://BUCKET or s3://BUCKET/PREFIX, with letters, digits, - and _");
         }
         return SCHEME + parts.group(1) + parts.group(2);
     }

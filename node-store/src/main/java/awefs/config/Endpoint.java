@@ -7,7 +7,8 @@ import org.jspecify.annotations.Nullable;
  *
  * @param bucket null for a daemon
  */
-public record Endpoint(String name, Role role, Address address, @Nullable Bucket bucket) {
+public record Endpoint(
+        String name, Role role, Address address, @Nullable Bucket bucket) {
     public Endpoint(String name, Role role, Address address) {
         this(name, role, address, null);
     }

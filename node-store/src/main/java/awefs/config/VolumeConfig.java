@@ -1,7 +1,5 @@
 package awefs.config;
 
-import java.util.function.Function;
-
 import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Redundancy;
@@ -15,6 +13,7 @@ import java.util.HashSet;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.Stream;
 
 /**
@@ -74,7 +73,8 @@ public record VolumeConfig(
                 "meta");
         Set<String> names = new HashSet<>();
         List<DataNodeEntry> dataNodes = new ArrayList<>();
-        for (Settings node : settings.tables("data", "name", "address", "capacity", "domain", "endpoint", "region", "profile")) {
+        for (Settings node :
+                settings.tables("data", "name", "address", "capacity", "domain", "endpoint", "region", "profile")) {
             Endpoint endpoint = endpoint(node, Role.DATA, names);
             String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
             dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain));
@@ -113,13 +113,22 @@ public record VolumeConfig(
             throw node.complaint("name", "two nodes are called " + name + "; give each its own name");
         }
         if (role == Role.DATA && node.required("address", Bucket::isNamedBy)) {
-return new Endpoint(name, new Bucket(node.required("address", Bucket::url), node.required("endpoint", Bucket::endpoint),
-node.optional("region", Bucket::word).orElse(Bucket.DEFAULT_REGION), node.optional("profile", Bucket::word).orElse("")));
-}
-for (String key : List.of("endpoint", "region", "profile")) {
-if (node.optional(key, Function.identity()).isPresent()) {
-throw node.complaint(key, "only a bucket has one; take it out, or write address = \"s3://BUCKET/PREFIX\""); } }
-return new Endpoint(name, role, node.required("address", Address::parse)); }
+            return new Endpoint(
+                    name,
+                    new Bucket(
+                            node.required("address", Bucket::url),
+                            node.required("endpoint", Bucket::endpoint),
+                            node.optional("region", Bucket::word).orElse(Bucket.DEFAULT_REGION),
+                            node.optional("profile", Bucket::word).orElse("")));
+        }
+        for (String key : List.of("endpoint", "region", "profile")) {
+            if (node.optional(key, Function.identity()).isPresent()) {
+                throw node.complaint(
+                        key, "only a bucket has one; take it out, or write address = \"s3://BUCKET/PREFIX\"");
+            }
+        }
+        return new Endpoint(name, role, node.required("address", Address::parse));
+    }
 
     private static int slot(String text) {
         int slot = Settings.wholeNumber(text);
@@ -169,11 +178,16 @@ return new Endpoint(name, role, node.required("address", Address::parse)); }
     }
 
     static String table(Endpoint node) {
-String head = "\n[[" + node.role() + "]]\n" + Settings.line("name", node.name());
-Bucket bucket = node.bucket();
-return bucket == null ? head + Settings.line("address", node.address())
- : head + Settings.line("address", bucket.url()) + Settings.line("endpoint", bucket.endpoint()) + Settings.line("region", bucket.region())
- + (bucket.profile().isEmpty() ? "" : Settings.line("profile", bucket.profile())); }
+        String head = "\n[[" + node.role() + "]]\n" + Settings.line("name", node.name());
+        Bucket bucket = node.bucket();
+        return bucket == null
+                ? head + Settings.line("address", node.address())
+                : head
+                        + Settings.line("address", bucket.url())
+                        + Settings.line("endpoint", bucket.endpoint())
+                        + Settings.line("region", bucket.region())
+                        + (bucket.profile().isEmpty() ? "" : Settings.line("profile", bucket.profile()));
+    }
 
     public VolumeConfig withTimeout(Duration value) {
         return new VolumeConfig(
@@ -203,7 +217,9 @@ return bucket == null ? head + Settings.line("address", node.address())
     }
 
     /** The nodes that are not buckets. */
-public List<Endpoint> daemons() { return endpoints().stream().filter(Endpoint::isDaemon).toList(); }
+    public List<Endpoint> daemons() {
+        return endpoints().stream().filter(Endpoint::isDaemon).toList();
+    }
 
     public VolumeKey readKey() {
         try {

@@ -89,7 +89,11 @@ public record VolumeHome(Path directory) {
     }
 
     /** A bucket needs none. */
-public void writeBundle(String volume, VolumePlan.Node node) { if (node.endpoint().isDaemon()) { writeBundle(volume, node, null); } }
+    public void writeBundle(String volume, VolumePlan.Node node) {
+        if (node.endpoint().isDaemon()) {
+            writeBundle(volume, node, null);
+        }
+    }
 
     private void writeBundle(String volume, VolumePlan.Node node, ClientsKey.@Nullable Public clientsKey) {
         Endpoint endpoint = node.endpoint();

@@ -1,13 +1,12 @@
 package awefs.config;
 
-import java.util.Objects;
-
 import awefs.coding.Redundancy;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -39,9 +38,10 @@ public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes
         }
 
         public static Node bucket(String name, Bucket bucket, long capacityBytes, String domain) {
-return new Node(new Endpoint(name, bucket), capacityBytes, domain, null, null); }
+            return new Node(new Endpoint(name, bucket), capacityBytes, domain, null, null);
+        }
 
-    public static Node replica(String name, Address address, Address raftAddress) {
+        public static Node replica(String name, Address address, Address raftAddress) {
             return new Node(new Endpoint(name, Role.META, address), 0, name, raftAddress, null);
         }
 
@@ -57,8 +57,8 @@ return new Node(new Endpoint(name, bucket), capacityBytes, domain, null, null); 
         check(redundancy, data, nodes.size() - data, byzantineMeta);
         Set<Object> seen = new HashSet<>(RESERVED_NAMES);
         for (Node node : nodes) {
-            for (Object part :
-                    Arrays.asList(node.endpoint().name(), node.endpoint().place(), Objects.toString(node.raftAddress(), null))) {
+            for (Object part : Arrays.asList(
+                    node.endpoint().name(), node.endpoint().place(), Objects.toString(node.raftAddress(), null))) {
                 if (part != null && !seen.add(part)) {
                     throw new RefusedException(
                             part + " is taken; give each node its own name and ports, and each replica two ports");

@@ -1,9 +1,9 @@
 package awefs.data;
 
-import java.util.concurrent.CompletableFuture;
+import awefs.config.Endpoint;
 import awefs.register.DataNode;
 import java.time.Duration;
-import awefs.config.Endpoint;
+import java.util.concurrent.CompletableFuture;
 
 /** A data node as a member of a volume: a daemon or a bucket. */
 public interface MemberNode extends DataNode, AutoCloseable {

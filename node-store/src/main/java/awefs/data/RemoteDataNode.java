@@ -6,7 +6,6 @@ import awefs.config.Endpoint;
 import awefs.config.Role;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
-import awefs.register.DataNode;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.rpc.Packet;
@@ -41,7 +40,8 @@ public final class RemoteDataNode implements MemberNode {
         return node;
     }
 
-    @Override public Endpoint endpoint() {
+    @Override
+    public Endpoint endpoint() {
         return rpc.endpoint();
     }
 
@@ -104,7 +104,8 @@ public final class RemoteDataNode implements MemberNode {
         return new DirectoryClient(rpc);
     }
 
-    @Override public CompletableFuture<Usage.Report> usage(Duration deadline) {
+    @Override
+    public CompletableFuture<Usage.Report> usage(Duration deadline) {
         return call(
                 DataWire.Request.newBuilder().setUsage(true),
                 2 * MESSAGE_BYTES,

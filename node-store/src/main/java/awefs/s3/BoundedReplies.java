@@ -1,15 +1,14 @@
 package awefs.s3;
 
+import awefs.rpc.RpcServer;
+import java.io.FilterInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.Optional;
-import awefs.rpc.RpcServer;
-
-import java.io.FilterInputStream;
-import software.amazon.awssdk.http.Abortable;
 import software.amazon.awssdk.core.interceptor.Context;
 import software.amazon.awssdk.core.interceptor.ExecutionAttributes;
 import software.amazon.awssdk.core.interceptor.ExecutionInterceptor;
+import software.amazon.awssdk.http.Abortable;
 
 /** Cuts off a reply that is larger than any fragment or page, since the SDK would parse one of any size. */
 final class BoundedReplies implements ExecutionInterceptor {
@@ -42,16 +41,19 @@ final class BoundedReplies implements ExecutionInterceptor {
         }
 
         /** Drops the connection, whereas closing would read on to the end in order to keep it. */
-@Override public void abort() { if (in instanceof Abortable connection) { connection.abort(); } }
-
-    private void count(int more) throws IOException {
-            bytes += more;
-            if (bytes > MAX_BYTES) {
-                abort();
-throw new IOException("it sent more than " + MAX_BYTES + " bytes");
+        @Override
+        public void abort() {
+            if (in instanceof Abortable connection) {
+                connection.abort();
             }
         }
 
-        
+        private void count(int more) throws IOException {
+            bytes += more;
+            if (bytes > MAX_BYTES) {
+                abort();
+                throw new IOException("it sent more than " + MAX_BYTES + " bytes");
+            }
+        }
     }
 }

@@ -1,37 +1,34 @@
 package awefs.s3;
 
+import awefs.coding.Range;
 import awefs.config.Bucket;
+import awefs.config.RefusedException;
 import java.io.ByteArrayInputStream;
-import java.time.Duration;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
-import awefs.coding.Range;
-import awefs.config.RefusedException;
-
 import software.amazon.awssdk.awscore.defaultsmode.DefaultsMode;
-import software.amazon.awssdk.core.retry.RetryMode;
-import software.amazon.awssdk.retries.api.RetryStrategy;
 import software.amazon.awssdk.core.checksums.RequestChecksumCalculation;
 import software.amazon.awssdk.core.checksums.ResponseChecksumValidation;
 import software.amazon.awssdk.core.exception.ApiCallTimeoutException;
+import software.amazon.awssdk.core.retry.RetryMode;
 import software.amazon.awssdk.core.sync.RequestBody;
-import software.amazon.awssdk.auth.credentials.AwsCredentialsProvider;
 import software.amazon.awssdk.http.apache5.Apache5HttpClient;
 import software.amazon.awssdk.http.apache5.ProxyConfiguration;
 import software.amazon.awssdk.profiles.ProfileFile;
 import software.amazon.awssdk.regions.Region;
 import software.amazon.awssdk.services.s3.S3Client;
-import software.amazon.awssdk.services.s3.model.S3Exception;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
+import software.amazon.awssdk.services.s3.model.S3Exception;
 
 /** The four requests that a bucket must serve. Each blocks, is retried by the SDK, and ends by {@link #DEADLINE}. */
 final class BucketClient implements AutoCloseable {
     static final Duration DEADLINE = Duration.ofSeconds(30);
 
     private static final int RANGE_NOT_SATISFIABLE = 416;
-private static final ProfileFile NO_SETTINGS = ProfileFile.aggregator().build();
+    private static final ProfileFile NO_SETTINGS = ProfileFile.aggregator().build();
 
     /** A stored object. */
     record Item(String key, long sizeBytes) {}
@@ -44,7 +41,7 @@ private static final ProfileFile NO_SETTINGS = ProfileFile.aggregator().build();
 
     /** Sets all that the SDK would otherwise look up, in files or at an instance's metadata service. */
     BucketClient(Bucket bucket) {
-BucketCredentials credentials = new BucketCredentials(bucket.profile());
+        BucketCredentials credentials = new BucketCredentials(bucket.profile());
         boolean local = bucket.endpoint().getHost().matches("localhost|127\\.[0-9.]+|\\[::1]");
         this.bucket = bucket.name();
         this.s3 = S3Client.builder()
@@ -85,14 +82,16 @@ BucketCredentials credentials = new BucketCredentials(bucket.profile());
         int length = Math.min(range.length(), BoundedReplies.MAX_BYTES);
         String header = "bytes=" + range.start() + "-" + ((long) range.start() + length - 1);
         try {
-            return Optional.of(s3.getObject(request -> request.bucket(bucket).key(key).range(header), (reply, body) -> {
-                byte[] bytes = body.readNBytes(length);
-                if (body.read() >= 0) {
-                    body.abort();
-                    throw new RefusedException("it sent more than was asked for; use a store that serves ranges");
-                }
-                return bytes;
-            }));
+            return Optional.of(
+                    s3.getObject(request -> request.bucket(bucket).key(key).range(header), (reply, body) -> {
+                        byte[] bytes = body.readNBytes(length);
+                        if (body.read() >= 0) {
+                            body.abort();
+                            throw new RefusedException(
+                                    "it sent more than was asked for; use a store that serves ranges");
+                        }
+                        return bytes;
+                    }));
         } catch (S3Exception e) {
             if (e.statusCode() == RANGE_NOT_SATISFIABLE) {
                 return Optional.of(new byte[0]);
@@ -121,23 +120,28 @@ BucketCredentials credentials = new BucketCredentials(bucket.profile());
                 .maxKeys(limit));
         return new Page(
                 reply.contents().stream()
-                        .map(object -> new Item(String.valueOf(object.key()), Objects.requireNonNullElse(object.size(), 0L)))
+                        .map(object ->
+                                new Item(String.valueOf(object.key()), Objects.requireNonNullElse(object.size(), 0L)))
                         .toList(),
-                Optional.ofNullable(reply.nextContinuationToken()).filter(next -> Boolean.TRUE.equals(reply.isTruncated())));
+                Optional.ofNullable(reply.nextContinuationToken())
+                        .filter(next -> Boolean.TRUE.equals(reply.isTruncated())));
     }
 
     /** Says why a request failed. A store's own text may quote keys or hold anything, so only its code is kept. */
     static String describe(Throwable failure) {
         Throwable root = failure;
         while (root.getCause() != null && !(root instanceof RefusedException || root instanceof S3Exception)) {
-root = root.getCause(); }
+            root = root.getCause();
+        }
         if (root instanceof S3Exception refusal) {
             return ("it answers " + refusal.statusCode() + " " + code(refusal)).strip() + adviceOn(code(refusal));
         } else if (failure instanceof ApiCallTimeoutException) {
             return "no answer in time";
         }
         return root instanceof RefusedException || root instanceof IOException
-                ? String.valueOf(root.getMessage()).replaceAll("(?s)(.{200}).*", "$1").replaceAll("\\p{C}", "?")
+                ? String.valueOf(root.getMessage())
+                        .replaceAll("(?s)(.{200}).*", "$1")
+                        .replaceAll("\\p{C}", "?")
                 : "the request failed (" + root.getClass().getSimpleName() + ")";
     }
 
@@ -153,7 +157,9 @@ root = root.getCause(); }
     }
 
     private static String code(S3Exception refusal) {
-        String code = refusal.awsErrorDetails() == null ? null : refusal.awsErrorDetails().errorCode();
+        String code = refusal.awsErrorDetails() == null
+                ? null
+                : refusal.awsErrorDetails().errorCode();
         return code != null && code.matches("[A-Za-z]{1,40}") ? code : "";
     }
 

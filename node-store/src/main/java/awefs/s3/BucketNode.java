@@ -1,42 +1,40 @@
 package awefs.s3;
 
-import java.util.ArrayDeque;
-import java.util.ArrayList;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import awefs.coding.Range;
 import awefs.config.Bucket;
+import awefs.config.Endpoint;
+import awefs.config.FormatVersion;
+import awefs.config.RefusedException;
+import awefs.config.Settings;
+import awefs.data.MemberNode;
+import awefs.data.Usage;
+import awefs.directory.FragmentKey;
+import awefs.register.Futures;
+import awefs.register.Scheduler;
+import awefs.rpc.Network;
+import awefs.rpc.RpcException;
+import awefs.rpc.Threads;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
-import java.util.concurrent.CompletableFuture;
-import java.util.Deque;
 import java.time.Duration;
-import awefs.config.Endpoint;
-import java.util.concurrent.ExecutorService;
-import awefs.config.FormatVersion;
-import awefs.directory.FragmentKey;
-import java.util.concurrent.Future;
-import awefs.register.Futures;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
 import java.util.HexFormat;
 import java.util.List;
-import java.util.regex.Matcher;
-import awefs.data.MemberNode;
-import awefs.rpc.Network;
-import org.jspecify.annotations.Nullable;
 import java.util.Optional;
-import java.util.regex.Pattern;
-import awefs.coding.Range;
-import awefs.config.RefusedException;
-import java.util.concurrent.RejectedExecutionException;
-import awefs.rpc.RpcException;
-import awefs.register.Scheduler;
-import awefs.config.Settings;
-import java.util.function.Supplier;
-import awefs.rpc.Threads;
 import java.util.UUID;
-import awefs.data.Usage;
-import static java.util.Objects.requireNonNull;
-import static java.nio.charset.StandardCharsets.UTF_8;
-
-import java.util.concurrent.ThreadPoolExecutor;
-import software.amazon.awssdk.auth.credentials.AwsCredentialsProvider;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Future;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.function.Supplier;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Algorithm 3 on a bucket: one object for each fragment, named {@code PREFIX/VOLUME/NODE/} and its key in hex. Two
@@ -71,7 +69,7 @@ public final class BucketNode implements MemberNode {
         this.bucket = requireNonNull(endpoint.bucket());
         this.endpoint = endpoint;
         this.folder = bucket.prefix() + volume + "/" + endpoint.name() + "/";
-        
+
         this.workers = Threads.pool("bucket-" + endpoint.name(), THREADS);
         this.freers = Threads.pool("bucket-freer-" + endpoint.name(), FREEING_THREADS);
     }
@@ -180,7 +178,8 @@ public final class BucketNode implements MemberNode {
     /** A bucket keeps no count and is never full, so this reports only which store it is. */
     @Override
     public CompletableFuture<Usage.Report> usage(Duration deadline) {
-        return call(workers, allowing(deadline), () -> new Usage.Report(new Usage(0, Long.MAX_VALUE), incarnation(), 0));
+        return call(
+                workers, allowing(deadline), () -> new Usage.Report(new Usage(0, Long.MAX_VALUE), incarnation(), 0));
     }
 
     /** A bucket that has been emptied has lost this object too, and the new one makes upkeep look for what else. */
@@ -194,8 +193,9 @@ public final class BucketNode implements MemberNode {
         }
         String fresh = UUID.randomUUID().toString();
         client().put(
-                name,
-                (Settings.line("format", FormatVersion.CURRENT) + Settings.line("incarnation", fresh)).getBytes(UTF_8));
+                        name,
+                        (Settings.line("format", FormatVersion.CURRENT) + Settings.line("incarnation", fresh))
+                                .getBytes(UTF_8));
         return fresh;
     }
 
