@@ -90,7 +90,7 @@ final class InodeOperations {
         on.put(
                 "releasedir",
                 afterInode(r -> directories.remove(r.nextFileInfo()).close()));
-        on.put("fsyncdir", r -> vfs.syncDirectories(r.caller()));
+        on.put("fsyncdir", r -> vfs.syncDirectory(r.caller(), r.nextInode()));
         return on;
     }
 

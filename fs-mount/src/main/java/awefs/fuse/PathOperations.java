@@ -107,8 +107,7 @@ final class PathOperations {
         on.put(
                 "releasedir",
                 pathless(done(r -> directories.remove(r.nextFileInfo()).close())));
-        // A change to a directory is durable by the time it returns.
-        on.put("fsyncdir", done(r -> vfs.syncDirectories(r.caller())));
+        on.put("fsyncdir", pathless(done(this::fsyncdir)));
         return on;
     }
 
@@ -268,6 +267,13 @@ final class PathOperations {
         int operation = request.nextInt();
         LockRequest wanted = Structs.readFlock(operation, info);
         vfs.locks().set(request.caller(), files.get(info), wanted, Structs.flockWaits(operation));
+    }
+
+    private void fsyncdir(PathRequest request) {
+        // Whether only data is meant makes no difference.
+        request.nextInt();
+        vfs.syncDirectory(
+                request.caller(), directories.get(request.nextFileInfo()).directory());
     }
 
     private void opendir(PathRequest request) {

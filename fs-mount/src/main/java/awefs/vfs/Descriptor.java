@@ -110,7 +110,7 @@ public final class Descriptor {
     public void sync(Caller caller) {
         caller.await(file.flush());
         requireNothingLost();
-        files.writeBehind.settle(caller, WriteBehind.Audience.PROGRAM);
+        files.writeBehind.requireWhole(caller, inode());
     }
 
     private void requireNothingLost() {
@@ -131,6 +131,9 @@ public final class Descriptor {
     public void truncate(Caller caller, long sizeBytes) {
         Errno.EFBIG.throwIf(sizeBytes > Limits.FILE_BYTES);
         file.change(caller, session(caller), new FileChange.Truncate(sizeBytes));
+        if (sizeBytes == 0) {
+            files.writeBehind.onEmptied(inode());
+        }
     }
 
     /** Takes the mode of {@code fallocate}. Every write goes to new stripes, so no space can be set aside. */

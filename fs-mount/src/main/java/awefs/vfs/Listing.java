@@ -52,6 +52,10 @@ public final class Listing implements AutoCloseable {
         this.hold = metadata.client.holds().hold(directory);
     }
 
+    public InodeId directory() {
+        return directory;
+    }
+
     /** Offers the entries after {@code offset} until {@code sink} refuses one or a page ends. None means the end. */
     public synchronized void read(Caller caller, long offset, Predicate<Item> sink) {
         if (offset < DOT_DOT) {

@@ -1,6 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.MetaQueries;
+import awefs.meta.Attributes;
 import awefs.meta.Errno;
 import awefs.meta.InodeId;
 import awefs.meta.Limits;
@@ -70,6 +71,7 @@ public final class Names {
     }
 
     public Stat link(Caller caller, InodeId inode, Link link) {
+        writeBehind.requireWhole(caller, inode);
         Commands.Link.Builder command =
                 Commands.Link.newBuilder().setName(link.encode()).setInode(inode.value());
         return entry(
@@ -99,8 +101,10 @@ public final class Names {
     }
 
     public void rename(Caller caller, Link from, Link to, OnExisting onExisting) {
-        // A file that replaces another must not get its name before its bytes.
-        writeBehind.settle(caller, WriteBehind.Audience.PROGRAM);
+        requireWhole(caller, from);
+        if (onExisting == OnExisting.EXCHANGE) {
+            requireWhole(caller, to);
+        }
         Commands.Rename.Builder rename = Commands.Rename.newBuilder()
                 .setFrom(from.encode())
                 .setTo(to.encode())
@@ -116,6 +120,20 @@ public final class Names {
         move(changed.get(0), from, to);
         if (onExisting == OnExisting.EXCHANGE && changed.size() > 1) {
             move(changed.get(1), to, from);
+        }
+    }
+
+    /** A file must not get its final name before its bytes, nor without them. */
+    private void requireWhole(Caller caller, Link link) {
+        if (writeBehind.settle(caller)) {
+            Attributes found = metadata.ask(caller, query(link.parent(), List.of(link.name())))
+                    .subject()
+                    .attributes();
+            if (found.isDirectory()) {
+                writeBehind.requireNoNewLoss(caller, found.id());
+            } else {
+                writeBehind.requireWhole(caller, found.id());
+            }
         }
     }
 

@@ -118,8 +118,8 @@ final class OpenFiles implements AutoCloseable {
         Map<OpenFile, Long> losses = new HashMap<>();
         open.values().forEach(shared -> losses.put(shared.file, shared.file.losses()));
         caller.await(Futures.all(losses.keySet().stream().map(OpenFile::flush).toList()));
+        Errno.EIO.throwIf(writeBehind.takeLossForUnmount(caller));
         losses.forEach(OpenFile::requireNoLossSince);
-        writeBehind.settle(caller, WriteBehind.Audience.UNMOUNT);
     }
 
     /** Runs a write, unless the mount is stopping and could no longer commit it. */

@@ -53,8 +53,8 @@ public final class Vfs implements AutoCloseable {
     }
 
     /** A change of names is durable when it returns, so this waits only for what {@code close} left behind. */
-    public void syncDirectories(Caller caller) {
-        files.writeBehind.settle(caller, WriteBehind.Audience.PROGRAM);
+    public void syncDirectory(Caller caller, InodeId directory) {
+        files.writeBehind.requireNoNewLoss(caller, directory);
     }
 
     public void setKernelCache(KernelCache cache) {

@@ -4,28 +4,32 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.file.OpenFile;
 import awefs.meta.Errno;
+import awefs.meta.InodeId;
 import awefs.register.Futures;
 import java.util.ArrayDeque;
 import java.util.Deque;
-import java.util.EnumSet;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 
-/** With {@code -o writeback}: the writes that {@code close} did not wait for. */
+/**
+ * With {@code -o writeback}: the writes that {@code close} did not wait for. No descriptor is left to report their
+ * loss, so the file stays marked, and each directory and the unmount hear of it once.
+ */
 final class WriteBehind {
     /** The kernel sends few releases at a time, and each holds a thread until its file is committed. */
     private static final int MAX_FILES = 32;
 
-    /** No descriptor is left to report a loss, so each of these hears of it once. */
-    enum Audience {
-        PROGRAM,
-        UNMOUNT
-    }
+    /** Beyond this many, every file counts as damaged and every directory as untold. */
+    private static final int MAX_REMEMBERED = 100_000;
 
     private final boolean on;
     private final Deque<CompletableFuture<Void>> underWay = new ArrayDeque<>();
-    private final Set<Audience> untold = EnumSet.noneOf(Audience.class);
+    private final Set<InodeId> damaged = new HashSet<>();
+    private final Set<InodeId> toldDirectories = new HashSet<>();
+    private boolean anyLost;
+    private boolean unmountUntold;
 
     WriteBehind(boolean on) {
         this.on = on;
@@ -44,24 +48,31 @@ final class WriteBehind {
             room = underWay.size() < MAX_FILES ? completedFuture(null) : underWay.getFirst();
             underWay.add(ended);
         }
-        file.flush().thenRun(() -> end(ended, file.losses() != losses));
+        file.flush().thenRun(() -> {
+            synchronized (this) {
+                underWay.removeIf(other -> other == ended);
+                if (file.losses() != losses) {
+                    noteLoss(file.id());
+                }
+            }
+            ended.complete(null);
+        });
         caller.await(room);
     }
 
-    private void end(CompletableFuture<Void> ended, boolean lost) {
-        synchronized (this) {
-            underWay.removeIf(other -> other == ended);
-            if (lost) {
-                untold.addAll(EnumSet.allOf(Audience.class));
-            }
+    private void noteLoss(InodeId file) {
+        anyLost = true;
+        unmountUntold = true;
+        toldDirectories.clear();
+        if (damaged.size() < MAX_REMEMBERED) {
+            damaged.add(file);
         }
-        ended.complete(null);
     }
 
-    /** Waits for the files closed so far, and fails if any was lost. */
-    void settle(Caller caller, Audience audience) {
+    /** Waits for the files closed so far, and returns whether this mount has ever lost one. */
+    boolean settle(Caller caller) {
         if (!on) {
-            return;
+            return false;
         }
         List<CompletableFuture<Void>> earlier;
         synchronized (this) {
@@ -69,7 +80,42 @@ final class WriteBehind {
         }
         caller.await(Futures.all(earlier));
         synchronized (this) {
-            Errno.EIO.throwIf(untold.remove(audience));
+            return anyLost;
+        }
+    }
+
+    /** Settles, and fails if this file has lost writes. */
+    void requireWhole(Caller caller, InodeId file) {
+        if (settle(caller)) {
+            synchronized (this) {
+                Errno.EIO.throwIf(damaged.contains(file) || damaged.size() >= MAX_REMEMBERED);
+            }
+        }
+    }
+
+    /** Settles, and fails if any file has been lost since this directory last asked. */
+    void requireNoNewLoss(Caller caller, InodeId directory) {
+        if (settle(caller)) {
+            synchronized (this) {
+                Errno.EIO.throwIf(toldDirectories.size() >= MAX_REMEMBERED || toldDirectories.add(directory));
+            }
+        }
+    }
+
+    /** Settles, and returns whether any file has been lost since this was last called. */
+    boolean takeLossForUnmount(Caller caller) {
+        settle(caller);
+        synchronized (this) {
+            boolean untold = unmountUntold;
+            unmountUntold = false;
+            return untold;
+        }
+    }
+
+    /** A file that has been emptied has nothing missing. */
+    synchronized void onEmptied(InodeId file) {
+        if (damaged.size() < MAX_REMEMBERED) {
+            damaged.remove(file);
         }
     }
 }

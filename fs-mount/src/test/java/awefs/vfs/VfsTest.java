@@ -9,6 +9,7 @@ import awefs.client.BlockMap;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.directory.Value;
+import awefs.meta.Errno;
 import awefs.meta.ErrnoException;
 import awefs.meta.InodeId;
 import awefs.meta.Link;
@@ -105,7 +106,7 @@ class VfsTest {
     }
 
     @Test
-    void withWritebackALossAfterCloseReachesTheNextSyncAndTheUnmount() {
+    void withWritebackALostFileIsNeverPublishedAndItsLossIsReported() {
         CompletableFuture<Packet> refusal = new CompletableFuture<>();
         List.of("d1", "d2").forEach(name -> volume.intercept(name, node -> request -> refusal));
         try (Vfs hasty = new Vfs(volume.client(), true)) {
@@ -113,7 +114,19 @@ class VfsTest {
             refusal.complete(Packet.of(DataWire.Reply.newBuilder().setFull(true).build()));
             hasty.files().release(closed);
 
-            assertThatThrownBy(() -> hasty.syncDirectories(Caller.SELF)).isInstanceOf(ErrnoException.class);
+            Link target = new Link(InodeId.ROOT, Name.of("target"));
+            Runnable rename = () -> hasty.names().rename(Caller.SELF, FILE, target, Names.OnExisting.REPLACE);
+            Runnable link = () -> hasty.names().link(Caller.SELF, closed.inode(), target);
+            Runnable sync = () -> hasty.syncDirectory(Caller.SELF, InodeId.ROOT);
+            for (Runnable call : List.of(rename, rename, link, sync)) {
+                assertThatThrownBy(call::run)
+                        .isInstanceOfSatisfying(
+                                ErrnoException.class, e -> assertThat(e.errno()).isEqualTo(Errno.EIO));
+            }
+
+            sync.run();
+            hasty.files().truncate(Caller.SELF, closed.inode(), 0);
+            rename.run();
             assertThatThrownBy(hasty::stopWrites).isInstanceOf(ErrnoException.class);
         }
     }

@@ -9,22 +9,43 @@ import software.amazon.awssdk.core.interceptor.Context;
 import software.amazon.awssdk.core.interceptor.ExecutionAttributes;
 import software.amazon.awssdk.core.interceptor.ExecutionInterceptor;
 import software.amazon.awssdk.http.Abortable;
+import software.amazon.awssdk.services.s3.model.GetObjectRequest;
+import software.amazon.awssdk.services.s3.model.ListObjectsV2Request;
 
-/** Cuts off a reply that is larger than any fragment or page, since the SDK would parse one of any size. */
+/** Cuts off a reply that is larger than an honest one, since the SDK would inflate and parse one of any size. */
 final class BoundedReplies implements ExecutionInterceptor {
-    static final int MAX_BYTES = RpcServer.MAX_REQUEST_BYTES;
+    static final int MAX_OBJECT_BYTES = RpcServer.MAX_REQUEST_BYTES;
+
+    /** Parsed XML can take fifty times its size. */
+    private static final int MAX_LISTING_BYTES = 768 << 10;
+
+    private static final int MAX_OTHER_BYTES = 16 << 10;
 
     @Override
     public Optional<InputStream> modifyHttpResponseContent(
             Context.ModifyHttpResponse context, ExecutionAttributes attributes) {
-        return context.responseBody().map(Bounded::new);
+        return context.responseBody().map(body -> new Bounded(body, limit(context)));
+    }
+
+    private static int limit(Context.ModifyHttpResponse context) {
+        if (!context.httpResponse().matchingHeaders("Content-Encoding").stream()
+                .allMatch("identity"::equalsIgnoreCase)) {
+            return 0;
+        } else if (!context.httpResponse().isSuccessful()) {
+            return MAX_OTHER_BYTES;
+        } else if (context.request() instanceof GetObjectRequest) {
+            return MAX_OBJECT_BYTES;
+        }
+        return context.request() instanceof ListObjectsV2Request ? MAX_LISTING_BYTES : MAX_OTHER_BYTES;
     }
 
     private static final class Bounded extends FilterInputStream implements Abortable {
+        private final int limit;
         private long bytes;
 
-        Bounded(InputStream body) {
+        Bounded(InputStream body, int limit) {
             super(body);
+            this.limit = limit;
         }
 
         @Override
@@ -50,9 +71,9 @@ final class BoundedReplies implements ExecutionInterceptor {
 
         private void count(int more) throws IOException {
             bytes += more;
-            if (bytes > MAX_BYTES) {
+            if (bytes > limit) {
                 abort();
-                throw new IOException("it sent more than " + MAX_BYTES + " bytes");
+                throw new IOException("its reply is too long, or compressed");
             }
         }
     }

@@ -79,7 +79,7 @@ final class BucketClient implements AutoCloseable {
 
     /** The bytes of an object within a range, or nothing if there is no such object. */
     Optional<byte[]> get(String key, Range range) {
-        int length = Math.min(range.length(), BoundedReplies.MAX_BYTES);
+        int length = Math.min(range.length(), BoundedReplies.MAX_OBJECT_BYTES);
         String header = "bytes=" + range.start() + "-" + ((long) range.start() + length - 1);
         try {
             return Optional.of(

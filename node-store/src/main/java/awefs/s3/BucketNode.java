@@ -43,7 +43,7 @@ import org.jspecify.annotations.Nullable;
 public final class BucketNode implements MemberNode {
     private static final int THREADS = 16;
     private static final int FREEING_THREADS = 8;
-    private static final int MAX_LISTED = 1000;
+    private static final int MAX_LISTED = 500;
 
     /** How many pages of a listing may go by without a fragment. */
     private static final int MAX_EMPTY_PAGES = 100;

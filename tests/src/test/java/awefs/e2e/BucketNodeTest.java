@@ -19,6 +19,7 @@ import awefs.s3.BucketNode;
 import com.sun.net.httpserver.HttpHandler;
 import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;
+import java.io.OutputStream;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.URI;
@@ -30,6 +31,7 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.zip.GZIPOutputStream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
@@ -163,7 +165,20 @@ class BucketNodeTest extends DataNodeConformance {
 
         assertReadFails(endless, "d1");
         assertThatThrownBy(endless.list(FragmentKey.startOf(0), 10)::join).hasCauseInstanceOf(RpcException.class);
-        assertThat(sentBytes).hasValueBetween(5 << 20, 1 << 28);
+        assertThat(sentBytes).hasValueBetween(1 << 16, 1 << 28);
+    }
+
+    @Test
+    void aCompressedListingIsNotInflated() throws IOException {
+        BucketNode zipping = servedBy(exchange -> {
+            exchange.getResponseHeaders().add("Content-Encoding", "gzip");
+            exchange.sendResponseHeaders(200, 0);
+            try (OutputStream body = new GZIPOutputStream(exchange.getResponseBody())) {
+                body.write(("<ListBucketResult>" + " ".repeat(8 << 20) + "</ListBucketResult>").getBytes(UTF_8));
+            }
+        });
+
+        assertThatThrownBy(zipping.list(FragmentKey.startOf(0), 10)::join).hasMessageEndingWith("or compressed");
     }
 
     @Test

@@ -122,7 +122,10 @@ final class StatusPage {
                                 "<tr><td>%d<td>%s%s</tr>",
                                 block.index(),
                                 Units.formatSize(stripe.usedBytes()),
-                                Html.each(nodes, node -> cell(stripe, node, status.k())))));
+                                Html.each(
+                                        nodes,
+                                        node -> cell(
+                                                stripe, node, stripe.fragments().size() - 2 * status.t())))));
         return Html.of(
                 "<p><code>%s</code>, %s. The first %d blocks that hold data:</p><table class=\"map\"><tr><th>Block<th>Bytes%s</tr>%s</table>",
                 file.path(),
@@ -142,7 +145,7 @@ final class StatusPage {
                         fragment -> Html.of(
                                 "<span class=\"tag %s\">%s%s</span>",
                                 fragment.health(),
-                                fragment.index() < k ? "data" : "parity",
+                                k == 1 ? "copy" : fragment.index() < k ? "data" : "parity",
                                 fragment.health().equals("good") ? "" : ", " + fragment.health())));
     }
 }
