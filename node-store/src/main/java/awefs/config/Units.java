@@ -50,6 +50,11 @@ public final class Units {
         return duration;
     }
 
+    /** For a noun whose plural ends in "s". */
+    public static String formatCount(long number, String noun) {
+        return number + " " + noun + (number == 1 ? "" : "s");
+    }
+
     public static String formatSize(long bytes) {
         if (bytes < 1024) {
             return bytes + " B";

@@ -27,6 +27,8 @@ final class NodeSurvey {
     /** A node that takes longer counts as down. */
     static final Duration ASKING_TIME = Duration.ofMillis(1500);
 
+    static final String EMPTY = "its store is empty";
+
     private final Connections connections;
     private final Map<String, CompletableFuture<Usage.Report>> usage;
     private final Map<String, CompletableFuture<MetaWire.Standing>> standings = new HashMap<>();
@@ -73,7 +75,7 @@ final class NodeSurvey {
                         boolean votes = voters.isEmpty()
                                 || voters.contains(standing.getSelf().getRaftId());
                         if (!standing.getInGroup() || !votes) {
-                            return "its store is empty";
+                            return EMPTY;
                         }
                         return standing.getNeedsSeed() ? "it is further behind than the log reaches" : "";
                     }));
@@ -89,12 +91,13 @@ final class NodeSurvey {
             Records.Member member, Records.Totals totals, String problem, boolean leads, long storedBytes) {
         Records.NodeTotals record = totals.getNodesOrDefault(member.getName(), Records.NodeTotals.getDefaultInstance());
         Endpoint endpoint = connections.members().endpoint(member);
+        boolean justLied = connections.group().hasJustLied(member.getName());
         String state;
         if (member.getState() == Records.Member.State.DRAINED) {
             state = Status.Node.DRAINED;
         } else if (!problem.isEmpty()) {
             state = Status.Node.DOWN;
-        } else if (record.getSuspect() || connections.group().hasJustLied(member.getName())) {
+        } else if (record.getSuspect() || justLied) {
             state = Status.Node.SUSPECT;
         } else {
             state = member.getState() == Records.Member.State.DRAINING ? Status.Node.DRAINING : Status.Node.UP;
@@ -106,7 +109,7 @@ final class NodeSurvey {
                 leads,
                 storedBytes,
                 member.getCapacityBytes(),
-                record.getBadReplies(),
+                Math.max(record.getBadReplies(), justLied ? 1 : 0),
                 endpoint.place(),
                 problem.replace(endpoint + ": ", ""));
     }

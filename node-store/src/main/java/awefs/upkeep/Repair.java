@@ -1,5 +1,6 @@
 package awefs.upkeep;
 
+import awefs.config.Units;
 import awefs.data.Usage;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
@@ -178,8 +179,8 @@ public final class Repair {
                 .forEach(node -> work.fail(
                         node + " is down, and no other node can take its fragments; start it, or add a node"));
         if (left > 0) {
-            work.fail(left
-                    + " stripes still lack fragments; see aweadm status, and aweadm fsck for files that are damaged");
+            work.fail("fragments of " + Units.formatCount(left, "stripe")
+                    + " are still lacking; see aweadm status, and aweadm fsck for files that are damaged");
         }
     }
 }

@@ -18,6 +18,8 @@ import java.security.SecureRandom;
 import java.time.Instant;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -65,11 +67,24 @@ public final class Restore {
                         // Leaves time to restore another backup, before upkeep replaces it or frees what only it needs.
                         Stream.of(Backup.JOB, "gc", JOB).forEach(work.notes::noteRun);
                         work.say("restored the metadata as of " + taken + "; mount the volume again");
+                        nameUnlistedNodes(work, config);
                         Reunion.run(work);
                         Fsck.run(work);
                     })
                     .orElseThrow();
         }
+    }
+
+    /** They stay members, since it may be the volume file that is out of date. */
+    private static void nameUnlistedNodes(Work work, VolumeConfig config) {
+        Set<String> listed =
+                Members.listedIn(config).stream().map(Records.Member::getName).collect(Collectors.toSet());
+        work.client.volume().getMembersList().stream()
+                .map(Records.Member::getName)
+                .filter(name -> !listed.contains(name))
+                .forEach(name ->
+                        work.say(name + " is in the backup but not in the volume file; if it was removed since, "
+                                + "run aweadm node drain " + name + " and aweadm node remove " + name));
     }
 
     private Instant from(BackupStore store, VolumeConfig config) {

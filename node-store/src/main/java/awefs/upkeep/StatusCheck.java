@@ -4,7 +4,6 @@ import awefs.client.Connections;
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
-import awefs.config.Bucket;
 import awefs.config.Role;
 import awefs.config.VolumeConfig;
 import awefs.directory.Location;
@@ -17,9 +16,7 @@ import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
-import java.time.Instant;
 import java.time.temporal.ChronoUnit;
-import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -30,14 +27,11 @@ import java.util.function.Predicate;
 /** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
 public final class StatusCheck {
     private static final int SPOT_CHECKED_STRIPES = 6;
-    private static final Duration EXPIRY_WARNING = Duration.ofDays(60);
 
     private final Redundancy redundancy;
     private final boolean byzantineMeta;
     private final List<Status.Node> nodes;
     private final Records.Totals totals;
-    private final List<String> advice = new ArrayList<>();
-    private final List<String> warnings = new ArrayList<>();
     private String lastBackup = "";
 
     private StatusCheck(VolumeConfig config, List<Status.Node> nodes, Records.Totals totals) {
@@ -69,13 +63,11 @@ public final class StatusCheck {
                 .lastRun(Backup.JOB)
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
                 .orElse("");
-        client.connections().tls().expiries().forEach((name, expiry) -> {
-            if (expiry.isBefore(Instant.now().plus(EXPIRY_WARNING))) {
-                check.warnings.add(
-                        "the certificate of %s expires on %s; run aweadm renew %s".formatted(name, expiry, name));
-            }
-        });
-        return check.judge(true);
+        Advice advice = new Advice(check.nodes)
+                .onNodes(check.redundancy.t())
+                .onStripes(Attendance.degradedStripes(totals))
+                .onCertificates(client.connections().tls().expiries());
+        return check.judge(true, advice);
     }
 
     /** What can be said when the metadata does not answer. */
@@ -83,8 +75,10 @@ public final class StatusCheck {
         try (Connections connections = Connections.to(config)) {
             Records.Totals none = Records.Totals.getDefaultInstance();
             StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none), none);
-            check.advice.add(String.valueOf(cause.getMessage()));
-            return check.judge(false);
+            Advice advice = new Advice(check.nodes)
+                    .withoutMetadata(String.valueOf(cause.getMessage()))
+                    .onCertificates(connections.tls().expiries());
+            return check.judge(false, advice);
         }
     }
 
@@ -114,7 +108,7 @@ public final class StatusCheck {
                 .toList()));
     }
 
-    private Status judge(boolean metadataAnswers) {
+    private Status judge(boolean metadataAnswers, Advice advice) {
         long lacking = Attendance.degradedStripes(totals);
         int mostLacking = totals.getDegradedStripesMap().entrySet().stream()
                 .filter(count -> count.getValue() > 0)
@@ -133,7 +127,6 @@ public final class StatusCheck {
                 node -> node.state().equals(Status.Node.UP) || node.state().equals(Status.Node.SUSPECT));
         int replicas = count(Role.META, node -> !node.state().equals(Status.Node.DRAINED));
         int spareReplicas = (replicas - 1) / (byzantineMeta ? 3 : 2) - count(Role.META, Status.Node::isFaulty);
-        advise(lacking);
         String health = !metadataAnswers || writable < redundancy.writeQuorum() || mostLacking > 2 * redundancy.t()
                 ? Status.UNAVAILABLE
                 : lacking > 0 || nodes.stream().anyMatch(Status.Node::isFaulty) ? Status.DEGRADED : Status.OK;
@@ -149,40 +142,7 @@ public final class StatusCheck {
                 Math.max(0, spareReplicas),
                 lastBackup,
                 nodes,
-                advice);
-    }
-
-    private static String cureFor(Status.Node suspect) {
-        return suspect.has(Role.DATA) ? "repair" : "node replace " + suspect.name();
-    }
-
-    private void advise(long lackingStripes) {
-        for (Status.Node node : nodes) {
-            String name = node.name();
-            switch (node.state()) {
-                case Status.Node.DOWN ->
-                    advice.add("%s is down (%s); start it, or if its store is lost run aweadm node replace %s"
-                            .formatted(name, node.detail(), name));
-                case Status.Node.SUSPECT ->
-                    advice.add("%s gave %d wrong answers; check its host and disk, then run aweadm %s"
-                            .formatted(name, node.badReplies(), cureFor(node)));
-                case Status.Node.DRAINING ->
-                    warnings.add(name + " is draining; to finish now, run aweadm node drain " + name);
-                case Status.Node.DRAINED -> warnings.add(name + " is drained; run aweadm node remove " + name);
-                default -> {}
-            }
-            if (node.storedBytes() > node.capacityBytes() * 0.9) {
-                warnings.add(name + " is nearly full; delete files, or run aweadm node add");
-            }
-        }
-        if (lackingStripes > 0) {
-            advice.add(lackingStripes + " stripes lack fragments; upkeep rebuilds them, or run aweadm repair now");
-        }
-        if (count(Role.DATA, node -> !Bucket.isNamedBy(node.address())) <= 3 * redundancy.t()) {
-            warnings.add(
-                    "backups on the data nodes need 3t+1 of them that are not buckets; add a node, or run aweadm backup --file FILE regularly");
-        }
-        advice.addAll(warnings);
+                advice.lines());
     }
 
     private int count(Role role, Predicate<Status.Node> which) {

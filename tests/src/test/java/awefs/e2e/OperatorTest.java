@@ -195,6 +195,7 @@ class OperatorTest {
                 "aweadm -c cluster client revoke guest; echo 'timeout = \"2s\"' | cat - cluster/clients/guest/volume.toml >cluster/clients/guest/quick.toml");
         assertThat(machine.refusal("aweadm -c cluster/clients/guest/quick.toml fsck"))
                 .contains("may not accept this certificate");
+        assertThat(machine.status("cluster/clients/guest").advice().get(0)).contains("revoked");
         machine.refusal("aweadm -c cluster/clients/guest/quick.toml register get name");
     }
 
@@ -202,19 +203,24 @@ class OperatorTest {
     @Order(7)
     void restoreBringsEveryFileBackAndNamesThoseWhoseDataHasGone() {
         machine.sh("""
-                cp -a "$CHECKOUT/scripts" a/scripts; echo soon >a/gone
+                cp -a "$CHECKOUT/scripts" a/scripts; echo soon >a/gone; aweadm cluster grow cluster
                 aweadm -c cluster backup; aweadm -c cluster backup --file saved
+                aweadm -c cluster node drain d2; aweadm -c cluster node remove d2
                 echo overwritten >a/gone; awefs umount a
                 """);
         assertThat(machine.refusal("aweadm -c cluster restore")).contains("still hold the volume");
         machine.sh(
                 "aweadm cluster down cluster; rm -r cluster/m?/store; aweadm cluster up cluster; head -c -5 saved >cut");
         machine.sh("echo 'timeout = \"2s\"' | cat - cluster/volume.toml >cluster/quick.toml");
+        assertThat(machine.status("cluster").advice().get(0)).contains("run aweadm restore");
         machine.refusal("aweadm -c cluster/quick.toml gc");
         machine.refusal("aweadm -c cluster/quick.toml backup");
         assertThat(machine.run("aweadm -c cluster restore --file cut").err()).contains("cut short");
 
-        assertThat(job("restore").damagedFiles()).containsExactly("/gone");
+        Report restore = job("restore");
+        assertThat(restore.damagedFiles()).containsExactly("/gone");
+        assertThat(restore.messages()).anyMatch(message -> message.startsWith("d2 is in the backup but not"));
+        machine.sh("aweadm -c cluster node drain d2; aweadm -c cluster node remove d2");
         machine.mount("cluster/volume.toml", "a", "-o noupkeep");
         machine.sh(
                 "diff -r \"$CHECKOUT/scripts\" a/scripts; rm a/gone; aweadm -c cluster gc; aweadm -c cluster repair; aweadm -c cluster fsck");

@@ -60,6 +60,8 @@ class RefusalTest {
             awefs mount new/volume.toml free                    | does not exist
             awefs mount other/volume.toml free -o timeout=2s    | connection refused
             awefs umount free                                   | no AWEFS volume
+            aweadm init new --data b=s3://b12,capacity=1G       | endpoint= is missing
+            aweadm init new --data d=host:1,capacty=1G          | no option capacty
             aweadm status                                       | name the volume
             aweadm cluster fault other d9 corrupt               | has no node d9
             """)

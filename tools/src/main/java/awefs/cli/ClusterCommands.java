@@ -1,6 +1,7 @@
 package awefs.cli;
 
 import awefs.config.NodeConfig;
+import awefs.config.Units;
 import awefs.local.Daemons;
 import awefs.local.Fault;
 import awefs.local.LocalCluster;
@@ -96,7 +97,7 @@ final class ClusterCommands {
 
     @Command(description = "Stops every node. The data stays.", footer = "  aweadm cluster down /tmp/cluster")
     void down(@Parameters(paramLabel = "DIR") Path directory) {
-        System.out.println("Stopped " + Output.count(new LocalCluster(directory).down(), "node") + ".");
+        System.out.println("Stopped " + Units.formatCount(new LocalCluster(directory).down(), "node") + ".");
     }
 
     @Command(

@@ -48,6 +48,7 @@ class JobOptions {
         Report report;
         try (ProgressBars progress = new ProgressBars()) {
             report = job.apply(new Work.Pace(isDryRun(), bytesPerSecond, progress, () -> false));
+            progress.finish();
         }
         output.print(report, ReportText::report);
         return report.ok() ? 0 : Main.FAILED;

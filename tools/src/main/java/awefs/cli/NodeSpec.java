@@ -55,17 +55,33 @@ final class NodeSpec {
         boolean isBucket = Bucket.isNamedBy(address);
         Map<String, String> options = new HashMap<>();
         parts.stream().skip(1).forEach(option -> options.put(option.getKey(), option.getValue()));
-        Set<String> needed = isBucket ? Set.of("capacity", "endpoint") : Set.of("capacity");
-        Set<String> allowed =
-                isBucket ? Set.of("capacity", "endpoint", "region", "profile", "domain") : Set.of("capacity", "domain");
-        if (!options.keySet().containsAll(needed) || !allowed.containsAll(options.keySet())) {
-            throw new IllegalArgumentException("write " + (isBucket ? BUCKET_FORM : DATA_FORM));
+        if (isBucket) {
+            check(
+                    options.keySet(),
+                    List.of("endpoint", "capacity"),
+                    List.of("region", "profile", "domain"),
+                    BUCKET_FORM);
+        } else {
+            check(options.keySet(), List.of("capacity"), List.of("domain"), DATA_FORM);
         }
         long capacityBytes = NodeConfig.capacity(requireNonNull(options.get("capacity")));
         String domain = Settings.name(options.getOrDefault("domain", name));
         return isBucket
                 ? VolumePlan.Node.bucket(name, bucket(address, options), capacityBytes, domain)
                 : VolumePlan.Node.data(name, Address.parse(address), capacityBytes, domain, null);
+    }
+
+    private static void check(Set<String> given, List<String> needed, List<String> optional, String form) {
+        for (String key : given) {
+            if (!needed.contains(key) && !optional.contains(key)) {
+                throw new IllegalArgumentException("there is no option " + key + "; write " + form);
+            }
+        }
+        for (String key : needed) {
+            if (!given.contains(key)) {
+                throw new IllegalArgumentException(key + "= is missing; write " + form);
+            }
+        }
     }
 
     private static Bucket bucket(String url, Map<String, String> options) {

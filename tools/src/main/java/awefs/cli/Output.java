@@ -39,8 +39,4 @@ final class Output {
                         .stripTrailing())
                 .collect(Collectors.joining("\n"));
     }
-
-    static String count(long number, String noun) {
-        return number + " " + noun + (number == 1 ? "" : "s");
-    }
 }

@@ -27,7 +27,7 @@ final class ProgressBars implements Progress, AutoCloseable {
 
     @Override
     public void begin(String phase, long totalBytes) {
-        close();
+        finish();
         if (totalBytes == 0) {
             System.err.println(phase + " ...");
             return;
@@ -50,6 +50,15 @@ final class ProgressBars implements Progress, AutoCloseable {
         if (current != null) {
             current.stepBy(bytes);
         }
+    }
+
+    /** Ends a phase that has run to its end. Its total was an estimate, so what it did is taken for the whole. */
+    void finish() {
+        ProgressBar current = bar;
+        if (current != null && current.getCurrent() > 0) {
+            current.maxHint(current.getCurrent());
+        }
+        close();
     }
 
     @Override

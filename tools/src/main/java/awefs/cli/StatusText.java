@@ -14,8 +14,8 @@ final class StatusText {
         if (!status.health().equals(Status.UNAVAILABLE)) {
             text.append("Margin:  %s and %s more may fail (t = %d, k = %d)\n"
                     .formatted(
-                            Output.count(status.dataFaultsTolerated(), "data node"),
-                            Output.count(status.metaFaultsTolerated(), "metadata replica"),
+                            Units.formatCount(status.dataFaultsTolerated(), "data node"),
+                            Units.formatCount(status.metaFaultsTolerated(), "metadata replica"),
                             status.t(),
                             status.k()));
             text.append("Data:    %s in files, %s on nodes; %d of %s degraded\n"
@@ -23,7 +23,7 @@ final class StatusText {
                             Units.formatSize(status.logicalBytes()),
                             Units.formatSize(status.storedBytes()),
                             status.degradedStripes(),
-                            Output.count(status.stripes(), "stripe")));
+                            Units.formatCount(status.stripes(), "stripe")));
             text.append("Backup:  ")
                     .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())
                     .append('\n');
