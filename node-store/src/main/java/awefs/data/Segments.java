@@ -39,7 +39,8 @@ final class Segments {
     Segments(Database db, Path draft) {
         this.db = db;
         this.draft = draft;
-        this.envOptions = db.own(new EnvOptions()).setAllowFallocate(false);
+        // A larger buffer is grown and given back for each segment, and faulting its pages in costs more than the rest.
+        this.envOptions = db.own(new EnvOptions()).setAllowFallocate(false).setWritableFileMaxBufferSize(CHUNK_BYTES);
         this.writerOptions = db.own(new Options(db.options, db.bulkOptions));
         this.ingestOptions =
                 db.own(new IngestExternalFileOptions()).setMoveFiles(true).setSnapshotConsistency(false);
