@@ -9,14 +9,18 @@ import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
 
 /** Fetches ahead of one descriptor while it reads in sequence. The window grows with the length of the run. */
 public final class ReadAhead {
     private static final int MAX_WINDOW_BYTES = 24 << 20;
     private static final int MIN_SEGMENT_BYTES = 256 << 10;
 
-    /** The kernel sends a run of reads side by side, so they may arrive this far out of order. */
-    private static final int SLACK_BYTES = 2 << 20;
+    /**
+     * The kernel sends a run of reads side by side, so they may arrive this far out of order. It keeps two windows in
+     * flight, each of 2 MiB for a program that declares that it reads in sequence, as {@code cp} and {@code cat} do.
+     */
+    private static final int SLACK_BYTES = 6 << 20;
 
     /** The window holds what the reader gets through in this time, so that it cannot choke a slow link. */
     private static final long LEAD_NANOS = Duration.ofMillis(500).toNanos();
@@ -26,7 +30,7 @@ public final class ReadAhead {
     /** Part of a read. It has fewer than {@code length} bytes if the file ends there. */
     record Piece(int length, CompletableFuture<ByteBuffer> bytes) {}
 
-    private record Segment(long start, int length, CompletableFuture<byte[]> bytes) {
+    private record Segment(long start, int length, CompletableFuture<byte[]> bytes, AtomicInteger unreadBytes) {
         long end() {
             return start + length;
         }
@@ -62,10 +66,11 @@ public final class ReadAhead {
             int from = (int) (next - segment.start());
             int to = (int) (Math.min(segment.end(), offset + length) - segment.start());
             pieces.add(new Piece(to - from, segment.bytes().thenApply(bytes -> slice(bytes, from, to))));
+            segment.unreadBytes().addAndGet(from - to);
             next = segment.start() + to;
         }
         position = Math.max(position, offset + length);
-        while (!segments.isEmpty() && segments.peek().end() < position - SLACK_BYTES) {
+        while (!segments.isEmpty() && isSpent(segments.peek())) {
             release(segments.remove());
         }
         if (runBytes > 0) {
@@ -74,6 +79,11 @@ public final class ReadAhead {
         runStartNanos = runBytes == 0 ? usedAtNanos : runStartNanos;
         runBytes += length;
         return pieces;
+    }
+
+    private boolean isSpent(Segment segment) {
+        return segment.end() <= position
+                && (segment.unreadBytes().get() <= 0 || segment.end() < position - SLACK_BYTES);
     }
 
     /** The segment that holds {@code offset}, or else a fetch of just what is asked. */
@@ -107,7 +117,8 @@ public final class ReadAhead {
 
     private Segment fetch(long offset, int length) {
         Range range = Range.sized(services.geometry.offsetInBlock(offset), length);
-        return new Segment(offset, length, file.read(services.geometry.blockAt(offset), range));
+        return new Segment(
+                offset, length, file.read(services.geometry.blockAt(offset), range), new AtomicInteger(length));
     }
 
     /** Gives the memory back if the descriptor has stopped reading. */

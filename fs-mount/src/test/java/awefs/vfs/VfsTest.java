@@ -20,9 +20,11 @@ import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Random;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicLong;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -83,6 +85,32 @@ class VfsTest {
                 .get(0L);
         assertThat(block.stripes()).hasSizeLessThan(140);
         await().untilAsserted(() -> assertThat(read(reader, 50_000)).isEqualTo(model));
+    }
+
+    @Test
+    void readsThatOvertakeEachOtherAsTheKernelsDoKeepTheirReadAhead() {
+        byte[] model = new byte[64 << 20];
+        new Random(1).nextBytes(model);
+        Descriptor writer =
+                a.files().create(Caller.SELF, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+        write(writer, 0, model);
+        AtomicLong fetched = new AtomicLong();
+        for (String name : List.of("d1", "d2", "d3", "d4")) {
+            volume.intercept(
+                    name,
+                    node -> request -> node.handle(request)
+                            .whenComplete((reply, failure) -> fetched.addAndGet(reply.payload().length)));
+        }
+        Descriptor reader = b.files().open(Caller.SELF, writer.inode(), new OpenFlags(0));
+        byte[] copy = new byte[model.length];
+        for (int i = 0; i < 64; i++) {
+            int offset = (i < 8 ? i : i ^ 3) << 20;
+            reader.read(
+                    Caller.SELF, offset, ByteBuffer.wrap(copy, offset, 1 << 20).slice());
+        }
+        assertThat(Arrays.mismatch(copy, model)).isEqualTo(-1);
+        // On a busy machine reads are hedged, which at worst fetches the parity as well.
+        assertThat(fetched.get()).isBetween((long) model.length, model.length * 2L + (1 << 20));
     }
 
     @Test
