@@ -1,49 +1,30 @@
 package awefs.file;
 
-import awefs.coding.Range;
-import awefs.meta.Attributes;
 import java.nio.ByteBuffer;
-import java.time.Duration;
-import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Deque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Predicate;
 
-/** Fetches ahead of one descriptor while it reads in sequence. The window grows with the length of the run. */
+/** Sorts the reads of one descriptor into runs, since threads that share it may each read a part in sequence. */
 public final class ReadAhead {
-    private static final int MAX_WINDOW_BYTES = 24 << 20;
-    private static final int MIN_SEGMENT_BYTES = 256 << 10;
+    private static final int MAX_RUNS = 8;
 
-    /**
-     * The kernel sends a run of reads side by side, so they may arrive this far out of order. It keeps two windows in
-     * flight, each of 2 MiB for a program that declares that it reads in sequence, as {@code cp} and {@code cat} do.
-     */
-    private static final int SLACK_BYTES = 6 << 20;
-
-    /** The window holds what the reader gets through in this time, so that it cannot choke a slow link. */
-    private static final long LEAD_NANOS = Duration.ofMillis(500).toNanos();
-
-    private static final long IDLE_NANOS = Duration.ofSeconds(2).toNanos();
+    /** A run that this many reads in a row have passed by was left behind by a seek, and only holds memory. */
+    private static final int MAX_PASSED_BY = 32;
 
     /** Part of a read. It has fewer than {@code length} bytes if the file ends there. */
     record Piece(int length, CompletableFuture<ByteBuffer> bytes) {}
 
-    private record Segment(long start, int length, CompletableFuture<byte[]> bytes, AtomicInteger unreadBytes) {
-        long end() {
-            return start + length;
-        }
-    }
+    private record Used(ReadRun run, long atRead) {}
 
     private final FileServices services;
     private final CommittedFile file;
-    private final Deque<Segment> segments = new ArrayDeque<>();
-    private long version;
-    private long position;
-    private long runBytes;
-    private long runStartNanos;
-    private long usedAtNanos;
+
+    /** The most recently used comes first. */
+    private final List<Used> runs = new ArrayList<>();
+
+    private long reads;
 
     ReadAhead(FileServices services, CommittedFile file) {
         this.services = services;
@@ -52,94 +33,40 @@ public final class ReadAhead {
 
     /** The committed bytes from {@code offset} on, in pieces. The read must lie within one block. */
     synchronized List<Piece> read(long offset, int length) {
-        Attributes attributes = file.attributes();
-        long slack = Math.min(SLACK_BYTES, Math.max(runBytes, 4L * length));
-        if (attributes.contentVersion() != version || Math.abs(offset - position) > slack) {
-            clear();
-            version = attributes.contentVersion();
-            position = offset;
+        long version = file.attributes().contentVersion();
+        reads++;
+        drop(used -> used.run().version != version || reads - used.atRead() > MAX_PASSED_BY);
+        ReadRun run = take(version, offset, length);
+        runs.add(0, new Used(run, reads));
+        if (runs.size() > MAX_RUNS) {
+            runs.remove(MAX_RUNS).run().clear();
         }
-        usedAtNanos = System.nanoTime();
-        List<Piece> pieces = new ArrayList<>();
-        for (long next = offset; next < offset + length; ) {
-            Segment segment = covering(next, offset + length);
-            int from = (int) (next - segment.start());
-            int to = (int) (Math.min(segment.end(), offset + length) - segment.start());
-            pieces.add(new Piece(to - from, segment.bytes().thenApply(bytes -> slice(bytes, from, to))));
-            segment.unreadBytes().addAndGet(from - to);
-            next = segment.start() + to;
-        }
-        position = Math.max(position, offset + length);
-        while (!segments.isEmpty() && isSpent(segments.peek())) {
-            release(segments.remove());
-        }
-        if (runBytes > 0) {
-            fillWindow(attributes.sizeBytes());
-        }
-        runStartNanos = runBytes == 0 ? usedAtNanos : runStartNanos;
-        runBytes += length;
-        return pieces;
+        return run.read(offset, length);
     }
 
-    private boolean isSpent(Segment segment) {
-        return segment.end() <= position
-                && (segment.unreadBytes().get() <= 0 || segment.end() < position - SLACK_BYTES);
-    }
-
-    /** The segment that holds {@code offset}, or else a fetch of just what is asked. */
-    private Segment covering(long offset, long end) {
-        for (Segment segment : segments) {
-            if (segment.start() <= offset
-                    && offset < segment.end()
-                    && !segment.bytes().isCompletedExceptionally()) {
-                return segment;
+    private ReadRun take(long version, long offset, int length) {
+        for (int i = 0; i < runs.size(); i++) {
+            if (runs.get(i).run().isContinuedBy(offset, length)) {
+                return runs.remove(i).run();
             }
         }
-        return fetch(offset, (int) (end - offset));
+        return new ReadRun(services, file, version, offset);
     }
 
-    private void fillWindow(long sizeBytes) {
-        long pace = (long) ((double) runBytes * LEAD_NANOS / Math.max(1, usedAtNanos - runStartNanos));
-        long window = Math.min(Math.min(MAX_WINDOW_BYTES, 4 * runBytes), Math.max(2 * MIN_SEGMENT_BYTES, pace));
-        long next = segments.isEmpty()
-                ? position
-                : Math.max(position, segments.getLast().end());
-        while (next < Math.min(sizeBytes, position + window)) {
-            int restOfBlock = services.geometry.blockBytes() - services.geometry.offsetInBlock(next);
-            int length = (int) Math.min(Math.min(restOfBlock, sizeBytes - next), Math.max(MIN_SEGMENT_BYTES, window));
-            if (!services.readAheadBudget.tryAcquire(length)) {
-                return;
-            }
-            segments.add(fetch(next, length));
-            next += length;
-        }
-    }
-
-    private Segment fetch(long offset, int length) {
-        Range range = Range.sized(services.geometry.offsetInBlock(offset), length);
-        return new Segment(
-                offset, length, file.read(services.geometry.blockAt(offset), range), new AtomicInteger(length));
-    }
-
-    /** Gives the memory back if the descriptor has stopped reading. */
+    /** Gives back the memory of runs that have stopped. */
     public synchronized void clearIfIdle() {
-        if (System.nanoTime() - usedAtNanos > IDLE_NANOS) {
-            clear();
-        }
+        drop(used -> used.run().isIdle());
     }
 
     public synchronized void clear() {
-        segments.forEach(this::release);
-        segments.clear();
-        runBytes = 0;
+        drop(used -> true);
     }
 
-    private void release(Segment segment) {
-        segment.bytes().whenComplete((bytes, failure) -> services.readAheadBudget.release(segment.length()));
-    }
-
-    private static ByteBuffer slice(byte[] bytes, int from, int to) {
-        int start = Math.min(from, bytes.length);
-        return ByteBuffer.wrap(bytes, start, Math.min(to, bytes.length) - start);
+    private void drop(Predicate<Used> which) {
+        for (int i = runs.size() - 1; i >= 0; i--) {
+            if (which.test(runs.get(i))) {
+                runs.remove(i).run().clear();
+            }
+        }
     }
 }

@@ -25,6 +25,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.IntUnaryOperator;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -89,6 +90,16 @@ class VfsTest {
 
     @Test
     void readsThatOvertakeEachOtherAsTheKernelsDoKeepTheirReadAhead() {
+        assertFetchedOnce(i -> i < 8 ? i : i ^ 3);
+    }
+
+    @Test
+    void runsThatTakeTurnsOnOneDescriptorKeepTheirReadAhead() {
+        assertFetchedOnce(i -> i / 2 % 2 * 32 + i / 4 * 2 + i % 2);
+    }
+
+    /** Reads a file of 64 MiB, one MiB at a time in the given order. */
+    private void assertFetchedOnce(IntUnaryOperator order) {
         byte[] model = new byte[64 << 20];
         new Random(1).nextBytes(model);
         Descriptor writer =
@@ -104,7 +115,7 @@ class VfsTest {
         Descriptor reader = b.files().open(Caller.SELF, writer.inode(), new OpenFlags(0));
         byte[] copy = new byte[model.length];
         for (int i = 0; i < 64; i++) {
-            int offset = (i < 8 ? i : i ^ 3) << 20;
+            int offset = order.applyAsInt(i) << 20;
             reader.read(
                     Caller.SELF, offset, ByteBuffer.wrap(copy, offset, 1 << 20).slice());
         }
