@@ -2,11 +2,14 @@ package awefs.data;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
 import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.ColumnFamilyDescriptor;
@@ -16,25 +19,31 @@ import org.rocksdb.CompressionType;
 import org.rocksdb.DBOptions;
 import org.rocksdb.InfoLogLevel;
 import org.rocksdb.LRUCache;
+import org.rocksdb.Options;
 import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksObject;
 
 /**
- * A data node's RocksDB, with two column families: an ordinary one for the index and small fragments, and one that is
- * never compacted for {@link Segments}.
+ * A data node's RocksDB, with an ordinary column family for the index and small fragments, and others that are never
+ * compacted for {@link Segments}.
  */
 final class Database implements AutoCloseable {
     static {
         RocksDB.loadLibrary();
     }
 
+    static final String BULK = "bulk";
+
     /** The nodes of an embedded volume share it. */
     private static final LRUCache CACHE = new LRUCache(48 << 20);
 
     final RocksDB rocks;
     final ColumnFamilyHandle index;
-    final ColumnFamilyHandle bulk;
+
+    /** The families for segments that existed when it was opened. */
+    final List<ColumnFamilyHandle> bulk;
+
     final ColumnFamilyOptions bulkOptions;
     final DBOptions options;
 
@@ -49,7 +58,9 @@ final class Database implements AutoCloseable {
                 .setManifestPreallocationSize(64 << 10)
                 .setAllowFAllocate(false)
                 .setSkipStatsUpdateOnDbOpen(true)
-                .setInfoLogLevel(InfoLogLevel.WARN_LEVEL)
+                // RocksDB warns about every file that it ingests.
+                .setInfoLogLevel(InfoLogLevel.ERROR_LEVEL)
+                .setMaxLogFileSize(1 << 20)
                 .setKeepLogFileNum(2);
         // Ciphertext does not compress.
         ColumnFamilyOptions indexOptions = own(new ColumnFamilyOptions())
@@ -67,12 +78,26 @@ final class Database implements AutoCloseable {
                 .setTableFormatConfig(
                         new BlockBasedTableConfig().setBlockSize(1).setNoBlockCache(true));
         List<ColumnFamilyHandle> handles = new ArrayList<>();
-        List<ColumnFamilyDescriptor> families = List.of(
-                new ColumnFamilyDescriptor(RocksDB.DEFAULT_COLUMN_FAMILY, indexOptions),
-                new ColumnFamilyDescriptor("bulk".getBytes(UTF_8), bulkOptions));
+        List<ColumnFamilyDescriptor> families = new ArrayList<>();
+        families.add(new ColumnFamilyDescriptor(RocksDB.DEFAULT_COLUMN_FAMILY, indexOptions));
+        bulkNames(directory)
+                .forEach(name -> families.add(new ColumnFamilyDescriptor(name.getBytes(UTF_8), bulkOptions)));
         rocks = own(RocksDB.open(options, directory.toString(), families, handles));
         index = own(handles.get(0));
-        bulk = own(handles.get(1));
+        bulk = handles.stream().skip(1).map(this::own).toList();
+    }
+
+    private static Set<String> bulkNames(Path directory) throws RocksDBException {
+        Set<String> names = new TreeSet<>(Set.of(BULK));
+        if (Files.exists(directory.resolve("CURRENT"))) {
+            try (Options defaults = new Options()) {
+                RocksDB.listColumnFamilies(defaults, directory.toString()).stream()
+                        .map(name -> new String(name, UTF_8))
+                        .filter(name -> name.startsWith(BULK))
+                        .forEach(names::add);
+            }
+        }
+        return names;
     }
 
     /** Closes {@code object} with the database. */

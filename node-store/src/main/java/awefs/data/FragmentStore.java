@@ -65,7 +65,8 @@ public final class FragmentStore implements DataNode, AutoCloseable {
         this.directory = directory.toFile();
         this.capacityBytes = capacityBytes;
         this.db = db;
-        this.index = new FragmentIndex(db, new Segments(db, directory.resolve("segment.tmp")));
+        SegmentFamilies families = new SegmentFamilies(db, SegmentFamilies.STANDARD_SIZE);
+        this.index = new FragmentIndex(db, new Segments(db, families, directory.resolve("segment.tmp")));
         this.entries = new EntryStore(db);
         long millis = RECLAIM_EVERY.toMillis();
         writerThread.scheduleWithFixedDelay(

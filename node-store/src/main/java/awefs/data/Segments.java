@@ -7,14 +7,14 @@ import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.SortedMap;
+import org.rocksdb.ColumnFamilyHandle;
 import org.rocksdb.EnvOptions;
 import org.rocksdb.IngestExternalFileOptions;
-import org.rocksdb.LiveFileMetaData;
 import org.rocksdb.Options;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.SstFileWriter;
@@ -31,13 +31,15 @@ final class Segments {
     private static final int CHUNK_BYTES = 64 << 10;
 
     private final Database db;
+    private final SegmentFamilies families;
     private final Path draft;
     private final EnvOptions envOptions;
     private final Options writerOptions;
     private final IngestExternalFileOptions ingestOptions;
 
-    Segments(Database db, Path draft) {
+    Segments(Database db, SegmentFamilies families, Path draft) {
         this.db = db;
+        this.families = families;
         this.draft = draft;
         // A larger buffer is grown and given back for each segment, and faulting its pages in costs more than the rest.
         this.envOptions = db.own(new EnvOptions()).setAllowFallocate(false).setWritableFileMaxBufferSize(CHUNK_BYTES);
@@ -63,7 +65,7 @@ final class Segments {
             }
             writer.finish();
         }
-        db.rocks.ingestExternalFile(db.bulk, List.of(draft.toString()), ingestOptions);
+        db.rocks.ingestExternalFile(families.add(segment), List.of(draft.toString()), ingestOptions);
     }
 
     /**
@@ -72,17 +74,18 @@ final class Segments {
      * @return false if the segment has been dropped
      */
     boolean read(IndexRow row, FragmentKey key, Range part, byte[] target, int targetOffset) throws RocksDBException {
+        ColumnFamilyHandle family = families.holding(row.segment());
         for (int position = part.start(); position < part.end(); ) {
             int chunkStart = position / CHUNK_BYTES * CHUNK_BYTES;
             int length = Math.min(part.end(), chunkStart + CHUNK_BYTES) - position;
             int offset = targetOffset + position - part.start();
             byte[] chunkKey = chunkKey(row.segment(), key, chunkStart);
             if (position == chunkStart) {
-                if (db.rocks.get(db.bulk, chunkKey, 0, chunkKey.length, target, offset, length) < length) {
+                if (db.rocks.get(family, chunkKey, 0, chunkKey.length, target, offset, length) < length) {
                     return false;
                 }
             } else {
-                byte[] chunk = db.rocks.get(db.bulk, chunkKey);
+                byte[] chunk = db.rocks.get(family, chunkKey);
                 if (chunk == null) {
                     return false;
                 }
@@ -94,25 +97,26 @@ final class Segments {
     }
 
     void drop(Collection<Long> segments) throws RocksDBException {
-        List<byte[]> bounds = new ArrayList<>();
+        Map<ColumnFamilyHandle, List<byte[]>> bounds = new HashMap<>();
         for (long segment : segments) {
-            bounds.add(ByteBuffer.allocate(Long.BYTES).putLong(segment).array());
-            bounds.add(ByteBuffer.allocate(Long.BYTES).putLong(segment + 1).array());
+            bounds.computeIfAbsent(families.holding(segment), family -> new ArrayList<>())
+                    .addAll(List.of(startOf(segment), startOf(segment + 1)));
         }
-        if (!bounds.isEmpty()) {
-            db.rocks.deleteFilesInRanges(db.bulk, bounds, false);
+        for (Map.Entry<ColumnFamilyHandle, List<byte[]>> family : bounds.entrySet()) {
+            db.rocks.deleteFilesInRanges(family.getKey(), family.getValue(), false);
+        }
+        for (long segment : segments) {
+            families.remove(segment);
         }
     }
 
     /** The numbers of the segments on disk. */
-    List<Long> list() throws RocksDBException {
-        List<Long> segments = new ArrayList<>();
-        for (LiveFileMetaData file : db.rocks.getLiveFilesMetaData()) {
-            if (Arrays.equals(file.columnFamilyName(), db.bulk.getName())) {
-                segments.add(ByteBuffer.wrap(file.smallestKey()).getLong());
-            }
-        }
-        return segments;
+    List<Long> list() {
+        return families.segments();
+    }
+
+    private static byte[] startOf(long segment) {
+        return ByteBuffer.allocate(Long.BYTES).putLong(segment).array();
     }
 
     private static byte[] chunkKey(long segment, FragmentKey key, int start) {

@@ -43,6 +43,7 @@ public final class MetaStore implements AutoCloseable {
             .setMaxOpenFiles(512)
             .setAllowFAllocate(false)
             .setInfoLogLevel(InfoLogLevel.WARN_LEVEL)
+            .setMaxLogFileSize(1 << 20)
             .setKeepLogFileNum(2)
             .setTableFormatConfig(new BlockBasedTableConfig()
                     .setBlockCache(cache)
