@@ -11,6 +11,7 @@ import java.util.NavigableMap;
 import java.util.NavigableSet;
 import java.util.TreeSet;
 import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.stream.Collectors;
 import org.rocksdb.ColumnFamilyDescriptor;
 import org.rocksdb.ColumnFamilyHandle;
 import org.rocksdb.LiveFileMetaData;
@@ -35,14 +36,22 @@ final class SegmentFamilies {
     SegmentFamilies(Database db, int size) throws RocksDBException {
         this.db = db;
         this.size = size;
+        List<LiveFileMetaData> files = db.rocks.getLiveFilesMetaData();
+        Map<String, List<LiveFileMetaData>> byName =
+                files.stream().collect(Collectors.groupingBy(file -> new String(file.columnFamilyName(), UTF_8)));
         for (ColumnFamilyHandle handle : db.bulk) {
-            String number = new String(handle.getName(), UTF_8).substring(Database.BULK.length());
-            byFirstSegment.put(number.isEmpty() ? 0 : Long.parseLong(number), new Family(handle, new TreeSet<>()));
-        }
-        for (LiveFileMetaData file : db.rocks.getLiveFilesMetaData()) {
-            if (new String(file.columnFamilyName(), UTF_8).startsWith(Database.BULK)) {
-                long segment = ByteBuffer.wrap(file.smallestKey()).getLong();
-                entryFor(segment).getValue().segments().add(segment);
+            String name = new String(handle.getName(), UTF_8);
+            Family family = new Family(handle, new TreeSet<>());
+            byName.getOrDefault(name, List.of())
+                    .forEach(file -> family.segments()
+                            .add(ByteBuffer.wrap(file.smallestKey()).getLong()));
+            if (name.equals(Database.BULK)) {
+                byFirstSegment.put(0L, family);
+            } else if (family.segments().isEmpty()) {
+                // Its creation may have seemed to fail, and then the family before it took the segments of its range.
+                db.rocks.dropColumnFamily(handle);
+            } else {
+                byFirstSegment.put(Long.parseLong(name.substring(Database.BULK.length())), family);
             }
         }
     }

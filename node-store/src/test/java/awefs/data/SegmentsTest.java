@@ -1,5 +1,6 @@
 package awefs.data;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.Range;
@@ -14,6 +15,7 @@ import java.util.Random;
 import java.util.TreeMap;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.rocksdb.ColumnFamilyDescriptor;
 import org.rocksdb.RocksDBException;
 
 class SegmentsTest {
@@ -70,24 +72,17 @@ class SegmentsTest {
         }
     }
 
-    /** A crash can lose the index's count of segments after a family was made for a later one. */
+    /** On a full disk, RocksDB can create a family and still report a failure. */
     @Test
-    void numbersMayStartAgainBelowAnEmptyFamily() throws RocksDBException, IOException {
+    void aFamilyThatWasNeverUsedHidesNoSegment() throws RocksDBException, IOException {
         try (Database db = new Database(directory.resolve("db"))) {
             Segments segments = segmentsOf(db);
-            for (long number : new long[] {1, 2, 3, 6}) {
-                write(segments, number);
-            }
-            segments.drop(List.of(6L));
-            for (long number = 4; number <= 8; number++) {
-                write(segments, number);
-            }
+            write(segments, 1);
+            db.own(db.rocks.createColumnFamily(new ColumnFamilyDescriptor("bulk2".getBytes(UTF_8), db.bulkOptions)));
+            write(segments, 3);
         }
         try (Database db = new Database(directory.resolve("db"))) {
-            Segments segments = segmentsOf(db);
-            for (long number = 1; number <= 8; number++) {
-                assertThat(holds(segments, number)).as("segment %d", number).isTrue();
-            }
+            assertThat(holds(segmentsOf(db), 3)).isTrue();
         }
     }
 }
