@@ -2,6 +2,7 @@ package awefs.upkeep;
 
 import awefs.client.Members;
 import awefs.config.RefusedException;
+import awefs.config.Units;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.meta.Errno;
@@ -43,9 +44,10 @@ record Drain(Work work, NodeId leaving) {
             } else if (pass(nodes) > 0) {
                 idlePasses = 0;
             } else if (++idlePasses == MAX_IDLE_PASSES) {
-                work.fail(
-                        "%d fragments on %s have no node to go to, or cannot be read; see aweadm status, then drain again"
-                                .formatted(nodes.record(leaving).getFragments(), leaving));
+                work.fail("%s on %s cannot be moved; see aweadm status for nodes that are down or full, and "
+                                .formatted(
+                                        Units.formatCount(nodes.record(leaving).getFragments(), "fragment"), leaving)
+                        + "aweadm fsck for damaged files to replace or delete, then drain again");
                 return;
             }
         }

@@ -220,9 +220,9 @@ class OperatorTest {
         Report restore = job("restore");
         assertThat(restore.damagedFiles()).containsExactly("/gone");
         assertThat(restore.messages()).anyMatch(message -> message.startsWith("d2 is in the backup but not"));
-        machine.sh("aweadm -c cluster node drain d2; aweadm -c cluster node remove d2");
         machine.mount("cluster/volume.toml", "a", "-o noupkeep");
-        machine.sh(
-                "diff -r \"$CHECKOUT/scripts\" a/scripts; rm a/gone; aweadm -c cluster gc; aweadm -c cluster repair; aweadm -c cluster fsck");
+        machine.sh("diff -r \"$CHECKOUT/scripts\" a/scripts; rm a/gone; aweadm -c cluster gc");
+        machine.sh("aweadm -c cluster node drain d2; aweadm -c cluster node remove d2");
+        machine.sh("aweadm -c cluster repair; aweadm -c cluster fsck");
     }
 }
