@@ -19,8 +19,8 @@
   </modules>
 
   <properties>
-    <!-- scripts/soak runs these too. -->
-    <excludedGroups>soak</excludedGroups>
+    <!-- CI runs the long ones after the rest, and scripts/soak runs them all. -->
+    <excludedGroups>long,soak</excludedGroups>
     <!-- Fault tests spend much of their time waiting. Each fork has ports of its own. -->
     <forkCount>2</forkCount>
     <maven.compiler.release>17</maven.compiler.release>

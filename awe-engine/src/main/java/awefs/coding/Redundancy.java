@@ -33,7 +33,7 @@ public record Redundancy(int t, int k) {
         return new Redundancy(t, 1);
     }
 
-    /** That of one of the volume's stripes, which is coded or copied. */
+    /** That of a stripe of format 1, which is coded or copied. */
     public Redundancy ofStripeWith(int fragments) {
         return fragments == copies().n() ? copies() : this;
     }

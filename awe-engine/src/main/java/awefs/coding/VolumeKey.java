@@ -2,6 +2,7 @@ package awefs.coding;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import java.nio.ByteBuffer;
 import java.security.GeneralSecurityException;
 import javax.crypto.Mac;
 import javax.crypto.spec.SecretKeySpec;
@@ -37,8 +38,21 @@ public final class VolumeKey {
         return Digest.fromBytes(derive("fingerprint", new byte[0]));
     }
 
-    /** The cipher of one stripe. The id must never name other bytes, or the key stream would repeat. */
+    /** The cipher of a stripe of format 1. The id must never name other bytes, or the key stream would repeat. */
     public StripeCipher cipherFor(byte[] stripeId) {
         return new StripeCipher(derive("stripe", stripeId));
+    }
+
+    /** The cipher of a stripe that records how it was made. */
+    public StripeCipher cipherFor(byte[] stripeId, Encoding encoding) {
+        if (encoding.keyGeneration() != Encoding.FIRST_GENERATION) {
+            throw new IllegalArgumentException("there is no key of generation " + encoding.keyGeneration());
+        }
+        return new StripeCipher(derive(
+                "salted stripe",
+                ByteBuffer.allocate(stripeId.length + Salt.BYTES)
+                        .put(stripeId)
+                        .put(encoding.salt().toBytes())
+                        .array()));
     }
 }

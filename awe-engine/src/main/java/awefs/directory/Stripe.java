@@ -1,17 +1,26 @@
 package awefs.directory;
 
 import awefs.coding.Digest;
+import awefs.coding.Encoding;
+import awefs.coding.Redundancy;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The record of an immutable, encrypted and coded run of bytes. It holds the paper's {@code set} and {@code hash}.
  *
  * @param space the key space of its fragments
  * @param length bytes before coding
+ * @param encoding null in format 1
  */
-public record Stripe(StripeId id, long space, int length, List<Fragment> fragments) {
+public record Stripe(
+        StripeId id,
+        long space,
+        int length,
+        List<Fragment> fragments,
+        @Nullable Encoding encoding) {
     /**
      * One of the {@code n} fragments.
      *
@@ -26,6 +35,16 @@ public record Stripe(StripeId id, long space, int length, List<Fragment> fragmen
 
     public Stripe {
         fragments = List.copyOf(fragments);
+    }
+
+    /** A stripe of format 1. */
+    public Stripe(StripeId id, long space, int length, List<Fragment> fragments) {
+        this(id, space, length, fragments, null);
+    }
+
+    /** Its own {@code t} and {@code k}, on a volume that has the given ones. */
+    public Redundancy redundancy(Redundancy ofVolume) {
+        return encoding != null ? encoding.redundancy() : ofVolume.ofStripeWith(fragments.size());
     }
 
     public Location location(int index) {
@@ -50,6 +69,6 @@ public record Stripe(StripeId id, long space, int length, List<Fragment> fragmen
     public Stripe with(int index, Fragment fragment) {
         List<Fragment> changed = new ArrayList<>(fragments);
         changed.set(index, fragment);
-        return new Stripe(id, space, length, changed);
+        return new Stripe(id, space, length, changed, encoding);
     }
 }

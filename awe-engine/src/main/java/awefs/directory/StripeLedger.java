@@ -90,6 +90,41 @@ public final class StripeLedger {
         return true;
     }
 
+    /**
+     * Points a stripe's fragments at copies that are already durable, if they all still lie as in {@code expected}. It
+     * frees nothing, because the places that it leaves are believed to be empty.
+     *
+     * @return whether it did
+     */
+    public boolean relocate(Stripe expected, List<Stripe.Fragment> fragments) {
+        StoredStripe stored = tables.stripes().get(expected.id());
+        if (stored == null || !stored.stripe().locations().equals(expected.locations())) {
+            return false;
+        }
+        Stripe before = stored.stripe();
+        if (!hashes(fragments).equals(hashes(before.fragments()))
+                || fragments.stream().map(Stripe.Fragment::node).distinct().count() < fragments.size()) {
+            throw new IllegalArgumentException(
+                    "stripe " + before.id() + " needs its own fragments, each on another node");
+        }
+        Stripe after = new Stripe(before.id(), before.space(), before.length(), fragments, before.encoding());
+        tables.stripes().put(after.id(), new StoredStripe(after, stored.references()));
+        Readers readers = tables.readers();
+        if (readers.retired().stream().anyMatch(old -> after.isAt(old.location()))) {
+            setReaders(
+                    readers.reads(),
+                    readers.retired().stream()
+                            .filter(old -> !after.isAt(old.location()))
+                            .toList(),
+                    readers.moves());
+        }
+        return true;
+    }
+
+    private static List<Digest> hashes(List<Stripe.Fragment> fragments) {
+        return fragments.stream().map(Stripe.Fragment::hash).toList();
+    }
+
     private static boolean holdsAnother(Stripe stripe, Location except, NodeId node) {
         return stripe.locations().stream().anyMatch(other -> other.node().equals(node) && !other.equals(except));
     }

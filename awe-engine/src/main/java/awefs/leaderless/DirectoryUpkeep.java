@@ -48,7 +48,7 @@ public final class DirectoryUpkeep {
     /**
      * Seals {@code from}, copies it, and opens {@code to}. Clients wait from the seal until they learn of {@code to}.
      * The caller must first have fixed {@code to} as the only successor. It repeats this until it succeeds, and only
-     * then tells clients.
+     * then tells clients. A successor that no client was told of may be given up for one with a higher epoch.
      *
      * <p>A wiped node rejoins this way too, with the same nodes in a new epoch. Filling it within the epoch could miss
      * a write that it acknowledged before the wipe and that has yet to reach the others.
@@ -56,7 +56,7 @@ public final class DirectoryUpkeep {
      * @return the nodes that could not be filled; they count among the {@code t} faulty ones until the next change
      */
     public CompletableFuture<List<NodeId>> change(Membership from, Membership to) {
-        if (to.epoch() != from.epoch() + 1) {
+        if (to.epoch() <= from.epoch()) {
             throw new IllegalArgumentException("epoch %d cannot follow epoch %d".formatted(to.epoch(), from.epoch()));
         }
         Quorums old = quorums(from);
@@ -66,7 +66,7 @@ public final class DirectoryUpkeep {
                 Epoch::afterSeal,
                 (register, entries) -> newcomers.tell(node -> node.fill(register, entries)));
         return old.ask(DirectoryNode::seal)
-                .thenCompose(stopped -> newcomers.tell(node -> node.seal(from.epoch())))
+                .thenCompose(stopped -> newcomers.tell(node -> node.seal(to.epoch() - 1)))
                 .thenCompose(prepared -> copy.after(RegisterId.START))
                 .thenCompose(copied -> newcomers.open());
     }

@@ -71,7 +71,7 @@ final class Download {
     /** Completes with verified cells by fragment index: all that are wanted, or any {@code k}. */
     CompletableFuture<Map<Integer, byte[]>> start() {
         Tuning tuning = world.tuning();
-        Duration limit = retention == Retention.PROMISED ? tuning.patience() : tuning.stallAfter();
+        Duration limit = retention == Retention.HOPED ? tuning.stallAfter() : tuning.patience();
         Scheduler.Timer deadline = world.scheduler().after(limit, this::giveUp);
         result.whenComplete((fragments, failure) -> {
             deadline.cancel();
@@ -92,7 +92,7 @@ final class Download {
             } else {
                 List<Integer> ask = whomToAsk();
                 ask.forEach(index -> states[index] = State.ASKED);
-                next = retention == Retention.HOPED && looksFreed() ? this::giveUp : () -> ask.forEach(this::ask);
+                next = isFutile() ? this::giveUp : () -> ask.forEach(this::ask);
             }
         }
         next.run();
@@ -126,9 +126,20 @@ final class Download {
                 + (world.health().isShunned(fragment.node()) ? 1 : 0);
     }
 
-    /** Whether a fragment is gone and the nodes that answer cannot make up for it. */
-    private boolean looksFreed() {
-        return count(State.MISSING) > 0 && count(State.VERIFIED) + count(State.ASKED) < layout.k();
+    /** A node that is only slow counts against a read that has Algorithm 2 to turn to, and against no other. */
+    private boolean isFutile() {
+        int promising = count(State.VERIFIED) + count(State.ASKED);
+        return switch (retention) {
+            case HOPED -> count(State.MISSING) > 0 && promising < layout.k();
+            case UNKNOWN ->
+                promising + count(State.STALLED) < layout.k()
+                        && !wanted.stream().allMatch(this::mayArrive);
+            case PROMISED -> false;
+        };
+    }
+
+    private boolean mayArrive(int index) {
+        return isPromising(index) || states[index] == State.STALLED;
     }
 
     private int count(State state) {
@@ -166,7 +177,7 @@ final class Download {
             } else {
                 states[index] = answered ? State.MISSING : State.FAILED;
                 failures[index]++;
-                if (!answered || retention == Retention.PROMISED) {
+                if (retention == Retention.PROMISED || (retention == Retention.HOPED && !answered)) {
                     setTimer(index, world.tuning().retryAfter(), states[index], State.IDLE);
                 }
             }

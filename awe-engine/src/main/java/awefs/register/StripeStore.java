@@ -3,10 +3,12 @@ package awefs.register;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.coding.Encoding;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
+import awefs.coding.Salt;
 import awefs.coding.StripeCipher;
 import awefs.coding.StripeLayout;
 import awefs.coding.VolumeKey;
@@ -24,24 +26,28 @@ import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** Keeps stripes on data nodes that nobody trusts: encrypts, codes and uploads; fetches, verifies and decrypts. */
 public final class StripeStore {
     private static final int KEYS_PER_FREE = 1024;
 
     private final Surroundings world;
-    private final ErasureCode code;
-    private final ErasureCode copying;
+    private final Redundancy redundancy;
+    private final Map<Redundancy, ErasureCode> codes = new ConcurrentHashMap<>();
     private final Geometry geometry;
     private final VolumeKey key;
 
     public StripeStore(
             DataNodes nodes, Scheduler scheduler, Tuning tuning, ErasureCode code, Geometry geometry, VolumeKey key) {
         this.world = new Surroundings(nodes, scheduler, tuning);
-        this.code = code;
-        this.copying = ErasureCode.portable(code.redundancy().copies());
+        this.redundancy = code.redundancy();
+        codes.put(redundancy.copies(), ErasureCode.portable(redundancy.copies()));
+        codes.put(redundancy, code);
         this.geometry = geometry;
         this.key = key;
     }
@@ -51,7 +57,7 @@ public final class StripeStore {
     }
 
     public Redundancy redundancy() {
-        return code.redundancy();
+        return redundancy;
     }
 
     public Tuning tuning() {
@@ -59,11 +65,19 @@ public final class StripeStore {
     }
 
     public StripeLayout layout(Stripe stripe) {
-        return new StripeLayout(stripe.length(), codeOf(stripe).redundancy().k(), geometry.cellBytes());
+        Encoding encoding = stripe.encoding();
+        return new StripeLayout(
+                stripe.length(),
+                stripe.redundancy(redundancy).k(),
+                encoding == null ? geometry.cellBytes() : encoding.cellBytes());
     }
 
-    private ErasureCode codeOf(Stripe stripe) {
-        return stripe.fragments().size() == redundancy().n() ? code : copying;
+    private ErasureCode code(Redundancy wanted) {
+        return codes.computeIfAbsent(wanted, ErasureCode::fastest);
+    }
+
+    private StripeCipher cipher(StripeId id, @Nullable Encoding encoding) {
+        return encoding == null ? key.cipherFor(id.toBytes()) : key.cipherFor(id.toBytes(), encoding);
     }
 
     /**
@@ -73,16 +87,23 @@ public final class StripeStore {
         boolean copied = space == FragmentKey.FILE_SPACE
                 && stripeBytes <= tuning().copiedBytes()
                 && redundancy().k() > 2;
-        return copied ? copying : code;
+        return code(copied ? redundancy.copies() : redundancy);
+    }
+
+    /** Stores a stripe of format 1, under an id that has never been used. If that fails, it frees what it sent. */
+    public CompletableFuture<Upload> upload(long space, StripeId id, byte[] data, Range part) {
+        return upload(space, id, null, data, part, this::free);
     }
 
     /**
      * Stores part of {@code data} as a new stripe. The coding is done on the calling thread, before this returns.
      *
-     * @param id an id that has never been used
+     * @param salt null for a stripe of format 1
+     * @param onFailure hears where a failed upload may have left fragments
      * @return completes when {@code t + k} nodes have acknowledged
      */
-    public CompletableFuture<Upload> upload(long space, StripeId id, byte[] data, Range part) {
+    public CompletableFuture<Upload> upload(
+            long space, StripeId id, @Nullable Salt salt, byte[] data, Range part, Consumer<List<Location>> onFailure) {
         ErasureCode chosen = codeFor(space, part.length());
         int n = chosen.redundancy().n();
         List<NodeId> nodes = world.nodes().placement().choose(id, n, List.of(), world.health()::isShunnedForWrites);
@@ -92,7 +113,11 @@ public final class StripeStore {
         }
         StripeLayout layout =
                 new StripeLayout(part.length(), chosen.redundancy().k(), geometry.cellBytes());
-        StripeCipher cipher = key.cipherFor(id.toBytes());
+        Encoding encoding = salt == null
+                ? null
+                : new Encoding(chosen.redundancy(), layout.cellBytes(), Encoding.FIRST_GENERATION, salt);
+        long placement = salt == null ? 0 : salt.placement();
+        StripeCipher cipher = cipher(id, encoding);
         byte[][] fragments = new byte[n][layout.fragmentBytes()];
         for (int i = 0; i < layout.k(); i++) {
             Range slice = layout.slice(i).intersect(new Range(0, part.length()));
@@ -101,13 +126,13 @@ public final class StripeStore {
         chosen.encode(fragments, layout.bodyBytes());
         List<Stripe.Fragment> records = new ArrayList<>();
         for (int i = 0; i < n; i++) {
-            records.add(new Stripe.Fragment(nodes.get(i), 0, layout.seal(fragments[i]), false));
+            records.add(new Stripe.Fragment(nodes.get(i), placement, layout.seal(fragments[i]), false));
         }
-        Upload upload =
-                new Upload(world, chosen.redundancy(), new Stripe(id, space, part.length(), records), fragments);
+        Upload upload = new Upload(
+                world, chosen.redundancy(), new Stripe(id, space, part.length(), records, encoding), fragments);
         return upload.start().whenComplete((done, failure) -> {
             if (failure != null) {
-                free(upload.stripe().locations());
+                onFailure.accept(upload.stripe().locations());
             }
         });
     }
@@ -155,7 +180,7 @@ public final class StripeStore {
                 ? layout.body()
                 : layout.cellsAround(part.shift(-layout.slice(wanted.get(0)).start()));
         return Futures.map(fetch(stripe, wanted, cells, retention), shards -> {
-            StripeCipher cipher = key.cipherFor(stripe.id().toBytes());
+            StripeCipher cipher = cipher(stripe.id(), stripe.encoding());
             for (int index : wanted) {
                 Range piece = layout.slice(index).intersect(part);
                 int source = piece.start() - layout.slice(index).start() - cells.start();
@@ -180,7 +205,7 @@ public final class StripeStore {
             if (verified.keySet().containsAll(wanted)) {
                 return verified;
             }
-            byte[][] shards = codeOf(stripe).reconstruct(verified, cells.length());
+            byte[][] shards = code(stripe.redundancy(redundancy)).reconstruct(verified, cells.length());
             return wanted.stream().collect(Collectors.toMap(index -> index, index -> shards[index]));
         });
     }
@@ -188,7 +213,7 @@ public final class StripeStore {
     /** Whole fragments of a stripe as a node stores them, fetched or rebuilt from the others. */
     public CompletableFuture<Map<Integer, byte[]>> fragments(Stripe stripe, List<Integer> indexes) {
         StripeLayout layout = layout(stripe);
-        return fetch(stripe, indexes, layout.body(), Retention.HOPED).thenApply(shards -> {
+        return fetch(stripe, indexes, layout.body(), Retention.UNKNOWN).thenApply(shards -> {
             Map<Integer, byte[]> fragments = new TreeMap<>();
             for (int index : indexes) {
                 byte[] fragment = Arrays.copyOf(requireNonNull(shards.get(index)), layout.fragmentBytes());

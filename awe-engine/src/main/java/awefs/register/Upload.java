@@ -39,6 +39,7 @@ public final class Upload {
         this.world = world;
         this.redundancy = redundancy;
         this.stripe = stripe;
+        this.lastPlacement = stripe.fragments().get(0).placement();
         this.fragmentBytes = fragments[0].length;
         for (int i = 0; i < fragments.length; i++) {
             unacknowledged.put(i, fragments[i]);

@@ -5,6 +5,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Geometry;
 import awefs.coding.Range;
+import awefs.coding.Salt;
 import awefs.directory.BlockId;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
@@ -225,7 +226,9 @@ final class FileSubject implements Workload.Subject {
 
         private CompletableFuture<Stripe> upload(byte[] data) {
             StripeId id = new StripeId(process.id, ++lastStripe);
-            return stripes.upload(FragmentKey.FILE_SPACE, id, data, new Range(0, data.length))
+            // A volume that has been upgraded holds stripes of both formats.
+            Salt salt = lastStripe % 2 == 0 ? new Salt(process.id.high() * lastStripe, lastStripe) : null;
+            return stripes.upload(FragmentKey.FILE_SPACE, id, salt, data, new Range(0, data.length), stripes::free)
                     .thenApply(Upload::stripe);
         }
 

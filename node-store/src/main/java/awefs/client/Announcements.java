@@ -62,6 +62,16 @@ public record Announcements(Members members, VolumeKey key, int t) {
         return latest;
     }
 
+    /** The latest list that any known data node shows. It hears them all out, and needs no quorum. */
+    public Optional<Records.DirectoryMembers> latestOfAll() {
+        return latest(Members.daemons(members.list(Records.Member.Role.DATA)).stream()
+                .map(member -> node(member).discover())
+                .toList()
+                .stream()
+                .flatMap(answer -> Futures.awaitOptional(answer).stream())
+                .toList());
+    }
+
     private Optional<Records.DirectoryMembers> latest(List<byte[]> answers) {
         return answers.stream()
                 .flatMap(answer -> unseal(answer).stream())

@@ -2,6 +2,7 @@ package awefs.client;
 
 import awefs.coding.Digest;
 import awefs.config.ClientsKey;
+import awefs.config.KernelRandom;
 import awefs.meta.Limits;
 import awefs.register.Futures;
 import awefs.rpc.Packet;
@@ -10,7 +11,6 @@ import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import com.google.protobuf.ByteString;
-import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
@@ -27,7 +27,6 @@ import java.util.function.Supplier;
  */
 final class Certifier {
     private static final Duration DEADLINE = Limits.VOTING_TIME.plusSeconds(1);
-    private static final SecureRandom RANDOM = new SecureRandom();
 
     private final ClientsKey key;
     private final Supplier<List<RpcClient>> replicas;
@@ -99,7 +98,8 @@ final class Certifier {
 
     private CompletableFuture<MetaWire.Vote> propose(MetaWire.Proposal.Builder proposal) {
         long startNanos = System.nanoTime();
-        MetaWire.Signed signed = sign(key, proposal.setNonce(RANDOM.nextLong()).build());
+        MetaWire.Signed signed =
+                sign(key, proposal.setNonce(KernelRandom.INSTANCE.nextLong()).build());
         return poll(MetaWire.Request.newBuilder().setPropose(signed), ballot -> {
             if (ballot.winner().isPresent()) {
                 complaints.progressed();

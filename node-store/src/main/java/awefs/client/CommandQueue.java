@@ -9,6 +9,7 @@ import awefs.register.Futures;
 import awefs.rpc.Network;
 import awefs.rpc.RpcException;
 import awefs.wire.Commands;
+import awefs.wire.Records;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayDeque;
@@ -18,6 +19,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
+import java.util.function.IntSupplier;
 import java.util.function.Supplier;
 
 /**
@@ -34,6 +36,7 @@ final class CommandQueue {
     private record Pending(Commands.Command command, CompletableFuture<Commands.Result> result) {}
 
     private final MetaGroup group;
+    private final IntSupplier format;
     private final Commands.Batch template;
     private final Consumer<Commands.BatchResult> onApplied;
     private final Deque<Pending> waiting = new ArrayDeque<>();
@@ -46,11 +49,16 @@ final class CommandQueue {
     private long sequence;
 
     /** The queue holds commands back until it has {@linkplain #join joined}. */
-    CommandQueue(MetaGroup group, ClientId client, long epoch, Consumer<Commands.BatchResult> onApplied) {
+    CommandQueue(
+            MetaGroup group,
+            IntSupplier format,
+            ClientId client,
+            long epoch,
+            Consumer<Commands.BatchResult> onApplied) {
         this.group = group;
         this.onApplied = onApplied;
+        this.format = format;
         this.template = Commands.Batch.newBuilder()
-                .setFormat(FormatVersion.CURRENT)
                 .setEpoch(epoch)
                 .setClient(RecordCodec.encode(client))
                 .build();
@@ -60,7 +68,7 @@ final class CommandQueue {
     synchronized CompletableFuture<?> join(Supplier<CompletableFuture<Commands.Join>> prepare) {
         AtomicBoolean mayHaveJoined = new AtomicBoolean();
         CompletableFuture<Commands.BatchResult> joined = Retries.forever(() -> prepare.get()
-                .thenCompose(join -> attempt(template.toBuilder().setJoin(join).build(), mayHaveJoined))
+                .thenCompose(join -> attempt(joining(join), mayHaveJoined))
                 .thenApply(result -> {
                     if (result.getStatus() == Commands.BatchResult.Status.FENCED && !mayHaveJoined.get()) {
                         throw new RpcException("another client departed");
@@ -69,6 +77,18 @@ final class CommandQueue {
                 }));
         await(joined, List.of(), mayHaveJoined);
         return joined;
+    }
+
+    /** It renews at once, so that there is no moment at which the lease could be taken for an older program's. */
+    private Commands.Batch joining(Commands.Join join) {
+        return template.toBuilder()
+                .setFormat(format.getAsInt())
+                .setJoin(join)
+                .addCommands(Commands.Command.newBuilder()
+                        .setRenew(Records.Holding.newBuilder()
+                                .addAllInodes(join.getHeldInodesList())
+                                .setVersion(FormatVersion.LATEST)))
+                .build();
     }
 
     /**
@@ -142,7 +162,11 @@ final class CommandQueue {
                 return;
             }
             busy = true;
-            batch.setSequence(++sequence).setNow(RecordCodec.encode(Instant.now()));
+            batch.setFormat(sent.stream()
+                            .mapToInt(pending -> pending.command().getUpgrade().getFormat())
+                            .reduce(format.getAsInt(), Math::max))
+                    .setSequence(++sequence)
+                    .setNow(RecordCodec.encode(Instant.now()));
         }
         Commands.Batch built = batch.build();
         AtomicBoolean inDoubt = new AtomicBoolean();
@@ -169,7 +193,7 @@ final class CommandQueue {
                 return;
             }
             onApplied.accept(result);
-            for (int i = 0; i < result.getResultsCount(); i++) {
+            for (int i = 0; i < Math.min(sent.size(), result.getResultsCount()); i++) {
                 sent.get(i).result().complete(result.getResults(i));
             }
             sent.stream()

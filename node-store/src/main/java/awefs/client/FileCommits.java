@@ -89,20 +89,16 @@ public final class FileCommits {
             uploads.get(i).settled().thenAccept(settled -> reportLateAcknowledgements(session, committed, settled));
         }
         return result.whenComplete((applied, failure) -> {
-            if (failure != null && neverTookEffect(Futures.cause(failure))) {
+            if (failure != null && Futures.cause(failure) instanceof ErrnoException) {
                 uploads.forEach(upload -> discard(session, upload));
             }
         });
     }
 
-    /** Frees a stripe that was never committed and never will be. */
+    /** Gives up a stripe that was not committed and will not be. */
     public void discard(Session session, Upload upload) {
         session.settle(upload.stripe().id());
-        upload.settled().thenAccept(stripe -> client.stripes().free(stripe.locations()));
-    }
-
-    private static boolean neverTookEffect(Throwable failure) {
-        return failure instanceof ErrnoException || (failure instanceof FencedException fenced && !fenced.isInDoubt());
+        upload.settled().thenAccept(stripe -> session.abandon(stripe.locations()));
     }
 
     private static void reportLateAcknowledgements(Session session, Stripe committed, Stripe settled) {

@@ -1,5 +1,6 @@
 package awefs.client;
 
+import awefs.coding.Range;
 import awefs.config.Address;
 import awefs.config.Bucket;
 import awefs.config.Endpoint;
@@ -9,10 +10,12 @@ import awefs.data.DirectoryClient;
 import awefs.data.MemberNode;
 import awefs.data.RemoteDataNode;
 import awefs.data.Usage;
+import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.register.DataNodes;
 import awefs.register.Placement;
+import awefs.rpc.RpcException;
 import awefs.rpc.Tls;
 import awefs.s3.BucketNode;
 import awefs.wire.Records;
@@ -22,16 +25,18 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The nodes of a volume, kept in step with the metadata. Where the volume file names a node, its address wins, so that
- * an operator can move a node, or reach it through a tunnel, by editing that file.
+ * The nodes of a volume, kept in step with the metadata. Where the volume file names a node, its address is tried
+ * first, so that an operator can move a node, or reach it through a tunnel, by editing that file.
  */
 public final class Members implements DataNodes, AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Members.class);
@@ -39,6 +44,7 @@ public final class Members implements DataNodes, AutoCloseable {
     private final VolumeConfig config;
     private final Tls tls;
     private final Map<NodeId, MemberNode> nodes = new ConcurrentHashMap<>();
+    private final Set<String> silent = ConcurrentHashMap.newKeySet();
     private volatile List<Records.Member> members = List.of();
     private volatile Placement placement = new Placement(List.of());
     private volatile Consumer<Location> onBadReply = location -> {};
@@ -96,6 +102,9 @@ public final class Members implements DataNodes, AutoCloseable {
                 gone.remove(id);
             } else {
                 nodes.put(id, dial(endpoint(member)));
+            }
+            if (isDaemon(member) && nodes.get(id) instanceof RemoteDataNode daemon) {
+                daemon.alsoTry(Address.parse(member.getAddress()));
             }
             if (member.getState() == Records.Member.State.ACTIVE) {
                 targets.add(new Placement.Target(id, member.getDomain(), (double) member.getCapacityBytes()));
@@ -159,13 +168,42 @@ public final class Members implements DataNodes, AutoCloseable {
                 .toList();
     }
 
-    /** Asks every data node how full it is. */
+    /** Asks every data node how it is. A node that does not answer a read as well has not answered. */
     public Map<String, CompletableFuture<Usage.Report>> usage(Duration deadline) {
         Map<String, CompletableFuture<Usage.Report>> usage = new LinkedHashMap<>();
-        list(Records.Member.Role.DATA)
-                .forEach(member -> usage.put(
-                        member.getName(), node(new NodeId(member.getName())).usage(deadline)));
+        for (Records.Member member : list(Records.Member.Role.DATA)) {
+            String name = member.getName();
+            usage.put(name, probe(node(new NodeId(name)), deadline).whenComplete((report, failure) -> {
+                if (failure == null) {
+                    silent.remove(name);
+                } else {
+                    silent.add(name);
+                }
+            }));
+        }
         return usage;
+    }
+
+    private static CompletableFuture<Usage.Report> probe(MemberNode node, Duration deadline) {
+        CompletableFuture<Usage.Report> usage = node.usage(deadline);
+        if (!node.endpoint().isDaemon()) {
+            return usage;
+        }
+        CompletableFuture<?> read = node.read(FragmentKey.startOf(FragmentKey.FILE_SPACE), List.of(new Range(0, 1)))
+                .orTimeout(deadline.toMillis(), TimeUnit.MILLISECONDS);
+        return usage.thenCompose(report -> !report.damage().isEmpty()
+                ? usage
+                : read.handle((bytes, failure) -> {
+                    if (failure != null) {
+                        throw new RpcException(node.endpoint() + ": it answers no reads");
+                    }
+                    return report;
+                }));
+    }
+
+    /** Whether a node failed to answer when this client last asked how it is. */
+    public boolean wasSilent(String name) {
+        return silent.contains(name);
     }
 
     @Override

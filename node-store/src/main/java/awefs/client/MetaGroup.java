@@ -2,8 +2,11 @@ package awefs.client;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.config.Address;
 import awefs.config.ClientsKey;
 import awefs.config.Endpoint;
+import awefs.config.Role;
+import awefs.config.StoreHealth;
 import awefs.config.VolumeConfig;
 import awefs.meta.RaftId;
 import awefs.register.Futures;
@@ -14,15 +17,19 @@ import awefs.rpc.Tls;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
+import awefs.wire.Records;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.function.Function;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,6 +50,8 @@ public final class MetaGroup implements AutoCloseable {
     private final Complaints complaints = new Complaints(this::depose);
     private final Witnesses witnesses = new Witnesses(replica -> standing(replica, ATTEMPT));
     private final @Nullable Certifier certifier;
+    private final ReplicaDiscovery discovery;
+    private boolean closed;
     private List<RpcClient> replicas = List.of();
     private int leader;
     private long leaderTerm;
@@ -52,6 +61,7 @@ public final class MetaGroup implements AutoCloseable {
         this.certifier = config.byzantineMeta()
                 ? new Certifier(new ClientsKey(config.readKey()), this::clients, complaints, "")
                 : null;
+        this.discovery = new ReplicaDiscovery(config.byzantineMeta(), this::hearOf);
         setReplicas(config.replicas());
     }
 
@@ -89,6 +99,30 @@ public final class MetaGroup implements AutoCloseable {
         old.values().forEach(RpcClient::close);
     }
 
+    /** Adds replicas that were not known, and further addresses of those that were. */
+    synchronized void hearOf(List<Records.Member> members) {
+        for (Records.Member member : closed ? List.<Records.Member>of() : members) {
+            Address address = Address.parse(member.getAddress());
+            Optional<RpcClient> known = replicas.stream()
+                    .filter(replica -> replica.endpoint().name().equals(member.getName()))
+                    .findAny();
+            if (known.isPresent()) {
+                known.get().alsoTry(address);
+            } else if (!isByzantine()) {
+                RpcClient added = new RpcClient(new Endpoint(member.getName(), Role.META, address), tls);
+                replicas = Stream.concat(replicas.stream(), Stream.of(added)).toList();
+            }
+        }
+    }
+
+    private <T> CompletableFuture<T> discovering(CompletableFuture<T> attempt) {
+        return attempt.whenComplete((outcome, failure) -> {
+            if (failure != null) {
+                discovery.ask(clients());
+            }
+        });
+    }
+
     public synchronized List<Endpoint> endpoints() {
         return replicas.stream().map(RpcClient::endpoint).toList();
     }
@@ -99,11 +133,14 @@ public final class MetaGroup implements AutoCloseable {
 
     /** With Byzantine metadata, a format or a restore counts only on the stores whose Raft ids are {@code founders}. */
     CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch, List<String> founders) {
-        if (certifier != null) {
-            return certifier.submit(batch, founders);
-        }
-        return askLeader(presumedLeader(), MetaWire.Request.newBuilder().setBatch(batch), ATTEMPT)
-                .thenApply(MetaWire.Reply::getResult);
+        return discovering(
+                certifier != null
+                        ? certifier.submit(batch, founders)
+                        : askLeader(
+                                        presumedLeader(),
+                                        MetaWire.Request.newBuilder().setBatch(batch),
+                                        ATTEMPT)
+                                .thenApply(MetaWire.Reply::getResult));
     }
 
     /**
@@ -115,9 +152,10 @@ public final class MetaGroup implements AutoCloseable {
      * answer.
      */
     CompletableFuture<Queries.Answer> query(Queries.Query query) {
-        if (certifier != null) {
-            return certifier.query(query);
-        }
+        return discovering(certifier != null ? certifier.query(query) : queryLeader(query));
+    }
+
+    private CompletableFuture<Queries.Answer> queryLeader(Queries.Query query) {
         RpcClient target = presumedLeader();
         CompletableFuture<MetaWire.Reply> answered =
                 askLeader(target, MetaWire.Request.newBuilder().setQuery(query), ATTEMPT);
@@ -133,9 +171,39 @@ public final class MetaGroup implements AutoCloseable {
         return requireNonNull(certifier).without(name).query(query);
     }
 
-    /** Each replica's own view, in the order of {@link #endpoints}. */
-    public List<CompletableFuture<MetaWire.Standing>> standings(Duration deadline) {
-        return clients().stream().map(replica -> standing(replica, deadline)).toList();
+    /** Each replica's own view, by its name. */
+    public Map<String, CompletableFuture<MetaWire.Standing>> standings(Duration deadline) {
+        return askEach(replica -> standing(replica, deadline));
+    }
+
+    Map<String, CompletableFuture<Records.NodeReport>> notifyReplicas(Records.Notice notice, Duration deadline) {
+        return askEach(replica -> replica.notify(notice, deadline));
+    }
+
+    private <T> Map<String, CompletableFuture<T>> askEach(Function<RpcClient, CompletableFuture<T>> question) {
+        Map<String, CompletableFuture<T>> asked = new LinkedHashMap<>();
+        clients().forEach(replica -> asked.put(replica.endpoint().name(), question.apply(replica)));
+        return asked;
+    }
+
+    /** Completes once a replica follows a leader and has applied the log up to {@code index}. */
+    public CompletableFuture<MetaWire.Standing> caughtUp(String name, long index, Duration patience) {
+        return Retries.within(
+                patience,
+                "see " + name + " catch up",
+                () -> standing(name, patience).thenApply(standing -> {
+                    if (standing.getLeaderId().isEmpty() || standing.getAppliedIndex() < index) {
+                        throw new RpcException(name + whyNotServing(standing));
+                    }
+                    return standing;
+                }));
+    }
+
+    private static String whyNotServing(MetaWire.Standing standing) {
+        if (!standing.getDamage().isEmpty()) {
+            return " cannot use its store (" + StoreHealth.brief(standing.getDamage()) + ")";
+        }
+        return standing.getInGroup() ? " knows no working leader" : " is empty";
     }
 
     /** The views of those that answer in time. It waits. */
@@ -144,8 +212,8 @@ public final class MetaGroup implements AutoCloseable {
     }
 
     private static CompletableFuture<List<MetaWire.Standing>> arrived(
-            List<CompletableFuture<MetaWire.Standing>> asked) {
-        return Futures.all(asked.stream()
+            Map<String, CompletableFuture<MetaWire.Standing>> asked) {
+        return Futures.all(asked.values().stream()
                         .map(standing -> standing.thenApply(List::of).exceptionally(silent -> List.of()))
                         .toList())
                 .thenApply(lists -> lists.stream().flatMap(List::stream).toList());
@@ -215,8 +283,7 @@ public final class MetaGroup implements AutoCloseable {
                 .thenApply(packet -> {
                     MetaWire.Reply reply = read(packet);
                     if (reply.getOutcomeCase() == MetaWire.Reply.OutcomeCase.OUTCOME_NOT_SET) {
-                        throw new RpcException(target.endpoint()
-                                + (reply.getStanding().getInGroup() ? " knows no working leader" : " is empty"));
+                        throw new RpcException(target.endpoint() + whyNotServing(reply.getStanding()));
                     }
                     return reply;
                 })
@@ -258,7 +325,8 @@ public final class MetaGroup implements AutoCloseable {
     }
 
     @Override
-    public void close() {
+    public synchronized void close() {
+        closed = true;
         clients().forEach(RpcClient::close);
     }
 }

@@ -3,6 +3,7 @@ package awefs.client;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
 import awefs.coding.VolumeKey;
+import awefs.config.KernelRandom;
 import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
 import awefs.directory.ClientId;
@@ -20,7 +21,6 @@ import awefs.register.Tuning;
 import awefs.register.UnavailableException;
 import awefs.rpc.Network;
 import awefs.wire.Records;
-import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -33,7 +33,7 @@ import org.slf4j.LoggerFactory;
 
 /** Named registers on the real data nodes. It never calls a metadata replica. */
 public final class RegisterClient implements AutoCloseable {
-    private static final SecureRandom RANDOM = new SecureRandom();
+
     private static final Duration REDISCOVER_AFTER = Duration.ofSeconds(1);
     private static final Duration STRAGGLER_PATIENCE = Duration.ofSeconds(2);
 
@@ -141,8 +141,8 @@ public final class RegisterClient implements AutoCloseable {
     private <T> T inSlot(Function<NamedRegisters, CompletableFuture<T>> operation) {
         return SlotLock.holding(config, () -> {
             LeaderlessDirectory slot = newDirectory();
-            T result = await(
-                    operation.apply(new NamedRegisters(slot, connections.members(), stripes, ClientId.random(RANDOM))));
+            T result = await(operation.apply(
+                    new NamedRegisters(slot, connections.members(), stripes, ClientId.random(KernelRandom.INSTANCE))));
             await(slot.drained());
             return result;
         });

@@ -30,16 +30,20 @@ public final class Seeding {
      */
     public void rebuild(String name) {
         requireQuorumWithout(name);
-        tell(name, MetaWire.Request.newBuilder().setStartOver(true));
-        copyStateTo(name);
-        client.connections().setup().addVoter(name);
+        Voters voters = client.connections().voters();
+        String raftId = voters.erase(name);
+        if (!RaftId.nodeName(raftId).equals(name)) {
+            throw new RefusedException(name + " claims to be another replica; check its host");
+        }
+        copyStateTo(raftId);
+        voters.add(name);
     }
 
     /** Seeds the replicas that were away for longer than the log reaches back. They drop nothing until it is done. */
     public void catchUp() {
         for (MetaWire.Standing standing : group.answering(Limits.VOTING_TIME)) {
             if (standing.getNeedsSeed()) {
-                copyStateTo(RaftId.nodeName(standing.getSelf().getRaftId()));
+                copyStateTo(standing.getSelf().getRaftId());
             }
         }
     }
@@ -56,7 +60,8 @@ public final class Seeding {
         }
     }
 
-    private void copyStateTo(String name) {
+    private void copyStateTo(String raftId) {
+        String name = RaftId.nodeName(raftId);
         long export =
                 client.run(Commands.Command.newBuilder().setBeginExport(true)).getExport();
         Queries.Export.Builder position =
@@ -68,6 +73,7 @@ public final class Seeding {
                 tell(
                         name,
                         MetaWire.Request.newBuilder()
+                                .setAddressee(raftId)
                                 .setSeed(MetaWire.Seed.newBuilder()
                                         .setPosition(position)
                                         .setRows(page)));

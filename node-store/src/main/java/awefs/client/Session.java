@@ -1,9 +1,13 @@
 package awefs.client;
 
 import awefs.coding.Range;
+import awefs.coding.Salt;
+import awefs.config.FormatVersion;
+import awefs.config.KernelRandom;
 import awefs.directory.BlockId;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
+import awefs.directory.Location;
 import awefs.directory.StripeId;
 import awefs.meta.Errno;
 import awefs.meta.RecordCodec;
@@ -16,21 +20,25 @@ import awefs.register.Upload;
 import awefs.rpc.Network;
 import awefs.wire.Commands;
 import awefs.wire.Records;
-import java.security.SecureRandom;
 import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.List;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.IntSupplier;
 
 /**
  * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
  * and the client goes on with a new session.
  */
 public final class Session {
-    private static final SecureRandom RANDOM = new SecureRandom();
 
     /** While the metadata is away, hints beyond this many are dropped. Repair makes up for them. */
     private static final int MAX_HINTS = 10_000;
 
-    private final ClientId id = ClientId.random(RANDOM);
+    private final ClientId id = ClientId.random(KernelRandom.INSTANCE);
+    private final IntSupplier format;
+    private final Queue<Location> abandoned = new ArrayDeque<>();
     private final OpenStripes openStripes;
     private final StripeStore stripes;
     private final CommandQueue queue;
@@ -40,7 +48,8 @@ public final class Session {
     Session(MetaQueries queries, Holds holds, StripeStore stripes, Connections connections) {
         this.stripes = stripes;
         this.openStripes = new OpenStripes(connections::revision);
-        this.queue = new CommandQueue(connections.group(), id, queries.epoch(), applied -> {
+        this.format = connections::format;
+        this.queue = new CommandQueue(connections.group(), format, id, queries.epoch(), applied -> {
             holds.saw(applied.getIndex());
             // Done here rather than by callers, since a caller may have stopped waiting.
             stripes.free(applied.getResultsList().stream()
@@ -77,11 +86,13 @@ public final class Session {
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
         return (joined.isDone() ? joined : withinPatience(joined.copy())).thenCompose(leased -> {
             StripeId stripe = new StripeId(id, openStripes.open());
-            return stripes.upload(FragmentKey.FILE_SPACE, stripe, data, part).whenComplete((upload, failure) -> {
-                if (failure != null) {
-                    settle(stripe);
-                }
-            });
+            Salt salt = format.getAsInt() >= FormatVersion.SECOND ? Salt.random(KernelRandom.INSTANCE) : null;
+            return stripes.upload(FragmentKey.FILE_SPACE, stripe, salt, data, part, this::abandon)
+                    .whenComplete((upload, failure) -> {
+                        if (failure != null) {
+                            settle(stripe);
+                        }
+                    });
         });
     }
 
@@ -90,8 +101,33 @@ public final class Session {
         openStripes.close(stripe.counter());
     }
 
+    /**
+     * Frees fragments that this session will never commit, once a later renewal has been applied. Until then it may be
+     * the copy of a machine that was reverted to a memory snapshot, whose earlier self went on to commit them. Such a
+     * copy is fenced, and what a fenced session uploaded is left to the sweep.
+     */
+    void abandon(List<Location> fragments) {
+        synchronized (abandoned) {
+            if (abandoned.size() < MAX_HINTS) {
+                abandoned.addAll(fragments);
+            }
+        }
+    }
+
     CompletableFuture<Commands.Result> renew(Records.Holding holding) {
-        return submit(Commands.Command.newBuilder().setRenew(openStripes.addTo(holding)));
+        List<Location> garbage;
+        synchronized (abandoned) {
+            garbage = List.copyOf(abandoned);
+            abandoned.clear();
+        }
+        Records.Holding.Builder report = openStripes.addTo(holding).toBuilder().setVersion(FormatVersion.LATEST);
+        return submit(Commands.Command.newBuilder().setRenew(report)).whenComplete((result, failure) -> {
+            if (failure == null) {
+                stripes.free(garbage);
+            } else {
+                abandon(garbage);
+            }
+        });
     }
 
     /**

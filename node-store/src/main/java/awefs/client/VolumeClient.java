@@ -86,7 +86,8 @@ public final class VolumeClient implements AutoCloseable {
             answer = Futures.await(Retries.within(
                     patience, "reach the metadata", () -> connections.group().query(MetaQueries.VOLUME)));
         } catch (UnavailableException e) {
-            throw new UnavailableException(e.getMessage() + "; start the replicas, or check " + config.file());
+            throw new UnavailableException(
+                    e.getMessage() + "; see aweadm status, start the replicas, or check " + config.file());
         }
         if (answer.getUnformatted()) {
             throw new UnavailableException(
@@ -160,6 +161,11 @@ public final class VolumeClient implements AutoCloseable {
                 }
             }
         }
+    }
+
+    /** Has an interrupted command give its lease back, so that nobody waits for it to run out. */
+    public void leaveOnExit() {
+        Runtime.getRuntime().addShutdownHook(new Thread(sessions::close));
     }
 
     /** Submits a command and waits for it. */

@@ -2,59 +2,49 @@ package awefs.client;
 
 import awefs.coding.Geometry;
 import awefs.config.FormatVersion;
+import awefs.config.KernelRandom;
 import awefs.config.RefusedException;
+import awefs.config.StoreHealth;
 import awefs.config.VolumeConfig;
+import awefs.data.MemberNode;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
-import awefs.meta.RaftId;
 import awefs.meta.RecordCodec;
-import awefs.register.DataNode;
 import awefs.register.Futures;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
-import java.security.SecureRandom;
-import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
-import java.util.Map;
-import java.util.Set;
-import java.util.TreeMap;
-import java.util.concurrent.CompletableFuture;
-import java.util.function.Consumer;
-import java.util.function.Supplier;
-import java.util.stream.Stream;
 
 /** Turns freshly started metadata replicas into a volume, and takes replacements into their group. */
 public final class VolumeSetup {
-    private static final Duration PATIENCE = Duration.ofSeconds(90);
-    private static final Duration ASKING_TIME = Duration.ofSeconds(6);
-
+    private final Connections connections;
     private final VolumeConfig config;
     private final MetaGroup group;
-    private final Members members;
+    private final Voters voters;
     private List<String> founders = List.of();
 
-    public VolumeSetup(VolumeConfig config, MetaGroup group, Members members) {
-        this.config = config;
-        this.group = group;
-        this.members = members;
+    VolumeSetup(Connections connections) {
+        this.connections = connections;
+        this.config = connections.config();
+        this.group = connections.group();
+        this.voters = connections.voters();
     }
 
     /** Creates the empty filesystem, whose root belongs to the given user. Safe to repeat. */
-    public void format(int uid, int gid) {
+    public void format(int uid, int gid, int format) {
         foundGroup();
         if (isFormatted()) {
             return;
         }
-        requireEmptyDataNodes();
         Geometry geometry = Geometry.STANDARD;
         Records.Volume.Builder volume = Records.Volume.newBuilder()
-                .setFormat(FormatVersion.CURRENT)
+                .setFormat(format)
                 .setId(config.volume())
-                .setEpoch(new SecureRandom().nextLong())
+                .setEpoch(KernelRandom.INSTANCE.nextLong())
                 .setT(config.redundancy().t())
                 .setK(config.redundancy().k())
                 .setBlockBytes(geometry.blockBytes())
@@ -62,9 +52,13 @@ public final class VolumeSetup {
                 .setKeyFingerprint(
                         ByteString.copyFrom(config.readKey().fingerprint().toBytes()))
                 .setLeaseMillis(config.lease().toMillis())
-                .addAllMembers(Members.listedIn(config));
+                .addAllMembers(Members.listedIn(config).stream()
+                        .map(this::withEmptyStore)
+                        .toList());
+        Futures.awaitSuccesses(connections.notifyNodes(Records.Notice.getDefaultInstance(), Voters.PATIENCE))
+                .forEach((name, report) -> requireVersion(name, report, format));
         Commands.Batch batch = Commands.Batch.newBuilder()
-                .setFormat(FormatVersion.CURRENT)
+                .setFormat(format)
                 .setNow(RecordCodec.encode(Instant.now()))
                 .setFormatVolume(Commands.Format.newBuilder()
                         .setVolume(volume)
@@ -74,6 +68,34 @@ public final class VolumeSetup {
         if (submit(batch) == Commands.BatchResult.Status.UNFORMATTED) {
             throw new RefusedException("a restore of this volume was begun; run aweadm restore again");
         }
+    }
+
+    /** Refuses a node whose program is older than the volume that it is to serve. */
+    public static void requireVersion(String name, Records.NodeReport report, int format) {
+        int version = FormatVersion.orFirst(report.getVersion());
+        if (version < format) {
+            throw new RefusedException(
+                    "the volume has format %d, but %s runs a program that knows only format %d; upgrade AWEFS there"
+                            .formatted(format, name, version));
+        }
+    }
+
+    /** An empty filesystem over nodes that hold data would make all of that data look like garbage. */
+    private Records.Member withEmptyStore(Records.Member member) {
+        if (member.getRole() != Records.Member.Role.DATA) {
+            return member;
+        }
+        MemberNode node = connections.members().node(new NodeId(member.getName()));
+        String goal = "reach " + member.getName();
+        if (!Futures.await(Voters.retry(goal, () -> node.list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 1)))
+                .isEmpty()) {
+            throw new RefusedException(member.getName()
+                    + " holds data, so this volume is not new; bring its metadata back instead of formatting it");
+        }
+        return member.toBuilder()
+                .setIncarnation(Futures.await(Voters.retry(goal, () -> node.usage(Voters.PATIENCE)))
+                        .incarnation())
+                .build();
     }
 
     /** Whether the replicas hold a volume. They must have a leader. */
@@ -87,7 +109,7 @@ public final class VolumeSetup {
     }
 
     private Queries.Answer volume() {
-        return Futures.await(retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)));
+        return Futures.await(Voters.retry("reach the metadata", () -> group.query(MetaQueries.VOLUME)));
     }
 
     /** Submits a batch that needs no lease: a format, or a step of a restore. */
@@ -97,58 +119,29 @@ public final class VolumeSetup {
                     .map(standing -> standing.getSelf().getRaftId())
                     .toList();
         }
-        return Futures.await(retry("write the metadata", () -> group.submit(batch, founders)))
+        return Futures.await(Voters.retry("write the metadata", () -> group.submit(batch, founders)))
                 .getStatus();
     }
 
-    /** Makes a running replica a voter, in place of any earlier one of its name. */
-    public void addVoter(String name) {
-        List<MetaWire.Standing> standings = answering();
-        MetaWire.Replica replica = standings.stream()
-                .map(MetaWire.Standing::getSelf)
-                .filter(self -> RaftId.nodeName(self.getRaftId()).equals(name))
-                .findAny()
-                .orElseThrow(() ->
-                        new RefusedException(name + " does not answer; start it with aweadm node run, then try again"));
-        changeGroup(voters -> voters.put(name, replica), standings);
-    }
-
-    public void removeVoter(String name) {
-        changeGroup(voters -> voters.remove(name), List.of());
-    }
-
-    /** An empty filesystem over nodes that hold data would make all of that data look like garbage. */
-    private void requireEmptyDataNodes() {
-        for (Records.Member member : members.list(Records.Member.Role.DATA)) {
-            DataNode node = members.node(new NodeId(member.getName()));
-            FragmentKey start = FragmentKey.startOf(FragmentKey.FILE_SPACE);
-            if (!Futures.await(retry("reach " + member.getName(), () -> node.list(start, 1)))
-                    .isEmpty()) {
-                throw new RefusedException(member.getName()
-                        + " holds data, so this volume is not new; bring its metadata back instead of formatting it");
-            }
-        }
-    }
-
     private List<MetaWire.Standing> everyStanding() {
-        return Futures.await(retry("reach every metadata replica", () -> Futures.all(group.standings(PATIENCE))));
+        return Futures.await(Voters.retry(
+                "reach every metadata replica",
+                () -> Futures.all(List.copyOf(group.standings(Voters.PATIENCE).values()))));
     }
 
-    /** Makes all replicas one group, unless they already have a leader. An earlier attempt may have reached some. */
+    /** Makes all replicas one group, unless they already have a leader. */
     public void foundGroup() {
         List<MetaWire.Standing> standings = everyStanding();
         if (standings.stream()
-                .anyMatch(standing -> standing.getAppliedIndex() > 0
-                        || !standing.getLeaderId().isEmpty())) {
-            admitReplacements();
-            return;
+                .allMatch(standing -> standing.getAppliedIndex() <= 0
+                        && standing.getLeaderId().isEmpty())) {
+            requireUndamaged(standings);
+            voters.found(standings);
+        } else if (!admitReplacements()) {
+            throw new RefusedException(
+                    "some replicas are empty, and the rest are no majority; start the empty ones on their stores "
+                            + "if you have those, or else move every replica's store away");
         }
-        MetaWire.Group all = MetaWire.Group.newBuilder()
-                .addAllReplicas(
-                        standings.stream().map(MetaWire.Standing::getSelf).toList())
-                .build();
-        Futures.await(Futures.all(
-                standings.stream().map(standing -> enter(standing, all)).toList()));
     }
 
     /**
@@ -157,25 +150,31 @@ public final class VolumeSetup {
      * @return false if so many are empty that there can be no leader
      */
     public boolean admitReplacements() {
-        List<MetaWire.Standing> standings = answering();
-        long empty =
-                standings.stream().filter(standing -> !standing.getInGroup()).count();
-        if (2 * empty >= group.endpoints().size()) {
+        List<MetaWire.Standing> standings = voters.answering();
+        if (2 * standings.stream().filter(standing -> !standing.getInGroup()).count()
+                >= group.endpoints().size()) {
+            requireUndamaged(standings);
             return false;
         }
+        List<MetaWire.Standing> undamaged = standings.stream()
+                .filter(standing -> standing.getDamage().isEmpty())
+                .toList();
         if (config.byzantineMeta()) {
-            seedWhereNeeded(standings);
-            return true;
+            seedWhereNeeded(undamaged);
+        } else {
+            voters.readmit(undamaged);
         }
-        changeGroup(
-                voters -> {
-                    for (MetaWire.Standing standing : standings) {
-                        voters.computeIfPresent(
-                                RaftId.nodeName(standing.getSelf().getRaftId()), (name, old) -> standing.getSelf());
-                    }
-                },
-                standings);
         return true;
+    }
+
+    private static void requireUndamaged(List<MetaWire.Standing> standings) {
+        for (MetaWire.Standing standing : standings) {
+            if (!standing.getDamage().isEmpty()) {
+                throw new RefusedException("%s cannot use its store (%s), and the other replicas are no majority; "
+                                .formatted(Voters.nameOf(standing), StoreHealth.brief(standing.getDamage()))
+                        + "mend its disk, or move every replica's store away, start them and run aweadm restore");
+            }
+        }
     }
 
     private void seedWhereNeeded(List<MetaWire.Standing> standings) {
@@ -186,55 +185,7 @@ public final class VolumeSetup {
         try (VolumeClient client = VolumeClient.open(config)) {
             Seeding seeding = new Seeding(client);
             seeding.catchUp();
-            standings.stream()
-                    .filter(standing -> !standing.getInGroup())
-                    .forEach(empty ->
-                            seeding.rebuild(RaftId.nodeName(empty.getSelf().getRaftId())));
+            standings.stream().filter(Voters::isEmpty).forEach(empty -> seeding.rebuild(Voters.nameOf(empty)));
         }
-    }
-
-    /** Edits the voters, by name. Those of {@code known} that become voters are started first. */
-    private void changeGroup(Consumer<Map<String, MetaWire.Replica>> edit, List<MetaWire.Standing> known) {
-        MetaWire.Standing leader = Futures.await(retry("find the metadata leader", group::leader));
-        Map<String, MetaWire.Replica> voters = new TreeMap<>();
-        leader.getVoters().getReplicasList().forEach(voter -> voters.put(RaftId.nodeName(voter.getRaftId()), voter));
-        edit.accept(voters);
-        if (Set.copyOf(voters.values()).equals(Set.copyOf(leader.getVoters().getReplicasList()))) {
-            return;
-        }
-        for (MetaWire.Standing standing : known) {
-            if (!standing.getInGroup() && voters.containsValue(standing.getSelf())) {
-                Futures.await(enter(standing, MetaWire.Group.getDefaultInstance()));
-            }
-        }
-        MetaWire.Group wanted =
-                MetaWire.Group.newBuilder().addAllReplicas(voters.values()).build();
-        Futures.await(retry("change the metadata replicas", () -> group.setGroup(wanted, PATIENCE)));
-    }
-
-    /**
-     * A replica that has only just started is asked again, because the connection to it may have failed a moment ago.
-     */
-    private List<MetaWire.Standing> answering() {
-        List<CompletableFuture<MetaWire.Standing>> asked = group.endpoints().stream()
-                .map(replica -> Retries.within(
-                        ASKING_TIME, "reach " + replica, () -> group.standing(replica.name(), ASKING_TIME)))
-                .toList();
-        return asked.stream()
-                .flatMap(standing -> standing.thenApply(Stream::of)
-                        .exceptionally(silent -> Stream.empty())
-                        .join())
-                .toList();
-    }
-
-    private CompletableFuture<MetaWire.Reply> enter(MetaWire.Standing replica, MetaWire.Group first) {
-        String name = RaftId.nodeName(replica.getSelf().getRaftId());
-        return retry(
-                "start Raft on " + name,
-                () -> group.tell(name, MetaWire.Request.newBuilder().setEnterGroup(first), PATIENCE));
-    }
-
-    private static <T> CompletableFuture<T> retry(String goal, Supplier<CompletableFuture<T>> attempt) {
-        return Retries.within(PATIENCE, goal, attempt);
     }
 }

@@ -79,8 +79,13 @@ final class Witnesses {
         others.stream()
                 .filter(other -> other.getInGroup() && other.getTerm() <= leader.getTerm())
                 .forEach(other -> loyal.add(other.getSelf().getRaftId()));
-        return isMajority(loyal, leader.getVoters())
-                && (leader.getFormerVoters().getReplicasCount() == 0 || isMajority(loyal, leader.getFormerVoters()));
+        return isMajority(loyal, leader);
+    }
+
+    /** While the group is changing, it takes a majority of the old voters and one of the new. */
+    static boolean isMajority(Set<String> raftIds, MetaWire.Standing leader) {
+        return isMajority(raftIds, leader.getVoters())
+                && (leader.getFormerVoters().getReplicasCount() == 0 || isMajority(raftIds, leader.getFormerVoters()));
     }
 
     private static boolean isMajority(Set<String> raftIds, MetaWire.Group voters) {

@@ -63,7 +63,7 @@ public record NodeConfig(
     }
 
     String text() {
-        return Settings.line("format", FormatVersion.CURRENT)
+        return Settings.line("format", FormatVersion.FIRST)
                 + Settings.line("volume", volume)
                 + Settings.line("name", name)
                 + Settings.line("role", role)

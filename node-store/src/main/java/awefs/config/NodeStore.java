@@ -6,7 +6,6 @@ import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
-import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.HexFormat;
 import java.util.concurrent.locks.LockSupport;
@@ -14,7 +13,8 @@ import java.util.concurrent.locks.LockSupport;
 /**
  * A node's exclusive claim on its store directory.
  *
- * <p>The store records which volume and node it belongs to, and an incarnation that is new whenever it starts empty.
+ * <p>The store records which volume and node it belongs to, the volume's format as far as the node has heard, and an
+ * incarnation that is new whenever it starts empty or has lost writes.
  */
 public final class NodeStore implements AutoCloseable {
     private static final String IDENTITY = "identity.toml";
@@ -27,10 +27,13 @@ public final class NodeStore implements AutoCloseable {
     private final FileChannel lock;
     private volatile String incarnation;
 
-    private NodeStore(NodeConfig node, FileChannel lock, String incarnation) {
+    private volatile int format;
+
+    private NodeStore(NodeConfig node, FileChannel lock, Settings identity) {
         this.node = node;
         this.lock = lock;
-        this.incarnation = incarnation;
+        this.incarnation = identity.required("incarnation", Settings::name);
+        this.format = identity.required("format", Settings::wholeNumber);
     }
 
     /** Locks the node's store, and creates it if it is missing or empty. */
@@ -41,23 +44,25 @@ public final class NodeStore implements AutoCloseable {
             Files.createDirectories(directory);
             FileChannel lock = lock(directory);
             if (!Files.exists(directory.resolve(IDENTITY))) {
-                writeIdentity(node);
+                writeIdentity(node, FormatVersion.FIRST, newIncarnation());
             }
-            return new NodeStore(node, lock, identity(directory).required("incarnation", Settings::name));
+            return new NodeStore(node, lock, identity(directory));
         } catch (IOException e) {
             throw RefusedException.cannot("use the store", directory, e);
         }
     }
 
-    private static String writeIdentity(NodeConfig node) {
-        String incarnation = HexFormat.of().toHexDigits(new SecureRandom().nextLong());
+    private static String newIncarnation() {
+        return HexFormat.of().toHexDigits(KernelRandom.INSTANCE.nextLong());
+    }
+
+    private static void writeIdentity(NodeConfig node, int format, String incarnation) {
         TextFiles.write(
                 node.store().resolve(IDENTITY),
-                Settings.line("format", FormatVersion.CURRENT)
+                Settings.line("format", format)
                         + Settings.line("volume", node.volume())
                         + Settings.line("node", node.name())
                         + Settings.line("incarnation", incarnation));
-        return incarnation;
     }
 
     private static void requireOwnOrEmpty(NodeConfig node) throws IOException {
@@ -116,9 +121,24 @@ public final class NodeStore implements AutoCloseable {
         return incarnation;
     }
 
-    /** For a node that is about to drop all that it stores. */
-    public void reincarnate() {
-        incarnation = writeIdentity(node);
+    /** For a node that is about to drop some or all of what it stores. */
+    public synchronized void reincarnate() {
+        String fresh = newIncarnation();
+        writeIdentity(node, format, fresh);
+        incarnation = fresh;
+    }
+
+    public int format() {
+        return format;
+    }
+
+    /** Stamps the store, so that no older program opens it or is served from it. The stamp never goes down. */
+    public synchronized void raiseFormat(int wanted) {
+        FormatVersion.require("the volume", wanted);
+        if (wanted > format) {
+            writeIdentity(node, wanted, incarnation);
+            format = wanted;
+        }
     }
 
     @Override

@@ -104,10 +104,14 @@ public final class Settings {
 
     /** Names become directory names, certificate subjects and log text, so they are kept plain. */
     public static String name(String text) {
-        if (!NAME.matcher(text).matches()) {
+        if (!isName(text)) {
             throw new IllegalArgumentException("use up to 32 letters, digits, - and _");
         }
         return text;
+    }
+
+    public static boolean isName(String text) {
+        return NAME.matcher(text).matches();
     }
 
     /** One line of TOML. */

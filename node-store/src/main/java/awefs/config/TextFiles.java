@@ -66,9 +66,13 @@ public final class TextFiles {
         try {
             Files.createDirectories(directory);
             Path draft = Files.createTempFile(directory, ".", ".tmp", PosixFilePermissions.asFileAttribute(mode));
-            Files.write(draft, bytes);
-            FileTrees.sync(draft);
-            Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+            try {
+                Files.write(draft, bytes);
+                FileTrees.sync(draft);
+                Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+            } finally {
+                Files.deleteIfExists(draft);
+            }
             FileTrees.sync(directory);
             FileTrees.sync(Objects.requireNonNullElse(directory.getParent(), directory));
         } catch (IOException e) {

@@ -158,7 +158,7 @@ public record VolumeConfig(
             boolean byzantineMeta) {
         StringBuilder text = new StringBuilder("# An AWEFS volume. Keep a copy of this file and of keys/ elsewhere:\n")
                 .append("# nothing can be read without them.\n")
-                .append(Settings.line("format", FormatVersion.CURRENT))
+                .append(Settings.line("format", FormatVersion.FIRST))
                 .append(Settings.line("volume", volume))
                 .append(Settings.line("t", redundancy.t()))
                 .append(Settings.line("k", redundancy.k()))
@@ -214,6 +214,10 @@ public record VolumeConfig(
     public List<Endpoint> endpoints() {
         return Stream.concat(dataNodes.stream().map(DataNodeEntry::endpoint), replicas.stream())
                 .toList();
+    }
+
+    public boolean lists(String node) {
+        return endpoints().stream().anyMatch(listed -> listed.name().equals(node));
     }
 
     /** The nodes that are not buckets. */

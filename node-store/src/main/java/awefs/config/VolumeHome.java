@@ -6,7 +6,9 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.HexFormat;
+import java.util.List;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +22,7 @@ public record VolumeHome(Path directory) {
     /** The client that a new volume starts with. */
     public static final String ADMIN = "admin";
 
+    private static final String REVOCATION = "revocation.toml";
     private static final String CA_KEY = "keys/ca-key.pem";
     private static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
 
@@ -132,7 +135,7 @@ public record VolumeHome(Path directory) {
     }
 
     public Authority authority() {
-        if (!Files.exists(directory.resolve(CA_KEY))) {
+        if (!hasAuthority()) {
             throw new RefusedException(
                     directory + " has no " + CA_KEY + "; use the directory in which the volume was created");
         }
@@ -172,6 +175,52 @@ public record VolumeHome(Path directory) {
                         config.dataNodes(),
                         config.replicas(),
                         config.byzantineMeta()));
+    }
+
+    /**
+     * A client as this directory knows it.
+     *
+     * @param slot -1 if it has none, or its bundle has been taken away
+     * @param revocation empty unless it is revoked
+     */
+    public record KnownClient(String name, int slot, byte[] revocation) {}
+
+    /** The clients that were added or revoked from here. No backup can be newer than this. */
+    public List<KnownClient> clients() {
+        Path parent = directory.resolve("clients");
+        try {
+            List<KnownClient> clients = new ArrayList<>();
+            for (Path bundle : FileTrees.list(parent)) {
+                Path revocation = bundle.resolve(REVOCATION);
+                boolean whole = Files.exists(bundle.resolve(VolumeConfig.FILE_NAME));
+                if (whole || Files.exists(revocation)) {
+                    clients.add(new KnownClient(
+                            String.valueOf(bundle.getFileName()),
+                            whole ? VolumeConfig.read(bundle).slot() : -1,
+                            Files.exists(revocation)
+                                    ? Settings.read(revocation, "signature")
+                                            .required("signature", HexFormat.of()::parseHex)
+                                    : new byte[0]));
+                }
+            }
+            return clients;
+        } catch (IOException e) {
+            throw RefusedException.cannot("read", parent, e);
+        }
+    }
+
+    /** Signs a client's revocation, and has it on disk here before any node hears of it. */
+    public byte[] revoke(String client) {
+        byte[] signature = authority().signRevocation(client);
+        TextFiles.write(
+                clientBundle(client).resolve(REVOCATION),
+                Settings.line("format", FormatVersion.FIRST)
+                        + Settings.line("signature", HexFormat.of().formatHex(signature)));
+        return signature;
+    }
+
+    public boolean hasAuthority() {
+        return Files.exists(directory.resolve(CA_KEY));
     }
 
     /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */

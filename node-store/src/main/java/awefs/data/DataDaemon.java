@@ -3,20 +3,19 @@ package awefs.data;
 import awefs.config.Credentials;
 import awefs.config.NodeConfig;
 import awefs.config.NodeStore;
+import awefs.rpc.AccessPolicy;
 import awefs.rpc.Daemon;
-import awefs.rpc.Revocations;
 import awefs.rpc.RpcServer;
 import awefs.rpc.Service;
-import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 
 /** A running data node. */
 public final class DataDaemon implements Daemon {
     private final NodeStore claim;
-    private final FragmentStore store;
+    private final StoreSupervisor store;
     private final RpcServer server;
 
-    private DataDaemon(NodeStore claim, FragmentStore store, RpcServer server) {
+    private DataDaemon(NodeStore claim, StoreSupervisor store, RpcServer server) {
         this.claim = claim;
         this.store = store;
         this.server = server;
@@ -26,18 +25,18 @@ public final class DataDaemon implements Daemon {
     public static DataDaemon start(NodeConfig config, UnaryOperator<Service> front) {
         Credentials credentials = config.readCredentials();
         NodeStore claim = NodeStore.open(config);
-        FragmentStore store = null;
+        StoreSupervisor store = null;
         try {
             config.requireFreePorts();
-            store = FragmentStore.open(claim.directory(), config.capacityBytes());
+            store = new StoreSupervisor(claim, config.capacityBytes());
             return new DataDaemon(
                     claim,
                     store,
                     RpcServer.start(
                             config.listen(),
                             credentials,
-                            new Revocations(claim.directory(), credentials),
-                            front.apply(new DataService(store, claim.incarnation()))));
+                            new AccessPolicy(claim, credentials),
+                            front.apply(new DataService(store, claim))));
         } catch (RuntimeException e) {
             if (store != null) {
                 store.close();
@@ -45,12 +44,6 @@ public final class DataDaemon implements Daemon {
             claim.close();
             throw e;
         }
-    }
-
-    /** A data node whose disk fails goes on serving what it still can. */
-    @Override
-    public CompletableFuture<String> failure() {
-        return new CompletableFuture<>();
     }
 
     @Override

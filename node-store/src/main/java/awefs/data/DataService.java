@@ -4,7 +4,9 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
+import awefs.config.NodeStore;
 import awefs.directory.FragmentKey;
+import awefs.leaderless.EpochState;
 import awefs.register.DataNode;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
@@ -14,6 +16,7 @@ import awefs.rpc.Service;
 import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 
@@ -24,12 +27,20 @@ final class DataService implements Service {
     private static final int MAX_RANGES = 4;
     private static final Packet DONE = Packet.of(DataWire.Reply.getDefaultInstance());
 
-    private final FragmentStore store;
-    private final String incarnation;
+    private final StoreSupervisor supervisor;
+    private final NodeStore claim;
 
-    DataService(FragmentStore store, String incarnation) {
-        this.store = store;
-        this.incarnation = incarnation;
+    DataService(StoreSupervisor supervisor, NodeStore claim) {
+        this.supervisor = supervisor;
+        this.claim = claim;
+    }
+
+    private FragmentStore store() {
+        return supervisor.store().orElseThrow(this::damaged);
+    }
+
+    private RpcException damaged() {
+        return new RpcException("its store is out of use: " + supervisor.damage());
     }
 
     @Override
@@ -39,19 +50,24 @@ final class DataService implements Service {
             case WRITE -> write(key(request.getWrite()), packet.payload());
             case READ -> read(request.getRead());
             case FREE ->
-                store.free(request.getFree().getKeysList().stream()
+                store().free(request.getFree().getKeysList().stream()
                                 .map(DataService::key)
                                 .toList())
                         .thenApply(done -> DONE);
             case LIST -> list(request.getList());
             case DIRECTORY ->
-                DirectoryWire.serve(store.entries(), request.getDirectory()).thenApply(Packet::of);
-            case USAGE -> completedFuture(usage());
+                DirectoryWire.serve(store().entries(), request.getDirectory()).thenApply(Packet::of);
+            case USAGE -> completedFuture(usage(request.getWantsDamage()));
             case KIND_NOT_SET -> throw new RpcException("unknown request; upgrade this node");
         };
     }
 
     private CompletableFuture<Packet> write(FragmentKey key, byte[] fragment) {
+        FragmentStore store = store();
+        // A full disk is refused as that, so that programs get ENOSPC.
+        if (!supervisor.damage().isEmpty() && store.usage().freeBytes() > 0) {
+            throw damaged();
+        }
         return store.write(key, fragment)
                 .thenApply(done -> DONE)
                 .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
@@ -67,14 +83,14 @@ final class DataService implements Service {
         List<Range> ranges = IntStream.range(0, read.getBoundsCount() / 2)
                 .mapToObj(i -> new Range(read.getBounds(2 * i), read.getBounds(2 * i + 1)))
                 .toList();
-        return store.read(key(read.getKey()), ranges)
+        return store().read(key(read.getKey()), ranges)
                 .thenApply(found -> found.map(bytes -> Packet.of(DataWire.Reply.getDefaultInstance(), bytes))
                         .orElseGet(() -> Packet.of(
                                 DataWire.Reply.newBuilder().setMissing(true).build())));
     }
 
     private CompletableFuture<Packet> list(DataWire.ListFragments list) {
-        return store.list(key(list.getAfter()), Math.min(list.getLimit(), MAX_LISTED))
+        return store().list(key(list.getAfter()), Math.min(list.getLimit(), MAX_LISTED))
                 .thenApply(page -> {
                     DataWire.Reply.Builder reply = DataWire.Reply.newBuilder();
                     for (DataNode.Listed listed : page) {
@@ -86,13 +102,22 @@ final class DataService implements Service {
                 });
     }
 
-    private Packet usage() {
-        Usage usage = store.usage();
+    private Packet usage(boolean wantsDamage) {
+        Optional<FragmentStore> store = supervisor.store();
+        String damage = supervisor.damage();
+        if (store.isEmpty() && !wantsDamage) {
+            throw damaged();
+        }
+        EpochState epochs = store.map(open -> open.entries().epochs()).orElse(EpochState.BLANK);
+        Usage usage = store.map(FragmentStore::usage).orElse(new Usage(0, 0));
         return Packet.of(DataWire.Reply.newBuilder()
                 .setStoredBytes(usage.storedBytes())
-                .setFreeBytes(usage.freeBytes())
-                .setIncarnation(incarnation)
-                .setOpenedEpoch(store.entries().openedEpoch())
+                .setFreeBytes(damage.isEmpty() ? usage.freeBytes() : 0)
+                .setIncarnation(claim.incarnation())
+                .setOpenedEpoch(epochs.opened())
+                .setSealedEpoch(epochs.sealed())
+                .setDamage(
+                        wantsDamage ? (store.isEmpty() && damage.isEmpty() ? "it is being opened again" : damage) : "")
                 .build());
     }
 

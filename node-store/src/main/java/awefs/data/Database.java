@@ -2,6 +2,7 @@ package awefs.data;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
@@ -10,6 +11,7 @@ import java.util.Deque;
 import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
+import java.util.function.BooleanSupplier;
 import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.ColumnFamilyDescriptor;
@@ -20,9 +22,12 @@ import org.rocksdb.DBOptions;
 import org.rocksdb.InfoLogLevel;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
+import org.rocksdb.ReadOptions;
 import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
+import org.rocksdb.RocksIterator;
 import org.rocksdb.RocksObject;
+import org.rocksdb.WALRecoveryMode;
 
 /**
  * A data node's RocksDB, with an ordinary column family for the index and small fragments, and others that are never
@@ -49,7 +54,10 @@ final class Database implements AutoCloseable {
 
     private final Deque<RocksObject> owned = new ArrayDeque<>();
 
-    Database(Path directory) throws RocksDBException {
+    final StoreListener listener;
+
+    Database(Path directory, StoreListener listener) throws RocksDBException {
+        this.listener = listener;
         options = own(new DBOptions())
                 .setCreateIfMissing(true)
                 .setCreateMissingColumnFamilies(true)
@@ -66,6 +74,11 @@ final class Database implements AutoCloseable {
         ColumnFamilyOptions indexOptions = own(new ColumnFamilyOptions())
                 .setCompressionType(CompressionType.NO_COMPRESSION)
                 .setWriteBufferSize(16 << 20)
+                // A compaction keeps its inputs until it ends, so on a full node each must fit in the reserve.
+                .setLevel0FileNumCompactionTrigger(2)
+                .setMaxBytesForLevelBase(32 << 20)
+                .setTargetFileSizeBase(8 << 20)
+                .setMaxCompactionBytes(48 << 20)
                 .setTableFormatConfig(new BlockBasedTableConfig()
                         .setBlockCache(CACHE)
                         .setCacheIndexAndFilterBlocks(true)
@@ -82,9 +95,60 @@ final class Database implements AutoCloseable {
         families.add(new ColumnFamilyDescriptor(RocksDB.DEFAULT_COLUMN_FAMILY, indexOptions));
         bulkNames(directory)
                 .forEach(name -> families.add(new ColumnFamilyDescriptor(name.getBytes(UTF_8), bulkOptions)));
-        rocks = own(RocksDB.open(options, directory.toString(), families, handles));
+        try {
+            rocks = own(open(directory, families, handles));
+        } catch (RocksDBException | RuntimeException e) {
+            close();
+            throw e;
+        }
         index = own(handles.get(0));
         bulk = handles.stream().skip(1).map(this::own).toList();
+    }
+
+    /** By default RocksDB stops at a damaged record of its log, and drops all that follow without a word. */
+    private RocksDB open(Path directory, List<ColumnFamilyDescriptor> families, List<ColumnFamilyHandle> handles)
+            throws RocksDBException {
+        try {
+            options.setWalRecoveryMode(WALRecoveryMode.TolerateCorruptedTailRecords);
+            return RocksDB.open(options, directory.toString(), families, handles);
+        } catch (RocksDBException e) {
+            if (!has(e, org.rocksdb.Status.Code.Corruption)) {
+                throw e;
+            }
+            listener.losingWrites();
+            options.setWalRecoveryMode(WALRecoveryMode.PointInTimeRecovery);
+            return RocksDB.open(options, directory.toString(), families, handles);
+        }
+    }
+
+    static boolean isIoError(Exception failure) {
+        return failure instanceof IOException || has(failure, org.rocksdb.Status.Code.IOError);
+    }
+
+    private static boolean has(Exception failure, org.rocksdb.Status.Code code) {
+        return failure instanceof RocksDBException rocks
+                && rocks.getStatus() != null
+                && rocks.getStatus().getCode() == code;
+    }
+
+    /** Fails if a flush or a compaction has, which RocksDB would otherwise tell only the next writer. */
+    void checkBackgroundWork() throws RocksDBException {
+        if (rocks.getLongProperty(index, "rocksdb.background-errors") > 0) {
+            throw new RocksDBException("a flush or a compaction failed; see db/LOG");
+        }
+    }
+
+    /** Reads all of the index, and so checks every block of it. */
+    void verifyIndex(BooleanSupplier givenUp) throws RocksDBException {
+        try (ReadOptions uncached = new ReadOptions().setFillCache(false);
+                RocksIterator rows = rocks.newIterator(index, uncached)) {
+            for (rows.seekToFirst(); rows.isValid(); rows.next()) {
+                if (givenUp.getAsBoolean()) {
+                    throw new RocksDBException("the check of its index was cut short");
+                }
+            }
+            rows.status();
+        }
     }
 
     private static Set<String> bulkNames(Path directory) throws RocksDBException {

@@ -45,8 +45,8 @@ final class EntryStore implements DirectoryNode, AutoCloseable {
                         ByteBuffer.wrap(stored).getLong(Long.BYTES));
     }
 
-    long openedEpoch() {
-        return state.opened();
+    EpochState epochs() {
+        return state;
     }
 
     @Override
@@ -183,6 +183,7 @@ final class EntryStore implements DirectoryNode, AutoCloseable {
                     try {
                         return step.run();
                     } catch (RocksDBException e) {
+                        db.listener.failed(e);
                         throw new CompletionException(e);
                     }
                 },

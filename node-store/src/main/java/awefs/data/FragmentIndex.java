@@ -6,6 +6,7 @@ import awefs.register.DataNode;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -15,10 +16,13 @@ import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
+import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Finds fragments, and changes which there are. Any thread may read; one thread at a time may change.
@@ -27,6 +31,8 @@ import org.rocksdb.WriteOptions;
  * it. A crash in between leaves a segment that nothing points into, which the next start drops.
  */
 final class FragmentIndex {
+    private static final Logger LOG = LoggerFactory.getLogger(FragmentIndex.class);
+
     /** Smaller fragments live in the index itself, where a group of them costs one sync of the log. */
     private static final int MIN_SEGMENT_FRAGMENT_BYTES = 128 << 10;
 
@@ -36,6 +42,9 @@ final class FragmentIndex {
     private final Segments segments;
     private final WriteOptions synced;
     private final NavigableSet<Long> sparseSegments = new TreeSet<>();
+    /** Those that hold any dead bytes at all, which is reason enough to repack them when the disk is nearly full. */
+    private final NavigableSet<Long> wastefulSegments = new TreeSet<>();
+
     private long lastSegment;
     private long deadInlineBytes;
     private volatile long storedBytes;
@@ -57,11 +66,31 @@ final class FragmentIndex {
             SegmentRow row = segmentRow(segment);
             if (row == null) {
                 unused.add(segment);
-            } else if (row.isSparse()) {
-                sparseSegments.add(segment);
+            } else {
+                noteWaste(segment, row);
             }
         }
         segments.drop(unused);
+        deadInlineBytes = estimateDeadInlineBytes();
+    }
+
+    /** What was freed before the last stop, and is still waiting for a compaction. */
+    private long estimateDeadInlineBytes() throws RocksDBException {
+        boolean unmerged = db.rocks.getLiveFilesMetaData().stream()
+                .anyMatch(file -> Arrays.equals(file.columnFamilyName(), RocksDB.DEFAULT_COLUMN_FAMILY)
+                        && file.level() < db.rocks.numberLevels(db.index) - 1);
+        return unmerged
+                ? Math.max(0, db.rocks.getLongProperty(db.index, "rocksdb.live-sst-files-size") - inlineBytes)
+                : 0;
+    }
+
+    private void noteWaste(long segment, SegmentRow row) {
+        if (row.isSparse()) {
+            sparseSegments.add(segment);
+        }
+        if (row.hasDeadBytes()) {
+            wastefulSegments.add(segment);
+        }
     }
 
     long storedBytes() {
@@ -90,12 +119,22 @@ final class FragmentIndex {
         for (Range part : parts) {
             if (row.isInline() && !part.isEmpty()) {
                 System.arraycopy(row.row(), IndexRow.HEAD_BYTES + part.start(), bytes, offset, part.length());
-            } else if (!segments.read(row, key, part, bytes, offset)) {
+            } else if (!readSegment(row, key, part, bytes, offset)) {
                 return null;
             }
             offset += part.length();
         }
         return bytes;
+    }
+
+    /** Damage to a segment costs only the fragment, which can be written again. Damage to the index costs the store. */
+    private boolean readSegment(IndexRow row, FragmentKey key, Range part, byte[] target, int offset) {
+        try {
+            return segments.read(row, key, part, target, offset);
+        } catch (RocksDBException e) {
+            LOG.warn("cannot read a fragment of stripe {}: {}", key.stripe(), e.getMessage());
+            return false;
+        }
     }
 
     List<DataNode.Listed> list(FragmentKey after, int limit) throws RocksDBException {
@@ -190,36 +229,40 @@ final class FragmentIndex {
                         SegmentRow.key(segment.getKey()),
                         segment.getValue().encode());
             }
-            if (segment.getValue().isSparse()) {
-                sparseSegments.add(segment.getKey());
-            }
+            noteWaste(segment.getKey(), segment.getValue());
         }
         db.rocks.write(synced, batch);
         empty.forEach(sparseSegments::remove);
+        empty.forEach(wastefulSegments::remove);
         segments.drop(empty);
     }
 
     /**
-     * Copies what lives in one sparse segment to a new one, which frees the old.
+     * Copies what lives in one partly dead segment to a new one, which frees the old. A segment that cannot be read
+     * whole stays, since the fault may pass.
      *
+     * @param tight whether the disk is so full that any dead bytes are worth it
      * @return whether there are more
      */
-    boolean repackSparseSegment() throws RocksDBException, IOException {
-        Long segment = sparseSegments.pollFirst();
+    boolean repackSegment(boolean tight) throws RocksDBException, IOException {
+        NavigableSet<Long> due = tight && sparseSegments.isEmpty() ? wastefulSegments : sparseSegments;
+        Long segment = due.pollFirst();
         SegmentRow row = segment == null ? null : segmentRow(segment);
         if (row != null) {
             SortedMap<FragmentKey, Optional<byte[]>> live = new TreeMap<>();
             for (FragmentKey key : row.live().keySet()) {
                 live.put(key, read(key, List.of(Range.ALL)));
             }
-            changeDurably(live);
+            if (!live.containsValue(Optional.empty())) {
+                changeDurably(live);
+            }
         }
-        return !sparseSegments.isEmpty();
+        return !due.isEmpty();
     }
 
     /** Whether enough small fragments have been freed, since this last said so, to make a compaction worth while. */
-    boolean takeCompactionDue() {
-        boolean due = deadInlineBytes > Math.max(256 << 10, inlineBytes / 4);
+    boolean takeCompactionDue(boolean tight) {
+        boolean due = deadInlineBytes > Math.max(256 << 10, tight ? 0 : inlineBytes / 4);
         deadInlineBytes = due ? 0 : deadInlineBytes;
         return due;
     }

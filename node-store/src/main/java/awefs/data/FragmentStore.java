@@ -1,5 +1,7 @@
 package awefs.data;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.coding.Range;
 import awefs.config.RefusedException;
 import awefs.directory.FragmentKey;
@@ -23,13 +25,12 @@ import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Executor;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
+import java.util.function.BooleanSupplier;
 import org.rocksdb.RocksDBException;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** Algorithm 3 on local disk. Changes that arrive together are committed together, and acknowledged once on disk. */
-public final class FragmentStore implements DataNode, AutoCloseable {
-    private static final Logger LOG = LoggerFactory.getLogger(FragmentStore.class);
+final class FragmentStore implements DataNode, AutoCloseable {
+
     private static final long MAX_GROUP_BYTES = 16 << 20;
     private static final int READ_THREADS = 8;
 
@@ -61,6 +62,8 @@ public final class FragmentStore implements DataNode, AutoCloseable {
     private final Workshop writer = new Workshop(writerThread);
     private final Workshop readers = new Workshop(Threads.pool("store-reader", READ_THREADS));
 
+    private CompletableFuture<?> compaction = completedFuture(null);
+
     private FragmentStore(Path directory, long capacityBytes, Database db) throws RocksDBException {
         this.directory = directory.toFile();
         this.capacityBytes = capacityBytes;
@@ -73,10 +76,15 @@ public final class FragmentStore implements DataNode, AutoCloseable {
                 () -> writer.execute(this::reclaimSpace), millis, millis, TimeUnit.MILLISECONDS);
     }
 
-    public static FragmentStore open(Path directory, long capacityBytes) {
+    static FragmentStore open(Path directory, long capacityBytes, StoreListener listener) {
+        Database db = null;
         try {
-            return new FragmentStore(directory, capacityBytes, new Database(directory.resolve("db")));
+            db = new Database(directory.resolve("db"), listener);
+            return new FragmentStore(directory, capacityBytes, db);
         } catch (RocksDBException e) {
+            if (db != null) {
+                db.close();
+            }
             throw new RefusedException(
                     "cannot open the store %s (%s); check its disk, or move it away so that the node starts empty"
                             .formatted(directory, e.getMessage()),
@@ -89,7 +97,19 @@ public final class FragmentStore implements DataNode, AutoCloseable {
         return entries;
     }
 
-    public Usage usage() {
+    void checkBackgroundWork() {
+        try {
+            db.checkBackgroundWork();
+        } catch (RocksDBException e) {
+            db.listener.failed(e);
+        }
+    }
+
+    void verifyIndex(BooleanSupplier givenUp) throws RocksDBException {
+        db.verifyIndex(givenUp);
+    }
+
+    Usage usage() {
         long stored = index.storedBytes();
         return new Usage(
                 stored, Math.max(0, Math.min(capacityBytes - stored, directory.getUsableSpace() - RESERVE_BYTES)));
@@ -113,7 +133,7 @@ public final class FragmentStore implements DataNode, AutoCloseable {
             try {
                 return index.read(key, ranges);
             } catch (RocksDBException e) {
-                LOG.warn("cannot read a fragment of stripe {}: {}", key.stripe(), e.getMessage());
+                db.listener.failed(e);
                 return Optional.empty();
             }
         });
@@ -124,12 +144,13 @@ public final class FragmentStore implements DataNode, AutoCloseable {
         return on(readers, () -> index.list(after, limit));
     }
 
-    private static <T> CompletableFuture<T> on(Executor executor, Read<T> read) {
+    private <T> CompletableFuture<T> on(Executor executor, Read<T> read) {
         return CompletableFuture.supplyAsync(
                 () -> {
                     try {
                         return read.run();
                     } catch (RocksDBException e) {
+                        db.listener.failed(e);
                         throw new CompletionException(e);
                     }
                 },
@@ -163,28 +184,42 @@ public final class FragmentStore implements DataNode, AutoCloseable {
             }
         }
         try {
-            index.changeDurably(changes);
+            if (!changes.isEmpty()) {
+                index.changeDurably(changes);
+            }
             group.forEach(change -> change.durable().complete(null));
         } catch (RocksDBException | IOException | RuntimeException e) {
-            LOG.error("cannot write to {}: {}", directory, e.toString());
+            db.listener.failed(e);
             group.forEach(change -> change.durable().completeExceptionally(e));
         }
     }
 
     /** Gives freed bytes back to the disk, one segment at a time so that writes get their turn in between. */
     private synchronized void reclaimSpace() {
+        long usableBytes = directory.getUsableSpace();
+        boolean tight = usableBytes < 2 * RESERVE_BYTES;
         try {
-            if (index.takeCompactionDue()) {
-                on(readers, () -> {
-                    db.rocks.compactRange(db.index);
-                    return true;
-                });
+            if (compaction.isDone() && index.takeCompactionDue(tight)) {
+                compaction = on(readers, this::compactIndex);
             }
-            if (index.repackSparseSegment() && !writerThread.isShutdown()) {
+            if (usableBytes > 2 * MAX_GROUP_BYTES && index.repackSegment(tight) && !writerThread.isShutdown()) {
                 writer.execute(this::reclaimSpace);
             }
         } catch (RocksDBException | IOException e) {
-            LOG.warn("cannot reclaim space in {}: {}", directory, e.toString());
+            db.listener.failed(e);
+        }
+    }
+
+    private boolean compactIndex() throws RocksDBException {
+        try {
+            db.rocks.compactRange(db.index);
+            return true;
+        } catch (RocksDBException e) {
+            // Closing the store cancels it, which is no failure.
+            if (writerThread.isShutdown()) {
+                return false;
+            }
+            throw e;
         }
     }
 

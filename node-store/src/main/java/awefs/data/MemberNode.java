@@ -2,6 +2,7 @@ package awefs.data;
 
 import awefs.config.Endpoint;
 import awefs.register.DataNode;
+import awefs.wire.Records;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
 
@@ -10,6 +11,9 @@ public interface MemberNode extends DataNode, AutoCloseable {
     Endpoint endpoint();
 
     CompletableFuture<Usage.Report> usage(Duration deadline);
+
+    /** Tells the node about its volume. Completes when it has that on disk. */
+    CompletableFuture<Records.NodeReport> notify(Records.Notice notice, Duration deadline);
 
     /** How long to wait for this node where a daemon gets {@code usual}. */
     default Duration allowing(Duration usual) {

@@ -4,8 +4,10 @@ import awefs.coding.Range;
 import awefs.config.Address;
 import awefs.config.Endpoint;
 import awefs.config.Role;
+import awefs.config.StoreHealth;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
+import awefs.leaderless.EpochState;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.rpc.Packet;
@@ -14,6 +16,7 @@ import awefs.rpc.RpcException;
 import awefs.rpc.RpcServer;
 import awefs.rpc.Tls;
 import awefs.wire.DataWire;
+import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -26,6 +29,7 @@ import java.util.function.Function;
 public final class RemoteDataNode implements MemberNode {
     private static final Duration DEADLINE = Duration.ofSeconds(30);
     private static final int MESSAGE_BYTES = 64;
+    private static final int USAGE_BYTES = 1024;
 
     private final RpcClient rpc;
 
@@ -107,13 +111,24 @@ public final class RemoteDataNode implements MemberNode {
     @Override
     public CompletableFuture<Usage.Report> usage(Duration deadline) {
         return call(
-                DataWire.Request.newBuilder().setUsage(true),
-                2 * MESSAGE_BYTES,
+                DataWire.Request.newBuilder().setUsage(true).setWantsDamage(true),
+                USAGE_BYTES,
                 deadline,
                 reply -> new Usage.Report(
                         new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
                         reply.getIncarnation(),
-                        reply.getOpenedEpoch()));
+                        new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
+                        StoreHealth.brief(reply.getDamage())));
+    }
+
+    @Override
+    public CompletableFuture<Records.NodeReport> notify(Records.Notice notice, Duration deadline) {
+        return rpc.notify(notice, deadline);
+    }
+
+    /** Names another address at which the node may be. */
+    public void alsoTry(Address address) {
+        rpc.alsoTry(address);
     }
 
     private <T> CompletableFuture<T> call(

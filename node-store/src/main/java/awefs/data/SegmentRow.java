@@ -45,6 +45,10 @@ record SegmentRow(long writtenBytes, SortedMap<FragmentKey, Integer> live) {
         return sum(live) * 4 <= writtenBytes * 3;
     }
 
+    boolean hasDeadBytes() {
+        return sum(live) < writtenBytes;
+    }
+
     private static long sum(SortedMap<FragmentKey, Integer> lengths) {
         return lengths.values().stream().mapToLong(Integer::longValue).sum();
     }

@@ -1,5 +1,7 @@
 package awefs.data;
 
+import awefs.leaderless.EpochState;
+
 /**
  * A node's own word on how full it is.
  *
@@ -11,7 +13,8 @@ public record Usage(long storedBytes, long freeBytes) {
      * What a daemon adds about itself.
      *
      * @param incarnation new whenever its store starts empty
-     * @param openedEpoch the last epoch of the leaderless directory that it was filled for
+     * @param epochs where it stands in the leaderless directory
+     * @param damage why its store takes no writes, or empty
      */
-    public record Report(Usage usage, String incarnation, long openedEpoch) {}
+    public record Report(Usage usage, String incarnation, EpochState epochs, String damage) {}
 }

@@ -1,7 +1,10 @@
 package awefs.meta;
 
 import awefs.coding.Digest;
+import awefs.coding.Encoding;
 import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.coding.Salt;
 import awefs.directory.ClientId;
 import awefs.directory.Entry;
 import awefs.directory.Extent;
@@ -84,6 +87,15 @@ public final class RecordCodec {
                     .setHash(ByteString.copyFrom(fragment.hash().toBytes()))
                     .setAcknowledged(fragment.acknowledged()));
         }
+        Encoding encoding = stripe.encoding();
+        if (encoding != null) {
+            record.setEncoding(Records.Stripe.Encoding.newBuilder()
+                    .setT(encoding.redundancy().t())
+                    .setK(encoding.redundancy().k())
+                    .setCellBytes(encoding.cellBytes())
+                    .setKeyGeneration(encoding.keyGeneration())
+                    .setSalt(ByteString.copyFrom(encoding.salt().toBytes())));
+        }
         return record.build();
     }
 
@@ -96,7 +108,20 @@ public final class RecordCodec {
                     Digest.fromBytes(fragment.getHash().toByteArray()),
                     fragment.getAcknowledged()));
         }
-        return new Stripe(stripeId(record.getId()), FragmentKey.FILE_SPACE, record.getLength(), fragments);
+        return new Stripe(
+                stripeId(record.getId()),
+                FragmentKey.FILE_SPACE,
+                record.getLength(),
+                fragments,
+                record.hasEncoding() ? decode(record.getEncoding()) : null);
+    }
+
+    private static Encoding decode(Records.Stripe.Encoding record) {
+        return new Encoding(
+                new Redundancy(record.getT(), record.getK()),
+                record.getCellBytes(),
+                record.getKeyGeneration(),
+                Salt.readFrom(exactly(Salt.BYTES, record.getSalt())));
     }
 
     public static Map<StripeId, Stripe> stripes(List<Records.Stripe> records) {

@@ -2,11 +2,14 @@ package awefs.rpc;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.config.Address;
 import awefs.config.Endpoint;
+import awefs.config.FormatVersion;
 import awefs.config.Identity;
 import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelInitializer;
@@ -18,11 +21,13 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.security.cert.X509Certificate;
 import java.time.Duration;
+import java.util.ArrayDeque;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Queue;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
@@ -32,6 +37,7 @@ import javax.net.ssl.SSLSession;
 import org.jspecify.annotations.Nullable;
 
 /** One life of a connection to a node, with the calls on it. Everything runs on one event loop. */
+@ChannelHandler.Sharable
 final class ClientConnection extends ChannelInboundHandlerAdapter {
     /** A hurried caller's deadline must not cost the other calls their connection. */
     private static final Duration DEAD_AFTER = Duration.ofMillis(2500);
@@ -43,8 +49,10 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     private final Map<Long, Call> awaitingReply = new HashMap<>();
 
     private @Nullable Channel channel;
+    private final Queue<Address> untried = new ArrayDeque<>();
+    private int attempts;
     private boolean open;
-    private long lastId;
+    private long lastId = Frame.ID_BASE;
     private long lastHeardNanos = System.nanoTime();
     private @Nullable RpcException failure;
     private long failedAtNanos;
@@ -55,21 +63,56 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         this.loop = loop;
     }
 
-    void connect() {
-        loop.schedule(
-                () -> {
-                    if (!open) {
-                        fail("no answer to a new connection");
-                    }
-                },
-                Tls.HANDSHAKE_TIMEOUT.toNanos(),
-                TimeUnit.NANOSECONDS);
-        Network.SHARED.resolve(endpoint.address()).thenAcceptAsync(this::connect, loop);
+    /** Tries the addresses in order, until the right node answers at one. */
+    void connect(List<Address> addresses) {
+        untried.addAll(addresses);
+        tryNextAddress();
     }
 
-    private void connect(InetSocketAddress address) {
-        if (address.isUnresolved() || failure != null) {
-            fail("unknown host");
+    private void tryNextAddress() {
+        int attempt = ++attempts;
+        loop.schedule(
+                () -> {
+                    if (!open && attempt == attempts) {
+                        onBroken("no answer to a new connection");
+                    }
+                },
+                Tls.HANDSHAKE_TIMEOUT.dividedBy(1 + 4L * (untried.size() - 1)).toNanos(),
+                TimeUnit.NANOSECONDS);
+        Network.SHARED
+                .resolve(untried.remove())
+                .thenAcceptAsync(
+                        address -> {
+                            if (attempt == attempts && failure == null) {
+                                dial(address);
+                            }
+                        },
+                        loop);
+    }
+
+    private void onBroken(String reason) {
+        if (open || failure != null || untried.isEmpty()) {
+            fail(reason);
+            return;
+        }
+        Channel abandoned = channel;
+        channel = null;
+        if (abandoned != null) {
+            abandoned.close();
+        }
+        tryNextAddress();
+    }
+
+    /** An abandoned attempt still reports its end. */
+    private void onBroken(Channel broken, String reason) {
+        if (broken == channel) {
+            onBroken(reason);
+        }
+    }
+
+    private void dial(InetSocketAddress address) {
+        if (address.isUnresolved()) {
+            onBroken("unknown host");
             return;
         }
         ChannelFuture connected = new Bootstrap()
@@ -89,7 +132,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         channel = connected.channel();
         connected.addListener(attempt -> {
             if (!attempt.isSuccess()) {
-                fail(describe(attempt.cause()));
+                onBroken(connected.channel(), describe(attempt.cause()));
             }
         });
     }
@@ -124,9 +167,9 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
 
     /** A connection on which nothing at all has arrived may be dead without the kernel knowing, so it is dropped. */
     private void expire(Call call, long queuedAtNanos) {
-        call.reply.completeExceptionally(new RpcException(endpoint + ": no answer in time"));
+        call.reply.completeExceptionally(new RpcException(endpoint + ": " + RpcException.LATE));
         if (open && lastHeardNanos - queuedAtNanos < 0 && System.nanoTime() - queuedAtNanos >= DEAD_AFTER.toNanos()) {
-            fail("no answer in time");
+            fail(RpcException.LATE);
         }
     }
 
@@ -174,11 +217,11 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
             Identity peer = Identity.ofPeer(session);
             if (peer.equals(new Identity(tls.volume(), endpoint.role(), endpoint.name()))) {
                 tls.noteCertificate(endpoint.name(), (X509Certificate) session.getPeerCertificates()[0]);
-                context.writeAndFlush(Frame.greeting());
+                context.writeAndFlush(Frame.greeting(FormatVersion.FIRST));
             } else {
-                fail(peer.name() + " answers at that address");
+                onBroken(context.channel(), peer.name() + " answers at that address");
             }
-        } else if (FrameDecoder.GREETED.equals(event) && failure == null) {
+        } else if (FrameDecoder.GREETED.equals(event) && failure == null && context.channel() == channel) {
             open = true;
             lastHeardNanos = System.nanoTime();
             sendWhatFits();
@@ -206,12 +249,14 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
 
     @Override
     public void channelInactive(ChannelHandlerContext context) {
-        fail(open ? "connection lost" : "it closed the connection; it may not accept this certificate");
+        onBroken(
+                context.channel(),
+                open ? "connection lost" : "it closed the connection; it may not accept this certificate");
     }
 
     @Override
     public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
-        fail(describe(cause));
+        onBroken(context.channel(), describe(cause));
     }
 
     private static String describe(Throwable failure) {

@@ -1,11 +1,7 @@
 package awefs.rpc;
 
-import java.util.concurrent.CompletableFuture;
-
-/** A running node. */
+/** A running node. One whose store fails stays up, to say so and to try the store again. */
 public interface Daemon extends AutoCloseable {
-    /** Completes, with a line that says why, if the node can no longer work. */
-    CompletableFuture<String> failure();
 
     @Override
     void close();

@@ -1,8 +1,12 @@
 package awefs.rpc;
 
+import awefs.config.Address;
 import awefs.config.Endpoint;
+import awefs.register.Futures;
+import awefs.wire.Records;
 import io.netty.channel.EventLoop;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
@@ -19,6 +23,8 @@ public final class RpcClient implements AutoCloseable {
     private @Nullable ClientConnection connection;
     private boolean closed;
 
+    private volatile @Nullable Address alternative;
+
     public RpcClient(Endpoint endpoint, Tls tls) {
         this.endpoint = endpoint;
         this.tls = tls;
@@ -26,6 +32,18 @@ public final class RpcClient implements AutoCloseable {
 
     public Endpoint endpoint() {
         return endpoint;
+    }
+
+    /** Names another address at which the node may be. Its certificate shows whether it is. */
+    public void alsoTry(Address address) {
+        alternative = address.equals(endpoint.address()) ? null : address;
+    }
+
+    /** Tells a daemon about its volume. Completes when it has that on disk. */
+    public CompletableFuture<Records.NodeReport> notify(Records.Notice notice, Duration deadline) {
+        return Futures.map(
+                call(AccessPolicy.packet(notice), AccessPolicy.maxReportBytes(notice), deadline),
+                reply -> reply.parse(Records.NodeReport.parser()));
     }
 
     /**
@@ -41,13 +59,18 @@ public final class RpcClient implements AutoCloseable {
                 call.reply.completeExceptionally(new RpcException(endpoint + ": the client is closed"));
                 return;
             }
-            if (connection == null || connection.shouldBeReplaced(RECONNECT_PAUSE)) {
-                connection = new ClientConnection(endpoint, tls, loop);
-                connection.connect();
-            }
-            connection.submit(call, deadline);
+            submit(call, deadline);
         });
         return call.reply;
+    }
+
+    private void submit(Call call, Duration deadline) {
+        if (connection == null || connection.shouldBeReplaced(RECONNECT_PAUSE)) {
+            connection = new ClientConnection(endpoint, tls, loop);
+            Address other = alternative;
+            connection.connect(other == null ? List.of(endpoint.address()) : List.of(endpoint.address(), other));
+        }
+        connection.submit(call, deadline);
     }
 
     @Override

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.config.Address;
 import awefs.config.Credentials;
+import awefs.config.FormatVersion;
 import awefs.config.Identity;
 import awefs.config.Role;
 import awefs.register.Futures;
@@ -22,6 +23,7 @@ import io.netty.handler.ssl.SslHandshakeCompletionEvent;
 import java.util.ArrayDeque;
 import java.util.Queue;
 import java.util.concurrent.TimeUnit;
+import java.util.function.UnaryOperator;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -38,20 +40,20 @@ public final class RpcServer implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RpcServer.class);
 
     private final Tls tls;
-    private final Revocations revocations;
+    private final AccessPolicy policy;
     private final Service service;
     private final Admission admission = new Admission();
     /** Its own, so that a node whose disk hangs holds up nothing else in the process. */
     private final EventLoopGroup loops = Network.newLoops("server");
 
-    private RpcServer(Tls tls, Revocations revocations, Service service) {
+    private RpcServer(Tls tls, AccessPolicy policy, Service service) {
         this.tls = tls;
-        this.revocations = revocations;
+        this.policy = policy;
         this.service = service;
     }
 
-    public static RpcServer start(Address address, Credentials credentials, Revocations revocations, Service service) {
-        RpcServer server = new RpcServer(Tls.forServer(credentials), revocations, revocations.inFrontOf(service));
+    public static RpcServer start(Address address, Credentials credentials, AccessPolicy policy, Service service) {
+        RpcServer server = new RpcServer(Tls.forServer(credentials), policy, policy.inFrontOf(service));
         ChannelFuture bound = new ServerBootstrap()
                 .group(server.loops)
                 .channel(NioServerSocketChannel.class)
@@ -99,10 +101,10 @@ public final class RpcServer implements AutoCloseable {
             }
             Identity peer = Identity.ofPeer(
                     context.pipeline().get(SslHandler.class).engine().getSession());
-            if (peer.role() == Role.CLIENT && peer.volume().equals(tls.volume()) && !revocations.covers(peer)) {
+            if (peer.role() == Role.CLIENT && peer.volume().equals(tls.volume()) && !policy.isRevoked(peer)) {
                 admitted = peer;
                 admission.identified(context.channel());
-                context.writeAndFlush(Frame.greeting());
+                context.writeAndFlush(Frame.greeting(policy.format()));
             } else {
                 LOG.warn(
                         "refused {} from {}: it is not an enrolled client",
@@ -114,11 +116,15 @@ public final class RpcServer implements AutoCloseable {
 
         @Override
         public void channelRead(ChannelHandlerContext context, Object input) {
-            if (admitted == null || revocations.covers(admitted)) {
+            if (admitted == null || policy.isRevoked(admitted)) {
                 context.close();
                 return;
             }
-            waiting.add((Frame) input);
+            Frame request = (Frame) input;
+            if (request.senderVersion() < FormatVersion.LATEST) {
+                policy.noteOutdated(context.channel(), admitted);
+            }
+            waiting.add(request);
             serveWhatFits(context);
         }
 
@@ -136,16 +142,27 @@ public final class RpcServer implements AutoCloseable {
 
         private void serve(ChannelHandlerContext context, Frame request, long heldBytes) {
             long id = request.id();
-            completedFuture(request.packet()).thenCompose(service::handle).whenComplete((packet, failure) -> {
-                if (!context.channel().isActive()) {
-                    admission.release(context.channel(), heldBytes);
-                    return;
-                }
-                Frame reply =
-                        failure == null ? new Frame(id, false, packet) : Frame.failure(id, Futures.cause(failure));
-                context.writeAndFlush(reply.encode())
-                        .addListener(sent -> admission.release(context.channel(), heldBytes));
-            });
+            int version = request.senderVersion();
+            // Checked after the work too, because the format may rise while the request waits.
+            UnaryOperator<Packet> checked = packet -> {
+                policy.requireVersion(version);
+                return packet;
+            };
+            completedFuture(request.packet())
+                    .thenApply(checked)
+                    .thenCompose(service::handle)
+                    .thenApply(checked)
+                    .whenComplete((packet, failure) -> {
+                        if (!context.channel().isActive()) {
+                            admission.release(context.channel(), heldBytes);
+                            return;
+                        }
+                        Frame reply = failure == null
+                                ? new Frame(id, false, packet)
+                                : Frame.failure(id, Futures.cause(failure));
+                        context.writeAndFlush(reply.encode())
+                                .addListener(sent -> admission.release(context.channel(), heldBytes));
+                    });
         }
 
         @Override

@@ -12,11 +12,13 @@ import awefs.config.Settings;
 import awefs.data.MemberNode;
 import awefs.data.Usage;
 import awefs.directory.FragmentKey;
+import awefs.leaderless.EpochState;
 import awefs.register.Futures;
 import awefs.register.Scheduler;
 import awefs.rpc.Network;
 import awefs.rpc.RpcException;
 import awefs.rpc.Threads;
+import awefs.wire.Records;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.time.Duration;
@@ -179,24 +181,47 @@ public final class BucketNode implements MemberNode {
     @Override
     public CompletableFuture<Usage.Report> usage(Duration deadline) {
         return call(
-                workers, allowing(deadline), () -> new Usage.Report(new Usage(0, Long.MAX_VALUE), incarnation(), 0));
+                workers,
+                allowing(deadline),
+                () -> new Usage.Report(
+                        new Usage(0, Long.MAX_VALUE), stamp(FormatVersion.FIRST).incarnation(), EpochState.BLANK, ""));
     }
 
-    /** A bucket that has been emptied has lost this object too, and the new one makes upkeep look for what else. */
-    private String incarnation() {
+    /** A bucket runs no program but its client's, and refuses no client. It keeps only the format. */
+    @Override
+    public CompletableFuture<Records.NodeReport> notify(Records.Notice notice, Duration deadline) {
+        return call(
+                workers,
+                allowing(deadline),
+                () -> Records.NodeReport.newBuilder()
+                        .setVersion(FormatVersion.LATEST)
+                        .setFormat(
+                                stamp(FormatVersion.orFirst(notice.getFormat())).format())
+                        .build());
+    }
+
+    private record Stamp(int format, String incarnation) {}
+
+    /**
+     * Reads the bucket's identity, and raises its format to {@code atLeast}. A bucket that has been emptied has lost
+     * this object too, and the new one makes upkeep look for what else.
+     */
+    private Stamp stamp(int atLeast) {
         String name = folder + "identity.toml";
-        Matcher stored = IDENTITY.matcher(
+        Matcher text = IDENTITY.matcher(
                 new String(client().get(name, new Range(0, 256)).orElse(new byte[0]), UTF_8));
-        if (stored.matches()) {
-            FormatVersion.require("it", Integer.parseInt(stored.group(1)));
-            return stored.group(2);
+        Stamp stored = text.matches()
+                ? new Stamp(Integer.parseInt(text.group(1)), text.group(2))
+                : new Stamp(0, UUID.randomUUID().toString());
+        FormatVersion.require("it", stored.format());
+        if (stored.format() >= atLeast) {
+            return stored;
         }
-        String fresh = UUID.randomUUID().toString();
         client().put(
                         name,
-                        (Settings.line("format", FormatVersion.CURRENT) + Settings.line("incarnation", fresh))
+                        (Settings.line("format", atLeast) + Settings.line("incarnation", stored.incarnation()))
                                 .getBytes(UTF_8));
-        return fresh;
+        return new Stamp(atLeast, stored.incarnation());
     }
 
     private String nameOf(FragmentKey key) {

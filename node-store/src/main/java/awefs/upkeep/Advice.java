@@ -3,19 +3,31 @@ package awefs.upkeep;
 import static awefs.config.Units.formatCount;
 
 import awefs.config.Bucket;
+import awefs.config.FormatVersion;
 import awefs.config.Role;
+import awefs.data.Usage;
+import awefs.rpc.RpcException;
+import awefs.wire.Records;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
+import java.util.function.Predicate;
+import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 
 /** What an operator should do next. Faults come before warnings, and a cause that many nodes share is said once. */
 final class Advice {
     private static final Duration EXPIRY_WARNING = Duration.ofDays(60);
 
+    private static final double NEARLY_FULL = 0.9;
+
     private final List<Status.Node> nodes;
+    private final Set<String> departed = new HashSet<>();
     private final List<String> faults = new ArrayList<>();
     private final List<String> warnings = new ArrayList<>();
 
@@ -27,12 +39,16 @@ final class Advice {
         return Stream.concat(faults.stream(), warnings.stream()).toList();
     }
 
+    boolean hasFaults() {
+        return !faults.isEmpty();
+    }
+
     /** {@code node replace} needs the metadata, so it is no cure when that is what has gone. */
     Advice withoutMetadata(String cause) {
         List<Status.Node> replicas =
                 nodes.stream().filter(node -> node.has(Role.META)).toList();
         long empty = replicas.stream().filter(Advice::isEmpty).count();
-        if (daemons().allMatch(node -> isDown(node) && !isEmpty(node))) {
+        if (daemons().allMatch(node -> isDown(node) && !isEmpty(node) && !isDamaged(node))) {
             faults.add("no node answers (%s); check that they run, that this machine reaches them, "
                             .formatted(replicas.get(0).detail())
                     + "and that this client has not been revoked");
@@ -48,7 +64,11 @@ final class Advice {
         }
         nodes.stream()
                 .filter(node -> isDown(node) && !isEmpty(node))
-                .forEach(node -> faults.add(down(node, "start it")));
+                .forEach(node -> faults.add(down(
+                        node,
+                        isDamaged(node) && node.has(Role.META)
+                                ? "mend its disk and it starts again by itself, or else start all replicas empty and run aweadm restore"
+                                : "start it")));
         return this;
     }
 
@@ -56,15 +76,14 @@ final class Advice {
         for (Status.Node node : nodes) {
             String name = node.name();
             switch (node.state()) {
-                case Status.Node.DOWN ->
-                    faults.add(down(node, "start it, or if its store is lost run aweadm node replace " + name));
+                case Status.Node.DOWN -> faults.add(down(node, cure(node)));
                 case Status.Node.SUSPECT -> faults.add(suspect(node));
                 case Status.Node.DRAINING ->
                     warnings.add(name + " is draining; to finish now, run aweadm node drain " + name);
                 case Status.Node.DRAINED -> warnings.add(name + " is drained; run aweadm node remove " + name);
                 default -> {}
             }
-            if (node.storedBytes() > node.capacityBytes() * 0.9) {
+            if (node.storedBytes() > node.capacityBytes() * NEARLY_FULL) {
                 warnings.add(name + " is nearly full; delete files, or run aweadm node add");
             }
         }
@@ -75,11 +94,113 @@ final class Advice {
         return this;
     }
 
-    /** {@code lacking} counts the stripes with a fragment that was never stored, or is known to be lost. */
-    Advice onStripes(long lacking) {
-        if (lacking > 0) {
+    private String cure(Status.Node node) {
+        String name = node.name();
+        if (departed.contains(name)) {
+            return "it came back with the backup and is not in the volume file, so if it was removed since, run aweadm node drain "
+                    + name;
+        } else if (isDamaged(node)) {
+            return "make room on its disk or mend it, and it goes on by itself; or else run aweadm node "
+                    + (node.has(Role.DATA)
+                            ? "drain " + name + ", or start it on an empty store and run aweadm node replace "
+                            : "replace ")
+                    + name;
+        } else if (node.detail().equals(NodeSurvey.BEHIND)) {
+            return "give it a moment and check its Raft port, or else run aweadm node replace " + name;
+        } else if (node.detail().equals(RpcException.LATE) || node.detail().equals(NodeSurvey.NO_READS)) {
+            return "check its host, its disk and the network, and restart it if it hangs";
+        }
+        return "start it, or if its store is lost run aweadm node replace " + name;
+    }
+
+    /** Comes before {@link #onNodes}, which has other advice for a member that only the backup has brought back. */
+    Advice onRestore(Records.Recovery recovery, Predicate<String> listed) {
+        List<String> unsearched = new ArrayList<>(recovery.getUnsearchedList());
+        nodes.stream()
+                .filter(node -> isDown(node) && unsearched.contains(node.name()) && !listed.test(node.name()))
+                .forEach(node -> departed.add(node.name()));
+        unsearched.removeAll(departed);
+        if (recovery.getSearching()) {
+            faults.add("a restore is unfinished, and nothing is collected; run aweadm restore again");
+        } else if (!unsearched.isEmpty()) {
+            faults.add(
+                    "the restore has not searched %s for moved fragments; once they answer run aweadm restore again, or drain those that are gone"
+                            .formatted(String.join(", ", unsearched)));
+        } else if (recovery.getUnreported()) {
+            warnings.add("a restore ended before it had listed the damaged files; run aweadm restore again");
+        }
+        return this;
+    }
+
+    /** What the data nodes that answer say of their stores. */
+    Advice onStores(Records.Volume volume, Records.Totals totals, Map<String, Usage.Report> reports) {
+        for (Records.Member member : volume.getMembersList()) {
+            String name = member.getName();
+            Usage.Report report = reports.get(name);
+            if (report == null || !report.damage().isEmpty() || member.getState() == Records.Member.State.DRAINED) {
+                continue;
+            }
+            if (!member.getIncarnation().isEmpty()
+                    && !member.getIncarnation().equals(report.incarnation())
+                    && totals.getNodesOrDefault(name, Records.NodeTotals.getDefaultInstance())
+                                    .getFragments()
+                            > 0) {
+                faults.add(
+                        name
+                                + " has a new store, or has lost part of its old one; upkeep refills it, or run aweadm repair now");
+            }
+            if (report.usage().freeBytes() == 0
+                    && report.usage().storedBytes() <= member.getCapacityBytes() * NEARLY_FULL) {
+                warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
+            }
+        }
+        return this;
+    }
+
+    Advice onDirectory(boolean settled) {
+        if (!settled) {
+            faults.add(
+                    "a change of the nodes is unfinished, and registers and backups wait for it; upkeep finishes it, or run aweadm repair now");
+        }
+        return this;
+    }
+
+    Advice onFormat(int format, Map<String, Records.NodeReport> reports, Supplier<List<String>> obstacles) {
+        if (format < FormatVersion.LATEST) {
+            List<String> found = obstacles.get();
+            warnings.add(
+                    found.isEmpty()
+                            ? "the volume has format %d, and every node and mount knows format %d; run aweadm upgrade"
+                                    .formatted(format, FormatVersion.LATEST)
+                            : "the volume has format %d, and cannot be upgraded yet: %s"
+                                    .formatted(format, found.get(0)));
+        }
+        reports.forEach((name, report) -> {
+            if (FormatVersion.orFirst(report.getVersion()) < format) {
+                faults.add("%s runs a program older than the volume's format %d; restart it with this program"
+                        .formatted(name, format));
+            } else if (FormatVersion.orFirst(report.getFormat()) < format) {
+                warnings.add(name + " does not refuse older programs yet; upkeep tells it to, or run aweadm upgrade");
+            }
+        });
+        return this;
+    }
+
+    /**
+     * Advises on stripes that lack fragments.
+     *
+     * @param lacking the stripes with a fragment that was never stored, or is known to be lost
+     * @param lost those of them that have too few left to be rebuilt
+     */
+    Advice onStripes(long lacking, long lost) {
+        if (lost > 0) {
+            faults.add(
+                    "too few fragments are left of %s; run aweadm fsck, and replace or delete the files that it lists"
+                            .formatted(formatCount(lost, "stripe")));
+        }
+        if (lacking > lost) {
             faults.add("fragments of %s are lost or were never stored; upkeep rebuilds them, or run aweadm repair now"
-                    .formatted(formatCount(lacking, "stripe")));
+                    .formatted(formatCount(lacking - lost, "stripe")));
         }
         return this;
     }
@@ -87,11 +208,12 @@ final class Advice {
     Advice onCertificates(Map<String, Instant> expiries) {
         Instant now = Instant.now();
         expiries.forEach((name, expiry) -> {
-            String line = "the certificate of " + name + " %s on " + expiry + "; run aweadm renew " + name;
+            UnaryOperator<String> line =
+                    verb -> "the certificate of %s %s on %s; run aweadm renew %1$s".formatted(name, verb, expiry);
             if (expiry.isBefore(now)) {
-                faults.add(0, line.formatted("expired"));
+                faults.add(0, line.apply("expired"));
             } else if (expiry.isBefore(now.plus(EXPIRY_WARNING))) {
-                warnings.add(line.formatted("expires"));
+                warnings.add(line.apply("expires"));
             }
         });
         return this;
@@ -122,5 +244,9 @@ final class Advice {
 
     private static boolean isEmpty(Status.Node node) {
         return node.detail().equals(NodeSurvey.EMPTY);
+    }
+
+    private static boolean isDamaged(Status.Node node) {
+        return node.detail().startsWith(NodeSurvey.DAMAGED);
     }
 }

@@ -1,5 +1,7 @@
 package awefs.upkeep;
 
+import awefs.client.Connections;
+import awefs.client.Latecomers;
 import awefs.client.Members;
 import awefs.client.VolumeClient;
 import awefs.data.Usage;
@@ -10,8 +12,8 @@ import awefs.wire.Records;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.TreeMap;
+import java.util.function.Function;
 
 /**
  * The data nodes at one moment: what the metadata says of them, and which answer.
@@ -19,18 +21,43 @@ import java.util.TreeMap;
  * @param reports of those that answer
  */
 record Attendance(Records.Volume volume, Records.Totals totals, Map<NodeId, Usage.Report> reports) {
-    private static final Duration ASKING_TIME = Duration.ofSeconds(4);
+    private static final Duration PATIENCE = Duration.ofSeconds(20);
+    private static final Duration BRIEFLY = Duration.ofSeconds(4);
 
+    /** Waits long for a node, since a job leaves out those that do not answer. One that was silent before gets less. */
     static Attendance take(VolumeClient client) {
+        return take(client, name -> client.members().wasSilent(name) ? BRIEFLY : PATIENCE);
+    }
+
+    /** For a report that a person is waiting for. */
+    static Attendance glance(VolumeClient client) {
+        return take(client, name -> BRIEFLY);
+    }
+
+    private static Attendance take(VolumeClient client, Function<String, Duration> usual) {
         Queries.Answer answer = Futures.await(client.refresh());
+        return new Attendance(answer.getVolume(), answer.getTotals(), reports(client.connections(), usual));
+    }
+
+    static Map<NodeId, Usage.Report> reports(Connections connections) {
+        return reports(connections, name -> PATIENCE);
+    }
+
+    private static Map<NodeId, Usage.Report> reports(Connections connections, Function<String, Duration> usual) {
+        Members members = connections.members();
         Map<NodeId, Usage.Report> reports = new TreeMap<>();
-        client.members()
-                .usage(ASKING_TIME)
-                .forEach((name, asked) -> asked.thenApply(Optional::of)
-                        .exceptionally(silent -> Optional.empty())
-                        .join()
-                        .ifPresent(report -> reports.put(new NodeId(name), report)));
-        return new Attendance(answer.getVolume(), answer.getTotals(), reports);
+        Futures.awaitSuccesses(Latecomers.cutOff(
+                        members.usage(PATIENCE),
+                        connections.config().redundancy().t(),
+                        name -> members.node(new NodeId(name)).allowing(usual.apply(name))))
+                .forEach((name, report) -> reports.put(new NodeId(name), report));
+        return reports;
+    }
+
+    /** Whether a node answers, and its store works. */
+    boolean isWritable(NodeId node) {
+        Usage.Report report = reports.get(node);
+        return report != null && report.damage().isEmpty();
     }
 
     boolean isUp(NodeId node) {
@@ -85,6 +112,14 @@ record Attendance(Records.Volume volume, Records.Totals totals, Map<NodeId, Usag
         return Members.isDaemon(member)
                 ? report.usage().storedBytes()
                 : fragments * (totals.getStripeBytes() / Math.max(1, totals.getStripes()) / k);
+    }
+
+    /** Stripes that are known to have fewer than {@code k} fragments left. */
+    static long lostStripes(Records.Totals totals, int t) {
+        return totals.getDegradedStripesMap().entrySet().stream()
+                .filter(count -> count.getKey() > 2 * t)
+                .mapToLong(Map.Entry::getValue)
+                .sum();
     }
 
     static long degradedStripes(Records.Totals totals) {

@@ -3,9 +3,7 @@ package awefs.upkeep;
 import awefs.client.RegisterClient;
 import java.io.ByteArrayOutputStream;
 import java.nio.file.Path;
-import java.time.Duration;
 import java.time.Instant;
-import java.util.concurrent.locks.LockSupport;
 
 /**
  * Stores a consistent copy of the metadata. It needs an open volume, so empty replicas can never replace a good one.
@@ -14,7 +12,6 @@ public final class Backup {
     static final String JOB = "backup";
 
     private static final int PART_BYTES = 8 << 20;
-    private static final Duration POLL = Duration.ofMillis(500);
 
     private Backup() {}
 
@@ -25,12 +22,10 @@ public final class Backup {
 
     /** Two at once would write the same registers, so the second waits. */
     public static void toNodes(Work work) {
-        while (!work.notes.claim(JOB)) {
-            LockSupport.parkNanos(POLL.toNanos());
-        }
+        work.awaitClaim(JOB);
         try {
-            if (work.client.volume().getDirectory().getEpoch() == 0) {
-                RegisterCare.start(work.client);
+            if (work.client.volume().getDirectory().getEpoch() == 0 || !DirectoryMembership.isSettled(work.client)) {
+                DirectoryMembership.start(work.client);
             }
             try (RegisterClient registers = RegisterClient.open(work.client.config())) {
                 copy(work, new RegisterBackups(registers, false));
@@ -44,7 +39,7 @@ public final class Backup {
 
     private static void copy(Work work, BackupStore store) {
         work.progress().begin(JOB, 0);
-        try (BackupStore.Writer writer = store.write()) {
+        try (BackupStore.Writer writer = store.write(work.client.volume().getFormat())) {
             Instant taken = Instant.now();
             // Protobuf messages that follow each other read as one, with all their rows.
             ByteArrayOutputStream part = new ByteArrayOutputStream();

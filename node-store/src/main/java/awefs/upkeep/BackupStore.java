@@ -15,7 +15,7 @@ interface BackupStore {
         void close();
     }
 
-    Writer write();
+    Writer write(int format);
 
     /** Hands over the parts in order, and returns when the backup was taken. Fails if any is missing or altered. */
     Instant read(Consumer<byte[]> onPart);

@@ -78,6 +78,10 @@ public final class Caretaker implements AutoCloseable {
 
     private void round(Attendance nodes) {
         watch(nodes);
+        attempt(FragmentSearch.JOB, FragmentSearch.isDue(notes.recovery(), nodes), FragmentSearch::finish);
+        if (notes.recovery().getSearching()) {
+            return;
+        }
         attempt("seeding", client.config().byzantineMeta(), work -> new Seeding(client).catchUp());
         Set<NodeId> givenUp = downSinceNanos.keySet().stream()
                 .filter(node -> System.nanoTime() - requireNonNull(downSinceNanos.get(node))
@@ -86,9 +90,7 @@ public final class Caretaker implements AutoCloseable {
         boolean storesChanged = nodes.volume().getMembersList().stream().anyMatch(nodes::hasNewStore);
         attempt(
                 "survey",
-                surveyed != null
-                        || ((storesChanged || !evacuated.containsAll(givenUp))
-                                && System.nanoTime() - nextSurveyNanos > 0),
+                surveyed != null || (storesChanged && System.nanoTime() - nextSurveyNanos > 0),
                 work -> survey(work, nodes, givenUp));
         attempt(
                 Repair.JOB,
@@ -101,21 +103,27 @@ public final class Caretaker implements AutoCloseable {
                         work.fail("some stripes lack fragments that cannot be rebuilt now");
                     }
                 });
-        attempt(
-                "register repair",
-                registersDue || nodes.volume().getNextDirectory().getEpoch() > 0,
-                work -> {
-                    RegisterCare.repair(work, nodes, false);
-                    registersDue = false;
-                });
+        attempt("evacuation", !evacuated.containsAll(givenUp), work -> {
+            if (new Repair(work, nodes, givenUp::contains).evacuate()) {
+                evacuated = givenUp;
+            } else {
+                work.fail("some fragments of " + givenUp + " cannot be rebuilt elsewhere now");
+            }
+        });
+        attempt("register repair", registersDue || !DirectoryMembership.isSettled(client), work -> {
+            RegisterCare.repair(work, nodes, false);
+            registersDue = !work.isOk();
+        });
         // After a restore, another backup may yet be wanted, and it needs fragments that this one does not.
         boolean maySweep = notes.lastRun(Restore.JOB)
                 .map(time -> isOlder(time, config.gcEvery()))
                 .orElse(true);
         for (NodeId node : List.copyOf(unswept)) {
-            attempt("sweep of " + node, maySweep && nodes.isUp(node), work -> {
+            attempt("sweep of " + node, maySweep && nodes.isWritable(node), work -> {
                 new GarbageCollection(work).sweep(node, nodes, true);
-                unswept.remove(node);
+                if (work.isOk()) {
+                    unswept.remove(node);
+                }
             });
         }
         for (Records.Member member : nodes.volume().getMembersList()) {
@@ -137,7 +145,6 @@ public final class Caretaker implements AutoCloseable {
         surveyed = begun;
         new Repair(work, begun, givenUp::contains).survey();
         surveyed = null;
-        evacuated = givenUp;
         registersDue = true;
         nextSurveyNanos = System.nanoTime() + 4 * (System.nanoTime() - startNanos);
     }
@@ -185,13 +192,16 @@ public final class Caretaker implements AutoCloseable {
                 downSinceNanos.remove(node);
                 unswept.add(node);
                 registersDue = true;
-                evacuated = Set.of();
             }
         }
         down.forEach(node -> downSinceNanos.computeIfAbsent(node, gone -> {
             LOG.warn("{} does not answer", node);
             return System.nanoTime();
         }));
+        // The frees that it could not write are left for a sweep.
+        nodes.reports().keySet().stream()
+                .filter(node -> !nodes.isWritable(node))
+                .forEach(unswept::add);
         List<Object> now = List.of(
                 down,
                 nodes.active(),
@@ -199,9 +209,10 @@ public final class Caretaker implements AutoCloseable {
                 nodes.reports().values().stream().map(Usage.Report::incarnation).toList());
         if (!now.equals(circumstances)) {
             circumstances = now;
+            evacuated = Set.of();
             failedAtNanos.clear();
         }
-        Enrolment.spreadRevocations(client);
+        Notices.spread(client);
     }
 
     private long givenUpCount() {

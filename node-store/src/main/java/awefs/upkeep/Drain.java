@@ -12,8 +12,6 @@ import awefs.wire.Records;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
-import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
 
 /** Empties a data node, which may be dead already, so that it can be removed. */
@@ -33,15 +31,26 @@ record Drain(Work work, NodeId leaving) {
             return;
         }
         work.client.changeVolume(this::begin);
+        FragmentSearch.finish(work);
+        requireNoOnlyCopies();
         RegisterCare.repair(work, Attendance.take(work.client), false);
+        if (work.client.volume().getDirectory().getMembersList().stream()
+                .anyMatch(member -> member.getName().equals(leaving.name()))) {
+            work.fail("the register directory cannot leave " + leaving
+                    + " while too many other data nodes are down; start or drain them, then drain again");
+        }
         if (!work.isOk()) {
             return;
         }
         for (int idlePasses = 0; !finish(); ) {
             Attendance nodes = Attendance.take(work.client);
             if (nodes.record(leaving).getFragments() == 0) {
+                work.pauseIfDue();
                 LockSupport.parkNanos(PAUSE.toNanos());
-            } else if (pass(nodes) > 0) {
+            } else if (new Mover(work, nodes)
+                            .evacuate("drain " + leaving, leaving::equals)
+                            .placed()
+                    > 0) {
                 idlePasses = 0;
             } else if (++idlePasses == MAX_IDLE_PASSES) {
                 work.fail("%s on %s cannot be moved; see aweadm status for nodes that are down or full, and "
@@ -81,21 +90,16 @@ record Drain(Work work, NodeId leaving) {
                         .setDrainRevision(volume.getRevision() + 1));
     }
 
-    private long pass(Attendance nodes) {
-        Mover mover = new Mover(work, nodes);
-        AtomicLong moved = new AtomicLong();
-        work.walkStripes("drain " + leaving, page -> {
-            List<Mover.Plan> plans = new ArrayList<>();
-            for (Stripe stripe : page) {
-                int index = indexOn(stripe);
-                if (index >= 0) {
-                    mover.spareFor(stripe, index, Map.of())
-                            .ifPresent(spare -> plans.add(new Mover.Plan(stripe, Map.of(index, spare))));
-                }
-            }
-            moved.addAndGet(mover.carryOut(plans));
-        });
-        return moved.get();
+    /** After a restore, a node can hold fragments that no record places there. */
+    private void requireNoOnlyCopies() {
+        if (work.notes.recovery().getUnsearchedList().contains(leaving.name())
+                && Attendance.lostStripes(
+                                work.totals(),
+                                work.client.stripes().redundancy().t())
+                        > 0) {
+            work.fail(leaving + " was not searched after the restore, and may hold the only copies of some files; "
+                    + "start it, or delete the files that aweadm fsck lists, then drain again");
+        }
     }
 
     private int indexOn(Stripe stripe) {

@@ -1,23 +1,21 @@
 package awefs.upkeep;
 
-import awefs.client.Members;
 import awefs.client.VolumeClient;
+import awefs.config.Authority;
 import awefs.config.RefusedException;
+import awefs.config.Settings;
 import awefs.config.VolumeConfig;
 import awefs.config.VolumeHome;
 import awefs.leaderless.LeaderlessDirectory;
-import awefs.rpc.Revocations;
-import awefs.rpc.RpcClient;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.cert.X509Certificate;
+import java.util.Collection;
 import java.util.Comparator;
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
-import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
@@ -41,6 +39,7 @@ public final class Enrolment {
         home.authority();
         boolean unfinished = !Files.exists(home.clientBundle(name).resolve(VolumeConfig.FILE_NAME));
         Records.Volume volume = client.changeVolume(record -> {
+            merge(record, knownTo(client.config()));
             Optional<Records.Client> known = find(record, name);
             boolean namesANode = record.getMembersList().stream()
                     .anyMatch(member -> member.getName().equals(name));
@@ -50,6 +49,8 @@ public final class Enrolment {
                 record.addClients(Records.Client.newBuilder().setName(name).setSlot(freeSlot(record)));
             }
         });
+        // A restore learns from the nodes which slots were given out.
+        Notices.spread(client);
         home.writeClientBundle(
                 client.config(), name, find(volume, name).orElseThrow().getSlot());
         return home.clientBundle(name);
@@ -71,34 +72,55 @@ public final class Enrolment {
             throw new RefusedException(
                     "admin is the client that looks after the volume; revoke only clients that you added");
         }
-        ByteString revocation = ByteString.copyFrom(
-                new VolumeHome(client.config().directory()).authority().signRevocation(name));
-        client.changeVolume(volume -> {
-            Records.Client known = find(volume, name)
-                    .orElseThrow(() ->
-                            new RefusedException("the volume has no client " + name + "; see aweadm client list"));
-            volume.setClients(
-                    volume.getClientsList().indexOf(known), known.toBuilder().setRevocation(revocation));
-        });
-        return spreadRevocations(client);
+        VolumeHome home = new VolumeHome(client.config().directory());
+        home.authority();
+        Records.Volume.Builder before = client.volume().toBuilder();
+        merge(before, knownTo(client.config()));
+        if (!isRevoked(find(before, name)
+                .orElseThrow(
+                        () -> new RefusedException("the volume has no client " + name + "; see aweadm client list")))) {
+            home.revoke(name);
+        }
+        client.changeVolume(volume -> merge(volume, knownTo(client.config())));
+        return Notices.spread(client);
     }
 
-    static List<String> spreadRevocations(VolumeClient client) {
-        Records.Volume volume = client.volume();
-        List<Records.Client> revoked =
-                volume.getClientsList().stream().filter(Enrolment::isRevoked).toList();
-        Map<String, CompletableFuture<Boolean>> told = new LinkedHashMap<>();
-        for (Records.Member member :
-                revoked.isEmpty() ? List.<Records.Member>of() : Members.daemons(volume.getMembersList())) {
-            RpcClient node = new RpcClient(
-                    client.members().endpoint(member), client.connections().tls());
-            told.put(member.getName(), Revocations.send(node, revoked).handle((reply, failure) -> {
-                node.close();
-                return failure == null;
-            }));
+    /** What the operator's directory says. A revocation that nodes would refuse is left out. */
+    static List<Records.Client> knownTo(VolumeConfig config) {
+        X509Certificate ca = config.readCredentials().ca();
+        return new VolumeHome(config.directory())
+                .clients().stream()
+                        .filter(known -> Settings.isName(known.name()))
+                        .map(known -> Records.Client.newBuilder()
+                                .setName(known.name())
+                                .setSlot(known.slot())
+                                .setRevocation(
+                                        Authority.isRevocation(ca, known.name(), known.revocation())
+                                                ? ByteString.copyFrom(known.revocation())
+                                                : ByteString.EMPTY)
+                                .build())
+                        .toList();
+    }
+
+    /** Adds the clients and the revocations that the record lacks. */
+    static void merge(Records.Volume.Builder volume, Collection<Records.Client> others) {
+        for (Records.Client other : others) {
+            Optional<Records.Client> known = find(volume, other.getName());
+            int at = known.map(volume.getClientsList()::indexOf).orElse(-1);
+            if (known.isEmpty()) {
+                volume.addClients(other);
+            } else if (at >= 0) {
+                volume.setClients(
+                        at,
+                        known.get().toBuilder()
+                                .setSlot(
+                                        known.get().getSlot() < 0
+                                                ? other.getSlot()
+                                                : known.get().getSlot())
+                                .setRevocation(
+                                        isRevoked(known.get()) ? known.get().getRevocation() : other.getRevocation()));
+            }
         }
-        told.values().removeIf(CompletableFuture::join);
-        return List.copyOf(told.keySet());
     }
 
     public static boolean isRevoked(Records.Client client) {

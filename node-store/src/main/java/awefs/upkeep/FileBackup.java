@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import awefs.coding.VolumeKey;
 import awefs.config.FileTrees;
 import awefs.config.FormatVersion;
+import awefs.config.KernelRandom;
 import awefs.config.RefusedException;
 import java.io.BufferedInputStream;
 import java.io.DataInputStream;
@@ -17,7 +18,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.security.GeneralSecurityException;
-import java.security.SecureRandom;
 import java.time.Instant;
 import java.util.function.Consumer;
 import javax.crypto.Cipher;
@@ -35,12 +35,12 @@ record FileBackup(Path file, VolumeKey key) implements BackupStore {
     private static final int MAX_RECORD_BYTES = 32 << 20;
 
     @Override
-    public Writer write() {
+    public Writer write(int format) {
         try {
             if (Files.exists(file) && !isBackup()) {
                 throw new RefusedException(file + " exists and is not a backup; choose another path");
             }
-            return new FileWriter();
+            return new FileWriter(format);
         } catch (IOException e) {
             throw RefusedException.cannot("write", file, e);
         }
@@ -100,10 +100,10 @@ record FileBackup(Path file, VolumeKey key) implements BackupStore {
         private final byte[] salt = new byte[SALT_BYTES];
         private long records;
 
-        FileWriter() throws IOException {
-            new SecureRandom().nextBytes(salt);
+        FileWriter(int format) throws IOException {
+            KernelRandom.INSTANCE.nextBytes(salt);
             out.writeInt(MAGIC);
-            out.writeInt(FormatVersion.CURRENT);
+            out.writeInt(format);
             out.write(salt);
         }
 

@@ -15,7 +15,6 @@ import awefs.meta.InodeId;
 import awefs.meta.Name;
 import awefs.register.Futures;
 import awefs.wire.Queries;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -26,7 +25,6 @@ import java.util.stream.IntStream;
 
 /** Where a file's bytes lie, and how its fragments are. The names of the components are those of {@code --json}. */
 public record FileLocation(String path, long inode, long sizeBytes, boolean healthy, List<Block> blocks) {
-    private static final Duration PATIENCE = Duration.ofSeconds(10);
 
     public record Block(long index, List<StripeView> stripes) {}
 
@@ -41,7 +39,7 @@ public record FileLocation(String path, long inode, long sizeBytes, boolean heal
         String shown = path.stream().map(Name::toString).collect(Collectors.joining("/", "/", ""));
         Queries.Lookup.Builder lookup = Queries.Lookup.newBuilder().setParent(InodeId.ROOT.value());
         path.forEach(name -> lookup.addPath(name.bytes()));
-        Attendance nodes = Attendance.take(client);
+        Attendance nodes = Attendance.glance(client);
         try {
             Attributes file = Attributes.decode(
                     client.ask(Queries.Query.newBuilder().setLookup(lookup)).getInodes(0));
@@ -82,7 +80,7 @@ public record FileLocation(String path, long inode, long sizeBytes, boolean heal
                     .mapToObj(index -> {
                         NodeId node = stripe.fragments().get(index).node();
                         return (nodes.isUp(node)
-                                        ? Verdict.of(client, stripe, index, new Range(0, 1), PATIENCE)
+                                        ? Verdict.of(client, stripe, index, new Range(0, 1))
                                         : completedFuture(Verdict.NO_ANSWER))
                                 .thenApply(verdict -> new Fragment(index, node.name(), verdict.toString()));
                     })

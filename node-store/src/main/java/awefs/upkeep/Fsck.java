@@ -1,23 +1,16 @@
 package awefs.upkeep;
 
-import awefs.coding.Range;
 import awefs.coding.Redundancy;
-import awefs.directory.Extent;
-import awefs.directory.Extents;
 import awefs.directory.Location;
-import awefs.directory.Pointer;
+import awefs.directory.NodeId;
 import awefs.directory.Stripe;
-import awefs.directory.Timestamp;
-import awefs.directory.Value;
 import awefs.meta.state.Audit;
-import awefs.register.Retention;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Queue;
 import java.util.Set;
-import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.TreeSet;
 import java.util.stream.IntStream;
 
 /** Cross-checks names, inodes, reference counts and fragments, and lists the files that cannot be read whole. */
@@ -28,6 +21,9 @@ public final class Fsck {
     private final Work work;
     private final Attendance nodes;
     private final Inventory inventory;
+    private final Scrub scrub;
+    private final Set<NodeId> unsearched = new HashSet<>();
+    private final Set<NodeId> departed = new HashSet<>();
     private final Audit audit;
     private final List<Stripe> unchecked = new ArrayList<>();
 
@@ -35,6 +31,10 @@ public final class Fsck {
         this.work = work;
         this.nodes = Attendance.take(work.client);
         this.inventory = new Inventory(work, nodes);
+        this.scrub = new Scrub(work, nodes);
+        work.notes.recovery().getUnsearchedList().stream()
+                .map(NodeId::new)
+                .forEach(node -> (hasLeft(node) ? departed : unsearched).add(node));
         this.audit = new Audit(work.client.stripes().geometry());
     }
 
@@ -75,26 +75,44 @@ public final class Fsck {
                                                 stripe.fragments().get(index).node())
                                         && !missing.contains(stripe.location(index)))
                                 .count()
-                        < redundancy.ofStripeWith(stripe.fragments().size()).writeQuorum())
+                        < stripe.redundancy(redundancy).writeQuorum())
                 .toList();
-        Queue<Stripe> unreadable = new ConcurrentLinkedQueue<>();
-        work.inParallel(StripePages.reread(work.client, doubtful), stripe -> {
-            work.throttle(stripe.length());
-            Value whole = new Value(
-                    new Pointer(Timestamp.ZERO, stripe.length(), Extents.of(Extent.of(stripe, 0))),
-                    Map.of(stripe.id(), stripe));
-            if (work.client
-                    .stripes()
-                    .read(whole, Range.ALL, Retention.HOPED)
-                    .handle((bytes, failure) -> failure != null)
-                    .join()) {
-                unreadable.add(stripe);
-            }
-        });
-        StripePages.reread(work.client, List.copyOf(unreadable))
-                .forEach(stripe -> audit.pathsUsing(stripe.id()).forEach(work::damaged));
+        List<Stripe> present = StripePages.reread(work.client, doubtful);
+        Map<Location, Verdict> faulty = scrub.check(present, node -> true);
+        present.forEach(stripe -> judge(stripe, faulty));
         work.count("stripes", unchecked.size());
         work.progress().advance(unchecked.stream().mapToLong(Stripe::length).sum());
         unchecked.clear();
+    }
+
+    /** A file is damaged only if the nodes' answers show it. */
+    private void judge(Stripe stripe, Map<Location, Verdict> faulty) {
+        int k = stripe.redundancy(work.client.stripes().redundancy()).k();
+        Set<NodeId> unknown = new TreeSet<>(unsearched);
+        int good = 0;
+        for (Location location : stripe.locations()) {
+            Verdict verdict = faulty.getOrDefault(location, Verdict.GOOD);
+            if (verdict == Verdict.GOOD) {
+                good++;
+                unknown.remove(location.node());
+            } else if (verdict == Verdict.NO_ANSWER && !departed.contains(location.node())) {
+                unknown.add(location.node());
+            }
+        }
+        List<String> paths = good >= k ? List.of() : audit.pathsUsing(stripe.id());
+        if (good + unknown.size() < k) {
+            paths.forEach(work::damaged);
+        } else if (!paths.isEmpty()) {
+            paths.forEach(work::unreachable);
+            work.fail("unreachable files may be whole on nodes that did not answer or were not searched; "
+                    + "see aweadm status and check again before you give them up");
+        }
+    }
+
+    /** Whether a node that a restore has brought back into the record was drained and removed since the backup. */
+    private boolean hasLeft(NodeId node) {
+        return !nodes.isUp(node)
+                && !nodes.active().contains(node)
+                && !work.client.config().lists(node.name());
     }
 }

@@ -6,6 +6,7 @@ import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
+import awefs.meta.ErrnoException;
 import awefs.meta.InodeId;
 import awefs.register.DataNode;
 import awefs.register.Futures;
@@ -14,22 +15,16 @@ import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
-import java.time.Duration;
-import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.locks.LockSupport;
-import java.util.stream.Collectors;
 
 /**
  * Frees what nothing needs: deleted files, dead bytes in stripes, and fragments that crashes and outages left behind.
  */
 public final class GarbageCollection {
     private static final int KEYS_PER_PAGE = 2048;
-    private static final Duration POLL = Duration.ofMillis(250);
 
     /** How many renewals a client needs to report that it does not hold a file that was deleted before the first. */
     private static final int RENEWALS = 3;
@@ -46,8 +41,12 @@ public final class GarbageCollection {
         GarbageCollection collection = new GarbageCollection(work);
         work.count("fragments", 0);
         work.count("bytes", 0);
+        if (work.notes.recovery().getSearching()) {
+            work.fail("a restore is unfinished, so nothing is collected; run aweadm restore again");
+            return;
+        }
         if (!work.isDryRun()) {
-            collection.awaitOtherClients();
+            OtherClients.awaitRenewals(work, first -> first.getOrphans() > 0 ? RENEWALS : 1);
             Futures.await(work.client.sessions().reap(work.client.sessions().current()));
         }
         collection.compact();
@@ -61,23 +60,6 @@ public final class GarbageCollection {
         }
     }
 
-    /** Waits until each client has shown that it lives or has been expired, which this client's renewals see to. */
-    private void awaitOtherClients() {
-        Commands.Renewed first = Futures.await(client.sessions().renewNow());
-        int needed = first.getOrphans() > 0 ? RENEWALS : 1;
-        Map<ByteString, Long> awaited = new HashMap<>();
-        first.getLeasesList().forEach(lease -> awaited.put(lease.getClient(), lease.getCounter() + needed));
-        work.progress().begin("wait for other clients", 0);
-        while (!awaited.isEmpty()) {
-            LockSupport.parkNanos(POLL.toNanos());
-            Set<ByteString> behind = Futures.await(client.sessions().renewNow()).getLeasesList().stream()
-                    .filter(lease -> lease.getCounter() < awaited.getOrDefault(lease.getClient(), 0L))
-                    .map(Records.Lease::getClient)
-                    .collect(Collectors.toSet());
-            awaited.keySet().retainAll(behind);
-        }
-    }
-
     /** The last backup points at the stripes that a rewrite frees, so it is renewed at once. */
     void compact() {
         if (rewriteWastefulBlocks() > 0
@@ -85,7 +67,7 @@ public final class GarbageCollection {
                 && work.notes.lastRun(Backup.JOB).isPresent()) {
             Report backup = Work.run(Backup.JOB, client, Work.Pace.FULL_SPEED, Backup::toNodes)
                     .orElseThrow();
-            backup.messages().forEach(work::say);
+            backup.messages().forEach(backup.ok() ? work::say : work::fail);
         }
     }
 
@@ -101,16 +83,25 @@ public final class GarbageCollection {
             page = client.ask(Queries.Query.newBuilder().setWastefulFrom(page.getWastefulNext()));
             work.inParallel(page.getWastefulList(), block -> {
                 work.throttle(client.stripes().geometry().blockBytes());
-                // A block whose file has gone, or that cannot be read or stored now, is left as it is.
-                boolean rewritten = work.isDryRun()
-                        || commits.rewrite(new InodeId(block.getInode()), block.getBlock(), Runnable::run)
-                                .handle((done, failure) -> failure == null)
-                                .join();
-                total.addAndGet(rewritten ? 1 : 0);
+                total.addAndGet(work.isDryRun() || rewrite(commits, block) ? 1 : 0);
             });
         }
         work.count("rewrittenBlocks", total.get());
         return total.get();
+    }
+
+    /** A block whose file has gone, or that cannot be read or stored now, is left as it is. */
+    private boolean rewrite(FileCommits commits, Commands.Read block) {
+        return commits.rewrite(new InodeId(block.getInode()), block.getBlock(), Runnable::run)
+                .handle((done, failure) -> {
+                    if (failure != null && !(Futures.cause(failure) instanceof ErrnoException)) {
+                        work.count("blocksLeft", 1);
+                        work.say(
+                                "some blocks could not be read or stored, and keep their dead bytes; see aweadm status");
+                    }
+                    return failure == null;
+                })
+                .join();
     }
 
     /**
@@ -119,6 +110,11 @@ public final class GarbageCollection {
      * @param resuming whether it may step aside, and goes on from where it last did
      */
     void sweep(NodeId id, Attendance nodes, boolean resuming) {
+        if (work.notes.recovery().getUnsearchedList().contains(id.name())) {
+            work.fail(id
+                    + " may hold fragments that moved after the backup, and was not swept; run aweadm restore again");
+            return;
+        }
         NodeListing listing = new NodeListing(client, nodes, id);
         String job = "sweep " + id;
         ByteString saved = resuming ? work.notes.cursor(job).getPosition() : ByteString.EMPTY;

@@ -15,12 +15,13 @@ import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import awefs.wire.Commands;
 import awefs.wire.Records;
-import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Queue;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
@@ -30,7 +31,6 @@ import java.util.stream.IntStream;
 
 /** Puts fragments on nodes. A copy is durable before the metadata points at it, and only then is the old one freed. */
 final class Mover {
-    private static final Duration PATIENCE = Duration.ofSeconds(20);
 
     /** A node that fails this often in a row is left alone for the rest of the run. */
     private static final int MAX_FAILURES = 3;
@@ -79,6 +79,41 @@ final class Mover {
                 .findAny();
     }
 
+    /** How many fragments a walk moved, and how many it had a place for and yet did not. */
+    record Moved(long placed, long left) {}
+
+    /** Moves every fragment off some nodes, which may be dead. Each stays in its record until its copy is durable. */
+    Moved evacuate(String phase, Predicate<NodeId> leaving) {
+        AtomicLong planned = new AtomicLong();
+        AtomicLong placed = new AtomicLong();
+        work.walkStripes(
+                phase,
+                nodes.volume().getMembersList().stream()
+                        .map(member -> new NodeId(member.getName()))
+                        .filter(leaving)
+                        .toList()
+                        .toString(),
+                page -> {
+                    List<Plan> plans = new ArrayList<>();
+                    for (Stripe stripe : page) {
+                        Map<Integer, NodeId> targets = new TreeMap<>();
+                        for (int index = 0; index < stripe.fragments().size(); index++) {
+                            Optional<NodeId> spare =
+                                    leaving.test(stripe.fragments().get(index).node())
+                                            ? spareFor(stripe, index, targets)
+                                            : Optional.empty();
+                            if (spare.isPresent()) {
+                                targets.put(index, spare.get());
+                            }
+                        }
+                        planned.addAndGet(targets.size());
+                        plans.add(new Plan(stripe, targets));
+                    }
+                    placed.addAndGet(carryOut(plans));
+                });
+        return new Moved(placed.get(), planned.get() - placed.get());
+    }
+
     /** Carries out plans, and returns how many fragments were placed. */
     long carryOut(List<Plan> plans) {
         int fragments = plans.stream().mapToInt(plan -> plan.targets().size()).sum();
@@ -112,11 +147,20 @@ final class Mover {
         List<Integer> indexes = plan.targets().keySet().stream()
                 .filter(index -> isUsable(requireNonNull(plan.targets().get(index))))
                 .toList();
+        Stripe source = plan.source();
+        boolean reachable = indexes.stream()
+                        .allMatch(index ->
+                                nodes.isUp(source.fragments().get(index).node()))
+                || source.fragments().stream()
+                                .filter(fragment -> nodes.isUp(fragment.node()))
+                                .count()
+                        >= work.client.stripes().layout(source).k();
+        if (indexes.isEmpty() || !reachable) {
+            return Map.of();
+        }
         try {
-            work.throttle(indexes.isEmpty() ? 0 : plan.stripe().length());
-            return indexes.isEmpty()
-                    ? Map.of()
-                    : Futures.await(work.client.stripes().fragments(plan.source(), indexes));
+            work.throttle(source.length());
+            return Futures.await(work.client.stripes().fragments(source, indexes));
         } catch (UnavailableException e) {
             return Map.of();
         }
@@ -133,7 +177,7 @@ final class Mover {
                         .handle((done, failure) -> failure == null)
                         .join()
                 && (!nodes.isSuspect(node)
-                        || Verdict.of(work.client, placed, index, new Range(0, 1), PATIENCE)
+                        || Verdict.of(work.client, placed, index, new Range(0, 1))
                                         .join()
                                 == Verdict.GOOD);
         if (stored) {

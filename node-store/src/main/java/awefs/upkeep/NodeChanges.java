@@ -3,27 +3,30 @@ package awefs.upkeep;
 import awefs.client.Members;
 import awefs.client.Seeding;
 import awefs.client.VolumeClient;
+import awefs.client.VolumeSetup;
+import awefs.client.Voters;
 import awefs.config.Endpoint;
 import awefs.config.RefusedException;
 import awefs.config.Role;
 import awefs.config.Spelling;
 import awefs.config.VolumePlan;
 import awefs.data.MemberNode;
+import awefs.data.Usage;
 import awefs.directory.NodeId;
 import awefs.register.Futures;
-import awefs.rpc.Packet;
 import awefs.rpc.RpcClient;
 import awefs.wire.Commands;
-import awefs.wire.DataWire;
-import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 
 /** Adds, drains, removes and replaces nodes, while the volume is in use. Each step can be run again. */
 public final class NodeChanges {
-    private static final Duration ASKING_TIME = Duration.ofSeconds(4);
+    private static final Duration ASKING_TIME = Duration.ofSeconds(20);
+    private static final Duration CATCH_UP_TIME = Duration.ofSeconds(90);
 
     private NodeChanges() {}
 
@@ -65,51 +68,80 @@ public final class NodeChanges {
         }
     }
 
-    /** A bucket that does not answer is refused with the cause, since there is nothing to start. */
-    private static boolean answers(VolumeClient client, Endpoint node) {
+    /**
+     * Tells a node, which need not be a member yet, whom to refuse, and returns whether it answered. A bucket that does
+     * not is refused with the cause, since there is nothing to start.
+     */
+    private static boolean prepare(Work work, Endpoint node) {
+        Records.Volume volume = work.client.volume();
+        Records.Notice notice = work.isDryRun() ? Records.Notice.getDefaultInstance() : Notices.of(volume);
         if (!node.isDaemon()) {
-            try (MemberNode bucket = client.members().dial(node)) {
-                Futures.await(bucket.usage(ASKING_TIME));
+            try (MemberNode bucket = work.client.members().dial(node)) {
+                Futures.await(bucket.notify(notice, ASKING_TIME));
                 return true;
             }
         }
-        try (RpcClient rpc = new RpcClient(node, client.connections().tls())) {
-            Packet probe = node.role() == Role.DATA
-                    ? Packet.of(DataWire.Request.newBuilder().setUsage(true).build())
-                    : Packet.of(MetaWire.Request.newBuilder().setStanding(true).build());
-            return rpc.call(probe, 1 << 16, ASKING_TIME)
-                    .handle((reply, failure) -> failure == null)
-                    .join();
+        try (RpcClient rpc = new RpcClient(node, work.client.connections().tls())) {
+            Optional<Records.NodeReport> report = Futures.awaitOptional(rpc.notify(notice, ASKING_TIME));
+            report.ifPresent(own -> VolumeSetup.requireVersion(node.name(), own, volume.getFormat()));
+            return report.isPresent();
         }
     }
 
-    /** Takes in a node, if it is running, and returns whether it did. Mounts hear of it with their next renewal. */
-    public static boolean add(Work work, VolumePlan.Node node, Path bundle) {
+    /**
+     * Takes in a node, if it is running. Mounts hear of it with their next renewal.
+     *
+     * @param onRunning runs before the node becomes a member
+     */
+    public static void add(Work work, VolumePlan.Node node, Path bundle, Runnable onRunning) {
         String name = node.endpoint().name();
-        if (!answers(work.client, node.endpoint())) {
+        if (!prepare(work, node.endpoint())) {
             work.fail("%s is not running yet. Copy %s to %s, start it with aweadm node run, and run this command again"
                     .formatted(name, bundle, node.endpoint().address().host()));
-            return false;
+            return;
         }
         Records.Member member = node.endpoint().role() == Role.DATA
-                ? Members.member(node.entry())
+                ? withItsStore(work.client, node)
                 : Members.member(node.endpoint()).build();
+        onRunning.run();
         work.client.changeVolume(volume -> {
             if (volume.getMembersList().stream()
                     .noneMatch(known -> known.getName().equals(name))) {
                 volume.addMembers(member);
             }
         });
-        Enrolment.spreadRevocations(work.client);
+        Notices.spread(work.client);
         if (node.endpoint().role() == Role.DATA) {
-            RegisterCare.followMembers(work.client, Attendance.take(work.client), false);
+            DirectoryMembership.follow(work.client, Attendance.take(work.client), false);
             work.say(name
                     + " takes new fragments. Upkeep moves its share of the old ones to it, or run aweadm rebalance");
         } else {
-            work.client.connections().setup().addVoter(name);
+            work.client.connections().voters().add(name);
+            awaitCaughtUp(work.client, name);
             work.say(name + " votes. An even number of replicas survives no more faults than one fewer");
         }
-        return true;
+    }
+
+    /** No record places a fragment on a new member, so there is nothing to check of its store. */
+    private static Records.Member withItsStore(VolumeClient client, VolumePlan.Node node) {
+        try (MemberNode dialled = client.members().dial(node.endpoint())) {
+            Usage.Report report = Futures.await(dialled.usage(ASKING_TIME));
+            if (!report.damage().isEmpty()) {
+                throw new RefusedException(
+                        node.endpoint() + " cannot use its store (" + report.damage() + "); mend that, and try again");
+            }
+            return Members.member(node.entry()).toBuilder()
+                    .setIncarnation(report.incarnation())
+                    .build();
+        }
+    }
+
+    /** Has the replica apply an entry that is committed now, so that it shows that it works as well. */
+    private static void awaitCaughtUp(VolumeClient client, String name) {
+        Futures.await(client.sessions().renewNow());
+        Futures.await(client.connections()
+                .group()
+                .caughtUp(name, Futures.await(client.refresh()).getIndex(), CATCH_UP_TIME));
     }
 
     public static void drain(Work work, String name) {
@@ -119,7 +151,7 @@ public final class NodeChanges {
         }
         requireMajorityWithout(work.client, name);
         if (!work.isDryRun()) {
-            work.client.connections().setup().removeVoter(name);
+            work.client.connections().voters().remove(name);
             setState(work.client, name, Records.Member.State.DRAINED);
             work.say(name + " no longer votes, and is safe to remove: aweadm node remove " + name);
         }
@@ -127,6 +159,12 @@ public final class NodeChanges {
 
     /** A metadata replica holds nothing of its own, so it need not have been drained first. */
     public static void remove(Work work, String name) {
+        if (work.client.config().lists(name)
+                && work.client.volume().getMembersList().stream()
+                        .noneMatch(member -> member.getName().equals(name))) {
+            work.say(name + " was only in the volume file");
+            return;
+        }
         Records.Member member = member(work.client.volume(), name);
         if (member.getState() != Records.Member.State.DRAINED) {
             if (member.getRole() == Records.Member.Role.DATA) {
@@ -134,7 +172,7 @@ public final class NodeChanges {
                         + " may still hold fragments that the volume needs; run aweadm node drain " + name + " first");
             }
             requireMajorityWithout(work.client, name);
-            work.client.connections().setup().removeVoter(name);
+            work.client.connections().voters().remove(name);
         }
         work.client.changeVolume(volume -> volume.removeMembers(indexOf(volume, name)));
         work.submitAll(List.of(Commands.Command.newBuilder().setPardon(name)));
@@ -147,7 +185,7 @@ public final class NodeChanges {
     public static void replace(Work work, String name) {
         Records.Member member = member(work.client.volume(), name);
         Endpoint endpoint = work.client.members().endpoint(member);
-        if (!answers(work.client, endpoint)) {
+        if (!prepare(work, endpoint)) {
             throw new RefusedException(
                     endpoint + " does not answer; start it on an empty store with aweadm node run, then try again");
         }
@@ -160,16 +198,35 @@ public final class NodeChanges {
         if (member.getRole() == Records.Member.Role.DATA) {
             Repair.run(work);
         } else if (!work.isDryRun()) {
-            if (work.client.config().byzantineMeta()) {
-                new Seeding(work.client).rebuild(name);
-                work.client.run(Commands.Command.newBuilder().setPardon(name));
-            } else {
-                work.client.connections().setup().addVoter(name);
-            }
-            setState(work.client, name, Records.Member.State.ACTIVE);
-            Enrolment.spreadRevocations(work.client);
-            work.say(name + " has caught up, and votes");
+            rebuildReplica(work, name);
         }
+    }
+
+    /** What a running replica says of its own store proves nothing, so it is always filled anew from the others. */
+    private static void rebuildReplica(Work work, String name) {
+        VolumeClient client = work.client;
+        Voters voters = client.connections().voters();
+        if (client.config().byzantineMeta()) {
+            new Seeding(client).rebuild(name);
+        } else if (client.members().list(Records.Member.Role.META).size() == 1) {
+            voters.add(name);
+            Export.read(client, page -> {});
+            work.say(name + " is the only replica, so there is none to refill it from; all of its rows can be read");
+            return;
+        } else {
+            if (!Voters.isEmpty(voters.standingOf(name))) {
+                if (!voters.haveMajorityWithout(name)) {
+                    throw new RefusedException("the replicas other than " + name
+                            + " are no working majority, so it is not erased; start or add one first");
+                }
+                voters.erase(name);
+            }
+            voters.add(name);
+        }
+        awaitCaughtUp(client, name);
+        client.run(Commands.Command.newBuilder().setPardon(name));
+        setState(client, name, Records.Member.State.ACTIVE);
+        work.say(name + " has caught up, and votes");
     }
 
     private static void setState(VolumeClient client, String name, Records.Member.State state) {
@@ -190,7 +247,7 @@ public final class NodeChanges {
     private static void requireMajorityWithout(VolumeClient client, String name) {
         requireChangeableReplicas(client);
         List<Status.Node> others = new NodeSurvey(client.connections())
-                .nodes(Records.Totals.getDefaultInstance()).stream()
+                .nodes(Records.Totals.getDefaultInstance(), Set.of()).stream()
                         .filter(node -> node.has(Role.META)
                                 && !node.name().equals(name)
                                 && !node.state().equals(Status.Node.DRAINED))

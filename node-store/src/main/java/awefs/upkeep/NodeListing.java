@@ -12,6 +12,7 @@ import java.util.List;
 /** Reads one node's listing during one job. A liar could list for ever or at a crawl, so it must keep a pace. */
 final class NodeListing {
     private static final Duration ALLOWANCE = Duration.ofSeconds(40);
+    private static final Duration ROUND_TRIP = Duration.ofSeconds(10);
     private static final Duration PER_KEY = Duration.ofMillis(5);
 
     private final NodeId id;
@@ -23,6 +24,11 @@ final class NodeListing {
         this.id = id;
         this.node = client.members().node(id);
         this.keysLeft = 16 * nodes.record(id).getFragments() + (1 << 22);
+    }
+
+    /** Allows for one more round trip, to a node that may be far away. The caller decides how many there are. */
+    void allowRoundTrip() {
+        creditNanos += ROUND_TRIP.toNanos();
     }
 
     /** Fails with an {@link RpcException} if the node does, or has used up its time. */

@@ -1,10 +1,16 @@
 package awefs.upkeep;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.Connections;
+import awefs.client.Latecomers;
+import awefs.client.Members;
 import awefs.config.Endpoint;
+import awefs.config.FormatVersion;
+import awefs.config.StoreHealth;
 import awefs.data.Usage;
+import awefs.directory.NodeId;
 import awefs.meta.RaftId;
 import awefs.register.Futures;
 import awefs.rpc.RpcException;
@@ -14,77 +20,120 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
-import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.stream.Stream;
 
 /** Asks every node how it is, and sets that beside what the metadata has recorded about it. */
 final class NodeSurvey {
-    /** A node that takes longer counts as down. */
-    static final Duration ASKING_TIME = Duration.ofMillis(1500);
+    /** A node that takes longer counts as down, unless the others are slow too. */
+    private static final Duration USUAL_TIME = Duration.ofMillis(1500);
+
+    private static final Duration PATIENCE = Duration.ofSeconds(10);
+    private static final Duration CATCH_UP_TIME = Duration.ofSeconds(6);
+
+    /** A follower hears of commits in batches, so it is always a little behind. */
+    private static final long USUAL_LAG_ENTRIES = 1000;
 
     static final String EMPTY = "its store is empty";
+    static final String DAMAGED = "it cannot use its store: ";
+    static final String BEHIND = "it does not keep up with the leader";
+    static final String NO_READS = "it answers no reads";
 
     private final Connections connections;
     private final Map<String, CompletableFuture<Usage.Report>> usage;
-    private final Map<String, CompletableFuture<MetaWire.Standing>> standings = new HashMap<>();
+    private final Map<String, CompletableFuture<MetaWire.Standing>> standings;
+    private final Map<String, CompletableFuture<Records.NodeReport>> reports;
 
     /** Sends the questions, and does not wait. */
     NodeSurvey(Connections connections) {
         this.connections = connections;
-        this.usage = connections.members().usage(ASKING_TIME);
-        Iterator<CompletableFuture<MetaWire.Standing>> asked =
-                connections.group().standings(ASKING_TIME).iterator();
-        connections.group().endpoints().forEach(replica -> standings.put(replica.name(), asked.next()));
+        Members members = connections.members();
+        this.usage = Latecomers.cutOff(
+                members.usage(PATIENCE),
+                connections.config().redundancy().t(),
+                name -> members.node(new NodeId(name)).allowing(USUAL_TIME));
+        Map<String, CompletableFuture<MetaWire.Standing>> asked =
+                connections.group().standings(PATIENCE);
+        this.standings = Latecomers.cutOff(
+                asked, spareReplicas(asked.size(), connections.config().byzantineMeta()), name -> USUAL_TIME);
+        this.reports = connections.notifyNodes(Records.Notice.getDefaultInstance(), PATIENCE);
     }
 
-    List<Status.Node> nodes(Records.Totals totals) {
-        Set<String> voters = new HashSet<>();
+    static int spareReplicas(int replicas, boolean byzantine) {
+        return (replicas - 1) / (byzantine ? 3 : 2);
+    }
+
+    /** The data nodes that answer. */
+    Map<String, Usage.Report> usage() {
+        return Futures.awaitSuccesses(usage);
+    }
+
+    /** Those that did not answer the other questions are not waited for. */
+    Map<String, Records.NodeReport> reports() {
+        Map<String, CompletableFuture<Records.NodeReport>> awaited = new HashMap<>(reports);
+        Set<String> answering = new HashSet<>(usage().keySet());
+        answering.addAll(Futures.awaitSuccesses(standings).keySet());
+        awaited.entrySet().removeIf(report -> !report.getValue().isDone() && !answering.contains(report.getKey()));
+        return Futures.awaitSuccesses(awaited);
+    }
+
+    /** {@code unread} are the data nodes that left a read of a fragment unanswered. */
+    List<Status.Node> nodes(Records.Totals totals, Set<NodeId> unread) {
         Optional<MetaWire.Standing> leader = connections
                 .group()
-                .leaderAmong(standings.values().stream()
-                        .flatMap(standing -> standing.thenApply(Stream::of)
-                                .exceptionally(silent -> Stream.empty())
-                                .join())
-                        .toList());
-        leader.ifPresent(found -> found.getVoters().getReplicasList().forEach(voter -> voters.add(voter.getRaftId())));
+                .leaderAmong(List.copyOf(Futures.awaitSuccesses(standings).values()));
         List<Status.Node> nodes = new ArrayList<>();
         for (Records.Member member : connections.members().list(Records.Member.Role.DATA)) {
             CompletableFuture<Usage.Report> asked = usage.getOrDefault(member.getName(), notAsked());
-            long storedBytes = asked.thenApply(report -> Attendance.storedBytes(
+            long storedBytes = Futures.awaitOptional(asked)
+                    .map(report -> Attendance.storedBytes(
                             member,
                             report,
                             totals,
                             connections.config().redundancy().k()))
-                    .exceptionally(silent -> 0L)
-                    .join();
-            nodes.add(node(
-                    member,
-                    totals,
-                    problem(asked.thenApply(answer -> "")),
-                    false,
-                    Math.min(storedBytes, member.getCapacityBytes())));
+                    .orElse(0L);
+            String readProblem = unread.contains(new NodeId(member.getName())) ? NO_READS : "";
+            String problem = problem(
+                    asked.thenApply(report -> report.damage().isEmpty() ? readProblem : DAMAGED + report.damage()));
+            nodes.add(node(member, totals, problem, false, Math.min(storedBytes, member.getCapacityBytes())));
         }
         for (Records.Member member : connections.members().list(Records.Member.Role.META)) {
-            String problem =
-                    problem(standings.getOrDefault(member.getName(), notAsked()).thenApply(standing -> {
-                        boolean votes = voters.isEmpty()
-                                || voters.contains(standing.getSelf().getRaftId());
-                        if (!standing.getInGroup() || !votes) {
-                            return EMPTY;
-                        }
-                        return standing.getNeedsSeed() ? "it is further behind than the log reaches" : "";
-                    }));
+            String problem = problem(standings
+                    .getOrDefault(member.getName(), notAsked())
+                    .thenCompose(standing -> replicaProblem(member.getName(), standing, leader)));
             boolean leads = leader.filter(found ->
                             RaftId.nodeName(found.getSelf().getRaftId()).equals(member.getName()))
                     .isPresent();
             nodes.add(node(member, totals, problem, leads, 0));
         }
         return nodes;
+    }
+
+    private CompletableFuture<String> replicaProblem(
+            String name, MetaWire.Standing standing, Optional<MetaWire.Standing> leader) {
+        boolean votes = leader.map(found -> found.getVoters().getReplicasList().stream()
+                        .anyMatch(voter ->
+                                voter.getRaftId().equals(standing.getSelf().getRaftId())))
+                .orElse(true);
+        if (!standing.getDamage().isEmpty()) {
+            return completedFuture(DAMAGED + StoreHealth.brief(standing.getDamage()));
+        } else if (!standing.getInGroup() || !votes) {
+            return completedFuture(EMPTY);
+        } else if (standing.getNeedsSeed()) {
+            return completedFuture("it is further behind than the log reaches");
+        }
+        long committed = leader.map(MetaWire.Standing::getAppliedIndex).orElse(-1L);
+        return leader.isEmpty()
+                        || (!standing.getLeaderId().isEmpty()
+                                && standing.getAppliedIndex() >= committed - USUAL_LAG_ENTRIES)
+                ? completedFuture("")
+                : connections
+                        .group()
+                        .caughtUp(name, committed, CATCH_UP_TIME)
+                        .handle((now, failure) -> failure == null ? "" : BEHIND);
     }
 
     private Status.Node node(
@@ -111,7 +160,10 @@ final class NodeSurvey {
                 member.getCapacityBytes(),
                 Math.max(record.getBadReplies(), justLied ? 1 : 0),
                 endpoint.place(),
-                problem.replace(endpoint + ": ", ""));
+                problem.replace(endpoint + ": ", ""),
+                Optional.ofNullable(reports().get(member.getName()))
+                        .map(report -> FormatVersion.orFirst(report.getVersion()))
+                        .orElse(0));
     }
 
     private static String problem(CompletableFuture<String> answer) {

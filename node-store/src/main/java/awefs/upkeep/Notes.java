@@ -12,9 +12,15 @@ import com.google.protobuf.MessageLite;
 import com.google.protobuf.Parser;
 import java.time.Instant;
 import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
 
 /** What upkeep remembers in the metadata, so that any client can take it over. */
 record Notes(VolumeClient client) {
+    static final String RECOVERY = "recovery";
+    static final String CURSOR = "cursor ";
+    static final String LAST_RUN = "ran ";
+
     /** A note that was never written reads as an empty message. */
     <M> M get(String name, Parser<M> parser) {
         return Packet.parse(
@@ -22,27 +28,31 @@ record Notes(VolumeClient client) {
     }
 
     void put(String name, MessageLite value) {
-        client.run(Commands.Command.newBuilder()
-                .setSetNote(Commands.Note.newBuilder().setName(name).setValue(value.toByteString())));
+        client.run(setting(name, value));
+    }
+
+    static Commands.Command.Builder setting(String name, MessageLite value) {
+        return Commands.Command.newBuilder()
+                .setSetNote(Commands.Note.newBuilder().setName(name).setValue(value.toByteString()));
     }
 
     /** How far an unfinished run of a job has come. */
     Records.Cursor cursor(String job) {
-        return get("cursor " + job, Records.Cursor.parser());
+        return get(CURSOR + job, Records.Cursor.parser());
     }
 
     void setCursor(String job, Records.Cursor cursor) {
-        put("cursor " + job, cursor);
+        put(CURSOR + job, cursor);
     }
 
     /** When a job last ran. Wall clocks only decide when a job is due, never what it frees. */
     Optional<Instant> lastRun(String job) {
-        return Optional.of(RecordCodec.decode(get("ran " + job, Records.Time.parser())))
+        return Optional.of(RecordCodec.decode(get(LAST_RUN + job, Records.Time.parser())))
                 .filter(time -> !time.equals(Instant.EPOCH));
     }
 
     void noteRun(String job) {
-        put("ran " + job, RecordCodec.encode(Instant.now()));
+        put(LAST_RUN + job, RecordCodec.encode(Instant.now()));
     }
 
     /** Takes a duty that only one client has at a time, and keeps it until it resigns or its lease ends. */
@@ -56,6 +66,23 @@ record Notes(VolumeClient client) {
             }
             return false;
         }
+    }
+
+    /**
+     * What is left to do of the last restore. A node that has since been drained or removed is no longer waited for.
+     */
+    Records.Recovery recovery() {
+        Records.Recovery noted = get(RECOVERY, Records.Recovery.parser());
+        Set<String> members = client.members().list(Records.Member.Role.DATA).stream()
+                .filter(member -> member.getState() != Records.Member.State.DRAINED)
+                .map(Records.Member::getName)
+                .collect(Collectors.toSet());
+        return noted.toBuilder()
+                .clearUnsearched()
+                .addAllUnsearched(noted.getUnsearchedList().stream()
+                        .filter(members::contains)
+                        .toList())
+                .build();
     }
 
     void resign(String duty) {

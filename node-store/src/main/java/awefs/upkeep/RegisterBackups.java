@@ -23,10 +23,10 @@ record RegisterBackups(RegisterClient registers, boolean previous) implements Ba
     private static final String MANIFEST = "backup";
 
     @Override
-    public Writer write() {
+    public Writer write(int format) {
         Optional<Records.Backup> last = manifest();
         Records.Backup.Builder next = Records.Backup.newBuilder()
-                .setFormat(FormatVersion.CURRENT)
+                .setFormat(format)
                 .setSide(last.map(backup -> 1 - backup.getSide()).orElse(0));
         last.ifPresent(backup -> next.setPrevious(backup.toBuilder().clearPrevious()));
         return new Writer() {

@@ -1,50 +1,50 @@
 package awefs.upkeep;
 
-import awefs.client.Announcements;
-import awefs.client.Members;
 import awefs.client.RegisterClient;
-import awefs.client.VolumeClient;
 import awefs.coding.Range;
-import awefs.coding.VolumeKey;
 import awefs.directory.NodeId;
 import awefs.directory.Value;
-import awefs.leaderless.DirectoryUpkeep;
-import awefs.leaderless.Epoch;
-import awefs.leaderless.Membership;
 import awefs.leaderless.RegisterId;
-import awefs.register.Futures;
-import awefs.rpc.Network;
-import awefs.wire.Records;
-import java.time.Duration;
+import awefs.register.UnavailableException;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.atomic.AtomicBoolean;
-import org.jspecify.annotations.Nullable;
 
-/** Keeps the leaderless directory on the present data nodes, and the values of named registers whole. */
-public final class RegisterCare {
+/** Keeps the values of named registers whole, and on the present data nodes. */
+final class RegisterCare {
     private static final int REGISTERS_PER_PAGE = 64;
-    private static final Duration PATIENCE = Duration.ofSeconds(20);
 
-    /** Hears of a register whose value has fragments that are bad, or lie on a node that is leaving. */
+    /** Hears of a register whose value has fragments that are bad or unanswered, or lie on a node that is leaving. */
     interface OnDamage {
-        void found(RegisterClient registers, RegisterId register, Map<NodeId, Verdict> damage);
+        void found(RegisterClient registers, RegisterId register, Map<NodeId, Verdict> damage, boolean leaving);
     }
 
     private RegisterCare() {}
 
-    /** Starts the directory of a new volume, if it has enough data nodes. */
-    public static void start(VolumeClient client) {
-        followMembers(client, Attendance.take(client), true);
+    static void repair(Work work, Attendance nodes, boolean mayStart) {
+        try {
+            repairOrGiveUp(work, nodes, mayStart);
+        } catch (UnavailableException e) {
+            work.fail("the registers were not checked: " + e.getMessage());
+        }
     }
 
-    static void repair(Work work, Attendance nodes, boolean mayStart) {
+    private static void repairOrGiveUp(Work work, Attendance nodes, boolean mayStart) {
         if (!work.isDryRun()) {
-            followMembers(work.client, nodes, mayStart);
+            DirectoryMembership.follow(work.client, nodes, mayStart)
+                    .forEach(node -> work.fail(node
+                            + " did not take its share of the register directory; check it, and run aweadm repair"));
         }
-        forEachDamaged(work, nodes, (registers, register, damage) -> {
+        forEachDamaged(work, nodes, (registers, register, damage, leaving) -> {
+            damage.forEach((node, verdict) -> {
+                if (verdict == Verdict.NO_ANSWER && nodes.isUp(node)) {
+                    work.fail(
+                            node + " did not return a fragment of a register in time; check it, and run aweadm repair");
+                }
+            });
+            if (!leaving && damage.values().stream().noneMatch(Verdict::isBad)) {
+                return;
+            }
             if (registers.current(register).pointer().length()
                     > Runtime.getRuntime().maxMemory() / 3) {
                 work.fail("a register is too large to repair inside a mount; run aweadm repair");
@@ -70,98 +70,35 @@ public final class RegisterCare {
                 for (RegisterId register : page) {
                     Value value = registers.current(register);
                     Map<NodeId, Verdict> damage = damage(work, nodes, value);
+                    boolean leaving = value.stripes().values().stream()
+                            .flatMap(stripe -> stripe.fragments().stream())
+                            .anyMatch(fragment -> !nodes.active().contains(fragment.node()));
                     // A value that was replaced meanwhile has rightly been freed.
-                    if (damage != null && registers.current(register).equals(value)) {
-                        onDamage.found(registers, register, damage);
+                    if ((leaving || !damage.isEmpty())
+                            && registers.current(register).equals(value)) {
+                        onDamage.found(registers, register, damage, leaving);
                     }
                 }
             }
         }
     }
 
-    /** Null if the value needs nothing. */
-    private static @Nullable Map<NodeId, Verdict> damage(Work work, Attendance nodes, Value value) {
+    private static Map<NodeId, Verdict> damage(Work work, Attendance nodes, Value value) {
         Map<NodeId, Verdict> damage = new ConcurrentHashMap<>();
-        AtomicBoolean leaving = new AtomicBoolean();
         work.inParallel(value.stripes().values(), stripe -> {
             work.throttle(stripe.length());
             for (int index = 0; index < stripe.fragments().size(); index++) {
                 NodeId node = stripe.fragments().get(index).node();
-                if (!nodes.active().contains(node)) {
-                    leaving.set(true);
-                } else if (nodes.isUp(node)) {
-                    Optional.of(Verdict.of(work.client, stripe, index, Range.ALL, PATIENCE)
-                                    .join())
-                            .filter(Verdict::isBad)
-                            .ifPresent(verdict -> damage.put(node, verdict));
+                if (nodes.active().contains(node) && !damage.containsKey(node)) {
+                    Verdict verdict = nodes.isUp(node)
+                            ? Verdict.of(work.client, stripe, index, Range.ALL).join()
+                            : Verdict.NO_ANSWER;
+                    if (verdict != Verdict.GOOD) {
+                        damage.put(node, verdict);
+                    }
                 }
             }
         });
-        return damage.isEmpty() && !leaving.get() ? null : damage;
-    }
-
-    /**
-     * Begins a new epoch if the members have changed or one has lost its entries. The metadata fixes the successor
-     * first, so that two clients cannot start different ones, and any client can finish what another began.
-     */
-    static void followMembers(VolumeClient client, Attendance nodes, boolean mayStart) {
-        int t = client.stripes().redundancy().t();
-        VolumeKey key = client.config().readKey();
-        Announcements announcements = new Announcements(client.members(), key, t);
-        DirectoryUpkeep upkeep = new DirectoryUpkeep(
-                client.members()::directory, Network.SHARED, client.stripes().tuning(), key);
-        // After a restore, the nodes may know of a later epoch than the metadata does.
-        Records.DirectoryMembers announced =
-                announcements.discover(PATIENCE).orElse(Records.DirectoryMembers.getDefaultInstance());
-        boolean unfinished = client.volume().getNextDirectory().getEpoch() > 0;
-        Records.Volume volume = client.changeVolume(record -> propose(record, announced, nodes, mayStart));
-        Records.DirectoryMembers next = volume.getNextDirectory();
-        if (next.getEpoch() > 0) {
-            Futures.await(
-                    next.getEpoch() == Epoch.FIRST
-                            ? upkeep.format(announcements.membership(next))
-                            : upkeep.change(
-                                    announcements.membership(volume.getDirectory()), announcements.membership(next)));
-            volume = client.changeVolume(record -> {
-                if (record.getNextDirectory().equals(next)) {
-                    record.setDirectory(next).clearNextDirectory();
-                }
-            });
-        } else if (volume.getDirectory().getEpoch() > 0) {
-            Membership members = announcements.membership(volume.getDirectory());
-            members.nodes().stream()
-                    .filter(nodes::isUp)
-                    .forEach(node -> Futures.ended(upkeep.repair(members, node)).join());
-        }
-        if (volume.getDirectory().getEpoch() > 0) {
-            announcements.publish(volume.getDirectory());
-        }
-        if (unfinished) {
-            followMembers(client, Attendance.take(client), mayStart);
-        }
-    }
-
-    private static void propose(
-            Records.Volume.Builder volume, Records.DirectoryMembers announced, Attendance nodes, boolean mayStart) {
-        if (announced.getEpoch() > volume.getDirectory().getEpoch()) {
-            volume.setDirectory(announced).clearNextDirectory();
-        }
-        Records.DirectoryMembers now = volume.getDirectory();
-        List<Records.Member> wanted = Rebalance.layout(volume.build()).getMembersList();
-        boolean someoneIsBlank = nodes.volume().getDirectory().getEpoch() <= now.getEpoch()
-                && Members.daemons(wanted).stream()
-                        .map(member -> nodes.reports().get(new NodeId(member.getName())))
-                        .anyMatch(report -> report != null && report.openedEpoch() < now.getEpoch());
-        boolean due = now.getEpoch() == 0 ? mayStart : someoneIsBlank || !wanted.equals(now.getMembersList());
-        if (due
-                && volume.getNextDirectory().getEpoch() == 0
-                && Members.daemons(wanted).size() > 3 * volume.getT()) {
-            volume.setNextDirectory(Records.DirectoryMembers.newBuilder()
-                    .setEpoch(now.getEpoch() + 1)
-                    .addAllMembers(wanted)
-                    .addAllFormerMembers(volume.getMembersList().stream()
-                            .filter(member -> member.getState() == Records.Member.State.DRAINING)
-                            .toList()));
-        }
+        return damage;
     }
 }

@@ -15,6 +15,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.TreeSet;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
 
@@ -32,6 +33,7 @@ public final class Repair {
     private final Predicate<NodeId> givenUp;
     private final Mover mover;
     private final Inventory inventory;
+    private final Scrub scrub;
 
     /** Fragments on the nodes that are {@code givenUp} are rebuilt elsewhere, where there is another node for them. */
     Repair(Work work, Attendance nodes, Predicate<NodeId> givenUp) {
@@ -40,29 +42,32 @@ public final class Repair {
         this.givenUp = givenUp;
         this.mover = new Mover(work, nodes);
         this.inventory = new Inventory(work, nodes);
+        this.scrub = new Scrub(work, nodes);
     }
 
     /**
      * The whole repair, as an operator asks for it. It waits for no absent node, and clears suspects that now behave.
      */
     public static void run(Work work) {
+        if (!work.isDryRun()) {
+            Notices.spread(work.client);
+            FragmentSearch.finish(work);
+        }
         Attendance nodes = Attendance.take(work.client);
         Repair repair = new Repair(work, nodes, node -> !nodes.isUp(node));
         work.count("fragments", 0);
         repair.survey();
         repair.rebuild();
+        repair.evacuate();
         RegisterCare.repair(work, nodes, true);
         if (!work.isDryRun()) {
-            Enrolment.spreadRevocations(work.client);
+
             repair.conclude();
         }
     }
 
-    /**
-     * Marks as lacking what nodes say they lack, what suspects cannot show, and what lies on nodes that are given up.
-     */
+    /** Marks as lacking what nodes say they lack, and what suspects show wrongly. Silence marks nothing. */
     void survey() {
-        Scrub scrub = new Scrub(work, nodes);
         work.walkStripes(JOB, circumstances(), page -> {
             Set<Location> lacking = new HashSet<>(inventory.missing(page));
             lacking.forEach(location -> work.blame(location.node(), Verdict.MISSING));
@@ -73,25 +78,21 @@ public final class Repair {
                     work.blame(location.node(), verdict);
                 }
             });
-            for (Stripe stripe : page) {
-                for (int index = 0; index < stripe.fragments().size(); index++) {
-                    if (givenUp.test(stripe.fragments().get(index).node())
-                            && mover.spareFor(stripe, index, Map.of()).isPresent()) {
-                        lacking.add(stripe.location(index));
-                    }
-                }
-            }
-            if (!nodes.reports().keySet().stream().allMatch(inventory::covers)) {
-                // A run that resumes this one must not take the unlisted nodes for checked.
+            if (wrong.containsValue(Verdict.NO_ANSWER)) {
+                // A run that resumes this one must not take that node for checked.
                 work.keepNoCursor();
             }
             work.submitAll(lacking.stream()
                     .map(location -> Commands.Command.newBuilder().setWithdraw(RecordCodec.encode(location)))
                     .toList());
             if (work.isDryRun()) {
-                lacking.addAll(wrong.keySet());
-                mover.carryOut(
-                        page.stream().map(stripe -> plan(stripe, lacking)).toList());
+                wrong.keySet().stream()
+                        .filter(location -> wrong.get(location) != Verdict.NO_ANSWER)
+                        .forEach(lacking::add);
+                mover.carryOut(page.stream()
+                        .map(stripe -> plan(stripe, lacking))
+                        .map(plan -> new Mover.Plan(plan.stripe(), withoutGivenUp(plan)))
+                        .toList());
             }
         });
         if (!work.isDryRun()) {
@@ -100,10 +101,27 @@ public final class Repair {
         }
     }
 
+    /** A dry run counts those when it comes to {@link #evacuate}. */
+    private Map<Integer, NodeId> withoutGivenUp(Mover.Plan plan) {
+        Map<Integer, NodeId> targets = new TreeMap<>(plan.targets());
+        targets.keySet()
+                .removeIf(index ->
+                        givenUp.test(plan.stripe().fragments().get(index).node()));
+        return targets;
+    }
+
+    /** Rebuilds elsewhere what lies on nodes that are given up. Returns whether all that had a place was moved. */
+    boolean evacuate() {
+        return nodes.active().stream()
+                        .noneMatch(
+                                node -> givenUp.test(node) && nodes.record(node).getFragments() > 0)
+                || mover.evacuate("evacuate", givenUp).left() == 0;
+    }
+
     /** What an earlier, unfinished survey has checked holds only while this stays the same. */
     private String circumstances() {
         return nodes.active().stream()
-                .map(node -> node + " " + givenUp.test(node) + " " + nodes.isSuspect(node) + " "
+                .map(node -> node + " " + nodes.isSuspect(node) + " "
                         + Optional.ofNullable(nodes.reports().get(node)).map(Usage.Report::incarnation))
                 .collect(Collectors.joining("\n"));
     }
@@ -164,20 +182,37 @@ public final class Repair {
     }
 
     private void conclude() {
+        SpotCheck.Result sampled = new SpotCheck(work.client).await(nodes::isUp);
+        Set<NodeId> unproven = new TreeSet<>(sampled.liars());
+        sampled.liars().forEach(node -> work.fail(node + " still gives wrong answers; replace or drain it"));
+        nodes.reports().forEach((node, report) -> {
+            if (!report.damage().isEmpty()) {
+                unproven.add(node);
+                work.fail(node + " cannot use its store (" + report.damage() + "); see aweadm status");
+            } else if (scrub.wasSilent(node) || sampled.silent().contains(node)) {
+                unproven.add(node);
+                work.fail(
+                        node
+                                + " did not return its fragments in time, so they were not checked; check it, and repair again");
+            }
+        });
         work.submitAll(nodes.reports().keySet().stream()
-                .filter(node -> !mover.hasFailed(node) && inventory.covers(node))
+                .filter(node -> !mover.hasFailed(node) && inventory.covers(node) && !unproven.contains(node))
                 .map(node -> Commands.Command.newBuilder().setPardon(node.name()))
                 .toList());
         long left = Attendance.degradedStripes(StripePages.settledTotals(work.client));
         work.count("degradedStripes", left);
         nodes.active().stream()
                 .filter(mover::hasFailed)
-                .forEach(node -> work.fail(node + " does not keep what it is given; replace or drain it"));
+                .forEach(node ->
+                        work.fail(node + " does not keep what it is given, or does not answer; replace or drain it"));
         Attendance after = new Attendance(nodes.volume(), work.totals(), nodes.reports());
         nodes.activeButDown().stream()
                 .filter(node -> after.record(node).getFragments() > 0)
-                .forEach(node -> work.fail(
-                        node + " is down, and no other node can take its fragments; start it, or add a node"));
+                .forEach(
+                        node -> work.fail(
+                                node
+                                        + " does not answer, and its fragments could not be rebuilt elsewhere; start it, or add a node"));
         if (left > 0) {
             work.fail("fragments of " + Units.formatCount(left, "stripe")
                     + " are still lacking; see aweadm status, and aweadm fsck for files that are damaged");

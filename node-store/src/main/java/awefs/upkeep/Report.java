@@ -9,6 +9,7 @@ import java.util.Map;
  * @param ok whether it left nothing wrong that it was meant to find or fix
  * @param nodes by node: how many of its fragments were missing, wrong or unanswered
  * @param damagedFiles the paths of files that cannot be read whole
+ * @param unreachableFiles those that cannot be read now, but may be whole on nodes that did not answer
  */
 public record Report(
         String job,
@@ -17,4 +18,5 @@ public record Report(
         Map<String, Long> counts,
         Map<String, Map<String, Long>> nodes,
         List<String> damagedFiles,
+        List<String> unreachableFiles,
         List<String> messages) {}

@@ -1,159 +1,148 @@
 package awefs.upkeep;
 
 import awefs.client.Connections;
-import awefs.client.Members;
 import awefs.client.RegisterClient;
 import awefs.client.VolumeClient;
 import awefs.client.VolumeSetup;
-import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
-import awefs.meta.state.Restoration;
-import awefs.rpc.Packet;
-import awefs.wire.Commands;
-import awefs.wire.Commands.BatchResult.Status;
+import awefs.meta.RecordCodec;
 import awefs.wire.Records;
+import com.google.protobuf.MessageLite;
 import java.nio.file.Path;
-import java.security.SecureRandom;
 import java.time.Instant;
-import java.util.LinkedHashMap;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
-import java.util.Set;
-import java.util.stream.Collectors;
+import java.util.TreeMap;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Fills empty metadata replicas from a backup, under a new epoch that no earlier client or handle is valid in. */
+/**
+ * Fills empty metadata replicas from a backup, under a new epoch that no earlier client or handle is valid in. It then
+ * looks for the fragments that have moved since, and reports the files whose data has gone. A note in the restored
+ * metadata says how much of that is left, so that running it again goes on.
+ */
 public final class Restore {
     static final String JOB = "restore";
 
-    private static final int STEP_BYTES = 1 << 20;
+    private final VolumeConfig config;
+    private final @Nullable Path file;
+    private final boolean previous;
+    private final List<String> problems = new ArrayList<>();
 
-    private final VolumeSetup setup;
-    private final Progress progress;
-    private final long attempt = new SecureRandom().nextLong();
-    private long step;
-    private Records.@Nullable Volume volume;
-
-    private Restore(VolumeSetup setup, Progress progress) {
-        this.setup = setup;
-        this.progress = progress;
+    private Restore(VolumeConfig config, @Nullable Path file, boolean previous) {
+        this.config = config;
+        this.file = file;
+        this.previous = previous;
     }
 
     /**
-     * Restores, and then checks the result against the data nodes, whose fragments may have been freed since.
+     * Restores, or goes on with a restore that was cut short.
      *
      * @param file null for the backup on the data nodes
      */
     public static Report run(VolumeConfig config, @Nullable Path file, boolean previous, Work.Pace pace) {
-        Instant taken;
-        try (Connections connections = Connections.to(config)) {
-            connections.setup().foundGroup();
-            if (connections.setup().isFormatted()) {
-                throw new RefusedException("the replicas still hold the volume, and a restore would overwrite it; "
-                        + "to go back to a backup, stop them and move their stores away first");
-            }
-            Restore restore = new Restore(connections.setup(), pace.progress());
-            if (file != null) {
-                taken = restore.from(new FileBackup(file, config.readKey()), config);
-            } else {
-                try (RegisterClient registers = RegisterClient.open(config)) {
-                    taken = restore.from(new RegisterBackups(registers, previous), config);
-                }
-            }
-        }
+        Restore restore = new Restore(config, file, previous);
+        boolean loaded = restore.loadIfEmpty(pace.progress());
         try (VolumeClient client = VolumeClient.open(config)) {
-            return Work.run(JOB, client, pace, work -> {
-                        // Leaves time to restore another backup, before upkeep replaces it or frees what only it needs.
-                        Stream.of(Backup.JOB, "gc", JOB).forEach(work.notes::noteRun);
-                        work.say("restored the metadata as of " + taken + "; mount the volume again");
-                        nameUnlistedNodes(work, config);
-                        Reunion.run(work);
-                        Fsck.run(work);
-                    })
-                    .orElseThrow();
+            client.leaveOnExit();
+            if (!loaded) {
+                restore.requireUnfinished(new Notes(client).recovery());
+            }
+            return Work.run(JOB, client, pace, restore::finish).orElseThrow();
         }
     }
 
-    /** They stay members, since it may be the volume file that is out of date. */
-    private static void nameUnlistedNodes(Work work, VolumeConfig config) {
-        Set<String> listed =
-                Members.listedIn(config).stream().map(Records.Member::getName).collect(Collectors.toSet());
-        work.client.volume().getMembersList().stream()
-                .map(Records.Member::getName)
-                .filter(name -> !listed.contains(name))
-                .forEach(name ->
-                        work.say(name + " is in the backup but not in the volume file; if it was removed since, "
-                                + "run aweadm node drain " + name + " and aweadm node remove " + name));
+    private boolean loadIfEmpty(Progress progress) {
+        try (Connections connections = Connections.to(config)) {
+            VolumeSetup setup = connections.setup();
+            setup.foundGroup();
+            if (setup.isFormatted()) {
+                return false;
+            }
+            progress.begin(JOB, 0);
+            RestoredVolume merge = new RestoredVolume(connections);
+            if (file == null) {
+                merge.reopenDirectoryIfSealed();
+            }
+            BackupLoader loader = new BackupLoader(setup, progress);
+            Instant taken = read(loader::load);
+            Records.Volume volume = merge.from(loader.volume());
+            problems.addAll(merge.problems());
+            loader.finish(volume, notes(volume, taken));
+            return true;
+        }
     }
 
-    private Instant from(BackupStore store, VolumeConfig config) {
-        progress.begin(JOB, 0);
-        Instant taken = store.read(this::load);
-        if (volume == null) {
-            throw new RefusedException("the backup holds no volume; use another copy");
+    private Instant read(Consumer<byte[]> onPart) {
+        if (file != null) {
+            return new FileBackup(file, config.readKey()).read(onPart);
         }
-        FormatVersion.require("the backup", volume.getFormat());
-        Records.Volume restored = withPresentMembers(volume, config);
-        submit(Commands.Restore.newBuilder().setVolume(restored));
-        // A lying leader may have kept the steps of an abandoned restore, and finished that one instead.
-        if (setup.epoch() != restored.getEpoch()) {
+        try (RegisterClient registers = RegisterClient.open(config)) {
+            return new RegisterBackups(registers, previous).read(onPart);
+        }
+    }
+
+    private static Map<String, MessageLite> notes(Records.Volume volume, Instant taken) {
+        Map<String, MessageLite> notes = new TreeMap<>();
+        notes.put(
+                Notes.RECOVERY,
+                Records.Recovery.newBuilder()
+                        .setTaken(RecordCodec.encode(taken))
+                        .setSearching(true)
+                        .setUnreported(true)
+                        .addAllUnsearched(RestoredVolume.dataNodes(volume.getMembersList()).stream()
+                                .map(Records.Member::getName)
+                                .toList())
+                        .build());
+        // Leaves time to restore another backup, before upkeep replaces it or frees what only it needs.
+        Stream.of(Backup.JOB, "gc", JOB)
+                .forEach(job -> notes.put(Notes.LAST_RUN + job, RecordCodec.encode(Instant.now())));
+        return notes;
+    }
+
+    private void requireUnfinished(Records.Recovery recovery) {
+        if (!recovery.getUnreported() && !recovery.getSearching() && recovery.getUnsearchedCount() == 0) {
+            throw new RefusedException("the replicas still hold the volume, and a restore would overwrite it; "
+                    + "to go back to a backup, stop them and move their stores away first");
+        }
+        Instant begun = RecordCodec.decode(recovery.getTaken());
+        if ((file != null || previous) && !read(part -> {}).equals(begun)) {
             throw new RefusedException(
-                    "another restore finished first; to use this backup, move the replicas' stores away and run it again");
+                    "the restore of another backup, from " + begun + ", is unfinished; run aweadm restore alone "
+                            + "to finish it, or to use this backup stop the replicas and move their stores away first");
         }
-        return taken;
     }
 
-    /** The replicas are those of the volume file. So are any data nodes that were added after the backup. */
-    private static Records.Volume withPresentMembers(Records.Volume old, VolumeConfig config) {
-        Map<String, Records.Member> members = new LinkedHashMap<>();
-        Members.listedIn(config).forEach(member -> members.put(member.getName(), member));
-        old.getMembersList().stream()
-                .filter(member -> member.getRole() == Records.Member.Role.DATA)
-                .forEach(member -> members.put(
-                        member.getName(), member.toBuilder().clearIncarnation().build()));
-        return old.toBuilder()
-                .setEpoch(new SecureRandom().nextLong())
-                .clearMembers()
-                .addAllMembers(members.values())
-                .build();
+    private void finish(Work work) {
+        Notices.spread(work.client);
+        FragmentSearch.finish(work);
+        Records.Recovery recovery = work.notes.recovery();
+        work.say("restored the metadata as of " + RecordCodec.decode(recovery.getTaken()) + "; mount the volume again");
+        problems.forEach(work::fail);
+        nameAbsentNodes(work, recovery);
+        Fsck.run(work);
+        // The search rewrites the same note.
+        work.awaitClaim(FragmentSearch.JOB);
+        work.notes.put(
+                Notes.RECOVERY,
+                work.notes.recovery().toBuilder().setUnreported(false).build());
+        work.notes.resign(FragmentSearch.JOB);
     }
 
-    private void load(byte[] part) {
-        Records.Rows.Builder rows = Records.Rows.newBuilder();
-        int bytes = 0;
-        for (Records.Rows.Row row : Packet.parse(part, Records.Rows.parser()).getRowsList()) {
-            if (Restoration.holdsVolume(row)) {
-                volume = Packet.parse(row.getValue().toByteArray(), Records.Volume.parser());
-            }
-            rows.addRows(row);
-            bytes += row.getSerializedSize();
-            if (bytes >= STEP_BYTES) {
-                submit(Commands.Restore.newBuilder().setRows(rows));
-                rows.clear();
-                bytes = 0;
+    private void nameAbsentNodes(Work work, Records.Recovery recovery) {
+
+        for (Records.Member member : work.client.volume().getMembersList()) {
+            String name = member.getName();
+            if (!config.lists(name)) {
+                work.say(name + " is in the backup but not in the volume file; if it was removed since, "
+                        + "run aweadm node drain " + name + " and aweadm node remove " + name);
+            } else if (recovery.getUnsearchedList().contains(name)) {
+                work.say(name + " was not searched for moved fragments, and nothing on it is collected until it is; "
+                        + "start it and run aweadm restore again, or if it is gone drain it");
             }
         }
-        submit(Commands.Restore.newBuilder().setRows(rows));
-        progress.advance(part.length);
-    }
-
-    private void submit(Commands.Restore.Builder content) {
-        for (Status cleared = Status.AGAIN; step == 0 && cleared == Status.AGAIN; ) {
-            cleared = send(Commands.Restore.newBuilder());
-        }
-        step++;
-        Status status = send(content);
-        // The last step, if it had to be repeated, finds the volume that it made.
-        if (status != Status.APPLIED && !(status == Status.ALREADY_FORMATTED && content.hasVolume())) {
-            throw new RefusedException("another restore has taken over; wait for it to end");
-        }
-    }
-
-    private Status send(Commands.Restore.Builder content) {
-        return setup.submit(Commands.Batch.newBuilder()
-                .setFormat(FormatVersion.CURRENT)
-                .setRestore(content.setAttempt(attempt).setStep(step))
-                .build());
     }
 }

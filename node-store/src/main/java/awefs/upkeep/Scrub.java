@@ -8,7 +8,6 @@ import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
-import java.time.Duration;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -22,7 +21,6 @@ import java.util.function.Predicate;
 
 /** Fetches and verifies every fragment, and names each node that lied or lost data. */
 public final class Scrub {
-    private static final Duration PATIENCE = Duration.ofSeconds(20);
 
     private final Work work;
     private final Attendance nodes;
@@ -43,13 +41,19 @@ public final class Scrub {
             work.count("stripes", page.size());
             work.count("bytes", page.stream().mapToLong(Stripe::length).sum());
         });
-        RegisterCare.forEachDamaged(work, nodes, (registers, register, damage) -> damage.forEach(scrub::report));
+        RegisterCare.forEachDamaged(
+                work, nodes, (registers, register, damage, leaving) -> damage.forEach(scrub::report));
         work.notes.noteRun("scrub");
+    }
+
+    /** Whether a node has left a question of this run unanswered. */
+    boolean wasSilent(NodeId node) {
+        return silent.contains(node);
     }
 
     private void report(NodeId node, Verdict verdict) {
         work.blame(node, verdict);
-        work.count("badFragments", 1);
+        work.count(verdict.isBad() ? "badFragments" : "uncheckedFragments", 1);
         work.fail(
                 verdict == Verdict.NO_ANSWER
                         ? node + " did not answer; start it, and scrub again"
@@ -94,7 +98,7 @@ public final class Scrub {
                 verdicts.put(
                         index,
                         nodes.isUp(node) && !silent.contains(node)
-                                ? Verdict.of(work.client, stripe, index, Range.ALL, PATIENCE)
+                                ? Verdict.of(work.client, stripe, index, Range.ALL)
                                 : completedFuture(Verdict.NO_ANSWER));
             }
         }

@@ -12,6 +12,7 @@ import java.util.List;
  * @param dataFaultsTolerated how many more data nodes may fail before reads or writes could
  * @param metaFaultsTolerated the same for metadata replicas
  * @param lastBackup when the metadata was last backed up to the data nodes, or empty
+ * @param format the volume's, or 0 if the metadata does not answer
  * @param advice what to do next, most urgent first
  */
 public record Status(
@@ -25,6 +26,7 @@ public record Status(
         int dataFaultsTolerated,
         int metaFaultsTolerated,
         String lastBackup,
+        int format,
         List<Node> nodes,
         List<String> advice) {
     public static final String OK = "ok";
@@ -37,6 +39,7 @@ public record Status(
      * @param role "data" or "meta"
      * @param state "up", "down", "suspect", "draining" or "drained"
      * @param detail why it is not up, or empty
+     * @param version the latest format that its program knows, or 0 if it does not answer
      */
     public record Node(
             String name,
@@ -47,7 +50,8 @@ public record Status(
             long capacityBytes,
             long badReplies,
             String address,
-            String detail) {
+            String detail,
+            int version) {
         public static final String UP = "up";
         public static final String DOWN = "down";
         public static final String SUSPECT = "suspect";

@@ -2,37 +2,28 @@ package awefs.upkeep;
 
 import awefs.client.Connections;
 import awefs.client.VolumeClient;
-import awefs.coding.Range;
 import awefs.coding.Redundancy;
 import awefs.config.Role;
 import awefs.config.VolumeConfig;
-import awefs.directory.Location;
-import awefs.directory.Stripe;
-import awefs.directory.StripeId;
-import awefs.meta.RecordCodec;
-import awefs.register.Futures;
+import awefs.directory.NodeId;
 import awefs.register.UnavailableException;
-import awefs.wire.Commands;
 import awefs.wire.Records;
-import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.time.temporal.ChronoUnit;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ThreadLocalRandom;
+import java.util.Set;
 import java.util.function.Predicate;
 
 /** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
 public final class StatusCheck {
-    private static final int SPOT_CHECKED_STRIPES = 6;
 
     private final Redundancy redundancy;
     private final boolean byzantineMeta;
     private final List<Status.Node> nodes;
     private final Records.Totals totals;
     private String lastBackup = "";
+    private int format;
 
     private StatusCheck(VolumeConfig config, List<Status.Node> nodes, Records.Totals totals) {
         this.redundancy = config.redundancy();
@@ -56,16 +47,29 @@ public final class StatusCheck {
 
     public static Status of(VolumeClient client) {
         NodeSurvey survey = new NodeSurvey(client.connections());
-        spotCheck(client);
+        Notes notes = new Notes(client);
+        Records.Recovery recovery = notes.recovery();
+        // Until a restore has looked for moved fragments, honest nodes lack what the record places on them.
+        Set<NodeId> unread = recovery.getSearching()
+                ? Set.of()
+                : new SpotCheck(client)
+                        .await(node -> survey.usage().containsKey(node.name()))
+                        .silent();
         Records.Totals totals = StripePages.settledTotals(client);
-        StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals), totals);
-        check.lastBackup = new Notes(client)
-                .lastRun(Backup.JOB)
+        Records.Volume volume = client.volume();
+        StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals, unread), totals);
+        check.format = volume.getFormat();
+        check.lastBackup = notes.lastRun(Backup.JOB)
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
                 .orElse("");
         Advice advice = new Advice(check.nodes)
+                .onRestore(recovery, client.config()::lists)
                 .onNodes(check.redundancy.t())
-                .onStripes(Attendance.degradedStripes(totals))
+                .onStores(volume, totals, survey.usage())
+                .onDirectory(DirectoryMembership.isSettled(client))
+                .onStripes(Attendance.degradedStripes(totals), Attendance.lostStripes(totals, check.redundancy.t()))
+                .onFormat(
+                        volume.getFormat(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(client.connections().tls().expiries());
         return check.judge(true, advice);
     }
@@ -74,38 +78,12 @@ public final class StatusCheck {
     public static Status withoutMetadata(VolumeConfig config, UnavailableException cause) {
         try (Connections connections = Connections.to(config)) {
             Records.Totals none = Records.Totals.getDefaultInstance();
-            StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none), none);
+            StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none, Set.of()), none);
             Advice advice = new Advice(check.nodes)
                     .withoutMetadata(String.valueOf(cause.getMessage()))
                     .onCertificates(connections.tls().expiries());
             return check.judge(false, advice);
         }
-    }
-
-    /** Reads one cell of a few stripes from every node, since reads alone may never ask the node that lies. */
-    private static void spotCheck(VolumeClient client) {
-        byte[] somewhere = new byte[StripeId.BYTES];
-        ThreadLocalRandom.current().nextBytes(somewhere);
-        List<Stripe> sample =
-                new StripePages(client.queries(), false, ByteString.copyFrom(somewhere)).next(SPOT_CHECKED_STRIPES);
-        if (sample.isEmpty()) {
-            sample = new StripePages(client.queries(), false, ByteString.EMPTY).next(SPOT_CHECKED_STRIPES);
-        }
-        Map<Location, CompletableFuture<Verdict>> verdicts = new LinkedHashMap<>();
-        for (Stripe stripe : sample) {
-            for (int index = 0; index < stripe.fragments().size(); index++) {
-                if (stripe.fragments().get(index).acknowledged()) {
-                    verdicts.put(
-                            stripe.location(index),
-                            Verdict.of(client, stripe, index, new Range(0, 1), NodeSurvey.ASKING_TIME));
-                }
-            }
-        }
-        verdicts.values().removeIf(verdict -> !verdict.join().isBad());
-        Futures.await(Futures.all(verdicts.keySet().stream()
-                .map(bad ->
-                        client.sessions().submit(Commands.Command.newBuilder().setBadReply(RecordCodec.encode(bad))))
-                .toList()));
     }
 
     private Status judge(boolean metadataAnswers, Advice advice) {
@@ -126,10 +104,10 @@ public final class StatusCheck {
                 Role.DATA,
                 node -> node.state().equals(Status.Node.UP) || node.state().equals(Status.Node.SUSPECT));
         int replicas = count(Role.META, node -> !node.state().equals(Status.Node.DRAINED));
-        int spareReplicas = (replicas - 1) / (byzantineMeta ? 3 : 2) - count(Role.META, Status.Node::isFaulty);
+        int spareReplicas = NodeSurvey.spareReplicas(replicas, byzantineMeta) - count(Role.META, Status.Node::isFaulty);
         String health = !metadataAnswers || writable < redundancy.writeQuorum() || mostLacking > 2 * redundancy.t()
                 ? Status.UNAVAILABLE
-                : lacking > 0 || nodes.stream().anyMatch(Status.Node::isFaulty) ? Status.DEGRADED : Status.OK;
+                : advice.hasFaults() ? Status.DEGRADED : Status.OK;
         return new Status(
                 health,
                 redundancy.t(),
@@ -141,6 +119,7 @@ public final class StatusCheck {
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
                 lastBackup,
+                format,
                 nodes,
                 advice.lines());
     }

@@ -6,11 +6,9 @@ import awefs.coding.StripeLayout;
 import awefs.data.MemberNode;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
-import java.time.Duration;
 import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
 
 /** What a node's answer showed about one fragment. */
 public enum Verdict {
@@ -19,15 +17,13 @@ public enum Verdict {
     WRONG,
     NO_ANSWER;
 
-    /** Fetches cells of a fragment and checks them against the cross checksum. */
-    static CompletableFuture<Verdict> of(
-            VolumeClient client, Stripe stripe, int index, Range within, Duration deadline) {
+    /** Fetches cells of a fragment and checks them against the cross checksum. It waits as long as any read would. */
+    static CompletableFuture<Verdict> of(VolumeClient client, Stripe stripe, int index, Range within) {
         StripeLayout layout = client.stripes().layout(stripe);
         Range cells = layout.cellsAround(within.intersect(layout.body()));
         Location location = stripe.location(index);
         MemberNode node = client.members().node(location.node());
         return node.read(location.key(), List.of(cells, layout.hashList()))
-                .orTimeout(node.allowing(deadline).toMillis(), TimeUnit.MILLISECONDS)
                 .thenApply(reply -> reply.map(bytes -> layout.verify(
                                         bytes,
                                         cells,

@@ -27,6 +27,7 @@ import java.util.function.Consumer;
 public final class Work {
     private static final int WORKERS = 6;
     private static final int STRIPES_PER_PAGE = 128;
+    private static final Duration CLAIM_POLL = Duration.ofMillis(500);
     private static final Duration SAVE_EVERY = Duration.ofSeconds(1);
 
     /**
@@ -54,7 +55,8 @@ public final class Work {
     private final Set<String> damagedFiles = new TreeSet<>();
     private final Set<String> messages = new LinkedHashSet<>();
     private boolean ok = true;
-    private boolean resumable = true;
+    private final Set<String> unreachableFiles = new TreeSet<>();
+    private volatile boolean resumable = true;
     private long allowedAtNanos = System.nanoTime();
 
     private Work(VolumeClient client, Pace pace) {
@@ -75,6 +77,9 @@ public final class Work {
                     work.counts,
                     work.nodes,
                     List.copyOf(work.damagedFiles),
+                    work.unreachableFiles.stream()
+                            .filter(path -> !work.damagedFiles.contains(path))
+                            .toList(),
                     List.copyOf(work.messages)));
         } catch (Paused paused) {
             return Optional.empty();
@@ -103,6 +108,14 @@ public final class Work {
         }
     }
 
+    /** Waits for whoever has a duty, and takes it. */
+    void awaitClaim(String duty) {
+        while (!notes.claim(duty)) {
+            pauseIfDue();
+            LockSupport.parkNanos(CLAIM_POLL.toNanos());
+        }
+    }
+
     Records.Totals totals() {
         return Futures.await(client.refresh()).getTotals();
     }
@@ -116,6 +129,7 @@ public final class Work {
         Records.Cursor saved = Optional.of(notes.cursor(phase))
                 .filter(found -> !isDryRun() && found.getCircumstances().equals(circumstances))
                 .orElse(Records.Cursor.getDefaultInstance());
+        resumable = true;
         StripePages pages = new StripePages(client.queries(), false, saved.getPosition());
         progress().begin(phase, Math.max(0, totals().getStripeBytes() - saved.getDoneBytes()));
         if (!saved.getPosition().isEmpty()) {
@@ -188,6 +202,11 @@ public final class Work {
 
     synchronized void damaged(String path) {
         damagedFiles.add(path);
+        ok = false;
+    }
+
+    synchronized void unreachable(String path) {
+        unreachableFiles.add(path);
         ok = false;
     }
 

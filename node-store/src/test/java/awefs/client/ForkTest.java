@@ -7,13 +7,13 @@ import static org.awaitility.Awaitility.await;
 import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
 import awefs.config.ClientsKey;
+import awefs.config.FormatVersion;
 import awefs.config.NodeConfig;
 import awefs.directory.ClientId;
 import awefs.meta.RecordCodec;
 import awefs.meta.raft.RaftSettings;
 import awefs.meta.raft.RogueLeader;
 import awefs.rpc.Packet;
-import awefs.rpc.Revocations;
 import awefs.rpc.RpcServer;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
@@ -84,11 +84,7 @@ class ForkTest {
                     node, rogueId, alice.group().standing(name, PATIENCE).join().getSelf(), leader));
         }
         favoured = honest.get(0);
-        rogueServer = RpcServer.start(
-                node.listen(),
-                node.readCredentials(),
-                new Revocations(directory, node.readCredentials()),
-                this::copyVote);
+        rogueServer = volume.impersonate(rogue, this::copyVote);
         for (Connections client : List.of(alice, bob)) {
             surely(() ->
                     client.group().tell(rogue, MetaWire.Request.newBuilder().setStanding(true), PATIENCE));
@@ -224,6 +220,7 @@ class ForkTest {
 
     private Commands.Batch.Builder batch(int client, long sequence) {
         return Commands.Batch.newBuilder()
+                .setFormat(FormatVersion.LATEST)
                 .setEpoch(epoch)
                 .setClient(RecordCodec.encode(new ClientId(1, client)))
                 .setSequence(sequence);

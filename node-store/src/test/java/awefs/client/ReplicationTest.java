@@ -11,10 +11,9 @@ import static org.awaitility.Awaitility.await;
 
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
-import awefs.config.NodeConfig;
+import awefs.config.FormatVersion;
 import awefs.meta.raft.RaftSettings;
 import awefs.rpc.Packet;
-import awefs.rpc.Revocations;
 import awefs.rpc.RpcException;
 import awefs.rpc.RpcServer;
 import awefs.wire.Commands;
@@ -113,13 +112,12 @@ class ReplicationTest {
         make(volume.client(), "new");
 
         // As if it had been paused, and had not yet heard of the election.
-        NodeConfig node = volume.node(deposed);
+
         AtomicInteger asked = new AtomicInteger();
-        try (RpcServer ghost = RpcServer.start(
-                node.listen(), node.readCredentials(), new Revocations(directory, node.readCredentials()), request -> {
-                    asked.incrementAndGet();
-                    return completedFuture(frozen);
-                })) {
+        try (RpcServer ghost = volume.impersonate(deposed, request -> {
+            asked.incrementAndGet();
+            return completedFuture(frozen);
+        })) {
             assertThat(exists(reader, "new")).as("asked %s", ghost).isTrue();
             assertThat(asked).hasPositiveValue();
         }
@@ -168,7 +166,8 @@ class ReplicationTest {
                 .hasMessageContaining("is empty");
         try (Connections connections = Connections.to(volume.config())) {
             assertThat(connections.setup().admitReplacements()).isFalse();
-            assertThatThrownBy(() -> connections.setup().format(0, 0)).hasMessageContaining("holds data");
+            assertThatThrownBy(() -> connections.setup().format(0, 0, FormatVersion.LATEST))
+                    .hasMessageContaining("holds data");
         }
     }
 

@@ -4,7 +4,10 @@ import awefs.coding.Redundancy;
 import awefs.config.Address;
 import awefs.config.Endpoint;
 import awefs.config.FileTrees;
+import awefs.config.FormatVersion;
 import awefs.config.NodeConfig;
+import awefs.config.NodeStore;
+import awefs.config.RefusedException;
 import awefs.config.Role;
 import awefs.config.VolumeConfig;
 import awefs.config.VolumeHome;
@@ -13,7 +16,9 @@ import awefs.data.DataDaemon;
 import awefs.data.RemoteDataNode;
 import awefs.meta.raft.MetaDaemon;
 import awefs.meta.raft.RaftSettings;
+import awefs.rpc.AccessPolicy;
 import awefs.rpc.Daemon;
+import awefs.rpc.RpcServer;
 import awefs.rpc.Service;
 import awefs.rpc.Tls;
 import java.io.IOException;
@@ -62,10 +67,30 @@ public final class TestVolume implements AutoCloseable {
         return Address.freeOnLoopback(TAKEN);
     }
 
+    /** A free address whose next port is free too, as {@code node add --meta} needs. */
+    public static synchronized Address freeAddressPair() {
+        while (true) {
+            Address first = freeAddress();
+            Address second = new Address(first.host(), first.port() + 1);
+            try {
+                second.requireFree();
+                if (TAKEN.add(second)) {
+                    return first;
+                }
+            } catch (RefusedException inUse) {
+                TAKEN.add(second);
+            }
+        }
+    }
+
     public TestVolume startAndFormat() {
+        return startAndFormat(FormatVersion.LATEST);
+    }
+
+    public TestVolume startAndFormat(int format) {
         config.endpoints().forEach(node -> start(node.name()));
         try (Connections connections = Connections.to(config)) {
-            connections.setup().format(0, 0);
+            connections.setup().format(0, 0, format);
         }
         return this;
     }
@@ -95,6 +120,15 @@ public final class TestVolume implements AutoCloseable {
         start(name);
         return new RemoteDataNode(
                 new Endpoint(name, Role.DATA, node(name).listen()), Tls.forClient(config.readCredentials()));
+    }
+
+    /** Answers in the place of a node that has been stopped. */
+    public RpcServer impersonate(String name, Service service) {
+        NodeConfig node = node(name);
+        try (NodeStore claim = NodeStore.open(node)) {
+            return RpcServer.start(
+                    node.listen(), node.readCredentials(), new AccessPolicy(claim, node.readCredentials()), service);
+        }
     }
 
     /** Puts something between a node and its clients. */

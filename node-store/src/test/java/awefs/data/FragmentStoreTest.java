@@ -17,6 +17,7 @@ import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Comparator;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
@@ -34,11 +35,12 @@ class FragmentStoreTest extends DataNodeConformance {
     @TempDir
     Path directory;
 
+    private final RecordingListener listener = new RecordingListener();
     private FragmentStore store;
 
     @BeforeEach
     void open() {
-        store = FragmentStore.open(directory, 40 * MIB);
+        store = FragmentStore.open(directory, 40 * MIB, listener);
     }
 
     @AfterEach
@@ -119,5 +121,33 @@ class FragmentStoreTest extends DataNodeConformance {
         assertThat(store.read(numbered(0), List.of(Range.ALL)).join()).isEmpty();
         writeTogether(1, MIB);
         assertThat(store.read(numbered(0), List.of(Range.ALL)).join()).contains(content(0, MIB));
+        assertThat(listener.failures).isEmpty();
+    }
+
+    @Test
+    void aStoreThatDropsWritesBehindADamagedLogRecordSaysSo() throws IOException {
+        for (int i = 0; i < 20; i++) {
+            store.write(numbered(i), content(i, 10_000)).join();
+        }
+        close();
+        open();
+        assertThat(listener.lostWrites).isFalse();
+        for (int i = 20; i < 40; i++) {
+            store.write(numbered(i), content(i, 10_000)).join();
+        }
+        close();
+        File log = Stream.of(directory
+                        .resolve("db")
+                        .toFile()
+                        .listFiles(file -> file.getName().endsWith(".log")))
+                .max(Comparator.naturalOrder())
+                .orElseThrow();
+        try (RandomAccessFile file = new RandomAccessFile(log, "rw")) {
+            file.seek(50_000);
+            file.write(new byte[8]);
+        }
+        open();
+        assertThat(listener.lostWrites).isTrue();
+        assertThat(store.read(numbered(19), List.of(Range.ALL)).join()).contains(content(19, 10_000));
     }
 }

@@ -46,7 +46,7 @@ class SegmentsTest {
         List<Long> live = new ArrayList<>();
         long last = 0;
         for (int life = 0; life < 6; life++) {
-            try (Database db = new Database(directory.resolve("db"))) {
+            try (Database db = new Database(directory.resolve("db"), new RecordingListener())) {
                 Segments segments = segmentsOf(db);
                 assertThat(segments.list()).isEqualTo(live);
                 for (int i = 0; i < 12; i++) {
@@ -63,11 +63,11 @@ class SegmentsTest {
                 }
             }
         }
-        try (Database db = new Database(directory.resolve("db"))) {
+        try (Database db = new Database(directory.resolve("db"), new RecordingListener())) {
             assertThat(db.bulk).hasSizeGreaterThan(3);
             segmentsOf(db).drop(live);
         }
-        try (Database db = new Database(directory.resolve("db"))) {
+        try (Database db = new Database(directory.resolve("db"), new RecordingListener())) {
             assertThat(db.bulk).hasSizeLessThanOrEqualTo(2);
         }
     }
@@ -75,13 +75,13 @@ class SegmentsTest {
     /** On a full disk, RocksDB can create a family and still report a failure. */
     @Test
     void aFamilyThatWasNeverUsedHidesNoSegment() throws RocksDBException, IOException {
-        try (Database db = new Database(directory.resolve("db"))) {
+        try (Database db = new Database(directory.resolve("db"), new RecordingListener())) {
             Segments segments = segmentsOf(db);
             write(segments, 1);
             db.own(db.rocks.createColumnFamily(new ColumnFamilyDescriptor("bulk2".getBytes(UTF_8), db.bulkOptions)));
             write(segments, 3);
         }
-        try (Database db = new Database(directory.resolve("db"))) {
+        try (Database db = new Database(directory.resolve("db"), new RecordingListener())) {
             assertThat(holds(segmentsOf(db), 3)).isTrue();
         }
     }

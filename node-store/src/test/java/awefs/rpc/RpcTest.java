@@ -9,7 +9,10 @@ import awefs.client.TestVolume;
 import awefs.config.Authority;
 import awefs.config.Credentials;
 import awefs.config.Endpoint;
+import awefs.config.FormatVersion;
 import awefs.config.Identity;
+import awefs.config.NodeConfig;
+import awefs.config.NodeStore;
 import awefs.config.Role;
 import awefs.register.Futures;
 import awefs.wire.Records;
@@ -47,18 +50,21 @@ class RpcTest {
     private final List<RpcClient> clients = new ArrayList<>();
     private volatile boolean holding;
     private RpcServer server;
+    private NodeStore claim;
 
     @TempDir
     Path store;
 
     @BeforeEach
     void start() {
+        claim = NodeStore.open(
+                new NodeConfig(store, "volume", "d1", Role.DATA, endpoint.address(), store, 1, null, null));
         server = serve("d1");
     }
 
     private RpcServer serve(String name) {
         Credentials credentials = authority.issue(new Identity("volume", Role.DATA, name));
-        return RpcServer.start(endpoint.address(), credentials, new Revocations(store, credentials), request -> {
+        return RpcServer.start(endpoint.address(), credentials, new AccessPolicy(claim, credentials), request -> {
             served.incrementAndGet();
             CompletableFuture<Packet> echo = new CompletableFuture<>();
             if (holding) {
@@ -142,18 +148,57 @@ class RpcTest {
         RpcClient victim = client();
         Records.Client.Builder revoked = Records.Client.newBuilder().setName("someone");
         revoked.setRevocation(ByteString.copyFrom(Authority.create("theirs").signRevocation("someone")));
-        assertThatThrownBy(
-                        () -> Revocations.send(victim, List.of(revoked.build())).join())
+        assertThatThrownBy(() -> victim.notify(
+                                Records.Notice.newBuilder().addRevoked(revoked).build(), LONG)
+                        .join())
                 .hasMessageContaining("not signed");
         echo(victim, 1).join();
 
         revoked.setRevocation(ByteString.copyFrom(authority.signRevocation("someone")));
-        Revocations.send(victim, List.of(revoked.build())).join();
+        victim.notify(Records.Notice.newBuilder().addRevoked(revoked).build(), LONG)
+                .join();
         assertThatThrownBy(() -> echo(victim, 1).join()).hasCauseInstanceOf(RpcException.class);
         server.close();
         server = serve("d1");
         assertThatThrownBy(() -> echo(client(), 1).join()).hasMessageContaining("may not accept this certificate");
         assertThat(served).hasValue(1);
+    }
+
+    @Test
+    void aStampOnlyRisesAndCostsThisProgramNoConnection() {
+        RpcClient client = client();
+        holding = true;
+        CompletableFuture<Packet> underWay = echo(client, 1);
+        await().until(() -> !held.isEmpty());
+        for (int format : List.of(FormatVersion.LATEST, FormatVersion.FIRST)) {
+            assertThat(client.notify(
+                                    Records.Notice.newBuilder()
+                                            .setFormat(format)
+                                            .build(),
+                                    LONG)
+                            .join()
+                            .getFormat())
+                    .isEqualTo(FormatVersion.LATEST);
+        }
+        held.remove().run();
+        assertThat(underWay.join().payload()).hasSize(1);
+        assertThatThrownBy(() -> client.notify(
+                                Records.Notice.newBuilder()
+                                        .setFormat(FormatVersion.LATEST + 1)
+                                        .build(),
+                                LONG)
+                        .join())
+                .hasMessageContaining("knows only up to format");
+    }
+
+    @Test
+    void aNodeIsFoundAtItsOtherAddress() {
+        RpcClient moved = new RpcClient(
+                new Endpoint("d1", Role.DATA, TestVolume.freeAddress()),
+                Tls.forClient(authority.issue(new Identity("volume", Role.CLIENT, "someone"))));
+        clients.add(moved);
+        moved.alsoTry(endpoint.address());
+        assertThat(echo(moved, 1).join().payload()).hasSize(1);
     }
 
     @Test

@@ -14,7 +14,7 @@ class AdviceTest {
     private static Status.Node node(String name, String problem) {
         String role = name.startsWith("m") ? "meta" : "data";
         String address = name.startsWith("b") ? "s3://bucket" : "localhost:7400";
-        return new Status.Node(name, role, problem.isEmpty() ? "up" : "down", false, 0, 1, 0, address, problem);
+        return new Status.Node(name, role, problem.isEmpty() ? "up" : "down", false, 0, 1, 0, address, problem, 2);
     }
 
     private static List<String> withoutMetadata(Status.Node... nodes) {
@@ -62,7 +62,7 @@ class AdviceTest {
     void anExpiredCertificateComesFirstAndAnExpiringOneLast() {
         Instant now = Instant.now();
         List<String> lines = new Advice(List.of())
-                .onStripes(1)
+                .onStripes(1, 0)
                 .onCertificates(Map.of(
                         "old", now.minus(Duration.ofDays(1)),
                         "soon", now.plus(Duration.ofDays(59)),

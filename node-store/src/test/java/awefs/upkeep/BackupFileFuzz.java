@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.VolumeKey;
+import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
 import awefs.fuzz.FuzzTarget;
 import java.io.IOException;
@@ -25,7 +26,7 @@ public final class BackupFileFuzz implements FuzzTarget {
 
     @Override
     public List<byte[]> samples() throws IOException {
-        try (BackupStore.Writer writer = backup.write()) {
+        try (BackupStore.Writer writer = backup.write(FormatVersion.LATEST)) {
             writer.add(PART);
             writer.finish(Instant.EPOCH);
         }

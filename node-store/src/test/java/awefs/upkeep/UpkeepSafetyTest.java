@@ -1,26 +1,18 @@
 package awefs.upkeep;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import awefs.client.FileCommits;
-import awefs.client.Names;
-import awefs.client.Session;
-import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
-import awefs.coding.Redundancy;
-import awefs.directory.FileChange;
+import awefs.config.FormatVersion;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
-import awefs.meta.InodeId;
 import awefs.meta.RecordCodec;
-import awefs.meta.raft.RaftSettings;
 import awefs.meta.state.Audit;
 import awefs.register.Futures;
 import awefs.register.UnavailableException;
@@ -31,72 +23,24 @@ import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
-import java.nio.file.Path;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.Timeout;
-import org.junit.jupiter.api.io.TempDir;
 
 /** The moments at which upkeep could lose data, each brought about on purpose. */
-@Timeout(120)
-class UpkeepSafetyTest {
-    private static final byte[] DATA = "some bytes that must survive".getBytes(UTF_8);
-
-    private TestVolume volume;
-    private VolumeClient client;
-    private Session session;
-    private int files;
-
+class UpkeepSafetyTest extends UpkeepBed {
     @BeforeEach
-    void start(@TempDir Path directory) {
-        volume = new TestVolume(directory, new Redundancy(1, 1), 4, 1, RaftSettings.STANDARD).startAndFormat();
-        client = volume.client();
-        session = client.sessions().joined().join();
-    }
-
-    @AfterEach
-    void stop() {
-        volume.close();
-    }
-
-    private Upload upload() {
-        Upload upload = session.upload(DATA, new Range(0, DATA.length)).join();
-        upload.settled().join();
-        return upload;
-    }
-
-    private InodeId commit(Upload upload) {
-        InodeId file = new InodeId(Names.make(client, "f" + ++files).getId());
-        new FileCommits(client)
-                .commit(session, file, new FileChange.Append(upload.stripe()), List.of(upload), Instant.now())
-                .join();
-        return file;
-    }
-
-    private Report run(Consumer<Work> job) {
-        return Work.run("job", volume.client(), Work.Pace.FULL_SPEED, job).orElseThrow();
-    }
-
-    private boolean isStored(Location location) {
-        return client.members()
-                .node(location.node())
-                .read(location.key(), List.of(Range.ALL))
-                .join()
-                .isPresent();
+    void start() {
+        start(4, 1, FormatVersion.LATEST);
     }
 
     private Location plant(Stripe stripe, long placement) {
@@ -164,6 +108,9 @@ class UpkeepSafetyTest {
 
     @Test
     void aRepairThatCouldNotListANodeSaysSoAndDoesNotCountItAsChecked() {
+        client.changeVolume(record -> IntStream.range(0, 2)
+                .forEach(i ->
+                        record.setMembers(i, record.getMembers(i).toBuilder().clearIncarnation())));
         commit(upload());
         volume.intercept(
                 "d1",
@@ -176,32 +123,6 @@ class UpkeepSafetyTest {
 
         assertThat(NodeChanges.member(client.volume(), "d1").getIncarnation()).isEmpty();
         assertThat(NodeChanges.member(client.volume(), "d2").getIncarnation()).isNotEmpty();
-    }
-
-    @Test
-    void aRestoreFindsFragmentsThatWereAllMovedAfterTheBackup(@TempDir Path elsewhere) throws Exception {
-        Upload upload = upload();
-        commit(upload);
-        Path backup = elsewhere.resolve("backup");
-        run(work -> Backup.toFile(work, backup));
-        for (int index : List.of(0, 1, 2)) {
-            run(work -> work.walkStripes("move " + index, "", page -> {
-                Mover mover = new Mover(work, Attendance.take(work.client));
-                NodeId spare = mover.spareFor(page.get(0), index, Map.of()).orElseThrow();
-                assertThat(mover.carryOut(List.of(new Mover.Plan(page.get(0), Map.of(index, spare)))))
-                        .isOne();
-            }));
-        }
-        assertThat(upload.stripe().locations()).noneMatch(this::isStored);
-        client.close();
-        volume.wipe("m1");
-        volume.start("m1");
-
-        Report restored = Restore.run(volume.config(), backup, false, Work.Pace.FULL_SPEED);
-
-        assertThat(restored.ok()).as("%s", restored).isTrue();
-        client = volume.client();
-        assertThat(upload.stripe().locations()).allMatch(this::isStored);
     }
 
     @Test

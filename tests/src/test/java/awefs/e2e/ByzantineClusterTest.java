@@ -113,7 +113,8 @@ class ByzantineClusterTest {
         MetaWire.Standing leader = await().atMost(Duration.ofMinutes(1))
                 .ignoreExceptions()
                 .until(
-                        () -> group.leaderAmong(Futures.all(group.standings(Duration.ofSeconds(5)))
+                        () -> group.leaderAmong(Futures.all(List.copyOf(
+                                        group.standings(Duration.ofSeconds(5)).values()))
                                 .join()),
                         Optional::isPresent)
                 .orElseThrow();

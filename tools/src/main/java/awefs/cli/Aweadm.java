@@ -22,6 +22,7 @@ import awefs.upkeep.Restore;
 import awefs.upkeep.Scrub;
 import awefs.upkeep.Status;
 import awefs.upkeep.StatusCheck;
+import awefs.upkeep.Upgrade;
 import awefs.web.Listener;
 import awefs.web.StatusSite;
 import awefs.web.VolumeWatch;
@@ -146,7 +147,8 @@ final class Aweadm {
     }
 
     @Command(
-            description = "Rebuilds lost metadata from a backup, and lists the files whose data has gone since.",
+            description =
+                    "Rebuilds lost metadata from a backup, and lists the files whose data has gone since. Run again, it goes on.",
             footer = EXAMPLE + "restore")
     int restore(
             @Mixin JobOptions job,
@@ -156,6 +158,14 @@ final class Aweadm {
             @Option(names = "--previous", description = "Take the backup before the latest.") boolean previous) {
         VolumeConfig config = config();
         return job.report(pace -> Restore.run(config, file, previous, pace));
+    }
+
+    @Command(
+            description =
+                    "Raises the volume to this program's format, once every node and mount runs it. There is no way back.",
+            footer = EXAMPLE + "upgrade --dry-run")
+    int upgrade(@Mixin JobOptions.Changing job) {
+        return job.run("upgrade", config(), Upgrade::run);
     }
 
     @Command(

@@ -36,10 +36,10 @@ class JobOptions {
         return false;
     }
 
-    /** Returns the exit status. An interrupted job gives its lease back, so that nobody waits for it to run out. */
+    /** Returns the exit status. */
     int run(String name, VolumeConfig config, Consumer<Work> job) {
         try (VolumeClient client = VolumeClient.open(config)) {
-            Runtime.getRuntime().addShutdownHook(new Thread(client.sessions()::close));
+            client.leaveOnExit();
             return report(pace -> Work.run(name, client, pace, job).orElseThrow());
         }
     }

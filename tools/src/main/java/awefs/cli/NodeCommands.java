@@ -3,7 +3,6 @@ package awefs.cli;
 import static java.util.Objects.requireNonNull;
 
 import awefs.config.NodeConfig;
-import awefs.config.RefusedException;
 import awefs.config.VolumeConfig;
 import awefs.config.VolumeHome;
 import awefs.config.VolumePlan;
@@ -17,7 +16,6 @@ import awefs.upkeep.StatusCheck;
 import awefs.web.Metrics;
 import java.nio.file.Path;
 import java.util.Optional;
-import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
@@ -90,9 +88,8 @@ final class NodeCommands {
             if (node.endpoint().isDaemon()) {
                 cluster.startIfLocal(name);
             }
-            if (NodeChanges.add(work, node, home.bundle(name))) {
-                VolumeHome.list(config, name, node);
-            }
+            // Listed first, because a restore and cluster up know only the nodes of the file.
+            NodeChanges.add(work, node, home.bundle(name), () -> VolumeHome.list(config, name, node));
         });
     }
 
@@ -116,7 +113,8 @@ final class NodeCommands {
     }
 
     @Command(
-            description = "Refills a node that has been started on an empty or damaged store.",
+            description =
+                    "Refills a node that has been started on an empty or damaged store. A replica is erased first.",
             footer = EXAMPLE + "replace m2")
     int replace(@Mixin JobOptions.Changing job, @Parameters(paramLabel = "NAME") String name) {
         VolumeConfig config = aweadm.config();
@@ -129,19 +127,16 @@ final class NodeCommands {
         });
     }
 
-    /** Runs a node until it is told to stop or fails. A node of a cluster has its pid file and log in its bundle. */
+    /** Runs a node until it is told to stop. A node of a cluster has its pid file and log in its bundle. */
     static void serve(NodeConfig node, Function<NodeConfig, Daemon> start, boolean inCluster) {
         try (Lifetime lifetime = new Lifetime(inCluster ? LocalCluster.pidFile(node.directory()) : null)) {
             lifetime.run(() -> {
-                try (Daemon daemon = start.apply(node)) {
+                Daemon daemon = start.apply(node);
+                try (daemon) {
                     Path logFile = inCluster ? node.directory().resolve("node.log") : null;
                     lifetime.ready(
                             node.role() + " node " + node.name() + " listens on " + node.listen(), logFile, inCluster);
-                    if (CompletableFuture.anyOf(daemon.failure(), lifetime.stopRequested())
-                                    .join()
-                            instanceof String cause) {
-                        throw new RefusedException(cause + "; check the disk, then start the node again");
-                    }
+                    lifetime.stopRequested().join();
                 }
             });
         }

@@ -30,6 +30,7 @@ final class ReportText {
                                 .map(count -> count.getValue() + " " + count.getKey())
                                 .collect(Collectors.joining(", "))));
         report.damagedFiles().forEach(path -> lines.add("  damaged: " + path));
+        report.unreachableFiles().forEach(path -> lines.add("  unreachable: " + path));
         lines.addAll(report.messages());
         return String.join("\n", lines);
     }

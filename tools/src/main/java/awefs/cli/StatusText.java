@@ -24,6 +24,7 @@ final class StatusText {
                             Units.formatSize(status.storedBytes()),
                             status.degradedStripes(),
                             Units.formatCount(status.stripes(), "stripe")));
+            text.append("Format:  ").append(status.format()).append('\n');
             text.append("Backup:  ")
                     .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())
                     .append('\n');
@@ -34,7 +35,7 @@ final class StatusText {
 
     static String nodes(List<Status.Node> nodes) {
         List<List<String>> rows = new ArrayList<>();
-        rows.add(List.of("NODE", "ROLE", "STATE", "STORED", "CAPACITY", "BAD REPLIES", "ADDRESS"));
+        rows.add(List.of("NODE", "ROLE", "STATE", "STORED", "CAPACITY", "BAD REPLIES", "ADDRESS", "VERSION"));
         for (Status.Node node : nodes) {
             boolean stores = node.capacityBytes() > 0;
             rows.add(List.of(
@@ -44,7 +45,8 @@ final class StatusText {
                     stores && node.detail().isEmpty() ? Units.formatSize(node.storedBytes()) : "-",
                     stores ? Units.formatSize(node.capacityBytes()) : "-",
                     Long.toString(node.badReplies()),
-                    node.address()));
+                    node.address(),
+                    node.version() == 0 ? "-" : Integer.toString(node.version())));
         }
         return Output.table(rows);
     }

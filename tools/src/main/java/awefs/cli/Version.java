@@ -9,7 +9,7 @@ final class Version implements IVersionProvider {
     @Override
     public String[] getVersion() {
         return new String[] {
-            "AWEFS " + Version.class.getPackage().getImplementationVersion() + ", format " + FormatVersion.CURRENT,
+            "AWEFS " + Version.class.getPackage().getImplementationVersion() + ", format " + FormatVersion.LATEST,
             "erasure coding: " + (ErasureCode.isVectorised() ? "ISA-L" : "Java (install libisal2 for more speed)")
         };
     }

@@ -2,9 +2,11 @@ package awefs.local;
 
 import awefs.client.Connections;
 import awefs.client.VolumeClient;
+import awefs.config.FormatVersion;
 import awefs.config.TextFiles;
 import awefs.config.VolumeConfig;
-import awefs.upkeep.RegisterCare;
+import awefs.upkeep.DirectoryMembership;
+import awefs.upkeep.Notices;
 import com.sun.security.auth.module.UnixSystem;
 import java.nio.file.Files;
 
@@ -26,16 +28,29 @@ public final class FirstFormat {
     public static boolean ensure(VolumeConfig config) {
         try (Connections connections = Connections.to(config)) {
             if (isDone(config)) {
-                return connections.setup().admitReplacements();
+                return reopen(connections);
             }
             UnixSystem user = new UnixSystem();
-            connections.setup().format((int) user.getUid(), (int) user.getGid());
+            connections.setup().format((int) user.getUid(), (int) user.getGid(), FormatVersion.LATEST);
             try (VolumeClient client = VolumeClient.open(connections, config.timeout())) {
-                RegisterCare.start(client);
+                Notices.spread(client);
+                DirectoryMembership.start(client);
             }
             TextFiles.write(
                     config.directory().resolve(MARKER), "This volume has been formatted, and never will be again.\n");
             return true;
         }
+    }
+
+    private static boolean reopen(Connections connections) {
+        if (!connections.setup().admitReplacements() || !connections.setup().isFormatted()) {
+            return false;
+        }
+        // A node that started on an empty store does not know whom to refuse.
+        try (VolumeClient client =
+                VolumeClient.open(connections, connections.config().timeout())) {
+            Notices.spread(client);
+        }
+        return true;
     }
 }

@@ -102,11 +102,17 @@ public final class Metrics implements AutoCloseable {
     /** Counts a node's requests, and reports on its store. */
     public Service watchNode(Role role, Service node) {
         if (role == Role.DATA) {
-            Supplier<DataWire.Reply> usage = () -> node.handle(Packet.of(
-                            DataWire.Request.newBuilder().setUsage(true).build()))
+            Supplier<DataWire.Reply> usage = () -> node.handle(Packet.of(DataWire.Request.newBuilder()
+                            .setUsage(true)
+                            .setWantsDamage(true)
+                            .build()))
                     .join()
                     .parse(DataWire.Reply.parser());
-            complaint = () -> usage.get().getFreeBytes() > 0 ? Optional.empty() : Optional.of("the node is full");
+            complaint = () -> {
+                DataWire.Reply now = usage.get();
+                return outOfUse(now.getDamage())
+                        .or(() -> now.getFreeBytes() > 0 ? Optional.empty() : Optional.of("the node is full"));
+            };
             gauge("store_bytes", "The fragment bytes in this node's store", () ->
                     (double) usage.get().getStoredBytes());
             gauge("store_free_bytes", "How many more bytes this node would take", () ->
@@ -117,9 +123,13 @@ public final class Metrics implements AutoCloseable {
                     .join()
                     .parse(MetaWire.Reply.parser())
                     .getStanding();
-            complaint = () -> standing.get().getLeaderId().isEmpty()
-                    ? Optional.of("the replica knows no leader")
-                    : Optional.empty();
+            complaint = () -> {
+                MetaWire.Standing now = standing.get();
+                return outOfUse(now.getDamage())
+                        .or(() -> now.getLeaderId().isEmpty()
+                                ? Optional.of("the replica knows no leader")
+                                : Optional.empty());
+            };
             gauge(
                     "raft_leader",
                     "Whether this replica leads",
@@ -139,6 +149,10 @@ public final class Metrics implements AutoCloseable {
                 failures.inc(failure == null ? 0 : 1);
             });
         };
+    }
+
+    private static Optional<String> outOfUse(String damage) {
+        return damage.isEmpty() ? Optional.empty() : Optional.of("its store is out of use: " + damage);
     }
 
     private void gauge(String name, String help, DoubleSupplier value) {

@@ -75,6 +75,14 @@ final class Checkpoints implements StateMachineStorage {
         reload();
     }
 
+    /** Fails unless a snapshot could be taken. */
+    void rehearse(MetaStore store) throws IOException {
+        Path trial = requireNonNull(directory).resolve("trial");
+        FileTrees.delete(trial);
+        store.checkpointDurably(trial);
+        FileTrees.delete(trial);
+    }
+
     /** Replaces a closed store with a snapshot. Ratis does not sync what it receives, so that is done here. */
     void restore(SnapshotInfo snapshot, Path store) throws IOException {
         Path draft = store.resolveSibling(store.getFileName() + ".new");

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import awefs.config.Address;
 import awefs.config.FileTrees;
 import awefs.config.NodeConfig;
+import awefs.config.NodeStore;
 import awefs.meta.RaftId;
 import awefs.rpc.Packet;
 import awefs.wire.Commands;
@@ -20,7 +21,6 @@ import java.util.Optional;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Consumer;
 import org.apache.ratis.proto.RaftProtos.RaftPeerRole;
 import org.apache.ratis.protocol.Message;
 import org.apache.ratis.protocol.RaftClientAsynchronousProtocol;
@@ -61,11 +61,12 @@ final class Replica implements AutoCloseable {
      */
     Replica(
             NodeConfig config,
+            NodeStore claim,
             MetaWire.Replica self,
             MetaWire.Group founders,
             RaftSettings settings,
             @Nullable Notary notary,
-            Consumer<String> onFailure)
+            boolean wasDamaged)
             throws IOException {
         // Ratis would end the whole process, which may be a mount, if it could not bind its port.
         ExitUtils.disableSystemExit();
@@ -73,8 +74,7 @@ final class Replica implements AutoCloseable {
         this.groupId =
                 RaftGroupId.valueOf(UUID.nameUUIDFromBytes(config.volume().getBytes(UTF_8)));
         this.guard = new PeerGuard(self.getRaftId());
-        this.store =
-                new ReplicatedStore(config.store().resolve(STATE), Seeds.finishedIn(config.store()), notary, onFailure);
+        this.store = new ReplicatedStore(config.store().resolve(STATE), claim, notary, wasDamaged);
         Path log = config.store().resolve(LOG);
         boolean exists = Files.exists(log.resolve(groupId.getUuid().toString()));
         this.server = RaftServer.newBuilder()
@@ -85,8 +85,26 @@ final class Replica implements AutoCloseable {
                 .setProperties(settings.properties(log, Address.parse(self.getRaftAddress()), notary != null))
                 .setParameters(RaftSettings.parameters(config.readRaftCredentials(), guard, notary != null))
                 .build();
-        server.start();
-        this.division = server.getDivision(groupId);
+        try {
+            server.start();
+            this.division = server.getDivision(groupId);
+        } catch (IOException | RuntimeException e) {
+            close();
+            throw e;
+        }
+    }
+
+    /** Why this replica has stopped working, or empty. */
+    String failure() {
+        if (!division.getInfo().isAlive()
+                && !division.getInfo().getLifeCycleState().isPausingOrPaused()) {
+            store.fail("Raft has stopped on this replica");
+        }
+        return store.failure();
+    }
+
+    void checkBackgroundWork() {
+        store.checkBackgroundWork();
     }
 
     /** This replica's view. It says "leading" only if all that earlier leaders committed has been applied here. */
@@ -189,7 +207,10 @@ final class Replica implements AutoCloseable {
 
     @Override
     public void close() throws IOException {
-        server.close();
-        store.close();
+        try {
+            server.close();
+        } finally {
+            store.close();
+        }
     }
 }

@@ -3,7 +3,10 @@ package awefs.meta.raft;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.config.FormatVersion;
+import awefs.config.NodeStore;
 import awefs.meta.state.MetaStore;
+import awefs.meta.state.StoreException;
 import awefs.rpc.RpcException;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
@@ -16,9 +19,9 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
-import java.util.function.Consumer;
 import java.util.function.Function;
 import org.apache.ratis.proto.RaftProtos.LogEntryProto;
 import org.apache.ratis.proto.RaftProtos.RoleInfoProto;
@@ -43,7 +46,9 @@ final class ReplicatedStore extends BaseStateMachine {
     private final Path directory;
     private final Path seeds;
     private final @Nullable Notary notary;
-    private final Consumer<String> onFailure;
+    private final NodeStore claim;
+    private final boolean wasDamaged;
+    private final AtomicReference<String> failure = new AtomicReference<>("");
     private final Checkpoints checkpoints = new Checkpoints();
 
     /** Queries hold it for reading, so that the store is not closed under them. */
@@ -52,13 +57,29 @@ final class ReplicatedStore extends BaseStateMachine {
     private @Nullable MetaStore store;
     private volatile long storeIndex;
     private volatile long leadersFirstIndex;
-    private volatile boolean broken;
 
-    ReplicatedStore(Path directory, Path seeds, @Nullable Notary notary, Consumer<String> onFailure) {
+    /** A store that {@code wasDamaged} must show that it is whole, and can take a snapshot, before it is used. */
+    ReplicatedStore(Path directory, NodeStore claim, @Nullable Notary notary, boolean wasDamaged) {
         this.directory = directory;
-        this.seeds = seeds;
+        this.seeds = Seeds.finishedIn(claim.directory());
+        this.claim = claim;
         this.notary = notary;
-        this.onFailure = onFailure;
+        this.wasDamaged = wasDamaged;
+    }
+
+    /** Why this replica must stop, or empty. */
+    String failure() {
+        return requireNonNull(failure.get());
+    }
+
+    void fail(String cause) {
+        failure.compareAndSet("", cause);
+    }
+
+    void checkBackgroundWork() {
+        if (use(MetaStore::hasFailedInBackground)) {
+            fail("a flush or a compaction failed; see db/LOG");
+        }
     }
 
     @Override
@@ -66,7 +87,18 @@ final class ReplicatedStore extends BaseStateMachine {
         super.initialize(server, group, storage);
         checkpoints.init(storage);
         checkpoints.adopt(seeds, -1);
+        long lastEntry =
+                LogRecovery.dropTornTail(storage.getStorageDir().getCurrentDir().toPath());
         getLifeCycle().startAndTransition(this::open, IOException.class);
+        // New entries would take the places of applied ones, and be skipped. A new leader's first changes no state.
+        if (storeIndex > Math.max(lastEntry, getLastAppliedTermIndex().getIndex()) + 1) {
+            throw new IOException(
+                    "its Raft log ends at entry %d, although entry %d was applied".formatted(lastEntry, storeIndex));
+        }
+        if (wasDamaged) {
+            requireNonNull(store).verify();
+            checkpoints.rehearse(store);
+        }
     }
 
     /** Ratis calls this for each piece of a snapshot that it receives, and {@link #reinitialize} after the last. */
@@ -88,6 +120,7 @@ final class ReplicatedStore extends BaseStateMachine {
         lock.writeLock().lock();
         try {
             MetaStore current = store != null ? store : new MetaStore(directory);
+            store = current;
             SnapshotInfo snapshot = checkpoints.getLatestSnapshot();
             if (snapshot != null) {
                 if (current.appliedIndex() < snapshot.getIndex()) {
@@ -100,6 +133,7 @@ final class ReplicatedStore extends BaseStateMachine {
             }
             store = current;
             storeIndex = current.appliedIndex();
+            stamp(current);
             if (notary != null) {
                 notary.advanceTo(storeIndex);
             }
@@ -120,6 +154,13 @@ final class ReplicatedStore extends BaseStateMachine {
         return completedFuture(reply);
     }
 
+    /** Shuts older programs out before any later entry can store what they would misread. */
+    private void stamp(MetaStore open) {
+        if (claim.format() < FormatVersion.LATEST) {
+            claim.raiseFormat(open.format());
+        }
+    }
+
     /** An entry that cannot be applied must stop this replica, since skipping it would make its state differ. */
     private Message apply(LogEntryProto entry) {
         try {
@@ -128,15 +169,19 @@ final class ReplicatedStore extends BaseStateMachine {
             if (checking != null) {
                 return use(open -> {
                     checking.apply(open.chain(), entry.getTerm(), entry.getIndex(), bytes);
+                    stamp(open);
                     return Message.EMPTY;
                 });
             }
             Commands.Batch batch = Commands.Batch.parseFrom(bytes);
-            Commands.BatchResult result = use(open -> open.apply(entry.getIndex(), batch));
+            Commands.BatchResult result = use(open -> {
+                Commands.BatchResult applied = open.apply(entry.getIndex(), batch);
+                stamp(open);
+                return applied;
+            });
             return Message.valueOf(UnsafeByteOperations.unsafeWrap(result.toByteArray()));
         } catch (InvalidProtocolBufferException | RuntimeException | Error e) {
-            broken = true;
-            onFailure.accept("cannot apply log entry " + entry.getIndex() + ": " + e.getMessage());
+            fail("cannot apply log entry " + entry.getIndex() + ": " + e.getMessage());
             throw new IllegalStateException(e);
         }
     }
@@ -173,6 +218,7 @@ final class ReplicatedStore extends BaseStateMachine {
                     ? requireNonNull(checkpoints.getLatestSnapshot()).getTermIndex()
                     : null;
         } catch (IOException e) {
+            fail("cannot take over a seed: " + e.getMessage());
             throw new UncheckedIOException(e);
         }
     }
@@ -180,24 +226,39 @@ final class ReplicatedStore extends BaseStateMachine {
     private <T> T use(Function<MetaStore, T> action) {
         lock.readLock().lock();
         try {
-            if (store == null || broken) {
+            if (store == null || !failure().isEmpty()) {
                 throw new RpcException("the replica has stopped");
             }
             return action.apply(store);
+        } catch (StoreException e) {
+            fail(String.valueOf(e.getMessage()));
+            throw e;
         } finally {
             lock.readLock().unlock();
         }
     }
 
     @Override
-    public long takeSnapshot() throws IOException {
+    public long takeSnapshot() {
         TermIndex at = getLastAppliedTermIndex();
         // While replaying, the store is ahead of the index that a snapshot would claim.
-        if (broken || store == null || storeIndex > at.getIndex() || at.getIndex() < 0) {
+        if (storeIndex > at.getIndex() || at.getIndex() < 0) {
             return -1;
         }
-        checkpoints.take(store, at);
-        return at.getIndex();
+        try {
+            return use(open -> {
+                try {
+                    checkpoints.take(open, at);
+                    return at.getIndex();
+                } catch (IOException e) {
+                    throw new UncheckedIOException(e);
+                }
+            });
+        } catch (RuntimeException e) {
+            // Ratis would stop without a word, or try again after every entry while its log grows.
+            fail("cannot take a snapshot: " + e.getMessage());
+            return -1;
+        }
     }
 
     @Override
@@ -207,13 +268,13 @@ final class ReplicatedStore extends BaseStateMachine {
 
     @Override
     public void notifyLogFailed(Throwable cause, LogEntryProto entry) {
-        onFailure.accept("cannot write the Raft log: " + cause.getMessage());
+        fail("cannot write the Raft log: " + cause.getMessage());
     }
 
     @Override
     public void notifyServerShutdown(RoleInfoProto role, boolean allServers) {
         if (!allServers) {
-            onFailure.accept("Raft has stopped on this replica");
+            fail("Raft has stopped on this replica");
         }
     }
 

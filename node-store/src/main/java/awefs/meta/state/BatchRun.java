@@ -3,6 +3,8 @@ package awefs.meta.state;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
+import awefs.coding.Digest;
+import awefs.config.FormatVersion;
 import awefs.directory.ClientId;
 import awefs.directory.Location;
 import awefs.meta.Errno;
@@ -11,6 +13,7 @@ import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
 import awefs.wire.Commands.BatchResult.Status;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
 import java.util.Optional;
 import org.slf4j.Logger;
@@ -54,11 +57,19 @@ final class BatchRun {
         }
         byte[] client = batch.getClient().toByteArray();
         Commands.BatchResult last = tables.lastResults.get(client);
+        // A join is made anew for each attempt, so its copies differ.
+        if (volume.getFormat() >= FormatVersion.SECOND && !batch.hasJoin()) {
+            outcome.setBatchDigest(
+                    ByteString.copyFrom(Digest.of(batch.toByteArray()).toBytes()));
+        }
         if (last != null && last.getSequence() == batch.getSequence()) {
-            return last;
+            // A client that was reverted to a memory snapshot uses a number again, for other commands.
+            boolean repeats =
+                    last.getBatchDigest().isEmpty() || last.getBatchDigest().equals(outcome.getBatchDigest());
+            return repeats ? last : ended(Status.FENCED);
         }
         boolean isNext = last == null
-                ? batch.hasJoin() && new Leases(step()).join(batch.getJoin())
+                ? batch.hasJoin() && mayJoin(volume) && new Leases(step()).join(batch.getJoin())
                 : batch.getSequence() == last.getSequence() + 1;
         if (!isNext) {
             return ended(Status.FENCED);
@@ -71,6 +82,10 @@ final class BatchRun {
         }
         tables.lastResults.put(client, ended(Status.APPLIED));
         return ended(Status.APPLIED);
+    }
+
+    private boolean mayJoin(Records.Volume volume) {
+        return FormatVersion.orFirst(batch.getFormat()) >= volume.getFormat();
     }
 
     private Commands.BatchResult format(Commands.Format format) {
@@ -125,6 +140,12 @@ final class BatchRun {
             case RESERVE_PLACEMENTS ->
                 result.setFirstPlacement(new Fragments(step).reserve(command.getReservePlacements()));
             case MOVE -> result.setMoved(new Fragments(step).move(command.getMove()));
+            case RELOCATE -> result.setMoved(new Fragments(step).relocate(command.getRelocate()));
+            case UPGRADE -> {
+                Errno.EOPNOTSUPP.throwIf(batch.getFormat()
+                        < Math.max(FormatVersion.SECOND, command.getUpgrade().getFormat()));
+                new Roster(step).upgrade(command.getUpgrade());
+            }
             case SET_VOLUME -> new Roster(step).set(command.getSetVolume());
             case CLAIM -> new Leases(step).claim(command.getClaim());
             case RESIGN -> new Leases(step).resign(command.getResign());

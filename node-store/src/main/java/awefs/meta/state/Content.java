@@ -2,7 +2,9 @@ package awefs.meta.state;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.coding.Encoding;
 import awefs.coding.Redundancy;
+import awefs.config.FormatVersion;
 import awefs.directory.BlockId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
@@ -66,8 +68,12 @@ record Content(Step step) {
     /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
     private void check(FileChange change) {
         for (Stripe stripe : change.stripes()) {
-            Redundancy redundancy = Step.redundancy(step.volume())
-                    .ofStripeWith(stripe.fragments().size());
+            Redundancy redundancy = stripe.redundancy(Step.redundancy(step.volume()));
+            Encoding encoding = stripe.encoding();
+            Errno.EINVAL.throwIf(encoding != null
+                    && (!step.hasFormat(FormatVersion.SECOND)
+                            || encoding.keyGeneration() != Encoding.FIRST_GENERATION
+                            || redundancy.t() < step.volume().getT()));
             Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
                     || stripe.id().counter()
                             < new Leases(step).own().getHolding().getFirstOpenStripe()

@@ -2,10 +2,12 @@ package awefs.meta.state;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.config.FormatVersion;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
+import awefs.directory.Stripe;
 import awefs.meta.Errno;
 import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
@@ -67,6 +69,16 @@ record Fragments(Step step) {
         return step.ledger()
                 .stripes()
                 .move(RecordCodec.decode(move.getFrom()), new NodeId(move.getNode()), move.getPlacement());
+    }
+
+    boolean relocate(Commands.Relocate command) {
+        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+        Stripe from = RecordCodec.decode(command.getFrom());
+        Stripe to = RecordCodec.decode(command.getTo());
+        Errno.EBUSY.throwIf(to.locations().stream()
+                .anyMatch(place -> !from.isAt(place)
+                        && !new Roster(step).mayHoldFragments(place.node().name())));
+        return step.ledger().stripes().relocate(from, to.fragments());
     }
 
     /** Age never makes a fragment garbage: only that nothing uses it, and that nothing can come to. */

@@ -2,12 +2,14 @@ package awefs.meta.state;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.config.FormatVersion;
 import awefs.directory.ClientId;
 import awefs.meta.Errno;
 import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import java.util.List;
 
 /**
  * Which clients are alive. A lease is a counter that its client keeps raising. No time is stored: a client that sees
@@ -73,6 +75,15 @@ record Leases(Step step) {
                 .equals(step.tables().totals().getClaimsMap().get(duty))) {
             step.tables().changeTotals(totals -> totals.removeClaims(duty));
         }
+    }
+
+    /** The leases, without their holdings, of the clients that have not said that they know a format. */
+    List<Records.Lease> below(int format) {
+        return step.tables().leases.all().stream()
+                .map(Shelf.Item::value)
+                .filter(lease -> FormatVersion.orFirst(lease.getHolding().getVersion()) < format)
+                .map(lease -> lease.toBuilder().clearHolding().build())
+                .toList();
     }
 
     Records.Lease own() {

@@ -58,12 +58,43 @@ public final class MetaStore implements AutoCloseable {
         try {
             db = RocksDB.open(options, directory.toString());
         } catch (RocksDBException e) {
+            Stream.of(options, unlogged, filter, cache).forEach(org.rocksdb.RocksObject::close);
             throw new StoreException(e);
         }
         chain = new Chain(db, exports);
+        try {
+            FormatVersion.require("the metadata in " + directory, format());
+        } catch (RuntimeException e) {
+            close();
+            throw e;
+        }
+    }
+
+    /** The volume's format, or 0 if there is no volume. */
+    public int format() {
         try (Rows rows = new Rows(db)) {
-            Records.Volume volume = new Tables(rows).volume.getOr(Shelf.ONLY, Records.Volume.getDefaultInstance());
-            FormatVersion.require("the metadata in " + directory, volume.getFormat());
+            return new Tables(rows)
+                    .volume
+                    .getOr(Shelf.ONLY, Records.Volume.getDefaultInstance())
+                    .getFormat();
+        }
+    }
+
+    /** Reads every block, and fails if one does not match its checksum. */
+    public void verify() {
+        try {
+            db.verifyChecksum();
+        } catch (RocksDBException e) {
+            throw new StoreException(e);
+        }
+    }
+
+    /** Whether a flush or a compaction has failed, which RocksDB would otherwise tell only the next writer. */
+    public boolean hasFailedInBackground() {
+        try {
+            return db.getLongProperty("rocksdb.background-errors") > 0;
+        } catch (RocksDBException e) {
+            throw new StoreException(e);
         }
     }
 

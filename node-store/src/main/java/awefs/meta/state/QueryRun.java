@@ -58,6 +58,7 @@ final class QueryRun {
                         .ifPresent(note -> answer.setValue(note.getValue()));
             case WASTEFUL_FROM -> new Content(step).wasteful(query.getWastefulFrom(), answer);
             case EXPORT -> answer.setRows(exports.page(query.getExport()));
+            case LEASES_BELOW -> answer.addAllLeases(new Leases(step).below(query.getLeasesBelow()));
             case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
         }
     }

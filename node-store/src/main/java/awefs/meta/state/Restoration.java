@@ -5,6 +5,9 @@ import awefs.meta.RecordCodec;
 import awefs.wire.Commands;
 import awefs.wire.Commands.BatchResult.Status;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import com.google.protobuf.BytesValue;
+import com.google.protobuf.MessageLite;
 import java.util.List;
 
 /** Fills an unformatted store from a backup. The volume's row comes last, so a partial restore serves nobody. */
@@ -24,6 +27,22 @@ public final class Restoration {
     /** Whether this row of a backup is the one with the volume's record. */
     public static boolean holdsVolume(Records.Rows.Row row) {
         return row.getKey().byteAt(0) == Tables.VOLUME;
+    }
+
+    /** The row that holds one of upkeep's notes. */
+    public static Records.Rows.Row noteRow(String name, MessageLite value) {
+        return Records.Rows.Row.newBuilder()
+                .setKey(ByteString.copyFromUtf8(Tables.NOTES + name))
+                .setValue(BytesValue.of(value.toByteString()).toByteString())
+                .build();
+    }
+
+    public static boolean holdsNoteStartingWith(String prefix, Records.Rows.Row row) {
+        return row.getKey().startsWith(ByteString.copyFromUtf8(Tables.NOTES + prefix));
+    }
+
+    public static boolean holdsTotals(Records.Rows.Row row) {
+        return row.getKey().byteAt(0) == Tables.TOTALS;
     }
 
     Status apply(Commands.Restore step) {

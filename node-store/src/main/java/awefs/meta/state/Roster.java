@@ -1,12 +1,34 @@
 package awefs.meta.state;
 
 import awefs.meta.Errno;
+import awefs.wire.Commands;
 import awefs.wire.Records;
 
-/** Changes who belongs to the volume. Clients decide what is wise; this refuses only what would lose fragments. */
+/** Changes the volume's members and its format. Clients decide what is wise; this refuses only what would lose data. */
 record Roster(Step step) {
     boolean takesFragments(String node) {
         return stateIn(step.volume(), node) == Records.Member.State.ACTIVE;
+    }
+
+    boolean mayHoldFragments(String node) {
+        return stateIn(step.volume(), node) != Records.Member.State.DRAINED;
+    }
+
+    /** The client has checked the members of that revision. Clients come and go, so they are checked here. */
+    void upgrade(Commands.Upgrade upgrade) {
+        Records.Volume now = step.volume();
+        if (upgrade.getFormat() > now.getFormat()) {
+            Errno.EAGAIN.throwIf(upgrade.getVolumeRevision() != now.getRevision());
+            Errno.EBUSY.throwIf(!new Leases(step).below(upgrade.getFormat()).isEmpty());
+            step.tables()
+                    .volume
+                    .put(
+                            Shelf.ONLY,
+                            now.toBuilder()
+                                    .setFormat(upgrade.getFormat())
+                                    .setRevision(now.getRevision() + 1)
+                                    .build());
+        }
     }
 
     void set(Records.Volume wanted) {

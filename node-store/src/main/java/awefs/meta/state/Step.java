@@ -28,6 +28,11 @@ record Step(
         return new Step(tables, volume, index, client, now, inodes, ledger);
     }
 
+    /** Replicas of every version must apply a log alike, so whatever a format adds is done only once this says so. */
+    boolean hasFormat(int format) {
+        return volume.getFormat() >= format;
+    }
+
     Geometry geometry() {
         return geometry(volume);
     }

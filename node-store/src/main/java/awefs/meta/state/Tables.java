@@ -15,8 +15,10 @@ final class Tables {
     static final char NAMES = 'D';
     static final char LISTING = 'E';
     static final char INODES = 'I';
+    static final char NOTES = 'N';
     static final char ORPHANS = 'O';
     static final char STRIPES = 'S';
+    static final char TOTALS = 'T';
     static final char VOLUME = 'V';
 
     /** The shelves that a backup leaves out, because they describe a log and its clients rather than the files. */
@@ -92,9 +94,9 @@ final class Tables {
         lastResults = new Shelf<>(rows, 'Q', Commands.BatchResult.parser());
         readers = new Shelf<>(rows, 'R', Records.Readers.parser());
         stripes = new Shelf<>(rows, STRIPES, Records.Stripe.parser());
-        totals = new Shelf<>(rows, 'T', Records.Totals.parser());
+        totals = new Shelf<>(rows, TOTALS, Records.Totals.parser());
         volume = new Shelf<>(rows, VOLUME, Tables::decodeVolume);
-        notes = new Shelf<>(rows, 'N', BytesValue.parser());
+        notes = new Shelf<>(rows, NOTES, BytesValue.parser());
         restoring = new Shelf<>(rows, 'W', Commands.Restore.parser());
         xattrs = new Shelf<>(rows, 'X', BytesValue.parser());
     }

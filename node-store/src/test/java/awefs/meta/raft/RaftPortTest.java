@@ -46,7 +46,7 @@ class RaftPortTest {
                 .connections()
                 .group()
                 .standings(Duration.ofSeconds(30))
-                .get(0)
+                .get("m1")
                 .join()
                 .getSelf()
                 .getRaftId();

@@ -213,8 +213,8 @@ class MetaStoreTest {
     @Test
     void aLogEntryOfALaterFormatIsRefusedWithBothVersions() {
         assertThatThrownBy(
-                        () -> machine.apply(lastBatch().toBuilder().setFormat(2).build()))
-                .hasMessageContaining("format 2")
-                .hasMessageContaining("format 1");
+                        () -> machine.apply(lastBatch().toBuilder().setFormat(3).build()))
+                .hasMessageContaining("format 3")
+                .hasMessageContaining("format 2");
     }
 }

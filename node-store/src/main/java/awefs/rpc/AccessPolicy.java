@@ -1,0 +1,90 @@
+package awefs.rpc;
+
+import awefs.config.Credentials;
+import awefs.config.FormatVersion;
+import awefs.config.Identity;
+import awefs.config.NodeStore;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import io.netty.channel.Channel;
+import java.net.InetSocketAddress;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+
+/**
+ * Whom a node serves: no revoked client, and no program that is older than the volume's format. Nodes do not talk to
+ * the metadata, so clients tell them both, in a packet that has a payload and no message.
+ */
+public final class AccessPolicy {
+    /** Stands for the signature of a revocation that a program of format 1 took note of. */
+    public static final ByteString UNSIGNED = ByteString.copyFromUtf8("unsigned");
+
+    private static final int MAX_OUTDATED_NAMED = 16;
+
+    private final NodeStore store;
+    private final ClientList clients;
+    private final Map<Channel, String> outdated = new ConcurrentHashMap<>();
+
+    public AccessPolicy(NodeStore store, Credentials credentials) {
+        this.store = store;
+        this.clients = new ClientList(store.directory(), credentials.ca());
+    }
+
+    static Packet packet(Records.Notice notice) {
+        return new Packet(
+                Packet.NO_BYTES, notice.toBuilder().setWantsReport(true).build().toByteArray());
+    }
+
+    static int maxReportBytes(Records.Notice notice) {
+        return notice.getWantsClients() ? 256 << 10 : 2 << 10;
+    }
+
+    int format() {
+        return store.format();
+    }
+
+    boolean isRevoked(Identity client) {
+        return clients.isRevoked(client.name());
+    }
+
+    /** A program that is older than the volume would misread what the node returns. */
+    void requireVersion(int version) {
+        if (version < store.format()) {
+            throw new RpcException("the volume has format %d, but this program knows only format %d; upgrade AWEFS"
+                    .formatted(store.format(), version));
+        }
+    }
+
+    /** Remembers a connection from an older program, so that an upgrade can name it. */
+    void noteOutdated(Channel connection, Identity client) {
+        if (!outdated.containsKey(connection) && connection.remoteAddress() instanceof InetSocketAddress from) {
+            outdated.put(connection, client.name() + " at " + from.getHostString());
+            connection.closeFuture().addListener(closed -> outdated.remove(connection));
+        }
+    }
+
+    Service inFrontOf(Service service) {
+        return request -> request.message().length == 0 && request.payload().length > 0
+                ? CompletableFuture.supplyAsync(() -> accept(Packet.parse(request.payload(), Records.Notice.parser())))
+                : service.handle(request);
+    }
+
+    Packet accept(Records.Notice notice) {
+        clients.addDurably(notice);
+        store.raiseFormat(notice.getFormat());
+        Records.NodeReport.Builder report = Records.NodeReport.newBuilder();
+        if (notice.getWantsReport()) {
+            report.setVersion(FormatVersion.LATEST)
+                    .setFormat(store.format())
+                    .addAllOutdatedClients(outdated.values().stream()
+                            .distinct()
+                            .sorted()
+                            .limit(MAX_OUTDATED_NAMED)
+                            .toList())
+                    .addAllClients(notice.getWantsClients() ? clients.all() : List.of());
+        }
+        return Packet.of(report.build());
+    }
+}

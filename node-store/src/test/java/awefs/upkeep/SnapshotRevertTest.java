@@ -1,0 +1,79 @@
+package awefs.upkeep;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import awefs.client.FencedException;
+import awefs.client.FileCommits;
+import awefs.client.Session;
+import awefs.config.FormatVersion;
+import awefs.directory.FileChange;
+import awefs.directory.Stripe;
+import awefs.meta.InodeId;
+import awefs.register.Upload;
+import java.lang.reflect.Field;
+import java.time.Instant;
+import java.util.List;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
+/** A client whose machine is reverted to a memory snapshot. Its counters are put back, as they would be. */
+class SnapshotRevertTest extends UpkeepBed {
+    @BeforeEach
+    void start() {
+        start(4, 1, FormatVersion.LATEST);
+    }
+
+    private void putBack(String part, String counter) throws ReflectiveOperationException {
+        Field owner = Session.class.getDeclaredField(part);
+        owner.setAccessible(true);
+        Object object = owner.get(session);
+        Field field = object.getClass().getDeclaredField(counter);
+        field.setAccessible(true);
+        synchronized (object) {
+            field.setLong(object, field.getLong(object) - 1);
+        }
+    }
+
+    @Test
+    void aRepeatedStripeIdRepeatsNeitherAKeyStreamNorAFragmentsName() throws ReflectiveOperationException {
+        Stripe first = store();
+        putBack("openStripes", "lastCounter");
+        Stripe second = upload().stripe();
+
+        assertThat(second.id()).isEqualTo(first.id());
+        assertThat(second.fragments().get(0).hash())
+                .isNotEqualTo(first.fragments().get(0).hash());
+        assertThat(second.locations()).doesNotContainAnyElementsOf(first.locations());
+        succeed(Scrub::run);
+    }
+
+    @Test
+    void aRepeatedBatchNumberFencesTheClientWhichThenFreesNothing() throws ReflectiveOperationException {
+        Upload committedByItsEarlierSelf = upload();
+        InodeId file = commit(committedByItsEarlierSelf);
+        putBack("queue", "sequence");
+
+        FileCommits commits = new FileCommits(client);
+        commits.discard(session, committedByItsEarlierSelf);
+        assertThatThrownBy(() -> commits.commit(
+                                session,
+                                file,
+                                new FileChange.Append(committedByItsEarlierSelf.stripe()),
+                                List.of(committedByItsEarlierSelf),
+                                Instant.now())
+                        .join())
+                .hasCauseInstanceOf(FencedException.class);
+        client.sessions().joined().join();
+        client.stripes().drained().join();
+        assertThat(committedByItsEarlierSelf.stripe().locations()).allMatch(this::isStored);
+    }
+
+    @Test
+    void anUploadThatIsGivenUpIsFreedByTheNextRenewal() {
+        Upload upload = upload();
+        new FileCommits(client).discard(session, upload);
+        await().until(() -> upload.stripe().locations().stream().noneMatch(this::isStored));
+    }
+}
