@@ -18,6 +18,12 @@
   <dependencies>
     <dependency>
       <groupId>awefs</groupId>
+      <artifactId>node-store</artifactId>
+      <type>test-jar</type>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>awefs</groupId>
       <artifactId>tools</artifactId>
       <scope>test</scope>
     </dependency>
@@ -25,6 +31,7 @@
       <groupId>awefs</groupId>
       <artifactId>awe-engine</artifactId>
       <type>test-jar</type>
+      <scope>test</scope>
     </dependency>
     <dependency>
       <groupId>com.tngtech.archunit</groupId>

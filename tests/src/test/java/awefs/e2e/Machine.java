@@ -2,6 +2,7 @@ package awefs.e2e;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import awefs.config.FileTrees;
@@ -15,7 +16,11 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.time.Duration;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Collectors;
@@ -58,6 +63,8 @@ public final class Machine implements AutoCloseable {
     public record Result(int status, String out, String err) {}
 
     private final Path directory;
+    private final Map<String, String> variables = new HashMap<>();
+    private final Queue<Running> started = new ConcurrentLinkedQueue<>();
 
     public Machine() {
         try {
@@ -84,6 +91,12 @@ public final class Machine implements AutoCloseable {
 
     public static void assumeRoot() {
         assumeTrue(new com.sun.security.auth.module.UnixSystem().getUid() == 0, "this test needs root");
+    }
+
+    /** For a test that starts many processes and moves little data, where the optimising compiler only costs time. */
+    public Machine withQuickCompiler() {
+        variables.put("AWEFS_JAVA_OPTS", "-XX:TieredStopAtLevel=1");
+        return this;
     }
 
     public Path path(String name) {
@@ -153,16 +166,51 @@ public final class Machine implements AutoCloseable {
         return result.out().strip();
     }
 
-    private String logs() {
+    String logs() {
         return run("tail -qn 8 .state/awefs/*.log volume/mount.log cluster/*/node.log 2>/dev/null | cut -c1-300")
                 .out();
     }
 
+    /** A command that runs beside the test. */
+    public record Running(Process process, Path out, Path err, Duration timeout) {
+        public Result await() {
+            int status = process.onExit()
+                    .orTimeout(timeout.toSeconds() + 30, TimeUnit.SECONDS)
+                    .join()
+                    .exitValue();
+            try {
+                return new Result(
+                        status, new String(Files.readAllBytes(out), UTF_8), new String(Files.readAllBytes(err), UTF_8));
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        }
+
+        /** Sends SIGKILL to the command, which is the child of the process that times it. */
+        public void kill() {
+            process.descendants().forEach(ProcessHandle::destroyForcibly);
+            process.destroyForcibly();
+            await();
+        }
+    }
+
+    public Running start(String script, Duration timeout) {
+        return launch(timeout, "bash", "-euo", "pipefail", "-c", script);
+    }
+
+    public Running startPython(String code, Duration timeout) {
+        return launch(timeout, "python3", "-c", PYTHON_PRELUDE + code);
+    }
+
     private Result execute(String... command) {
+        return launch(TIMEOUT, command).await();
+    }
+
+    private Running launch(Duration timeout, String... command) {
         int number = COMMANDS.incrementAndGet();
         Path out = path(".output/" + number + ".out");
         Path err = path(".output/" + number + ".err");
-        ProcessBuilder builder = new ProcessBuilder("timeout", "--kill-after=10", Long.toString(TIMEOUT.toSeconds()))
+        ProcessBuilder builder = new ProcessBuilder("timeout", "--kill-after=10", Long.toString(timeout.toSeconds()))
                 .directory(directory.toFile())
                 .redirectInput(new File("/dev/null"))
                 .redirectOutput(out.toFile())
@@ -170,6 +218,7 @@ public final class Machine implements AutoCloseable {
         builder.command().addAll(List.of(command));
         builder.environment()
                 .merge("PATH", CHECKOUT.resolve("scripts").toString(), (old, scripts) -> old + ":" + scripts);
+        builder.environment().putAll(variables);
         builder.environment().put("CHECKOUT", CHECKOUT.toString());
         builder.environment().put("XDG_STATE_HOME", path(".state").toString());
         builder.environment().put("XDG_DATA_HOME", path(".data").toString());
@@ -178,21 +227,16 @@ public final class Machine implements AutoCloseable {
                 .put("AWS_SHARED_CREDENTIALS_FILE", path(".aws-credentials").toString());
         builder.environment().put("AWS_CONFIG_FILE", path(".aws-config").toString());
         try {
-            int status = builder.start()
-                    .onExit()
-                    .orTimeout(TIMEOUT.toSeconds() + 30, TimeUnit.SECONDS)
-                    .join()
-                    .exitValue();
-            return new Result(
-                    status, new String(Files.readAllBytes(out), UTF_8), new String(Files.readAllBytes(err), UTF_8));
+            Running running = new Running(builder.start(), out, err, timeout);
+            started.add(running);
+            return running;
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
     }
 
-    /** Daemons are found by their arguments, which name this machine's directory. */
-    @Override
-    public void close() {
+    /** Kills every daemon at once, and returns when they have gone. They are found by this machine's directory. */
+    public void killDaemons() {
         List<ProcessHandle> daemons =
                 ProcessHandle.allProcesses().filter(this::isOurDaemon).toList();
         daemons.forEach(ProcessHandle::destroyForcibly);
@@ -201,9 +245,20 @@ public final class Machine implements AutoCloseable {
                     if [[ $point == "$PWD"/* ]]; then fusermount3 -uz "$point"; fi
                 done || true
                 for pid in %s; do while [[ -s /proc/$pid/cmdline || $(ls /proc/$pid/task 2>/dev/null | wc -l) -gt 1 ]]; do sleep 0.05; done; done
-                find . -xdev -mindepth 1 -not -path './.output*' -delete
                 """.formatted(
                 daemons.stream().map(daemon -> Long.toString(daemon.pid())).collect(Collectors.joining(" "))));
+    }
+
+    @Override
+    public void close() {
+        killDaemons();
+        started.stream().filter(command -> command.process().isAlive()).forEach(Running::kill);
+        sh("""
+    findmnt --types ext4,tmpfs --noheadings --list --output TARGET | while read -r point; do
+        if [[ $point == "$PWD"/* ]]; then umount --lazy "$point"; fi
+    done || true
+    find . -xdev -mindepth 1 -not -path './.output*' -delete
+    """);
         try {
             FileTrees.delete(directory);
         } catch (IOException e) {
