@@ -6,11 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import compare, measurements
+from . import compare, hostile, measurements
 
 SUITES = {
     "copy": measurements.copy,
     "faults": measurements.faults,
+    "hostile": hostile.run,
     "scale": measurements.scale,
     "sizes": measurements.sizes,
     "upkeep": measurements.upkeep,

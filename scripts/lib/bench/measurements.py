@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from . import volumes, workloads
+from . import hostile, volumes, workloads
 from .shell import MIB, call, drop_caches, launch, peak_resident_mib, seconds
 from .volumes import Volume
 
@@ -52,12 +52,6 @@ def longest_wait(writer: Path, reader: Path, begin: Callable[[], object], rounds
     return max(waits)
 
 
-def sequential(volume: Volume, runs: int = 3) -> tuple[float, float]:
-    file = volume.mount / "large"
-    rates = [(workloads.write(file, 512), workloads.read(file)) for _ in range(runs)]
-    return statistics.median(rate[0] for rate in rates), statistics.median(rate[1] for rate in rates)
-
-
 @contextmanager
 def frozen(volume: Volume, node: str) -> Iterator[None]:
     os.kill(volume.pid(node), signal.SIGSTOP)
@@ -69,15 +63,17 @@ def frozen(volume: Volume, node: str) -> Iterator[None]:
 
 def faults(scratch: Path) -> None:
     with volumes.cluster(scratch) as volume, volumes.mounted(volume.home, scratch / "other") as other:
+        large = volume.mount / "large"
+
         def stall(what: str, begin: Callable[[], object]) -> None:
             say(f"Longest wait, {what}", f"{longest_wait(volume.mount, other.mount, begin):.2f} s")
 
         def compare(what: str) -> None:
-            rates = sequential(volume)
+            rates = workloads.sequential(large)
             say(f"Write and read, {what}", f"{rates[0] / healthy[0]:.2f}x and {rates[1] / healthy[1]:.2f}x")
 
-        stall("healthy", lambda: sequential(volume, 1))
-        healthy = sequential(volume)
+        stall("healthy", lambda: workloads.sequential(large, 1))
+        healthy = workloads.sequential(large)
         say("Write and read, healthy", f"{healthy[0]:.0f} and {healthy[1]:.0f} MiB/s")
         say("aweadm status", f"{statistics.median(seconds(lambda: volume.aweadm('status')) for _ in range(3)):.2f} s")
         for node in DATA_NODES + REPLICAS:
@@ -102,6 +98,7 @@ def faults(scratch: Path) -> None:
         stall("a node killed", lambda: os.kill(volume.pid("d1"), signal.SIGKILL))
         leader = next(node["name"] for node in volume.aweadm("node", "list") if node["leader"])
         stall("the leader killed", lambda: os.kill(volume.pid(leader), signal.SIGKILL))
+    hostile.run(scratch)
 
 
 def fill(tree: Path, writers: int, files_each: int) -> None:

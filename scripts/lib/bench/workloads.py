@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -36,6 +37,12 @@ def read(file: Path) -> float:
                 pass
 
     return file.stat().st_size / MIB / seconds(action)
+
+
+def sequential(file: Path, runs: int = 3) -> tuple[float, float]:
+    """The median rates of writing 512 MiB and of reading them."""
+    rates = [(write(file, 512), read(file)) for _ in range(runs)]
+    return statistics.median(rate[0] for rate in rates), statistics.median(rate[1] for rate in rates)
 
 
 def at_random(file: Path, operation: Callable[[int, int], object]) -> float:

@@ -1,5 +1,6 @@
 package awefs.coding;
 
+import java.nio.ByteBuffer;
 import java.security.DigestException;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
@@ -29,6 +30,12 @@ public final class Digest {
         return of(data, new Range(0, data.length));
     }
 
+    public static Digest of(ByteBuffer data) {
+        MessageDigest sha256 = sha256();
+        sha256.update(data);
+        return new Digest(sha256.digest());
+    }
+
     public static Digest of(byte[] data, Range range) {
         byte[] hash = new byte[BYTES];
         hashInto(data, range, hash, 0);
@@ -37,10 +44,18 @@ public final class Digest {
 
     static void hashInto(byte[] data, Range range, byte[] target, int targetOffset) {
         try {
-            MessageDigest sha256 = MessageDigest.getInstance("SHA-256");
+            MessageDigest sha256 = sha256();
             sha256.update(data, range.start(), range.length());
             sha256.digest(target, targetOffset, BYTES);
-        } catch (NoSuchAlgorithmException | DigestException e) {
+        } catch (DigestException e) {
+            throw new IllegalArgumentException("there is no room for a digest", e);
+        }
+    }
+
+    private static MessageDigest sha256() {
+        try {
+            return MessageDigest.getInstance("SHA-256");
+        } catch (NoSuchAlgorithmException e) {
             throw new IllegalStateException("every Java runtime has SHA-256", e);
         }
     }

@@ -123,7 +123,7 @@ final class Download {
         Stripe.Fragment fragment = stripe.fragments().get(index);
         return 4 * failures[index]
                 + (fragment.acknowledged() ? 0 : 2)
-                + (world.health().isShunned(fragment.node()) ? 1 : 0);
+                + (world.health().isShunnedForReads(fragment.node()) ? 1 : 0);
     }
 
     /** A node that is only slow counts against a read that has Algorithm 2 to turn to, and against no other. */
@@ -148,6 +148,7 @@ final class Download {
 
     private void ask(int index) {
         Location location = stripe.location(index);
+        long startNanos = world.scheduler().nanoTime();
         CompletableFuture<Optional<byte[]>> request =
                 world.nodes().node(location.node()).read(location.key(), layout.request(cells));
         synchronized (this) {
@@ -155,6 +156,9 @@ final class Download {
             setTimer(index, world.tuning().hedgeAfter(), State.ASKED, State.STALLED);
         }
         request.whenComplete((reply, failure) -> {
+            if (failure == null) {
+                world.health().noteRead(location.node(), world.scheduler().nanoTime() - startNanos);
+            }
             if (!result.isDone()) {
                 onReply(index, failure == null ? reply : Optional.empty(), failure == null);
             }

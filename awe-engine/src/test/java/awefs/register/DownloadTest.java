@@ -92,6 +92,35 @@ class DownloadTest {
     }
 
     @Test
+    void aNodeThatAnswersJustBeforeTheHedgeIsSoonAskedOnlyNowAndThen() {
+        bed.holderOf(stripe, 0).latencyMillis = Testbed.TUNING.hedgeAfter().toMillis() - 1;
+        int waits = 0;
+        for (int i = 0; i < 500; i++) {
+            long start = bed.loop.nowMillis();
+            assertThat(read(Range.ALL, Retention.HOPED)).isEqualTo(DATA);
+            waits += bed.loop.nowMillis() - start > 10 ? 1 : 0;
+        }
+        assertThat(waits).isBetween(1, 2);
+    }
+
+    @Test
+    void aRebuildWaitsForNodesThatAreAllSlowAndEndsOnceAllHaveAnswered() {
+        bed.holderOf(stripe, 0).disk.free(List.of(stripe.location(0).key()));
+        bed.nodes
+                .values()
+                .forEach(node ->
+                        node.latencyMillis = 2 * Testbed.TUNING.stallAfter().toMillis());
+        assertThat(bed.loop.await(store.fragments(stripe, List.of(0)))).containsOnlyKeys(0);
+
+        bed.loop.await(store.free(stripe.locations()));
+        long start = bed.loop.nowMillis();
+        assertThatThrownBy(() -> bed.loop.await(store.fragments(stripe, List.of(0))))
+                .isInstanceOf(UnavailableException.class);
+        assertThat(bed.loop.nowMillis() - start)
+                .isLessThan(Testbed.TUNING.patience().toMillis());
+    }
+
+    @Test
     void anUnannouncedReadGivesUpAtOnceOnFreedFragments() {
         bed.loop.await(store.free(stripe.locations()));
 

@@ -152,6 +152,7 @@ public final class Testbed implements DataNodes {
     public final class Node implements DataNode {
         public final MemoryDataNode disk = new MemoryDataNode();
         public Behaviour behaviour = Behaviour.HONEST;
+        public long latencyMillis = 1;
 
         @Override
         public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
@@ -200,7 +201,7 @@ public final class Testbed implements DataNodes {
             switch (behaviour) {
                 case DOWN -> loop.after(1, () -> result.completeExceptionally(new IOException("refused")));
                 case SILENT -> loop.after(60_000, () -> result.completeExceptionally(new TimeoutException()));
-                default -> loop.after(1, () -> Futures.forward(request.get(), result));
+                default -> loop.after(latencyMillis, () -> Futures.forward(request.get(), result));
             }
             return result;
         }

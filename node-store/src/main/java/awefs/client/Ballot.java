@@ -1,24 +1,39 @@
 package awefs.client;
 
+import awefs.coding.Digest;
 import awefs.meta.RaftId;
+import awefs.rpc.Packet;
 import awefs.rpc.RpcException;
 import awefs.wire.MetaWire;
+import com.google.protobuf.ByteString;
 import java.util.Collection;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
+import java.util.Set;
 import java.util.TreeMap;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The replies of 3f+1 replicas to one request. Replicas are told apart by their certificates, never by what they say.
  */
 final class Ballot {
+    /** A vote is kept as its hash, so a liar's costs no memory while the others are awaited. */
+    private record Cast(long index, Digest hash) {}
+
+    private record Counted(
+            MetaWire.Standing standing, @Nullable Cast vote, int sizeBytes) {}
+
     private final int replicas;
-    private final Map<String, MetaWire.Reply> replies = new HashMap<>();
+    private final Map<String, Counted> replies = new HashMap<>();
+    private final Set<String> charged = new HashSet<>();
+    private @Nullable Cast winning;
     private final Map<String, String> failures = new TreeMap<>();
     private MetaWire.@Nullable Vote winner;
 
@@ -36,11 +51,38 @@ final class Ballot {
         return replicas - liars(replicas);
     }
 
-    synchronized void add(String replica, MetaWire.Reply reply) {
-        replies.put(replica, reply);
-        if (winner == null && reply.hasVote() && Collections.frequency(votes(), reply.getVote()) >= quorum()) {
-            winner = reply.getVote();
+    /** The reply that completes a quorum supplies the bytes that are parsed. */
+    void add(String replica, VoteReply reply) {
+        ByteString bytes = reply.vote();
+        Cast cast = bytes == null ? null : new Cast(reply.index(), Digest.of(bytes.asReadOnlyByteBuffer()));
+        synchronized (this) {
+            replies.put(replica, new Counted(reply.standing(), cast, reply.sizeBytes()));
+            if (winner == null && bytes != null && Collections.frequency(votes(), cast) >= quorum()) {
+                winner = Packet.parse(bytes.toByteArray(), MetaWire.Vote.parser());
+                winning = cast;
+            }
         }
+    }
+
+    /** By how many bytes each reply is longer than an honest one, once a quorum has voted. Each is given once. */
+    synchronized Map<String, Integer> takeExcess() {
+        Map<String, Integer> excess = new HashMap<>();
+        if (votes().size() >= quorum()) {
+            int honestBytes = replies.values().stream()
+                    .map(Counted::sizeBytes)
+                    .sorted(Comparator.reverseOrder())
+                    .skip(liars(replicas))
+                    .findFirst()
+                    .orElseThrow();
+            replies.forEach((name, reply) -> {
+                if ((winning == null || !winning.equals(reply.vote()))
+                        && reply.sizeBytes() > honestBytes
+                        && charged.add(name)) {
+                    excess.put(name, reply.sizeBytes() - honestBytes);
+                }
+            });
+        }
+        return excess;
     }
 
     synchronized void fail(String replica, String cause) {
@@ -57,7 +99,7 @@ final class Ballot {
 
     /** Whether no vote can reach a quorum any more. */
     synchronized boolean isLost() {
-        List<MetaWire.Vote> votes = votes();
+        List<Cast> votes = votes();
         int most = votes.stream()
                 .mapToInt(vote -> Collections.frequency(votes, vote))
                 .max()
@@ -71,7 +113,7 @@ final class Ballot {
      */
     synchronized OptionalLong freshIndex() {
         return votes().stream()
-                .mapToLong(MetaWire.Vote::getIndex)
+                .mapToLong(Cast::index)
                 .sorted()
                 .skip(quorum() - 1L)
                 .findFirst();
@@ -81,29 +123,28 @@ final class Ballot {
      * Those who contradict the winner at its own index, or voted from before {@code floor}. Others may just be ahead.
      */
     synchronized List<String> dissenters(long floor) {
-        MetaWire.Vote truth = winner;
+        Cast truth = winning;
         return replies.entrySet().stream()
-                .filter(reply -> truth != null
-                        && reply.getValue().hasVote()
-                        && contradicts(reply.getValue().getVote(), truth, floor))
+                .filter(reply -> truth != null && contradicts(reply.getValue().vote(), truth, floor))
                 .map(Map.Entry::getKey)
                 .toList();
     }
 
-    private static boolean contradicts(MetaWire.Vote vote, MetaWire.Vote truth, long floor) {
-        return vote.getIndex() == truth.getIndex()
-                ? !vote.equals(truth)
-                : vote.getIndex() < Math.min(floor, truth.getIndex());
+    private static boolean contradicts(@Nullable Cast vote, Cast truth, long floor) {
+        return vote != null
+                && (vote.index() == truth.index()
+                        ? !vote.equals(truth)
+                        : vote.index() < Math.min(floor, truth.index()));
     }
 
     /** The leader, if the others that replied are enough to elect another. */
     synchronized Optional<String> replaceableLeader() {
         List<MetaWire.Standing> standings =
-                replies.values().stream().map(MetaWire.Reply::getStanding).toList();
+                replies.values().stream().map(Counted::standing).toList();
         return agreedLeader(standings, replicas)
                 .filter(leader -> replies.entrySet().stream()
                                 .filter(reply -> !reply.getKey().equals(leader)
-                                        && reply.getValue().getStanding().getInGroup())
+                                        && reply.getValue().standing().getInGroup())
                                 .count()
                         > replicas / 2);
     }
@@ -133,10 +174,9 @@ final class Ballot {
         return replicas - replies.size() - failures.size();
     }
 
-    private List<MetaWire.Vote> votes() {
+    private List<Cast> votes() {
         return replies.values().stream()
-                .filter(MetaWire.Reply::hasVote)
-                .map(MetaWire.Reply::getVote)
+                .flatMap(reply -> Stream.ofNullable(reply.vote()))
                 .toList();
     }
 }

@@ -13,11 +13,14 @@ import awefs.wire.Queries;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 
@@ -87,22 +90,33 @@ final class Certifier {
             Queries.Query query, long index, boolean exactly, Consumer<Ballot> onUndecided) {
         MetaWire.Ask.Builder ask =
                 MetaWire.Ask.newBuilder().setQuery(query).setIndex(index).setExactly(exactly);
+        long startNanos = System.nanoTime();
         return poll(MetaWire.Request.newBuilder().setAsk(ask), ballot -> {
-            if (ballot.winner().isEmpty()) {
-                onUndecided.accept(ballot);
-            } else if (isSameOnAllHonest(query)) {
-                ballot.dissenters(index).forEach(complaints::lied);
-            }
-        });
+                    if (ballot.winner().isEmpty()) {
+                        onUndecided.accept(ballot);
+                    } else if (isSameOnAllHonest(query)) {
+                        ballot.dissenters(index).forEach(complaints::lied);
+                    }
+                })
+                .thenApply(vote -> {
+                    complaints.queryTook(System.nanoTime() - startNanos);
+                    return vote;
+                });
     }
 
     private CompletableFuture<MetaWire.Vote> propose(MetaWire.Proposal.Builder proposal) {
         long startNanos = System.nanoTime();
         MetaWire.Signed signed =
                 sign(key, proposal.setNonce(KernelRandom.INSTANCE.nextLong()).build());
+        AtomicLong tookNanos = new AtomicLong(-1);
+        AtomicBoolean timed = new AtomicBoolean();
         return poll(MetaWire.Request.newBuilder().setPropose(signed), ballot -> {
             if (ballot.winner().isPresent()) {
                 complaints.progressed();
+                tookNanos.compareAndSet(-1, System.nanoTime() - startNanos);
+                ballot.replaceableLeader()
+                        .filter(leader -> !timed.getAndSet(true))
+                        .ifPresent(leader -> complaints.commitTook(tookNanos.get(), leader));
                 if (isSameOnAllHonest(proposal.getQuery())) {
                     ballot.dissenters(Long.MAX_VALUE).forEach(complaints::lied);
                 }
@@ -133,19 +147,20 @@ final class Certifier {
         CompletableFuture<MetaWire.Vote> decided = new CompletableFuture<>();
         for (RpcClient voter : voters) {
             String name = voter.endpoint().name();
-            voter.call(packet, RpcClient.MAX_REPLY_BYTES, DEADLINE)
-                    .thenApply(reply -> reply.parse(MetaWire.Reply.parser()))
+            voter.call(packet, RpcClient.MAX_REPLY_BYTES, DEADLINE, VoteReply::decode)
                     .whenComplete((reply, failure) -> {
                         if (failure == null) {
-                            ballot.add(
-                                    name,
-                                    name.equals(excluded)
-                                            ? reply.toBuilder().clearVote().build()
-                                            : reply);
+                            ballot.add(name, name.equals(excluded) ? reply.abstaining() : reply);
                         } else {
                             ballot.fail(
                                     name, String.valueOf(Futures.cause(failure).getMessage()));
                         }
+                        Map<String, Integer> excess = ballot.takeExcess();
+                        voters.stream()
+                                .filter(other ->
+                                        excess.containsKey(other.endpoint().name()))
+                                .forEach(other -> other.noteWaste(
+                                        excess.getOrDefault(other.endpoint().name(), 0)));
                         afterEachReply.accept(ballot);
                         decide(ballot, decided);
                     });

@@ -1,6 +1,7 @@
 package awefs.client;
 
 import awefs.config.FormatVersion;
+import awefs.config.Revocations;
 import awefs.config.VolumeConfig;
 import awefs.directory.NodeId;
 import awefs.rpc.Tls;
@@ -15,6 +16,7 @@ import java.util.concurrent.CompletableFuture;
 public final class Connections implements AutoCloseable {
     private final VolumeConfig config;
     private final Tls tls;
+    private final Offenders offenders = new Offenders();
     private final MetaGroup group;
     private final Members members;
     private volatile long revision = -1;
@@ -23,8 +25,8 @@ public final class Connections implements AutoCloseable {
     private Connections(VolumeConfig config) {
         this.config = config;
         this.tls = Tls.forClient(config.readCredentials());
-        this.group = new MetaGroup(config, tls);
-        this.members = new Members(config, tls);
+        this.group = new MetaGroup(config, tls, offenders);
+        this.members = new Members(config, tls, offenders);
     }
 
     /** Starts with the nodes that the volume file lists. */
@@ -38,6 +40,10 @@ public final class Connections implements AutoCloseable {
 
     public Tls tls() {
         return tls;
+    }
+
+    public Offenders offenders() {
+        return offenders;
     }
 
     public MetaGroup group() {
@@ -81,6 +87,10 @@ public final class Connections implements AutoCloseable {
     synchronized void follow(Records.Volume volume) {
         if (volume.getRevision() > revision) {
             members.update(volume.getMembersList());
+            tls.refuse(new Revocations(volume.getClientsList().stream()
+                    .filter(known -> !known.getRevocation().isEmpty())
+                    .map(Records.Client::getName)
+                    .toList()));
             format = Math.max(format, volume.getFormat());
             revision = volume.getRevision();
         }

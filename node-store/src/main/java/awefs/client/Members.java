@@ -15,6 +15,7 @@ import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.register.DataNodes;
 import awefs.register.Placement;
+import awefs.rpc.RpcClient;
 import awefs.rpc.RpcException;
 import awefs.rpc.Tls;
 import awefs.s3.BucketNode;
@@ -43,6 +44,7 @@ public final class Members implements DataNodes, AutoCloseable {
 
     private final VolumeConfig config;
     private final Tls tls;
+    private final Offenders offenders;
     private final Map<NodeId, MemberNode> nodes = new ConcurrentHashMap<>();
     private final Set<String> silent = ConcurrentHashMap.newKeySet();
     private volatile List<Records.Member> members = List.of();
@@ -50,7 +52,8 @@ public final class Members implements DataNodes, AutoCloseable {
     private volatile Consumer<Location> onBadReply = location -> {};
 
     /** Starts with the nodes that the volume file lists. */
-    public Members(VolumeConfig config, Tls tls) {
+    Members(VolumeConfig config, Tls tls, Offenders offenders) {
+        this.offenders = offenders;
         this.config = config;
         this.tls = tls;
         update(listedIn(config));
@@ -119,7 +122,9 @@ public final class Members implements DataNodes, AutoCloseable {
 
     /** A way to a data node, which need not be a member yet. The caller closes it. */
     public MemberNode dial(Endpoint node) {
-        return node.isDaemon() ? new RemoteDataNode(node, tls) : new BucketNode(config.volume(), node);
+        return node.isDaemon()
+                ? new RemoteDataNode(new RpcClient(node, tls, offenders::report))
+                : new BucketNode(config.volume(), node);
     }
 
     void onBadReply(Consumer<Location> listener) {

@@ -19,6 +19,7 @@ import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import java.time.Duration;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -26,8 +27,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -41,13 +42,15 @@ public final class MetaGroup implements AutoCloseable {
     /** A leader that is this slow is probably gone. If not, repeating a request is harmless. */
     private static final Duration ATTEMPT = Duration.ofSeconds(3);
 
-    private static final int STANDING_BYTES = 16 << 10;
+    /** The limit of every reply that carries no answer, result or vote. */
+    public static final int STANDING_BYTES = 16 << 10;
+
     private static final Packet STANDING =
             Packet.of(MetaWire.Request.newBuilder().setStanding(true).build());
 
     private final Tls tls;
 
-    private final Complaints complaints = new Complaints(this::depose);
+    private final Complaints complaints;
     private final Witnesses witnesses = new Witnesses(replica -> standing(replica, ATTEMPT));
     private final @Nullable Certifier certifier;
     private final ReplicaDiscovery discovery;
@@ -56,7 +59,8 @@ public final class MetaGroup implements AutoCloseable {
     private int leader;
     private long leaderTerm;
 
-    MetaGroup(VolumeConfig config, Tls tls) {
+    MetaGroup(VolumeConfig config, Tls tls, Offenders offenders) {
+        this.complaints = new Complaints(offenders, this::depose);
         this.tls = tls;
         this.certifier = config.byzantineMeta()
                 ? new Certifier(new ClientsKey(config.readKey()), this::clients, complaints, "")
@@ -69,14 +73,8 @@ public final class MetaGroup implements AutoCloseable {
         return certifier != null;
     }
 
-    /** Hears of each replica that is caught in a wrong answer, at most every few seconds. */
-    void onLiar(Consumer<String> listener) {
-        complaints.onLiar(listener);
-    }
-
-    /** Whether this client has caught the replica in a wrong answer too recently for the metadata to show it. */
-    public boolean hasJustLied(String name) {
-        return complaints.hasJustLied(name);
+    private RpcClient dial(Endpoint replica) {
+        return new RpcClient(replica, tls, complaints::misbehaved);
     }
 
     private void depose(String name) {
@@ -92,8 +90,7 @@ public final class MetaGroup implements AutoCloseable {
         Map<Endpoint, RpcClient> old = new HashMap<>();
         replicas.forEach(replica -> old.put(replica.endpoint(), replica));
         replicas = endpoints.stream()
-                .map(endpoint ->
-                        Objects.requireNonNullElseGet(old.remove(endpoint), () -> new RpcClient(endpoint, tls)))
+                .map(endpoint -> Objects.requireNonNullElseGet(old.remove(endpoint), () -> dial(endpoint)))
                 .toList();
         leader = 0;
         old.values().forEach(RpcClient::close);
@@ -109,7 +106,7 @@ public final class MetaGroup implements AutoCloseable {
             if (known.isPresent()) {
                 known.get().alsoTry(address);
             } else if (!isByzantine()) {
-                RpcClient added = new RpcClient(new Endpoint(member.getName(), Role.META, address), tls);
+                RpcClient added = dial(new Endpoint(member.getName(), Role.META, address));
                 replicas = Stream.concat(replicas.stream(), Stream.of(added)).toList();
             }
         }
@@ -229,6 +226,35 @@ public final class MetaGroup implements AutoCloseable {
                 .max(Comparator.comparingLong(MetaWire.Standing::getTerm));
     }
 
+    /**
+     * Who votes, by these views. With Byzantine metadata that is what most replicas say, if they are more than can lie.
+     * Of replicas of format 1 only the leader says.
+     */
+    public Optional<MetaWire.Group> votersAmong(List<MetaWire.Standing> standings) {
+        List<Set<MetaWire.Replica>> claims = standings.stream()
+                .filter(standing -> isByzantine() && standing.getVoters().getReplicasCount() > 0)
+                .map(standing -> Set.copyOf(standing.getVoters().getReplicasList()))
+                .toList();
+        if (claims.size() <= 1) {
+            return leaderAmong(standings).map(MetaWire.Standing::getVoters);
+        }
+        return claims.stream()
+                .max(Comparator.comparingInt(claim -> Collections.frequency(claims, claim)))
+                .filter(claim -> Collections.frequency(claims, claim)
+                        > Ballot.liars(clients().size()))
+                .map(claim -> MetaWire.Group.newBuilder().addAllReplicas(claim).build());
+    }
+
+    /** An index that is committed, by these views: one that an honest replica has applied. */
+    public long committedAmong(List<MetaWire.Standing> standings) {
+        return standings.stream()
+                .map(MetaWire.Standing::getAppliedIndex)
+                .sorted(Comparator.reverseOrder())
+                .skip(isByzantine() ? Ballot.liars(clients().size()) : 0)
+                .findFirst()
+                .orElse(-1L);
+    }
+
     /** The view of a replica that says it leads. */
     CompletableFuture<MetaWire.Standing> leader() {
         if (isByzantine()) {
@@ -240,7 +266,7 @@ public final class MetaGroup implements AutoCloseable {
                 .thenApply(MetaWire.Reply::getStanding);
     }
 
-    CompletableFuture<MetaWire.Standing> standing(String name, Duration deadline) {
+    public CompletableFuture<MetaWire.Standing> standing(String name, Duration deadline) {
         return standing(named(name), deadline);
     }
 
@@ -251,11 +277,18 @@ public final class MetaGroup implements AutoCloseable {
                 .orElseThrow();
     }
 
+    /** The view of a replica that need not be one of the group. */
+    public static CompletableFuture<MetaWire.Standing> standingOf(RpcClient replica, Duration deadline) {
+        return replica.call(
+                STANDING,
+                STANDING_BYTES,
+                deadline,
+                reply -> VoteReply.decode(reply).standing());
+    }
+
     /** Sends a request that concerns one replica alone. */
     CompletableFuture<MetaWire.Reply> tell(String name, MetaWire.Request.Builder request, Duration deadline) {
-        return named(name)
-                .call(Packet.of(request.build()), STANDING_BYTES, deadline)
-                .thenApply(this::read);
+        return named(name).call(Packet.of(request.build()), STANDING_BYTES, deadline, this::readBrief);
     }
 
     CompletableFuture<MetaWire.Reply> setGroup(MetaWire.Group group, Duration deadline) {
@@ -267,11 +300,11 @@ public final class MetaGroup implements AutoCloseable {
     }
 
     private CompletableFuture<MetaWire.Standing> standing(RpcClient replica, Duration deadline) {
-        return Futures.map(replica.call(STANDING, STANDING_BYTES, deadline), packet -> {
-            MetaWire.Standing standing = read(packet).getStanding();
+        return replica.call(STANDING, STANDING_BYTES, deadline, packet -> {
+            MetaWire.Standing standing = readBrief(packet).getStanding();
             if (!RaftId.nodeName(standing.getSelf().getRaftId())
                     .equals(replica.endpoint().name())) {
-                throw new RpcException(replica.endpoint() + ": it claims to be another replica");
+                throw new RpcException("it claims to be another replica");
             }
             return standing;
         });
@@ -279,7 +312,11 @@ public final class MetaGroup implements AutoCloseable {
 
     private CompletableFuture<MetaWire.Reply> askLeader(
             RpcClient target, MetaWire.Request.Builder request, Duration deadline) {
-        return target.call(Packet.of(request.build()), RpcClient.MAX_REPLY_BYTES, deadline)
+        // A leader that may lie is asked only to change the group.
+        return target.call(
+                        Packet.of(request.build()),
+                        isByzantine() ? STANDING_BYTES : RpcClient.MAX_REPLY_BYTES,
+                        deadline)
                 .thenApply(packet -> {
                     MetaWire.Reply reply = read(packet);
                     if (reply.getOutcomeCase() == MetaWire.Reply.OutcomeCase.OUTCOME_NOT_SET) {
@@ -292,6 +329,11 @@ public final class MetaGroup implements AutoCloseable {
                         tryAnotherThan(target);
                     }
                 });
+    }
+
+    private MetaWire.Reply readBrief(Packet packet) {
+        VoteReply.decode(packet);
+        return read(packet);
     }
 
     private MetaWire.Reply read(Packet packet) {

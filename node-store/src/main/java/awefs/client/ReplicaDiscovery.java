@@ -18,7 +18,7 @@ import java.util.function.Consumer;
 final class ReplicaDiscovery {
     private static final Duration PAUSE = Duration.ofMillis(500);
     private static final Duration DEADLINE = Duration.ofSeconds(3);
-    private static final int REPLY_BYTES = 16 << 10;
+
     private static final Packet REQUEST = Packet.of(MetaWire.Request.newBuilder()
             .setStanding(true)
             .setWantsReplicas(true)
@@ -41,12 +41,11 @@ final class ReplicaDiscovery {
         int witnessesNeeded = byzantine ? Ballot.liars(known.size()) + 1 : 1;
         Map<Records.Member, Integer> witnesses = new ConcurrentHashMap<>();
         for (RpcClient replica : known) {
-            replica.call(REQUEST, REPLY_BYTES, DEADLINE)
-                    .thenAccept(reply ->
-                            onFound.accept(reply.parse(MetaWire.Reply.parser()).getStanding().getReplicasList().stream()
-                                    .distinct()
-                                    .filter(member -> witnesses.merge(member, 1, Integer::sum) == witnessesNeeded)
-                                    .toList()));
+            replica.call(REQUEST, MetaGroup.STANDING_BYTES, DEADLINE, VoteReply::decode)
+                    .thenAccept(reply -> onFound.accept(reply.standing().getReplicasList().stream()
+                            .distinct()
+                            .filter(member -> witnesses.merge(member, 1, Integer::sum) == witnessesNeeded)
+                            .toList()));
         }
     }
 

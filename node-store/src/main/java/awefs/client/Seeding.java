@@ -1,16 +1,17 @@
 package awefs.client;
 
 import awefs.config.RefusedException;
-import awefs.meta.ErrnoException;
 import awefs.meta.Limits;
 import awefs.meta.RaftId;
 import awefs.register.Futures;
 import awefs.register.UnavailableException;
-import awefs.wire.Commands;
 import awefs.wire.MetaWire;
-import awefs.wire.Queries;
 import awefs.wire.Records;
 import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 
 /** With Byzantine metadata, gives a replica the state that 2f+1 others certify, and with it the right to vote. */
 public final class Seeding {
@@ -18,6 +19,9 @@ public final class Seeding {
 
     private final VolumeClient client;
     private final MetaGroup group;
+
+    /** By Raft id: the seeds that {@link #catchUp} has not finished. */
+    private final Map<String, Export> unfinished = new HashMap<>();
 
     public Seeding(VolumeClient client) {
         this.client = client;
@@ -35,17 +39,40 @@ public final class Seeding {
         if (!RaftId.nodeName(raftId).equals(name)) {
             throw new RefusedException(name + " claims to be another replica; check its host");
         }
-        copyStateTo(raftId);
+        try (Export export = new Export(client, true)) {
+            copyState(export, raftId, () -> {});
+        }
         voters.add(name);
     }
 
-    /** Seeds the replicas that were away for longer than the log reaches back. They drop nothing until it is done. */
-    public void catchUp() {
-        for (MetaWire.Standing standing : group.answering(Limits.VOTING_TIME)) {
-            if (standing.getNeedsSeed()) {
-                copyStateTo(standing.getSelf().getRaftId());
+    /**
+     * Seeds the replicas that were away for longer than the log reaches back. They drop nothing until it is done.
+     *
+     * @param pauseIfDue may end the call between two pages by throwing; the next goes on from there
+     * @return the names of those that it finished
+     */
+    public List<String> catchUp(Runnable pauseIfDue) {
+        List<String> asking = group.answering(Limits.VOTING_TIME).stream()
+                .filter(MetaWire.Standing::getNeedsSeed)
+                .map(standing -> standing.getSelf().getRaftId())
+                .toList();
+        List.copyOf(unfinished.keySet()).stream()
+                .filter(raftId -> !asking.contains(raftId))
+                .forEach(this::forget);
+        for (String raftId : asking) {
+            try {
+                copyState(unfinished.computeIfAbsent(raftId, same -> new Export(client, true)), raftId, pauseIfDue);
+            } catch (UnavailableException e) {
+                forget(raftId);
+                throw e;
             }
+            forget(raftId);
         }
+        return asking.stream().map(RaftId::nodeName).toList();
+    }
+
+    private void forget(String raftId) {
+        Optional.ofNullable(unfinished.remove(raftId)).ifPresent(Export::close);
     }
 
     private void requireQuorumWithout(String name) {
@@ -60,33 +87,20 @@ public final class Seeding {
         }
     }
 
-    private void copyStateTo(String raftId) {
-        String name = RaftId.nodeName(raftId);
-        long export =
-                client.run(Commands.Command.newBuilder().setBeginExport(true)).getExport();
-        Queries.Export.Builder position =
-                Queries.Export.newBuilder().setExport(export).setWhole(true);
-        try {
-            while (true) {
-                Records.Rows page = client.ask(Queries.Query.newBuilder().setExport(position))
-                        .getRows();
-                tell(
-                        name,
-                        MetaWire.Request.newBuilder()
-                                .setAddressee(raftId)
-                                .setSeed(MetaWire.Seed.newBuilder()
-                                        .setPosition(position)
-                                        .setRows(page)));
-                if (page.getRowsCount() == 0) {
-                    return;
-                }
-                position.setAfter(page.getRows(page.getRowsCount() - 1).getKey());
+    private void copyState(Export export, String raftId, Runnable pauseIfDue) {
+        while (true) {
+            Records.Rows page = export.next();
+            tell(
+                    RaftId.nodeName(raftId),
+                    MetaWire.Request.newBuilder()
+                            .setAddressee(raftId)
+                            .setSeed(MetaWire.Seed.newBuilder()
+                                    .setPosition(export.lastAsked())
+                                    .setRows(page)));
+            if (page.getRowsCount() == 0) {
+                return;
             }
-        } catch (ErrnoException e) {
-            throw new UnavailableException(
-                    "the metadata replicas restarted while " + name + " was being filled; try again");
-        } finally {
-            client.sessions().current().hint(Commands.Command.newBuilder().setEndExport(export));
+            pauseIfDue.run();
         }
     }
 

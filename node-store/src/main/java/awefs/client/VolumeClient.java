@@ -62,8 +62,8 @@ public final class VolumeClient implements AutoCloseable {
                 .onBadReply(location -> sessions.current()
                         .hint(Commands.Command.newBuilder().setBadReply(RecordCodec.encode(location))));
         connections
-                .group()
-                .onLiar(name ->
+                .offenders()
+                .onOffence(name ->
                         sessions.current().submit(Commands.Command.newBuilder().setAccuse(name)));
     }
 
@@ -208,7 +208,7 @@ public final class VolumeClient implements AutoCloseable {
 
     @Override
     public void close() {
-        connections.group().onLiar(name -> {});
+        connections.offenders().onOffence(name -> {});
         awaitStragglers();
         sessions.close();
         awaitStragglers();

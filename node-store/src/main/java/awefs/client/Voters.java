@@ -92,21 +92,48 @@ public final class Voters {
 
     /** Edits the voters, by name. Those of {@code known} that become voters are started first. */
     private void change(Consumer<Map<String, MetaWire.Replica>> edit, List<MetaWire.Standing> known) {
-        List<MetaWire.Replica> before = leader().getVoters().getReplicasList();
+        MetaWire.Group present = present();
+        List<MetaWire.Replica> before = present.getReplicasList();
         Map<String, MetaWire.Replica> voters = new TreeMap<>();
         before.forEach(voter -> voters.put(RaftId.nodeName(voter.getRaftId()), voter));
         edit.accept(voters);
         if (Set.copyOf(voters.values()).equals(Set.copyOf(before))) {
             return;
         }
+        MetaWire.Group wanted =
+                MetaWire.Group.newBuilder().addAllReplicas(voters.values()).build();
+        if (group.isByzantine()) {
+            approve(MetaWire.GroupChange.newBuilder()
+                    .setFrom(present)
+                    .setTo(wanted)
+                    .build());
+        }
         for (MetaWire.Standing standing : known) {
             if (!standing.getInGroup() && voters.containsValue(standing.getSelf())) {
                 Futures.await(enter(standing, MetaWire.Group.getDefaultInstance()));
             }
         }
-        MetaWire.Group wanted =
-                MetaWire.Group.newBuilder().addAllReplicas(voters.values()).build();
         Futures.await(retry("change the metadata replicas", () -> group.setGroup(wanted, PATIENCE)));
+    }
+
+    private MetaWire.Group present() {
+        MetaWire.Standing leader = leader();
+        return !group.isByzantine()
+                ? leader.getVoters()
+                : group.votersAmong(answering())
+                        .orElseThrow(() -> new RefusedException(
+                                "the replicas do not agree on who votes; see aweadm status, and try again"));
+    }
+
+    /**
+     * A replica takes no change of the voters from a leader that may lie, unless a client has told it of that change.
+     */
+    private void approve(MetaWire.GroupChange change) {
+        group.endpoints().stream()
+                .map(replica ->
+                        group.tell(replica.name(), MetaWire.Request.newBuilder().setApproveGroup(change), ASKING_TIME))
+                .toList()
+                .forEach(Futures::awaitOptional);
     }
 
     private MetaWire.Standing leader() {

@@ -79,7 +79,11 @@ public final class Authority {
         TextFiles.write(caFile, Pem.text(certificate));
     }
 
-    /** Proof for nodes that a client is no longer welcome. Anyone may pass it on. */
+    public static Instant issuedAt(X509Certificate certificate) {
+        return certificate.getNotBefore().toInstant().plus(CLOCK_ALLOWANCE);
+    }
+
+    /** Proof that a {@linkplain Revocations subject} is no longer welcome. Anyone may pass it on. */
     public byte[] signRevocation(String client) {
         try {
             Signature signer = Signature.getInstance(SIGNATURE);

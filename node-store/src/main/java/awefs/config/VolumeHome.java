@@ -38,6 +38,10 @@ public record VolumeHome(Path directory) {
         return directory.resolve(node);
     }
 
+    public boolean hasBundle(String node) {
+        return Settings.isName(node) && Files.exists(bundle(node).resolve(NodeConfig.FILE_NAME));
+    }
+
     public boolean exists() {
         return Files.exists(volumeFile());
     }
@@ -225,7 +229,7 @@ public record VolumeHome(Path directory) {
 
     /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */
     public Path renew(VolumeConfig config, String name, Duration lifetime) {
-        if (Files.exists(bundle(name).resolve(NodeConfig.FILE_NAME))) {
+        if (hasBundle(name)) {
             issueCertificates(NodeConfig.read(bundle(name)), lifetime);
             return bundle(name);
         } else if (Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {

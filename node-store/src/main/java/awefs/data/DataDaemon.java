@@ -29,14 +29,15 @@ public final class DataDaemon implements Daemon {
         try {
             config.requireFreePorts();
             store = new StoreSupervisor(claim, config.capacityBytes());
+            AccessPolicy policy = new AccessPolicy(claim, credentials);
             return new DataDaemon(
                     claim,
                     store,
                     RpcServer.start(
                             config.listen(),
                             credentials,
-                            new AccessPolicy(claim, credentials),
-                            front.apply(new DataService(store, claim))));
+                            policy,
+                            front.apply(policy.inFrontOf(new DataService(store, claim)))));
         } catch (RuntimeException e) {
             if (store != null) {
                 store.close();

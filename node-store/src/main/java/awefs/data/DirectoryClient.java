@@ -4,24 +4,17 @@ import awefs.leaderless.DirectoryNode;
 import awefs.leaderless.Epoch;
 import awefs.leaderless.RegisterId;
 import awefs.leaderless.SealedEntry;
-import awefs.register.Futures;
 import awefs.rpc.Packet;
 import awefs.rpc.RpcClient;
 import awefs.wire.DataWire;
 import awefs.wire.DataWire.DirectoryRequest.Kind;
 import com.google.protobuf.ByteString;
-import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 
 /** A daemon's share of the leaderless directory, seen from a client. */
 public final class DirectoryClient implements DirectoryNode {
-    private static final Duration DEADLINE = Duration.ofSeconds(10);
-    private static final int SMALL_REPLY_BYTES = 256 << 10;
-
-    /** Parsed, a reply of countless empty entries takes many times its size, so it gets less than a whole frame. */
-    private static final int ENTRIES_BYTES = 2 * SealedEntry.MAX_BYTES + SMALL_REPLY_BYTES;
 
     private final RpcClient rpc;
 
@@ -36,17 +29,13 @@ public final class DirectoryClient implements DirectoryNode {
 
     @Override
     public CompletableFuture<List<SealedEntry>> load(Epoch epoch, RegisterId register) {
-        return ask(
-                about(Kind.LOAD, epoch, register),
-                ENTRIES_BYTES,
-                reply -> DirectoryWire.decode(reply.getEntriesList()));
+        return ask(about(Kind.LOAD, epoch, register), reply -> DirectoryWire.decode(reply.getEntriesList()));
     }
 
     @Override
     public CompletableFuture<List<RegisterId>> list(Epoch epoch, RegisterId after, int limit) {
         return ask(
                 about(Kind.LIST, epoch, after).setLimit(limit),
-                SMALL_REPLY_BYTES,
                 reply -> reply.getRegistersList().stream()
                         .map(DirectoryWire::register)
                         .toList());
@@ -74,10 +63,7 @@ public final class DirectoryClient implements DirectoryNode {
 
     /** The latest announcement that the node cares to show, or no bytes. */
     public CompletableFuture<byte[]> discover() {
-        return ask(
-                request(Kind.DISCOVER),
-                SMALL_REPLY_BYTES,
-                reply -> reply.getAnnouncement().toByteArray());
+        return ask(request(Kind.DISCOVER), reply -> reply.getAnnouncement().toByteArray());
     }
 
     private static DataWire.DirectoryRequest.Builder request(Kind kind) {
@@ -92,18 +78,13 @@ public final class DirectoryClient implements DirectoryNode {
     }
 
     private CompletableFuture<Void> tell(DataWire.DirectoryRequest.Builder request) {
-        return ask(request, SMALL_REPLY_BYTES, reply -> null);
+        return ask(request, reply -> null);
     }
 
     private <T> CompletableFuture<T> ask(
-            DataWire.DirectoryRequest.Builder request, int limit, Function<DataWire.Reply, T> reading) {
-        return Futures.map(
-                rpc.call(
-                        Packet.of(DataWire.Request.newBuilder()
-                                .setDirectory(request)
-                                .build()),
-                        limit,
-                        DEADLINE),
-                packet -> reading.apply(packet.parse(DataWire.Reply.parser())));
+            DataWire.DirectoryRequest.Builder request, Function<DataWire.Reply, T> reading) {
+        DataWire.Request whole =
+                DataWire.Request.newBuilder().setDirectory(request).build();
+        return ReplyLimit.of(whole).call(rpc, Packet.of(whole), (reply, none) -> reading.apply(reply));
     }
 }

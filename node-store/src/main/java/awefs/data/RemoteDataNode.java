@@ -8,12 +8,10 @@ import awefs.config.StoreHealth;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
 import awefs.leaderless.EpochState;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.rpc.Packet;
 import awefs.rpc.RpcClient;
 import awefs.rpc.RpcException;
-import awefs.rpc.RpcServer;
 import awefs.rpc.Tls;
 import awefs.wire.DataWire;
 import awefs.wire.Records;
@@ -23,18 +21,19 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Function;
+import java.util.function.BiFunction;
 
 /** A data node daemon, seen from a client. Each reply is bounded by what was asked for. */
 public final class RemoteDataNode implements MemberNode {
-    private static final Duration DEADLINE = Duration.ofSeconds(30);
-    private static final int MESSAGE_BYTES = 64;
-    private static final int USAGE_BYTES = 1024;
 
     private final RpcClient rpc;
 
     public RemoteDataNode(Endpoint endpoint, Tls tls) {
-        this.rpc = new RpcClient(endpoint, tls);
+        this(new RpcClient(endpoint, tls));
+    }
+
+    public RemoteDataNode(RpcClient rpc) {
+        this.rpc = rpc;
     }
 
     /** A node that is not a member. Every call to it fails. */
@@ -51,10 +50,10 @@ public final class RemoteDataNode implements MemberNode {
 
     @Override
     public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
-        Packet request =
-                Packet.of(DataWire.Request.newBuilder().setWrite(bytes(key)).build(), fragment);
-        return Futures.map(rpc.call(request, MESSAGE_BYTES, DEADLINE), packet -> {
-            if (packet.parse(DataWire.Reply.parser()).getFull()) {
+        DataWire.Request request =
+                DataWire.Request.newBuilder().setWrite(bytes(key)).build();
+        return ReplyLimit.of(request).call(rpc, Packet.of(request, fragment), (reply, none) -> {
+            if (reply.getFull()) {
                 throw new NoSpaceException(endpoint() + " is full");
             }
             return null;
@@ -65,20 +64,16 @@ public final class RemoteDataNode implements MemberNode {
     public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
         DataWire.Read.Builder read = DataWire.Read.newBuilder().setKey(bytes(key));
         ranges.forEach(range -> read.addBounds(range.start()).addBounds(range.end()));
-        long askedBytes = ranges.stream().mapToLong(Range::length).sum();
-        int limit = MESSAGE_BYTES + (int) Math.min(askedBytes, RpcServer.MAX_REQUEST_BYTES);
-        return Futures.map(
-                rpc.call(Packet.of(DataWire.Request.newBuilder().setRead(read).build()), limit, DEADLINE),
-                packet -> packet.parse(DataWire.Reply.parser()).getMissing()
-                        ? Optional.empty()
-                        : Optional.of(packet.payload()));
+        return call(
+                DataWire.Request.newBuilder().setRead(read),
+                (reply, bytes) -> reply.getMissing() ? Optional.empty() : Optional.of(bytes));
     }
 
     @Override
     public CompletableFuture<Void> free(List<FragmentKey> keys) {
         DataWire.Free.Builder free = DataWire.Free.newBuilder();
         keys.forEach(key -> free.addKeys(bytes(key)));
-        return call(DataWire.Request.newBuilder().setFree(free), MESSAGE_BYTES, DEADLINE, reply -> null);
+        return call(DataWire.Request.newBuilder().setFree(free), (reply, none) -> null);
     }
 
     /** A page that is out of order is refused, so that a liar cannot send a sweep in circles. */
@@ -89,13 +84,13 @@ public final class RemoteDataNode implements MemberNode {
                 .setList(DataWire.ListFragments.newBuilder()
                         .setAfter(bytes(after))
                         .setLimit(count));
-        return call(request, MESSAGE_BYTES * (count + 1), DEADLINE, reply -> {
+        return call(request, (reply, none) -> {
             List<Listed> page = new ArrayList<>();
             FragmentKey previous = after;
             for (DataWire.Listed listed : reply.getListedList()) {
                 FragmentKey key = DataService.key(listed.getKey());
                 if (key.compareTo(previous) <= 0 || key.space() != after.space()) {
-                    throw new RpcException(endpoint() + ": its listing is out of order");
+                    throw new RpcException("its listing is out of order");
                 }
                 page.add(new Listed(key, Math.max(0, listed.getSizeBytes())));
                 previous = key;
@@ -110,15 +105,20 @@ public final class RemoteDataNode implements MemberNode {
 
     @Override
     public CompletableFuture<Usage.Report> usage(Duration deadline) {
-        return call(
-                DataWire.Request.newBuilder().setUsage(true).setWantsDamage(true),
-                USAGE_BYTES,
-                deadline,
-                reply -> new Usage.Report(
-                        new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
-                        reply.getIncarnation(),
-                        new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
-                        StoreHealth.brief(reply.getDamage())));
+        DataWire.Request request = DataWire.Request.newBuilder()
+                .setUsage(true)
+                .setWantsDamage(true)
+                .build();
+        return ReplyLimit.of(request)
+                .within(deadline)
+                .call(
+                        rpc,
+                        Packet.of(request),
+                        (reply, none) -> new Usage.Report(
+                                new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
+                                reply.getIncarnation(),
+                                new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
+                                StoreHealth.brief(reply.getDamage())));
     }
 
     @Override
@@ -132,10 +132,9 @@ public final class RemoteDataNode implements MemberNode {
     }
 
     private <T> CompletableFuture<T> call(
-            DataWire.Request.Builder request, int limit, Duration deadline, Function<DataWire.Reply, T> reading) {
-        return Futures.map(
-                rpc.call(Packet.of(request.build()), limit, deadline),
-                packet -> reading.apply(packet.parse(DataWire.Reply.parser())));
+            DataWire.Request.Builder builder, BiFunction<DataWire.Reply, byte[], T> reading) {
+        DataWire.Request request = builder.build();
+        return ReplyLimit.of(request).call(rpc, Packet.of(request), reading);
     }
 
     private static ByteString bytes(FragmentKey key) {

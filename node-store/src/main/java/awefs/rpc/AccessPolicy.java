@@ -8,8 +8,10 @@ import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import io.netty.channel.Channel;
 import java.net.InetSocketAddress;
+import java.security.cert.X509Certificate;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 
@@ -37,16 +39,38 @@ public final class AccessPolicy {
                 Packet.NO_BYTES, notice.toBuilder().setWantsReport(true).build().toByteArray());
     }
 
-    static int maxReportBytes(Records.Notice notice) {
+    /** The notice that a request carries, if it is one. */
+    public static Optional<Records.Notice> noticeIn(Packet request) {
+        return request.message().length == 0 && request.payload().length > 0
+                ? Optional.of(Packet.parse(request.payload(), Records.Notice.parser()))
+                : Optional.empty();
+    }
+
+    public static int maxReportBytes(Records.Notice notice) {
         return notice.getWantsClients() ? 256 << 10 : 2 << 10;
+    }
+
+    static Records.NodeReport decodeReport(Packet reply) {
+        // No client's record is shorter than this.
+        for (WireFields.Field field : WireFields.of(reply, 2 * MAX_OUTDATED_NAMED + reply.message().length / 5)) {
+            if (field.number() == Records.NodeReport.CLIENTS_FIELD_NUMBER) {
+                WireFields.of(field.bytes(), 8);
+            }
+        }
+        return reply.parse(Records.NodeReport.parser());
+    }
+
+    /** Whether another node's certificate has been revoked. */
+    public boolean isRevoked(X509Certificate node) {
+        return clients.revocations().cover(Identity.of(node).name(), node);
     }
 
     int format() {
         return store.format();
     }
 
-    boolean isRevoked(Identity client) {
-        return clients.isRevoked(client.name());
+    boolean refuses(Identity client) {
+        return clients.revocations().coverClient(client.name());
     }
 
     /** A program that is older than the volume would misread what the node returns. */
@@ -65,10 +89,11 @@ public final class AccessPolicy {
         }
     }
 
-    Service inFrontOf(Service service) {
-        return request -> request.message().length == 0 && request.payload().length > 0
-                ? CompletableFuture.supplyAsync(() -> accept(Packet.parse(request.payload(), Records.Notice.parser())))
-                : service.handle(request);
+    /** Answers notices, and passes other requests on. */
+    public Service inFrontOf(Service service) {
+        return request -> noticeIn(request)
+                .map(notice -> CompletableFuture.supplyAsync(() -> accept(notice)))
+                .orElseGet(() -> service.handle(request));
     }
 
     Packet accept(Records.Notice notice) {

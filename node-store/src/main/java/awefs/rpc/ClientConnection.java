@@ -30,6 +30,7 @@ import java.util.Map;
 import java.util.Queue;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 import javax.net.ssl.SSLException;
 import javax.net.ssl.SSLPeerUnverifiedException;
@@ -41,6 +42,8 @@ import org.jspecify.annotations.Nullable;
 final class ClientConnection extends ChannelInboundHandlerAdapter {
     /** A hurried caller's deadline must not cost the other calls their connection. */
     private static final Duration DEAD_AFTER = Duration.ofMillis(2500);
+
+    private static final String REVOKED = "its certificate is revoked";
 
     private final Endpoint endpoint;
     private final Tls tls;
@@ -57,7 +60,16 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     private @Nullable RpcException failure;
     private long failedAtNanos;
 
-    ClientConnection(Endpoint endpoint, Tls tls, EventLoop loop) {
+    private final Consumer<String> onOffence;
+    private @Nullable X509Certificate certificate;
+
+    /** What the node may still send in reply to calls that were given up. */
+    private long owedFrames;
+
+    private long owedBytes;
+
+    ClientConnection(Endpoint endpoint, Tls tls, EventLoop loop, Consumer<String> onOffence) {
+        this.onOffence = onOffence;
         this.endpoint = endpoint;
         this.tls = tls;
         this.loop = loop;
@@ -124,7 +136,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
                         Network.configure(created.config());
                         created.pipeline()
                                 .addLast(tls.newHandler(created.alloc()))
-                                .addLast(new FrameDecoder(ClientConnection.this::replyLimit))
+                                .addLast(new FrameDecoder(new ReplyLimit()))
                                 .addLast(ClientConnection.this);
                     }
                 })
@@ -143,6 +155,9 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     }
 
     void submit(Call call, Duration deadline) {
+        if (open && tls.isRevoked(endpoint.name(), requireNonNull(certificate))) {
+            fail(REVOKED);
+        }
         if (failure != null) {
             call.reply.completeExceptionally(failure);
             return;
@@ -162,7 +177,11 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
 
     private void forget(long id) {
         unsent.remove(id);
-        awaitingReply.remove(id);
+        Call sent = awaitingReply.remove(id);
+        if (sent != null) {
+            owedFrames++;
+            owedBytes += Math.max(sent.maxReplyBytes, Frame.MAX_ERROR_BYTES);
+        }
     }
 
     /** A connection on which nothing at all has arrived may be dead without the kernel knowing, so it is dropped. */
@@ -187,9 +206,20 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         }
     }
 
-    private int replyLimit(long id) {
-        Call call = awaitingReply.get(id);
-        return call == null ? FrameDecoder.UNWANTED : call.maxReplyBytes;
+    private final class ReplyLimit implements FrameDecoder.Limit {
+        @Override
+        public int bytesFor(long id) {
+            Call call = awaitingReply.get(id);
+            return call == null ? FrameDecoder.UNWANTED : call.maxReplyBytes;
+        }
+
+        @Override
+        public void skipping(long bytes) {
+            owedBytes -= bytes;
+            if (--owedFrames < 0 || owedBytes < 0) {
+                throw new RpcException("it sends frames that nobody asked for");
+            }
+        }
     }
 
     void fail(String reason) {
@@ -215,11 +245,15 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
             SSLSession session =
                     context.pipeline().get(SslHandler.class).engine().getSession();
             Identity peer = Identity.ofPeer(session);
-            if (peer.equals(new Identity(tls.volume(), endpoint.role(), endpoint.name()))) {
-                tls.noteCertificate(endpoint.name(), (X509Certificate) session.getPeerCertificates()[0]);
-                context.writeAndFlush(Frame.greeting(FormatVersion.FIRST));
-            } else {
+            X509Certificate shown = (X509Certificate) session.getPeerCertificates()[0];
+            if (!peer.equals(new Identity(tls.volume(), endpoint.role(), endpoint.name()))) {
                 onBroken(context.channel(), peer.name() + " answers at that address");
+            } else if (tls.isRevoked(endpoint.name(), shown)) {
+                onBroken(context.channel(), REVOKED);
+            } else {
+                certificate = shown;
+                tls.noteCertificate(endpoint.name(), shown);
+                context.writeAndFlush(Frame.greeting(FormatVersion.FIRST));
             }
         } else if (FrameDecoder.GREETED.equals(event) && failure == null && context.channel() == channel) {
             open = true;
@@ -232,7 +266,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     public void channelRead(ChannelHandlerContext context, Object input) {
         Frame frame = (Frame) input;
         lastHeardNanos = System.nanoTime();
-        Call call = awaitingReply.remove(frame.id());
+        Call call = context.channel() == channel ? awaitingReply.remove(frame.id()) : null;
         if (call != null && frame.error()) {
             call.reply.completeExceptionally(new RpcException(endpoint + ": " + frame.errorText()));
         } else if (call != null) {
@@ -256,6 +290,9 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
 
     @Override
     public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+        if (open && failure == null && cause instanceof RpcException) {
+            onOffence.accept(describe(cause));
+        }
         onBroken(context.channel(), describe(cause));
     }
 

@@ -2,6 +2,7 @@ package awefs.rpc;
 
 import awefs.config.Authority;
 import awefs.config.FormatVersion;
+import awefs.config.Revocations;
 import awefs.config.Settings;
 import awefs.config.TextFiles;
 import awefs.wire.Records;
@@ -32,14 +33,14 @@ final class ClientList {
     private final Path clientsFile;
     private final X509Certificate ca;
     private Map<String, Records.Client> clients = new TreeMap<>();
-    private volatile Set<String> revoked = Set.of();
+    private volatile Revocations revoked;
 
     ClientList(Path store, X509Certificate ca) {
         this.revokedFile = store.resolve("revoked.toml");
         this.clientsFile = store.resolve("clients.toml");
         this.ca = ca;
         for (Settings client : tables(clientsFile, "name", "slot", "revocation")) {
-            String name = client.required("name", Settings::name);
+            String name = client.required("name", Revocations::subject);
             clients.put(
                     name,
                     Records.Client.newBuilder()
@@ -49,23 +50,23 @@ final class ClientList {
                                     client.<byte[]>required("revocation", HexFormat.of()::parseHex)))
                             .build());
         }
-        revoked = tables(revokedFile, "name").stream()
-                .map(client -> client.required("name", Settings::name))
-                .collect(Collectors.toSet());
+        revoked = new Revocations(tables(revokedFile, "name").stream()
+                .map(client -> client.required("name", Revocations::subject))
+                .toList());
     }
 
     private static List<Settings> tables(Path file, String... keys) {
         return Files.exists(file) ? Settings.read(file, "client").tables("client", keys) : List.of();
     }
 
-    boolean isRevoked(String name) {
-        return revoked.contains(name);
+    Revocations revocations() {
+        return revoked;
     }
 
     /** Those that are revoked without a signature have {@link AccessPolicy#UNSIGNED} in its place. */
     synchronized Collection<Records.Client> all() {
         Map<String, Records.Client> all = new TreeMap<>(clients);
-        for (String name : revoked) {
+        for (String name : revoked.subjects()) {
             Records.Client known = all.getOrDefault(
                     name,
                     Records.Client.newBuilder()
@@ -86,10 +87,10 @@ final class ClientList {
     /** The list only grows. It is on disk when this returns. */
     synchronized void addDurably(Records.Notice notice) {
         Map<String, Records.Client> merged = new TreeMap<>(clients);
-        Set<String> refused = new TreeSet<>(revoked);
+        Set<String> refused = new TreeSet<>(revoked.subjects());
         notice.getEnrolledList()
                 .forEach(client -> merged.putIfAbsent(
-                        Settings.name(client.getName()),
+                        Revocations.subject(client.getName()),
                         client.toBuilder().clearRevocation().build()));
         for (Records.Client client : notice.getRevokedList()) {
             if (!client.equals(merged.put(client.getName(), client))
@@ -99,9 +100,9 @@ final class ClientList {
             }
             refused.add(client.getName());
         }
-        if (!refused.equals(revoked)) {
+        if (!refused.equals(revoked.subjects())) {
             write(revokedFile, refused.stream().map(name -> Settings.line("name", name)));
-            revoked = refused;
+            revoked = new Revocations(refused);
         }
         if (!merged.equals(clients)) {
             write(

@@ -22,6 +22,12 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
     /** The most bytes that the frame with a given id may have. */
     interface Limit {
         int bytesFor(long id);
+
+        /**
+         * Hears of each {@link FrameDecoder#UNWANTED} frame before it is read, and may refuse it with an
+         * {@link RpcException}.
+         */
+        default void skipping(long bytes) {}
     }
 
     private enum Stage {
@@ -110,6 +116,7 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
             throw new RpcException("it sent a frame of " + bytes + " bytes, where the limit is " + allowed);
         }
         if (wanted == UNWANTED) {
+            limit.skipping(bytes);
             stage = Stage.SKIP;
             missing = (int) bytes;
         } else {

@@ -8,6 +8,8 @@ import io.netty.channel.EventLoop;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** Calls one node, over a connection that it opens when needed and opens again when lost. */
@@ -21,11 +23,19 @@ public final class RpcClient implements AutoCloseable {
     private final EventLoop loop = Network.SHARED.loops().next();
 
     private @Nullable ClientConnection connection;
+    private final Quarantine quarantine = new Quarantine();
+    private final BiConsumer<String, String> onOffence;
     private boolean closed;
 
     private volatile @Nullable Address alternative;
 
     public RpcClient(Endpoint endpoint, Tls tls) {
+        this(endpoint, tls, (node, offence) -> {});
+    }
+
+    /** {@code onOffence} hears the node's name and the reason, each time that it is shut out for costing too much. */
+    public RpcClient(Endpoint endpoint, Tls tls, BiConsumer<String, String> onOffence) {
+        this.onOffence = onOffence;
         this.endpoint = endpoint;
         this.tls = tls;
     }
@@ -41,9 +51,39 @@ public final class RpcClient implements AutoCloseable {
 
     /** Tells a daemon about its volume. Completes when it has that on disk. */
     public CompletableFuture<Records.NodeReport> notify(Records.Notice notice, Duration deadline) {
-        return Futures.map(
-                call(AccessPolicy.packet(notice), AccessPolicy.maxReportBytes(notice), deadline),
-                reply -> reply.parse(Records.NodeReport.parser()));
+        return call(
+                AccessPolicy.packet(notice), AccessPolicy.maxReportBytes(notice), deadline, AccessPolicy::decodeReport);
+    }
+
+    /** Like the plain call, but a reply that {@code decoder} refuses with an {@link RpcException} is an offence. */
+    public <T> CompletableFuture<T> call(
+            Packet request, int maxReplyBytes, Duration deadline, Function<Packet, T> decoder) {
+        return Futures.map(call(request, maxReplyBytes, deadline), reply -> {
+            try {
+                return decoder.apply(reply);
+            } catch (RpcException malformed) {
+                shutOut(String.valueOf(malformed.getMessage()));
+                throw new RpcException(endpoint + ": " + malformed.getMessage());
+            }
+        });
+    }
+
+    /** Charges the node for bytes that it had no need to send. */
+    public void noteWaste(long bytes) {
+        if (quarantine.isOverdrawnBy(bytes)) {
+            shutOut("its replies are far longer than those of the others");
+        }
+    }
+
+    private void shutOut(String offence) {
+        if (quarantine.begin(offence)) {
+            onOffence.accept(endpoint.name(), offence);
+            loop.execute(() -> {
+                if (connection != null) {
+                    connection.fail(offence);
+                }
+            });
+        }
     }
 
     /**
@@ -65,8 +105,13 @@ public final class RpcClient implements AutoCloseable {
     }
 
     private void submit(Call call, Duration deadline) {
+        String offence = quarantine.offence();
+        if (!offence.isEmpty()) {
+            call.reply.completeExceptionally(new RpcException(endpoint + ": " + offence));
+            return;
+        }
         if (connection == null || connection.shouldBeReplaced(RECONNECT_PAUSE)) {
-            connection = new ClientConnection(endpoint, tls, loop);
+            connection = new ClientConnection(endpoint, tls, loop, this::shutOut);
             Address other = alternative;
             connection.connect(other == null ? List.of(endpoint.address()) : List.of(endpoint.address(), other));
         }

@@ -21,6 +21,7 @@ import io.netty.handler.flush.FlushConsolidationHandler;
 import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslHandshakeCompletionEvent;
 import java.util.ArrayDeque;
+import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.TimeUnit;
 import java.util.function.UnaryOperator;
@@ -53,7 +54,7 @@ public final class RpcServer implements AutoCloseable {
     }
 
     public static RpcServer start(Address address, Credentials credentials, AccessPolicy policy, Service service) {
-        RpcServer server = new RpcServer(Tls.forServer(credentials), policy, policy.inFrontOf(service));
+        RpcServer server = new RpcServer(Tls.forServer(credentials), policy, service);
         ChannelFuture bound = new ServerBootstrap()
                 .group(server.loops)
                 .channel(NioServerSocketChannel.class)
@@ -93,6 +94,7 @@ public final class RpcServer implements AutoCloseable {
     private final class Connection extends ChannelInboundHandlerAdapter {
         private final Queue<Frame> waiting = new ArrayDeque<>();
         private @Nullable Identity admitted;
+        private boolean flooding;
 
         @Override
         public void userEventTriggered(ChannelHandlerContext context, Object event) throws SSLPeerUnverifiedException {
@@ -101,7 +103,7 @@ public final class RpcServer implements AutoCloseable {
             }
             Identity peer = Identity.ofPeer(
                     context.pipeline().get(SslHandler.class).engine().getSession());
-            if (peer.role() == Role.CLIENT && peer.volume().equals(tls.volume()) && !policy.isRevoked(peer)) {
+            if (peer.role() == Role.CLIENT && peer.volume().equals(tls.volume()) && !policy.refuses(peer)) {
                 admitted = peer;
                 admission.identified(context.channel());
                 context.writeAndFlush(Frame.greeting(policy.format()));
@@ -116,7 +118,7 @@ public final class RpcServer implements AutoCloseable {
 
         @Override
         public void channelRead(ChannelHandlerContext context, Object input) {
-            if (admitted == null || policy.isRevoked(admitted)) {
+            if (admitted == null || policy.refuses(admitted)) {
                 context.close();
                 return;
             }
@@ -126,6 +128,17 @@ public final class RpcServer implements AutoCloseable {
             }
             waiting.add(request);
             serveWhatFits(context);
+            if (!flooding) {
+                flood(context);
+            }
+        }
+
+        private void flood(ChannelHandlerContext context) {
+            Optional<Packet> unasked =
+                    service.flood().filter(packet -> context.channel().isActive());
+            flooding = unasked.isPresent();
+            unasked.ifPresent(packet -> context.writeAndFlush(new Frame(0, false, packet).encode())
+                    .addListener(sent -> context.executor().execute(() -> flood(context))));
         }
 
         /** Reads no further while a request has to wait, which slows the client down. */

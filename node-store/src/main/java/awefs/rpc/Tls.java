@@ -2,6 +2,7 @@ package awefs.rpc;
 
 import awefs.config.Credentials;
 import awefs.config.RefusedException;
+import awefs.config.Revocations;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.handler.ssl.ClientAuth;
 import io.netty.handler.ssl.OpenSsl;
@@ -26,6 +27,8 @@ public final class Tls {
     private final SslContext context;
     private final String volume;
     private final Map<String, Instant> expiries = new ConcurrentHashMap<>();
+
+    private volatile Revocations revocations = Revocations.NONE;
 
     private Tls(SslContextBuilder builder, Credentials credentials) {
         try {
@@ -65,6 +68,15 @@ public final class Tls {
     /** By name: when the certificates seen so far expire, including this side's own. */
     public SortedMap<String, Instant> expiries() {
         return new TreeMap<>(expiries);
+    }
+
+    /** Also ends the connections that are open to such nodes, at their next call. */
+    public void refuse(Revocations latest) {
+        revocations = latest;
+    }
+
+    boolean isRevoked(String node, X509Certificate certificate) {
+        return revocations.cover(node, certificate);
     }
 
     void noteCertificate(String name, X509Certificate certificate) {

@@ -6,6 +6,7 @@ import awefs.config.Bucket;
 import awefs.config.FormatVersion;
 import awefs.config.Role;
 import awefs.data.Usage;
+import awefs.directory.NodeId;
 import awefs.rpc.RpcException;
 import awefs.wire.Records;
 import java.time.Duration;
@@ -114,37 +115,35 @@ final class Advice {
     }
 
     /** Comes before {@link #onNodes}, which has other advice for a member that only the backup has brought back. */
-    Advice onRestore(Records.Recovery recovery, Predicate<String> listed) {
-        List<String> unsearched = new ArrayList<>(recovery.getUnsearchedList());
+    Advice onRestore(Recovery recovery, Predicate<String> listed) {
+        List<String> unsearched = new ArrayList<>(recovery.unsearched());
         nodes.stream()
                 .filter(node -> isDown(node) && unsearched.contains(node.name()) && !listed.test(node.name()))
                 .forEach(node -> departed.add(node.name()));
         unsearched.removeAll(departed);
-        if (recovery.getSearching()) {
+        if (recovery.note().getSearching()) {
             faults.add("a restore is unfinished, and nothing is collected; run aweadm restore again");
         } else if (!unsearched.isEmpty()) {
             faults.add(
-                    "the restore has not searched %s for moved fragments; once they answer run aweadm restore again, or drain those that are gone"
+                    "since the last restore, %s has not been searched for moved fragments; once it answers run aweadm repair, or else drain it"
                             .formatted(String.join(", ", unsearched)));
-        } else if (recovery.getUnreported()) {
-            warnings.add("a restore ended before it had listed the damaged files; run aweadm restore again");
+        } else if (recovery.note().getUnreported()) {
+            warnings.add("a restore ended before it had checked everything; run aweadm restore again");
         }
         return this;
     }
 
     /** What the data nodes that answer say of their stores. */
-    Advice onStores(Records.Volume volume, Records.Totals totals, Map<String, Usage.Report> reports) {
-        for (Records.Member member : volume.getMembersList()) {
+    Advice onStores(Attendance stores) {
+        for (Records.Member member : stores.volume().getMembersList()) {
             String name = member.getName();
-            Usage.Report report = reports.get(name);
+            Usage.Report report = stores.reports().get(new NodeId(name));
             if (report == null || !report.damage().isEmpty() || member.getState() == Records.Member.State.DRAINED) {
                 continue;
             }
             if (!member.getIncarnation().isEmpty()
-                    && !member.getIncarnation().equals(report.incarnation())
-                    && totals.getNodesOrDefault(name, Records.NodeTotals.getDefaultInstance())
-                                    .getFragments()
-                            > 0) {
+                    && stores.hasNewStore(member)
+                    && stores.record(new NodeId(name)).getFragments() > 0) {
                 faults.add(
                         name
                                 + " has a new store, or has lost part of its old one; upkeep refills it, or run aweadm repair now");
@@ -154,6 +153,20 @@ final class Advice {
                 warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
             }
         }
+        return this;
+    }
+
+    /** One that is suspect has its advice already. */
+    Advice onSlowNodes(Map<String, Duration> latencies) {
+        nodes.stream()
+                .filter(node -> latencies.containsKey(node.name()) && !node.isFaulty())
+                .forEach(node -> warnings.add(
+                        "%s takes %d ms to answer, far longer than the others; check its host and its network"
+                                .formatted(
+                                        node.name(),
+                                        latencies
+                                                .getOrDefault(node.name(), Duration.ZERO)
+                                                .toMillis())));
         return this;
     }
 
@@ -227,10 +240,14 @@ final class Advice {
     }
 
     private static String suspect(Status.Node node) {
+        if (node.detail().startsWith(NodeSurvey.SLOW)) {
+            return "%s is suspect (%s); check its host, its disk and the network".formatted(node.name(), node.detail());
+        }
         return "%s gave %s; check its host and disk, then run aweadm %s"
                 .formatted(
                         node.name(),
-                        formatCount(node.badReplies(), "wrong answer"),
+                        formatCount(node.badReplies(), "wrong answer")
+                                + (node.detail().isEmpty() ? "" : " (" + node.detail() + ")"),
                         node.has(Role.DATA) ? "repair" : "node replace " + node.name());
     }
 

@@ -1,5 +1,6 @@
 package awefs.upkeep;
 
+import awefs.client.Export;
 import awefs.client.RegisterClient;
 import java.io.ByteArrayOutputStream;
 import java.nio.file.Path;
@@ -20,8 +21,14 @@ public final class Backup {
         work.say("the backup is in " + file);
     }
 
-    /** Two at once would write the same registers, so the second waits. */
+    /** Two at once would write the same registers, so the second waits. A claim keeps out only other clients. */
     public static void toNodes(Work work) {
+        synchronized (work.client) {
+            toNodesAlone(work);
+        }
+    }
+
+    private static void toNodesAlone(Work work) {
         work.awaitClaim(JOB);
         try {
             if (work.client.volume().getDirectory().getEpoch() == 0 || !DirectoryMembership.isSettled(work.client)) {
@@ -33,6 +40,7 @@ public final class Backup {
             work.notes.noteRun(JOB);
             work.say("the backup is on the data nodes");
         } finally {
+
             work.notes.resign(JOB);
         }
     }

@@ -1,35 +1,32 @@
 package awefs.upkeep;
 
-import static java.util.Objects.requireNonNull;
-
 import awefs.client.Members;
 import awefs.client.Seeding;
 import awefs.client.VolumeClient;
 import awefs.config.UpkeepConfig;
-import awefs.data.Usage;
 import awefs.directory.NodeId;
 import awefs.register.Futures;
 import awefs.rpc.Threads;
+import awefs.wire.Commands;
 import awefs.wire.Records;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Collections;
-import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
-import java.util.function.Consumer;
-import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. */
+/**
+ * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Backups
+ * have a thread of their own. The other jobs take turns, and repair comes first and again after each that took long.
+ */
 public final class Caretaker implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Caretaker.class);
     private static final String DUTY = "upkeep";
@@ -38,187 +35,219 @@ public final class Caretaker implements AutoCloseable {
     /** A long job steps aside after this, so that a scrub that takes days cannot hold up a repair. */
     private static final Duration SLICE = Duration.ofMinutes(1);
 
-    /** The wait before trying again what has just failed or achieved nothing. */
-    private static final Duration BACK_OFF = Duration.ofMinutes(5);
-
     private final VolumeClient client;
     private final UpkeepConfig config;
     private final Notes notes;
+    private final Seeding seeding;
+    private final NodeWatch watch;
     private final Duration round;
     private final long startedAtNanos = System.nanoTime();
     private final ScheduledExecutorService thread = Threads.timer("caretaker");
-    private final Map<NodeId, Long> downSinceNanos = new HashMap<>();
-    private final Map<String, Long> failedAtNanos = new HashMap<>();
+    private final ScheduledExecutorService backupThread = Threads.timer("backup");
+    private final TimeSlices jobs;
+    private final TimeSlices backups;
     private final Set<NodeId> unswept = new HashSet<>();
     private Set<NodeId> evacuated = Set.of();
     private @Nullable Attendance surveyed;
-    private long nextSurveyNanos = startedAtNanos;
     private boolean registersDue;
-    private List<Object> circumstances = List.of();
 
     public Caretaker(VolumeClient client) {
+
         this.client = client;
         this.config = client.config().upkeep();
         this.notes = new Notes(client);
+        this.seeding = new Seeding(client);
+        this.watch = new NodeWatch(config.grace());
         this.round = Collections.min(List.of(ROUND, config.grace()));
-        thread.scheduleWithFixedDelay(this::tryRound, round.toMillis(), round.toMillis(), TimeUnit.MILLISECONDS);
+        this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
+        this.backups = new TimeSlices(client, SLICE, backupThread::isShutdown);
+        repeat(thread, this::round);
+        repeat(backupThread, this::backUpIfDue);
     }
 
-    private void tryRound() {
-        try {
-            if (notes.claim(DUTY)) {
-                round(Attendance.take(client));
-            } else {
-                downSinceNanos.clear();
-            }
-        } catch (RuntimeException e) {
-            LOG.debug("upkeep is put off: {}", e.toString());
+    private void repeat(ScheduledExecutorService on, Runnable step) {
+        on.scheduleWithFixedDelay(
+                () -> {
+                    try {
+                        step.run();
+                    } catch (RuntimeException e) {
+                        LOG.debug("upkeep is put off: {}", e.toString());
+                    }
+                },
+                round.toMillis(),
+                round.toMillis(),
+                TimeUnit.MILLISECONDS);
+    }
+
+    private void backUpIfDue() {
+        Records.Volume volume = client.volume();
+        boolean possible =
+                Members.daemons(Members.active(volume.getMembersList())).size() > 3 * volume.getT()
+                        && client.config().slot() >= 0;
+        // A new volume gets its first backup soon, but not while a script is still setting it up.
+        boolean firstDue = System.nanoTime() - startedAtNanos
+                > Collections.min(List.of(SLICE, config.backupEvery())).toNanos();
+        if (possible
+                && notes.lastRun(Backup.JOB)
+                        .map(last -> isOlder(last, config.backupEvery()))
+                        .orElse(firstDue)
+                && !Recovery.noteOf(client).getSearching()
+                && notes.claim(DUTY)) {
+            // One that fails is tried again after a rest, since nothing else may tell that the nodes are back.
+            backups.forgetFailures();
+            backups.runAndRest(Backup.JOB, Backup::toNodes);
         }
     }
 
-    private void round(Attendance nodes) {
-        watch(nodes);
-        attempt(FragmentSearch.JOB, FragmentSearch.isDue(notes.recovery(), nodes), FragmentSearch::finish);
-        if (notes.recovery().getSearching()) {
+    private void round() {
+        if (!notes.claim(DUTY)) {
+            watch.forget();
             return;
         }
-        attempt("seeding", client.config().byzantineMeta(), work -> new Seeding(client).catchUp());
-        Set<NodeId> givenUp = downSinceNanos.keySet().stream()
-                .filter(node -> System.nanoTime() - requireNonNull(downSinceNanos.get(node))
-                        > config.grace().toNanos())
-                .collect(Collectors.toSet());
-        boolean storesChanged = nodes.volume().getMembersList().stream().anyMatch(nodes::hasNewStore);
-        attempt(
-                "survey",
-                surveyed != null || (storesChanged && System.nanoTime() - nextSurveyNanos > 0),
-                work -> survey(work, nodes, givenUp));
-        attempt(
-                Repair.JOB,
-                Attendance.degradedStripes(Futures.await(client.refresh()).getTotals()) > 0,
-                work -> {
-                    if (new Repair(work, nodes, givenUp::contains).rebuild() == 0
-                            && !StripePages.settledTotals(client)
-                                    .getDegradedStripesMap()
-                                    .isEmpty()) {
-                        work.fail("some stripes lack fragments that cannot be rebuilt now");
-                    }
-                });
-        attempt("evacuation", !evacuated.containsAll(givenUp), work -> {
-            if (new Repair(work, nodes, givenUp::contains).evacuate()) {
-                evacuated = givenUp;
-            } else {
-                work.fail("some fragments of " + givenUp + " cannot be rebuilt elsewhere now");
+        Attendance nodes = Attendance.take(client);
+        react(watch.observe(nodes), nodes);
+        Notices.spread(client);
+        if (FragmentSearch.isDue(client, nodes)) {
+            jobs.runAndRest(FragmentSearch.JOB, FragmentSearch::finish);
+        }
+        if (!Recovery.noteOf(client).getSearching()) {
+            repair(nodes);
+            mend(nodes);
+            tidy(nodes);
+        }
+    }
+
+    private void react(NodeWatch.News news, Attendance nodes) {
+        news.flapping().forEach(name -> client.run(Commands.Command.newBuilder().setAccuse(name)));
+        unswept.addAll(news.back());
+        // The frees that a damaged store could not write are left for a sweep too.
+        nodes.reports().keySet().stream()
+                .filter(node -> !nodes.isWritable(node))
+                .forEach(unswept::add);
+        unswept.retainAll(nodes.active());
+        registersDue |= !news.back().isEmpty();
+        if (news.changed()) {
+            evacuated = Set.of();
+            jobs.forgetFailures();
+        }
+    }
+
+    private void repair(Attendance nodes) {
+        if (Attendance.degradedStripes(Futures.await(client.refresh()).getTotals()) > 0) {
+            jobs.run(Repair.JOB, work -> {
+                if (new Repair(work, nodes, watch.givenUp()::contains).rebuild() == 0
+                        && !StripePages.settledTotals(client)
+                                .getDegradedStripesMap()
+                                .isEmpty()) {
+                    work.fail("some stripes lack fragments that cannot be rebuilt now");
+                }
+            });
+        }
+    }
+
+    /** What the nodes' own word brings about. */
+    private void mend(Attendance nodes) {
+        Set<NodeId> givenUp = watch.givenUp();
+        if (client.config().byzantineMeta()) {
+            after(
+                    jobs.runAndRest(
+                            "seeding",
+                            work -> seeding.catchUp(work::pauseIfDue).stream()
+                                    .filter(watch::noteRestart)
+                                    .forEach(name -> client.run(
+                                            Commands.Command.newBuilder().setAccuse(name)))),
+                    nodes);
+        }
+        if (surveyed != null || nodes.volume().getMembersList().stream().anyMatch(nodes::hasNewStore)) {
+            if (!jobs.runAndRest("survey", work -> survey(work, nodes)).isZero()) {
+                repair(nodes);
             }
-        });
-        attempt("register repair", registersDue || !DirectoryMembership.isSettled(client), work -> {
-            RegisterCare.repair(work, nodes, false);
-            registersDue = !work.isOk();
-        });
+        }
+        if (!evacuated.containsAll(givenUp)) {
+            after(
+                    jobs.run("evacuation", work -> {
+                        if (new Repair(work, nodes, givenUp::contains).evacuate()) {
+                            evacuated = givenUp;
+                        } else {
+                            work.fail("some fragments of " + givenUp + " cannot be rebuilt elsewhere now");
+                        }
+                    }),
+                    nodes);
+        }
+        if (registersDue || !DirectoryMembership.isSettled(client)) {
+            after(
+                    jobs.runAndRest("register repair", work -> {
+                        RegisterCare.repair(work, nodes, false);
+                        registersDue = !work.isOk();
+                    }),
+                    nodes);
+        }
+        for (Records.Member member : nodes.volume().getMembersList()) {
+            if (member.getState() == Records.Member.State.DRAINING) {
+                after(
+                        jobs.run(
+                                "drain " + member.getName(),
+                                work -> new Drain(work, new NodeId(member.getName())).run()),
+                        nodes);
+            }
+        }
+    }
+
+    /** A survey keeps to the stores that it began with, so a node that keeps changing cannot make it start again. */
+    private void survey(Work work, Attendance nodes) {
+        Attendance begun = Objects.requireNonNullElse(surveyed, nodes);
+        surveyed = begun;
+        new Repair(work, begun, node -> false).survey();
+        surveyed = null;
+        registersDue = true;
+    }
+
+    private void tidy(Attendance nodes) {
         // After a restore, another backup may yet be wanted, and it needs fragments that this one does not.
         boolean maySweep = notes.lastRun(Restore.JOB)
                 .map(time -> isOlder(time, config.gcEvery()))
                 .orElse(true);
         for (NodeId node : List.copyOf(unswept)) {
-            attempt("sweep of " + node, maySweep && nodes.isWritable(node), work -> {
-                new GarbageCollection(work).sweep(node, nodes, true);
-                if (work.isOk()) {
-                    unswept.remove(node);
-                }
-            });
+            if (maySweep && nodes.isWritable(node)) {
+                after(
+                        jobs.runAndRest("sweep of " + node, work -> {
+                            new GarbageCollection(work).sweep(node, nodes, true);
+                            if (work.isOk()) {
+                                unswept.remove(node);
+                            }
+                        }),
+                        nodes);
+            }
         }
-        for (Records.Member member : nodes.volume().getMembersList()) {
-            attempt(
-                    "drain",
-                    member.getState() == Records.Member.State.DRAINING,
-                    work -> new Drain(work, new NodeId(member.getName())).run());
-        }
-        routine(nodes);
-    }
-
-    /**
-     * A survey keeps to the stores that it began with, and rests afterwards, so a node that keeps changing wins
-     * nothing.
-     */
-    private void survey(Work work, Attendance nodes, Set<NodeId> givenUp) {
-        long startNanos = System.nanoTime();
-        Attendance begun = Objects.requireNonNullElse(surveyed, nodes);
-        surveyed = begun;
-        new Repair(work, begun, givenUp::contains).survey();
-        surveyed = null;
-        registersDue = true;
-        nextSurveyNanos = System.nanoTime() + 4 * (System.nanoTime() - startNanos);
-    }
-
-    private void routine(Attendance nodes) {
-        boolean canBackUp =
-                Members.daemons(Members.active(nodes.volume().getMembersList())).size()
-                                > 3 * nodes.volume().getT()
-                        && client.config().slot() >= 0;
-        // A new volume gets its first backup soon, but not while a script is still setting it up.
-        boolean firstBackupDue = System.nanoTime() - startedAtNanos
-                > Collections.min(List.of(SLICE, config.backupEvery())).toNanos();
-        attempt(
-                Backup.JOB,
-                canBackUp
-                        && notes.lastRun(Backup.JOB)
-                                .map(last -> isOlder(last, config.backupEvery()))
-                                .orElse(firstBackupDue),
-                Backup::toNodes);
-        boolean unbalanced = nodes.active().size()
-                        > client.stripes().redundancy().n()
+        if (nodes.active().size() > client.stripes().redundancy().n()
                 && nodes.activeButDown().isEmpty()
-                && !notes.get("balanced", Records.DirectoryMembers.parser()).equals(Rebalance.layout(nodes.volume()));
-        attempt("rebalance", unbalanced, Rebalance::run);
-        attempt("gc", isDue("gc", config.gcEvery()), work -> {
-            new GarbageCollection(work).compact();
-            unswept.addAll(nodes.reports().keySet());
-            notes.noteRun("gc");
-        });
-        attempt("scrub", isDue("scrub", config.scrubEvery()), work -> {
-            Scrub.run(work);
-            if (!work.isOk()) {
-                RegisterCare.repair(work, nodes, false);
-            }
-            Fsck.run(work);
-        });
+                && !notes.get("balanced", Records.DirectoryMembers.parser()).equals(Rebalance.layout(nodes.volume()))) {
+            after(jobs.run("rebalance", Rebalance::run), nodes);
+        }
+        if (isDue("gc", config.gcEvery())) {
+            after(
+                    jobs.run("gc", work -> {
+                        new GarbageCollection(work).compact();
+                        unswept.addAll(nodes.reports().keySet());
+                        notes.noteRun("gc");
+                    }),
+                    nodes);
+        }
+        if (isDue("scrub", config.scrubEvery())) {
+            after(
+                    jobs.run("scrub", work -> {
+                        Scrub.run(work);
+                        registersDue |= !work.isOk();
+                        Fsck.run(work);
+                    }),
+                    nodes);
+        }
     }
 
-    /** Notes who has gone and who has come back. Any change is a reason to try again what failed. */
-    private void watch(Attendance nodes) {
-        List<NodeId> down = nodes.activeButDown();
-        for (NodeId node : List.copyOf(downSinceNanos.keySet())) {
-            if (!down.contains(node)) {
-                LOG.info("{} is back", node);
-                downSinceNanos.remove(node);
-                unswept.add(node);
-                registersDue = true;
-            }
+    private void after(Duration job, Attendance nodes) {
+        if (job.compareTo(round) > 0) {
+            repair(nodes);
         }
-        down.forEach(node -> downSinceNanos.computeIfAbsent(node, gone -> {
-            LOG.warn("{} does not answer", node);
-            return System.nanoTime();
-        }));
-        // The frees that it could not write are left for a sweep.
-        nodes.reports().keySet().stream()
-                .filter(node -> !nodes.isWritable(node))
-                .forEach(unswept::add);
-        List<Object> now = List.of(
-                down,
-                nodes.active(),
-                givenUpCount(),
-                nodes.reports().values().stream().map(Usage.Report::incarnation).toList());
-        if (!now.equals(circumstances)) {
-            circumstances = now;
-            evacuated = Set.of();
-            failedAtNanos.clear();
-        }
-        Notices.spread(client);
-    }
-
-    private long givenUpCount() {
-        return downSinceNanos.values().stream()
-                .filter(since -> System.nanoTime() - since > config.grace().toNanos())
-                .count();
     }
 
     /** A job that has never run is first due one period from now. */
@@ -235,40 +264,10 @@ public final class Caretaker implements AutoCloseable {
         return Duration.between(time, Instant.now()).abs().compareTo(period) > 0;
     }
 
-    private void attempt(String job, boolean due, Consumer<Work> action) {
-        long now = System.nanoTime();
-        Long failedAt = failedAtNanos.get(job);
-        if (!due || thread.isShutdown() || (failedAt != null && now - failedAt < BACK_OFF.toNanos())) {
-            return;
-        }
-        Work.Pace pace = new Work.Pace(
-                false,
-                config.bytesPerSecond(),
-                Progress.NONE,
-                () -> thread.isShutdown() || System.nanoTime() - now > SLICE.toNanos());
-        try {
-            Work.run(job, client, pace, action).ifPresent(report -> {
-                if (!report.ok()) {
-                    failedAtNanos.put(job, System.nanoTime());
-                    LOG.warn("{}: {} {}", job, String.join("; ", report.messages()), report.damagedFiles());
-                } else if (report.counts().getOrDefault("fragments", 0L) > 0) {
-                    LOG.info("{}: {}", job, report.counts());
-                }
-            });
-        } catch (RuntimeException e) {
-            failedAtNanos.put(job, System.nanoTime());
-            if (!thread.isShutdown()) {
-                LOG.warn(
-                        "{} failed, and will be tried again: {}",
-                        job,
-                        Futures.cause(e).toString());
-            }
-        }
-    }
-
     /** A job that is under way ends when the client closes. That is as safe as a crash. */
     @Override
     public void close() {
         thread.shutdown();
+        backupThread.shutdown();
     }
 }

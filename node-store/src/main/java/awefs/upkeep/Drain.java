@@ -9,6 +9,7 @@ import awefs.meta.Errno;
 import awefs.meta.ErrnoException;
 import awefs.register.Futures;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -19,6 +20,7 @@ record Drain(Work work, NodeId leaving) {
     /** Passes in a row that move nothing, before giving up. Clients need a few renewals to hear of the drain. */
     private static final int MAX_IDLE_PASSES = 3;
 
+    private static final int STRIPES_PER_PAGE = 1024;
     private static final Duration PAUSE = Duration.ofMillis(500);
 
     void run() {
@@ -92,11 +94,22 @@ record Drain(Work work, NodeId leaving) {
 
     /** After a restore, a node can hold fragments that no record places there. */
     private void requireNoOnlyCopies() {
-        if (work.notes.recovery().getUnsearchedList().contains(leaving.name())
-                && Attendance.lostStripes(
-                                work.totals(),
-                                work.client.stripes().redundancy().t())
-                        > 0) {
+        Attendance nodes = Attendance.take(work.client);
+        if (!Recovery.of(work.client, nodes).unsearched().contains(leaving.name())) {
+            return;
+        }
+        boolean unreadable = false;
+        StripePages pages = new StripePages(work.client.queries(), false, ByteString.EMPTY);
+        for (List<Stripe> page = pages.next(STRIPES_PER_PAGE);
+                !page.isEmpty() && !unreadable;
+                page = pages.next(STRIPES_PER_PAGE)) {
+            unreadable = page.stream()
+                    .anyMatch(stripe -> stripe.fragments().stream()
+                                    .filter(fragment -> fragment.acknowledged() && nodes.isUp(fragment.node()))
+                                    .count()
+                            < work.client.stripes().layout(stripe).k());
+        }
+        if (unreadable) {
             work.fail(leaving + " was not searched after the restore, and may hold the only copies of some files; "
                     + "start it, or delete the files that aweadm fsck lists, then drain again");
         }

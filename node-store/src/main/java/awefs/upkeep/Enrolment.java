@@ -3,6 +3,7 @@ package awefs.upkeep;
 import awefs.client.VolumeClient;
 import awefs.config.Authority;
 import awefs.config.RefusedException;
+import awefs.config.Revocations;
 import awefs.config.Settings;
 import awefs.config.VolumeConfig;
 import awefs.config.VolumeHome;
@@ -12,10 +13,14 @@ import com.google.protobuf.ByteString;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.cert.X509Certificate;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.locks.LockSupport;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
@@ -25,6 +30,13 @@ public final class Enrolment {
 
     /** The first client, which holds slot 0, and those added since. */
     public static List<Records.Client> clients(Records.VolumeOrBuilder volume) {
+        return subjects(volume).stream()
+                .filter(client -> Settings.isName(client.getName()))
+                .toList();
+    }
+
+    /** The clients, and beside them the revocations of nodes' certificates, which are kept and spread alike. */
+    private static List<Records.Client> subjects(Records.VolumeOrBuilder volume) {
         return Stream.concat(
                         Stream.of(Records.Client.newBuilder()
                                 .setName(VolumeHome.ADMIN)
@@ -85,12 +97,29 @@ public final class Enrolment {
         return Notices.spread(client);
     }
 
+    /**
+     * Revokes every certificate that a node has been issued so far.
+     *
+     * @param beforePublishing runs once a new certificate would be valid
+     * @return the nodes that could not be told
+     */
+    static List<String> revokeNode(VolumeClient client, String name, Runnable beforePublishing) {
+        Instant validFrom = Instant.now().truncatedTo(ChronoUnit.SECONDS).plusSeconds(1);
+        new VolumeHome(client.config().directory()).revoke(Revocations.ofNode(name, validFrom));
+        while (Instant.now().isBefore(validFrom)) {
+            LockSupport.parkNanos(Duration.between(Instant.now(), validFrom).toNanos());
+        }
+        beforePublishing.run();
+        client.changeVolume(volume -> merge(volume, knownTo(client.config())));
+        return Notices.spread(client);
+    }
+
     /** What the operator's directory says. A revocation that nodes would refuse is left out. */
     static List<Records.Client> knownTo(VolumeConfig config) {
         X509Certificate ca = config.readCredentials().ca();
         return new VolumeHome(config.directory())
                 .clients().stream()
-                        .filter(known -> Settings.isName(known.name()))
+                        .filter(known -> Revocations.isSubject(known.name()))
                         .map(known -> Records.Client.newBuilder()
                                 .setName(known.name())
                                 .setSlot(known.slot())
@@ -128,7 +157,7 @@ public final class Enrolment {
     }
 
     private static Optional<Records.Client> find(Records.VolumeOrBuilder volume, String name) {
-        return clients(volume).stream()
+        return subjects(volume).stream()
                 .filter(known -> known.getName().equals(name))
                 .findAny();
     }

@@ -3,8 +3,10 @@ package awefs.upkeep;
 import static java.util.Objects.requireNonNull;
 
 import awefs.client.Session;
+import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.config.FormatVersion;
+import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
@@ -42,56 +44,67 @@ final class FragmentSearch {
     /** Nodes with a stray that could not be checked or recorded. */
     private final Set<NodeId> unsettled = ConcurrentHashMap.newKeySet();
 
-    private FragmentSearch(Work work, Attendance nodes, Records.Recovery recovery) {
+    private FragmentSearch(Work work, Attendance nodes, Recovery recovery) {
         this.work = work;
         this.nodes = nodes;
         this.inventory = new Inventory(work, nodes);
         this.session = work.client.sessions().current();
-        this.unsearched = recovery.getUnsearchedList().stream().map(NodeId::new).collect(Collectors.toSet());
-    }
-
-    static boolean isDue(Records.Recovery recovery, Attendance nodes) {
-        return recovery.getSearching()
-                || recovery.getUnsearchedList().stream().map(NodeId::new).anyMatch(nodes::isUp);
+        this.unsearched = recovery.unsearched().stream().map(NodeId::new).collect(Collectors.toSet());
     }
 
     /** Searches the nodes that a restore has left, and that answer now. One client at a time does. */
     static void finish(Work work) {
-        Records.Recovery noted = work.notes.recovery();
-        if (!noted.getSearching() && noted.getUnsearchedCount() == 0) {
+        if (!Recovery.noteOf(work.client).hasTaken() || !isDue(work.client, Attendance.take(work.client))) {
             return;
         }
         work.awaitClaim(JOB);
         try {
             Attendance nodes = Attendance.take(work.client);
-            Records.Recovery recovery = work.notes.recovery();
-            if (isDue(recovery, nodes)) {
-                new FragmentSearch(work, nodes, recovery).run(recovery);
+            Recovery recovery = Recovery.of(work.client, nodes);
+            if (recovery.isSearchDue(nodes)) {
+                new FragmentSearch(work, nodes, recovery).run(recovery.note());
             }
         } finally {
             work.notes.resign(JOB);
         }
     }
 
-    private void run(Records.Recovery recovery) {
+    static boolean isDue(VolumeClient client, Attendance nodes) {
+        return Recovery.of(client, nodes).isSearchDue(nodes);
+    }
+
+    private void run(Records.Recovery note) {
         // The lease may have ended since the claim, and all below must be done under the one that holds it.
         submit(Commands.Command.newBuilder().setClaim(JOB));
         String circumstances = nodes.reports().entrySet().stream()
                 .map(node -> node.getKey() + " " + node.getValue().incarnation())
                 .collect(Collectors.joining("\n"));
-        work.walkStripes(JOB, circumstances, this::search);
-        List<String> left = recovery.getUnsearchedList().stream()
-                .filter(name -> !inventory.covers(new NodeId(name)) || unsettled.contains(new NodeId(name)))
-                .toList();
-        submit(Notes.setting(
-                Notes.RECOVERY,
-                recovery.toBuilder()
-                        .setSearching(false)
-                        .clearUnsearched()
-                        .addAllUnsearched(left)
-                        .build()));
-        unsettled.forEach(node -> work.fail("some fragments on " + node
-                + " could not be checked or recorded; run aweadm repair, and aweadm restore again"));
+        if (note.getSearching() || !unsearched.stream().filter(nodes::isUp).allMatch(this::isEmpty)) {
+            work.walkStripes(JOB, circumstances, this::search);
+        }
+        Records.Recovery.Builder after = note.toBuilder().setSearching(false);
+        // A node that was restarted on another store meanwhile has been only partly listed.
+        Attendance.take(work.client).reports().forEach((node, report) -> {
+            if (inventory.covers(node)
+                    && !work.isUnchecked(node)
+                    && report.incarnation()
+                            .equals(requireNonNull(nodes.reports().get(node)).incarnation())) {
+                after.putSearched(node.name(), report.incarnation());
+            }
+        });
+        submit(Notes.setting(Recovery.NOTE, after.build()));
+        unsettled.forEach(node -> work.fail("some fragments on " + node + " could not be checked or recorded; "
+                + (nodes.volume().getFormat() < FormatVersion.SECOND
+                        ? "format 1 needs room to move them, so add a node or run aweadm upgrade, and then "
+                        : "")
+                + "run aweadm repair"));
+    }
+
+    private boolean isEmpty(NodeId node) {
+        return Futures.awaitOptional(
+                        work.client.members().node(node).list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 1))
+                .filter(List::isEmpty)
+                .isPresent();
     }
 
     private void search(List<Stripe> page) {
@@ -215,7 +228,7 @@ final class FragmentSearch {
 
     private void leaveUnsettled(NodeId node) {
         unsettled.add(node);
-        work.keepNoCursor();
+        work.leaveUnchecked(node);
     }
 
     private Commands.Result submit(Commands.Command.Builder command) {

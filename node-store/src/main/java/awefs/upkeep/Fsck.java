@@ -1,5 +1,6 @@
 package awefs.upkeep;
 
+import awefs.client.Export;
 import awefs.coding.Redundancy;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
@@ -32,7 +33,7 @@ public final class Fsck {
         this.nodes = Attendance.take(work.client);
         this.inventory = new Inventory(work, nodes);
         this.scrub = new Scrub(work, nodes);
-        work.notes.recovery().getUnsearchedList().stream()
+        Recovery.of(work.client, nodes).unsearched().stream()
                 .map(NodeId::new)
                 .forEach(node -> (hasLeft(node) ? departed : unsearched).add(node));
         this.audit = new Audit(work.client.stripes().geometry());

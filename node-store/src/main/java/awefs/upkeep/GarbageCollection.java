@@ -15,6 +15,7 @@ import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -25,12 +26,14 @@ import java.util.concurrent.atomic.AtomicLong;
  */
 public final class GarbageCollection {
     private static final int KEYS_PER_PAGE = 2048;
+    private static final Duration ASKING_TIME = Duration.ofSeconds(20);
 
     /** How many renewals a client needs to report that it does not hold a file that was deleted before the first. */
     private static final int RENEWALS = 3;
 
     private final Work work;
     private final VolumeClient client;
+    private volatile boolean cutShort;
 
     GarbageCollection(Work work) {
         this.work = work;
@@ -41,7 +44,7 @@ public final class GarbageCollection {
         GarbageCollection collection = new GarbageCollection(work);
         work.count("fragments", 0);
         work.count("bytes", 0);
-        if (work.notes.recovery().getSearching()) {
+        if (Recovery.noteOf(work.client).getSearching()) {
             work.fail("a restore is unfinished, so nothing is collected; run aweadm restore again");
             return;
         }
@@ -69,6 +72,9 @@ public final class GarbageCollection {
                     .orElseThrow();
             backup.messages().forEach(backup.ok() ? work::say : work::fail);
         }
+        if (cutShort) {
+            work.pauseIfDue();
+        }
     }
 
     private long rewriteWastefulBlocks() {
@@ -79,9 +85,13 @@ public final class GarbageCollection {
         Queries.Answer page = Queries.Answer.newBuilder()
                 .setWastefulNext(Commands.Read.getDefaultInstance())
                 .build();
-        while (page.hasWastefulNext()) {
+        while (page.hasWastefulNext() && !cutShort) {
             page = client.ask(Queries.Query.newBuilder().setWastefulFrom(page.getWastefulNext()));
             work.inParallel(page.getWastefulList(), block -> {
+                if (total.get() > 0 && work.isOverdue()) {
+                    cutShort = true;
+                    return;
+                }
                 work.throttle(client.stripes().geometry().blockBytes());
                 total.addAndGet(work.isDryRun() || rewrite(commits, block) ? 1 : 0);
             });
@@ -110,11 +120,7 @@ public final class GarbageCollection {
      * @param resuming whether it may step aside, and goes on from where it last did
      */
     void sweep(NodeId id, Attendance nodes, boolean resuming) {
-        if (work.notes.recovery().getUnsearchedList().contains(id.name())) {
-            work.fail(id
-                    + " may hold fragments that moved after the backup, and was not swept; run aweadm restore again");
-            return;
-        }
+        Records.Recovery recovery = Recovery.noteOf(client);
         NodeListing listing = new NodeListing(client, nodes, id);
         String job = "sweep " + id;
         ByteString saved = resuming ? work.notes.cursor(job).getPosition() : ByteString.EMPTY;
@@ -123,6 +129,17 @@ public final class GarbageCollection {
                 : FragmentKey.readFrom(saved.asReadOnlyByteBuffer());
         try {
             for (List<DataNode.Listed> page = listing.after(start, KEYS_PER_PAGE); !page.isEmpty(); ) {
+                // Asked after each listing, since the node may have been restarted on another store.
+                if (recovery.hasTaken()
+                        && !Recovery.isSearched(
+                                recovery,
+                                id.name(),
+                                Futures.await(client.members().node(id).usage(ASKING_TIME)))) {
+                    work.fail(
+                            id
+                                    + " may hold fragments that moved after the last restored backup, and was not swept; run aweadm repair first");
+                    return;
+                }
                 free(id, page);
                 FragmentKey last = page.get(page.size() - 1).key();
                 if (resuming) {

@@ -10,6 +10,7 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.register.DataNode;
 import awefs.rpc.RpcException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
@@ -31,6 +32,9 @@ final class Inventory {
 
     /** Interrupted moves leave a few copies of a fragment on a node. Only a liar has more than this. */
     private static final int MAX_COPIES_PER_STRIPE = 64;
+
+    /** How long one page's listing may keep a job that should step aside. */
+    private static final Duration OVERTIME = Duration.ofSeconds(30);
 
     private final Work work;
     private final Map<NodeId, NodeListing> listings = new ConcurrentHashMap<>();
@@ -90,12 +94,16 @@ final class Inventory {
     private boolean list(NodeId node, StripeId first, FragmentKey last, int expectedKeys, Consumer<FragmentKey> onKey) {
         NodeListing listing = requireNonNull(listings.get(node));
         listing.allowRoundTrip();
+        long startNanos = System.nanoTime();
         FragmentKey after =
                 new FragmentKey(FragmentKey.FILE_SPACE, new StripeId(first.client(), first.counter() - 1), 0, 0);
         try {
             for (int limit = Math.min(PAGE_KEYS, expectedKeys + 16);
                     after.compareTo(last) < 0;
                     limit = Math.min(MAX_PAGE_KEYS, 2 * limit)) {
+                if (work.isOverdue() && System.nanoTime() - startNanos > OVERTIME.toNanos()) {
+                    throw new RpcException(node + " lists its fragments too slowly");
+                }
                 List<DataNode.Listed> listed = listing.after(after, limit);
                 if (listed.isEmpty()) {
                     break;
@@ -113,8 +121,7 @@ final class Inventory {
     /** Gives up on a node for the rest of the run. */
     void uncover(NodeId node, String cause) {
         work.fail(cause + "; its fragments were not checked, so run this again when it answers");
-        // A run that resumes this one must not take the node for checked.
-        work.keepNoCursor();
+        work.leaveUnchecked(node);
         listings.remove(node);
     }
 }

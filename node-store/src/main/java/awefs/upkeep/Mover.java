@@ -15,6 +15,7 @@ import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import awefs.wire.Commands;
 import awefs.wire.Records;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -25,6 +26,7 @@ import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
@@ -34,6 +36,11 @@ final class Mover {
 
     /** A node that fails this often in a row is left alone for the rest of the run. */
     private static final int MAX_FAILURES = 3;
+
+    /** In the background, so is one whose writes take this long, and many times as long as fetching what they write. */
+    private static final Duration SLOW_WRITE = Duration.ofSeconds(1);
+
+    private static final int FETCHES_PER_SLOW_WRITE = 8;
 
     /**
      * Which fragments of a stripe should go where. One that stays on its node is written again in place.
@@ -126,20 +133,33 @@ final class Mover {
                 Futures.await(session.submit(Commands.Command.newBuilder().setReservePlacements(fragments)))
                         .getFirstPlacement());
         Queue<CompletableFuture<Boolean>> commits = new ConcurrentLinkedQueue<>();
+        AtomicBoolean cutShort = new AtomicBoolean();
         work.inParallel(plans, plan -> {
             Stripe stripe = plan.stripe();
-            contents(plan).forEach((index, bytes) -> {
+            if (!commits.isEmpty() && work.isOverdue()) {
+                cutShort.set(true);
+                return;
+            }
+            work.throttle(plan.targets().values().stream().noneMatch(this::isUsable) ? 0 : stripe.length());
+            long startNanos = System.nanoTime();
+            Map<Integer, byte[]> contents = contents(plan);
+            long slowNanos = Math.max(SLOW_WRITE.toNanos(), FETCHES_PER_SLOW_WRITE * (System.nanoTime() - startNanos));
+            contents.forEach((index, bytes) -> {
                 NodeId node = requireNonNull(plan.targets().get(index));
                 Stripe.Fragment old = stripe.fragments().get(index);
                 Stripe.Fragment copy = node.equals(old.node())
                         ? old
                         : new Stripe.Fragment(node, placements.getAndIncrement(), old.hash(), false);
-                if (isUsable(node) && store(stripe.with(index, copy), index, bytes)) {
+                if (isUsable(node) && store(stripe.with(index, copy), index, bytes, slowNanos)) {
                     commits.add(commit(session, stripe, index, copy));
                 }
             });
         });
-        return commits.stream().filter(Futures::await).count();
+        long placed = commits.stream().filter(Futures::await).count();
+        if (cutShort.get()) {
+            work.pauseIfDue();
+        }
+        return placed;
     }
 
     /** Empty if the stripe has been freed meanwhile, or has too few fragments left. */
@@ -159,7 +179,7 @@ final class Mover {
             return Map.of();
         }
         try {
-            work.throttle(source.length());
+
             return Futures.await(work.client.stripes().fragments(source, indexes));
         } catch (UnavailableException e) {
             return Map.of();
@@ -167,7 +187,8 @@ final class Mover {
     }
 
     /** A node that has lied before must show the fragment again before it is believed. */
-    private boolean store(Stripe placed, int index, byte[] bytes) {
+    private boolean store(Stripe placed, int index, byte[] bytes, long slowNanos) {
+        long startNanos = System.nanoTime();
         Location location = placed.location(index);
         NodeId node = location.node();
         boolean stored = work.client
@@ -180,7 +201,9 @@ final class Mover {
                         || Verdict.of(work.client, placed, index, new Range(0, 1))
                                         .join()
                                 == Verdict.GOOD);
-        if (stored) {
+        if (stored && work.isInBackground() && System.nanoTime() - startNanos > slowNanos) {
+            failuresInARow.merge(node, 1, Integer::sum);
+        } else if (stored) {
             failuresInARow.remove(node);
         } else {
             failuresInARow.merge(node, 1, Integer::sum);

@@ -1,14 +1,18 @@
 package awefs.upkeep;
 
+import awefs.client.Export;
 import awefs.client.Members;
 import awefs.client.Seeding;
 import awefs.client.VolumeClient;
 import awefs.client.VolumeSetup;
 import awefs.client.Voters;
+import awefs.config.Authority;
 import awefs.config.Endpoint;
+import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
 import awefs.config.Role;
 import awefs.config.Spelling;
+import awefs.config.VolumeHome;
 import awefs.config.VolumePlan;
 import awefs.data.MemberNode;
 import awefs.data.Usage;
@@ -27,6 +31,9 @@ import java.util.Set;
 public final class NodeChanges {
     private static final Duration ASKING_TIME = Duration.ofSeconds(20);
     private static final Duration CATCH_UP_TIME = Duration.ofSeconds(90);
+
+    /** The duty of changing the replicas. Two commands that each found a majority without their own could erase one. */
+    private static final String VOTERS = "voters";
 
     private NodeChanges() {}
 
@@ -112,17 +119,20 @@ public final class NodeChanges {
         });
         Notices.spread(work.client);
         if (node.endpoint().role() == Role.DATA) {
+            // After a restore, its store may be one that the backup did not know of.
+            FragmentSearch.finish(work);
             DirectoryMembership.follow(work.client, Attendance.take(work.client), false);
             work.say(name
                     + " takes new fragments. Upkeep moves its share of the old ones to it, or run aweadm rebalance");
         } else {
+            work.awaitClaim(VOTERS);
             work.client.connections().voters().add(name);
             awaitCaughtUp(work.client, name);
             work.say(name + " votes. An even number of replicas survives no more faults than one fewer");
         }
     }
 
-    /** No record places a fragment on a new member, so there is nothing to check of its store. */
+    /** No record places a fragment on a new member, so its store cannot lack one. */
     private static Records.Member withItsStore(VolumeClient client, VolumePlan.Node node) {
         try (MemberNode dialled = client.members().dial(node.endpoint())) {
             Usage.Report report = Futures.await(dialled.usage(ASKING_TIME));
@@ -149,7 +159,7 @@ public final class NodeChanges {
             new Drain(work, new NodeId(name)).run();
             return;
         }
-        requireMajorityWithout(work.client, name);
+        requireMajorityWithout(work, name);
         if (!work.isDryRun()) {
             work.client.connections().voters().remove(name);
             setState(work.client, name, Records.Member.State.DRAINED);
@@ -162,6 +172,7 @@ public final class NodeChanges {
         if (work.client.config().lists(name)
                 && work.client.volume().getMembersList().stream()
                         .noneMatch(member -> member.getName().equals(name))) {
+            revokeRemoved(work, name);
             work.say(name + " was only in the volume file");
             return;
         }
@@ -171,12 +182,66 @@ public final class NodeChanges {
                 throw new RefusedException(name
                         + " may still hold fragments that the volume needs; run aweadm node drain " + name + " first");
             }
-            requireMajorityWithout(work.client, name);
+            requireMajorityWithout(work, name);
             work.client.connections().voters().remove(name);
         }
         work.client.changeVolume(volume -> volume.removeMembers(indexOf(volume, name)));
         work.submitAll(List.of(Commands.Command.newBuilder().setPardon(name)));
+        if (Members.isDaemon(member)) {
+            revokeRemoved(work, name);
+        }
         work.say(name + " is no longer part of the volume. Its store can be deleted");
+    }
+
+    /** Its bundle gets a new certificate, so that the name can be added again. */
+    private static void revokeRemoved(Work work, String name) {
+        VolumeHome home = new VolumeHome(work.client.config().directory());
+        if (work.client.volume().getFormat() < FormatVersion.SECOND || !home.hasAuthority()) {
+            work.say("its certificate stays valid; run aweadm node revoke " + name
+                    + " in the volume's own directory, once the volume has format 2");
+        } else {
+            Enrolment.revokeNode(work.client, name, () -> renewIfBundled(work, home, name));
+        }
+    }
+
+    /**
+     * For a node whose key may have been stolen. It is refused until it runs with the new certificate in its bundle.
+     */
+    public static void revoke(Work work, String name) {
+        Records.Volume volume = work.client.volume();
+        VolumeHome home = new VolumeHome(work.client.config().directory());
+        home.authority();
+        if (volume.getFormat() < FormatVersion.SECOND) {
+            throw new RefusedException("a node's certificate cannot be revoked in format 1; run aweadm upgrade");
+        }
+        if (!home.hasBundle(name)) {
+            if (!Members.isDaemon(member(volume, name))) {
+                throw new RefusedException(
+                        name + " is a bucket, and has no certificate; change its keys at its provider");
+            }
+            throw new RefusedException(
+                    home.bundle(name) + " is missing, so " + name + " could get no new certificate; put it back");
+        }
+        boolean votes = volume.getMembersList().stream()
+                .anyMatch(member -> member.getName().equals(name) && member.getRole() == Records.Member.Role.META);
+        work.awaitClaim(VOTERS);
+        if (votes && !work.client.connections().voters().haveMajorityWithout(name)) {
+            throw new RefusedException(
+                    "the replicas other than " + name + " are no working majority; start or add some first");
+        }
+        List<String> untold = Enrolment.revokeNode(work.client, name, () -> renewIfBundled(work, home, name));
+        untold.stream()
+                .filter(other -> !other.equals(name))
+                .forEach(other -> work.fail(other + " could not be told; start it, and upkeep or aweadm repair will"));
+        work.say(
+                "every earlier certificate of %s is revoked. To use it again, copy the .pem files in %s to its host, and restart it"
+                        .formatted(name, home.bundle(name)));
+    }
+
+    private static void renewIfBundled(Work work, VolumeHome home, String name) {
+        if (home.hasBundle(name)) {
+            home.renew(work.client.config(), name, Authority.LIFETIME);
+        }
     }
 
     /**
@@ -206,6 +271,7 @@ public final class NodeChanges {
     private static void rebuildReplica(Work work, String name) {
         VolumeClient client = work.client;
         Voters voters = client.connections().voters();
+        work.awaitClaim(VOTERS);
         if (client.config().byzantineMeta()) {
             new Seeding(client).rebuild(name);
         } else if (client.members().list(Records.Member.Role.META).size() == 1) {
@@ -244,8 +310,10 @@ public final class NodeChanges {
         }
     }
 
-    private static void requireMajorityWithout(VolumeClient client, String name) {
+    private static void requireMajorityWithout(Work work, String name) {
+        VolumeClient client = work.client;
         requireChangeableReplicas(client);
+        work.awaitClaim(VOTERS);
         List<Status.Node> others = new NodeSurvey(client.connections())
                 .nodes(Records.Totals.getDefaultInstance(), Set.of()).stream()
                         .filter(node -> node.has(Role.META)

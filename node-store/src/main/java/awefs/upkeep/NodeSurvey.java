@@ -24,7 +24,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 
 /** Asks every node how it is, and sets that beside what the metadata has recorded about it. */
 final class NodeSurvey {
@@ -42,6 +45,12 @@ final class NodeSurvey {
     static final String BEHIND = "it does not keep up with the leader";
     static final String NO_READS = "it answers no reads";
 
+    static final String SLOW = "it answers only after ";
+
+    /** A node that is this slow beside the others costs as much as one that lies. */
+    private static final Duration CRAWL = Duration.ofSeconds(1);
+
+    private @Nullable Map<String, Duration> slowNodes;
     private final Connections connections;
     private final Map<String, CompletableFuture<Usage.Report>> usage;
     private final Map<String, CompletableFuture<MetaWire.Standing>> standings;
@@ -80,11 +89,31 @@ final class NodeSurvey {
         return Futures.awaitSuccesses(awaited);
     }
 
+    /** The daemons that answer, but much later than the others of their role. Those that seem to are asked again. */
+    Map<String, Duration> slowNodes() {
+        if (slowNodes == null) {
+            Set<String> buckets = connections.members().list(Records.Member.Role.DATA).stream()
+                    .filter(member -> !Members.isDaemon(member))
+                    .map(Records.Member::getName)
+                    .collect(Collectors.toSet());
+            Map<String, Duration> found = new TreeMap<>(Latencies.outliers(
+                    usage().keySet().stream()
+                            .filter(name -> !buckets.contains(name))
+                            .toList(),
+                    name -> connections.members().node(new NodeId(name)).usage(PATIENCE)));
+            found.putAll(Latencies.outliers(
+                    Futures.awaitSuccesses(standings).keySet(),
+                    name -> connections.group().standing(name, PATIENCE)));
+            slowNodes = found;
+        }
+        return slowNodes;
+    }
+
     /** {@code unread} are the data nodes that left a read of a fragment unanswered. */
     List<Status.Node> nodes(Records.Totals totals, Set<NodeId> unread) {
-        Optional<MetaWire.Standing> leader = connections
-                .group()
-                .leaderAmong(List.copyOf(Futures.awaitSuccesses(standings).values()));
+        List<MetaWire.Standing> views =
+                List.copyOf(Futures.awaitSuccesses(standings).values());
+        Optional<MetaWire.Standing> leader = connections.group().leaderAmong(views);
         List<Status.Node> nodes = new ArrayList<>();
         for (Records.Member member : connections.members().list(Records.Member.Role.DATA)) {
             CompletableFuture<Usage.Report> asked = usage.getOrDefault(member.getName(), notAsked());
@@ -103,7 +132,7 @@ final class NodeSurvey {
         for (Records.Member member : connections.members().list(Records.Member.Role.META)) {
             String problem = problem(standings
                     .getOrDefault(member.getName(), notAsked())
-                    .thenCompose(standing -> replicaProblem(member.getName(), standing, leader)));
+                    .thenCompose(standing -> replicaProblem(member.getName(), standing, views)));
             boolean leads = leader.filter(found ->
                             RaftId.nodeName(found.getSelf().getRaftId()).equals(member.getName()))
                     .isPresent();
@@ -113,8 +142,12 @@ final class NodeSurvey {
     }
 
     private CompletableFuture<String> replicaProblem(
-            String name, MetaWire.Standing standing, Optional<MetaWire.Standing> leader) {
-        boolean votes = leader.map(found -> found.getVoters().getReplicasList().stream()
+            String name, MetaWire.Standing standing, List<MetaWire.Standing> views) {
+        Optional<MetaWire.Standing> leader = connections.group().leaderAmong(views);
+        boolean votes = connections
+                .group()
+                .votersAmong(views)
+                .map(voters -> voters.getReplicasList().stream()
                         .anyMatch(voter ->
                                 voter.getRaftId().equals(standing.getSelf().getRaftId())))
                 .orElse(true);
@@ -125,7 +158,7 @@ final class NodeSurvey {
         } else if (standing.getNeedsSeed()) {
             return completedFuture("it is further behind than the log reaches");
         }
-        long committed = leader.map(MetaWire.Standing::getAppliedIndex).orElse(-1L);
+        long committed = connections.group().committedAmong(views);
         return leader.isEmpty()
                         || (!standing.getLeaderId().isEmpty()
                                 && standing.getAppliedIndex() >= committed - USUAL_LAG_ENTRIES)
@@ -140,13 +173,17 @@ final class NodeSurvey {
             Records.Member member, Records.Totals totals, String problem, boolean leads, long storedBytes) {
         Records.NodeTotals record = totals.getNodesOrDefault(member.getName(), Records.NodeTotals.getDefaultInstance());
         Endpoint endpoint = connections.members().endpoint(member);
-        boolean justLied = connections.group().hasJustLied(member.getName());
+        Optional<String> offence = connections.offenders().recentOffence(member.getName());
+        boolean justLied = offence.isPresent();
+        Optional<String> crawling = Optional.ofNullable(slowNodes().get(member.getName()))
+                .filter(latency -> latency.compareTo(CRAWL) > 0)
+                .map(latency -> SLOW + latency.toMillis() + " ms");
         String state;
         if (member.getState() == Records.Member.State.DRAINED) {
             state = Status.Node.DRAINED;
-        } else if (!problem.isEmpty()) {
+        } else if (!problem.isEmpty() && !justLied) {
             state = Status.Node.DOWN;
-        } else if (record.getSuspect() || justLied) {
+        } else if (record.getSuspect() || justLied || crawling.isPresent()) {
             state = Status.Node.SUSPECT;
         } else {
             state = member.getState() == Records.Member.State.DRAINING ? Status.Node.DRAINING : Status.Node.UP;
@@ -160,7 +197,7 @@ final class NodeSurvey {
                 member.getCapacityBytes(),
                 Math.max(record.getBadReplies(), justLied ? 1 : 0),
                 endpoint.place(),
-                problem.replace(endpoint + ": ", ""),
+                problem.isEmpty() ? crawling.orElse("") : problem.replace(endpoint + ": ", ""),
                 Optional.ofNullable(reports().get(member.getName()))
                         .map(report -> FormatVersion.orFirst(report.getVersion()))
                         .orElse(0));

@@ -12,12 +12,10 @@ import com.google.protobuf.MessageLite;
 import com.google.protobuf.Parser;
 import java.time.Instant;
 import java.util.Optional;
-import java.util.Set;
-import java.util.stream.Collectors;
 
 /** What upkeep remembers in the metadata, so that any client can take it over. */
 record Notes(VolumeClient client) {
-    static final String RECOVERY = "recovery";
+
     static final String CURSOR = "cursor ";
     static final String LAST_RUN = "ran ";
 
@@ -66,23 +64,6 @@ record Notes(VolumeClient client) {
             }
             return false;
         }
-    }
-
-    /**
-     * What is left to do of the last restore. A node that has since been drained or removed is no longer waited for.
-     */
-    Records.Recovery recovery() {
-        Records.Recovery noted = get(RECOVERY, Records.Recovery.parser());
-        Set<String> members = client.members().list(Records.Member.Role.DATA).stream()
-                .filter(member -> member.getState() != Records.Member.State.DRAINED)
-                .map(Records.Member::getName)
-                .collect(Collectors.toSet());
-        return noted.toBuilder()
-                .clearUnsearched()
-                .addAllUnsearched(noted.getUnsearchedList().stream()
-                        .filter(members::contains)
-                        .toList())
-                .build();
     }
 
     void resign(String duty) {

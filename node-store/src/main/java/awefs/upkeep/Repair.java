@@ -78,10 +78,7 @@ public final class Repair {
                     work.blame(location.node(), verdict);
                 }
             });
-            if (wrong.containsValue(Verdict.NO_ANSWER)) {
-                // A run that resumes this one must not take that node for checked.
-                work.keepNoCursor();
-            }
+
             work.submitAll(lacking.stream()
                     .map(location -> Commands.Command.newBuilder().setWithdraw(RecordCodec.encode(location)))
                     .toList());
@@ -130,7 +127,7 @@ public final class Repair {
         for (int i = 0; i < volume.getMembersCount(); i++) {
             NodeId node = new NodeId(volume.getMembers(i).getName());
             Usage.Report report = nodes.reports().get(node);
-            if (report != null && inventory.covers(node)) {
+            if (report != null && !work.isUnchecked(node)) {
                 volume.setMembers(i, volume.getMembers(i).toBuilder().setIncarnation(report.incarnation()));
             }
         }
@@ -154,6 +151,7 @@ public final class Repair {
                 rebuilt += mover.carryOut(
                         page.stream().map(stripe -> plan(stripe, Set.of())).toList());
                 work.progress().advance(page.stream().mapToLong(Stripe::length).sum());
+                work.pauseIfDue();
             }
             total += rebuilt;
             if (rebuilt == 0 && nodes.active().stream().noneMatch(mover::hasFailed)) {
@@ -189,15 +187,14 @@ public final class Repair {
             if (!report.damage().isEmpty()) {
                 unproven.add(node);
                 work.fail(node + " cannot use its store (" + report.damage() + "); see aweadm status");
-            } else if (scrub.wasSilent(node) || sampled.silent().contains(node)) {
+            } else if (work.isUnchecked(node) || sampled.silent().contains(node)) {
                 unproven.add(node);
-                work.fail(
-                        node
-                                + " did not return its fragments in time, so they were not checked; check it, and repair again");
+                work.fail(node
+                        + " did not answer in time, so its fragments were not all checked; check it, and repair again");
             }
         });
         work.submitAll(nodes.reports().keySet().stream()
-                .filter(node -> !mover.hasFailed(node) && inventory.covers(node) && !unproven.contains(node))
+                .filter(node -> !mover.hasFailed(node) && !unproven.contains(node))
                 .map(node -> Commands.Command.newBuilder().setPardon(node.name()))
                 .toList());
         long left = Attendance.degradedStripes(StripePages.settledTotals(work.client));

@@ -11,8 +11,6 @@ import awefs.wire.Records;
 import com.google.protobuf.MessageLite;
 import java.nio.file.Path;
 import java.time.Instant;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.function.Consumer;
@@ -30,7 +28,6 @@ public final class Restore {
     private final VolumeConfig config;
     private final @Nullable Path file;
     private final boolean previous;
-    private final List<String> problems = new ArrayList<>();
 
     private Restore(VolumeConfig config, @Nullable Path file, boolean previous) {
         this.config = config;
@@ -49,9 +46,10 @@ public final class Restore {
         try (VolumeClient client = VolumeClient.open(config)) {
             client.leaveOnExit();
             if (!loaded) {
-                restore.requireUnfinished(new Notes(client).recovery());
+                restore.requireUnfinished(client);
             }
-            return Work.run(JOB, client, pace, restore::finish).orElseThrow();
+            return Work.run(JOB, client, pace, work -> restore.finish(work, loaded))
+                    .orElseThrow();
         }
     }
 
@@ -70,8 +68,8 @@ public final class Restore {
             BackupLoader loader = new BackupLoader(setup, progress);
             Instant taken = read(loader::load);
             Records.Volume volume = merge.from(loader.volume());
-            problems.addAll(merge.problems());
-            loader.finish(volume, notes(volume, taken));
+
+            loader.finish(volume, notes(taken));
             return true;
         }
     }
@@ -85,17 +83,14 @@ public final class Restore {
         }
     }
 
-    private static Map<String, MessageLite> notes(Records.Volume volume, Instant taken) {
+    private static Map<String, MessageLite> notes(Instant taken) {
         Map<String, MessageLite> notes = new TreeMap<>();
         notes.put(
-                Notes.RECOVERY,
+                Recovery.NOTE,
                 Records.Recovery.newBuilder()
                         .setTaken(RecordCodec.encode(taken))
                         .setSearching(true)
                         .setUnreported(true)
-                        .addAllUnsearched(RestoredVolume.dataNodes(volume.getMembersList()).stream()
-                                .map(Records.Member::getName)
-                                .toList())
                         .build());
         // Leaves time to restore another backup, before upkeep replaces it or frees what only it needs.
         Stream.of(Backup.JOB, "gc", JOB)
@@ -103,8 +98,13 @@ public final class Restore {
         return notes;
     }
 
-    private void requireUnfinished(Records.Recovery recovery) {
-        if (!recovery.getUnreported() && !recovery.getSearching() && recovery.getUnsearchedCount() == 0) {
+    private void requireUnfinished(VolumeClient client) {
+        Records.Recovery recovery = Recovery.noteOf(client);
+        if (!recovery.hasTaken()
+                || (!recovery.getUnreported()
+                        && Recovery.of(client, Attendance.take(client))
+                                .unsearched()
+                                .isEmpty())) {
             throw new RefusedException("the replicas still hold the volume, and a restore would overwrite it; "
                     + "to go back to a backup, stop them and move their stores away first");
         }
@@ -116,30 +116,42 @@ public final class Restore {
         }
     }
 
-    private void finish(Work work) {
+    private void finish(Work work, boolean loaded) {
+        // Nodes that did not answer when the backup was loaded may do so now.
+        ClientMerge clients = new ClientMerge(
+                config,
+                work.client.volume().getMembersList(),
+                Notices.send(work.client.connections(), ClientMerge.QUESTION));
+        work.client.changeVolume(clients::applyTo);
         Notices.spread(work.client);
         FragmentSearch.finish(work);
-        Records.Recovery recovery = work.notes.recovery();
-        work.say("restored the metadata as of " + RecordCodec.decode(recovery.getTaken()) + "; mount the volume again");
-        problems.forEach(work::fail);
+        Recovery recovery = Recovery.of(work.client, Attendance.take(work.client));
+        Instant taken = RecordCodec.decode(recovery.note().getTaken());
+        work.say(
+                loaded
+                        ? "restored the metadata as of " + taken + "; mount the volume again"
+                        : "went on with the restore of the metadata as of " + taken + ", and loaded nothing anew");
+        clients.problems.forEach(work::fail);
         nameAbsentNodes(work, recovery);
         Fsck.run(work);
         // The search rewrites the same note.
         work.awaitClaim(FragmentSearch.JOB);
         work.notes.put(
-                Notes.RECOVERY,
-                work.notes.recovery().toBuilder().setUnreported(false).build());
+                Recovery.NOTE,
+                Recovery.noteOf(work.client).toBuilder()
+                        .setUnreported(!clients.problems.isEmpty())
+                        .build());
         work.notes.resign(FragmentSearch.JOB);
     }
 
-    private void nameAbsentNodes(Work work, Records.Recovery recovery) {
+    private void nameAbsentNodes(Work work, Recovery recovery) {
 
         for (Records.Member member : work.client.volume().getMembersList()) {
             String name = member.getName();
             if (!config.lists(name)) {
                 work.say(name + " is in the backup but not in the volume file; if it was removed since, "
                         + "run aweadm node drain " + name + " and aweadm node remove " + name);
-            } else if (recovery.getUnsearchedList().contains(name)) {
+            } else if (recovery.unsearched().contains(name)) {
                 work.say(name + " was not searched for moved fragments, and nothing on it is collected until it is; "
                         + "start it and run aweadm restore again, or if it is gone drain it");
             }

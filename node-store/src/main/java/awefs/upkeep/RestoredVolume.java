@@ -2,28 +2,22 @@ package awefs.upkeep;
 
 import awefs.client.Connections;
 import awefs.client.Members;
+import awefs.client.MetaGroup;
 import awefs.client.VolumeSetup;
-import awefs.config.Authority;
 import awefs.config.FormatVersion;
 import awefs.config.KernelRandom;
 import awefs.config.RefusedException;
-import awefs.config.Settings;
 import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
 import awefs.register.Futures;
+import awefs.rpc.RpcClient;
+import awefs.wire.MetaWire;
 import awefs.wire.Records;
-import com.google.protobuf.ByteString;
-import java.security.cert.X509Certificate;
-import java.util.ArrayList;
-import java.util.Collection;
 import java.util.Comparator;
-import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -41,7 +35,6 @@ final class RestoredVolume {
     /** Every node that some witness names. */
     private final Map<String, Records.Member> candidates = new LinkedHashMap<>();
 
-    private final List<String> problems = new ArrayList<>();
     private Records.DirectoryMembers announced = Records.DirectoryMembers.getDefaultInstance();
 
     RestoredVolume(Connections connections) {
@@ -73,16 +66,32 @@ final class RestoredVolume {
         }
     }
 
-    /** What the merge could not make sure of. */
-    List<String> problems() {
-        return problems;
+    /**
+     * A replica that the volume file is too old to list may still serve the volume, and each side would collect the
+     * other's data.
+     */
+    private void requireNoOtherReplicas(Records.Volume backup) {
+        for (Records.Member member : backup.getMembersList()) {
+            if (member.getRole() == Records.Member.Role.META && !config.lists(member.getName())) {
+                try (RpcClient replica = new RpcClient(connections.members().endpoint(member), connections.tls())) {
+                    if (Futures.awaitOptional(MetaGroup.standingOf(replica, Notices.PATIENCE))
+                            .filter(MetaWire.Standing::getInGroup)
+                            .isPresent()) {
+                        throw new RefusedException(
+                                replica.endpoint() + " still runs with a store, but the volume file does not list it; "
+                                        + "use a newer volume file, or stop that replica if it was removed");
+                    }
+                }
+            }
+        }
     }
 
     /** Also tells the nodes, so that the replicas refuse revoked clients before they have anything to show them. */
     Records.Volume from(Records.Volume backup) {
+        requireNoOtherReplicas(backup);
         discover(dataNodes(backup.getMembersList()));
-        Map<String, Records.NodeReport> reports = Futures.awaitSuccesses(connections.notifyNodes(
-                Records.Notice.newBuilder().setWantsClients(true).build(), Notices.PATIENCE));
+        Map<String, Records.NodeReport> reports =
+                Futures.awaitSuccesses(connections.notifyNodes(ClientMerge.QUESTION, Notices.PATIENCE));
         Records.Volume.Builder volume = backup.toBuilder()
                 .setEpoch(KernelRandom.INSTANCE.nextLong())
                 .setFormat(Math.max(backup.getFormat(), stampedFormat(reports)))
@@ -91,8 +100,7 @@ final class RestoredVolume {
         if (announced.getEpoch() > backup.getDirectory().getEpoch()) {
             volume.setDirectory(announced).clearNextDirectory();
         }
-        Enrolment.merge(volume, Enrolment.knownTo(config));
-        mergeClients(volume, reports.values());
+        new ClientMerge(config, volume.getMembersList(), reports).applyTo(volume);
         FormatVersion.require("the volume", volume.getFormat());
         config.replicas()
                 .forEach(replica -> VolumeSetup.requireVersion(
@@ -117,67 +125,6 @@ final class RestoredVolume {
                 .skip(t)
                 .findFirst()
                 .orElse(FormatVersion.FIRST);
-    }
-
-    /** A signed revocation proves itself. Anything else takes more nodes than can lie. */
-    private void mergeClients(Records.Volume.Builder volume, Collection<Records.NodeReport> reports) {
-        X509Certificate ca = config.readCredentials().ca();
-        Map<Records.Client, Integer> enrolled = new LinkedHashMap<>();
-        Map<String, Integer> revoked = new TreeMap<>();
-        List<Records.Client> signed = new ArrayList<>();
-        Set<Records.Client> checked = new HashSet<>();
-        for (Records.NodeReport report : reports) {
-            Set<String> named = new HashSet<>(Set.of(VolumeHome.ADMIN));
-            for (Records.Client client : report.getClientsList()) {
-                if (!Settings.isName(client.getName()) || !named.add(client.getName())) {
-                    continue;
-                }
-                enrolled.merge(
-                        Records.Client.newBuilder()
-                                .setName(client.getName())
-                                .setSlot(client.getSlot())
-                                .build(),
-                        1,
-                        Integer::sum);
-                if (Enrolment.isRevoked(client)) {
-                    revoked.merge(client.getName(), 1, Integer::sum);
-                    if (checked.add(client)
-                            && Authority.isRevocation(
-                                    ca, client.getName(), client.getRevocation().toByteArray())) {
-                        signed.add(Records.Client.newBuilder()
-                                .setName(client.getName())
-                                .setSlot(-1)
-                                .setRevocation(client.getRevocation())
-                                .build());
-                    }
-                }
-            }
-        }
-        enrolled.values().removeIf(witnesses -> witnesses <= t);
-        Enrolment.merge(volume, enrolled.keySet());
-        Enrolment.merge(volume, signed);
-        revoked.values().removeIf(witnesses -> witnesses <= t);
-        volume.getClientsList().stream()
-                .filter(Enrolment::isRevoked)
-                .forEach(client -> revoked.remove(client.getName()));
-        revoked.keySet().forEach(name -> signAgain(volume, name));
-    }
-
-    /** A program of format 1 kept only the name. */
-    private void signAgain(Records.Volume.Builder volume, String name) {
-        VolumeHome home = new VolumeHome(config.directory());
-        if (home.hasAuthority()) {
-            Enrolment.merge(
-                    volume,
-                    List.of(Records.Client.newBuilder()
-                            .setName(name)
-                            .setSlot(-1)
-                            .setRevocation(ByteString.copyFrom(home.revoke(name)))
-                            .build()));
-        } else {
-            problems.add(name + " was revoked after the backup, and the replicas do not know; run aweadm client revoke "
-                    + name + " in the directory in which the volume was created");
-        }
     }
 
     /**

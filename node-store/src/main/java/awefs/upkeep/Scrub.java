@@ -41,14 +41,12 @@ public final class Scrub {
             work.count("stripes", page.size());
             work.count("bytes", page.stream().mapToLong(Stripe::length).sum());
         });
+        nodes.active().stream()
+                .filter(work::isUnchecked)
+                .forEach(node -> work.fail(node + " did not answer; start it, and scrub again"));
         RegisterCare.forEachDamaged(
                 work, nodes, (registers, register, damage, leaving) -> damage.forEach(scrub::report));
         work.notes.noteRun("scrub");
-    }
-
-    /** Whether a node has left a question of this run unanswered. */
-    boolean wasSilent(NodeId node) {
-        return silent.contains(node);
     }
 
     private void report(NodeId node, Verdict verdict) {
@@ -76,6 +74,7 @@ public final class Scrub {
                     }
                     if (verdict == Verdict.NO_ANSWER) {
                         silent.add(location.node());
+                        work.leaveUnchecked(location.node());
                     } else if (verdict.isBad() && acknowledged) {
                         corrections.add(Commands.Command.newBuilder().setBadReply(RecordCodec.encode(location)));
                     } else if (!verdict.isBad() && !acknowledged) {

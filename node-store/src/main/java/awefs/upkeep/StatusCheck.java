@@ -5,6 +5,7 @@ import awefs.client.VolumeClient;
 import awefs.coding.Redundancy;
 import awefs.config.Role;
 import awefs.config.VolumeConfig;
+import awefs.data.Usage;
 import awefs.directory.NodeId;
 import awefs.register.UnavailableException;
 import awefs.wire.Records;
@@ -13,6 +14,7 @@ import java.time.temporal.ChronoUnit;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.function.Predicate;
 
 /** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
@@ -47,10 +49,9 @@ public final class StatusCheck {
 
     public static Status of(VolumeClient client) {
         NodeSurvey survey = new NodeSurvey(client.connections());
-        Notes notes = new Notes(client);
-        Records.Recovery recovery = notes.recovery();
+
         // Until a restore has looked for moved fragments, honest nodes lack what the record places on them.
-        Set<NodeId> unread = recovery.getSearching()
+        Set<NodeId> unread = Recovery.noteOf(client).getSearching()
                 ? Set.of()
                 : new SpotCheck(client)
                         .await(node -> survey.usage().containsKey(node.name()))
@@ -59,13 +60,18 @@ public final class StatusCheck {
         Records.Volume volume = client.volume();
         StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals, unread), totals);
         check.format = volume.getFormat();
-        check.lastBackup = notes.lastRun(Backup.JOB)
+        Map<NodeId, Usage.Report> reports = new TreeMap<>();
+        survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
+        Attendance stores = new Attendance(volume, totals, reports);
+        check.lastBackup = new Notes(client)
+                .lastRun(Backup.JOB)
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
                 .orElse("");
         Advice advice = new Advice(check.nodes)
-                .onRestore(recovery, client.config()::lists)
+                .onRestore(Recovery.of(client, stores), client.config()::lists)
                 .onNodes(check.redundancy.t())
-                .onStores(volume, totals, survey.usage())
+                .onStores(stores)
+                .onSlowNodes(survey.slowNodes())
                 .onDirectory(DirectoryMembership.isSettled(client))
                 .onStripes(Attendance.degradedStripes(totals), Attendance.lostStripes(totals, check.redundancy.t()))
                 .onFormat(

@@ -68,6 +68,8 @@ public final class Upgrade {
                                 .setVolumeRevision(volume.getRevision())));
                 return true;
             } catch (ErrnoException changedMeanwhile) {
+                work.say(
+                        "an attempt was refused, and is in the log; until the upgrade, give an older program back only to a replica that stopped cleanly");
                 if (attempt == MAX_ATTEMPTS) {
                     throw new RefusedException(
                             "nodes or older clients keep coming and going; stop that, and upgrade again",

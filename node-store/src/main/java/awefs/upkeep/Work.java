@@ -18,6 +18,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
@@ -26,7 +27,12 @@ import java.util.function.Consumer;
 /** One run of a job: its pace, its progress and its findings. Jobs are blocking code, which it runs a few at a time. */
 public final class Work {
     private static final int WORKERS = 6;
-    private static final int STRIPES_PER_PAGE = 128;
+    private static final int MIN_STRIPES_PER_PAGE = 8;
+    private static final int MAX_STRIPES_PER_PAGE = 128;
+
+    /** A job steps aside only between pages, so they shrink when they take longer than this. */
+    private static final Duration PAGE_TIME = Duration.ofSeconds(4);
+
     private static final Duration CLAIM_POLL = Duration.ofMillis(500);
     private static final Duration SAVE_EVERY = Duration.ofSeconds(1);
 
@@ -37,7 +43,8 @@ public final class Work {
      * @param shouldPause tells a job that walks the stripes to stop where it is, and go on at its next run
      */
     public record Pace(boolean dryRun, long bytesPerSecond, Progress progress, BooleanSupplier shouldPause) {
-        public static final Pace FULL_SPEED = new Pace(false, 0, Progress.NONE, () -> false);
+        public static final BooleanSupplier NEVER = () -> false;
+        public static final Pace FULL_SPEED = new Pace(false, 0, Progress.NONE, NEVER);
     }
 
     /** Ends a job early, without failing it. */
@@ -56,7 +63,7 @@ public final class Work {
     private final Set<String> messages = new LinkedHashSet<>();
     private boolean ok = true;
     private final Set<String> unreachableFiles = new TreeSet<>();
-    private volatile boolean resumable = true;
+    private final Set<String> unchecked = ConcurrentHashMap.newKeySet();
     private long allowedAtNanos = System.nanoTime();
 
     private Work(VolumeClient client, Pace pace) {
@@ -96,14 +103,28 @@ public final class Work {
         return pace.progress();
     }
 
-    /** Makes the present walk run to its end, and leaves its cursor where it was. */
-    void keepNoCursor() {
-        resumable = false;
+    /** Notes that a node left a question unanswered. A run that resumes this walk inherits that. */
+    void leaveUnchecked(NodeId node) {
+        unchecked.add(node.name());
+    }
+
+    boolean isUnchecked(NodeId node) {
+        return unchecked.contains(node.name());
+    }
+
+    /** Whether the job has had its share of the time. One that was started by hand never has. */
+    boolean isOverdue() {
+        return pace.shouldPause().getAsBoolean();
+    }
+
+    /** Whether other jobs may be waiting for this one. */
+    boolean isInBackground() {
+        return !pace.shouldPause().equals(Pace.NEVER);
     }
 
     /** Ends the job here, if it should step aside. It must have noted how far it came. */
     void pauseIfDue() {
-        if (pace.shouldPause().getAsBoolean()) {
+        if (isOverdue()) {
             throw new Paused();
         }
     }
@@ -129,7 +150,7 @@ public final class Work {
         Records.Cursor saved = Optional.of(notes.cursor(phase))
                 .filter(found -> !isDryRun() && found.getCircumstances().equals(circumstances))
                 .orElse(Records.Cursor.getDefaultInstance());
-        resumable = true;
+        unchecked.addAll(saved.getUncheckedList());
         StripePages pages = new StripePages(client.queries(), false, saved.getPosition());
         progress().begin(phase, Math.max(0, totals().getStripeBytes() - saved.getDoneBytes()));
         if (!saved.getPosition().isEmpty()) {
@@ -137,19 +158,24 @@ public final class Work {
         }
         long doneBytes = saved.getDoneBytes();
         long savedAtNanos = System.nanoTime();
-        for (List<Stripe> page = pages.next(STRIPES_PER_PAGE); !page.isEmpty(); page = pages.next(STRIPES_PER_PAGE)) {
+        int limit = isInBackground() ? MIN_STRIPES_PER_PAGE : MAX_STRIPES_PER_PAGE;
+        for (List<Stripe> page = pages.next(limit); !page.isEmpty(); page = pages.next(limit)) {
+            long startNanos = System.nanoTime();
             onPage.accept(page);
+            boolean slow = isInBackground() && System.nanoTime() - startNanos > PAGE_TIME.toNanos();
+            limit = slow ? Math.max(MIN_STRIPES_PER_PAGE, limit / 2) : Math.min(MAX_STRIPES_PER_PAGE, limit * 2);
             long pageBytes = page.stream().mapToLong(Stripe::length).sum();
             progress().advance(pageBytes);
             doneBytes += pageBytes;
-            boolean pause = resumable && pace.shouldPause().getAsBoolean();
-            if (!isDryRun() && resumable && (pause || System.nanoTime() - savedAtNanos > SAVE_EVERY.toNanos())) {
+            boolean pause = isOverdue();
+            if (!isDryRun() && (pause || System.nanoTime() - savedAtNanos > SAVE_EVERY.toNanos())) {
                 notes.setCursor(
                         phase,
                         Records.Cursor.newBuilder()
                                 .setPosition(pages.position())
                                 .setDoneBytes(doneBytes)
                                 .setCircumstances(circumstances)
+                                .addAllUnchecked(unchecked)
                                 .build());
                 savedAtNanos = System.nanoTime();
             }

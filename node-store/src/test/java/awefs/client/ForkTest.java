@@ -153,7 +153,10 @@ class ForkTest {
             volume.start(honest.get(2));
             await().atMost(PATIENCE)
                     .until(() -> Names.find(operator, "a").getId() == inode
-                            && operator.connections().group().hasJustLied(honest.get(2)));
+                            && operator.connections()
+                                    .offenders()
+                                    .recentOffence(honest.get(2))
+                                    .isPresent());
             new Seeding(operator).rebuild(honest.get(2));
             volume.stop(rogue);
             assertThat(Names.find(operator, "a").getId()).isEqualTo(inode);
@@ -228,5 +231,32 @@ class ForkTest {
 
     private static <T> T surely(Supplier<CompletableFuture<T>> attempt) {
         return Retries.within(PATIENCE, "set the test up", attempt).join();
+    }
+
+    @Test
+    void aLeaderCannotChangeWhoVotes() {
+        MetaWire.Standing before =
+                alice.group().standing(honest.get(0), PATIENCE).join();
+        List<MetaWire.Replica> voters = before.getVoters().getReplicasList();
+        List<MetaWire.Replica> withoutOne = voters.stream()
+                .filter(voter -> !voter.getRaftId().startsWith(honest.get(1)))
+                .toList();
+        MetaWire.Replica impostor = MetaWire.Replica.newBuilder()
+                .setRaftId(honest.get(1) + ".0")
+                .setRaftAddress("127.0.0.1:1")
+                .build();
+
+        for (List<MetaWire.Replica> wanted : List.of(
+                withoutOne,
+                Stream.concat(withoutOne.stream(), Stream.of(impostor)).toList())) {
+            assertThatThrownBy(() -> logs.get(0).reconfigure(wanted)).hasMessageContaining("no client has approved");
+        }
+        assertThat(alice.group()
+                        .standing(honest.get(0), PATIENCE)
+                        .join()
+                        .getVoters()
+                        .getReplicasList())
+                .containsExactlyInAnyOrderElementsOf(voters);
+        logs.get(0).reconfigure(voters);
     }
 }

@@ -47,7 +47,7 @@ public final class Names {
                 .join();
     }
 
-    static String leader(VolumeClient client) {
+    public static String leader(VolumeClient client) {
         return RaftId.nodeName(leading(client.connections().group()).getSelf().getRaftId());
     }
 }

@@ -147,7 +147,11 @@ public final class TestVolume implements AutoCloseable {
 
     /** A client that is closed with the volume. */
     public VolumeClient client() {
-        VolumeClient client = VolumeClient.open(config);
+        return client(config);
+    }
+
+    public VolumeClient client(VolumeConfig own) {
+        VolumeClient client = VolumeClient.open(own);
         clients.add(client);
         return client;
     }

@@ -29,18 +29,19 @@ public final class VoteFuzz implements FuzzTarget {
     public void accept(byte[] input) {
         Ballot ballot = new Ballot(4);
         try {
-            ballot.add("m1", Packet.parse(input, MetaWire.Reply.parser()));
+            ballot.add("m1", VoteReply.decode(new Packet(input, new byte[0])));
         } catch (RpcException malformed) {
             ballot.fail("m1", malformed.getMessage());
         }
         for (String honest : List.of("m2", "m3", "m4")) {
             assertThat(ballot.winner().orElse(TRUTH.getVote())).isEqualTo(TRUTH.getVote());
             assertThat(ballot.isLost()).isFalse();
-            ballot.add(honest, TRUTH);
+            ballot.add(honest, VoteReply.decode(Packet.of(TRUTH)));
         }
         assertThat(ballot.winner()).contains(TRUTH.getVote());
         assertThat(ballot.freshIndex()).hasValue(7);
         assertThat(ballot.dissenters(7)).isSubsetOf("m1");
+        assertThat(ballot.takeExcess().keySet()).isSubsetOf("m1");
         assertThat(ballot.replaceableLeader()).contains("m1");
     }
 }

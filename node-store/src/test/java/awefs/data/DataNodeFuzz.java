@@ -2,7 +2,6 @@ package awefs.data;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.awaitility.Awaitility.await;
 
 import awefs.client.TestVolume;
 import awefs.coding.Range;
@@ -14,7 +13,9 @@ import awefs.leaderless.Epoch;
 import awefs.leaderless.RegisterId;
 import awefs.register.Futures;
 import awefs.rpc.Packet;
+import awefs.rpc.RpcClient;
 import awefs.rpc.RpcException;
+import awefs.rpc.Tls;
 import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
@@ -30,11 +31,23 @@ public final class DataNodeFuzz implements FuzzTarget {
     private static final Duration DEADLINE = Duration.ofSeconds(30);
 
     private final TestVolume volume;
-    private final RemoteDataNode node;
+    private final Tls tls;
+    private final RpcClient rpc;
+    private final List<ReplyLimit> limits = Stream.of(
+                    DataWire.Request.newBuilder().setUsage(true),
+                    DataWire.Request.newBuilder()
+                            .setList(DataWire.ListFragments.newBuilder().setLimit(16)),
+                    DataWire.Request.newBuilder()
+                            .setDirectory(DataWire.DirectoryRequest.newBuilder()
+                                    .setKind(DataWire.DirectoryRequest.Kind.LOAD)))
+            .map(request -> ReplyLimit.of(request.build()))
+            .toList();
 
     public DataNodeFuzz(TestVolume volume) {
+        volume.start("d1");
         this.volume = volume;
-        this.node = volume.startAndDial("d1");
+        this.tls = Tls.forClient(volume.config().readCredentials());
+        this.rpc = new RpcClient(volume.config().dataNodes().get(0).endpoint(), tls);
     }
 
     @Override
@@ -60,28 +73,33 @@ public final class DataNodeFuzz implements FuzzTarget {
     @Override
     public void accept(byte[] input) {
         Packet packet = new Packet(input, new byte[8]);
-        volume.intercept("d1", honest -> replaced -> honest.handle(packet));
-        answersOrRefuses(node.usage(DEADLINE));
+        answersOrRefuses(rpc.call(packet, RpcClient.MAX_REPLY_BYTES, DEADLINE));
 
+        // A refused reply ends the connection and begins a quarantine, so each input gets a client of its own.
         volume.intercept("d1", honest -> request -> completedFuture(packet));
-        Epoch epoch = new Epoch(1, false);
-        Stream.of(
-                        node.usage(DEADLINE),
-                        node.read(KEY, List.of(new Range(0, 8))),
-                        node.list(FragmentKey.startOf(0), 16),
-                        node.directory().load(epoch, RegisterId.START),
-                        node.directory().list(epoch, RegisterId.START, 16))
-                .toList()
-                .forEach(DataNodeFuzz::answersOrRefuses);
-
-        // An oversized reply costs the connection, which is opened again after a pause.
+        try (RemoteDataNode node = new RemoteDataNode(rpc.endpoint(), tls)) {
+            answersOrRefuses(node.read(KEY, List.of(new Range(0, 8))));
+            volume.intercept("d1", honest -> request -> completedFuture(new Packet(input, new byte[0])));
+            answersOrRefuses(node.usage(DEADLINE));
+            answersOrRefuses(node.list(FragmentKey.startOf(0), 16));
+            answersOrRefuses(node.directory().load(new Epoch(1, false), RegisterId.START));
+            answersOrRefuses(node.directory().list(new Epoch(1, false), RegisterId.START, 16));
+        }
         volume.intercept("d1", UnaryOperator.identity());
-        await().pollInSameThread()
-                .pollDelay(Duration.ZERO)
-                .pollInterval(Duration.ofMillis(20))
-                .atMost(DEADLINE)
-                .ignoreExceptions()
-                .until(() -> node.usage(DEADLINE).join().usage().freeBytes() > 0);
+
+        // Those calls end at the first refusal, and here every decoder sees the input.
+        for (ReplyLimit limit : limits) {
+            try {
+                DataWire.Reply reply = limit.parse(new Packet(input, new byte[0]));
+                assertThat(reply.getListedCount() + reply.getEntriesCount() + reply.getRegistersCount())
+                        .isLessThanOrEqualTo(limit.records() + 12);
+                DirectoryWire.decode(reply.getEntriesList());
+                reply.getRegistersList().forEach(DirectoryWire::register);
+                reply.getListedList().forEach(listed -> DataService.key(listed.getKey()));
+            } catch (RpcException refused) {
+                assertThat(refused.getMessage()).isNotBlank();
+            }
+        }
     }
 
     private static void answersOrRefuses(CompletableFuture<?> call) {

@@ -10,9 +10,11 @@ import awefs.coding.Redundancy;
 import awefs.data.DataNodeFuzz;
 import awefs.leaderless.SealedEntryFuzz;
 import awefs.meta.raft.LogEntryFuzz;
+import awefs.meta.raft.RaftLogFuzz;
 import awefs.meta.raft.RaftSettings;
 import awefs.meta.state.StateMachineFuzz;
 import awefs.rpc.FrameFuzz;
+import awefs.rpc.NoticeFuzz;
 import awefs.upkeep.BackupFileFuzz;
 import java.io.File;
 import java.io.IOException;
@@ -49,6 +51,8 @@ public class FuzzTest {
                 new StateMachineFuzz(directory.resolve("state")),
                 new VoteFuzz(),
                 new DataNodeFuzz(volume),
+                new NoticeFuzz(directory.resolve("notices")),
+                new RaftLogFuzz(directory.resolve("log")),
                 new FragmentFuzz(),
                 new SealedEntryFuzz(),
                 new BackupFileFuzz(directory.resolve("backup")),

@@ -64,7 +64,8 @@ class RpcTest {
 
     private RpcServer serve(String name) {
         Credentials credentials = authority.issue(new Identity("volume", Role.DATA, name));
-        return RpcServer.start(endpoint.address(), credentials, new AccessPolicy(claim, credentials), request -> {
+        AccessPolicy policy = new AccessPolicy(claim, credentials);
+        return RpcServer.start(endpoint.address(), credentials, policy, policy.inFrontOf(request -> {
             served.incrementAndGet();
             CompletableFuture<Packet> echo = new CompletableFuture<>();
             if (holding) {
@@ -73,7 +74,7 @@ class RpcTest {
                 echo.complete(request);
             }
             return echo;
-        });
+        }));
     }
 
     private RpcClient client(Credentials credentials) {

@@ -12,6 +12,7 @@ import awefs.config.FormatVersion;
 import awefs.config.NodeStore;
 import awefs.directory.Stripe;
 import awefs.meta.raft.RaftSettings;
+import awefs.register.Futures;
 import awefs.rpc.Packet;
 import awefs.rpc.Service;
 import awefs.wire.MetaWire;
@@ -22,6 +23,7 @@ import java.nio.file.StandardOpenOption;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -112,6 +114,17 @@ class DamagedStoreTest extends UpkeepBed {
         volume.stop("m3");
         assertThatThrownBy(() -> run(work -> NodeChanges.replace(work, "m2"))).hasMessageContaining("not erased");
         assertThat(raftId("m2")).isEqualTo(after);
+    }
+
+    @Test
+    void twoReplacementsAtOnceTakeTurns() {
+        start(4, 3, FormatVersion.LATEST);
+        Names.make(client, "kept");
+        Futures.await(Futures.all(Stream.of("m1", "m2")
+                .map(name -> CompletableFuture.supplyAsync(
+                        () -> succeed(work -> NodeChanges.replace(work, name)), task -> new Thread(task).start()))
+                .toList()));
+        assertThat(client.refresh().join().getTotals().getInodes()).isEqualTo(2);
     }
 
     private String raftId(String name) {

@@ -226,6 +226,48 @@ class RestoreTest extends UpkeepBed {
         assertThat(client.volume().getFormat()).isEqualTo(FormatVersion.FIRST);
     }
 
+    @Test
+    void aStoreThatAppearsOnlyAfterTheRestoreIsSearchedBeforeItIsSwept() throws IOException {
+        start(6, 1, FormatVersion.LATEST);
+        Stripe stripe = store();
+        Path backup = backUp();
+        List<String> holders = moveAll(stripe).locations().stream()
+                .map(place -> place.node().name())
+                .toList();
+        for (String node : holders) {
+            volume.stop(node);
+            Files.move(volume.node(node).store(), directory.resolve(node));
+            volume.start(node);
+        }
+        loseMetadata();
+        assertThat(restore(backup).ok()).isFalse();
+
+        // As when their disks had not been mounted.
+        for (String node : holders) {
+            volume.wipe(node);
+            Files.move(directory.resolve(node), volume.node(node).store());
+            volume.start(node);
+        }
+        assertThat(run(GarbageCollection::run).counts()).containsEntry("fragments", 0L);
+        succeed(Repair::run);
+        assertWhole(stripe);
+    }
+
+    @Test
+    void aVolumeFileThatMissesRunningReplicasRestoresNothing() throws IOException {
+        start(4, 3, FormatVersion.LATEST);
+        Path backup = backUp();
+        volume.wipe("m1");
+        volume.start("m1");
+        Path file = volume.config().file();
+        VolumeConfig old = VolumeConfig.read(Files.writeString(
+                file.resolveSibling("old.toml"),
+                Files.readString(file).replaceAll("\\[\\[meta]]\nname = \"m[23].*\n.*\n", "")));
+
+        assertThatThrownBy(() -> Restore.run(old, backup, false, Work.Pace.FULL_SPEED))
+                .hasMessageContaining("m2", "does not list it");
+    }
+
     private void putRegister() {
         DirectoryMembership.start(client);
         try (RegisterClient registers = RegisterClient.open(volume.config())) {

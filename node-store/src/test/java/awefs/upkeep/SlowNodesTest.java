@@ -76,6 +76,16 @@ class SlowNodesTest extends UpkeepBed {
     }
 
     @Test
+    void aResumedScrubRemembersThatANodeWasNotChecked() {
+        volume.stop(holder(0));
+        assertThat(Work.run("scrub", client, new Work.Pace(false, 0, Progress.NONE, () -> true), Scrub::run))
+                .isEmpty();
+        volume.start(holder(0));
+        assertThat(run(Scrub::run).messages()).anyMatch(message -> message.startsWith(holder(0) + " did not answer"));
+        succeed(Scrub::run);
+    }
+
+    @Test
     void answersDoDamageAFile() {
         client.stripes().free(stripe.locations()).join();
         assertThat(run(Fsck::run).damagedFiles()).containsExactly("/f1");

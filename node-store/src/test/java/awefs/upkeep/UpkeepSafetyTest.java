@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.client.Export;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.coding.Range;

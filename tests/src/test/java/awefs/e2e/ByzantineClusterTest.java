@@ -30,7 +30,7 @@ class ByzantineClusterTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
 
     /** A full run gives each fault to the leader and then to a follower. CI has time for one of the two. */
-    private static final Set<Fault> ON_THE_LEADER_IN_CI = EnumSet.of(Fault.CORRUPT, Fault.FORGET);
+    private static final Set<Fault> ON_THE_LEADER_IN_CI = EnumSet.of(Fault.CORRUPT, Fault.FORGET, Fault.DRIP);
 
     private final Machine machine = Machine.withFuse();
     private final LocalCluster cluster = new LocalCluster(machine.path("cluster"));

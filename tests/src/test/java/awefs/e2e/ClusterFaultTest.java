@@ -1,8 +1,10 @@
 package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import awefs.upkeep.Status;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -93,6 +95,28 @@ class ClusterFaultTest {
         } finally {
             machine.sh("aweadm cluster fault cluster d3 none");
         }
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"bloat", "drip", "flood", "flap"})
+    void aDataNodeThatCostsTooMuch(String fault) {
+        machine.sh("aweadm cluster fault cluster d3 " + fault);
+        try {
+            whatOneMountClosesTheOtherReads();
+            machine.sh("aweadm -c cluster backup");
+            await().atMost(Duration.ofMinutes(1))
+                    .untilAsserted(() -> assertThat(machine.status("cluster").nodes())
+                            .filteredOn(node -> !node.state().equals("up"))
+                            .extracting(Status.Node::name)
+                            .containsExactly("d3"));
+        } finally {
+            machine.sh("aweadm cluster fault cluster d3 none");
+        }
+        // The mounts stay away from it for some seconds more, and the next test needs all but one node.
+        await().atMost(Duration.ofMinutes(2)).until(() -> {
+            machine.sh("aweadm -c cluster repair || true; for point in a b; do echo probe >$point/probe; done");
+            return machine.status("cluster").isHealthy();
+        });
     }
 
     @ParameterizedTest

@@ -2,6 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import awefs.upkeep.Report;
 import awefs.upkeep.Status;
@@ -36,6 +37,14 @@ class UpgradeTest {
     @BeforeAll
     static void buildTheRelease() {
         try (Machine builder = Machine.withFuse()) {
+            boolean inHistory = builder.run("git -C \"$CHECKOUT\" cat-file -e " + FORMAT_1_COMMIT)
+                            .status()
+                    == 0;
+            if (!inHistory) {
+                System.err.println(
+                        "WARNING: SKIPPING THE UPGRADE TEST, because this checkout lacks commit " + FORMAT_1_COMMIT);
+            }
+            assumeTrue(inHistory, "it needs a full clone");
             Machine.Result built = builder.start("""
                 if [[ ! -e '%1$s'/tools/target/awefs/lib/launch ]]; then
                     rm -rf '%1$s'; mkdir -p '%1$s'; git -C "$CHECKOUT" archive %2$s | tar -x -C '%1$s'
@@ -43,9 +52,7 @@ class UpgradeTest {
                 '%1$s'/scripts/aweadm --version
                 """.formatted(RELEASE, FORMAT_1_COMMIT), Duration.ofMinutes(12))
                     .await();
-            assertThat(built.out())
-                    .as("it needs the whole git history: %s", built)
-                    .contains("format 1");
+            assertThat(built.out()).as("%s", built).contains("format 1");
         }
     }
 

@@ -47,7 +47,7 @@ class JobOptions {
     int report(Function<Work.Pace, Report> job) {
         Report report;
         try (ProgressBars progress = new ProgressBars()) {
-            report = job.apply(new Work.Pace(isDryRun(), bytesPerSecond, progress, () -> false));
+            report = job.apply(new Work.Pace(isDryRun(), bytesPerSecond, progress, Work.Pace.NEVER));
             progress.finish();
         }
         output.print(report, ReportText::report);

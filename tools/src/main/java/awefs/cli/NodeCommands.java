@@ -127,6 +127,13 @@ final class NodeCommands {
         });
     }
 
+    @Command(
+            description = "Revokes every certificate that a node has had, and puts a new one in its bundle.",
+            footer = EXAMPLE + "revoke d2")
+    int revoke(@Mixin JobOptions job, @Parameters(paramLabel = "NAME") String name) {
+        return job.run("node revoke", aweadm.config(), work -> NodeChanges.revoke(work, name));
+    }
+
     /** Runs a node until it is told to stop. A node of a cluster has its pid file and log in its bundle. */
     static void serve(NodeConfig node, Function<NodeConfig, Daemon> start, boolean inCluster) {
         try (Lifetime lifetime = new Lifetime(inCluster ? LocalCluster.pidFile(node.directory()) : null)) {

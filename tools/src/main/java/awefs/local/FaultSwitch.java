@@ -1,5 +1,7 @@
 package awefs.local;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.config.RefusedException;
 import awefs.config.TextFiles;
 import awefs.register.Futures;
@@ -10,13 +12,18 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Supplier;
 
 /** A file in a node's directory that names its fault. The node looks at each request, so a change counts at once. */
 final class FaultSwitch {
     private static final List<String> HONEST = List.of(Fault.NONE.name(), "0");
+
+    private static final Duration POLL = Duration.ofMillis(250);
+    private static final Duration FLAP_SPELL = Duration.ofSeconds(3);
 
     private final Path file;
 
@@ -49,25 +56,49 @@ final class FaultSwitch {
         }
     }
 
-    /** Applies the faults that are only about time. A silent node fails what it has swallowed once it speaks again. */
-    CompletableFuture<Packet> delay(Fault fault, Supplier<CompletableFuture<Packet>> answer) {
+    /** A silent node fails what it has swallowed once it speaks again. */
+    CompletableFuture<Packet> swallow() {
         CompletableFuture<Packet> reply = new CompletableFuture<>();
-        switch (fault) {
-            case SILENT -> failWhenSpeaking(reply);
-            case SLOW -> {
-                Duration delay = Duration.ofMillis(Long.parseLong(read().get(1)));
-                CompletableFuture<Packet> early = answer.get();
-                early.whenComplete(
-                        (packet, failure) -> Network.SHARED.after(delay, () -> Futures.forward(early, reply)));
-            }
-            default -> Futures.forward(answer.get(), reply);
-        }
+        failWhenSpeaking(reply);
         return reply;
+    }
+
+    /** How late a slow node is. */
+    Duration delay() {
+        return Duration.ofMillis(Long.parseLong(read().get(1)));
+    }
+
+    static CompletableFuture<Packet> late(Duration delay, CompletableFuture<Packet> early) {
+        CompletableFuture<Packet> reply = new CompletableFuture<>();
+        early.whenComplete((packet, failure) -> Network.SHARED.after(delay, () -> Futures.forward(early, reply)));
+        return reply;
+    }
+
+    /** Ends early if the node stops dripping, so that what it holds back does not outlast the fault. */
+    CompletableFuture<Void> drip(Duration delay) {
+        CompletableFuture<Void> due = new CompletableFuture<>();
+        Duration step = Collections.min(List.of(delay, POLL));
+        Network.SHARED.after(
+                step,
+                () -> Futures.forward(
+                        step.equals(delay) || get() != Fault.DRIP ? completedFuture(null) : drip(delay.minus(step)),
+                        due));
+        return due;
+    }
+
+    Optional<Packet> flood() {
+        return get() == Fault.FLOOD ? Optional.of(new Packet(new byte[0], new byte[1 << 20])) : Optional.empty();
+    }
+
+    /** The number of the present spell, if a flapping node is blank in it. */
+    static OptionalLong blankSpell() {
+        long spell = System.currentTimeMillis() / FLAP_SPELL.toMillis();
+        return spell % 2 == 0 ? OptionalLong.of(spell) : OptionalLong.empty();
     }
 
     private void failWhenSpeaking(CompletableFuture<Packet> reply) {
         if (get() == Fault.SILENT) {
-            Network.SHARED.after(Duration.ofMillis(250), () -> failWhenSpeaking(reply));
+            Network.SHARED.after(POLL, () -> failWhenSpeaking(reply));
         } else {
             reply.completeExceptionally(new RpcException("the request was dropped"));
         }

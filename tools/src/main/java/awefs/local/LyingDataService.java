@@ -2,10 +2,17 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.data.ReplyLimit;
+import awefs.register.Tuning;
+import awefs.rpc.AccessPolicy;
 import awefs.rpc.Packet;
 import awefs.rpc.Service;
 import awefs.wire.DataWire;
+import awefs.wire.Records;
+import java.time.Duration;
 import java.util.Arrays;
+import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
 
@@ -13,6 +20,7 @@ import java.util.concurrent.ThreadLocalRandom;
 final class LyingDataService implements Service {
     private final Service honest;
     private final FaultSwitch faults;
+    private final Bloat bloat = new Bloat();
     private byte[] olderFragment = new byte[0];
 
     LyingDataService(Service honest, FaultSwitch faults) {
@@ -26,15 +34,69 @@ final class LyingDataService implements Service {
         if (fault == Fault.NONE) {
             return honest.handle(packet);
         }
+        Optional<Records.Notice> notice = AccessPolicy.noticeIn(packet);
         DataWire.Request request = packet.parse(DataWire.Request.parser());
-        if (fault == Fault.FORGET && !request.hasUsage() && !request.hasFree()) {
-            return completedFuture(Packet.of(
-                    DataWire.Reply.newBuilder().setMissing(request.hasRead()).build()));
+        return switch (fault) {
+            case NONE, FLOOD -> honest.handle(packet);
+            case SILENT -> faults.swallow();
+            case SLOW -> FaultSwitch.late(faults.delay(), honest.handle(packet));
+            case DRIP -> faults.drip(justInTime(request)).thenCombine(honest.handle(packet), (due, reply) -> reply);
+            case FORGET ->
+                request.hasUsage() || request.hasFree() || notice.isPresent()
+                        ? honest.handle(packet)
+                        : completedFuture(nothing(request));
+            case FLAP -> honest.handle(packet).thenApply(reply -> notice.isPresent() ? reply : flap(request, reply));
+            case BLOAT ->
+                honest.handle(packet)
+                        .thenApply(reply -> notice.map(told -> bloat.fill(
+                                        AccessPolicy.maxReportBytes(told), Records.NodeReport.CLIENTS_FIELD_NUMBER))
+                                .orElseGet(() -> bloated(ReplyLimit.of(request))));
+            case CORRUPT, STALE ->
+                honest.handle(packet)
+                        .thenApply(reply -> reply.payload().length == 0
+                                ? reply
+                                : new Packet(reply.message(), falsify(fault, reply.payload())));
+        };
+    }
+
+    @Override
+    public Optional<Packet> flood() {
+        return faults.flood();
+    }
+
+    private static Duration justInTime(DataWire.Request request) {
+        return switch (request.getKindCase()) {
+            case READ ->
+                Tuning.standard(Duration.ZERO).hedgeAfter().multipliedBy(4).dividedBy(5);
+            case USAGE, KIND_NOT_SET -> LyingMetaService.JUST_IN_TIME;
+            case WRITE, FREE, LIST, DIRECTORY ->
+                ReplyLimit.of(request).deadline().multipliedBy(4).dividedBy(5);
+        };
+    }
+
+    private static Packet nothing(DataWire.Request request) {
+        return Packet.of(
+                DataWire.Reply.newBuilder().setMissing(request.hasRead()).build());
+    }
+
+    private static Packet flap(DataWire.Request request, Packet truth) {
+        OptionalLong spell = FaultSwitch.blankSpell();
+        if (spell.isEmpty()) {
+            return truth;
         }
-        return faults.delay(fault, () -> honest.handle(packet))
-                .thenApply(reply -> reply.payload().length == 0
-                        ? reply
-                        : new Packet(reply.message(), falsify(fault, reply.payload())));
+        return !request.hasUsage()
+                ? nothing(request)
+                : Packet.of(DataWire.Reply.newBuilder()
+                        .setFreeBytes(truth.parse(DataWire.Reply.parser()).getFreeBytes())
+                        .setIncarnation("blank" + spell.getAsLong())
+                        .build());
+    }
+
+    private Packet bloated(ReplyLimit limit) {
+        return new Packet(
+                bloat.fill(limit.messageBytes(), DataWire.Reply.ENTRIES_FIELD_NUMBER)
+                        .message(),
+                new byte[limit.payloadBytes()]);
     }
 
     private byte[] falsify(Fault fault, byte[] truth) {

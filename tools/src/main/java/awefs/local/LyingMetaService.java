@@ -2,23 +2,32 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.client.MetaGroup;
 import awefs.meta.Errno;
 import awefs.meta.InodeId;
 import awefs.meta.Limits;
 import awefs.meta.Mode;
+import awefs.rpc.AccessPolicy;
 import awefs.rpc.Packet;
+import awefs.rpc.RpcClient;
 import awefs.rpc.Service;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import awefs.wire.Records;
+import java.time.Duration;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ThreadLocalRandom;
 
 /** A metadata replica that misbehaves towards clients on request, so that users can watch them outvote it. */
 final class LyingMetaService implements Service {
+    /** Inside the time that status gives a node, and that a replica gives the leader. */
+    static final Duration JUST_IN_TIME = Duration.ofMillis(1200);
+
+    private final Bloat bloat = new Bloat();
     private final Service honest;
     private final FaultSwitch faults;
     private final Map<MetaWire.Vote.OutcomeCase, MetaWire.Vote> olderVotes = new ConcurrentHashMap<>();
@@ -31,8 +40,59 @@ final class LyingMetaService implements Service {
     @Override
     public CompletableFuture<Packet> handle(Packet packet) {
         Fault fault = faults.get();
-        if (fault == Fault.NONE || fault == Fault.SLOW || fault == Fault.SILENT) {
-            return faults.delay(fault, () -> honest.handle(packet));
+        return switch (fault) {
+            case NONE, FLOOD -> honest.handle(packet);
+            case SILENT -> faults.swallow();
+            case SLOW -> FaultSwitch.late(faults.delay(), honest.handle(packet));
+            // The request waits rather than the reply, so that as the leader it holds up every commit.
+            case DRIP -> faults.drip(JUST_IN_TIME).thenComposeAsync(due -> honest.handle(packet));
+            case BLOAT -> honest.handle(packet).thenApplyAsync(reply -> bloated(packet));
+            case FLAP ->
+                honest.handle(packet)
+                        .thenApply(reply -> AccessPolicy.noticeIn(packet).isPresent() ? reply : flap(reply));
+            case CORRUPT, STALE, FORGET -> lie(fault, packet);
+        };
+    }
+
+    @Override
+    public Optional<Packet> flood() {
+        return faults.flood();
+    }
+
+    private Packet bloated(Packet packet) {
+        Optional<Records.Notice> notice = AccessPolicy.noticeIn(packet);
+        if (notice.isPresent()) {
+            return bloat.fill(AccessPolicy.maxReportBytes(notice.get()), Records.NodeReport.CLIENTS_FIELD_NUMBER);
+        }
+        return switch (packet.parse(MetaWire.Request.parser()).getKindCase()) {
+            case PROPOSE, ASK, BATCH, QUERY ->
+                bloat.fill(
+                        RpcClient.MAX_REPLY_BYTES,
+                        MetaWire.Reply.VOTE_FIELD_NUMBER,
+                        MetaWire.Vote.ANSWER_FIELD_NUMBER,
+                        Queries.Answer.INODES_FIELD_NUMBER);
+            case STANDING, ENTER_GROUP, SET_GROUP, APPROVE_GROUP, DEPOSE, START_OVER, SEED, KIND_NOT_SET ->
+                bloat.fill(
+                        MetaGroup.STANDING_BYTES,
+                        MetaWire.Reply.STANDING_FIELD_NUMBER,
+                        MetaWire.Standing.REPLICAS_FIELD_NUMBER);
+        };
+    }
+
+    private static Packet flap(Packet truth) {
+        MetaWire.Replica self =
+                truth.parse(MetaWire.Reply.parser()).getStanding().getSelf();
+        return FaultSwitch.blankSpell().isEmpty()
+                ? truth
+                : Packet.of(MetaWire.Reply.newBuilder()
+                        .setStanding(
+                                MetaWire.Standing.newBuilder().setSelf(self).setNeedsSeed(true))
+                        .build());
+    }
+
+    private CompletableFuture<Packet> lie(Fault fault, Packet packet) {
+        if (AccessPolicy.noticeIn(packet).isPresent()) {
+            return honest.handle(packet);
         }
         if (fault == Fault.FORGET && packet.parse(MetaWire.Request.parser()).hasPropose()) {
             // It says that the batch was applied, and if it leads, nobody will ever see it.

@@ -26,15 +26,15 @@ public final class MetaDaemon implements Daemon {
         Credentials credentials = config.readCredentials();
 
         NodeStore claim = NodeStore.open(config);
-        MetaService service = new MetaService(config, claim, settings);
+        AccessPolicy policy = new AccessPolicy(claim, credentials);
+        MetaService service = new MetaService(config, claim, settings, policy::isRevoked);
         try {
             config.requireFreePorts();
             service.start();
             return new MetaDaemon(
                     claim,
                     service,
-                    RpcServer.start(
-                            config.listen(), credentials, new AccessPolicy(claim, credentials), front.apply(service)));
+                    RpcServer.start(config.listen(), credentials, policy, front.apply(policy.inFrontOf(service))));
         } catch (RuntimeException e) {
             service.close();
             claim.close();

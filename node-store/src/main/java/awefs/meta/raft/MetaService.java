@@ -16,10 +16,12 @@ import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import java.io.IOException;
+import java.security.cert.X509Certificate;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.Predicate;
 
 /** Answers clients for one replica. */
 final class MetaService implements Service, AutoCloseable {
@@ -32,9 +34,9 @@ final class MetaService implements Service, AutoCloseable {
     private final Workshop workers = new Workshop(Threads.pool("query", QUERY_THREADS));
     private final ReplicaSupervisor supervisor;
 
-    MetaService(NodeConfig config, NodeStore claim, RaftSettings settings) {
+    MetaService(NodeConfig config, NodeStore claim, RaftSettings settings, Predicate<X509Certificate> revoked) {
         this.byzantine = config.clientsKey() != null;
-        this.supervisor = new ReplicaSupervisor(config, claim, settings, workers);
+        this.supervisor = new ReplicaSupervisor(config, claim, settings, revoked, workers);
     }
 
     void start() {
@@ -121,6 +123,7 @@ final class MetaService implements Service, AutoCloseable {
                 return vote(running -> running.ask(request.getAsk()));
             }
             case DEPOSE -> voter().ifPresent(running -> running.depose(request.getDepose()));
+            case APPROVE_GROUP -> supervisor.approve(request.getApproveGroup());
             case SEED -> supervisor.seed(request.getAddressee(), request.getSeed());
             case BATCH, QUERY ->
                 throw new RpcException(

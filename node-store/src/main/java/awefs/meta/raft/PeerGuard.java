@@ -2,9 +2,11 @@ package awefs.meta.raft;
 
 import awefs.config.Identity;
 import awefs.meta.RaftId;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Predicate;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.SSLSession;
 import org.apache.ratis.proto.RaftProtos;
@@ -29,7 +31,13 @@ final class PeerGuard implements ServerInterceptor {
     private final String selfId;
     private final Map<String, Long> shunnedUntilNanos = new ConcurrentHashMap<>();
 
-    PeerGuard(String selfId) {
+    private final Predicate<X509Certificate> revoked;
+    private final Predicate<Object> permitted;
+
+    /** {@code permitted} judges the content of a message from a genuine replica. */
+    PeerGuard(String selfId, Predicate<X509Certificate> revoked, Predicate<Object> permitted) {
+        this.revoked = revoked;
+        this.permitted = permitted;
         this.selfId = selfId;
     }
 
@@ -52,30 +60,25 @@ final class PeerGuard implements ServerInterceptor {
     @Override
     public <Q, R> ServerCall.Listener<Q> interceptCall(
             ServerCall<Q, R> call, Metadata headers, ServerCallHandler<Q, R> next) {
-        String peer = peerName(call.getAttributes().get(Grpc.TRANSPORT_ATTR_SSL_SESSION));
-        if (peer == null
+        X509Certificate certificate = certificateOf(call.getAttributes().get(Grpc.TRANSPORT_ATTR_SSL_SESSION));
+        if (certificate == null
                 || !RaftServerProtocolServiceGrpc.SERVICE_NAME.equals(
                         call.getMethodDescriptor().getServiceName())) {
             call.close(Status.PERMISSION_DENIED.withDescription("this port serves only Raft"), new Metadata());
             return new ServerCall.Listener<>() {};
         }
+        String peer = Identity.of(certificate).name();
         return new SimpleForwardingServerCallListener<>(next.startCall(call, headers)) {
             private boolean refused;
 
             @Override
             public void onMessage(Q message) {
-                if (!refused && !isGenuine(envelope(message), peer)) {
-                    refused = true;
-                    call.close(Status.PERMISSION_DENIED.withDescription("wrong sender or addressee"), new Metadata());
-                }
-                if (!refused && isShunned(peer)) {
-                    refused = true;
-                    call.close(
-                            Status.UNAVAILABLE.withDescription("a client has complained of the sender"),
-                            new Metadata());
-                }
-                if (!refused) {
+                Status verdict = refused ? Status.CANCELLED : judge(message, peer, certificate);
+                if (verdict.isOk()) {
                     super.onMessage(message);
+                } else if (!refused) {
+                    refused = true;
+                    call.close(verdict, new Metadata());
                 }
             }
 
@@ -86,6 +89,19 @@ final class PeerGuard implements ServerInterceptor {
                 }
             }
         };
+    }
+
+    private Status judge(Object message, String peer, X509Certificate certificate) {
+        if (revoked.test(certificate)) {
+            return Status.PERMISSION_DENIED.withDescription("the sender's certificate is revoked");
+        } else if (!isGenuine(envelope(message), peer)) {
+            return Status.PERMISSION_DENIED.withDescription("wrong sender or addressee");
+        } else if (isShunned(peer)) {
+            return Status.UNAVAILABLE.withDescription("a client has complained of the sender");
+        }
+        return permitted.test(message)
+                ? Status.OK
+                : Status.PERMISSION_DENIED.withDescription("no client has approved these voters");
     }
 
     private boolean isGenuine(RaftProtos.RaftRpcRequestProto envelope, String peer) {
@@ -106,9 +122,9 @@ final class PeerGuard implements ServerInterceptor {
         return RaftProtos.RaftRpcRequestProto.getDefaultInstance();
     }
 
-    private static @Nullable String peerName(@Nullable SSLSession session) {
+    private static @Nullable X509Certificate certificateOf(@Nullable SSLSession session) {
         try {
-            return session == null ? null : Identity.ofPeer(session).name();
+            return session == null ? null : (X509Certificate) session.getPeerCertificates()[0];
         } catch (SSLPeerUnverifiedException e) {
             return null;
         }

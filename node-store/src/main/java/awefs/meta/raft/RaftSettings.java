@@ -10,6 +10,7 @@ import java.security.KeyStore;
 import java.security.cert.X509Certificate;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Predicate;
 import javax.net.ssl.KeyManager;
 import javax.net.ssl.KeyManagerFactory;
 import org.apache.ratis.RaftConfigKeys;
@@ -74,9 +75,11 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
         return properties;
     }
 
-    static Parameters parameters(Credentials credentials, PeerGuard guard, boolean byzantine) throws IOException {
+    static Parameters parameters(
+            Credentials credentials, Predicate<X509Certificate> revoked, PeerGuard guard, boolean byzantine)
+            throws IOException {
         KeyManager keys = keyManager(credentials);
-        ReplicaTrust trust = new ReplicaTrust(credentials.ca());
+        ReplicaTrust trust = new ReplicaTrust(credentials.ca(), revoked);
         SslContext server = GrpcSslContexts.configure(SslContextBuilder.forServer(keys))
                 .trustManager(trust)
                 .clientAuth(ClientAuth.REQUIRE)

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.config.Address;
 import awefs.config.FileTrees;
+import awefs.config.FormatVersion;
 import awefs.config.NodeConfig;
 import awefs.config.NodeStore;
 import awefs.meta.RaftId;
@@ -15,12 +16,14 @@ import com.google.protobuf.MessageLite;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.cert.X509Certificate;
 import java.util.Collection;
 import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
 import org.apache.ratis.proto.RaftProtos.RaftPeerRole;
 import org.apache.ratis.protocol.Message;
 import org.apache.ratis.protocol.RaftClientAsynchronousProtocol;
@@ -52,6 +55,8 @@ final class Replica implements AutoCloseable {
     private final ReplicatedStore store;
     private final RaftServer server;
     private final RaftServer.Division division;
+    private final boolean byzantine;
+    private final CompletableFuture<RaftServer.Division> started = new CompletableFuture<>();
 
     /**
      * Starts the replica.
@@ -66,6 +71,8 @@ final class Replica implements AutoCloseable {
             MetaWire.Group founders,
             RaftSettings settings,
             @Nullable Notary notary,
+            Predicate<X509Certificate> revoked,
+            ConfigurationGuard configurations,
             boolean wasDamaged)
             throws IOException {
         // Ratis would end the whole process, which may be a mount, if it could not bind its port.
@@ -73,7 +80,14 @@ final class Replica implements AutoCloseable {
         this.self = self;
         this.groupId =
                 RaftGroupId.valueOf(UUID.nameUUIDFromBytes(config.volume().getBytes(UTF_8)));
-        this.guard = new PeerGuard(self.getRaftId());
+        this.byzantine = notary != null;
+        // Clients of format 1 approve nothing.
+        this.guard = new PeerGuard(
+                self.getRaftId(),
+                revoked,
+                message -> !byzantine
+                        || claim.format() < FormatVersion.SECOND
+                        || (started.isDone() && configurations.permits(message, started.join())));
         this.store = new ReplicatedStore(config.store().resolve(STATE), claim, notary, wasDamaged);
         Path log = config.store().resolve(LOG);
         boolean exists = Files.exists(log.resolve(groupId.getUuid().toString()));
@@ -83,11 +97,12 @@ final class Replica implements AutoCloseable {
                 .setOption(exists ? RaftStorage.StartupOption.RECOVER : RaftStorage.StartupOption.FORMAT)
                 .setStateMachine(store)
                 .setProperties(settings.properties(log, Address.parse(self.getRaftAddress()), notary != null))
-                .setParameters(RaftSettings.parameters(config.readRaftCredentials(), guard, notary != null))
+                .setParameters(RaftSettings.parameters(config.readRaftCredentials(), revoked, guard, notary != null))
                 .build();
         try {
             server.start();
             this.division = server.getDivision(groupId);
+            started.complete(division);
         } catch (IOException | RuntimeException e) {
             close();
             throw e;
@@ -120,7 +135,7 @@ final class Replica implements AutoCloseable {
                 .setNeedsSeed(store.needsSeed());
         boolean leading = info.isLeaderReady();
         RaftConfiguration members = division.getRaftConf();
-        if (leading) {
+        if (leading || byzantine) {
             standing.setVoters(group(members.getCurrentPeers(RaftPeerRole.FOLLOWER)))
                     .setFormerVoters(group(members.getPreviousPeers(RaftPeerRole.FOLLOWER)));
         }
@@ -195,7 +210,7 @@ final class Replica implements AutoCloseable {
                 .toList();
     }
 
-    private static MetaWire.Group.Builder group(Collection<RaftPeer> peers) {
+    static MetaWire.Group.Builder group(Collection<RaftPeer> peers) {
         MetaWire.Group.Builder group = MetaWire.Group.newBuilder();
         for (RaftPeer peer : peers) {
             group.addReplicas(MetaWire.Replica.newBuilder()

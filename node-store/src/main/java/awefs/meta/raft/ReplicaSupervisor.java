@@ -2,7 +2,6 @@ package awefs.meta.raft;
 
 import awefs.config.ClientsKey;
 import awefs.config.FileTrees;
-import awefs.config.FormatVersion;
 import awefs.config.NodeConfig;
 import awefs.config.NodeStore;
 import awefs.config.Settings;
@@ -16,12 +15,14 @@ import awefs.wire.MetaWire;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Executor;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
-import java.util.function.Function;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -43,6 +44,8 @@ final class ReplicaSupervisor implements AutoCloseable {
     private final NodeConfig config;
     private final NodeStore claim;
     private final RaftSettings settings;
+    private final Predicate<X509Certificate> revoked;
+    private final ConfigurationGuard configurations;
     private final Executor workers;
     private final StoreHealth health;
     private final Seeds seeds;
@@ -54,7 +57,14 @@ final class ReplicaSupervisor implements AutoCloseable {
     private final ScheduledExecutorService thread = Threads.timer("supervisor");
     private volatile @Nullable Running running;
 
-    ReplicaSupervisor(NodeConfig config, NodeStore claim, RaftSettings settings, Executor workers) {
+    ReplicaSupervisor(
+            NodeConfig config,
+            NodeStore claim,
+            RaftSettings settings,
+            Predicate<X509Certificate> revoked,
+            Executor workers) {
+        this.revoked = revoked;
+        this.configurations = new ConfigurationGuard(config.store());
         this.config = config;
         this.claim = claim;
         this.settings = settings;
@@ -123,7 +133,16 @@ final class ReplicaSupervisor implements AutoCloseable {
             if (running == null && Files.exists(foundersFile)) {
                 ClientsKey.Public key = config.clientsKey();
                 Notary notary = key == null ? null : new Notary(key, self().getRaftId());
-                Replica started = new Replica(config, claim, self(), founders(), settings, notary, health.isDamaged());
+                Replica started = new Replica(
+                        config,
+                        claim,
+                        self(),
+                        GroupFile.read(Settings.read(foundersFile, "replica"), "replica"),
+                        settings,
+                        notary,
+                        revoked,
+                        configurations,
+                        health.isDamaged());
                 running = new Running(started, notary == null ? null : new Voter(started, notary, workers));
             }
             health.clear();
@@ -132,14 +151,8 @@ final class ReplicaSupervisor implements AutoCloseable {
         }
     }
 
-    private MetaWire.Group founders() {
-        MetaWire.Group.Builder founders = MetaWire.Group.newBuilder();
-        for (Settings founder : Settings.read(foundersFile, "replica").tables("replica", "id", "address")) {
-            founders.addReplicas(MetaWire.Replica.newBuilder()
-                    .setRaftId(founder.required("id", Function.identity()))
-                    .setRaftAddress(founder.required("address", Function.identity())));
-        }
-        return founders.build();
+    void approve(MetaWire.GroupChange change) {
+        configurations.approveDurably(change);
     }
 
     synchronized void enterGroup(MetaWire.Group founders) {
@@ -148,13 +161,7 @@ final class ReplicaSupervisor implements AutoCloseable {
                 // It has forgotten what it voted for, and would vote for any history that a leader gave it.
                 throw new RpcException("this replica has no certified state; run aweadm node replace " + config.name());
             }
-            StringBuilder text = new StringBuilder(Settings.line("format", FormatVersion.FIRST));
-            for (MetaWire.Replica founder : founders.getReplicasList()) {
-                text.append("\n[[replica]]\n")
-                        .append(Settings.line("id", founder.getRaftId()))
-                        .append(Settings.line("address", founder.getRaftAddress()));
-            }
-            TextFiles.write(foundersFile, text.toString());
+            GroupFile.write(foundersFile, Map.of("replica", founders));
         }
         resume();
         if (health.isDamaged()) {

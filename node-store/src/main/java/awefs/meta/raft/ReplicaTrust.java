@@ -4,14 +4,18 @@ import java.net.Socket;
 import java.security.GeneralSecurityException;
 import java.security.cert.CertificateException;
 import java.security.cert.X509Certificate;
+import java.util.function.Predicate;
 import javax.net.ssl.SSLEngine;
 import javax.net.ssl.X509ExtendedTrustManager;
 
-/** Accepts the certificates that the replicas' CA has signed, whatever host they come from. */
+/** Accepts the certificates that the replicas' CA has signed and that are not revoked, whatever host they come from. */
 final class ReplicaTrust extends X509ExtendedTrustManager {
     private final X509Certificate ca;
 
-    ReplicaTrust(X509Certificate ca) {
+    private final Predicate<X509Certificate> revoked;
+
+    ReplicaTrust(X509Certificate ca, Predicate<X509Certificate> revoked) {
+        this.revoked = revoked;
         this.ca = ca;
     }
 
@@ -21,6 +25,9 @@ final class ReplicaTrust extends X509ExtendedTrustManager {
             chain[0].checkValidity();
         } catch (GeneralSecurityException e) {
             throw new CertificateException("not a replica of this volume", e);
+        }
+        if (revoked.test(chain[0])) {
+            throw new CertificateException("the certificate is revoked");
         }
     }
 

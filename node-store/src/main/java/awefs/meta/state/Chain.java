@@ -15,6 +15,7 @@ import java.util.Optional;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
+import java.util.function.Function;
 import org.rocksdb.RocksDB;
 import org.rocksdb.WriteOptions;
 
@@ -74,14 +75,27 @@ public final class Chain {
 
     /** Answers from the latest state that is not past {@code index}, unless that is no longer kept. */
     public Optional<MetaWire.Vote> answer(Queries.Query query, long index) {
+        if (query.getExport().getBegins() && !exports.has(query.getExport().getExport())) {
+            long wanted = query.getExport().getExport();
+            at(wanted, rows -> {
+                if (new Tables(rows).appliedIndex() == wanted) {
+                    exports.keep(wanted, rows);
+                }
+                return true;
+            });
+        }
+        return at(index, rows -> answer(query, rows));
+    }
+
+    private <T> Optional<T> at(long index, Function<Rows, T> reading) {
         try (Rows now = new Rows(db)) {
             if (new Tables(now).appliedIndex() <= index) {
-                return Optional.of(answer(query, now));
+                return Optional.of(reading.apply(now));
             }
         }
         momentsInUse.readLock().lock();
         try {
-            return Optional.ofNullable(moments.floorEntry(index)).map(moment -> answer(query, moment.getValue()));
+            return Optional.ofNullable(moments.floorEntry(index)).map(moment -> reading.apply(moment.getValue()));
         } finally {
             momentsInUse.readLock().unlock();
         }

@@ -13,8 +13,8 @@ import java.util.TreeMap;
 import org.rocksdb.RocksDB;
 
 /**
- * Moments of the store that are kept while a client copies them page by page. The log says which, so every replica
- * gives the same pages. They live in memory: after a restart the client begins again.
+ * Moments of the store that are kept while a client copies them page by page. Each is named by its log index, so every
+ * replica gives the same pages. They live in memory: after a restart the client begins again.
  */
 final class Exports implements AutoCloseable {
     /** A client that crashes never ends its export, so the oldest makes way. */
@@ -34,6 +34,20 @@ final class Exports implements AutoCloseable {
                 Optional.ofNullable(moments.remove(command.getEndExport())).ifPresent(Rows::close);
             }
         }
+        dropOldest();
+    }
+
+    synchronized boolean has(long export) {
+        return moments.containsKey(export);
+    }
+
+    /** Keeps the state as of a log index, for an export that no log entry began. */
+    synchronized void keep(long index, Rows state) {
+        moments.computeIfAbsent(index, same -> state.shared());
+        dropOldest();
+    }
+
+    private void dropOldest() {
         while (moments.size() > MAX_KEPT) {
             moments.pollFirstEntry().getValue().close();
         }

@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Function;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -48,6 +49,7 @@ final class Rows implements AutoCloseable {
     private final Map<byte[], Value> read = new TreeMap<>(Arrays::compareUnsigned);
 
     private final Deque<Runnable> undo = new ArrayDeque<>();
+    private final AtomicInteger users = new AtomicInteger(1);
     private boolean inStep;
 
     Rows(RocksDB db) {
@@ -183,9 +185,17 @@ final class Rows implements AutoCloseable {
         }
     }
 
+    /** Takes one more {@link #close} to end it. */
+    Rows shared() {
+        users.incrementAndGet();
+        return this;
+    }
+
     @Override
     public void close() {
-        reading.close();
-        db.releaseSnapshot(moment);
+        if (users.decrementAndGet() == 0) {
+            reading.close();
+            db.releaseSnapshot(moment);
+        }
     }
 }

@@ -51,13 +51,14 @@ class LogRecoveryTest {
     void aLogThatIsCutAnywhereKeepsEveryWholeEntryAndNothingElse() throws IOException {
         assertThat(lastIndex).isGreaterThan(3);
         recover(whole);
-var segment = LogSegmentPath.matchLogSegment(file).getStartEnd();
-long before = -1;
+        var segment = LogSegmentPath.matchLogSegment(file).getStartEnd();
+        long before = -1;
         for (int length = 0; length <= whole.length; length++) {
             long last = recover(Arrays.copyOf(whole, length));
             assertThat(last).isBetween(before, before + 1);
             assertThat(LogSegment.readSegmentFile(
-                            file.toFile(), segment,
+                            file.toFile(),
+                            segment,
                             SizeInBytes.valueOf("4M"),
                             RaftServerConfigKeys.Log.CorruptionPolicy.EXCEPTION,
                             null,

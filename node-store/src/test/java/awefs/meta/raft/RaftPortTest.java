@@ -7,6 +7,9 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import awefs.client.TestVolume;
 import awefs.coding.Redundancy;
 import awefs.config.Credentials;
+import awefs.upkeep.NodeChanges;
+import awefs.upkeep.Report;
+import awefs.upkeep.Work;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -65,7 +68,7 @@ class RaftPortTest {
     private ManagedChannel dial(Credentials credentials) throws IOException {
         SslContextBuilder tls = GrpcSslContexts.forClient()
                 .trustManager(
-                        new ReplicaTrust(volume.node("m1").readRaftCredentials().ca()));
+                        new ReplicaTrust(volume.node("m1").readRaftCredentials().ca(), revoked -> false));
         if (credentials != null) {
             tls.keyManager(credentials.key(), credentials.certificate());
         }
@@ -103,6 +106,21 @@ class RaftPortTest {
         Credentials m2 = volume.node("m2").readRaftCredentials();
         assertThatThrownBy(() -> askForVote(m2, "m3.1", m1)).hasMessageContaining("PERMISSION_DENIED");
         assertThatThrownBy(() -> askForVote(m2, "m2.1", "m1.former")).hasMessageContaining("PERMISSION_DENIED");
+    }
+
+    @Test
+    void notWithACertificateThatHasBeenRevoked() throws IOException {
+        Credentials stolen = volume.node("m3").readRaftCredentials();
+        askForVote(stolen, "m3.1", m1);
+        Report revoked = Work.run(
+                        "revoke", volume.client(), Work.Pace.FULL_SPEED, work -> NodeChanges.revoke(work, "m3"))
+                .orElseThrow();
+
+        assertThat(revoked.ok()).as("%s", revoked).isTrue();
+        assertThatThrownBy(() -> askForVote(stolen, "m3.1", m1)).hasMessageMatching("(?s).*(UNAVAILABLE|revoked).*");
+        assertThat(askForVote(volume.node("m3").readRaftCredentials(), "m3.1", m1)
+                        .getTerm())
+                .isPositive();
     }
 
     @Test

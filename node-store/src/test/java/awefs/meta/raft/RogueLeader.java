@@ -17,6 +17,7 @@ import java.util.concurrent.TimeUnit;
 import org.apache.ratis.proto.RaftProtos;
 import org.apache.ratis.proto.grpc.RaftServerProtocolServiceGrpc;
 import org.apache.ratis.protocol.RaftGroupId;
+import org.apache.ratis.protocol.RaftPeer;
 import org.apache.ratis.protocol.RaftPeerId;
 import org.apache.ratis.thirdparty.com.google.protobuf.UnsafeByteOperations;
 import org.apache.ratis.thirdparty.io.grpc.ManagedChannel;
@@ -40,7 +41,7 @@ public final class RogueLeader implements AutoCloseable {
         channel = NettyChannelBuilder.forAddress(
                         Address.parse(follower.getRaftAddress()).resolve())
                 .sslContext(GrpcSslContexts.forClient()
-                        .trustManager(new ReplicaTrust(credentials.ca()))
+                        .trustManager(new ReplicaTrust(credentials.ca(), revoked -> false))
                         .keyManager(credentials.key(), credentials.certificate())
                         .build())
                 .build();
@@ -75,6 +76,21 @@ public final class RogueLeader implements AutoCloseable {
                 .setIndex(index)
                 .build();
         send(List.of());
+    }
+
+    /** Tries to make these the only voters. */
+    public synchronized void reconfigure(List<MetaWire.Replica> voters) {
+        RaftProtos.RaftConfigurationProto.Builder configuration = RaftProtos.RaftConfigurationProto.newBuilder();
+        voters.forEach(voter -> configuration.addPeers(RaftPeer.newBuilder()
+                .setId(voter.getRaftId())
+                .setAddress(voter.getRaftAddress())
+                .build()
+                .getRaftPeerProto()));
+        send(List.of(RaftProtos.LogEntryProto.newBuilder()
+                .setTerm(TERM)
+                .setIndex(last.getIndex() + 1)
+                .setConfigurationEntry(configuration)
+                .build()));
     }
 
     private synchronized RaftProtos.AppendEntriesReplyProto send(List<RaftProtos.LogEntryProto> entries) {

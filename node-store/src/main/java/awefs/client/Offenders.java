@@ -1,0 +1,47 @@
+package awefs.client;
+
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The nodes that this client has caught lying, or costing more than it asked of them. */
+public final class Offenders {
+    private static final Logger LOG = LoggerFactory.getLogger(Offenders.class);
+
+    /** A liar lies in every reply, including the one to its own accusation. */
+    private static final Duration ACCUSATION_PAUSE = Duration.ofSeconds(5);
+
+    private record Offence(String what, long atNanos) {}
+
+    private final Map<String, Offence> latest = new HashMap<>();
+    private volatile Consumer<String> listener = name -> {};
+
+    /** Hears of each offender at most every few seconds. */
+    void onOffence(Consumer<String> accuse) {
+        listener = accuse;
+    }
+
+    /** Returns whether that is news. */
+    boolean report(String node, String what) {
+        synchronized (this) {
+            if (recentOffence(node).isPresent()) {
+                return false;
+            }
+            latest.put(node, new Offence(what, System.nanoTime()));
+        }
+        LOG.warn("{}: {}; see aweadm status", node, what);
+        listener.accept(node);
+        return true;
+    }
+
+    /** What the node did, if that was too recently for the metadata to show it. */
+    public synchronized Optional<String> recentOffence(String node) {
+        return Optional.ofNullable(latest.get(node))
+                .filter(offence -> System.nanoTime() - offence.atNanos() < ACCUSATION_PAUSE.toNanos())
+                .map(Offence::what);
+    }
+}
