@@ -22,6 +22,7 @@ class Sample:
     write: float
     read: float
     heap_mib: int
+    collected_heap_mib: int
     backed_up: bool
 
 
@@ -37,14 +38,15 @@ def logging_collections(home: Path, mount: Path, log: Path) -> Iterator[Volume]:
 
 
 def sample(volume: Volume, log: Path) -> Sample:
-    """The heap is the most that a collection left in use. An operation that fails ends the run."""
+    """The heap is the most in use before a collection, and after one. An operation that fails ends the run."""
     logged, backup = len(log.read_text()), volume.aweadm("status")["lastBackup"]
     write, read = workloads.sequential(volume.mount / "large")
-    heap_mib = max(int(after) for after in re.findall(r"->(\d+)M", log.read_text()[logged:]))
+    collections = re.findall(r"(\d+)M->(\d+)M", log.read_text()[logged:])
+    heap_mib, collected_heap_mib = (max(int(sizes[side]) for sizes in collections) for side in (0, 1))
     deadline = time.monotonic() + BACKUP_PATIENCE_SECONDS
     while not (backed_up := volume.aweadm("status")["lastBackup"] != backup) and time.monotonic() < deadline:
         time.sleep(2)
-    return Sample(write, read, heap_mib, backed_up)
+    return Sample(write, read, heap_mib, collected_heap_mib, backed_up)
 
 
 def recover(volume: Volume) -> None:
@@ -58,6 +60,7 @@ def late_node(volume: Volume) -> None:
     def rate() -> float:
         return statistics.median(workloads.random_read(volume.mount / "large") for _ in range(3))
 
+    rate()
     rate()
     healthy = rate()
     volume.fault("d1", "slow", "--delay", "200ms")
@@ -75,7 +78,8 @@ def run(scratch: Path) -> None:
         with logging_collections(home, scratch / "hostile-mnt", log) as volume:
             workloads.sequential(volume.mount / "large", 2)
             healthy = sample(volume, log)
-            print(f"Healthy: {healthy.write:.0f} and {healthy.read:.0f} MiB/s, {healthy.heap_mib} MiB of heap", flush=True)
+            print(f"Healthy: {healthy.write:.0f} and {healthy.read:.0f} MiB/s, "
+                  f"{healthy.heap_mib} MiB of heap, {healthy.collected_heap_mib} after a collection", flush=True)
             late_node(volume)
             for role in ("a data node", "the leader"):
                 for number, fault in enumerate(FAULTS, 2):
@@ -86,6 +90,8 @@ def run(scratch: Path) -> None:
                     now = sample(volume, log)
                     volume.fault(node, "none")
                     print(f"{fault} on {role}: write {now.write / healthy.write:.2f}x, read {now.read / healthy.read:.2f}x, "
-                          f"heap {now.heap_mib / healthy.heap_mib:.2f}x, {'a' if now.backed_up else 'NO'} backup", flush=True)
+                          f"heap {now.heap_mib / healthy.heap_mib:.2f}x, "
+                          f"after a collection {now.collected_heap_mib / healthy.collected_heap_mib:.2f}x, "
+                          f"{'a' if now.backed_up else 'NO'} backup", flush=True)
     finally:
         launch("aweadm", "cluster", "down", home)

@@ -33,9 +33,11 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** One node that answers, and tries to cost the others their time. */
+@Tag("long")
 class HostileNodeTest extends UpkeepBed {
     private Caretaker caretaker;
 

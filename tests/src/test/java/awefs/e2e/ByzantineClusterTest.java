@@ -41,6 +41,7 @@ class ByzantineClusterTest {
     }
 
     @Test
+    @Tag("long")
     void oneLiarOfEachKindChangesNothingAndTwoReplicasCauseEio() throws IOException {
         run(false);
     }

@@ -98,6 +98,7 @@ class ClusterFaultTest {
     }
 
     @ParameterizedTest
+    @Tag("long")
     @ValueSource(strings = {"bloat", "drip", "flood", "flap"})
     void aDataNodeThatCostsTooMuch(String fault) {
         machine.sh("aweadm cluster fault cluster d3 " + fault);

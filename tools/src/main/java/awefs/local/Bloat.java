@@ -5,6 +5,8 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.UnsafeByteOperations;
 import com.google.protobuf.WireFormat;
 import java.io.ByteArrayOutputStream;
+import java.time.Duration;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicInteger;
 
 /**
@@ -17,12 +19,31 @@ final class Bloat {
 
     private static final int UNKNOWN_FIELD = 15;
 
+    private static final Duration HUGE_EVERY = Duration.ofMillis(500);
+
+    private long hugeAtNanos = System.nanoTime() - HUGE_EVERY.toNanos();
     private final AtomicInteger made = new AtomicInteger();
 
     /** {@code path} gives the field numbers from the outermost message down to the repeated record. */
     Packet fill(int limitBytes, int... path) {
+        return make(limitBytes, made.getAndIncrement() % 2 == 0, path);
+    }
+
+    /**
+     * Like {@link #fill}, but gives nothing while the last may still be on its way. The node's own heap holds few of
+     * these.
+     */
+    synchronized Optional<Packet> fillHuge(int limitBytes, int... path) {
+        if (System.nanoTime() - hugeAtNanos < HUGE_EVERY.toNanos()) {
+            return Optional.empty();
+        }
+        Packet huge = fill(limitBytes, path);
+        hugeAtNanos = System.nanoTime();
+        return Optional.of(huge);
+    }
+
+    private static Packet make(int limitBytes, boolean tiny, int... path) {
         byte[] body = new byte[(limitBytes - FRAMING_BYTES) / 2 * 2];
-        boolean tiny = made.getAndIncrement() % 2 == 0;
         for (int at = 0; tiny && at < body.length; at += 2) {
             body[at] = tag(path[path.length - 1]);
         }

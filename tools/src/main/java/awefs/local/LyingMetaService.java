@@ -10,6 +10,7 @@ import awefs.meta.Mode;
 import awefs.rpc.AccessPolicy;
 import awefs.rpc.Packet;
 import awefs.rpc.RpcClient;
+import awefs.rpc.RpcException;
 import awefs.rpc.Service;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
@@ -66,11 +67,12 @@ final class LyingMetaService implements Service {
         }
         return switch (packet.parse(MetaWire.Request.parser()).getKindCase()) {
             case PROPOSE, ASK, BATCH, QUERY ->
-                bloat.fill(
-                        RpcClient.MAX_REPLY_BYTES,
-                        MetaWire.Reply.VOTE_FIELD_NUMBER,
-                        MetaWire.Vote.ANSWER_FIELD_NUMBER,
-                        Queries.Answer.INODES_FIELD_NUMBER);
+                bloat.fillHuge(
+                                RpcClient.MAX_REPLY_BYTES,
+                                MetaWire.Reply.VOTE_FIELD_NUMBER,
+                                MetaWire.Vote.ANSWER_FIELD_NUMBER,
+                                Queries.Answer.INODES_FIELD_NUMBER)
+                        .orElseThrow(() -> new RpcException("it is busy bloating"));
             case STANDING, ENTER_GROUP, SET_GROUP, APPROVE_GROUP, DEPOSE, START_OVER, SEED, KIND_NOT_SET ->
                 bloat.fill(
                         MetaGroup.STANDING_BYTES,
