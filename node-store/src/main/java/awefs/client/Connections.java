@@ -59,7 +59,7 @@ public final class Connections implements AutoCloseable {
     }
 
     public Voters voters() {
-        return new Voters(group);
+        return new Voters(group, format);
     }
 
     /** The volume's format, as far as this client has heard. */

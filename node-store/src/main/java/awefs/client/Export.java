@@ -1,6 +1,7 @@
 package awefs.client;
 
 import awefs.config.FormatVersion;
+import awefs.config.KernelRandom;
 import awefs.meta.ErrnoException;
 import awefs.register.Futures;
 import awefs.register.UnavailableException;
@@ -45,12 +46,12 @@ public final class Export implements AutoCloseable {
                 Records.Rows page = client.ask(Queries.Query.newBuilder().setExport(lastAsked))
                         .getRows();
                 if (page.getRowsCount() > 0) {
-                    position.clearBegins()
+                    position.clearNewReader()
                             .setAfter(page.getRows(page.getRowsCount() - 1).getKey());
                 }
                 return page;
             } catch (ErrnoException e) {
-                if (!position.getBegins()) {
+                if (position.getNewReader() == 0) {
                     throw new UnavailableException(
                             "a metadata replica restarted while it was being read; run the command again");
                 }
@@ -67,7 +68,7 @@ public final class Export implements AutoCloseable {
         boolean avoidsLog = mayAvoidLog
                 && client.config().byzantineMeta()
                 && now.getVolume().getFormat() >= FormatVersion.SECOND;
-        position.setBegins(avoidsLog)
+        position.setNewReader(avoidsLog ? KernelRandom.INSTANCE.nextLong() | 1 : 0)
                 .setExport(
                         avoidsLog
                                 ? now.getIndex()

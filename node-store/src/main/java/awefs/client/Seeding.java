@@ -8,10 +8,12 @@ import awefs.register.UnavailableException;
 import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import java.time.Duration;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.function.Consumer;
 
 /** With Byzantine metadata, gives a replica the state that 2f+1 others certify, and with it the right to vote. */
 public final class Seeding {
@@ -49,33 +51,39 @@ public final class Seeding {
      * Seeds the replicas that were away for longer than the log reaches back. They drop nothing until it is done.
      *
      * @param pauseIfDue may end the call between two pages by throwing; the next goes on from there
-     * @return the names of those that it finished
+     * @param onEnded hears the name of each replica whose seed has ended, well or not
      */
-    public List<String> catchUp(Runnable pauseIfDue) {
+    public void catchUp(Runnable pauseIfDue, Consumer<String> onEnded) {
         List<String> asking = group.answering(Limits.VOTING_TIME).stream()
                 .filter(MetaWire.Standing::getNeedsSeed)
                 .map(standing -> standing.getSelf().getRaftId())
+                .sorted(Comparator.comparing(raftId -> !unfinished.containsKey(raftId)))
                 .toList();
         List.copyOf(unfinished.keySet()).stream()
                 .filter(raftId -> !asking.contains(raftId))
                 .forEach(this::forget);
+        UnavailableException failure = null;
         for (String raftId : asking) {
             try {
                 copyState(unfinished.computeIfAbsent(raftId, same -> new Export(client, true)), raftId, pauseIfDue);
             } catch (UnavailableException e) {
-                forget(raftId);
-                throw e;
+                // One that refuses its seed must not keep the next from getting its own.
+                failure = e;
             }
             forget(raftId);
+            onEnded.accept(RaftId.nodeName(raftId));
         }
-        return asking.stream().map(RaftId::nodeName).toList();
+        if (failure != null) {
+            throw failure;
+        }
     }
 
     private void forget(String raftId) {
         Optional.ofNullable(unfinished.remove(raftId)).ifPresent(Export::close);
     }
 
-    private void requireQuorumWithout(String name) {
+    /** Refuses unless the other replicas certify an answer by themselves. */
+    public void requireQuorumWithout(String name) {
         try {
             Futures.await(Retries.within(
                     client.config().timeout(),

@@ -184,7 +184,7 @@ public final class VolumeSetup {
         }
         try (VolumeClient client = VolumeClient.open(config)) {
             Seeding seeding = new Seeding(client);
-            seeding.catchUp(() -> {});
+            seeding.catchUp(() -> {}, name -> {});
             standings.stream().filter(Voters::isEmpty).forEach(empty -> seeding.rebuild(Voters.nameOf(empty)));
         }
     }

@@ -1,5 +1,7 @@
 package awefs.client;
 
+import awefs.config.Endpoint;
+import awefs.config.FormatVersion;
 import awefs.config.RefusedException;
 import awefs.meta.RaftId;
 import awefs.register.Futures;
@@ -21,7 +23,10 @@ public final class Voters {
 
     private final MetaGroup group;
 
-    Voters(MetaGroup group) {
+    private final int format;
+
+    Voters(MetaGroup group, int format) {
+        this.format = format;
         this.group = group;
     }
 
@@ -102,7 +107,7 @@ public final class Voters {
         }
         MetaWire.Group wanted =
                 MetaWire.Group.newBuilder().addAllReplicas(voters.values()).build();
-        if (group.isByzantine()) {
+        if (group.isByzantine() && format >= FormatVersion.SECOND) {
             approve(MetaWire.GroupChange.newBuilder()
                     .setFrom(present)
                     .setTo(wanted)
@@ -129,11 +134,34 @@ public final class Voters {
      * A replica takes no change of the voters from a leader that may lie, unless a client has told it of that change.
      */
     private void approve(MetaWire.GroupChange change) {
-        group.endpoints().stream()
-                .map(replica ->
-                        group.tell(replica.name(), MetaWire.Request.newBuilder().setApproveGroup(change), ASKING_TIME))
-                .toList()
-                .forEach(Futures::awaitOptional);
+        Map<String, CompletableFuture<MetaWire.Reply>> asked = new TreeMap<>();
+        for (Endpoint replica : group.endpoints()) {
+            asked.put(
+                    replica.name(),
+                    Retries.within(
+                            ASKING_TIME,
+                            "reach " + replica,
+                            () -> group.tell(
+                                    replica.name(),
+                                    MetaWire.Request.newBuilder().setApproveGroup(change),
+                                    ASKING_TIME)));
+        }
+        Set<String> told = Futures.awaitSuccesses(asked).keySet();
+        Map<Boolean, List<String>> byStaying = change.getTo().getReplicasList().stream()
+                .collect(Collectors.partitioningBy(
+                        change.getFrom().getReplicasList()::contains,
+                        Collectors.mapping(voter -> RaftId.nodeName(voter.getRaftId()), Collectors.toList())));
+        // Otherwise the change could not be committed, and nor could anything after it.
+        if (!told.containsAll(byStaying.getOrDefault(false, List.of()))
+                || 2
+                                * byStaying.getOrDefault(true, List.of()).stream()
+                                        .filter(told::contains)
+                                        .count()
+                        <= change.getFrom().getReplicasCount()) {
+            asked.keySet().removeAll(told);
+            throw new RefusedException(String.join(", ", asked.keySet())
+                    + " could not be told of the new voter; start each, and try again");
+        }
     }
 
     private MetaWire.Standing leader() {

@@ -118,7 +118,7 @@ public final class Caretaker implements AutoCloseable {
     }
 
     private void react(NodeWatch.News news, Attendance nodes) {
-        news.flapping().forEach(name -> client.run(Commands.Command.newBuilder().setAccuse(name)));
+        news.flapping().forEach(this::accuse);
         unswept.addAll(news.back());
         // The frees that a damaged store could not write are left for a sweep too.
         nodes.reports().keySet().stream()
@@ -130,6 +130,10 @@ public final class Caretaker implements AutoCloseable {
             evacuated = Set.of();
             jobs.forgetFailures();
         }
+    }
+
+    private void accuse(String node) {
+        client.run(Commands.Command.newBuilder().setAccuse(node));
     }
 
     private void repair(Attendance nodes) {
@@ -152,10 +156,11 @@ public final class Caretaker implements AutoCloseable {
             after(
                     jobs.runAndRest(
                             "seeding",
-                            work -> seeding.catchUp(work::pauseIfDue).stream()
-                                    .filter(watch::noteRestart)
-                                    .forEach(name -> client.run(
-                                            Commands.Command.newBuilder().setAccuse(name)))),
+                            work -> seeding.catchUp(work::pauseIfDue, name -> {
+                                if (watch.noteRestart(name)) {
+                                    accuse(name);
+                                }
+                            })),
                     nodes);
         }
         if (surveyed != null || nodes.volume().getMembersList().stream().anyMatch(nodes::hasNewStore)) {

@@ -20,6 +20,7 @@ import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -110,6 +111,23 @@ public final class Enrolment {
             LockSupport.parkNanos(Duration.between(Instant.now(), validFrom).toNanos());
         }
         beforePublishing.run();
+        // The replicas hear first. A client that knew before them would refuse a leader that they still follow.
+        Records.Volume.Builder wanted = client.volume().toBuilder();
+        merge(wanted, knownTo(client.config()));
+        Set<String> told =
+                Notices.send(client.connections(), Notices.of(wanted)).keySet();
+        List<String> replicas = client.members().list(Records.Member.Role.META).stream()
+                .map(Records.Member::getName)
+                .toList();
+        if (replicas.contains(name)
+                && 2
+                                * replicas.stream()
+                                        .filter(other -> !other.equals(name) && told.contains(other))
+                                        .count()
+                        <= replicas.size()) {
+            throw new RefusedException(
+                    "too few of the other replicas could be told; start them, and revoke " + name + " again");
+        }
         client.changeVolume(volume -> merge(volume, knownTo(client.config())));
         return Notices.spread(client);
     }

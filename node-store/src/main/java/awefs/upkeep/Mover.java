@@ -37,7 +37,10 @@ final class Mover {
     /** A node that fails this often in a row is left alone for the rest of the run. */
     private static final int MAX_FAILURES = 3;
 
-    /** In the background, so is one whose writes take this long, and many times as long as fetching what they write. */
+    /**
+     * If slow nodes are passed over, so is one whose writes take this long, and many times as long as fetching what
+     * they write.
+     */
     private static final Duration SLOW_WRITE = Duration.ofSeconds(1);
 
     private static final int FETCHES_PER_SLOW_WRITE = 8;
@@ -53,6 +56,7 @@ final class Mover {
         }
     }
 
+    private volatile boolean passesOverSlowNodes;
     private final Work work;
     private final Attendance nodes;
     private final Map<NodeId, Integer> failuresInARow = new ConcurrentHashMap<>();
@@ -61,6 +65,11 @@ final class Mover {
     Mover(Work work, Attendance nodes) {
         this.work = work;
         this.nodes = nodes;
+    }
+
+    /** For a job whose other work should not wait for one node, and that comes back for what it leaves. */
+    void passOverSlowNodes() {
+        passesOverSlowNodes = true;
     }
 
     boolean isUsable(NodeId node) {
@@ -201,7 +210,7 @@ final class Mover {
                         || Verdict.of(work.client, placed, index, new Range(0, 1))
                                         .join()
                                 == Verdict.GOOD);
-        if (stored && work.isInBackground() && System.nanoTime() - startNanos > slowNanos) {
+        if (stored && passesOverSlowNodes && System.nanoTime() - startNanos > slowNanos) {
             failuresInARow.merge(node, 1, Integer::sum);
         } else if (stored) {
             failuresInARow.remove(node);

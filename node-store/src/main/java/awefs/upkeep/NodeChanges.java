@@ -225,7 +225,9 @@ public final class NodeChanges {
         boolean votes = volume.getMembersList().stream()
                 .anyMatch(member -> member.getName().equals(name) && member.getRole() == Records.Member.Role.META);
         work.awaitClaim(VOTERS);
-        if (votes && !work.client.connections().voters().haveMajorityWithout(name)) {
+        if (votes && work.client.config().byzantineMeta()) {
+            new Seeding(work.client).requireQuorumWithout(name);
+        } else if (votes && !work.client.connections().voters().haveMajorityWithout(name)) {
             throw new RefusedException(
                     "the replicas other than " + name + " are no working majority; start or add some first");
         }

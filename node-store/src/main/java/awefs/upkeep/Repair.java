@@ -109,10 +109,19 @@ public final class Repair {
 
     /** Rebuilds elsewhere what lies on nodes that are given up. Returns whether all that had a place was moved. */
     boolean evacuate() {
-        return nodes.active().stream()
-                        .noneMatch(
-                                node -> givenUp.test(node) && nodes.record(node).getFragments() > 0)
-                || mover.evacuate("evacuate", givenUp).left() == 0;
+        if (!holdFragments(nodes)) {
+            return true;
+        }
+        long left = mover.evacuate("evacuate", givenUp).left();
+        // The count covers only this slice of the walk, so the totals decide wherever every stripe has a place.
+        boolean roomForAll = nodes.active().stream().filter(nodes::isUp).count()
+                >= work.client.stripes().redundancy().n();
+        return roomForAll ? !holdFragments(new Attendance(nodes.volume(), work.totals(), nodes.reports())) : left == 0;
+    }
+
+    private boolean holdFragments(Attendance now) {
+        return now.active().stream()
+                .anyMatch(node -> givenUp.test(node) && now.record(node).getFragments() > 0);
     }
 
     /** What an earlier, unfinished survey has checked holds only while this stays the same. */
@@ -135,6 +144,9 @@ public final class Repair {
 
     /** Returns how many fragments were rebuilt. */
     long rebuild() {
+        if (work.isInBackground()) {
+            mover.passOverSlowNodes();
+        }
         long total = 0;
         for (int pass = 0; pass < MAX_PASSES && !work.isDryRun(); pass++) {
             Records.Totals now = work.totals();

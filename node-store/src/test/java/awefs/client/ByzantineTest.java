@@ -191,7 +191,7 @@ class ByzantineTest {
         assertThat(voteOf(late, "file49").getAnswer().getInodesList())
                 .as("the leader's snapshot is not taken")
                 .isEmpty();
-        new Seeding(client).catchUp(() -> {});
+        new Seeding(client).catchUp(() -> {}, name -> {});
         await().atMost(PATIENCE).until(() -> voteOf(late, "file49").getAnswer().getInodesCount() == 1);
 
         String wiped = followerOtherThan(late);

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import awefs.client.Export;
 import awefs.client.Names;
 import awefs.config.FormatVersion;
 import awefs.config.VolumeConfig;
@@ -19,11 +20,13 @@ import awefs.rpc.RpcException;
 import awefs.wire.Commands;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
+import awefs.wire.Records;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -203,6 +206,27 @@ class HostileNodeTest extends UpkeepBed {
             Names.make(client, "file" + files.incrementAndGet());
             return !Names.leader(client).equals(dripping);
         });
+    }
+
+    @Test
+    void aRevokedLeaderIsNotFollowed() {
+        start(4, 3, FormatVersion.LATEST);
+        String stolen = Names.leader(client);
+        succeed(work -> NodeChanges.revoke(work, stolen));
+        Names.make(client, "file");
+        assertThat(Names.leader(client)).isNotEqualTo(stolen);
+    }
+
+    @Test
+    void twoExportsOfOneMomentDoNotEndEachOther() {
+        start(4, 4, FormatVersion.LATEST);
+        List<Records.Rows> pages = new ArrayList<>();
+        Export.read(client, outer -> {
+            Export.read(client, pages::add);
+            client.sessions().renewNow().join();
+            pages.add(outer);
+        });
+        assertThat(pages).hasSize(2);
     }
 
     @Test

@@ -4,7 +4,6 @@ import awefs.config.Settings;
 import awefs.wire.MetaWire;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -57,14 +56,17 @@ final class ConfigurationGuard {
         MetaWire.GroupChange change = approved;
         Set<MetaWire.Replica> now =
                 Set.copyOf(Replica.group(present.getCurrentPeers()).getReplicasList());
-        List<Set<MetaWire.Replica>> allowed =
-                new ArrayList<>(List.of(now, Set.copyOf(change.getTo().getReplicasList())));
-        if (!allowed.get(1).equals(now) || !present.getPreviousPeers().isEmpty()) {
-            allowed.add(Set.copyOf(change.getFrom().getReplicasList()));
+        Set<MetaWire.Replica> from = Set.copyOf(change.getFrom().getReplicasList());
+        Set<MetaWire.Replica> to = Set.copyOf(change.getTo().getReplicasList());
+        boolean changing = !to.equals(now) || !present.getPreviousPeers().isEmpty();
+        if (wanted.getListenersCount() + wanted.getOldListenersCount() > 0) {
+            return false;
         }
-        return wanted.getListenersCount() + wanted.getOldListenersCount() == 0
-                && isOneOf(allowed, wanted.getPeersList())
-                && (wanted.getOldPeersCount() == 0 || isOneOf(allowed, wanted.getOldPeersList()));
+        return wanted.getOldPeersCount() == 0
+                ? isOneOf(changing ? List.of(now, from, to) : List.of(now), wanted.getPeersList())
+                : changing
+                        && isOneOf(List.of(from), wanted.getOldPeersList())
+                        && isOneOf(List.of(to), wanted.getPeersList());
     }
 
     /** A higher priority would let one replica veto every election. */

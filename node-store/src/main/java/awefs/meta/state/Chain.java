@@ -75,11 +75,11 @@ public final class Chain {
 
     /** Answers from the latest state that is not past {@code index}, unless that is no longer kept. */
     public Optional<MetaWire.Vote> answer(Queries.Query query, long index) {
-        if (query.getExport().getBegins() && !exports.has(query.getExport().getExport())) {
+        if (query.getExport().getNewReader() != 0) {
             long wanted = query.getExport().getExport();
             at(wanted, rows -> {
                 if (new Tables(rows).appliedIndex() == wanted) {
-                    exports.keep(wanted, rows);
+                    exports.keep(wanted, rows, query.getExport().getNewReader());
                 }
                 return true;
             });

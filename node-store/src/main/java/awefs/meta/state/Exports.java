@@ -5,8 +5,12 @@ import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import java.util.ArrayDeque;
 import java.util.Arrays;
+import java.util.Deque;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Optional;
 import java.util.TreeMap;
@@ -25,31 +29,47 @@ final class Exports implements AutoCloseable {
 
     private final NavigableMap<Long, Rows> moments = new TreeMap<>();
 
+    /** Exports that begin with no commit between them share a moment, which stays until the last has ended. */
+    private final Map<Long, Deque<Long>> readers = new HashMap<>();
+
     /** Called after a batch has been applied. */
     synchronized void follow(Commands.Batch batch, long index, RocksDB db) {
         for (Commands.Command command : batch.getCommandsList()) {
             if (command.hasBeginExport()) {
                 moments.computeIfAbsent(index, same -> new Rows(db));
             } else if (command.hasEndExport()) {
-                Optional.ofNullable(moments.remove(command.getEndExport())).ifPresent(Rows::close);
+                end(command.getEndExport());
             }
         }
         dropOldest();
     }
 
-    synchronized boolean has(long export) {
-        return moments.containsKey(export);
+    private void end(long export) {
+        Deque<Long> left = readers.getOrDefault(export, new ArrayDeque<>());
+        left.poll();
+        if (left.isEmpty()) {
+            drop(export);
+        }
+    }
+
+    private void drop(long export) {
+        readers.remove(export);
+        Optional.ofNullable(moments.remove(export)).ifPresent(Rows::close);
     }
 
     /** Keeps the state as of a log index, for an export that no log entry began. */
-    synchronized void keep(long index, Rows state) {
+    synchronized void keep(long index, Rows state, long reader) {
+        Deque<Long> known = readers.computeIfAbsent(index, same -> new ArrayDeque<>());
+        if (!known.contains(reader)) {
+            known.add(reader);
+        }
         moments.computeIfAbsent(index, same -> state.shared());
         dropOldest();
     }
 
     private void dropOldest() {
         while (moments.size() > MAX_KEPT) {
-            moments.pollFirstEntry().getValue().close();
+            drop(moments.firstKey());
         }
     }
 
