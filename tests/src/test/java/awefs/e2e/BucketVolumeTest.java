@@ -10,9 +10,11 @@ import java.nio.file.Files;
 import java.util.HashSet;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Volumes on buckets, through the commands of docs/deployment.md. */
+@Tag("long")
 class BucketVolumeTest {
     private final Machine machine = Machine.withFuse();
     private S3Server server;

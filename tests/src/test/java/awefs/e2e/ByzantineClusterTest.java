@@ -26,6 +26,7 @@ import org.junit.jupiter.api.Timeout;
 
 /** Real processes with Byzantine metadata. One cluster serves all the steps, because starting one is slow. */
 @Timeout(value = 60, unit = TimeUnit.MINUTES, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
+@Tag("long")
 class ByzantineClusterTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
 
@@ -41,7 +42,6 @@ class ByzantineClusterTest {
     }
 
     @Test
-    @Tag("long")
     void oneLiarOfEachKindChangesNothingAndTwoReplicasCauseEio() throws IOException {
         run(false);
     }

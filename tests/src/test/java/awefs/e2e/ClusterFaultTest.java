@@ -18,6 +18,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 /** Two mounts of a cluster of real processes, while nodes fail and lie. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
+@Tag("long")
 class ClusterFaultTest {
     private Machine machine;
 
@@ -98,7 +99,6 @@ class ClusterFaultTest {
     }
 
     @ParameterizedTest
-    @Tag("long")
     @ValueSource(strings = {"bloat", "drip", "flood", "flap"})
     void aDataNodeThatCostsTooMuch(String fault) {
         machine.sh("aweadm cluster fault cluster d3 " + fault);

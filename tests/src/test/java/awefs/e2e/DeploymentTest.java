@@ -8,9 +8,11 @@ import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Follows docs/deployment.md with each node in a network namespace of its own, and then cuts the network. */
+@Tag("long")
 class DeploymentTest {
     private static final List<String> HOSTS = List.of("d1", "d2", "d3", "d4", "m1", "m2", "m3", "a", "b");
 

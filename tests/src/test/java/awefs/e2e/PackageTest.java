@@ -7,6 +7,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** The tarball and the .deb, far from the checkout. */
+@Tag("long")
 class PackageTest {
     private final Machine machine = Machine.withFuse();
 

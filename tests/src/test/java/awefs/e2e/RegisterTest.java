@@ -3,9 +3,11 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Named registers, with every metadata replica down. */
+@Tag("long")
 class RegisterTest {
     private final Machine machine = new Machine();
 

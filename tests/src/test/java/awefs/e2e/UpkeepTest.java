@@ -1,9 +1,11 @@
 package awefs.e2e;
 
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** What happens with no operator, on a cluster with more nodes than a stripe needs. */
+@Tag("long")
 class UpkeepTest {
     private static final String STATUS = """
             import json
