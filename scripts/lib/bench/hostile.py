@@ -3,6 +3,7 @@
 import os
 import re
 import statistics
+import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,6 +40,8 @@ def logging_collections(home: Path, mount: Path, log: Path) -> Iterator[Volume]:
 
 def sample(volume: Volume, log: Path) -> Sample:
     """The heap is the most in use before a collection, and after one. An operation that fails ends the run."""
+    # A heap that has grown stays so, and would be charged to the next fault.
+    subprocess.run(["jcmd", str(volume.pid("mount")), "GC.run"], check=True, capture_output=True)
     logged, backup = len(log.read_text()), volume.aweadm("status")["lastBackup"]
     write, read = workloads.sequential(volume.mount / "large")
     collections = re.findall(r"(\d+)M->(\d+)M", log.read_text()[logged:])
@@ -76,7 +79,7 @@ def run(scratch: Path) -> None:
         settings = home / "volume.toml"
         settings.write_text('backup_every = "20s"\n' + settings.read_text())
         with logging_collections(home, scratch / "hostile-mnt", log) as volume:
-            workloads.sequential(volume.mount / "large", 2)
+            workloads.sequential(volume.mount / "large", 3)
             healthy = sample(volume, log)
             print(f"Healthy: {healthy.write:.0f} and {healthy.read:.0f} MiB/s, "
                   f"{healthy.heap_mib} MiB of heap, {healthy.collected_heap_mib} after a collection", flush=True)

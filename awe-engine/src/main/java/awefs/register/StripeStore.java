@@ -240,7 +240,7 @@ public final class StripeStore {
             for (int from = 0; from < keys.size(); from += KEYS_PER_FREE) {
                 List<FragmentKey> some = keys.subList(from, Math.min(keys.size(), from + KEYS_PER_FREE));
                 CompletableFuture<Void> request = world.nodes().node(node).free(some);
-                world.stragglers().add(request, some.size() * FragmentKey.BYTES);
+                world.stragglers().add(node, request, some.size() * FragmentKey.BYTES);
                 requests.add(Futures.ended(request));
             }
         });

@@ -6,6 +6,7 @@ import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -105,9 +106,11 @@ public final class Upload {
         if (decided || stripe.acknowledgements() < redundancy.writeQuorum()) {
             return () -> {};
         }
-        List<CompletableFuture<Void>> stragglers = decide();
+        Stripe placed = stripe;
+        Map<Integer, CompletableFuture<Void>> stragglers = decide();
         return () -> {
-            stragglers.forEach(write -> world.stragglers().add(write, fragmentBytes + REQUEST_OVERHEAD_BYTES));
+            stragglers.forEach((late, write) -> world.stragglers()
+                    .add(placed.location(late).node(), write, fragmentBytes + REQUEST_OVERHEAD_BYTES));
             durable.complete(this);
         };
     }
@@ -167,7 +170,7 @@ public final class Upload {
     }
 
     private Runnable fail(RuntimeException failure) {
-        List<CompletableFuture<Void>> abandoned = decide();
+        Collection<CompletableFuture<Void>> abandoned = decide().values();
         return () -> {
             abandoned.forEach(Futures::cancel);
             settled.complete(stripe());
@@ -176,9 +179,9 @@ public final class Upload {
     }
 
     /** Stops retrying, and returns the requests that are still on their way. */
-    private List<CompletableFuture<Void>> decide() {
+    private Map<Integer, CompletableFuture<Void>> decide() {
         decided = true;
         unacknowledged.clear();
-        return List.copyOf(inFlight.values());
+        return new TreeMap<>(inFlight);
     }
 }
