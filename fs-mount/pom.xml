@@ -29,6 +29,11 @@
       <artifactId>node-store</artifactId>
       <type>test-jar</type>
     </dependency>
+        <dependency>
+            <groupId>awefs</groupId>
+            <artifactId>awe-engine</artifactId>
+            <type>test-jar</type>
+        </dependency>
     <dependency>
       <groupId>ch.qos.logback</groupId>
       <artifactId>logback-classic</artifactId>

@@ -36,7 +36,7 @@ final class Download {
         VERIFIED
     }
 
-    private final Surroundings world;
+    private final TransferContext context;
     private final Stripe stripe;
     private final StripeLayout layout;
     private final Set<Integer> wanted;
@@ -51,13 +51,13 @@ final class Download {
     private final Map<Integer, Scheduler.Timer> timers = new TreeMap<>();
 
     Download(
-            Surroundings world,
+            TransferContext context,
             Stripe stripe,
             StripeLayout layout,
             Set<Integer> wanted,
             Range cells,
             Retention retention) {
-        this.world = world;
+        this.context = context;
         this.stripe = stripe;
         this.layout = layout;
         this.wanted = wanted;
@@ -70,9 +70,9 @@ final class Download {
 
     /** Completes with verified cells by fragment index: all that are wanted, or any {@code k}. */
     CompletableFuture<Map<Integer, byte[]>> start() {
-        Tuning tuning = world.tuning();
+        Tuning tuning = context.tuning();
         Duration limit = retention == Retention.HOPED ? tuning.stallAfter() : tuning.patience();
-        Scheduler.Timer deadline = world.scheduler().after(limit, this::giveUp);
+        Scheduler.Timer deadline = context.scheduler().after(limit, this::giveUp);
         result.whenComplete((fragments, failure) -> {
             deadline.cancel();
             cleanUp(failure == null);
@@ -123,7 +123,7 @@ final class Download {
         Stripe.Fragment fragment = stripe.fragments().get(index);
         return 4 * failures[index]
                 + (fragment.acknowledged() ? 0 : 2)
-                + (world.health().isShunnedForReads(fragment.node()) ? 1 : 0);
+                + (context.health().isShunnedForReads(fragment.node()) ? 1 : 0);
     }
 
     /** A node that is only slow counts against a read that has Algorithm 2 to turn to, and against no other. */
@@ -148,16 +148,16 @@ final class Download {
 
     private void ask(int index) {
         Location location = stripe.location(index);
-        long startNanos = world.scheduler().nanoTime();
+        long startNanos = context.scheduler().nanoTime();
         CompletableFuture<Optional<byte[]>> request =
-                world.nodes().node(location.node()).read(location.key(), layout.request(cells));
+                context.nodes().node(location.node()).read(location.key(), layout.request(cells));
         synchronized (this) {
             requests.put(index, request);
-            setTimer(index, world.tuning().hedgeAfter(), State.ASKED, State.STALLED);
+            setTimer(index, context.tuning().hedgeAfter(), State.ASKED, State.STALLED);
         }
         request.whenComplete((reply, failure) -> {
             if (failure == null) {
-                world.health().noteRead(location.node(), world.scheduler().nanoTime() - startNanos);
+                context.health().noteRead(location.node(), context.scheduler().nanoTime() - startNanos);
             }
             if (!result.isDone()) {
                 onReply(index, failure == null ? reply : Optional.empty(), failure == null);
@@ -182,19 +182,19 @@ final class Download {
                 states[index] = answered ? State.MISSING : State.FAILED;
                 failures[index]++;
                 if (retention == Retention.PROMISED || (retention == Retention.HOPED && !answered)) {
-                    setTimer(index, world.tuning().retryAfter(), states[index], State.IDLE);
+                    setTimer(index, context.tuning().retryAfter(), states[index], State.IDLE);
                 }
             }
         }
         if (newlyBad) {
-            world.nodes().reportBadReply(stripe.location(index));
+            context.nodes().reportBadReply(stripe.location(index));
         }
         advance();
     }
 
     /** After a delay, moves a fragment on if it is still in state {@code from}. */
     private void setTimer(int index, Duration delay, State from, State to) {
-        Scheduler.Timer timer = world.scheduler().after(delay, () -> {
+        Scheduler.Timer timer = context.scheduler().after(delay, () -> {
             synchronized (this) {
                 if (states[index] != from) {
                     return;
@@ -231,7 +231,7 @@ final class Download {
             for (int index = 0; succeeded && index < states.length; index++) {
                 Stripe.Fragment fragment = stripe.fragments().get(index);
                 if (fragment.acknowledged() && (states[index] == State.STALLED || failures[index] > 0)) {
-                    world.health().penalise(fragment.node());
+                    context.health().penalise(fragment.node());
                 }
             }
         }

@@ -1,9 +1,6 @@
 package awefs.register;
 
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
-import java.util.Optional;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -41,20 +38,6 @@ public final class Futures {
     /** Completes when {@code future} ends, however it does. */
     public static CompletableFuture<Void> ended(CompletableFuture<?> future) {
         return future.handle((value, failure) -> null);
-    }
-
-    /** Waits for a future, and gives nothing if it failed. */
-    public static <T> Optional<T> awaitOptional(CompletableFuture<T> future) {
-        return future.thenApply(Optional::of)
-                .exceptionally(failure -> Optional.empty())
-                .join();
-    }
-
-    /** Waits for every future, and gives the results of those that did not fail. */
-    public static <K, T> Map<K, T> awaitSuccesses(Map<K, CompletableFuture<T>> futures) {
-        Map<K, T> results = new LinkedHashMap<>();
-        futures.forEach((key, future) -> awaitOptional(future).ifPresent(result -> results.put(key, result)));
-        return results;
     }
 
     /** Like {@code thenApply}, but cancelling the result cancels {@code source}. */

@@ -42,7 +42,8 @@ public final class Placement {
     public List<NodeId> choose(StripeId stripe, int count, Collection<NodeId> taken, Predicate<NodeId> shunned) {
         Map<String, Integer> domainUse = new HashMap<>();
         List<Candidate> candidates = new ArrayList<>();
-        double[] rates = ratesByWidth.computeIfAbsent(count + taken.size(), width -> Rates.forShares(targets, width));
+        double[] rates =
+                ratesByWidth.computeIfAbsent(count + taken.size(), width -> PlacementRates.forShares(targets, width));
         for (int i = 0; i < rates.length; i++) {
             Target target = targets.get(i);
             if (taken.contains(target.node())) {

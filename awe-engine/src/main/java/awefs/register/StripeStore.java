@@ -36,7 +36,7 @@ import org.jspecify.annotations.Nullable;
 public final class StripeStore {
     private static final int KEYS_PER_FREE = 1024;
 
-    private final Surroundings world;
+    private final TransferContext context;
     private final Redundancy redundancy;
     private final Map<Redundancy, ErasureCode> codes = new ConcurrentHashMap<>();
     private final Geometry geometry;
@@ -44,7 +44,7 @@ public final class StripeStore {
 
     public StripeStore(
             DataNodes nodes, Scheduler scheduler, Tuning tuning, ErasureCode code, Geometry geometry, VolumeKey key) {
-        this.world = new Surroundings(nodes, scheduler, tuning);
+        this.context = new TransferContext(nodes, scheduler, tuning);
         this.redundancy = code.redundancy();
         codes.put(redundancy.copies(), ErasureCode.portable(redundancy.copies()));
         codes.put(redundancy, code);
@@ -61,7 +61,7 @@ public final class StripeStore {
     }
 
     public Tuning tuning() {
-        return world.tuning();
+        return context.tuning();
     }
 
     public StripeLayout layout(Stripe stripe) {
@@ -106,7 +106,7 @@ public final class StripeStore {
             long space, StripeId id, @Nullable Salt salt, byte[] data, Range part, Consumer<List<Location>> onFailure) {
         ErasureCode chosen = codeFor(space, part.length());
         int n = chosen.redundancy().n();
-        List<NodeId> nodes = world.nodes().placement().choose(id, n, List.of(), world.health()::isShunnedForWrites);
+        List<NodeId> nodes = context.nodes().placement().choose(id, n, List.of(), context.health()::isShunnedForWrites);
         if (nodes.size() < n) {
             return failedFuture(new UnavailableException(
                     "a write needs %d data nodes, but only %d take data; add a node".formatted(n, nodes.size())));
@@ -129,7 +129,7 @@ public final class StripeStore {
             records.add(new Stripe.Fragment(nodes.get(i), placement, layout.seal(fragments[i]), false));
         }
         Upload upload = new Upload(
-                world, chosen.redundancy(), new Stripe(id, space, part.length(), records, encoding), fragments);
+                context, chosen.redundancy(), new Stripe(id, space, part.length(), records, encoding), fragments);
         return upload.start().whenComplete((done, failure) -> {
             if (failure != null) {
                 onFailure.accept(upload.stripe().locations());
@@ -200,7 +200,7 @@ public final class StripeStore {
     /** Fetches cells of the wanted fragments, rebuilding those that cannot be had. */
     private CompletableFuture<Map<Integer, byte[]>> fetch(
             Stripe stripe, List<Integer> wanted, Range cells, Retention retention) {
-        Download download = new Download(world, stripe, layout(stripe), Set.copyOf(wanted), cells, retention);
+        Download download = new Download(context, stripe, layout(stripe), Set.copyOf(wanted), cells, retention);
         return Futures.map(download.start(), verified -> {
             if (verified.keySet().containsAll(wanted)) {
                 return verified;
@@ -239,8 +239,8 @@ public final class StripeStore {
         byNode.forEach((node, keys) -> {
             for (int from = 0; from < keys.size(); from += KEYS_PER_FREE) {
                 List<FragmentKey> some = keys.subList(from, Math.min(keys.size(), from + KEYS_PER_FREE));
-                CompletableFuture<Void> request = world.nodes().node(node).free(some);
-                world.stragglers().add(node, request, some.size() * FragmentKey.BYTES);
+                CompletableFuture<Void> request = context.nodes().node(node).free(some);
+                context.stragglers().add(node, request, some.size() * FragmentKey.BYTES);
                 requests.add(Futures.ended(request));
             }
         });
@@ -249,6 +249,6 @@ public final class StripeStore {
 
     /** Completes when the writes and frees that are still on their way now have ended. */
     public CompletableFuture<Void> drained() {
-        return world.stragglers().drained();
+        return context.stragglers().drained();
     }
 }

@@ -22,7 +22,7 @@ public final class Upload {
     /** What a request holds besides its fragment, so that tiny fragments are bounded in number too. */
     private static final int REQUEST_OVERHEAD_BYTES = 4 << 10;
 
-    private final Surroundings world;
+    private final TransferContext context;
     private final Redundancy redundancy;
     private final int fragmentBytes;
     private final CompletableFuture<Upload> durable = new CompletableFuture<>();
@@ -36,8 +36,8 @@ public final class Upload {
     private long lastPlacement;
     private boolean decided;
 
-    Upload(Surroundings world, Redundancy redundancy, Stripe stripe, byte[][] fragments) {
-        this.world = world;
+    Upload(TransferContext context, Redundancy redundancy, Stripe stripe, byte[][] fragments) {
+        this.context = context;
         this.redundancy = redundancy;
         this.stripe = stripe;
         this.lastPlacement = stripe.fragments().get(0).placement();
@@ -59,7 +59,7 @@ public final class Upload {
 
     /** Completes when {@code t + k} nodes have acknowledged: at least {@code k} honest ones have it on disk. */
     CompletableFuture<Upload> start() {
-        Scheduler.Timer deadline = world.scheduler().after(world.tuning().patience(), this::giveUp);
+        Scheduler.Timer deadline = context.scheduler().after(context.tuning().patience(), this::giveUp);
         durable.whenComplete((upload, failure) -> deadline.cancel());
         // Every fragment counts as on its way before any reply can settle the upload.
         List<Runnable> sends =
@@ -79,7 +79,8 @@ public final class Upload {
         inFlight.put(index, attempt);
         attempt.whenComplete((done, failure) -> onReply(index, failure));
         return () -> {
-            CompletableFuture<Void> write = world.nodes().node(location.node()).write(location.key(), fragment);
+            CompletableFuture<Void> write =
+                    context.nodes().node(location.node()).write(location.key(), fragment);
             Futures.forward(write, attempt);
             attempt.whenComplete((done, failure) -> Futures.cancel(write));
         };
@@ -109,7 +110,7 @@ public final class Upload {
         Stripe placed = stripe;
         Map<Integer, CompletableFuture<Void>> stragglers = decide();
         return () -> {
-            stragglers.forEach((late, write) -> world.stragglers()
+            stragglers.forEach((late, write) -> context.stragglers()
                     .add(placed.location(late).node(), write, fragmentBytes + REQUEST_OVERHEAD_BYTES));
             durable.complete(this);
         };
@@ -118,9 +119,9 @@ public final class Upload {
     private Runnable onFailed(int index, Throwable failure) {
         NodeId node = stripe.fragments().get(index).node();
         if (failure instanceof NoSpaceException) {
-            world.health().noteFull(node);
+            context.health().noteFull(node);
         } else {
-            world.health().penalise(node);
+            context.health().penalise(node);
         }
         if (decided) {
             return () -> {};
@@ -133,8 +134,8 @@ public final class Upload {
         if (failure instanceof NoSpaceException && refusedAsFull.add(index) && refusedAsFull.size() > redundancy.t()) {
             return fail(new NoSpaceException("too many data nodes are full; delete files or add a node"));
         }
-        return () -> world.scheduler()
-                .after(world.tuning().retryAfter(), () -> prepare(index).run());
+        return () -> context.scheduler()
+                .after(context.tuning().retryAfter(), () -> prepare(index).run());
     }
 
     /** With more than {@code n} nodes, one that has not failed yet takes the fragment. */
@@ -142,7 +143,7 @@ public final class Upload {
         List<NodeId> others =
                 new ArrayList<>(stripe.locations().stream().map(Location::node).toList());
         others.remove(index);
-        List<NodeId> spare = world.nodes().placement().choose(stripe.id(), 1, others, failedNodes::contains);
+        List<NodeId> spare = context.nodes().placement().choose(stripe.id(), 1, others, failedNodes::contains);
         if (spare.isEmpty() || failedNodes.contains(spare.get(0))) {
             return false;
         }
@@ -163,7 +164,7 @@ public final class Upload {
                     .formatted(
                             redundancy.writeQuorum(),
                             silent,
-                            world.tuning().patience().toSeconds());
+                            context.tuning().patience().toSeconds());
             next = decided ? () -> {} : fail(new UnavailableException(message));
         }
         next.run();

@@ -12,7 +12,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
 /** An honest directory node in memory, and the model for one on disk. */
-public final class MemoryDirectoryNode implements DirectoryNode {
+public class MemoryDirectoryNode implements DirectoryNode {
     private final NavigableMap<RegisterId, Map<Integer, SealedEntry>> registers = new TreeMap<>();
     private EpochState state = EpochState.BLANK;
 
@@ -57,6 +57,9 @@ public final class MemoryDirectoryNode implements DirectoryNode {
         return change(() -> state = state.open(epoch));
     }
 
+    public synchronized EpochState epochs() {
+        return state;
+    }
     /** Loses the disk. */
     public synchronized void wipe() {
         registers.clear();

@@ -7,12 +7,13 @@ import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Map;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import javax.tools.ToolProvider;
 
-/** The engine with one piece of one source file replaced, in a class loader of its own. */
-final class Mutant extends ClassLoader {
+/** The product with one source file changed, in a class loader of its own. */
+public final class Mutant extends ClassLoader {
     private final Path patchedClasses;
 
     private Mutant(Path patchedClasses) {
@@ -22,13 +23,19 @@ final class Mutant extends ClassLoader {
 
     /** Compiles the patched file, such as {@code directory/Entry}, into {@code scratch}. */
     static Mutant compile(String file, String original, String replacement, Path scratch) throws IOException {
-        Path path = Path.of("src/main/java/awefs", file + ".java");
+        return compile(Path.of("src/main/java/awefs", file + ".java"), Map.of(original, replacement), scratch);
+    }
+    /** Each key of {@code replacements} must occur exactly once in the file. */
+    public static Mutant compile(Path path, Map<String, String> replacements, Path scratch) throws IOException {
         String source = Files.readString(path);
-        if (source.split(Pattern.quote(original), -1).length != 2) {
-            throw new IllegalStateException(
-                    path + " no longer has exactly one \"" + original + "\"; update the mutant");
+        for (String original : replacements.keySet()) {
+            if (source.split(Pattern.quote(original), -1).length != 2) {
+                throw new IllegalStateException(
+                        path + " no longer has exactly one \"" + original + "\"; update the mutant");
+            }
+            source = source.replace(original, replacements.get(original));
         }
-        Path patched = Files.writeString(scratch.resolve(path.getFileName()), source.replace(original, replacement));
+        Path patched = Files.writeString(scratch.resolve(path.getFileName()), source);
         String[] arguments = {
             "-proc:none", "-cp", System.getProperty("java.class.path"), "-d", scratch.toString(), patched.toString()
         };
@@ -38,8 +45,8 @@ final class Mutant extends ClassLoader {
         return new Mutant(scratch);
     }
 
-    /** Runs one method of a test class against this engine, and throws what it throws. */
-    void run(String className, String methodName, String... arguments) throws Throwable {
+    /** Runs one method of a test class against this mutant, and throws what it throws. */
+    public void run(String className, String methodName, String... arguments) throws Throwable {
         Constructor<?> constructor = loadClass(className).getDeclaredConstructor();
         Class<?>[] types = Stream.of(arguments).map(String::getClass).toArray(Class<?>[]::new);
         Method method = constructor.getDeclaringClass().getDeclaredMethod(methodName, types);

@@ -92,7 +92,7 @@ class MutantTest {
 
         assertThatThrownBy(() -> mutant.run(MutantTest.class.getName(), "simulateUntilFailed", patch.check()))
                 .isInstanceOf(AssertionError.class)
-                .hasMessageContaining("scripts/simulate 1 ");
+                .hasMessageContaining("scripts/simulate register 1 ");
     }
 
     /** Runs the suite's seeds inside the mutant. Other checks may catch it sooner, but this one must do so too. */

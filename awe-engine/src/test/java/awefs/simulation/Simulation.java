@@ -2,7 +2,7 @@ package awefs.simulation;
 
 import java.util.SplittableRandom;
 
-/** Runs seeds. This is what {@code scripts/simulate} starts. */
+/** Runs seeds of the register protocol. This is what {@code scripts/simulate} starts. */
 public final class Simulation {
     private static final int SEEDS_PER_REPORT = 10_000;
 
@@ -19,7 +19,7 @@ public final class Simulation {
             return cluster.loop.trace();
         } catch (AssertionError | RuntimeException failure) {
             throw new AssertionError(
-                    "seed %d failed: %s%n  %s%n  replay it with: scripts/simulate 1 %d"
+                    "seed %d failed: %s%n  %s%n  replay it with: scripts/simulate register 1 %d"
                             .formatted(seed, failure.getMessage(), scenario, seed),
                     failure);
         }

@@ -1,6 +1,6 @@
 package awefs.file;
 
-import awefs.client.BlockMap;
+import awefs.common.model.BlockMap;
 import awefs.directory.Value;
 import java.util.Map;
 import java.util.NavigableMap;

@@ -2,14 +2,16 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.BlockMap;
 import awefs.coding.Range;
+import awefs.common.model.Attributes;
+import awefs.common.model.BlockMap;
+import awefs.common.model.Checked;
+import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.FileChange;
 import awefs.directory.Value;
-import awefs.meta.Attributes;
-import awefs.meta.InodeId;
 import awefs.register.RegisterReader;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 
@@ -111,9 +113,13 @@ final class CommittedFile {
     }
 
     CompletableFuture<BlockMap> fetch(long first) {
-        return BlockMap.fetch(services.client.queries(), id, first).thenApply(map -> {
-            observe(map);
-            return map;
-        });
+        return services.client
+                .namespace()
+                .blocks(id, first, List.of())
+                .thenApply(Checked::orThrow)
+                .thenApply(map -> {
+                    observe(map);
+                    return map;
+                });
     }
 }

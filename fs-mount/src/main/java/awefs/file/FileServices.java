@@ -3,8 +3,8 @@ package awefs.file;
 import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
-import awefs.rpc.Threads;
-import java.util.concurrent.ExecutorService;
+import awefs.common.env.Environment;
+import awefs.common.env.Pool;
 import java.util.concurrent.Semaphore;
 
 /** What the open files of one mount share: the volume, threads for coding, and the bounds on memory. */
@@ -15,16 +15,19 @@ public final class FileServices implements AutoCloseable {
     final VolumeClient client;
     final Geometry geometry;
     final FileCommits commits;
-    final ExecutorService coders = Threads.pool("coder", Runtime.getRuntime().availableProcessors());
+    final Environment env;
+    final Pool coders;
     final WriteBudget writeBudget = new WriteBudget(WRITE_BUFFER_BYTES);
     final Semaphore readAheadBudget = new Semaphore(READ_AHEAD_BYTES);
-    final Rewriter rewriter;
+    final BlockRewriter rewriter;
 
     public FileServices(VolumeClient client) {
         this.client = client;
+        this.env = client.env();
+        this.coders = env.newPool("coder", env.processors());
         this.geometry = client.stripes().geometry();
         this.commits = new FileCommits(client);
-        this.rewriter = new Rewriter(commits, coders);
+        this.rewriter = new BlockRewriter(commits, coders);
     }
 
     @Override

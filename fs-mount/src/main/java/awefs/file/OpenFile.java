@@ -1,19 +1,18 @@
 package awefs.file;
 
-import awefs.client.BlockMap;
-import awefs.client.FileCommits;
-import awefs.client.Session;
+import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
+import awefs.common.model.Attributes;
+import awefs.common.model.BlockMap;
+import awefs.common.model.CommitResult;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
 import awefs.directory.Extent;
 import awefs.directory.FileChange;
 import awefs.directory.Value;
-import awefs.meta.Attributes;
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Limits;
 import java.nio.ByteBuffer;
-import java.time.Instant;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -139,8 +138,8 @@ public final class OpenFile {
     public void change(Waiter waiter, Session session, FileChange change) {
         waiter.await(flush());
         for (Optional<FileChange> next = Optional.of(change); next.isPresent(); ) {
-            FileCommits.Committed step =
-                    waiter.await(services.commits.commit(session, id(), next.get(), List.of(), Instant.now()));
+            CommitResult step =
+                    waiter.await(services.commits.commit(session, id(), next.get(), List.of(), services.env.now()));
             committed.onOwnChange(change, step.attributes());
             services.rewriter.relieve(committed, step.crowdedBlocks());
             next = step.remainder();

@@ -1,6 +1,6 @@
 package awefs.file;
 
-import awefs.client.Session;
+import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.directory.Extents;
@@ -71,7 +71,7 @@ final class PendingWrite {
      *
      * @param streaming whether the whole block is likely to be written, which saves growing its buffer
      */
-    long write(long offset, ByteBuffer source, int length, boolean streaming) {
+    long write(long offset, ByteBuffer source, int length, boolean streaming, Instant now) {
         long position = append ? end : offset;
         DirtyBlock block = blocks.get(geometry.blockAt(position));
         int capacityBefore = block == null ? 0 : block.capacity();
@@ -83,7 +83,7 @@ final class PendingWrite {
         writes += position == end ? 0 : 1;
         end = Math.max(end, position + length);
         writtenBytes += length;
-        mtime = Instant.now();
+        mtime = now;
         memoryBytes += block.capacity() - capacityBefore;
         return (long) block.capacity() - capacityBefore;
     }

@@ -16,7 +16,7 @@ public final class ReadAhead {
     /** Part of a read. It has fewer than {@code length} bytes if the file ends there. */
     record Piece(int length, CompletableFuture<ByteBuffer> bytes) {}
 
-    private record Used(ReadRun run, long atRead) {}
+    private record Used(SequentialRead run, long atRead) {}
 
     private final FileServices services;
     private final CommittedFile file;
@@ -36,7 +36,7 @@ public final class ReadAhead {
         long version = file.attributes().contentVersion();
         reads++;
         drop(used -> used.run().version != version || reads - used.atRead() > MAX_PASSED_BY);
-        ReadRun run = take(version, offset, length);
+        SequentialRead run = take(version, offset, length);
         runs.add(0, new Used(run, reads));
         if (runs.size() > MAX_RUNS) {
             runs.remove(MAX_RUNS).run().clear();
@@ -44,13 +44,13 @@ public final class ReadAhead {
         return run.read(offset, length);
     }
 
-    private ReadRun take(long version, long offset, int length) {
+    private SequentialRead take(long version, long offset, int length) {
         for (int i = 0; i < runs.size(); i++) {
             if (runs.get(i).run().isContinuedBy(offset, length)) {
                 return runs.remove(i).run();
             }
         }
-        return new ReadRun(services, file, version, offset);
+        return new SequentialRead(services, file, version, offset);
     }
 
     /** Gives back the memory of runs that have stopped. */

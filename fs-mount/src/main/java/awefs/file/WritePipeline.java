@@ -2,16 +2,15 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.Session;
+import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
+import awefs.common.model.Attributes;
+import awefs.common.model.Errno;
 import awefs.directory.FileChange;
-import awefs.meta.Attributes;
-import awefs.meta.Errno;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.Scheduler;
-import awefs.rpc.Network;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayDeque;
@@ -74,7 +73,7 @@ final class WritePipeline {
             int room = geometry.blockBytes() - (append ? 0 : geometry.offsetInBlock(position));
             int length = Math.min(source.remaining(), room);
             PendingWrite target = bufferFor(session, position, length, append);
-            services.writeBudget.grow(this, target.write(position, source, length, streaming));
+            services.writeBudget.grow(this, target.write(position, source, length, streaming, services.env.now()));
             position += length;
             streaming = length == room && target.writtenBytes() >= geometry.blockBytes() / 2;
             if (length == room) {
@@ -92,7 +91,7 @@ final class WritePipeline {
         PendingWrite fresh = new PendingWrite(session, append, services.geometry);
         filling = fresh;
         pending.add(fresh);
-        ageLimit = Network.SHARED.after(MAX_AGE, this::seal);
+        ageLimit = services.env.after(MAX_AGE, this::seal);
         return fresh;
     }
 
@@ -104,7 +103,7 @@ final class WritePipeline {
         }
         filling = null;
         ageLimit.cancel();
-        long sealedAtNanos = System.nanoTime();
+        long sealedAtNanos = services.env.nanoTime();
         services.writeBudget.send(this, write.memoryBytes());
         CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services);
         CompletableFuture<?> before = submitted;
@@ -119,7 +118,7 @@ final class WritePipeline {
         submitted = handedOver;
         handedOver
                 .thenCompose(committing -> committing)
-                .whenComplete((done, failure) -> retire(write, System.nanoTime() - sealedAtNanos, failure));
+                .whenComplete((done, failure) -> retire(write, services.env.nanoTime() - sealedAtNanos, failure));
     }
 
     private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded) {

@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.meta.Errno;
+import awefs.common.model.Errno;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;

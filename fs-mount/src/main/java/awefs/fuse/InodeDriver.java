@@ -1,7 +1,8 @@
 package awefs.fuse;
 
-import awefs.meta.Errno;
-import awefs.meta.Name;
+import awefs.common.env.Environment;
+import awefs.common.model.Errno;
+import awefs.common.model.Name;
 import awefs.vfs.Vfs;
 import java.nio.file.Path;
 import java.util.List;
@@ -59,7 +60,7 @@ final class InodeDriver implements Driver {
         new InodeOperations(vfs)
                 .handlers()
                 .forEach((name, handler) -> Native.MEMORY.putLong(
-                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(name, handler, observer)));
+                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(vfs.env(), name, handler, observer)));
 
         long args = Native.allocate(3L * Long.BYTES);
         Native.MEMORY.putInt(args, 3);
@@ -70,7 +71,7 @@ final class InodeDriver implements Driver {
         }
         vfs.setKernelCache((inode, offset, length) ->
                 fuse.fuse_lowlevel_notify_inval_inode(session, inode.value(), offset, length));
-        return Workers.serve(new Workers.Channel() {
+        return RequestThreads.serve(new RequestThreads.Channel() {
             @Override
             public int receive(long fuseBuf) {
                 return fuse.fuse_session_receive_buf(session, fuseBuf);
@@ -83,10 +84,10 @@ final class InodeDriver implements Driver {
         });
     }
 
-    private long callback(String name, Consumer<InodeRequest> handler, Observer observer) {
+    private long callback(Environment env, String name, Consumer<InodeRequest> handler, Observer observer) {
         return Upcalls.functionPointer((pointer, a, b, c, d, e) -> {
-            InodeRequest request = new InodeRequest(fuse, pointer, a, b, c, d, e);
-            long startNanos = System.nanoTime();
+            InodeRequest request = new InodeRequest(env, fuse, pointer, a, b, c, d, e);
+            long startNanos = env.nanoTime();
             int errno = Errno.EIO.number();
             try {
                 handler.accept(request);
@@ -95,7 +96,7 @@ final class InodeDriver implements Driver {
                 errno = Upcalls.errno(name, failure);
             } finally {
                 request.finish(errno);
-                observer.served(name, System.nanoTime() - startNanos, errno);
+                observer.served(name, env.nanoTime() - startNanos, errno);
             }
             return 0;
         });

@@ -1,19 +1,20 @@
 package awefs.fuse;
 
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.vfs.AttributeChange;
+import awefs.common.model.AttributeChange;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.LockRequest;
+import awefs.common.model.Mode;
+import awefs.common.model.Name;
+import awefs.common.model.RenameMode;
 import awefs.vfs.Caller;
 import awefs.vfs.Descriptor;
+import awefs.vfs.DirectoryListing;
+import awefs.vfs.FileOpener;
 import awefs.vfs.InodeProperties;
-import awefs.vfs.Listing;
-import awefs.vfs.LockRequest;
-import awefs.vfs.Names;
+import awefs.vfs.NameOperations;
 import awefs.vfs.OpenFlags;
-import awefs.vfs.Opener;
 import awefs.vfs.Vfs;
 import java.nio.ByteBuffer;
 import java.time.Instant;
@@ -36,10 +37,10 @@ final class InodeOperations {
     private static final int SEEK_HOLE = 4;
 
     private final Vfs vfs;
-    private final Names names;
+    private final NameOperations names;
     private final InodeProperties properties;
     private final Handles<Descriptor> files = new Handles<>();
-    private final Handles<Listing> directories = new Handles<>();
+    private final Handles<DirectoryListing> directories = new Handles<>();
 
     InodeOperations(Vfs vfs) {
         this.vfs = vfs;
@@ -102,11 +103,11 @@ final class InodeOperations {
         };
     }
 
-    private static Names.OnExisting onExisting(int renameFlags) {
+    private static RenameMode onExisting(int renameFlags) {
         return switch (renameFlags) {
-            case 0 -> Names.OnExisting.REPLACE;
-            case 1 -> Names.OnExisting.FAIL;
-            case 2 -> Names.OnExisting.EXCHANGE;
+            case 0 -> RenameMode.REPLACE;
+            case 1 -> RenameMode.FAIL;
+            case 2 -> RenameMode.EXCHANGE;
             default -> throw Errno.EINVAL.exception();
         };
     }
@@ -157,7 +158,7 @@ final class InodeOperations {
         Link link = request.nextLink();
         int mode = request.nextInt();
         FileInfo info = request.nextFileInfo();
-        Opener.Created created = vfs.files().create(request.caller(), link, mode, info.flags());
+        FileOpener.Created created = vfs.files().create(request.caller(), link, mode, info.flags());
         register(info, created.descriptor());
         if (!request.replyCreated(created.stat(), info)) {
             vfs.files().release(files.remove(info));
@@ -248,7 +249,7 @@ final class InodeOperations {
     }
 
     private void opendir(InodeRequest request) {
-        Listing listing = vfs.openDirectory(request.nextInode());
+        DirectoryListing listing = vfs.openDirectory(request.nextInode());
         FileInfo info = request.nextFileInfo();
         directories.add(info, listing);
         if (!request.replyOpened(info)) {

@@ -1,12 +1,13 @@
 package awefs.fuse;
 
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Name;
+import awefs.common.env.Environment;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.Name;
 import awefs.vfs.Caller;
-import awefs.vfs.Listing;
-import awefs.vfs.Space;
+import awefs.vfs.DirectoryListing;
+import awefs.vfs.FreeSpace;
 import awefs.vfs.Stat;
 import java.nio.ByteBuffer;
 import java.util.function.Consumer;
@@ -19,12 +20,14 @@ final class InodeRequest extends Arguments {
     private static final int ENTRY_TIMEOUTS = ENTRY_STAT + Structs.STAT_BYTES;
     private static final int STRUCT_BYTES = 256;
 
+    private final Environment env;
     private final Libfuse3 fuse;
     private final long request;
     private boolean answered;
 
-    InodeRequest(Libfuse3 fuse, long request, long... arguments) {
+    InodeRequest(Environment env, Libfuse3 fuse, long request, long... arguments) {
         super(arguments);
+        this.env = env;
         this.fuse = fuse;
         this.request = request;
     }
@@ -32,6 +35,7 @@ final class InodeRequest extends Arguments {
     Caller caller() {
         long context = fuse.fuse_req_ctx(request);
         return new Caller(
+                env,
                 Native.MEMORY.getInt(context),
                 Native.MEMORY.getInt(context + 4),
                 Native.MEMORY.getInt(context + 8),
@@ -85,7 +89,7 @@ final class InodeRequest extends Arguments {
 
     /** Replies with what {@code filler} puts into a buffer of at most {@code size} bytes. */
     void replyBytes(int size, Consumer<ByteBuffer> filler) {
-        Errno.EINVAL.throwIf(size > Workers.BUFFER_BYTES - STRUCT_BYTES);
+        Errno.EINVAL.throwIf(size > RequestThreads.BUFFER_BYTES - STRUCT_BYTES);
         ByteBuffer buffer = Native.buffer(payload(), size);
         filler.accept(buffer);
         sent(fuse.fuse_reply_buf(request, payload(), buffer.position()));
@@ -101,7 +105,7 @@ final class InodeRequest extends Arguments {
         }
     }
 
-    void replyListing(Listing listing, int size, long offset, boolean withAttributes) {
+    void replyListing(DirectoryListing listing, int size, long offset, boolean withAttributes) {
         replyBytes(
                 size,
                 buffer -> listing.read(caller(), offset, item -> {
@@ -124,7 +128,7 @@ final class InodeRequest extends Arguments {
                 }));
     }
 
-    void replySpace(Space.Report space) {
+    void replySpace(FreeSpace.Report space) {
         long statvfs = struct();
         Structs.writeStatvfs(statvfs, space);
         sent(fuse.fuse_reply_statfs(request, statvfs));
@@ -153,7 +157,7 @@ final class InodeRequest extends Arguments {
     }
 
     /** An entry that the kernel lists but does not cache. */
-    private static long bareEntry(Listing.Item item) {
+    private static long bareEntry(DirectoryListing.Item item) {
         long entry = struct();
         Structs.writeIdentity(entry + ENTRY_STAT, item.inode(), item.mode());
         return entry;
@@ -165,11 +169,11 @@ final class InodeRequest extends Arguments {
 
     /** The start of the worker's scratch memory holds one structure, and the rest a payload. */
     private static long struct() {
-        Native.MEMORY.setMemory(Workers.scratch(), STRUCT_BYTES, (byte) 0);
-        return Workers.scratch();
+        Native.MEMORY.setMemory(RequestThreads.scratch(), STRUCT_BYTES, (byte) 0);
+        return RequestThreads.scratch();
     }
 
     private static long payload() {
-        return Workers.scratch() + STRUCT_BYTES;
+        return RequestThreads.scratch() + STRUCT_BYTES;
     }
 }

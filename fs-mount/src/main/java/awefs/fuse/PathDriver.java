@@ -1,5 +1,6 @@
 package awefs.fuse;
 
+import awefs.common.env.Environment;
 import awefs.vfs.Caller;
 import awefs.vfs.Vfs;
 import java.nio.file.Path;
@@ -48,7 +49,8 @@ final class PathDriver implements Driver {
         memory.putByte(table.offsetOf("flag_nullpath_ok"), FLAGS);
         new PathOperations(vfs)
                 .handlers()
-                .forEach((name, handler) -> memory.putAddress(table.offsetOf(name), callback(name, handler, observer)));
+                .forEach((name, handler) ->
+                        memory.putAddress(table.offsetOf(name), callback(vfs.env(), name, handler, observer)));
 
         List<String> arguments = List.of("awefs", "-f", "-o", options + OPTIONS, mountPoint.toString());
         long results = Native.allocate(2L * Long.BYTES);
@@ -60,27 +62,27 @@ final class PathDriver implements Driver {
         long session = fuse.fuse_get_session(mounted);
         long channel = fuse.fuse_session_next_chan(session, 0);
         Native.MEMORY.putLong(results, channel);
-        return Workers.serve(new Workers.Channel() {
+        return RequestThreads.serve(new RequestThreads.Channel() {
             @Override
             public int receive(long fuseBuf) {
-                Workers.lendMemory(fuseBuf);
+                RequestThreads.lendMemory(fuseBuf);
                 return fuse.fuse_session_receive_buf(session, fuseBuf, results);
             }
 
             @Override
             public void process(long fuseBuf) {
-                UNLINKING.set(Native.MEMORY.getInt(Workers.requestIn(fuseBuf) + OPCODE) == FUSE_UNLINK);
+                UNLINKING.set(Native.MEMORY.getInt(RequestThreads.requestIn(fuseBuf) + OPCODE) == FUSE_UNLINK);
                 fuse.fuse_session_process_buf(session, fuseBuf, channel);
             }
         });
     }
 
-    private long callback(String name, ToIntFunction<PathRequest> handler, Observer observer) {
+    private long callback(Environment env, String name, ToIntFunction<PathRequest> handler, Observer observer) {
         return Upcalls.functionPointer((a, b, c, d, e, f) -> {
             try {
-                long startNanos = System.nanoTime();
-                int result = serve(name, handler, new PathRequest(caller(), UNLINKING.get(), a, b, c, d, e, f));
-                observer.served(name, System.nanoTime() - startNanos, Math.max(0, -result));
+                long startNanos = env.nanoTime();
+                int result = serve(name, handler, new PathRequest(caller(env), UNLINKING.get(), a, b, c, d, e, f));
+                observer.served(name, env.nanoTime() - startNanos, Math.max(0, -result));
                 return result;
             } catch (Throwable failure) {
                 return -Upcalls.errno(name, failure);
@@ -96,9 +98,10 @@ final class PathDriver implements Driver {
         }
     }
 
-    private Caller caller() {
+    private Caller caller(Environment env) {
         FuseContext context = fuse.fuse_get_context();
         return new Caller(
+                env,
                 context.uid.intValue(),
                 context.gid.intValue(),
                 context.pid.intValue(),

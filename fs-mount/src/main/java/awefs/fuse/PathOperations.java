@@ -1,15 +1,15 @@
 package awefs.fuse;
 
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.vfs.AttributeChange;
+import awefs.common.model.AttributeChange;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.LockRequest;
+import awefs.common.model.Mode;
+import awefs.common.model.Name;
 import awefs.vfs.Descriptor;
+import awefs.vfs.DirectoryListing;
 import awefs.vfs.InodeProperties;
-import awefs.vfs.Listing;
-import awefs.vfs.LockRequest;
 import awefs.vfs.Stat;
 import awefs.vfs.Vfs;
 import com.kenai.jffi.CallContext;
@@ -45,7 +45,7 @@ final class PathOperations {
     private final InodeProperties properties;
     private final PathTable paths;
     private final Handles<Descriptor> files = new Handles<>();
-    private final Handles<Listing> directories = new Handles<>();
+    private final Handles<DirectoryListing> directories = new Handles<>();
 
     PathOperations(Vfs vfs) {
         this.vfs = vfs;
@@ -277,7 +277,7 @@ final class PathOperations {
     }
 
     private void opendir(PathRequest request) {
-        Listing listing = vfs.openDirectory(inode(request));
+        DirectoryListing listing = vfs.openDirectory(inode(request));
         directories.add(request.nextFileInfo(), listing);
     }
 
@@ -285,7 +285,7 @@ final class PathOperations {
         long buffer = request.nextLong();
         long filler = request.nextLong();
         long offset = request.nextLong();
-        long stat = Workers.scratch();
+        long stat = RequestThreads.scratch();
         long name = stat + Structs.STAT_BYTES;
         directories.get(request.nextFileInfo()).read(request.caller(), offset, item -> {
             Structs.writeIdentity(stat, item.inode(), item.mode());

@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.meta.Name;
+import awefs.common.model.Name;
 import awefs.vfs.Caller;
 import java.util.List;
 

@@ -1,11 +1,11 @@
 package awefs.fuse;
 
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Name;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.Name;
+import awefs.common.model.RenameMode;
 import awefs.vfs.Caller;
 import awefs.vfs.Descriptor;
-import awefs.vfs.Names;
 import awefs.vfs.OpenFlags;
 import awefs.vfs.Stat;
 import awefs.vfs.Vfs;
@@ -90,7 +90,7 @@ final class PathTable {
         Caller caller = request.caller();
         Optional<InodeId> hiding = isHiddenName(to) ? openAt(from) : Optional.empty();
         if (hiding.isEmpty()) {
-            vfs.names().rename(caller, link(caller, from), link(caller, to), Names.OnExisting.REPLACE);
+            vfs.names().rename(caller, link(caller, from), link(caller, to), RenameMode.REPLACE);
         } else if (request.isUnlinking()) {
             vfs.names().unlink(caller, link(caller, from));
         }

@@ -1,13 +1,13 @@
 package awefs.fuse;
 
-import awefs.meta.Attributes;
-import awefs.meta.InodeId;
-import awefs.meta.Limits;
-import awefs.meta.Name;
-import awefs.meta.RecordCodec;
+import awefs.common.model.Attributes;
+import awefs.common.model.FileTimes;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.LockRequest;
+import awefs.common.model.Name;
 import awefs.vfs.Caller;
-import awefs.vfs.LockRequest;
-import awefs.vfs.Space;
+import awefs.vfs.FreeSpace;
 import com.google.protobuf.ByteString;
 import java.io.ByteArrayOutputStream;
 import java.time.Instant;
@@ -69,10 +69,10 @@ final class Structs {
     }
 
     static Instant read(Timespec time) {
-        return RecordCodec.instant(time.tv_sec.longValue(), time.tv_nsec.longValue());
+        return FileTimes.of(time.tv_sec.longValue(), time.tv_nsec.longValue());
     }
 
-    static void writeStatvfs(long address, Space.Report space) {
+    static void writeStatvfs(long address, FreeSpace.Report space) {
         Statvfs statvfs = Statvfs.of(Native.pointer(address));
         statvfs.f_bsize.set(STATFS_UNIT_BYTES);
         statvfs.f_frsize.set(STATFS_UNIT_BYTES);

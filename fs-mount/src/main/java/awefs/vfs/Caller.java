@@ -1,14 +1,10 @@
 package awefs.vfs;
 
+import awefs.common.env.Environment;
+import awefs.common.model.Errno;
 import awefs.file.Waiter;
-import awefs.meta.Errno;
-import awefs.register.Futures;
 import java.time.Duration;
-import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ExecutionException;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.TimeoutException;
 import java.util.function.BooleanSupplier;
 
 /**
@@ -17,9 +13,7 @@ import java.util.function.BooleanSupplier;
  * @param thread its thread id, or 0 if the kernel is acting for itself
  * @param signalled whether the kernel has said that a signal is waiting for it
  */
-public record Caller(int uid, int gid, int thread, BooleanSupplier signalled) implements Waiter {
-    /** The mount itself, which nothing interrupts. */
-    public static final Caller SELF = new Caller(0, 0, 0, () -> false);
+public record Caller(Environment env, int uid, int gid, int thread, BooleanSupplier signalled) implements Waiter {
 
     private static final Duration POLL = Duration.ofMillis(500);
 
@@ -31,31 +25,22 @@ public record Caller(int uid, int gid, int thread, BooleanSupplier signalled) im
 
     @Override
     public <T> T await(CompletableFuture<T> future) {
-        for (Duration waited = POLL; !endsWithin(future, POLL); waited = waited.plus(POLL)) {
+        for (Duration waited = POLL; !env.endsWithin(future, POLL); waited = waited.plus(POLL)) {
             boolean interrupted = signalled.getAsBoolean()
                     && (waited.compareTo(ANY_SIGNAL_AFTER) >= 0 || ProcessState.isAskedToStop(thread));
             Errno.EINTR.throwIf(interrupted || ProcessState.isDyingOfSignal(thread));
         }
-        return Futures.await(future);
+        return env.await(future);
     }
 
     /** Sleeps, unless any signal comes: a wait for a lock is one that programs expect to be interrupted. */
     void pause(Duration duration) {
-        endsWithin(new CompletableFuture<>(), duration);
+        env.sleep(duration);
         Errno.EINTR.throwIf(signalled.getAsBoolean());
     }
 
-    private static boolean endsWithin(CompletableFuture<?> future, Duration duration) {
-        try {
-            future.get(duration.toNanos(), TimeUnit.NANOSECONDS);
-            return true;
-        } catch (ExecutionException | CancellationException e) {
-            return true;
-        } catch (TimeoutException e) {
-            return false;
-        } catch (InterruptedException e) {
-            Thread.currentThread().interrupt();
-            throw Errno.EINTR.exception();
-        }
+    /** The mount itself, which nothing interrupts. */
+    public static Caller self(Environment env) {
+        return new Caller(env, 0, 0, 0, () -> false);
     }
 }

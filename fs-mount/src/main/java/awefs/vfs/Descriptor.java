@@ -1,19 +1,19 @@
 package awefs.vfs;
 
-import awefs.client.Holds;
-import awefs.client.Session;
-import awefs.client.Sessions;
+import awefs.client.session.HeldInodes;
+import awefs.client.session.Session;
+import awefs.client.session.Sessions;
+import awefs.common.model.AttributeChange;
+import awefs.common.model.Attributes;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.Mode;
+import awefs.common.model.Name;
 import awefs.directory.FileChange;
 import awefs.file.OpenFile;
 import awefs.file.ReadAhead;
-import awefs.meta.Attributes;
-import awefs.meta.Errno;
-import awefs.meta.ErrnoException;
-import awefs.meta.InodeId;
-import awefs.meta.Limits;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.wire.Commands;
 import java.nio.ByteBuffer;
 import java.util.Objects;
 
@@ -37,10 +37,10 @@ public final class Descriptor {
     private final Sessions sessions;
     private final OpenFile file;
     private final OpenFlags flags;
-    private final Holds.Hold hold;
+    private final HeldInodes.Hold hold;
     private final long lossesAtOpen;
 
-    Descriptor(OpenFiles files, Sessions sessions, SharedFile shared, OpenFlags flags, Holds.Hold hold) {
+    Descriptor(OpenFiles files, Sessions sessions, SharedFile shared, OpenFlags flags, HeldInodes.Hold hold) {
         this.files = files;
         this.sessions = sessions;
         this.shared = shared;
@@ -98,8 +98,8 @@ public final class Descriptor {
         int permissions = attributes.mode() & Mode.PERMISSIONS;
         int harmless = Mode.withoutPrivileges(permissions);
         if (harmless != permissions && caller.uid() != 0) {
-            Commands.SetAttributes.Builder set = new AttributeChange(harmless, null, null, null, null).encode(inode());
-            files.metadata.submit(caller, Commands.Command.newBuilder().setSetAttributes(set));
+            AttributeChange change = new AttributeChange(harmless, null, null, null, null);
+            files.metadata.call(caller, namespace -> namespace.setAttributes(inode(), change));
         }
         if (attributes.xattrNames().contains(CAPABILITY)) {
             new InodeProperties(files.metadata, files).removeXattr(caller, inode(), CAPABILITY);
@@ -157,7 +157,7 @@ public final class Descriptor {
         readAhead.clear();
         try {
             if (flags.writes()) {
-                Caller.SELF.await(file.flush());
+                files.self.await(file.flush());
             }
         } finally {
             files.remove(this);

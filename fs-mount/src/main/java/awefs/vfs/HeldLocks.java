@@ -1,6 +1,6 @@
 package awefs.vfs;
 
-import awefs.client.Session;
+import awefs.client.session.Session;
 import java.util.HashSet;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;

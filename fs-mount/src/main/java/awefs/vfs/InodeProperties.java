@@ -1,14 +1,14 @@
 package awefs.vfs;
 
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Limits;
-import awefs.meta.Link;
-import awefs.meta.Name;
-import awefs.wire.Commands;
-import awefs.wire.Queries;
+import awefs.common.model.AttributeChange;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.Name;
+import awefs.common.model.XattrChange;
 import com.google.protobuf.ByteString;
 import java.util.List;
+import java.util.Optional;
 import java.util.stream.Stream;
 
 /** An inode's attributes and extended attributes. */
@@ -25,10 +25,10 @@ public final class InodeProperties {
             .map(ByteString::copyFromUtf8)
             .toList();
 
-    private final Metadata metadata;
+    private final InodeCache metadata;
     private final OpenFiles files;
 
-    InodeProperties(Metadata metadata, OpenFiles files) {
+    InodeProperties(InodeCache metadata, OpenFiles files) {
         this.metadata = metadata;
         this.files = files;
     }
@@ -46,8 +46,10 @@ public final class InodeProperties {
     /** Buffered writes go first, so that they cannot overwrite a time that is set here. */
     public Stat set(Caller caller, InodeId inode, AttributeChange change) {
         caller.await(files.flush(inode));
-        Commands.Command.Builder command = Commands.Command.newBuilder().setSetAttributes(change.encode(inode));
-        return metadata.stat(caller, metadata.submit(caller, command).subject());
+        return metadata.stat(
+                caller,
+                metadata.call(caller, namespace -> namespace.setAttributes(inode, change))
+                        .get(0));
     }
 
     public List<Name> xattrNames(Caller caller, InodeId inode) {
@@ -62,8 +64,7 @@ public final class InodeProperties {
         }
         requireSupported(name);
         Errno.ENODATA.throwIf(!xattrNames(caller, inode).contains(name));
-        Queries.Query.Builder query = Queries.Query.newBuilder().setXattr(new Link(inode, name).encode());
-        return metadata.ask(caller, query).message().getValue().toByteArray();
+        return caller.await(metadata.namespace.xattr(inode, name));
     }
 
     /** Takes the flags of {@code setxattr}. */
@@ -72,23 +73,16 @@ public final class InodeProperties {
         submit(
                 caller,
                 inode,
-                name,
-                Commands.SetXattr.newBuilder()
-                        .setValue(ByteString.copyFrom(value))
-                        .setMustBeNew((flags & XATTR_CREATE) != 0)
-                        .setMustExist((flags & XATTR_REPLACE) != 0));
+                new XattrChange(name, Optional.of(value), (flags & XATTR_CREATE) != 0, (flags & XATTR_REPLACE) != 0));
     }
 
     public void removeXattr(Caller caller, InodeId inode, Name name) {
-        submit(caller, inode, name, Commands.SetXattr.newBuilder());
+        submit(caller, inode, XattrChange.removing(name));
     }
 
-    private void submit(Caller caller, InodeId inode, Name name, Commands.SetXattr.Builder set) {
-        requireSupported(name);
-        metadata.submit(
-                caller,
-                Commands.Command.newBuilder()
-                        .setSetXattr(set.setInode(inode.value()).setName(name.bytes())));
+    private void submit(Caller caller, InodeId inode, XattrChange change) {
+        requireSupported(change.name());
+        metadata.call(caller, namespace -> namespace.setXattr(inode, change));
     }
 
     private static void requireSupported(Name name) {

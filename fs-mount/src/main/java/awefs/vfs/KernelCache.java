@@ -1,6 +1,6 @@
 package awefs.vfs;
 
-import awefs.meta.InodeId;
+import awefs.common.model.InodeId;
 
 /** The kernel's copy of files, as a driver can control it. */
 public interface KernelCache {

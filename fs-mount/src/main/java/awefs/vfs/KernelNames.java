@@ -1,15 +1,17 @@
 package awefs.vfs;
 
-import awefs.meta.Attributes;
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.wire.Commands;
-import awefs.wire.Queries;
+import awefs.common.model.Attributes;
+import awefs.common.model.CachedName;
+import awefs.common.model.Checked;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.register.Scheduler;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -29,7 +31,7 @@ import java.util.concurrent.atomic.AtomicLong;
  */
 final class KernelNames {
     /** A little longer than the kernel keeps them. */
-    private static final Duration LIFETIME = Metadata.CACHE_TIME.multipliedBy(2);
+    private static final Duration LIFETIME = InodeCache.CACHE_TIME.multipliedBy(2);
 
     private static final int MAX_CHECKED = 512;
 
@@ -39,20 +41,28 @@ final class KernelNames {
         OPEN
     }
 
-    private final Cache<InodeId, Map<Link, Long>> names = expiring();
-    private final Cache<Integer, Step> retrying = expiring();
+    private final Scheduler clock;
+    private final Cache<InodeId, Map<Link, Long>> names;
+    private final Cache<Integer, Step> retrying;
     private final AtomicLong removals = new AtomicLong();
 
-    private static <K, V> Cache<K, V> expiring() {
+    KernelNames(Scheduler clock) {
+        this.clock = clock;
+        this.names = expiring(clock);
+        this.retrying = expiring(clock);
+    }
+
+    private static <K, V> Cache<K, V> expiring(Scheduler clock) {
         return Caffeine.newBuilder()
                 .expireAfterWrite(LIFETIME)
+                .ticker(clock::nanoTime)
                 .executor(Runnable::run)
                 .build();
     }
 
     /** The kernel keeps one name for a directory, and any number for a file. */
     void add(Link link, Attributes inode) {
-        Map<Link, Long> added = Map.of(link, System.nanoTime());
+        Map<Link, Long> added = Map.of(link, clock.nanoTime());
         names.asMap().merge(inode.id(), added, (known, same) -> {
             Map<Link, Long> all = inode.isDirectory() ? new HashMap<>() : fresh(known);
             all.putAll(added);
@@ -69,10 +79,10 @@ final class KernelNames {
         });
     }
 
-    private static Map<Link, Long> fresh(Map<Link, Long> seenAtNanos) {
+    private Map<Link, Long> fresh(Map<Link, Long> seenAtNanos) {
         Map<Link, Long> fresh = new HashMap<>();
         seenAtNanos.entrySet().stream()
-                .filter(link -> System.nanoTime() - link.getValue() < LIFETIME.toNanos())
+                .filter(link -> clock.nanoTime() - link.getValue() < LIFETIME.toNanos())
                 .limit(MAX_CHECKED)
                 .forEach(link -> fresh.put(link.getKey(), link.getValue()));
         return fresh;
@@ -83,29 +93,29 @@ final class KernelNames {
         return removals.get();
     }
 
-    /** Adds the cached names on the way to {@code inode} to a query. */
-    Queries.Query.Builder expect(InodeId inode, Queries.Query.Builder query) {
+    /** The cached names on the way to {@code inode}, for a query to check. */
+    List<CachedName> leadingTo(InodeId inode) {
+        List<CachedName> cached = new ArrayList<>();
         Deque<InodeId> next = new ArrayDeque<>(List.of(inode));
         Set<InodeId> seen = new HashSet<>(next);
-        while (!next.isEmpty() && query.getExpectedCount() < MAX_CHECKED) {
+        while (!next.isEmpty() && cached.size() < MAX_CHECKED) {
             InodeId child = next.remove();
             for (Link link : fresh(Objects.requireNonNullElse(names.getIfPresent(child), Map.of()))
                     .keySet()) {
-                query.addExpected(
-                        Commands.Link.newBuilder().setName(link.encode()).setInode(child.value()));
+                cached.add(new CachedName(link, child));
                 if (seen.add(link.parent())) {
                     next.add(link.parent());
                 }
             }
         }
-        return query;
+        return cached;
     }
 
     /** Sends the caller round again if it came by a stale name, unless this is already its second try. */
-    void check(Caller caller, Step step, Queries.Answer answer) {
+    void check(Caller caller, Step step, Checked<?> answer) {
         Step refused = retrying.asMap().remove(caller.thread());
         boolean secondTry = refused == Step.OPEN || refused == step;
-        if (answer.getNamesChanged() && !secondTry) {
+        if (answer.namesChanged() && !secondTry) {
             retrying.put(caller.thread(), step);
             throw Errno.ESTALE.exception();
         }

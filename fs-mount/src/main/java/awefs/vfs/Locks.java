@@ -2,15 +2,12 @@ package awefs.vfs;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.Session;
-import awefs.directory.ClientId;
-import awefs.meta.Errno;
-import awefs.meta.ErrnoException;
-import awefs.meta.RecordCodec;
+import awefs.client.session.Session;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.LockRequest;
+import awefs.common.model.LockResult;
 import awefs.register.Futures;
-import awefs.wire.Commands;
-import awefs.wire.Queries;
-import awefs.wire.Records;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
@@ -28,28 +25,16 @@ public final class Locks {
     /** Each waiter takes one of the driver's threads, and some must be left for the holder to unlock with. */
     private static final int MAX_WAITERS = 768;
 
-    private final Metadata metadata;
+    private final InodeCache metadata;
     private final Semaphore waiters = new Semaphore(MAX_WAITERS);
 
-    Locks(Metadata metadata) {
+    Locks(InodeCache metadata) {
         this.metadata = metadata;
     }
 
     /** A lock that stands in the way. One that is held on another mount has no process id. */
     public Optional<LockRequest> test(Caller caller, Descriptor descriptor, LockRequest wanted) {
-        ClientId self = descriptor.session(caller).id();
-        Queries.Answer answer = metadata.ask(
-                        caller, Queries.Query.newBuilder().setTestLock(wanted.encode(descriptor.inode(), self)))
-                .message();
-        if (!answer.hasConflict()) {
-            return Optional.empty();
-        }
-        Records.Lock held = answer.getConflict();
-        int pid = RecordCodec.client(held.getClient()).equals(self) ? held.getPid() : 0;
-        LockRequest.Type type =
-                held.getType() == Records.Lock.Type.SHARED ? LockRequest.Type.SHARED : LockRequest.Type.EXCLUSIVE;
-        return Optional.of(
-                new LockRequest(held.getOwner(), held.getFlock(), type, held.getStart(), held.getLast(), pid));
+        return caller.await(metadata.namespace.testLock(descriptor.session(caller), descriptor.inode(), wanted));
     }
 
     /** Takes, changes or releases a lock. Without {@code wait}, a conflict gives {@code EAGAIN}. */
@@ -94,7 +79,10 @@ public final class Locks {
     /** Releases the locks that belong to the open file itself. */
     void onRelease(Descriptor descriptor) {
         for (HeldLocks.Owner owner : descriptor.locks.owners()) {
-            unlock(Caller.SELF, descriptor, LockRequest.wholeFile(owner.id(), owner.flock(), LockRequest.Type.UNLOCK));
+            unlock(
+                    Caller.self(metadata.client.env()),
+                    descriptor,
+                    LockRequest.wholeFile(owner.id(), owner.flock(), LockRequest.Type.UNLOCK));
         }
     }
 
@@ -102,13 +90,14 @@ public final class Locks {
         Session session = descriptor.session(caller);
         HeldLocks.Owner owner = new HeldLocks.Owner(request.owner(), request.flock());
         try {
-            metadata.await(
+            metadata.call(
                     caller,
-                    () -> descriptor.shared.lockChanges.submit(owner, () -> {
+                    namespace -> descriptor.shared.lockChanges.submit(owner, () -> {
                         boolean heldBefore = descriptor.locks.owners().contains(owner);
                         // Noted first: if the outcome stays unknown, closing the descriptor must still release it.
                         descriptor.locks.add(owner, session);
-                        return session.submit(command(descriptor, request, session))
+                        return namespace
+                                .setLock(session, descriptor.inode(), request)
                                 .whenComplete((result, failure) -> {
                                     if (!heldBefore
                                             && failure != null
@@ -116,7 +105,8 @@ public final class Locks {
                                         descriptor.locks.remove(owner);
                                     }
                                 });
-                    }));
+                    }),
+                    LockResult::inodes);
             return true;
         } catch (ErrnoException e) {
             if (e.errno() != Errno.EAGAIN) {
@@ -142,15 +132,11 @@ public final class Locks {
                             .shared
                             .file
                             .flush()
-                            .thenCompose(flushed -> live.submitSurely(command(descriptor, request, live), true))
-                            .thenApply(Commands.Result::getOwnerHoldsLocks))
+                            .thenCompose(flushed -> metadata.namespace.setLock(live, descriptor.inode(), request))
+                            .thenApply(LockResult::ownerHoldsLocks))
                     .orElse(completedFuture(false))
                     .thenAccept(stillHolds ->
                             holders.stream().filter(locks -> !stillHolds).forEach(locks -> locks.remove(owner)));
         }));
-    }
-
-    private static Commands.Command.Builder command(Descriptor descriptor, LockRequest request, Session session) {
-        return Commands.Command.newBuilder().setSetLock(request.encode(descriptor.inode(), session.id()));
     }
 }

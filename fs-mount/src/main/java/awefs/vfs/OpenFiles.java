@@ -3,27 +3,25 @@ package awefs.vfs;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.BlockMap;
-import awefs.client.Holds;
 import awefs.client.VolumeClient;
+import awefs.client.session.HeldInodes;
+import awefs.common.env.Pool;
+import awefs.common.model.Attributes;
+import awefs.common.model.BlockMap;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
 import awefs.file.FileServices;
 import awefs.file.OpenFile;
-import awefs.meta.Attributes;
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
 import awefs.register.Futures;
-import awefs.rpc.Threads;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
-import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
-import java.util.concurrent.ScheduledExecutorService;
-import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
@@ -37,12 +35,13 @@ final class OpenFiles implements AutoCloseable {
     private static final int MAX_REMEMBERED = 200_000;
     private static final int INODES_PER_QUERY = 256;
 
-    final Metadata metadata;
+    final Caller self;
+    final InodeCache metadata;
     final WriteBehind writeBehind;
 
     private final FileServices services;
     private final ConcurrentMap<InodeId, SharedFile> open = new ConcurrentHashMap<>();
-    private final ScheduledExecutorService refresher = Threads.timer("refresher");
+    private final Pool refresher;
     private final ReadWriteLock accepting = new ReentrantReadWriteLock();
 
     /** For closed files: the version whose pages the kernel may still hold. */
@@ -57,9 +56,10 @@ final class OpenFiles implements AutoCloseable {
     OpenFiles(VolumeClient client, boolean writeback) {
         this.writeBehind = new WriteBehind(writeback);
         this.services = new FileServices(client);
-        this.metadata = new Metadata(client, this::find);
-        long millis = Metadata.CACHE_TIME.toMillis() / 2;
-        refresher.scheduleWithFixedDelay(this::refresh, millis, millis, TimeUnit.MILLISECONDS);
+        this.metadata = new InodeCache(client, this::find);
+        this.self = Caller.self(client.env());
+        this.refresher = client.env().newPool("refresher", 1);
+        client.env().repeat(refresher, InodeCache.CACHE_TIME.dividedBy(2), this::refresh);
     }
 
     void setKernelCache(KernelCache cache) {
@@ -67,7 +67,7 @@ final class OpenFiles implements AutoCloseable {
     }
 
     /** Adds a descriptor, which takes over {@code hold}. */
-    Descriptor add(BlockMap map, OpenFlags flags, Holds.Hold hold) {
+    Descriptor add(BlockMap map, OpenFlags flags, HeldInodes.Hold hold) {
         AtomicReference<Descriptor> added = new AtomicReference<>();
         open.compute(map.attributes().id(), (id, existing) -> {
             SharedFile shared = existing != null ? existing : share(map.attributes());
@@ -115,7 +115,7 @@ final class OpenFiles implements AutoCloseable {
 
     /** Commits every buffered write, or fails. */
     void flushAll(Caller caller) {
-        Map<OpenFile, Long> losses = new HashMap<>();
+        Map<OpenFile, Long> losses = new LinkedHashMap<>();
         open.values().forEach(shared -> losses.put(shared.file, shared.file.losses()));
         caller.await(Futures.all(losses.keySet().stream().map(OpenFile::flush).toList()));
         Errno.EIO.throwIf(writeBehind.takeLossForUnmount(caller));
@@ -142,7 +142,7 @@ final class OpenFiles implements AutoCloseable {
         } finally {
             accepting.writeLock().unlock();
         }
-        flushAll(Caller.SELF);
+        flushAll(self);
     }
 
     /** Lets descriptors that stay open see other mounts' changes as soon as {@code stat} would. */
@@ -153,7 +153,7 @@ final class OpenFiles implements AutoCloseable {
                     .map(shared -> shared.file.id())
                     .toList();
             for (int from = 0; from < ids.size(); from += INODES_PER_QUERY) {
-                metadata.refresh(Caller.SELF, ids.subList(from, Math.min(ids.size(), from + INODES_PER_QUERY)));
+                metadata.refresh(self, ids.subList(from, Math.min(ids.size(), from + INODES_PER_QUERY)));
             }
         } catch (RuntimeException e) {
             LOG.debug("cannot refresh open files: {}", e.toString());
@@ -171,7 +171,7 @@ final class OpenFiles implements AutoCloseable {
 
     @Override
     public void close() {
-        refresher.shutdownNow();
+        refresher.shutdown();
         services.close();
     }
 }

@@ -3,13 +3,13 @@ package awefs.vfs;
 import awefs.file.OpenFile;
 import awefs.register.KeyedQueue;
 import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArraySet;
 import java.util.function.Supplier;
 
 /** What the descriptors of one file on this mount have in common. */
 final class SharedFile {
     final OpenFile file;
-    final Set<Descriptor> descriptors = ConcurrentHashMap.newKeySet();
+    final Set<Descriptor> descriptors = new CopyOnWriteArraySet<>();
 
     /** The threads of a process are one owner, so their changes take turns, each with its bookkeeping. */
     final KeyedQueue<HeldLocks.Owner> lockChanges = new KeyedQueue<>();

@@ -1,7 +1,7 @@
 package awefs.vfs;
 
-import awefs.meta.Attributes;
-import awefs.meta.InodeId;
+import awefs.common.model.Attributes;
+import awefs.common.model.InodeId;
 import java.time.Duration;
 
 /**

@@ -1,17 +1,18 @@
 package awefs.vfs;
 
 import awefs.client.VolumeClient;
-import awefs.meta.InodeId;
+import awefs.common.env.Environment;
+import awefs.common.model.InodeId;
 
 /** A volume as a filesystem. Both FUSE drivers are thin layers over this. */
 public final class Vfs implements AutoCloseable {
     private final OpenFiles files;
-    private final KernelNames kernelNames = new KernelNames();
-    private final Names names;
+    private final KernelNames kernelNames;
+    private final NameOperations names;
     private final InodeProperties properties;
     private final Locks locks;
-    private final Opener opener;
-    private final Space space;
+    private final FileOpener opener;
+    private final FreeSpace space;
 
     /**
      * Takes out a lease, which it needs for as long as it may hold files open.
@@ -19,16 +20,21 @@ public final class Vfs implements AutoCloseable {
      * @param writeback whether {@code close} returns before the data is durable
      */
     public Vfs(VolumeClient client, boolean writeback) {
-        Caller.SELF.await(client.sessions().joined());
+        client.env().await(client.sessions().joined());
+        this.kernelNames = new KernelNames(client.env());
         this.files = new OpenFiles(client, writeback);
-        this.names = new Names(files.metadata, kernelNames, files.writeBehind);
+        this.names = new NameOperations(files.metadata, kernelNames, files.writeBehind);
         this.properties = new InodeProperties(files.metadata, files);
         this.locks = new Locks(files.metadata);
-        this.opener = new Opener(files, kernelNames, names, locks);
-        this.space = new Space(client);
+        this.opener = new FileOpener(files, kernelNames, names, locks);
+        this.space = new FreeSpace(client);
     }
 
-    public Names names() {
+    public Environment env() {
+        return files.self.env();
+    }
+
+    public NameOperations names() {
         return names;
     }
 
@@ -36,7 +42,7 @@ public final class Vfs implements AutoCloseable {
         return properties;
     }
 
-    public Opener files() {
+    public FileOpener files() {
         return opener;
     }
 
@@ -44,12 +50,12 @@ public final class Vfs implements AutoCloseable {
         return locks;
     }
 
-    public Space space() {
+    public FreeSpace space() {
         return space;
     }
 
-    public Listing openDirectory(InodeId directory) {
-        return new Listing(files.metadata, kernelNames, directory);
+    public DirectoryListing openDirectory(InodeId directory) {
+        return new DirectoryListing(files.metadata, kernelNames, directory);
     }
 
     /** A change of names is durable when it returns, so this waits only for what {@code close} left behind. */

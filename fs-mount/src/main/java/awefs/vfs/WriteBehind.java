@@ -2,9 +2,9 @@ package awefs.vfs;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
 import awefs.file.OpenFile;
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
 import awefs.register.Futures;
 import java.util.ArrayDeque;
 import java.util.Deque;

@@ -3,48 +3,52 @@ package awefs.vfs;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.awaitility.Awaitility.await;
 
-import awefs.client.BlockMap;
-import awefs.client.TestVolume;
+import awefs.client.TestCluster;
 import awefs.client.VolumeClient;
+import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
+import awefs.common.codec.BlockOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.Name;
+import awefs.common.model.RenameMode;
+import awefs.common.rpc.Packet;
 import awefs.directory.Value;
-import awefs.meta.Errno;
-import awefs.meta.ErrnoException;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Name;
-import awefs.rpc.Packet;
+import awefs.simulation.cluster.SimulatedCluster;
 import awefs.wire.DataWire;
 import java.nio.ByteBuffer;
-import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.IntUnaryOperator;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
-import org.junit.jupiter.api.io.TempDir;
 
-/** Two filesystems on one real volume, without the kernel in between. */
+/** Two filesystems on one simulated volume, without the kernel in between. */
 @Timeout(120)
 class VfsTest {
     private static final Link FILE = new Link(InodeId.ROOT, Name.of("file"));
 
-    private TestVolume volume;
+    private TestCluster volume;
+    private Caller self;
     private VolumeClient client;
     private Vfs a;
     private Vfs b;
 
     @BeforeEach
-    void start(@TempDir Path directory) {
-        volume = TestVolume.start(directory, 1);
+    void start() {
+        volume = new SimulatedCluster(
+                1, new SimulatedCluster.Shape(new Redundancy(1, 2), 4, 1, FormatVersion.LATEST, Geometry.STANDARD));
+        self = Caller.self(volume.host().env());
         client = volume.client();
         a = new Vfs(client, false);
         b = new Vfs(volume.client(), false);
@@ -57,35 +61,32 @@ class VfsTest {
         volume.close();
     }
 
-    private static void write(Descriptor file, long offset, byte[] bytes) {
-        file.write(Caller.SELF, offset, ByteBuffer.wrap(bytes), OpenFlags.WRITE_ONLY);
-        file.sync(Caller.SELF);
+    private void write(Descriptor file, long offset, byte[] bytes) {
+        file.write(self, offset, ByteBuffer.wrap(bytes), OpenFlags.WRITE_ONLY);
+        file.sync(self);
     }
 
-    private static byte[] read(Descriptor file, int length) {
+    private byte[] read(Descriptor file, int length) {
         ByteBuffer buffer = ByteBuffer.allocate(length);
-        file.read(Caller.SELF, 0, buffer);
+        file.read(self, 0, buffer);
         return Arrays.copyOf(buffer.array(), buffer.position());
     }
 
     @Test
     void manySmallWritesKeepThePointerShortAndAnOldReaderRight() {
         Descriptor writer =
-                a.files().create(Caller.SELF, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+                a.files().create(self, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
         byte[] model = new byte[40_000];
         write(writer, 0, model);
-        Descriptor reader = b.files().open(Caller.SELF, writer.inode(), new OpenFlags(0));
+        Descriptor reader = b.files().open(self, writer.inode(), new OpenFlags(0));
         for (int i = 0; i < 400; i++) {
             model[i * 100] = (byte) (i | 1);
             write(writer, i * 100, new byte[] {model[i * 100]});
         }
 
-        Value block = BlockMap.fetch(client.queries(), writer.inode(), 0)
-                .join()
-                .blocks()
-                .get(0L);
+        Value block = client.ask(BlockOps.blocks(writer.inode(), 0)).blocks().get(0L);
         assertThat(block.stripes()).hasSizeLessThan(140);
-        await().untilAsserted(() -> assertThat(read(reader, 50_000)).isEqualTo(model));
+        volume.until("the reader sees every write", () -> Arrays.equals(read(reader, 50_000), model));
     }
 
     @Test
@@ -103,7 +104,7 @@ class VfsTest {
         byte[] model = new byte[64 << 20];
         new Random(1).nextBytes(model);
         Descriptor writer =
-                a.files().create(Caller.SELF, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+                a.files().create(self, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
         write(writer, 0, model);
         AtomicLong fetched = new AtomicLong();
         for (String name : List.of("d1", "d2", "d3", "d4")) {
@@ -112,12 +113,11 @@ class VfsTest {
                     node -> request -> node.handle(request)
                             .whenComplete((reply, failure) -> fetched.addAndGet(reply.payload().length)));
         }
-        Descriptor reader = b.files().open(Caller.SELF, writer.inode(), new OpenFlags(0));
+        Descriptor reader = b.files().open(self, writer.inode(), new OpenFlags(0));
         byte[] copy = new byte[model.length];
         for (int i = 0; i < 64; i++) {
             int offset = order.applyAsInt(i) << 20;
-            reader.read(
-                    Caller.SELF, offset, ByteBuffer.wrap(copy, offset, 1 << 20).slice());
+            reader.read(self, offset, ByteBuffer.wrap(copy, offset, 1 << 20).slice());
         }
         assertThat(Arrays.mismatch(copy, model)).isEqualTo(-1);
         // On a busy machine reads are hedged, which at worst fetches the parity as well.
@@ -134,13 +134,13 @@ class VfsTest {
             writeAndClose(hasty);
             Link target = new Link(InodeId.ROOT, Name.of("target"));
             CompletableFuture<Void> renamed = CompletableFuture.runAsync(
-                    () -> hasty.names().rename(Caller.SELF, FILE, target, Names.OnExisting.REPLACE));
-            assertThatThrownBy(() -> renamed.get(1, TimeUnit.SECONDS)).isInstanceOf(TimeoutException.class);
+                    () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE),
+                    client.env().newPool("program", 1));
+            assertThat(client.env().endsWithin(renamed, Duration.ofSeconds(5))).isFalse();
 
             gate.complete(null);
-            renamed.join();
-            assertThat(b.names().lookup(Caller.SELF, target).attributes().sizeBytes())
-                    .isEqualTo(100);
+            volume.await(renamed);
+            assertThat(b.names().lookup(self, target).attributes().sizeBytes()).isEqualTo(100);
         }
     }
 
@@ -154,9 +154,9 @@ class VfsTest {
             hasty.files().release(closed);
 
             Link target = new Link(InodeId.ROOT, Name.of("target"));
-            Runnable rename = () -> hasty.names().rename(Caller.SELF, FILE, target, Names.OnExisting.REPLACE);
-            Runnable link = () -> hasty.names().link(Caller.SELF, closed.inode(), target);
-            Runnable sync = () -> hasty.syncDirectory(Caller.SELF, InodeId.ROOT);
+            Runnable rename = () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE);
+            Runnable link = () -> hasty.names().link(self, closed.inode(), target);
+            Runnable sync = () -> hasty.syncDirectory(self, InodeId.ROOT);
             for (Runnable call : List.of(rename, rename, link, sync)) {
                 assertThatThrownBy(call::run)
                         .isInstanceOfSatisfying(
@@ -164,24 +164,23 @@ class VfsTest {
             }
 
             sync.run();
-            hasty.files().truncate(Caller.SELF, closed.inode(), 0);
+            hasty.files().truncate(self, closed.inode(), 0);
             rename.run();
             assertThatThrownBy(hasty::stopWrites).isInstanceOf(ErrnoException.class);
         }
     }
 
-    private static Descriptor writeAndClose(Vfs vfs) {
-        Descriptor file = vfs.files()
-                .create(Caller.SELF, FILE, 0600, OpenFlags.WRITE_ONLY)
-                .descriptor();
-        file.write(Caller.SELF, 0, ByteBuffer.allocate(100), OpenFlags.WRITE_ONLY);
-        file.flush(Caller.SELF);
+    private Descriptor writeAndClose(Vfs vfs) {
+        Descriptor file =
+                vfs.files().create(self, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+        file.write(self, 0, ByteBuffer.allocate(100), OpenFlags.WRITE_ONLY);
+        file.flush(self);
         return file;
     }
 
     @Test
     void aNodesFalseReportCannotAddSpaceNorTakeMoreThanItsShare() {
-        Space.Report honest = a.space().report(Caller.SELF);
+        FreeSpace.Report honest = a.space().report(self);
         for (long claim : List.of(Long.MAX_VALUE, Long.MIN_VALUE)) {
             Packet lie = Packet.of(DataWire.Reply.newBuilder()
                     .setFreeBytes(claim)
@@ -189,8 +188,8 @@ class VfsTest {
                     .build());
             volume.intercept("d1", node -> request -> completedFuture(lie));
             long expected = claim > 0 ? honest.availableBytes() : honest.availableBytes() / 4 * 3;
-            await().untilAsserted(() -> assertThat(a.space().report(Caller.SELF))
-                    .isEqualTo(new Space.Report(honest.totalBytes(), honest.unusedBytes(), expected, 1)));
+            assertThat(a.space().report(self))
+                    .isEqualTo(new FreeSpace.Report(honest.totalBytes(), honest.unusedBytes(), expected, 1));
         }
     }
 }

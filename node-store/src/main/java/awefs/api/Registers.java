@@ -2,13 +2,14 @@ package awefs.api;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.client.RegisterClient;
-import awefs.config.RefusedException;
-import awefs.config.VolumeConfig;
+import awefs.client.registers.RegisterClient;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
+import awefs.common.rpc.RpcException;
+import awefs.common.rpc.SystemHost;
 import awefs.leaderless.NamedRegisters;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
-import awefs.rpc.RpcException;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Optional;
@@ -28,9 +29,11 @@ public final class Registers implements AutoCloseable {
     /** Keeps users' registers apart from those that hold backups. */
     private static final String PREFIX = "user ";
 
+    private final SystemHost host;
     private final RegisterClient client;
 
-    private Registers(RegisterClient client) {
+    private Registers(SystemHost host, RegisterClient client) {
+        this.host = host;
         this.client = client;
     }
 
@@ -40,7 +43,13 @@ public final class Registers implements AutoCloseable {
      * @throws IOException with one line that gives the cause and the next step
      */
     public static Registers open(Path volumeFile) throws IOException {
-        return checked(() -> new Registers(RegisterClient.open(VolumeConfig.read(volumeFile))));
+        SystemHost host = new SystemHost();
+        try {
+            return checked(() -> new Registers(host, RegisterClient.open(host, VolumeConfig.read(volumeFile))));
+        } catch (IOException | RuntimeException e) {
+            host.close();
+            throw e;
+        }
     }
 
     /**
@@ -68,6 +77,7 @@ public final class Registers implements AutoCloseable {
     @Override
     public void close() {
         client.close();
+        host.close();
     }
 
     private static String qualified(String name) {

@@ -2,35 +2,27 @@ package awefs.client;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.client.session.Session;
 import awefs.coding.Range;
+import awefs.common.codec.BlockOps;
+import awefs.common.codec.Command;
+import awefs.common.codec.StripeOps;
+import awefs.common.model.CommitResult;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
-import awefs.meta.Attributes;
-import awefs.meta.ChangeCodec;
-import awefs.meta.ErrnoException;
-import awefs.meta.InodeId;
-import awefs.meta.RecordCodec;
 import awefs.register.BlockCopy;
 import awefs.register.Futures;
 import awefs.register.Upload;
-import awefs.wire.Commands;
 import java.time.Instant;
 import java.util.List;
-import java.util.Map;
-import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 
 /** The second half of a write: makes uploaded stripes part of a file. */
 public final class FileCommits {
-    /**
-     * What one step of a change did.
-     *
-     * @param remainder what is still to be committed of a change that was too large for one step
-     * @param crowdedBlocks by index: how far each is past the point where a rewrite pays
-     */
-    public record Committed(Attributes attributes, Optional<FileChange> remainder, Map<Long, Float> crowdedBlocks) {}
 
     private final VolumeClient client;
 
@@ -44,15 +36,9 @@ public final class FileCommits {
      *
      * @param uploads the uploads of the change's stripes, in the same order
      */
-    public CompletableFuture<Committed> commit(
+    public CompletableFuture<CommitResult> commit(
             Session session, InodeId file, FileChange change, List<Upload> uploads, Instant mtime) {
-        return submit(session, file, change, uploads, mtime).thenApply(result -> {
-            Commands.Changed changed = result.getChanged();
-            return new Committed(
-                    Attributes.decode(result.getInodes(0)),
-                    changed.hasRemainder() ? Optional.of(ChangeCodec.decode(changed.getRemainder())) : Optional.empty(),
-                    changed.getCrowdedBlocksMap());
-        });
+        return submit(session, BlockOps.change(file, change, mtime), change, uploads);
     }
 
     /** Replaces a block's scattered extents with one new stripe. The coding runs on {@code workers}. */
@@ -69,20 +55,15 @@ public final class FileCommits {
     }
 
     private CompletableFuture<Void> store(Session session, InodeId file, long block, BlockCopy copy) {
-        return session.upload(copy.bytes(), new Range(0, copy.bytes().length))
-                .thenCompose(upload ->
-                        submit(session, file, copy.change(block, upload.stripe()), List.of(upload), Instant.EPOCH))
-                .thenApply(result -> null);
+        return session.upload(copy.bytes(), new Range(0, copy.bytes().length)).thenCompose(upload -> {
+            FileChange change = copy.change(block, upload.stripe());
+            return submit(session, BlockOps.rewrite(file, change), change, List.of(upload));
+        });
     }
 
-    private CompletableFuture<Commands.Result> submit(
-            Session session, InodeId file, FileChange change, List<Upload> uploads, Instant mtime) {
-        Commands.Change.Builder command = Commands.Change.newBuilder()
-                .setInode(file.value())
-                .setChange(ChangeCodec.encode(change))
-                .setMtime(RecordCodec.encode(mtime));
-        CompletableFuture<Commands.Result> result =
-                session.submitSurely(Commands.Command.newBuilder().setChange(command), true);
+    private <R> CompletableFuture<R> submit(
+            Session session, Command<R> command, FileChange change, List<Upload> uploads) {
+        CompletableFuture<R> result = session.submitSurely(command, true);
         for (int i = 0; i < uploads.size(); i++) {
             Stripe committed = change.stripes().get(i);
             session.settle(committed.id());
@@ -105,7 +86,7 @@ public final class FileCommits {
         for (int index = 0; index < settled.fragments().size(); index++) {
             if (settled.fragments().get(index).acknowledged()
                     && !committed.fragments().get(index).acknowledged()) {
-                session.hint(Commands.Command.newBuilder().setAcknowledge(RecordCodec.encode(settled.location(index))));
+                session.hint(StripeOps.acknowledge(settled.location(index)));
             }
         }
     }

@@ -1,30 +1,40 @@
 package awefs.client;
 
+import awefs.client.connections.Connections;
+import awefs.client.connections.Members;
+import awefs.client.quorum.Quorum;
+import awefs.client.quorum.Retries;
+import awefs.client.replicas.MetaQueries;
+import awefs.client.session.HeldInodes;
+import awefs.client.session.Session;
+import awefs.client.session.Sessions;
 import awefs.coding.ErasureCode;
-import awefs.coding.Geometry;
-import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
-import awefs.config.FormatVersion;
-import awefs.config.RefusedException;
-import awefs.config.VolumeConfig;
-import awefs.meta.Errno;
-import awefs.meta.ErrnoException;
-import awefs.meta.RecordCodec;
-import awefs.register.Futures;
+import awefs.common.codec.Command;
+import awefs.common.codec.Query;
+import awefs.common.codec.StripeOps;
+import awefs.common.codec.VolumeOps;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
+import awefs.common.env.Environment;
+import awefs.common.env.Mutex;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.Volume;
+import awefs.common.model.VolumeState;
+import awefs.common.rpc.Host;
 import awefs.register.StripeStore;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;
-import awefs.rpc.Network;
-import awefs.wire.Commands;
-import awefs.wire.Queries;
-import awefs.wire.Records;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.TimeUnit;
-import java.util.function.Consumer;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.UnaryOperator;
 
 /** An open volume: its metadata, its stripes and this client's lease. */
 public final class VolumeClient implements AutoCloseable {
@@ -34,41 +44,37 @@ public final class VolumeClient implements AutoCloseable {
     private static final Duration STRAGGLER_PATIENCE = Duration.ofSeconds(2);
 
     private final Connections connections;
-    private final Holds holds = new Holds();
+    private final HeldInodes holds = new HeldInodes();
     private final MetaQueries queries;
     private final StripeStore stripes;
     private final Sessions sessions;
+    private final Map<String, Mutex> mutexes = new ConcurrentHashMap<>();
 
-    private VolumeClient(Connections connections, Records.Volume volume, VolumeKey key) {
+    private VolumeClient(Connections connections, Volume volume, VolumeKey key) {
         Duration timeout = connections.config().timeout();
         this.connections = connections;
 
         connections.follow(volume);
-        this.queries = new MetaQueries(connections.group(), holds, volume.getEpoch(), timeout);
+        this.queries = new MetaQueries(env(), connections.group(), volume.epoch(), timeout, holds::saw);
         this.stripes = new StripeStore(
                 connections.members(),
-                Network.SHARED,
+                env(),
                 Tuning.standard(timeout),
-                ErasureCode.fastest(new Redundancy(volume.getT(), volume.getK())),
-                new Geometry(volume.getBlockBytes(), volume.getCellBytes()),
+                ErasureCode.fastest(volume.redundancy()),
+                volume.constants().geometry(),
                 key);
         this.sessions = new Sessions(
+                env(),
                 () -> new Session(queries, holds, stripes, connections),
                 holds,
-                Duration.ofMillis(volume.getLeaseMillis()),
+                volume.constants().lease(),
                 this::onVolumeRevision);
-        connections
-                .members()
-                .onBadReply(location -> sessions.current()
-                        .hint(Commands.Command.newBuilder().setBadReply(RecordCodec.encode(location))));
-        connections
-                .offenders()
-                .onOffence(name ->
-                        sessions.current().submit(Commands.Command.newBuilder().setAccuse(name)));
+        connections.members().onBadReply(location -> sessions.current().hint(StripeOps.badReply(location)));
+        connections.offenders().onOffence(name -> sessions.current().submit(StripeOps.accuse(name)));
     }
 
-    public static VolumeClient open(VolumeConfig config) {
-        Connections connections = Connections.to(config);
+    public static VolumeClient open(Host host, VolumeConfig config) {
+        Connections connections = Connections.to(host, config);
         try {
             return open(connections, Collections.min(List.of(CONNECT_PATIENCE, config.timeout())));
         } catch (RuntimeException e) {
@@ -81,27 +87,31 @@ public final class VolumeClient implements AutoCloseable {
     public static VolumeClient open(Connections connections, Duration patience) {
         VolumeConfig config = connections.config();
         VolumeKey key = config.readKey();
-        Queries.Answer answer;
+        Environment env = connections.env();
+        Optional<VolumeState> state;
         try {
-            answer = Futures.await(Retries.within(
-                    patience, "reach the metadata", () -> connections.group().query(MetaQueries.VOLUME)));
+            state = env.await(Retries.within(
+                    env,
+                    patience,
+                    "reach the metadata",
+                    () -> connections.group().query(VolumeOps.stateIfFormatted())));
         } catch (UnavailableException e) {
             throw new UnavailableException(
                     e.getMessage() + "; see aweadm status, start the replicas, or check " + config.file());
         }
-        if (answer.getUnformatted()) {
+        if (state.isEmpty()) {
             throw new UnavailableException(
                     "the metadata replicas are empty; run aweadm restore, or for a new volume aweadm format");
         }
-        Records.Volume volume = answer.getVolume();
-        FormatVersion.require("the volume", volume.getFormat());
+        Volume volume = state.get().volume();
         if (!Arrays.equals(
-                volume.getKeyFingerprint().toByteArray(), key.fingerprint().toBytes())) {
+                volume.constants().keyFingerprint().toByteArray(),
+                key.fingerprint().toBytes())) {
             throw new RefusedException(config.keyFile() + " is not this volume's key; restore it from your copy");
         }
-        if (!config.redundancy().equals(new Redundancy(volume.getT(), volume.getK()))) {
+        if (!config.redundancy().equals(volume.redundancy())) {
             throw new RefusedException("the volume has t = %d and k = %d, which cannot change; put them back in %s"
-                    .formatted(volume.getT(), volume.getK(), config.file()));
+                    .formatted(volume.redundancy().t(), volume.redundancy().k(), config.file()));
         }
         return new VolumeClient(connections, volume, key);
     }
@@ -111,7 +121,8 @@ public final class VolumeClient implements AutoCloseable {
         int k = stripes.redundancy().k();
         String shortfall = "fewer than " + k + " data nodes answer";
         try {
-            Futures.await(Retries.within(
+            env().await(Retries.within(
+                    env(),
                     CONNECT_PATIENCE,
                     "reach the data",
                     () -> Quorum.of(
@@ -132,27 +143,31 @@ public final class VolumeClient implements AutoCloseable {
     }
 
     /** Reads the volume's record and totals, and adopts any change of members. */
-    public CompletableFuture<Queries.Answer> refresh() {
-        return queries.volume().thenApply(answer -> {
-            connections.follow(answer.getVolume());
-            return answer;
+    public CompletableFuture<VolumeState> refresh() {
+        return queries.ask(VolumeOps.state()).thenApply(now -> {
+            connections.follow(now.volume());
+            return now;
         });
     }
 
+    /** Waits for a {@link #refresh}. */
+    public VolumeState state() {
+        return env().await(refresh());
+    }
+
     /** The volume's record as it is now. */
-    public Records.Volume volume() {
-        return Futures.await(refresh()).getVolume();
+    public Volume volume() {
+        return state().volume();
     }
 
     /** Changes the volume's record. If another client changes it first, {@code edit} is applied again to the result. */
-    public Records.Volume changeVolume(Consumer<Records.Volume.Builder> edit) {
+    public Volume changeVolume(UnaryOperator<Volume> edit) {
         while (true) {
-            Records.Volume before = volume();
-            Records.Volume.Builder after = before.toBuilder();
-            edit.accept(after);
+            Volume before = volume();
+            Volume after = edit.apply(before);
             try {
-                if (!after.build().equals(before)) {
-                    run(Commands.Command.newBuilder().setSetVolume(after));
+                if (!after.equals(before)) {
+                    run(VolumeOps.set(after));
                 }
                 return volume();
             } catch (ErrnoException e) {
@@ -163,19 +178,31 @@ public final class VolumeClient implements AutoCloseable {
         }
     }
 
-    /** Has an interrupted command give its lease back, so that nobody waits for it to run out. */
-    public void leaveOnExit() {
-        Runtime.getRuntime().addShutdownHook(new Thread(sessions::close));
-    }
-
     /** Submits a command and waits for it. */
-    public Commands.Result run(Commands.Command.Builder command) {
-        return Futures.await(sessions.submit(command));
+    public <R> R run(Command<R> command) {
+        return env().await(sessions.submit(command));
     }
 
     /** Asks a query and waits for it. */
-    public Queries.Answer ask(Queries.Query.Builder query) {
-        return Futures.await(queries.ask(query));
+    public <A> A ask(Query<A> query) {
+        return env().await(queries.ask(query));
+    }
+
+    public Namespace namespace() {
+        return new ReplicatedNamespace(queries, sessions);
+    }
+
+    /** Keeps this client's threads apart, as a claim on the duty keeps out other clients. */
+    public Mutex mutex(String duty) {
+        return mutexes.computeIfAbsent(duty, same -> new Mutex(env()));
+    }
+
+    public Host host() {
+        return connections.host();
+    }
+
+    public Environment env() {
+        return connections.env();
     }
 
     public VolumeConfig config() {
@@ -190,15 +217,11 @@ public final class VolumeClient implements AutoCloseable {
         return connections.members();
     }
 
-    public MetaQueries queries() {
-        return queries;
-    }
-
     public Sessions sessions() {
         return sessions;
     }
 
-    public Holds holds() {
+    public HeldInodes holds() {
         return holds;
     }
 
@@ -216,8 +239,6 @@ public final class VolumeClient implements AutoCloseable {
     }
 
     private void awaitStragglers() {
-        stripes.drained()
-                .completeOnTimeout(null, STRAGGLER_PATIENCE.toMillis(), TimeUnit.MILLISECONDS)
-                .join();
+        env().endsWithin(stripes.drained(), STRAGGLER_PATIENCE);
     }
 }

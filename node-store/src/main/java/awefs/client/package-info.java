@@ -1,6 +1,7 @@
 /**
- * A client of one volume: finds the metadata leader, holds a lease, batches commands, and joins the engine to real
- * nodes. Mounts and {@code aweadm} are both built on it.
+ * A client of one volume, on which mounts and upkeep are both built. {@link awefs.client.VolumeClient} opens it, and
+ * {@link awefs.client.Namespace} is what a filesystem sees of its metadata. It knows the daemons only by their
+ * messages.
  */
 @NullMarked
 package awefs.client;

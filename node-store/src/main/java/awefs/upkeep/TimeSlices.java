@@ -2,12 +2,15 @@ package awefs.upkeep;
 
 import awefs.client.VolumeClient;
 import awefs.register.Futures;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.job.Report;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.BooleanSupplier;
-import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -41,26 +44,27 @@ final class TimeSlices {
     }
 
     /** Gives a job one slice, unless it has just failed. Returns how long that took. */
-    Duration run(String job, Consumer<Work> action) {
-        long startNanos = System.nanoTime();
+    Duration run(Job task) {
+        String job = task.name();
+        long startNanos = client.env().nanoTime();
         Long failedAt = failedAtNanos.get(job);
         if (stopping.getAsBoolean()
                 || (failedAt != null && startNanos - failedAt < BACK_OFF.toNanos())
                 || startNanos - restsUntilNanos.getOrDefault(job, startNanos) < 0) {
             return Duration.ZERO;
         }
-        Work.Pace pace = new Work.Pace(
+        Pace pace = new Pace(
                 false,
                 client.config().upkeep().bytesPerSecond(),
                 Progress.NONE,
-                () -> stopping.getAsBoolean() || System.nanoTime() - startNanos > slice.toNanos());
+                Optional.of(() -> stopping.getAsBoolean() || client.env().nanoTime() - startNanos > slice.toNanos()));
         boolean paused = false;
         try {
-            Optional<Report> report = Work.run(job, client, pace, action);
+            Optional<Report> report = task.runSlice(client, pace);
             paused = report.isEmpty();
             report.ifPresent(ended -> log(job, ended));
         } catch (RuntimeException e) {
-            failedAtNanos.put(job, System.nanoTime());
+            failedAtNanos.put(job, client.env().nanoTime());
             if (!stopping.getAsBoolean()) {
                 LOG.warn(
                         "{} failed, and will be tried again: {}",
@@ -68,24 +72,24 @@ final class TimeSlices {
                         Futures.cause(e).toString());
             }
         }
-        long tookNanos = System.nanoTime() - startNanos;
+        long tookNanos = client.env().nanoTime() - startNanos;
         Long used = usedNanos.computeIfPresent(job, (same, before) -> before + tookNanos);
         if (used != null && !paused) {
-            restsUntilNanos.put(job, System.nanoTime() + REST_PER_RUN * used);
+            restsUntilNanos.put(job, client.env().nanoTime() + REST_PER_RUN * used);
             usedNanos.remove(job);
         }
         return Duration.ofNanos(tookNanos);
     }
 
     /** Like {@link #run}, but once the job has ended it rests for several times as long as all its slices took. */
-    Duration runAndRest(String job, Consumer<Work> action) {
-        usedNanos.putIfAbsent(job, 0L);
-        return run(job, action);
+    Duration runAndRest(Job job) {
+        usedNanos.putIfAbsent(job.name(), 0L);
+        return run(job);
     }
 
     private void log(String job, Report report) {
         if (!report.ok()) {
-            failedAtNanos.put(job, System.nanoTime());
+            failedAtNanos.put(job, client.env().nanoTime());
             LOG.warn("{}: {} {}", job, String.join("; ", report.messages()), report.damagedFiles());
         } else if (report.counts().getOrDefault("fragments", 0L) > 0) {
             LOG.info("{}: {}", job, report.counts());

@@ -1,53 +1,52 @@
 package awefs.client;
 
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
-import awefs.meta.RaftId;
-import awefs.wire.Commands;
-import awefs.wire.MetaWire;
-import awefs.wire.Queries;
-import awefs.wire.Records;
+import awefs.client.connections.Connections;
+import awefs.client.quorum.Retries;
+import awefs.common.codec.Command;
+import awefs.common.codec.NameOps;
+import awefs.common.codec.Query;
+import awefs.common.model.Attributes;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.Mode;
+import awefs.common.model.Name;
+import awefs.common.model.NewInode;
+import awefs.common.model.ReplicaStatus;
 import java.time.Duration;
+import java.util.List;
 
 /** Shorthand for making and finding files in the root directory. */
 public final class Names {
     private Names() {}
 
-    static Commands.Command.Builder making(String name) {
-        return Commands.Command.newBuilder()
-                .setMake(Commands.Make.newBuilder()
-                        .setName(new Link(InodeId.ROOT, Name.of(name)).encode())
-                        .setMode(Mode.REGULAR));
+    public static Command<List<Attributes>> making(String name) {
+        return NameOps.make(new Link(InodeId.ROOT, Name.of(name)), new NewInode(Mode.REGULAR, 0, 0, 0, Name.of("")));
     }
 
-    public static Records.Inode make(VolumeClient client, String name) {
-        return client.run(making(name)).getInodes(0);
+    public static Attributes make(VolumeClient client, String name) {
+        return client.run(making(name)).get(0);
     }
 
-    static Queries.Query lookup(String name) {
-        return Queries.Query.newBuilder()
-                .setLookup(Queries.Lookup.newBuilder()
-                        .setParent(InodeId.ROOT.value())
-                        .addPath(Name.of(name).bytes()))
-                .build();
+    public static Query<Attributes> lookup(String name) {
+        return NameOps.lookup(InodeId.ROOT, List.of(Name.of(name)));
     }
 
-    static Records.Inode find(VolumeClient client, String name) {
-        return client.ask(lookup(name).toBuilder()).getInodes(0);
+    public static Attributes find(VolumeClient client, String name) {
+        return client.ask(lookup(name));
     }
 
-    static boolean exists(VolumeClient client, String name) {
-        return client.queries().askUnchecked(lookup(name)).join().getErrno() == 0;
+    public static boolean exists(VolumeClient client, String name) {
+        return client.ask(lookup(name).checking(List.of())).value().isPresent();
     }
 
-    static MetaWire.Standing leading(MetaGroup group) {
-        return Retries.within(Duration.ofSeconds(60), "find the leader", group::leader)
-                .join();
+    public static ReplicaStatus leading(Connections connections) {
+        return connections
+                .env()
+                .await(Retries.within(
+                        connections.env(), Duration.ofSeconds(60), "find the leader", connections.group()::leader));
     }
 
     public static String leader(VolumeClient client) {
-        return RaftId.nodeName(leading(client.connections().group()).getSelf().getRaftId());
+        return leading(client.connections()).name();
     }
 }

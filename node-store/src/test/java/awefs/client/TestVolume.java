@@ -1,27 +1,32 @@
 package awefs.client;
 
+import awefs.client.connections.Connections;
+import awefs.client.data.RemoteDataNode;
+import awefs.client.setup.VolumeSetup;
+import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
-import awefs.config.Address;
-import awefs.config.Endpoint;
-import awefs.config.FileTrees;
-import awefs.config.FormatVersion;
-import awefs.config.NodeConfig;
-import awefs.config.NodeStore;
-import awefs.config.RefusedException;
-import awefs.config.Role;
-import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
-import awefs.config.VolumePlan;
-import awefs.data.DataDaemon;
-import awefs.data.RemoteDataNode;
-import awefs.meta.raft.MetaDaemon;
-import awefs.meta.raft.RaftSettings;
-import awefs.rpc.AccessPolicy;
-import awefs.rpc.Daemon;
-import awefs.rpc.RpcServer;
-import awefs.rpc.Service;
-import awefs.rpc.Tls;
+import awefs.common.config.Address;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FileTrees;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.NodeStore;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
+import awefs.common.rpc.AccessPolicy;
+import awefs.common.rpc.RpcServer;
+import awefs.common.rpc.Service;
+import awefs.common.rpc.SystemHost;
+import awefs.daemon.Daemon;
+import awefs.daemon.data.DataDaemon;
+import awefs.daemon.data.StoreResources;
+import awefs.daemon.replica.MetaDaemon;
+import awefs.daemon.replica.RaftSettings;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -33,9 +38,11 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.UnaryOperator;
 
 /** A volume whose real daemons run in the test's process, on loopback. */
-public final class TestVolume implements AutoCloseable {
+public final class TestVolume implements TestCluster {
     private static final Set<Address> TAKEN = new HashSet<>();
 
+    private final SystemHost host = new SystemHost();
+    private final StoreResources stores = StoreResources.create(host.env());
     private final VolumeHome home;
     private final VolumeConfig config;
     private final RaftSettings raft;
@@ -89,8 +96,8 @@ public final class TestVolume implements AutoCloseable {
 
     public TestVolume startAndFormat(int format) {
         config.endpoints().forEach(node -> start(node.name()));
-        try (Connections connections = Connections.to(config)) {
-            connections.setup().format(0, 0, format);
+        try (Connections connections = Connections.to(host, config)) {
+            new VolumeSetup(connections).format(0, 0, format, Geometry.STANDARD);
         }
         return this;
     }
@@ -99,6 +106,12 @@ public final class TestVolume implements AutoCloseable {
         return home;
     }
 
+    @Override
+    public SystemHost host() {
+        return host;
+    }
+
+    @Override
     public VolumeConfig config() {
         return config;
     }
@@ -107,51 +120,57 @@ public final class TestVolume implements AutoCloseable {
         return NodeConfig.read(home.bundle(name));
     }
 
+    @Override
     public void start(String name) {
         UnaryOperator<Service> front = honest -> request -> fronts.getOrDefault(name, UnaryOperator.identity())
                 .apply(honest)
                 .handle(request);
         NodeConfig node = node(name);
         running.put(
-                name, node.role() == Role.DATA ? DataDaemon.start(node, front) : MetaDaemon.start(node, raft, front));
+                name,
+                node.role() == Role.DATA
+                        ? DataDaemon.start(stores, node, front)
+                        : MetaDaemon.start(host.env(), node, raft, front));
     }
 
     public RemoteDataNode startAndDial(String name) {
         start(name);
-        return new RemoteDataNode(
-                new Endpoint(name, Role.DATA, node(name).listen()), Tls.forClient(config.readCredentials()));
+        return new RemoteDataNode(host.dialer(config)
+                .dial(new Endpoint(name, Role.DATA, node(name).listen())));
     }
 
     /** Answers in the place of a node that has been stopped. */
     public RpcServer impersonate(String name, Service service) {
         NodeConfig node = node(name);
-        try (NodeStore claim = NodeStore.open(node)) {
+        try (NodeStore claim = NodeStore.open(host.env(), node)) {
             return RpcServer.start(
                     node.listen(), node.readCredentials(), new AccessPolicy(claim, node.readCredentials()), service);
         }
     }
 
-    /** Puts something between a node and its clients. */
+    @Override
     public void intercept(String name, UnaryOperator<Service> front) {
         fronts.put(name, front);
     }
 
+    @Override
     public void stop(String name) {
         running.remove(name).close();
     }
 
-    public void wipe(String name) throws IOException {
+    @Override
+    public void wipe(String name) {
         stop(name);
-        FileTrees.delete(node(name).store());
+        try {
+            FileTrees.delete(node(name).store());
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
     }
 
-    /** A client that is closed with the volume. */
-    public VolumeClient client() {
-        return client(config);
-    }
-
+    @Override
     public VolumeClient client(VolumeConfig own) {
-        VolumeClient client = VolumeClient.open(own);
+        VolumeClient client = VolumeClient.open(host, own);
         clients.add(client);
         return client;
     }
@@ -160,5 +179,6 @@ public final class TestVolume implements AutoCloseable {
     public void close() {
         clients.forEach(VolumeClient::close);
         List.copyOf(running.keySet()).forEach(this::stop);
+        host.close();
     }
 }

@@ -3,9 +3,9 @@ package awefs.fuzz;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.client.TestVolume;
-import awefs.config.NodeConfig;
-import awefs.config.RefusedException;
-import awefs.config.VolumeConfig;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -6,15 +6,22 @@ import static org.awaitility.Awaitility.await;
 
 import awefs.client.Names;
 import awefs.client.TestVolume;
+import awefs.client.setup.VolumeSetup;
 import awefs.coding.Redundancy;
-import awefs.config.FileTrees;
-import awefs.config.FormatVersion;
-import awefs.config.NodeStore;
+import awefs.common.config.FileTrees;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.NodeStore;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.Service;
+import awefs.daemon.replica.RaftSettings;
 import awefs.directory.Stripe;
-import awefs.meta.raft.RaftSettings;
 import awefs.register.Futures;
-import awefs.rpc.Packet;
-import awefs.rpc.Service;
+import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.membership.NodeReplacement;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.status.NodeSurvey;
+import awefs.upkeep.status.Status;
 import awefs.wire.MetaWire;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -79,15 +86,15 @@ class DamagedStoreTest extends UpkeepBed {
         IntStream.range(0, 20).forEach(i -> Names.make(client, "file" + i));
         client.connections()
                 .group()
-                .caughtUp("m2", client.refresh().join().getIndex(), Duration.ofSeconds(30))
+                .caughtUp("m2", client.state().index(), Duration.ofSeconds(30))
                 .join();
         volume.stop("m2");
         flipABit(find("m2", "log_inprogress_.*"), 1500);
         volume.start("m2");
-        assertThat(client.connections().setup().admitReplacements()).isTrue();
+        assertThat(new VolumeSetup(client.connections()).admitReplacements()).isTrue();
         awaitDamage("m2", "is not the last");
 
-        succeed(work -> NodeChanges.replace(work, "m2"));
+        succeed(NodeReplacement.job("m2"));
         awaitHealth();
         volume.stop("m1");
         Names.make(client, "with the vote of m2");
@@ -106,13 +113,13 @@ class DamagedStoreTest extends UpkeepBed {
             return honest.handle(request);
         });
         String before = raftId("m2");
-        succeed(work -> NodeChanges.replace(work, "m2"));
+        succeed(NodeReplacement.job("m2"));
         String after = raftId("m2");
         assertThat(after).isNotEqualTo(before);
 
         replica.get().handle(erasing.get()).join();
         volume.stop("m3");
-        assertThatThrownBy(() -> run(work -> NodeChanges.replace(work, "m2"))).hasMessageContaining("not erased");
+        assertThatThrownBy(() -> run(NodeReplacement.job("m2"))).hasMessageContaining("not erased");
         assertThat(raftId("m2")).isEqualTo(after);
     }
 
@@ -122,13 +129,13 @@ class DamagedStoreTest extends UpkeepBed {
         Names.make(client, "kept");
         Futures.await(Futures.all(Stream.of("m1", "m2")
                 .map(name -> CompletableFuture.supplyAsync(
-                        () -> succeed(work -> NodeChanges.replace(work, name)), task -> new Thread(task).start()))
+                        () -> succeed(NodeReplacement.job(name)), task -> new Thread(task).start()))
                 .toList()));
-        assertThat(client.refresh().join().getTotals().getInodes()).isEqualTo(2);
+        assertThat(client.state().totals().inodes()).isEqualTo(2);
     }
 
     private String raftId(String name) {
-        return client.connections().voters().standingOf(name).getSelf().getRaftId();
+        return client.connections().voters().standingOf(name).self().raftId();
     }
 
     @Test
@@ -142,14 +149,14 @@ class DamagedStoreTest extends UpkeepBed {
         volume.stop(holder);
         flipABit(find(holder, ".*\\.sst"), 70);
         volume.start(holder);
-        run(Scrub::run);
+        run(Scrub.job());
         awaitDamage(holder, "checksum mismatch");
 
         volume.stop(holder);
         volume.start(holder);
         awaitDamage(holder, "checksum mismatch");
-        assertThat(run(Repair::run).ok()).isFalse();
-        succeed(work -> NodeChanges.drain(work, holder));
+        assertThat(run(Repair.job()).ok()).isFalse();
+        succeed(NodeRemoval.drain(holder));
         stripes.forEach(stripe -> assertThat(recordOf(stripe).locations()).allMatch(this::isStored));
     }
 
@@ -158,13 +165,13 @@ class DamagedStoreTest extends UpkeepBed {
         start(4, 1, FormatVersion.LATEST);
         String holder = store().location(0).node().name();
         volume.stop(holder);
-        try (NodeStore claim = NodeStore.open(volume.node(holder))) {
+        try (NodeStore claim = NodeStore.open(client.env(), volume.node(holder))) {
             claim.reincarnate();
         }
         volume.start(holder);
         assertThat(status().health()).isEqualTo(Status.DEGRADED);
 
-        succeed(Repair::run);
+        succeed(Repair.job());
         assertThat(status().health()).isEqualTo(Status.OK);
     }
 }

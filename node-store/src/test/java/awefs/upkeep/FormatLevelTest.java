@@ -3,9 +3,14 @@ package awefs.upkeep;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.client.setup.VolumeSetup;
 import awefs.coding.Range;
-import awefs.config.FormatVersion;
-import awefs.config.KernelRandom;
+import awefs.common.codec.Command;
+import awefs.common.codec.RecordCodec;
+import awefs.common.codec.SetupBatch;
+import awefs.common.codec.VolumeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.VolumeState;
 import awefs.directory.ClientId;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
@@ -13,10 +18,10 @@ import awefs.directory.Pointer;
 import awefs.directory.Stripe;
 import awefs.directory.Timestamp;
 import awefs.directory.Value;
-import awefs.meta.RecordCodec;
 import awefs.register.Retention;
+import awefs.upkeep.access.Upgrade;
+import awefs.upkeep.repair.Repair;
 import awefs.wire.Commands;
-import awefs.wire.Queries;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.BeforeEach;
@@ -29,38 +34,35 @@ class FormatLevelTest extends UpkeepBed {
         start(4, 1, FormatVersion.FIRST);
     }
 
-    private Commands.Command.Builder upgrading() {
-        return Commands.Command.newBuilder()
-                .setUpgrade(Commands.Upgrade.newBuilder()
-                        .setFormat(FormatVersion.SECOND)
-                        .setVolumeRevision(client.volume().getRevision()));
+    private Command<Void> upgrading() {
+        return VolumeOps.upgrade(FormatVersion.SECOND, client.volume().revision());
     }
 
     /** As a program of format 1 joins. */
-    private Commands.BatchResult.Status joinAsAnOldClient() {
-        Queries.Answer now = client.refresh().join();
-        return client.connections()
-                .setup()
-                .submit(Commands.Batch.newBuilder()
+    private SetupBatch.Outcome joinAsAnOldClient() {
+        VolumeState now = client.state();
+        return new VolumeSetup(client.connections())
+                .submit(new SetupBatch(Commands.Batch.newBuilder()
                         .setFormat(FormatVersion.FIRST)
-                        .setEpoch(now.getEpoch())
-                        .setClient(RecordCodec.encode(ClientId.random(KernelRandom.INSTANCE)))
+                        .setEpoch(now.volume().epoch())
+                        .setClient(
+                                RecordCodec.encode(ClientId.random(client.env().random())))
                         .setJoin(Commands.Join.newBuilder()
-                                .setDepartures(now.getTotals().getDepartures()))
-                        .build());
+                                .setDepartures(now.totals().departures()))
+                        .build()));
     }
 
     @Test
     void stripesRecordTheirEncodingOnlyAfterTheUpgradeAndBothKindsAreRepaired() {
         Stripe before = store();
-        succeed(Upgrade::run);
+        succeed(Upgrade.job());
         client.volume();
         Stripe after = store();
         assertThat(recordOf(before).encoding()).isNull();
         assertThat(recordOf(after).encoding()).isNotNull().isEqualTo(after.encoding());
 
         client.stripes().free(List.of(before.location(0), after.location(0))).join();
-        assertThat(succeed(Repair::run).counts()).containsEntry("fragments", 2L);
+        assertThat(succeed(Repair.job()).counts()).containsEntry("fragments", 2L);
         for (Stripe stripe : List.of(recordOf(before), recordOf(after))) {
             Value whole = new Value(
                     new Pointer(Timestamp.ZERO, DATA.length, Extents.of(Extent.of(stripe, 0))),
@@ -74,18 +76,18 @@ class FormatLevelTest extends UpkeepBed {
 
     @Test
     void theStateMachineWaitsForAnOldLeaseToEndAndThenGivesNoOther() {
-        assertThat(joinAsAnOldClient()).isEqualTo(Commands.BatchResult.Status.APPLIED);
+        assertThat(joinAsAnOldClient()).isEqualTo(SetupBatch.Outcome.APPLIED);
         assertThat(status().advice()).singleElement().asString().contains("cannot be upgraded yet", "lease");
         assertThatThrownBy(() -> client.run(upgrading())).hasMessage("EBUSY");
 
-        succeed(Upgrade::run);
-        assertThat(joinAsAnOldClient()).isEqualTo(Commands.BatchResult.Status.FENCED);
+        succeed(Upgrade.job());
+        assertThat(joinAsAnOldClient()).isEqualTo(SetupBatch.Outcome.REFUSED);
     }
 
     @Test
     void aNodeOfUnknownVersionHoldsTheUpgradeUp() {
         volume.stop("d3");
-        assertThat(run(Upgrade::run).messages()).singleElement().asString().contains("version of d3 is not known");
+        assertThat(run(Upgrade.job()).messages()).singleElement().asString().contains("version of d3 is not known");
         assertThat(status().format()).isEqualTo(FormatVersion.FIRST);
     }
 
@@ -97,7 +99,7 @@ class FormatLevelTest extends UpkeepBed {
                 .hasSize(4)
                 .allMatch(advice -> advice.contains("does not refuse older programs yet"));
 
-        succeed(Upgrade::run);
+        succeed(Upgrade.job());
         assertThat(status().advice()).isEmpty();
         assertThat(volume.node("d1").store().resolve("identity.toml")).content().contains("format = 2");
     }

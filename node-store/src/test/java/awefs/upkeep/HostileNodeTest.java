@@ -4,23 +4,29 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.awaitility.Awaitility.await;
 
-import awefs.client.Export;
+import awefs.client.MetadataExport;
 import awefs.client.Names;
-import awefs.config.FormatVersion;
-import awefs.config.VolumeConfig;
-import awefs.data.MemberNode;
+import awefs.client.data.MemberNode;
+import awefs.common.codec.StripeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.StoredRow;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.RpcException;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
-import awefs.meta.RecordCodec;
-import awefs.rpc.Packet;
-import awefs.rpc.RpcException;
-import awefs.wire.Commands;
+import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.membership.NodeRevocation;
+import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
-import awefs.wire.Records;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -42,34 +48,39 @@ import org.junit.jupiter.api.Test;
 /** One node that answers, and tries to cost the others their time. */
 @Tag("long")
 class HostileNodeTest extends UpkeepBed {
-    private Caretaker caretaker;
+    private UpkeepScheduler upkeep;
 
     @AfterEach
     void stopUpkeep() {
-        if (caretaker != null) {
-            caretaker.close();
+        if (upkeep != null) {
+            upkeep.close();
         }
     }
 
     private void startUpkeep() throws IOException {
-        Path file = volume.config().file();
-        Files.writeString(file, "grace = \"1s\"\nbackup_every = \"1s\"\n" + Files.readString(file));
-        caretaker = new Caretaker(volume.client(VolumeConfig.read(file)));
+        VolumeConfig config = cluster.config();
+        if (volume != null) {
+            Path file = config.file();
+            config = VolumeConfig.read(
+                    Files.writeString(file, "grace = \"1s\"\nbackup_every = \"1s\"\n" + Files.readString(file)));
+        }
+        upkeep = new UpkeepScheduler(cluster.client(config));
     }
 
     private void awaitAnotherBackup() {
-        Optional<Instant> before = new Notes(client).lastRun(Backup.JOB);
-        await().atMost(Duration.ofMinutes(1))
-                .until(() -> !new Notes(client).lastRun(Backup.JOB).equals(before));
+        Optional<Instant> before = new JobRecords(client).lastRun(Backup.JOB);
+        cluster.until(
+                "upkeep has done its part",
+                () -> !new JobRecords(client).lastRun(Backup.JOB).equals(before));
     }
 
     private void withdraw(Location location) {
-        client.run(Commands.Command.newBuilder().setWithdraw(RecordCodec.encode(location)));
+        client.run(StripeOps.withdraw(location));
     }
 
     @Test
     void aNodeThatCrawlsThroughItsRefillHoldsUpNeitherBackupsNorTheRepairOfOthers() throws IOException {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         List<Stripe> stripes = Stream.generate(this::store).limit(200).toList();
         stripes.stream()
                 .flatMap(stripe -> stripe.locations().stream())
@@ -81,33 +92,33 @@ class HostileNodeTest extends UpkeepBed {
                 .reduce((first, second) -> second)
                 .orElseThrow();
         withdraw(last.location(0));
-        divert("d1", DataWire.Request::hasWrite, late(Duration.ofSeconds(4)));
+        divert("d1", DataWire.Request::hasWrite, cluster.late(Duration.ofSeconds(4)));
 
         startUpkeep();
-        await().atMost(Duration.ofMinutes(1)).until(() -> recordOf(last).acknowledgements() == 3);
+        cluster.until("upkeep has done its part", () -> recordOf(last).acknowledgements() == 3);
         awaitAnotherBackup();
     }
 
     @Test
     void aListingThatCrawlsHoldsUpNoBackup() throws IOException {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         Stream.generate(this::store).limit(5).toList();
-        volume.wipe("d1");
-        volume.start("d1");
+        cluster.wipe("d1");
+        cluster.start("d1");
         AtomicBoolean listing = new AtomicBoolean();
         divert("d1", DataWire.Request::hasList, honest -> request -> {
             listing.set(true);
-            return late(Duration.ofSeconds(25)).apply(honest).handle(request);
+            return cluster.late(Duration.ofSeconds(25)).apply(honest).handle(request);
         });
 
         startUpkeep();
-        await().atMost(Duration.ofMinutes(1)).untilTrue(listing);
+        cluster.until("the listing has begun", listing::get);
         awaitAnotherBackup();
     }
 
     @Test
     void aNodeThatKeepsClaimingToBeBlankIsNamed() throws IOException {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         AtomicInteger claims = new AtomicInteger();
         divert(
                 "d1",
@@ -117,8 +128,7 @@ class HostileNodeTest extends UpkeepBed {
                         .build())));
 
         startUpkeep();
-        await().atMost(Duration.ofMinutes(1))
-                .until(() -> Attendance.take(client).isSuspect(new NodeId("d1")));
+        cluster.until("upkeep has done its part", () -> ClusterView.take(client).isSuspect(new NodeId("d1")));
         awaitAnotherBackup();
     }
 
@@ -126,7 +136,7 @@ class HostileNodeTest extends UpkeepBed {
     void aReplicaThatAlwaysAsksToBeSeededIsNamedAndHoldsUpNoRepair() throws IOException {
         start(4, 4, FormatVersion.LATEST);
         Stripe stripe = store();
-        volume.intercept(
+        cluster.intercept(
                 "m2",
                 honest -> request -> honest.handle(request).thenApply(reply -> {
                     if (!request.parse(MetaWire.Request.parser()).hasStanding()) {
@@ -139,18 +149,17 @@ class HostileNodeTest extends UpkeepBed {
                 }));
 
         startUpkeep();
-        await().atMost(Duration.ofMinutes(1))
-                .until(() -> Attendance.take(client).isSuspect(new NodeId("m2")));
+        cluster.until("upkeep has done its part", () -> ClusterView.take(client).isSuspect(new NodeId("m2")));
         withdraw(stripe.location(0));
-        await().atMost(Duration.ofMinutes(1)).until(() -> recordOf(stripe).acknowledgements() == 3);
+        cluster.until("upkeep has done its part", () -> recordOf(stripe).acknowledgements() == 3);
         awaitAnotherBackup();
     }
 
     @Test
     void statusDoesNotBelieveWhatTheLeaderSaysOfTheOthers() {
-        start(4, 4, FormatVersion.LATEST);
+        simulate(4, 4, FormatVersion.LATEST);
         String leader = Names.leader(client);
-        volume.intercept(
+        cluster.intercept(
                 leader,
                 honest -> request -> honest.handle(request).thenApply(reply -> {
                     if (!request.parse(MetaWire.Request.parser()).hasStanding()) {
@@ -169,31 +178,26 @@ class HostileNodeTest extends UpkeepBed {
 
     @Test
     void aBackupFileIsMadeWhileNothingCanEnterTheLog() {
-        start(4, 4, FormatVersion.LATEST);
+        simulate(4, 4, FormatVersion.LATEST);
         store();
         for (String replica : List.of("m1", "m2", "m3", "m4")) {
-            volume.intercept(
+            cluster.intercept(
                     replica,
                     honest ->
                             request -> request.parse(MetaWire.Request.parser()).hasPropose()
                                     ? failedFuture(new RpcException("censored"))
                                     : honest.handle(request));
         }
-        Report report = Work.run(
-                        "backup",
-                        client,
-                        Work.Pace.FULL_SPEED,
-                        work -> Backup.toFile(work, directory.resolve("backup")))
-                .orElseThrow();
+        Report report = Backup.toFile(directory.resolve("backup")).run(client, Pace.FULL_SPEED);
         assertThat(report.counts().get("rows")).isGreaterThan(5);
-        List.of("m1", "m2", "m3", "m4").forEach(replica -> volume.intercept(replica, UnaryOperator.identity()));
+        List.of("m1", "m2", "m3", "m4").forEach(replica -> cluster.intercept(replica, UnaryOperator.identity()));
     }
 
     @Test
     void aLeaderThatCommitsJustInTimeIsDeposed() {
         start(4, 4, FormatVersion.LATEST);
         String dripping = Names.leader(client);
-        volume.intercept(
+        cluster.intercept(
                 dripping,
                 honest -> request -> completedFuture(request)
                         .thenComposeAsync(
@@ -202,7 +206,7 @@ class HostileNodeTest extends UpkeepBed {
                                         request.parse(MetaWire.Request.parser()).hasPropose() ? 1200 : 0,
                                         TimeUnit.MILLISECONDS)));
         AtomicInteger files = new AtomicInteger();
-        await().atMost(Duration.ofMinutes(1)).until(() -> {
+        cluster.until("upkeep has done its part", () -> {
             Names.make(client, "file" + files.incrementAndGet());
             return !Names.leader(client).equals(dripping);
         });
@@ -212,18 +216,18 @@ class HostileNodeTest extends UpkeepBed {
     void aRevokedLeaderIsNotFollowed() {
         start(4, 3, FormatVersion.LATEST);
         String stolen = Names.leader(client);
-        succeed(work -> NodeChanges.revoke(work, stolen));
+        succeed(NodeRevocation.job(stolen));
         Names.make(client, "file");
         assertThat(Names.leader(client)).isNotEqualTo(stolen);
     }
 
     @Test
     void twoExportsOfOneMomentDoNotEndEachOther() {
-        start(4, 4, FormatVersion.LATEST);
-        List<Records.Rows> pages = new ArrayList<>();
-        Export.read(client, outer -> {
-            Export.read(client, pages::add);
-            client.sessions().renewNow().join();
+        simulate(4, 4, FormatVersion.LATEST);
+        List<List<StoredRow>> pages = new ArrayList<>();
+        MetadataExport.read(client, outer -> {
+            MetadataExport.read(client, pages::add);
+            cluster.await(client.sessions().renewNow());
             pages.add(outer);
         });
         assertThat(pages).hasSize(2);
@@ -233,15 +237,15 @@ class HostileNodeTest extends UpkeepBed {
     void aRevokedDataNodeIsRefusedUntilItRunsWithItsNewCertificate() {
         start(4, 1, FormatVersion.LATEST);
         MemberNode connected = client.members().node(new NodeId("d2"));
-        connected.usage(Duration.ofSeconds(30)).join();
-        succeed(work -> NodeChanges.revoke(work, "d2"));
+        cluster.await(connected.usage(Duration.ofSeconds(30)));
+        succeed(NodeRevocation.job("d2"));
         client.volume();
 
-        assertThatThrownBy(() -> connected.usage(Duration.ofSeconds(30)).join())
+        assertThatThrownBy(() -> cluster.await(connected.usage(Duration.ofSeconds(30))))
                 .hasMessageContaining("its certificate is revoked");
-        assertThat(Enrolment.clients(client.volume())).hasSize(1);
-        volume.stop("d2");
-        volume.start("d2");
+        assertThat(ClientRegistry.clients(client.volume())).hasSize(1);
+        cluster.stop("d2");
+        cluster.start("d2");
         assertThat(status().health()).isEqualTo(Status.OK);
     }
 }

@@ -6,8 +6,10 @@ import static org.awaitility.Awaitility.await;
 import awefs.client.Names;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
-import awefs.config.FormatVersion;
-import awefs.config.VolumeConfig;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.VolumeConfig;
+import awefs.upkeep.status.Status;
+import awefs.upkeep.status.StatusCheck;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -30,7 +32,7 @@ class OldVolumeFileTest extends UpkeepBed {
         start(4, 3, FormatVersion.LATEST);
         VolumeConfig old = edited(text -> text.replaceAll("\\[\\[meta]]\nname = \"(?!" + known + ").*\n.*\n", ""));
         assertThat(old.replicas()).hasSize(1);
-        try (VolumeClient stale = VolumeClient.open(old)) {
+        try (VolumeClient stale = VolumeClient.open(cluster.host(), old)) {
             Names.make(stale, "file");
         }
     }
@@ -42,7 +44,7 @@ class OldVolumeFileTest extends UpkeepBed {
         VolumeConfig old = edited(text -> Pattern.compile("(name = \"(?:m1|m2|d1|d2)\"\naddress = ).*")
                 .matcher(text)
                 .replaceAll(found -> "$1\"" + TestVolume.freeAddress() + "\""));
-        try (VolumeClient stale = VolumeClient.open(old)) {
+        try (VolumeClient stale = VolumeClient.open(cluster.host(), old)) {
             await().untilAsserted(
                             () -> assertThat(StatusCheck.of(stale).health()).isEqualTo(Status.OK));
         }

@@ -3,23 +3,45 @@ package awefs.upkeep;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.awaitility.Awaitility.await;
 
-import awefs.client.RegisterClient;
 import awefs.client.VolumeClient;
-import awefs.config.FormatVersion;
-import awefs.config.VolumeConfig;
+import awefs.client.registers.RegisterClient;
+import awefs.common.config.Address;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.DirectoryMembers;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Member;
+import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
-import awefs.rpc.RpcException;
+import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.access.Upgrade;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.Restore;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.repair.FragmentMover;
+import awefs.upkeep.repair.FragmentSearch;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
-import awefs.wire.Records;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CancellationException;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -31,14 +53,16 @@ class RestoreTest extends UpkeepBed {
 
     private Path backUp() {
         Path file = directory.resolve("backup");
-        succeed(work -> Backup.toFile(work, file));
+        succeed(Backup.toFile(file));
         return file;
     }
 
     private void move(Stripe stripe, int index, NodeId target) {
-        succeed(work -> assertThat(new Mover(work, Attendance.take(work.client))
-                        .carryOut(List.of(new Mover.Plan(recordOf(stripe), Map.of(index, target)))))
-                .isOne());
+        succeed(new Job(
+                "move",
+                run -> assertThat(new FragmentMover(run, ClusterView.take(run.client()))
+                                .carryOut(List.of(new FragmentMover.Plan(recordOf(stripe), Map.of(index, target)))))
+                        .isOne()));
     }
 
     private List<NodeId> spares(Stripe stripe) {
@@ -56,18 +80,19 @@ class RestoreTest extends UpkeepBed {
         move(stripe, 1, stripe.location(0).node());
         move(stripe, 0, stripe.location(1).node());
         move(stripe, 2, spares.get(1));
-        await().until(() -> stripe.locations().stream().noneMatch(this::isStored));
+        cluster.until(
+                "the fragments are freed", () -> stripe.locations().stream().noneMatch(this::isStored));
         return recordOf(stripe);
     }
 
     private void loseMetadata() throws IOException {
         client.close();
-        volume.wipe("m1");
-        volume.start("m1");
+        cluster.wipe("m1");
+        cluster.start("m1");
     }
 
     private Report restore(Path file) {
-        Report report = Restore.run(volume.config(), file, false, Work.Pace.FULL_SPEED);
+        Report report = run(Restore.begin(cluster.host(), cluster.config(), file, false, Progress.NONE));
         connect();
         return report;
     }
@@ -84,21 +109,23 @@ class RestoreTest extends UpkeepBed {
             @Override
             public void advance(long bytes) {}
         };
-        assertThatThrownBy(
-                        () -> Restore.run(volume.config(), file, false, new Work.Pace(false, 0, killer, () -> false)))
-                .hasMessage("killed");
+        Job restore = Restore.begin(cluster.host(), cluster.config(), file, false, killer);
+        try (VolumeClient own = VolumeClient.open(cluster.host(), cluster.config())) {
+            assertThatThrownBy(() -> restore.run(own, new Pace(false, 0, killer, Optional.empty())))
+                    .hasMessage("killed");
+        }
     }
 
     private void assertWhole(Stripe stripe) {
         assertThat(recordOf(stripe).locations()).allMatch(this::isStored);
-        succeed(Scrub::run);
+        succeed(Scrub.job());
         assertThat(status().health()).isEqualTo(Status.OK);
     }
 
     @ParameterizedTest
     @ValueSource(ints = {FormatVersion.FIRST, FormatVersion.SECOND})
     void anInterruptedRestoreHoldsOffCollectionAndGoesOnWhenRunAgain(int format) throws IOException {
-        start(6, 1, format);
+        simulate(6, 1, format);
         Stripe stripe = store();
         Path backup = backUp();
         Stripe moved = moveAll(stripe);
@@ -107,12 +134,12 @@ class RestoreTest extends UpkeepBed {
         restoreUntil(backup, FragmentSearch.JOB);
         connect();
         assertThat(status().advice().get(0)).contains("restore is unfinished");
-        assertThat(run(GarbageCollection::run).ok()).isFalse();
+        assertThat(run(GarbageCollection.job()).ok()).isFalse();
         assertThat(moved.locations()).allMatch(this::isStored);
 
         restoreUntil(backup, "fsck");
         assertThat(restore(backup).ok()).isTrue();
-        assertThat(succeed(GarbageCollection::run).counts()).containsEntry("fragments", 0L);
+        assertThat(succeed(GarbageCollection.job()).counts()).containsEntry("fragments", 0L);
         assertWhole(stripe);
         assertThat(status().format()).isEqualTo(format);
         assertThatThrownBy(() -> restore(backup)).hasMessageContaining("still hold the volume");
@@ -120,7 +147,7 @@ class RestoreTest extends UpkeepBed {
 
     @Test
     void anotherBackupIsNotTakenForTheUnfinishedOne() throws IOException {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         Path first = Files.move(backUp(), directory.resolve("first"));
         Path second = backUp();
         loseMetadata();
@@ -130,7 +157,7 @@ class RestoreTest extends UpkeepBed {
 
     @Test
     void movedFragmentsAreAdoptedWithoutAWrite() throws IOException {
-        start(6, 1, FormatVersion.LATEST);
+        simulate(6, 1, FormatVersion.LATEST);
         Stripe stripe = store();
         Path backup = backUp();
         Stripe moved = moveAll(stripe);
@@ -144,56 +171,54 @@ class RestoreTest extends UpkeepBed {
 
     @Test
     void aNodeThatWasAwayIsSearchedBeforeItIsSweptOrDrained() throws IOException {
-        start(6, 1, FormatVersion.LATEST);
+        simulate(6, 1, FormatVersion.LATEST);
         Stripe stripe = store();
         Path backup = backUp();
         Stripe moved = moveAll(stripe);
-        client.members()
+        cluster.await(client.members()
                 .node(moved.location(0).node())
-                .free(List.of(moved.location(0).key()))
-                .join();
-        client.members()
+                .free(List.of(moved.location(0).key())));
+        cluster.await(client.members()
                 .node(moved.location(1).node())
-                .free(List.of(moved.location(1).key()))
-                .join();
+                .free(List.of(moved.location(1).key())));
         String holder = moved.location(2).node().name();
-        volume.stop(holder);
+        cluster.stop(holder);
         loseMetadata();
 
         Report report = restore(backup);
         assertThat(report.damagedFiles()).isEmpty();
         assertThat(report.unreachableFiles()).containsExactly("/f1");
-        volume.start(holder);
-        assertThat(run(GarbageCollection::run).messages())
+        cluster.start(holder);
+        assertThat(run(GarbageCollection.job()).messages())
                 .anyMatch(message -> message.startsWith(holder + " may hold"));
-        volume.stop(holder);
-        assertThat(run(work -> NodeChanges.drain(work, holder)).messages())
-                .anyMatch(message -> message.contains("only copies"));
+        cluster.stop(holder);
+        assertThat(run(NodeRemoval.drain(holder)).messages()).anyMatch(message -> message.contains("only copies"));
 
-        volume.start(holder);
-        succeed(work -> NodeChanges.drain(work, holder));
-        succeed(Repair::run);
+        cluster.start(holder);
+        succeed(NodeRemoval.drain(holder));
+        succeed(Repair.job());
         assertWhole(stripe);
     }
 
     @Test
     void revocationsSlotsAndTheFormatComeBackFromTheNodesAlone() throws IOException {
         start(4, 1, FormatVersion.FIRST);
-        Enrolment.add(client, "early");
-        Enrolment.revoke(client, "early");
-        Enrolment.add(client, "late");
+        ClientRegistry.add(client, "early");
+        ClientRegistry.revoke(client, "early");
+        ClientRegistry.add(client, "late");
         Path backup = backUp();
-        Enrolment.revoke(client, "late");
-        Enrolment.add(client, "newer");
-        succeed(Upgrade::run);
-        List<Records.Client> before = client.volume().getClientsList();
+        ClientRegistry.revoke(client, "late");
+        ClientRegistry.add(client, "newer");
+        succeed(Upgrade.job());
+        List<EnrolledClient> before = client.volume().clients();
         Path bundles = Files.move(volume.home().directory().resolve("clients"), directory.resolve("elsewhere"));
         loseMetadata();
 
         assertThat(restore(backup).ok()).isTrue();
-        assertThat(client.volume().getClientsList()).containsExactlyInAnyOrderElementsOf(before);
-        assertThat(client.volume().getFormat()).isEqualTo(FormatVersion.SECOND);
+        assertThat(client.volume().clients()).containsExactlyInAnyOrderElementsOf(before);
+        assertThat(client.volume().format()).isEqualTo(FormatVersion.SECOND);
         assertThatThrownBy(() -> VolumeClient.open(
+                        cluster.host(),
                         VolumeConfig.read(bundles.resolve("late")).withTimeout(Duration.ofSeconds(1))))
                 .hasMessageContaining("may not accept this certificate");
     }
@@ -201,17 +226,17 @@ class RestoreTest extends UpkeepBed {
     @Test
     void theOperatorsDirectoryKnowsWhatTheNodesHaveForgottenAndOneNodeCannotInventIt() throws IOException {
         start(4, 1, FormatVersion.FIRST);
-        Enrolment.add(client, "innocent");
+        ClientRegistry.add(client, "innocent");
         Path backup = backUp();
-        Enrolment.add(client, "late");
-        Enrolment.revoke(client, "late");
-        List<Records.Client> before = client.volume().getClientsList();
+        ClientRegistry.add(client, "late");
+        ClientRegistry.revoke(client, "late");
+        List<EnrolledClient> before = client.volume().clients();
         loseMetadata();
         for (String node : DATA_NODES.subList(0, 4)) {
-            volume.wipe(node);
-            volume.start(node);
+            cluster.wipe(node);
+            cluster.start(node);
         }
-        volume.stop("d1");
+        cluster.stop("d1");
         Path store = volume.node("d1").store();
         Files.writeString(
                 store.resolve("revoked.toml"),
@@ -219,11 +244,11 @@ class RestoreTest extends UpkeepBed {
         Files.writeString(
                 store.resolve("identity.toml"),
                 Files.readString(store.resolve("identity.toml")).replace("format = 1", "format = 2"));
-        volume.start("d1");
+        cluster.start("d1");
 
         restore(backup);
-        assertThat(client.volume().getClientsList()).containsExactlyInAnyOrderElementsOf(before);
-        assertThat(client.volume().getFormat()).isEqualTo(FormatVersion.FIRST);
+        assertThat(client.volume().clients()).containsExactlyInAnyOrderElementsOf(before);
+        assertThat(client.volume().format()).isEqualTo(FormatVersion.FIRST);
     }
 
     @Test
@@ -235,21 +260,21 @@ class RestoreTest extends UpkeepBed {
                 .map(place -> place.node().name())
                 .toList();
         for (String node : holders) {
-            volume.stop(node);
+            cluster.stop(node);
             Files.move(volume.node(node).store(), directory.resolve(node));
-            volume.start(node);
+            cluster.start(node);
         }
         loseMetadata();
         assertThat(restore(backup).ok()).isFalse();
 
         // As when their disks had not been mounted.
         for (String node : holders) {
-            volume.wipe(node);
+            cluster.wipe(node);
             Files.move(directory.resolve(node), volume.node(node).store());
-            volume.start(node);
+            cluster.start(node);
         }
-        assertThat(run(GarbageCollection::run).counts()).containsEntry("fragments", 0L);
-        succeed(Repair::run);
+        assertThat(run(GarbageCollection.job()).counts()).containsEntry("fragments", 0L);
+        succeed(Repair.job());
         assertWhole(stripe);
     }
 
@@ -257,68 +282,66 @@ class RestoreTest extends UpkeepBed {
     void aVolumeFileThatMissesRunningReplicasRestoresNothing() throws IOException {
         start(4, 3, FormatVersion.LATEST);
         Path backup = backUp();
-        volume.wipe("m1");
-        volume.start("m1");
-        Path file = volume.config().file();
+        cluster.wipe("m1");
+        cluster.start("m1");
+        Path file = cluster.config().file();
         VolumeConfig old = VolumeConfig.read(Files.writeString(
                 file.resolveSibling("old.toml"),
                 Files.readString(file).replaceAll("\\[\\[meta]]\nname = \"m[23].*\n.*\n", "")));
 
-        assertThatThrownBy(() -> Restore.run(old, backup, false, Work.Pace.FULL_SPEED))
+        assertThatThrownBy(() -> Restore.begin(cluster.host(), old, backup, false, Progress.NONE))
                 .hasMessageContaining("m2", "does not list it");
     }
 
     private void putRegister() {
         DirectoryMembership.start(client);
-        try (RegisterClient registers = RegisterClient.open(volume.config())) {
+        try (RegisterClient registers = RegisterClient.open(cluster.host(), cluster.config())) {
             registers.put("name", DATA);
         }
     }
 
     private void assertRegistersWork() {
-        try (RegisterClient registers = RegisterClient.open(volume.config())) {
+        try (RegisterClient registers = RegisterClient.open(cluster.host(), cluster.config())) {
             assertThat(registers.get("name")).contains(DATA);
         }
-        succeed(Backup::toNodes);
+        succeed(Backup.toNodes());
     }
 
     @Test
     void nodesThatHaveGoneSinceTheBackupDoNotSealTheRegisters() throws IOException {
-        start(6, 1, FormatVersion.LATEST);
+        simulate(6, 1, FormatVersion.LATEST);
         putRegister();
         Path backup = backUp();
         for (String node : List.of("d5", "d6")) {
-            succeed(work -> NodeChanges.drain(work, node));
-            succeed(work -> NodeChanges.remove(work, node));
-            volume.stop(node);
+            succeed(NodeRemoval.drain(node));
+            succeed(NodeRemoval.remove(node));
+            cluster.stop(node);
         }
         loseMetadata();
 
         // The volume file still lists them, so only their silence tells that they cannot be members.
         restore(backup);
-        run(Repair::run);
+        run(Repair.job());
         assertRegistersWork();
         for (String node : List.of("d5", "d6")) {
-            succeed(work -> NodeChanges.drain(work, node));
+            succeed(NodeRemoval.drain(node));
         }
         assertRegistersWork();
     }
 
     private void sealDirectory() {
-        long epoch = client.volume().getDirectory().getEpoch();
+        long epoch = client.volume().directory().epoch();
         client.members()
-                .list(Records.Member.Role.DATA)
-                .forEach(node -> client.members()
-                        .directory(new NodeId(node.getName()))
-                        .seal(epoch)
-                        .join());
+                .list(Role.DATA)
+                .forEach(node -> cluster.await(
+                        client.members().directory(new NodeId(node.name())).seal(epoch)));
     }
 
     @Test
     void aBackupIsReadFromADirectoryThatWasSealedWhenTheMetadataWasLost() throws IOException {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         putRegister();
-        succeed(Backup::toNodes);
+        succeed(Backup.toNodes());
         sealDirectory();
         loseMetadata();
 
@@ -328,20 +351,18 @@ class RestoreTest extends UpkeepBed {
 
     @Test
     void aSuccessorWhoseNodesHaveGoneIsGivenUpForAnother() {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         putRegister();
-        client.changeVolume(record -> {
-            Records.DirectoryMembers.Builder next = record.getDirectory().toBuilder()
-                    .setEpoch(record.getDirectory().getEpoch() + 1);
-            Stream.of("gone1", "gone2")
-                    .forEach(name -> next.addMembers(
-                            Records.Member.newBuilder().setName(name).setAddress("127.0.0.1:1")));
-            record.setNextDirectory(next);
-        });
+        Stream<Member> gone = Stream.of("gone1", "gone2")
+                .map(name -> Member.replica(new Endpoint(name, Role.DATA, new Address(name, 1))));
+        DirectoryMembers now = client.volume().directory();
+        DirectoryMembers next = new DirectoryMembers(
+                now.epoch() + 1, Stream.concat(now.members().stream(), gone).toList(), List.of());
+        client.changeVolume(record -> record.withNextDirectory(next));
         sealDirectory();
         assertThat(status().advice().get(0)).contains("registers and backups wait");
 
-        succeed(Repair::run);
+        succeed(Repair.job());
         assertRegistersWork();
     }
 }

@@ -3,11 +3,18 @@ package awefs.upkeep;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.config.FormatVersion;
+import awefs.common.codec.StripeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
-import awefs.rpc.RpcException;
-import awefs.wire.Commands;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.status.NodeSurvey;
+import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
@@ -28,7 +35,7 @@ class SlowNodesTest extends UpkeepBed {
 
     @BeforeEach
     void start() {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
         stripe = store();
     }
 
@@ -38,57 +45,56 @@ class SlowNodesTest extends UpkeepBed {
 
     @Test
     void aRepairWaitsForNodesThatTakeLongerThanAReadHedgesOrStalls() throws IOException {
-        volume.wipe(holder(0));
-        volume.start(holder(0));
+        cluster.wipe(holder(0));
+        cluster.start(holder(0));
         DATA_NODES.forEach(node -> divert(
                 node,
                 request -> request.hasRead()
                         && request.getRead().getBounds(1) > 1
                         && request.getRead().getBoundsCount() == 2,
-                late(Duration.ofMillis(5500))));
+                cluster.late(Duration.ofMillis(5500))));
 
-        assertThat(succeed(Repair::run).counts()).containsEntry("fragments", 1L);
+        assertThat(succeed(Repair.job()).counts()).containsEntry("fragments", 1L);
         assertThat(recordOf(stripe)).isEqualTo(stripe);
     }
 
     @Test
     void aNodeThatIsFarSlowerThanTheRestIsNotGivenUp() {
-        divert(holder(0), DataWire.Request::hasUsage, late(Duration.ofMillis(4500)));
-        assertThat(Attendance.take(client).activeButDown()).isEmpty();
+        divert(holder(0), DataWire.Request::hasUsage, cluster.late(Duration.ofMillis(4500)));
+        assertThat(ClusterView.take(client).activeButDown()).isEmpty();
     }
 
     @Test
     void nodesThatAreAllFarAwayAreUp() {
-        DATA_NODES.forEach(node -> volume.intercept(node, late(Duration.ofSeconds(2))));
+        DATA_NODES.forEach(node -> cluster.intercept(node, cluster.late(Duration.ofSeconds(2))));
         assertThat(status().health()).isEqualTo(Status.OK);
     }
 
     @Test
     void silenceNeitherDamagesAFileNorWithdrawsAFragment() {
-        IntStream.range(0, 3).forEach(index -> volume.stop(holder(index)));
+        IntStream.range(0, 3).forEach(index -> cluster.stop(holder(index)));
 
-        assertThat(run(Repair::run).ok()).isFalse();
+        assertThat(run(Repair.job()).ok()).isFalse();
         assertThat(recordOf(stripe)).isEqualTo(stripe);
-        Report fsck = run(Fsck::run);
+        Report fsck = run(Fsck.job());
         assertThat(fsck.damagedFiles()).isEmpty();
         assertThat(fsck.unreachableFiles()).containsExactly("/f1");
-        assertThat(run(Scrub::run).counts()).containsEntry("badFragments", 0L).containsEntry("uncheckedFragments", 3L);
+        assertThat(run(Scrub.job()).counts()).containsEntry("badFragments", 0L).containsEntry("uncheckedFragments", 3L);
     }
 
     @Test
     void aResumedScrubRemembersThatANodeWasNotChecked() {
-        volume.stop(holder(0));
-        assertThat(Work.run("scrub", client, new Work.Pace(false, 0, Progress.NONE, () -> true), Scrub::run))
-                .isEmpty();
-        volume.start(holder(0));
-        assertThat(run(Scrub::run).messages()).anyMatch(message -> message.startsWith(holder(0) + " did not answer"));
-        succeed(Scrub::run);
+        cluster.stop(holder(0));
+        assertThat(runOneSlice(Scrub.job())).isEmpty();
+        cluster.start(holder(0));
+        assertThat(run(Scrub.job()).messages()).anyMatch(message -> message.startsWith(holder(0) + " did not answer"));
+        succeed(Scrub.job());
     }
 
     @Test
     void answersDoDamageAFile() {
-        client.stripes().free(stripe.locations()).join();
-        assertThat(run(Fsck::run).damagedFiles()).containsExactly("/f1");
+        cluster.await(client.stripes().free(stripe.locations()));
+        assertThat(run(Fsck.job()).damagedFiles()).containsExactly("/f1");
         assertThat(status().advice()).anyMatch(advice -> advice.contains("too few fragments are left of 1 stripe"));
     }
 
@@ -96,7 +102,7 @@ class SlowNodesTest extends UpkeepBed {
     @ValueSource(booleans = {false, true})
     void aNodeThatAnswersNoReadsIsNeitherUpNorPardoned(boolean answersProbes) {
         String mute = holder(1);
-        client.run(Commands.Command.newBuilder().setAccuse(mute));
+        client.run(StripeOps.accuse(mute));
         ByteString held = ByteString.copyFrom(stripe.location(1).key().toBytes());
         divert(
                 mute,
@@ -111,7 +117,7 @@ class SlowNodesTest extends UpkeepBed {
                 request -> request.hasRead()
                         && (!answersProbes || request.getRead().getKey().equals(held)),
                 honest -> request -> failedFuture(new RpcException("no")));
-        run(Repair::run);
-        assertThat(Attendance.take(client).isSuspect(new NodeId(mute))).isTrue();
+        run(Repair.job());
+        assertThat(ClusterView.take(client).isSuspect(new NodeId(mute))).isTrue();
     }
 }

@@ -2,16 +2,16 @@ package awefs.upkeep;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.awaitility.Awaitility.await;
 
-import awefs.client.FencedException;
 import awefs.client.FileCommits;
-import awefs.client.Session;
-import awefs.config.FormatVersion;
+import awefs.client.replicas.FencedException;
+import awefs.client.session.Session;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.InodeId;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
-import awefs.meta.InodeId;
 import awefs.register.Upload;
+import awefs.upkeep.repair.Scrub;
 import java.lang.reflect.Field;
 import java.time.Instant;
 import java.util.List;
@@ -22,7 +22,7 @@ import org.junit.jupiter.api.Test;
 class SnapshotRevertTest extends UpkeepBed {
     @BeforeEach
     void start() {
-        start(4, 1, FormatVersion.LATEST);
+        simulate(4, 1, FormatVersion.LATEST);
     }
 
     private void putBack(String part, String counter) throws ReflectiveOperationException {
@@ -46,7 +46,7 @@ class SnapshotRevertTest extends UpkeepBed {
         assertThat(second.fragments().get(0).hash())
                 .isNotEqualTo(first.fragments().get(0).hash());
         assertThat(second.locations()).doesNotContainAnyElementsOf(first.locations());
-        succeed(Scrub::run);
+        succeed(Scrub.job());
     }
 
     @Test
@@ -57,16 +57,15 @@ class SnapshotRevertTest extends UpkeepBed {
 
         FileCommits commits = new FileCommits(client);
         commits.discard(session, committedByItsEarlierSelf);
-        assertThatThrownBy(() -> commits.commit(
-                                session,
-                                file,
-                                new FileChange.Append(committedByItsEarlierSelf.stripe()),
-                                List.of(committedByItsEarlierSelf),
-                                Instant.now())
-                        .join())
-                .hasCauseInstanceOf(FencedException.class);
-        client.sessions().joined().join();
-        client.stripes().drained().join();
+        assertThatThrownBy(() -> cluster.await(commits.commit(
+                        session,
+                        file,
+                        new FileChange.Append(committedByItsEarlierSelf.stripe()),
+                        List.of(committedByItsEarlierSelf),
+                        Instant.now())))
+                .isInstanceOf(FencedException.class);
+        cluster.await(client.sessions().joined());
+        cluster.await(client.stripes().drained());
         assertThat(committedByItsEarlierSelf.stripe().locations()).allMatch(this::isStored);
     }
 
@@ -74,6 +73,8 @@ class SnapshotRevertTest extends UpkeepBed {
     void anUploadThatIsGivenUpIsFreedByTheNextRenewal() {
         Upload upload = upload();
         new FileCommits(client).discard(session, upload);
-        await().until(() -> upload.stripe().locations().stream().noneMatch(this::isStored));
+        cluster.until(
+                "the fragments are freed",
+                () -> upload.stripe().locations().stream().noneMatch(this::isStored));
     }
 }

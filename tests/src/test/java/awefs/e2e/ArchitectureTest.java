@@ -1,22 +1,52 @@
 package awefs.e2e;
 
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.fields;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.Architectures.layeredArchitecture;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 
+import awefs.common.config.Address;
+import awefs.common.config.Authority;
+import awefs.common.config.Credentials;
+import awefs.common.config.VolumeHome;
+import awefs.common.env.SystemEnvironment;
+import awefs.common.env.Threads;
+import awefs.common.rpc.Host;
+import awefs.common.rpc.SystemHost;
+import awefs.common.rpc.Tls;
+import awefs.register.Futures;
+import awefs.register.Scheduler;
+import com.tngtech.archunit.base.DescribedPredicate;
+import com.tngtech.archunit.core.domain.AccessTarget;
+import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
+import com.tngtech.archunit.core.domain.JavaMethodCall;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
+import com.tngtech.archunit.lang.syntax.elements.GivenFieldsConjunction;
 import java.security.SecureRandom;
 import java.time.Clock;
 import java.time.Instant;
+import java.util.List;
+import java.util.Map;
 import java.util.Random;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 import java.util.concurrent.Executors;
+import java.util.concurrent.ForkJoinPool;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Predicate;
+import java.util.random.RandomGenerator;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class ArchitectureTest {
     private static final String[] ENGINE = {"awefs.coding", "awefs.directory", "awefs.register", "awefs.leaderless"};
+    private static final String[] SIMULATED = {"awefs.client..", "awefs.upkeep..", "awefs.file", "awefs.vfs"};
     private static final JavaClasses PRODUCT = new ClassFileImporter()
             .importPaths(Stream.of("awe-engine", "node-store", "fs-mount", "tools")
                     .map(module -> Machine.CHECKOUT.resolve(module + "/target/classes"))
@@ -28,22 +58,26 @@ class ArchitectureTest {
                 .consideringOnlyDependenciesInLayers()
                 .layer("engine")
                 .definedBy(ENGINE)
-                .layer("nodes")
-                .definedBy(
-                        "awefs.config",
-                        "awefs.rpc",
-                        "awefs.data",
-                        "awefs.s3",
-                        "awefs.meta..",
-                        "awefs.client",
-                        "awefs.upkeep",
-                        "awefs.api")
+                .layer("common")
+                .definedBy("awefs.common..")
+                .layer("daemons")
+                .definedBy("awefs.daemon..")
+                .layer("client")
+                .definedBy("awefs.client..", "awefs.api")
+                .layer("upkeep")
+                .definedBy("awefs.upkeep..")
                 .layer("mount")
                 .definedBy("awefs.file", "awefs.vfs", "awefs.fuse")
                 .layer("tools")
                 .definedBy("awefs.cli", "awefs.local", "awefs.web")
-                .whereLayer("nodes")
-                .mayOnlyBeAccessedByLayers("mount", "tools")
+                .whereLayer("common")
+                .mayOnlyAccessLayers("engine")
+                .whereLayer("daemons")
+                .mayOnlyBeAccessedByLayers("tools")
+                .whereLayer("client")
+                .mayOnlyBeAccessedByLayers("upkeep", "mount", "tools")
+                .whereLayer("upkeep")
+                .mayOnlyBeAccessedByLayers("tools")
                 .whereLayer("mount")
                 .mayOnlyBeAccessedByLayers("tools")
                 .whereLayer("tools")
@@ -54,8 +88,8 @@ class ArchitectureTest {
 
     @Test
     void theEngineAndTheStateMachineHaveNoSocketsThreadsClocksOrChance() {
-        String[] deterministic =
-                Stream.concat(Stream.of(ENGINE), Stream.of("awefs.meta.state")).toArray(String[]::new);
+        String[] deterministic = Stream.concat(Stream.of(ENGINE), Stream.of("awefs.daemon.state"))
+                .toArray(String[]::new);
         noClasses()
                 .that()
                 .resideInAnyPackage(deterministic)
@@ -95,5 +129,113 @@ class ArchitectureTest {
                 .dependOnClassesThat()
                 .resideInAnyPackage("ru.serce..", "com.kenai..")
                 .check(PRODUCT);
+    }
+
+    /** The state machine stores the messages themselves, and the liars of {@code local} forge them. */
+    @Test
+    void generatedClassesStayInTheCodecsTheTransportsAndTheDaemons() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackages(
+                        "awefs.wire",
+                        "awefs.common.codec",
+                        "awefs.common.rpc",
+                        "awefs.client.data",
+                        "awefs.client.replicas",
+                        "awefs.client.certification",
+                        "awefs.daemon..",
+                        "awefs.local")
+                .should()
+                .dependOnClassesThat()
+                .resideInAPackage("awefs.wire")
+                .check(PRODUCT);
+    }
+
+    /** The commands and the drivers are the edge. Certificates are made and checked by the machine's own clock. */
+    @Test
+    void timeChanceAndThreadsArePassedIn() {
+        noClasses()
+                .that()
+                .resideInAnyPackage("awefs.common..", "awefs.daemon..", "awefs.api")
+                .or()
+                .resideInAnyPackage(SIMULATED)
+                .and()
+                .resideOutsideOfPackage("awefs.common.env")
+                .and()
+                .doNotBelongToAnyOf(
+                        SystemHost.class, Authority.class, Credentials.class, VolumeHome.class, Address.class)
+                .should()
+                .dependOnClassesThat()
+                .belongToAnyOf(
+                        Thread.class,
+                        Threads.class,
+                        Executors.class,
+                        ForkJoinPool.class,
+                        LockSupport.class,
+                        Clock.class,
+                        Random.class,
+                        SecureRandom.class,
+                        ThreadLocalRandom.class)
+                .orShould()
+                .callMethod(System.class, "nanoTime")
+                .orShould()
+                .callMethod(System.class, "currentTimeMillis")
+                .orShould()
+                .callMethod(Instant.class, "now")
+                .orShould()
+                .callMethod(UUID.class, "randomUUID")
+                .orShould()
+                .callMethodWhere(callsFuture(call ->
+                        call.getName().matches("orTimeout|completeOnTimeout|delayedExecutor")
+                                || (call.getName().endsWith("Async")
+                                        && call.getRawParameterTypes().stream()
+                                                .noneMatch(type -> type.isEquivalentTo(Executor.class)))))
+                .check(PRODUCT);
+    }
+
+    @Test
+    void whatIsSimulatedWaitsAndConnectsOnlyThroughItsHost() {
+        noClasses()
+                .that()
+                .resideInAnyPackage(SIMULATED)
+                .should()
+                .callMethodWhere(callsFuture(call -> call.getName().matches("join|get")))
+                .orShould()
+                .callMethod(Futures.class, "await", CompletableFuture.class)
+                .orShould()
+                .dependOnClassesThat()
+                .belongToAnyOf(SystemHost.class, SystemEnvironment.class, Tls.class)
+                .check(PRODUCT);
+    }
+
+    private static DescribedPredicate<JavaMethodCall> callsFuture(Predicate<AccessTarget.MethodCallTarget> which) {
+        return DescribedPredicate.describe(
+                "a future's own thread, clock or wait",
+                call -> call.getTargetOwner().isEquivalentTo(CompletableFuture.class) && which.test(call.getTarget()));
+    }
+
+    /** The drivers keep native callbacks alive for as long as the process. */
+    @Test
+    void noStaticChangesOrHoldsAResource() {
+        GivenFieldsConjunction statics = fields().that()
+                .areStatic()
+                .and()
+                .areDeclaredInClassesThat()
+                .resideOutsideOfPackages("awefs.wire", "awefs.fuse");
+        statics.should().beFinal().check(PRODUCT);
+        for (Class<?> resource : List.of(
+                Scheduler.class,
+                Host.class,
+                Executor.class,
+                RandomGenerator.class,
+                AutoCloseable.class,
+                Map.class,
+                AtomicLong.class,
+                AtomicInteger.class,
+                AtomicReference.class)) {
+            statics.should()
+                    .notHaveRawType(JavaClass.Predicates.assignableTo(resource))
+                    .check(PRODUCT);
+        }
     }
 }

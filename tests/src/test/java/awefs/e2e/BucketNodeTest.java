@@ -5,17 +5,17 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.client.bucket.BucketNode;
 import awefs.coding.Range;
-import awefs.config.Bucket;
-import awefs.config.Endpoint;
-import awefs.config.FileTrees;
+import awefs.common.config.Bucket;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FileTrees;
+import awefs.common.rpc.RpcException;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.StripeId;
 import awefs.register.DataNode;
 import awefs.register.DataNodeConformance;
-import awefs.rpc.RpcException;
-import awefs.s3.BucketNode;
 import com.sun.net.httpserver.HttpHandler;
 import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;
@@ -213,7 +213,7 @@ class BucketNodeTest extends DataNodeConformance {
     private BucketNode open(String volume, String endpoint, String name, String profile) {
         Bucket place =
                 new Bucket("s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile);
-        BucketNode made = new BucketNode(volume, new Endpoint("d1", place));
+        BucketNode made = new BucketNode(Machine.HOST.env(), volume, new Endpoint("d1", place));
         opened.add(made);
         return made;
     }

@@ -2,9 +2,9 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.config.Address;
-import awefs.config.RefusedException;
-import awefs.upkeep.Status;
+import awefs.common.config.Address;
+import awefs.common.config.RefusedException;
+import awefs.upkeep.status.Status;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.util.HashSet;

@@ -3,14 +3,13 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
-import awefs.client.Connections;
-import awefs.client.MetaGroup;
+import awefs.client.connections.Connections;
+import awefs.client.replicas.ReplicaGroup;
+import awefs.common.model.ReplicaStatus;
 import awefs.local.Fault;
 import awefs.local.LocalCluster;
-import awefs.meta.RaftId;
 import awefs.register.Futures;
-import awefs.upkeep.Status;
-import awefs.wire.MetaWire;
+import awefs.upkeep.status.Status;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.EnumSet;
@@ -57,7 +56,7 @@ class ByzantineClusterTest {
         machine.mount("cluster/volume.toml", "mnt", "");
         machine.sh("mkdir local mnt/tree; echo true > mnt/witness");
         try (RegisterWorkload workload = new RegisterWorkload(machine, Duration.ofMillis(100));
-                Connections connections = Connections.to(cluster.runningConfig())) {
+                Connections connections = Connections.to(Machine.HOST, cluster.runningConfig())) {
             compareUnderEveryFault(connections.group(), full);
             workload.check();
         }
@@ -66,7 +65,7 @@ class ByzantineClusterTest {
         twoLiarsCauseEio();
     }
 
-    private void compareUnderEveryFault(MetaGroup group, boolean full) throws IOException {
+    private void compareUnderEveryFault(ReplicaGroup group, boolean full) throws IOException {
         RandomOperations expected = new RandomOperations(machine.path("local"), SEED);
         RandomOperations actual = new RandomOperations(machine.path("mnt/tree"), SEED);
         for (Fault fault : EnumSet.complementOf(EnumSet.of(Fault.NONE))) {
@@ -110,8 +109,8 @@ class ByzantineClusterTest {
         Stream.of(nodes).forEach(node -> cluster.fault(node, fault, Duration.ofMillis(300)));
     }
 
-    private static String leader(MetaGroup group) {
-        MetaWire.Standing leader = await().atMost(Duration.ofMinutes(1))
+    private static String leader(ReplicaGroup group) {
+        ReplicaStatus leader = await().atMost(Duration.ofMinutes(1))
                 .ignoreExceptions()
                 .until(
                         () -> group.leaderAmong(Futures.all(List.copyOf(
@@ -119,6 +118,6 @@ class ByzantineClusterTest {
                                 .join()),
                         Optional::isPresent)
                 .orElseThrow();
-        return RaftId.nodeName(leader.getSelf().getRaftId());
+        return leader.name();
     }
 }

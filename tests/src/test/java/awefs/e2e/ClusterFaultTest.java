@@ -3,7 +3,7 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
-import awefs.upkeep.Status;
+import awefs.upkeep.status.Status;
 import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.AfterAll;

@@ -2,7 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.upkeep.Status;
+import awefs.upkeep.status.Status;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;

@@ -5,9 +5,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import awefs.config.FileTrees;
-import awefs.upkeep.Report;
-import awefs.upkeep.Status;
+import awefs.common.config.FileTrees;
+import awefs.common.rpc.Host;
+import awefs.common.rpc.SystemHost;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.status.Status;
 import com.google.gson.Gson;
 import java.io.File;
 import java.io.IOException;
@@ -30,6 +32,9 @@ import java.util.stream.Collectors;
  * machine stops whatever was mounted or started in it.
  */
 public final class Machine implements AutoCloseable {
+    /** For the tests that open a volume in their own process. */
+    static final Host HOST = new SystemHost();
+
     public static final Path CHECKOUT = Path.of("..").toAbsolutePath().normalize();
 
     private static final Duration TIMEOUT = Duration.ofMinutes(3);

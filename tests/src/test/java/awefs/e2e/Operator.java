@@ -2,10 +2,10 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.config.VolumeConfig;
-import awefs.upkeep.Report;
-import awefs.upkeep.Status;
-import awefs.upkeep.StatusCheck;
+import awefs.common.config.VolumeConfig;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.status.Status;
+import awefs.upkeep.status.StatusCheck;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
@@ -36,7 +36,7 @@ final class Operator {
 
     /** What {@code aweadm status --json} prints, without the seconds that a new JVM takes each time. */
     Status status() {
-        return StatusCheck.of(VolumeConfig.read(machine.path("cluster")));
+        return StatusCheck.of(Machine.HOST, VolumeConfig.read(machine.path("cluster")));
     }
 
     Status heal() {

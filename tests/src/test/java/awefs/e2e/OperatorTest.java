@@ -2,9 +2,9 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.config.Address;
-import awefs.upkeep.Report;
-import awefs.upkeep.Status;
+import awefs.common.config.Address;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.status.Status;
 import java.util.HashSet;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;

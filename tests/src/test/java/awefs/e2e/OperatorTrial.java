@@ -5,19 +5,18 @@ import static org.awaitility.Awaitility.await;
 
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
+import awefs.client.data.MemberNode;
 import awefs.coding.Redundancy;
-import awefs.config.Endpoint;
-import awefs.config.FormatVersion;
-import awefs.config.VolumeConfig;
-import awefs.data.MemberNode;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.Notice;
+import awefs.common.rpc.Dialer;
+import awefs.common.rpc.RpcClient;
+import awefs.daemon.replica.RaftSettings;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
-import awefs.meta.raft.RaftSettings;
-import awefs.register.Futures;
-import awefs.rpc.RpcClient;
-import awefs.rpc.Tls;
-import awefs.upkeep.Status;
-import awefs.wire.Records;
+import awefs.upkeep.status.Status;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -322,7 +321,7 @@ final class OperatorTrial implements AutoCloseable {
         must("fsck");
         machine.sh("rm -r mnt/work; awefs umount mnt");
         must("gc");
-        try (VolumeClient client = VolumeClient.open(VolumeConfig.read(machine.path("cluster")))) {
+        try (VolumeClient client = VolumeClient.open(Machine.HOST, VolumeConfig.read(machine.path("cluster")))) {
             for (String node : members("data")) {
                 MemberNode holder = client.members().node(new NodeId(node));
                 assertThat(holder.list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 10)
@@ -339,11 +338,10 @@ final class OperatorTrial implements AutoCloseable {
 
     private void assertShutOut(String client) {
         VolumeConfig own = VolumeConfig.read(machine.path("cluster/clients/" + client));
-        Tls tls = Tls.forClient(own.readCredentials());
+        Dialer dialer = Machine.HOST.dialer(own);
         for (Endpoint node : VolumeConfig.read(machine.path("cluster")).endpoints()) {
-            try (RpcClient rpc = new RpcClient(node, tls)) {
-                assertThat(Futures.awaitOptional(
-                                rpc.notify(Records.Notice.getDefaultInstance(), Duration.ofSeconds(30))))
+            try (RpcClient rpc = dialer.dial(node)) {
+                assertThat(Machine.HOST.env().awaitOptional(rpc.notify(Notice.EMPTY, Duration.ofSeconds(30))))
                         .as("%s served the revoked %s", node, client)
                         .isEmpty();
             }

@@ -3,25 +3,22 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.client.FileCommits;
-import awefs.client.RegisterClient;
-import awefs.client.Session;
+import awefs.client.Names;
 import awefs.client.VolumeClient;
+import awefs.client.registers.RegisterClient;
+import awefs.client.session.Session;
 import awefs.coding.Range;
-import awefs.config.VolumeConfig;
+import awefs.common.config.VolumeConfig;
+import awefs.common.env.Threads;
+import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
 import awefs.history.RegisterHistory;
-import awefs.meta.InodeId;
-import awefs.meta.Link;
-import awefs.meta.Mode;
-import awefs.meta.Name;
 import awefs.register.Futures;
 import awefs.register.Upload;
-import awefs.rpc.Threads;
-import awefs.wire.Commands;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.time.Instant;
@@ -121,7 +118,7 @@ final class RegisterWorkload implements AutoCloseable {
     }
 
     private Access namedRegister(VolumeConfig config) {
-        RegisterClient client = RegisterClient.open(config);
+        RegisterClient client = RegisterClient.open(Machine.HOST, config);
         closers.add(client::close);
         return new Access(
                 value -> {
@@ -132,7 +129,7 @@ final class RegisterWorkload implements AutoCloseable {
     }
 
     private Access fileBlock(VolumeConfig config, InodeId file) {
-        VolumeClient client = VolumeClient.open(config);
+        VolumeClient client = VolumeClient.open(Machine.HOST, config);
         closers.add(client::close);
         Session session = client.sessions().current();
         return new Access(
@@ -153,13 +150,8 @@ final class RegisterWorkload implements AutoCloseable {
     }
 
     private InodeId createFile() {
-        try (VolumeClient client = VolumeClient.open(VolumeConfig.read(machine.path("cluster")))) {
-            Commands.Make.Builder make = Commands.Make.newBuilder()
-                    .setName(new Link(InodeId.ROOT, Name.of("history")).encode())
-                    .setMode(Mode.REGULAR);
-            return new InodeId(client.run(Commands.Command.newBuilder().setMake(make))
-                    .getInodes(0)
-                    .getId());
+        try (VolumeClient client = VolumeClient.open(Machine.HOST, VolumeConfig.read(machine.path("cluster")))) {
+            return Names.make(client, "history").id();
         }
     }
 }

@@ -2,7 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.config.Address;
+import awefs.common.config.Address;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -4,8 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import awefs.upkeep.Report;
-import awefs.upkeep.Status;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.status.Status;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;

@@ -1,8 +1,8 @@
 package awefs.cli;
 
 import awefs.client.VolumeClient;
-import awefs.config.RefusedException;
-import awefs.upkeep.Enrolment;
+import awefs.common.config.RefusedException;
+import awefs.upkeep.access.ClientRegistry;
 import java.util.List;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
@@ -25,8 +25,8 @@ final class ClientCommands {
             description = "Writes the bundle with which one more machine can mount the volume.",
             footer = "  aweadm -c volume.toml client add laptop")
     void add(@Parameters(paramLabel = "NAME", converter = Parsers.PlainName.class) String name) {
-        try (VolumeClient client = VolumeClient.open(aweadm.config())) {
-            System.out.println("Copy " + Enrolment.add(client, name)
+        try (VolumeClient client = aweadm.open()) {
+            System.out.println("Copy " + ClientRegistry.add(client, name)
                     + " to that machine, and mount its volume.toml. It holds the volume key.");
         }
     }
@@ -35,8 +35,8 @@ final class ClientCommands {
             description = "Makes every node refuse a client, for good.",
             footer = "  aweadm -c volume.toml client revoke laptop")
     void revoke(@Parameters(paramLabel = "NAME") String name) {
-        try (VolumeClient client = VolumeClient.open(aweadm.config())) {
-            List<String> untold = Enrolment.revoke(client, name);
+        try (VolumeClient client = aweadm.open()) {
+            List<String> untold = ClientRegistry.revoke(client, name);
             if (!untold.isEmpty()) {
                 throw new RefusedException(name + " is revoked, but " + untold
                         + " could not be told; start them, and upkeep or this command will");
@@ -47,9 +47,9 @@ final class ClientCommands {
 
     @Command(description = "Lists the clients.", footer = "  aweadm -c volume.toml client list")
     void list(@Mixin Output output) {
-        try (VolumeClient client = VolumeClient.open(aweadm.config())) {
-            List<Listed> clients = Enrolment.clients(client.volume()).stream()
-                    .map(known -> new Listed(known.getName(), known.getSlot(), Enrolment.isRevoked(known)))
+        try (VolumeClient client = aweadm.open()) {
+            List<Listed> clients = ClientRegistry.clients(client.volume()).stream()
+                    .map(known -> new Listed(known.name(), known.slot(), known.isRevoked()))
                     .toList();
             output.print(
                     clients,

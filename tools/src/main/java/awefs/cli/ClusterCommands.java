@@ -1,7 +1,9 @@
 package awefs.cli;
 
-import awefs.config.NodeConfig;
-import awefs.config.Units;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.Units;
+import awefs.common.env.SystemEnvironment;
+import awefs.common.rpc.SystemHost;
 import awefs.local.Daemons;
 import awefs.local.Fault;
 import awefs.local.LocalCluster;
@@ -71,7 +73,9 @@ final class ClusterCommands {
         public void run() {
             LocalCluster cluster = new LocalCluster(directory);
             boolean hasMetadata = cluster.up(
-                    new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, List.of()), byzantineMeta);
+                    new SystemHost(),
+                    new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, List.of()),
+                    byzantineMeta);
             System.out.println(
                     hasMetadata
                             ? "The cluster is up. Mount it with: awefs mount " + cluster.volumeFile() + " MOUNTPOINT"
@@ -92,7 +96,7 @@ final class ClusterCommands {
                     Long capacityBytes,
             @Mixin JobOptions job) {
         LocalCluster cluster = new LocalCluster(directory);
-        return NodeCommands.add(job, cluster.runningConfig(), cluster.nextDataNode(capacityBytes));
+        return NodeCommands.add(new SystemHost(), job, cluster.runningConfig(), cluster.nextDataNode(capacityBytes));
     }
 
     @Command(description = "Stops every node. The data stays.", footer = "  aweadm cluster down /tmp/cluster")
@@ -122,6 +126,6 @@ final class ClusterCommands {
     /** How {@code up} runs each node. */
     @Command(hidden = true)
     void node(@Parameters Path bundle) {
-        NodeCommands.serve(NodeConfig.read(bundle), Daemons::startFallible, true);
+        NodeCommands.serve(NodeConfig.read(bundle), new Daemons(new SystemEnvironment())::startFallible, true);
     }
 }

@@ -1,8 +1,8 @@
 package awefs.cli;
 
-import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
-import awefs.config.VolumePlan;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;

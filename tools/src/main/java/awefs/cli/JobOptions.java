@@ -1,10 +1,13 @@
 package awefs.cli;
 
 import awefs.client.VolumeClient;
-import awefs.config.VolumeConfig;
-import awefs.upkeep.Report;
-import awefs.upkeep.Work;
-import java.util.function.Consumer;
+import awefs.common.config.VolumeConfig;
+import awefs.common.rpc.Host;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.job.Report;
+import java.util.Optional;
 import java.util.function.Function;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -37,17 +40,20 @@ class JobOptions {
     }
 
     /** Returns the exit status. */
-    int run(String name, VolumeConfig config, Consumer<Work> job) {
-        try (VolumeClient client = VolumeClient.open(config)) {
-            client.leaveOnExit();
-            return report(pace -> Work.run(name, client, pace, job).orElseThrow());
-        }
+    int run(Host host, VolumeConfig config, Job job) {
+        return run(host, config, progress -> job);
     }
 
-    int report(Function<Work.Pace, Report> job) {
+    /** For a job that has work to do before the volume can be opened. */
+    int run(Host host, VolumeConfig config, Function<Progress, Job> prepare) {
         Report report;
         try (ProgressBars progress = new ProgressBars()) {
-            report = job.apply(new Work.Pace(isDryRun(), bytesPerSecond, progress, Work.Pace.NEVER));
+            Job job = prepare.apply(progress);
+            try (VolumeClient client = VolumeClient.open(host, config)) {
+                // An interrupted command gives its lease back, so that nobody waits for it to run out.
+                Runtime.getRuntime().addShutdownHook(new Thread(client.sessions()::close));
+                report = job.run(client, new Pace(isDryRun(), bytesPerSecond, progress, Optional.empty()));
+            }
             progress.finish();
         }
         output.print(report, ReportText::report);

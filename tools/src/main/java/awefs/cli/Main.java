@@ -1,11 +1,11 @@
 package awefs.cli;
 
-import awefs.config.RefusedException;
+import awefs.common.config.RefusedException;
+import awefs.common.rpc.RpcException;
+import awefs.common.rpc.Tls;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
-import awefs.rpc.RpcException;
-import awefs.rpc.Tls;
 import java.util.Arrays;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;

@@ -1,6 +1,6 @@
 package awefs.cli;
 
-import awefs.config.Address;
+import awefs.common.config.Address;
 import awefs.web.Metrics;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;

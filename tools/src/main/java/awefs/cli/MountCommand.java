@@ -1,14 +1,16 @@
 package awefs.cli;
 
-import awefs.config.RefusedException;
-import awefs.config.VolumeConfig;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
+import awefs.common.rpc.Host;
+import awefs.common.rpc.SystemHost;
 import awefs.fuse.Driver;
 import awefs.local.EmbeddedVolume;
 import awefs.local.LocalLayout;
 import awefs.local.MountPoint;
 import awefs.local.Processes;
 import awefs.web.Metrics;
-import awefs.web.VolumeWatch;
+import awefs.web.StatusCache;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -104,10 +106,11 @@ final class MountCommand implements Runnable {
             }
         }
         Driver loaded = Driver.load(driver);
-        try (Lifetime lifetime = new Lifetime(pidFile)) {
+        try (DaemonLifecycle lifetime = new DaemonLifecycle(pidFile)) {
+            Host host = new SystemHost();
             Optional<Metrics> metrics = metricsOption.start();
-            lifetime.run(() -> withVolume(config -> {
-                metrics.ifPresent(served -> served.watchVolume(new VolumeWatch(config)));
+            lifetime.run(() -> withVolume(host, config -> {
+                metrics.ifPresent(served -> served.watchVolume(new StatusCache(host, config)));
                 VolumeConfig timed = config.withTimeout(Objects.requireNonNullElse(parsed.timeout(), config.timeout()));
                 new MountDaemon(
                                 loaded,
@@ -115,12 +118,12 @@ final class MountCommand implements Runnable {
                                 parsed,
                                 lifetime,
                                 metrics.map(Metrics::operations).orElse(Driver.Observer.NONE))
-                        .serve(timed, logFile, parentWaits);
+                        .serve(host, timed, logFile, parentWaits);
             }));
         }
     }
 
-    private void withVolume(Consumer<VolumeConfig> use) {
+    private void withVolume(Host host, Consumer<VolumeConfig> use) {
         if (!local) {
             use.accept(VolumeConfig.read(volume));
             return;
@@ -133,7 +136,7 @@ final class MountCommand implements Runnable {
                 null,
                 null,
                 disks.stream().map(MountCommand::absolute).toList());
-        try (EmbeddedVolume embedded = EmbeddedVolume.start(volume, layout)) {
+        try (EmbeddedVolume embedded = EmbeddedVolume.start(host, volume, layout)) {
             use.accept(embedded.config());
         }
     }

@@ -1,10 +1,11 @@
 package awefs.cli;
 
 import awefs.client.VolumeClient;
-import awefs.config.VolumeConfig;
+import awefs.common.config.VolumeConfig;
+import awefs.common.rpc.Host;
 import awefs.fuse.Driver;
 import awefs.local.MountPoint;
-import awefs.upkeep.Caretaker;
+import awefs.upkeep.UpkeepScheduler;
 import awefs.vfs.Vfs;
 import java.nio.file.Path;
 import java.util.Optional;
@@ -12,21 +13,22 @@ import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /** Serves one mount until it is unmounted or told to stop. */
-record MountDaemon(Driver driver, MountPoint point, MountOptions options, Lifetime lifetime, Driver.Observer observer) {
-    void serve(VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
-        try (VolumeClient client = VolumeClient.open(config)) {
+record MountDaemon(
+        Driver driver, MountPoint point, MountOptions options, DaemonLifecycle lifetime, Driver.Observer observer) {
+    void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
+        try (VolumeClient client = VolumeClient.open(host, config)) {
             client.requireDataNodes();
             try (Vfs vfs = new Vfs(client, options.writeback())) {
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);
-                Optional<Caretaker> caretaker =
-                        options.doesUpkeep() ? Optional.of(new Caretaker(client)) : Optional.empty();
+                Optional<UpkeepScheduler> upkeep =
+                        options.doesUpkeep() ? Optional.of(new UpkeepScheduler(client)) : Optional.empty();
                 try {
                     point.awaitUsable();
                     lifetime.ready("mounted " + config.file() + " on " + point.path(), logFile, parentWaits);
                     CompletableFuture.anyOf(unmounted, lifetime.stopRequested()).join();
                     vfs.stopWrites();
                 } finally {
-                    caretaker.ifPresent(Caretaker::close);
+                    upkeep.ifPresent(UpkeepScheduler::close);
                     if (!unmounted.isDone()) {
                         point.detach(true);
                     }

@@ -1,7 +1,7 @@
 package awefs.cli;
 
-import awefs.config.Spelling;
-import awefs.config.VolumeConfig;
+import awefs.common.config.Spelling;
+import awefs.common.config.VolumeConfig;
 import awefs.local.MountPoint;
 import java.time.Duration;
 import java.util.List;

@@ -2,17 +2,23 @@ package awefs.cli;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.config.NodeConfig;
-import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
-import awefs.config.VolumePlan;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
+import awefs.common.env.SystemEnvironment;
+import awefs.common.rpc.Host;
+import awefs.common.rpc.Service;
+import awefs.daemon.Daemon;
 import awefs.local.Daemons;
 import awefs.local.LocalCluster;
-import awefs.rpc.Daemon;
-import awefs.rpc.Service;
-import awefs.upkeep.NodeChanges;
-import awefs.upkeep.Status;
-import awefs.upkeep.StatusCheck;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.membership.NodeAddition;
+import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.membership.NodeReplacement;
+import awefs.upkeep.membership.NodeRevocation;
+import awefs.upkeep.status.Status;
+import awefs.upkeep.status.StatusCheck;
 import awefs.web.Metrics;
 import java.nio.file.Path;
 import java.util.Optional;
@@ -59,12 +65,12 @@ final class NodeCommands {
         Optional<Metrics> metrics = option.start();
         UnaryOperator<Service> front = service ->
                 metrics.map(served -> served.watchNode(config.role(), service)).orElse(service);
-        serve(config, node -> Daemons.start(node, front), false);
+        serve(config, node -> new Daemons(new SystemEnvironment()).start(node, front), false);
     }
 
     @Command(description = "Lists the nodes and their states.", footer = EXAMPLE + "list --json")
     int list(@Mixin Output output) {
-        Status status = StatusCheck.of(aweadm.config());
+        Status status = StatusCheck.of(aweadm.host(), aweadm.config());
         output.print(status.nodes(), StatusText::nodes);
         return status.health().equals(Status.UNAVAILABLE) ? Main.FAILED : 0;
     }
@@ -75,29 +81,36 @@ final class NodeCommands {
             footer = EXAMPLE + "add --data d5=host5:7400,capacity=2T,domain=rack2")
     int add(@Mixin JobOptions job, @ArgGroup(multiplicity = "1") NewNode given) {
         VolumeConfig config = aweadm.config();
-        return add(job, config, requireNonNull(given.data != null ? given.data : given.meta));
+        return add(aweadm.host(), job, config, requireNonNull(given.data != null ? given.data : given.meta));
     }
 
-    static int add(JobOptions job, VolumeConfig config, VolumePlan.Node node) {
+    static int add(Host host, JobOptions job, VolumeConfig config, VolumePlan.Node node) {
         String name = node.endpoint().name();
         VolumeHome home = new VolumeHome(config.directory());
         LocalCluster cluster = new LocalCluster(config.directory());
-        return job.run("node add", config, work -> {
-            NodeChanges.requireNewOrSame(work, node);
-            home.writeBundle(config.volume(), node);
-            if (node.endpoint().isDaemon()) {
-                cluster.startIfLocal(name);
+        return job.run(host, config, NodeAddition.job(node, new NodeAddition.Installer() {
+            @Override
+            public Path prepare() {
+                home.writeBundle(config.volume(), node);
+                if (node.endpoint().isDaemon()) {
+                    cluster.startIfLocal(name);
+                }
+                return home.bundle(name);
             }
-            // Listed first, because a restore and cluster up know only the nodes of the file.
-            NodeChanges.add(work, node, home.bundle(name), () -> VolumeHome.list(config, name, node));
-        });
+
+            /** A restore and {@code cluster up} know only the nodes of the file. */
+            @Override
+            public void list() {
+                VolumeHome.list(config, name, node);
+            }
+        }));
     }
 
     @Command(
             description = "Moves everything off a node, which may be dead already, and says when it is safe to remove.",
             footer = EXAMPLE + "drain d2")
     int drain(@Mixin JobOptions.Changing job, @Parameters(paramLabel = "NAME") String name) {
-        return job.run("node drain", aweadm.config(), work -> NodeChanges.drain(work, name));
+        return job.run(aweadm.host(), aweadm.config(), NodeRemoval.drain(name));
     }
 
     @Command(
@@ -105,11 +118,12 @@ final class NodeCommands {
             footer = EXAMPLE + "remove d2")
     int remove(@Mixin JobOptions job, @Parameters(paramLabel = "NAME") String name) {
         VolumeConfig config = aweadm.config();
-        return job.run("node remove", config, work -> {
-            NodeChanges.remove(work, name);
+        Job removal = NodeRemoval.remove(name);
+        return job.run(aweadm.host(), config, new Job(removal.name(), run -> {
+            run.include(removal);
             new LocalCluster(config.directory()).stop(name);
             VolumeHome.list(config, name, null);
-        });
+        }));
     }
 
     @Command(
@@ -118,25 +132,27 @@ final class NodeCommands {
             footer = EXAMPLE + "replace m2")
     int replace(@Mixin JobOptions.Changing job, @Parameters(paramLabel = "NAME") String name) {
         VolumeConfig config = aweadm.config();
-        return job.run("node replace", config, work -> {
+        Job replacement = NodeReplacement.job(name);
+        return job.run(aweadm.host(), config, new Job(replacement.name(), run -> {
             if (!job.isDryRun()
                     && config.daemons().stream().anyMatch(node -> node.name().equals(name))) {
                 new LocalCluster(config.directory()).startIfLocal(name);
             }
-            NodeChanges.replace(work, name);
-        });
+            run.include(replacement);
+        }));
     }
 
     @Command(
             description = "Revokes every certificate that a node has had, and puts a new one in its bundle.",
             footer = EXAMPLE + "revoke d2")
     int revoke(@Mixin JobOptions job, @Parameters(paramLabel = "NAME") String name) {
-        return job.run("node revoke", aweadm.config(), work -> NodeChanges.revoke(work, name));
+        return job.run(aweadm.host(), aweadm.config(), NodeRevocation.job(name));
     }
 
     /** Runs a node until it is told to stop. A node of a cluster has its pid file and log in its bundle. */
     static void serve(NodeConfig node, Function<NodeConfig, Daemon> start, boolean inCluster) {
-        try (Lifetime lifetime = new Lifetime(inCluster ? LocalCluster.pidFile(node.directory()) : null)) {
+        try (DaemonLifecycle lifetime =
+                new DaemonLifecycle(inCluster ? LocalCluster.pidFile(node.directory()) : null)) {
             lifetime.run(() -> {
                 Daemon daemon = start.apply(node);
                 try (daemon) {

@@ -2,11 +2,12 @@ package awefs.cli;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.config.Address;
-import awefs.config.Bucket;
-import awefs.config.NodeConfig;
-import awefs.config.Settings;
-import awefs.config.VolumePlan;
+import awefs.common.config.Address;
+import awefs.common.config.Bucket;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.Settings;
+import awefs.common.config.Spelling;
+import awefs.common.config.VolumePlan;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -74,7 +75,11 @@ final class NodeSpec {
     private static void check(Set<String> given, List<String> needed, List<String> optional, String form) {
         for (String key : given) {
             if (!needed.contains(key) && !optional.contains(key)) {
-                throw new IllegalArgumentException("there is no option " + key + "; write " + form);
+                throw new IllegalArgumentException("there is no option " + key + "; "
+                        + Spelling.suggest(
+                                key,
+                                Stream.concat(needed.stream(), optional.stream())
+                                        .toList()));
             }
         }
         for (String key : needed) {

@@ -1,11 +1,11 @@
 package awefs.cli;
 
-import awefs.config.Address;
-import awefs.config.NodeConfig;
-import awefs.config.Settings;
-import awefs.config.Units;
-import awefs.config.VolumeConfig;
-import awefs.web.Listener;
+import awefs.common.config.Address;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.Settings;
+import awefs.common.config.Units;
+import awefs.common.config.VolumeConfig;
+import awefs.web.HttpListener;
 import java.time.Duration;
 import java.util.function.Function;
 import picocli.CommandLine.ITypeConverter;
@@ -39,7 +39,7 @@ final class Parsers {
     static final class Listen implements ITypeConverter<Address> {
         @Override
         public Address convert(String text) {
-            return parse(text, Listener::parseAddress);
+            return parse(text, HttpListener::parseAddress);
         }
     }
 

@@ -1,6 +1,6 @@
 package awefs.cli;
 
-import awefs.upkeep.Progress;
+import awefs.upkeep.job.Progress;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

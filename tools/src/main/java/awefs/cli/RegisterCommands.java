@@ -1,8 +1,8 @@
 package awefs.cli;
 
 import awefs.api.Registers;
-import awefs.config.RefusedException;
-import awefs.meta.Name;
+import awefs.common.config.RefusedException;
+import awefs.common.model.Name;
 import awefs.register.UnavailableException;
 import java.io.FileDescriptor;
 import java.io.FileOutputStream;

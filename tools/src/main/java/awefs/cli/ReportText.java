@@ -1,8 +1,8 @@
 package awefs.cli;
 
-import awefs.config.Units;
-import awefs.upkeep.FileLocation;
-import awefs.upkeep.Report;
+import awefs.common.config.Units;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.status.FileLocation;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;

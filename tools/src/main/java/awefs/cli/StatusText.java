@@ -1,7 +1,7 @@
 package awefs.cli;
 
-import awefs.config.Units;
-import awefs.upkeep.Status;
+import awefs.common.config.Units;
+import awefs.upkeep.status.Status;
 import java.util.ArrayList;
 import java.util.List;
 

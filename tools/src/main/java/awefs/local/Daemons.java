@@ -1,32 +1,38 @@
 package awefs.local;
 
-import awefs.config.NodeConfig;
-import awefs.config.Role;
-import awefs.data.DataDaemon;
-import awefs.meta.raft.MetaDaemon;
-import awefs.meta.raft.RaftSettings;
-import awefs.rpc.Daemon;
-import awefs.rpc.Service;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.Role;
+import awefs.common.env.Environment;
+import awefs.common.rpc.Service;
+import awefs.daemon.Daemon;
+import awefs.daemon.data.DataDaemon;
+import awefs.daemon.data.StoreResources;
+import awefs.daemon.replica.MetaDaemon;
+import awefs.daemon.replica.RaftSettings;
 import java.time.Duration;
 import java.util.function.UnaryOperator;
 
 /** Starts a node of either role in this process. */
 public final class Daemons {
-    private Daemons() {}
+    private final StoreResources shared;
+
+    public Daemons(Environment env) {
+        this.shared = StoreResources.create(env);
+    }
 
     /** Starts a node of a local cluster, which {@code cluster fault} can make misbehave. */
-    public static Daemon startFallible(NodeConfig node) {
-        FaultSwitch fault = new FaultSwitch(node.directory());
+    public Daemon startFallible(NodeConfig node) {
+        FaultSwitch fault = new FaultSwitch(shared.env(), node.directory());
         return start(node, honest -> {
-            fault.set(Fault.NONE, Duration.ZERO);
+            FaultSwitch.set(node.directory(), Fault.NONE, Duration.ZERO);
             return node.role() == Role.DATA ? new LyingDataService(honest, fault) : new LyingMetaService(honest, fault);
         });
     }
 
     /** Starts a node behind a front, which may watch its answers or falsify them. */
-    public static Daemon start(NodeConfig node, UnaryOperator<Service> front) {
+    public Daemon start(NodeConfig node, UnaryOperator<Service> front) {
         return node.role() == Role.DATA
-                ? DataDaemon.start(node, front)
-                : MetaDaemon.start(node, RaftSettings.STANDARD, front);
+                ? DataDaemon.start(shared, node, front)
+                : MetaDaemon.start(shared.env(), node, RaftSettings.STANDARD, front);
     }
 }

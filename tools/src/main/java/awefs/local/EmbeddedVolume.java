@@ -1,16 +1,16 @@
 package awefs.local;
 
-import awefs.config.NodeConfig;
-import awefs.config.RefusedException;
-import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.env.Pool;
+import awefs.common.rpc.Host;
+import awefs.daemon.Daemon;
 import awefs.register.Futures;
-import awefs.rpc.Daemon;
-import awefs.rpc.Threads;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Executor;
 
 /** A volume whose real data nodes and metadata replica run inside the mount's process, on loopback. */
 public final class EmbeddedVolume implements AutoCloseable {
@@ -23,18 +23,20 @@ public final class EmbeddedVolume implements AutoCloseable {
     }
 
     /** Creates or reopens the volume in a directory. */
-    public static EmbeddedVolume start(Path directory, LocalLayout layout) {
+    public static EmbeddedVolume start(Host host, Path directory, LocalLayout layout) {
         VolumeHome home = new VolumeHome(directory);
         VolumeConfig config = layout.createOrCheck(home, 1, false);
-        Executor starter = task -> Threads.named("starter").newThread(task).start();
+        Daemons daemons = new Daemons(host.env());
+        Pool starter = host.env().newPool("starter", config.daemons().size());
         List<CompletableFuture<Daemon>> starting = config.daemons().stream()
                 .map(node -> CompletableFuture.supplyAsync(
-                        () -> Daemons.start(NodeConfig.read(home.bundle(node.name())), service -> service), starter))
+                        () -> daemons.start(NodeConfig.read(home.bundle(node.name())), service -> service), starter))
                 .toList();
+        starter.shutdown();
         try {
             EmbeddedVolume volume = new EmbeddedVolume(
                     config, starting.stream().map(Futures::await).toList());
-            if (!FirstFormat.ensure(config)) {
+            if (!InitialFormat.ensure(host, config)) {
                 throw new RefusedException(
                         "the metadata store in " + directory
                                 + " is missing; put it back, or run aweadm cluster up, restore and cluster down on that directory");

@@ -2,12 +2,12 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.config.RefusedException;
-import awefs.config.TextFiles;
+import awefs.common.config.RefusedException;
+import awefs.common.config.TextFiles;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.RpcException;
 import awefs.register.Futures;
-import awefs.rpc.Network;
-import awefs.rpc.Packet;
-import awefs.rpc.RpcException;
+import awefs.register.Scheduler;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -25,10 +25,13 @@ final class FaultSwitch {
     private static final Duration POLL = Duration.ofMillis(250);
     private static final Duration FLAP_SPELL = Duration.ofSeconds(3);
 
+    private static final String FILE = "fault";
+    private final Scheduler scheduler;
     private final Path file;
 
-    FaultSwitch(Path bundle) {
-        this.file = bundle.resolve("fault");
+    FaultSwitch(Scheduler scheduler, Path bundle) {
+        this.scheduler = scheduler;
+        this.file = bundle.resolve(FILE);
     }
 
     Fault get() {
@@ -44,7 +47,8 @@ final class FaultSwitch {
         }
     }
 
-    void set(Fault fault, Duration delay) {
+    static void set(Path bundle, Fault fault, Duration delay) {
+        Path file = bundle.resolve(FILE);
         try {
             if (fault == Fault.NONE) {
                 Files.deleteIfExists(file);
@@ -68,9 +72,9 @@ final class FaultSwitch {
         return Duration.ofMillis(Long.parseLong(read().get(1)));
     }
 
-    static CompletableFuture<Packet> late(Duration delay, CompletableFuture<Packet> early) {
+    CompletableFuture<Packet> late(Duration delay, CompletableFuture<Packet> early) {
         CompletableFuture<Packet> reply = new CompletableFuture<>();
-        early.whenComplete((packet, failure) -> Network.SHARED.after(delay, () -> Futures.forward(early, reply)));
+        early.whenComplete((packet, failure) -> scheduler.after(delay, () -> Futures.forward(early, reply)));
         return reply;
     }
 
@@ -78,7 +82,7 @@ final class FaultSwitch {
     CompletableFuture<Void> drip(Duration delay) {
         CompletableFuture<Void> due = new CompletableFuture<>();
         Duration step = Collections.min(List.of(delay, POLL));
-        Network.SHARED.after(
+        scheduler.after(
                 step,
                 () -> Futures.forward(
                         step.equals(delay) || get() != Fault.DRIP ? completedFuture(null) : drip(delay.minus(step)),
@@ -98,7 +102,7 @@ final class FaultSwitch {
 
     private void failWhenSpeaking(CompletableFuture<Packet> reply) {
         if (get() == Fault.SILENT) {
-            Network.SHARED.after(POLL, () -> failWhenSpeaking(reply));
+            scheduler.after(POLL, () -> failWhenSpeaking(reply));
         } else {
             reply.completeExceptionally(new RpcException("the request was dropped"));
         }

@@ -1,13 +1,14 @@
 package awefs.local;
 
-import awefs.config.Address;
-import awefs.config.Endpoint;
-import awefs.config.RefusedException;
-import awefs.config.Spelling;
-import awefs.config.TextFiles;
-import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
-import awefs.config.VolumePlan;
+import awefs.common.config.Address;
+import awefs.common.config.Endpoint;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Spelling;
+import awefs.common.config.TextFiles;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
+import awefs.common.rpc.Host;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -47,12 +48,12 @@ public final class LocalCluster {
      *
      * @return false if the metadata is lost
      */
-    public boolean up(LocalLayout layout, boolean byzantineMeta) {
+    public boolean up(Host host, LocalLayout layout, boolean byzantineMeta) {
         VolumeConfig config = layout.createOrCheck(home, byzantineMeta ? 4 : 3, byzantineMeta);
         start(names(config).stream().filter(name -> pid(name).isEmpty()).toList());
         TextFiles.write(
                 home.directory().resolve(MARKER), "aweadm cluster starts and stops the nodes of this volume.\n");
-        return FirstFormat.ensure(config);
+        return InitialFormat.ensure(host, config);
     }
 
     public VolumeConfig runningConfig() {
@@ -131,7 +132,7 @@ public final class LocalCluster {
         if (pid(name).isEmpty()) {
             throw new RefusedException(name + " is not running in this cluster; start it with aweadm cluster up");
         }
-        new FaultSwitch(home.bundle(name)).set(fault, delay);
+        FaultSwitch.set(home.bundle(name), fault, delay);
     }
 
     private static void stop(List<Long> pids) {

@@ -1,13 +1,13 @@
 package awefs.local;
 
 import awefs.coding.Redundancy;
-import awefs.config.Address;
-import awefs.config.NodeConfig;
-import awefs.config.NodeStore;
-import awefs.config.RefusedException;
-import awefs.config.VolumeConfig;
-import awefs.config.VolumeHome;
-import awefs.config.VolumePlan;
+import awefs.common.config.Address;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.NodeStore;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;

@@ -2,11 +2,11 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.data.ReplyLimit;
+import awefs.client.data.ReplyLimit;
+import awefs.common.rpc.AccessPolicy;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.Service;
 import awefs.register.Tuning;
-import awefs.rpc.AccessPolicy;
-import awefs.rpc.Packet;
-import awefs.rpc.Service;
 import awefs.wire.DataWire;
 import awefs.wire.Records;
 import java.time.Duration;
@@ -20,7 +20,7 @@ import java.util.concurrent.ThreadLocalRandom;
 final class LyingDataService implements Service {
     private final Service honest;
     private final FaultSwitch faults;
-    private final Bloat bloat = new Bloat();
+    private final BloatedReplies bloat = new BloatedReplies();
     private byte[] olderFragment = new byte[0];
 
     LyingDataService(Service honest, FaultSwitch faults) {
@@ -39,7 +39,7 @@ final class LyingDataService implements Service {
         return switch (fault) {
             case NONE, FLOOD -> honest.handle(packet);
             case SILENT -> faults.swallow();
-            case SLOW -> FaultSwitch.late(faults.delay(), honest.handle(packet));
+            case SLOW -> faults.late(faults.delay(), honest.handle(packet));
             case DRIP -> faults.drip(justInTime(request)).thenCombine(honest.handle(packet), (due, reply) -> reply);
             case FORGET ->
                 request.hasUsage() || request.hasFree() || notice.isPresent()
@@ -49,7 +49,8 @@ final class LyingDataService implements Service {
             case BLOAT ->
                 honest.handle(packet)
                         .thenApply(reply -> notice.map(told -> bloat.fill(
-                                        AccessPolicy.maxReportBytes(told), Records.NodeReport.CLIENTS_FIELD_NUMBER))
+                                        AccessPolicy.maxReportBytes(told.getWantsClients()),
+                                        Records.NodeReport.CLIENTS_FIELD_NUMBER))
                                 .orElseGet(() -> bloated(ReplyLimit.of(request))));
             case CORRUPT, STALE ->
                 honest.handle(packet)

@@ -2,16 +2,16 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.MetaGroup;
-import awefs.meta.Errno;
-import awefs.meta.InodeId;
-import awefs.meta.Limits;
-import awefs.meta.Mode;
-import awefs.rpc.AccessPolicy;
-import awefs.rpc.Packet;
-import awefs.rpc.RpcClient;
-import awefs.rpc.RpcException;
-import awefs.rpc.Service;
+import awefs.client.replicas.ReplicaGroup;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.Mode;
+import awefs.common.rpc.AccessPolicy;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.RpcClient;
+import awefs.common.rpc.RpcException;
+import awefs.common.rpc.Service;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
@@ -28,7 +28,7 @@ final class LyingMetaService implements Service {
     /** Inside the time that status gives a node, and that a replica gives the leader. */
     static final Duration JUST_IN_TIME = Duration.ofMillis(1200);
 
-    private final Bloat bloat = new Bloat();
+    private final BloatedReplies bloat = new BloatedReplies();
     private final Service honest;
     private final FaultSwitch faults;
     private final Map<MetaWire.Vote.OutcomeCase, MetaWire.Vote> olderVotes = new ConcurrentHashMap<>();
@@ -44,7 +44,7 @@ final class LyingMetaService implements Service {
         return switch (fault) {
             case NONE, FLOOD -> honest.handle(packet);
             case SILENT -> faults.swallow();
-            case SLOW -> FaultSwitch.late(faults.delay(), honest.handle(packet));
+            case SLOW -> faults.late(faults.delay(), honest.handle(packet));
             // The request waits rather than the reply, so that as the leader it holds up every commit.
             case DRIP -> faults.drip(JUST_IN_TIME).thenComposeAsync(due -> honest.handle(packet));
             case BLOAT -> honest.handle(packet).thenApplyAsync(reply -> bloated(packet));
@@ -63,7 +63,9 @@ final class LyingMetaService implements Service {
     private Packet bloated(Packet packet) {
         Optional<Records.Notice> notice = AccessPolicy.noticeIn(packet);
         if (notice.isPresent()) {
-            return bloat.fill(AccessPolicy.maxReportBytes(notice.get()), Records.NodeReport.CLIENTS_FIELD_NUMBER);
+            return bloat.fill(
+                    AccessPolicy.maxReportBytes(notice.get().getWantsClients()),
+                    Records.NodeReport.CLIENTS_FIELD_NUMBER);
         }
         return switch (packet.parse(MetaWire.Request.parser()).getKindCase()) {
             case PROPOSE, ASK, BATCH, QUERY ->
@@ -75,7 +77,7 @@ final class LyingMetaService implements Service {
                         .orElseThrow(() -> new RpcException("it is busy bloating"));
             case STANDING, ENTER_GROUP, SET_GROUP, APPROVE_GROUP, DEPOSE, START_OVER, SEED, KIND_NOT_SET ->
                 bloat.fill(
-                        MetaGroup.STANDING_BYTES,
+                        ReplicaGroup.STANDING_BYTES,
                         MetaWire.Reply.STANDING_FIELD_NUMBER,
                         MetaWire.Standing.REPLICAS_FIELD_NUMBER);
         };

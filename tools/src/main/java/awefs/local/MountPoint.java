@@ -2,7 +2,7 @@ package awefs.local;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.config.RefusedException;
+import awefs.common.config.RefusedException;
 import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;

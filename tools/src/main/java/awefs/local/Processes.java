@@ -2,7 +2,7 @@ package awefs.local;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.config.RefusedException;
+import awefs.common.config.RefusedException;
 import java.io.BufferedReader;
 import java.io.File;
 import java.io.IOException;

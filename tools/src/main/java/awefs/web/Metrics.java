@@ -2,13 +2,13 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.config.Address;
-import awefs.config.Role;
+import awefs.common.config.Address;
+import awefs.common.config.Role;
+import awefs.common.model.Errno;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.Service;
 import awefs.fuse.Driver;
-import awefs.meta.Errno;
-import awefs.rpc.Packet;
-import awefs.rpc.Service;
-import awefs.upkeep.Status;
+import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
 import io.prometheus.metrics.core.metrics.Counter;
@@ -31,26 +31,26 @@ public final class Metrics implements AutoCloseable {
     private static final double[] SECONDS = {0.0001, 0.001, 0.01, 0.1, 1, 10};
 
     private final PrometheusRegistry registry = new PrometheusRegistry();
-    private final Listener listener;
+    private final HttpListener listener;
     private volatile Supplier<Optional<String>> complaint = () -> Optional.of("starting");
 
     /** Listens at once, so that a port in use is refused before anything else is started. */
     public Metrics(Address address) {
-        listener = new Listener(
+        listener = new HttpListener(
                 address,
                 Map.of(
                         "/metrics",
-                                request -> new Listener.Response(
+                                request -> new HttpListener.Response(
                                         200, PrometheusTextFormatWriter.CONTENT_TYPE, scrape(), Map.of()),
                         "/health",
                                 request -> complaint
                                         .get()
-                                        .map(why -> Listener.Response.text(503, why))
-                                        .orElse(Listener.Response.text(200, "ok"))));
+                                        .map(why -> HttpListener.Response.text(503, why))
+                                        .orElse(HttpListener.Response.text(200, "ok"))));
     }
 
     /** Reports on a whole volume. It is healthy for as long as reads and writes work. */
-    public void watchVolume(VolumeWatch watch) {
+    public void watchVolume(StatusCache watch) {
         complaint = () -> Optional.of(watch.status())
                 .filter(status -> status.health().equals(Status.UNAVAILABLE))
                 .map(status -> String.join("\n", status.advice()));
@@ -163,7 +163,7 @@ public final class Metrics implements AutoCloseable {
                 .register(registry);
     }
 
-    private void perNode(VolumeWatch watch, String name, String help, ToLongFunction<Status.Node> value) {
+    private void perNode(StatusCache watch, String name, String help, ToLongFunction<Status.Node> value) {
         GaugeWithCallback.builder()
                 .name("awefs_" + name)
                 .help(help)

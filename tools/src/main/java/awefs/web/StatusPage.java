@@ -1,9 +1,9 @@
 package awefs.web;
 
-import awefs.config.Units;
-import awefs.upkeep.FileLocation;
-import awefs.upkeep.JobState;
-import awefs.upkeep.Status;
+import awefs.common.config.Units;
+import awefs.upkeep.status.FileLocation;
+import awefs.upkeep.status.JobState;
+import awefs.upkeep.status.Status;
 import java.time.temporal.ChronoUnit;
 import java.util.List;
 

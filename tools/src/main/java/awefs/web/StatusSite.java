@@ -2,12 +2,12 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.config.Address;
-import awefs.config.RefusedException;
-import awefs.meta.Name;
-import awefs.upkeep.FileLocation;
-import awefs.upkeep.JobState;
-import awefs.upkeep.Status;
+import awefs.common.config.Address;
+import awefs.common.config.RefusedException;
+import awefs.common.model.Name;
+import awefs.upkeep.status.FileLocation;
+import awefs.upkeep.status.JobState;
+import awefs.upkeep.status.Status;
 import com.sun.net.httpserver.HttpExchange;
 import java.net.URLDecoder;
 import java.security.MessageDigest;
@@ -25,11 +25,11 @@ public final class StatusSite {
     private static final String POLICY =
             "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'";
 
-    private final VolumeWatch watch;
+    private final StatusCache watch;
     private final Address address;
     private final String token;
 
-    public StatusSite(VolumeWatch watch, Address address) {
+    public StatusSite(StatusCache watch, Address address) {
         byte[] secret = new byte[24];
         new SecureRandom().nextBytes(secret);
         this.watch = watch;
@@ -41,18 +41,19 @@ public final class StatusSite {
         return "http://" + address + "/?token=" + token;
     }
 
-    public Listener listen() {
-        return new Listener(address, Map.of("/", this::page));
+    public HttpListener listen() {
+        return new HttpListener(address, Map.of("/", this::page));
     }
 
-    private Listener.Response page(HttpExchange request) {
+    private HttpListener.Response page(HttpExchange request) {
         String cookie = "awefs" + address.port();
         Map<String, String> query = pairs(request.getRequestURI().getRawQuery(), "&");
         String offered = query.getOrDefault(
                 "token",
                 pairs(request.getRequestHeaders().getFirst("Cookie"), ";\\s*").getOrDefault(cookie, ""));
         if (!MessageDigest.isEqual(offered.getBytes(UTF_8), token.getBytes(UTF_8))) {
-            return Listener.Response.text(403, "this page needs its token; open the address that aweadm web printed");
+            return HttpListener.Response.text(
+                    403, "this page needs its token; open the address that aweadm web printed");
         }
         String path = URLDecoder.decode(query.getOrDefault("path", ""), UTF_8);
         Status status = watch.status();
@@ -62,7 +63,7 @@ public final class StatusSite {
                 readable ? JobState.of(watch.client()) : List.of(),
                 path,
                 readable && !path.isEmpty() ? map(path, status) : Html.NONE);
-        return new Listener.Response(
+        return new HttpListener.Response(
                 200,
                 "text/html; charset=utf-8",
                 page.markup(),

@@ -4,11 +4,12 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import awefs.client.MetaGroup;
-import awefs.data.ReplyLimit;
-import awefs.rpc.Packet;
-import awefs.rpc.RpcClient;
-import awefs.rpc.Service;
+import awefs.client.data.ReplyLimit;
+import awefs.client.replicas.ReplicaGroup;
+import awefs.common.env.SystemEnvironment;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.RpcClient;
+import awefs.common.rpc.Service;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
 import com.google.protobuf.Parser;
@@ -32,9 +33,8 @@ class HostileRequestsTest {
     Path bundle;
 
     private FaultSwitch bloating() {
-        FaultSwitch faults = new FaultSwitch(bundle);
-        faults.set(Fault.BLOAT, Duration.ZERO);
-        return faults;
+        FaultSwitch.set(bundle, Fault.BLOAT, Duration.ZERO);
+        return new FaultSwitch(new SystemEnvironment(), bundle);
     }
 
     /** A message in which one field is present, and as empty as its type allows. */
@@ -90,7 +90,7 @@ class HostileRequestsTest {
                 .join()
                 .message()
                 .length;
-        int limit = length > MetaGroup.STANDING_BYTES ? RpcClient.MAX_REPLY_BYTES : MetaGroup.STANDING_BYTES;
+        int limit = length > ReplicaGroup.STANDING_BYTES ? RpcClient.MAX_REPLY_BYTES : ReplicaGroup.STANDING_BYTES;
         assertThat(length).isBetween(limit - 16, limit);
     }
 }

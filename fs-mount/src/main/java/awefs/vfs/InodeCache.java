@@ -1,0 +1,121 @@
+package awefs.vfs;
+
+import awefs.client.Namespace;
+import awefs.client.VolumeClient;
+import awefs.common.env.Environment;
+import awefs.common.model.Attributes;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.file.OpenFile;
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/** The mount's way to the metadata. Every inode in every reply passes through here, and is cached for a moment. */
+final class InodeCache {
+    /** The most by which {@code stat} and listings lag behind other mounts. */
+    static final Duration CACHE_TIME = Duration.ofSeconds(1);
+
+    private static final int MAX_CACHED = 100_000;
+
+    /** Attributes that were current at some moment after {@code askedAtNanos}. */
+    record Known(Attributes attributes, long askedAtNanos) {
+        Duration validFor(long nowNanos) {
+            Duration left = CACHE_TIME.minusNanos(nowNanos - askedAtNanos);
+            return left.isNegative() ? Duration.ZERO : left;
+        }
+
+        /** Replies can overtake each other, so the revision decides which is newer. */
+        Known merge(Known other) {
+            Attributes newer = other.attributes.revision() > attributes.revision() ? other.attributes : attributes;
+            return new Known(newer, other.askedAtNanos - askedAtNanos > 0 ? other.askedAtNanos : askedAtNanos);
+        }
+    }
+
+    /** A reply, and the inodes in it. */
+    record Reply<T>(T value, List<Known> inodes) {}
+
+    final VolumeClient client;
+    final Namespace namespace;
+    private final Environment env;
+    private final Function<InodeId, @Nullable OpenFile> openFiles;
+    private final Cache<InodeId, Known> cache;
+
+    InodeCache(VolumeClient client, Function<InodeId, @Nullable OpenFile> openFiles) {
+        this.client = client;
+        this.namespace = client.namespace();
+        this.env = client.env();
+        this.openFiles = openFiles;
+        this.cache = Caffeine.newBuilder()
+                .maximumSize(MAX_CACHED)
+                .expireAfterWrite(Duration.ofMinutes(1))
+                .ticker(env::nanoTime)
+                .executor(Runnable::run)
+                .build();
+    }
+
+    /** Makes a call and waits for it. {@code inodesIn} finds the inodes in its reply. */
+    <T> Reply<T> call(
+            Caller caller, Function<Namespace, CompletableFuture<T>> call, Function<T, List<Attributes>> inodesIn) {
+        long askedAtNanos = env.nanoTime();
+        T reply = caller.await(call.apply(namespace));
+        return new Reply<>(reply, learn(inodesIn.apply(reply), askedAtNanos));
+    }
+
+    /** For a call whose reply is a list of inodes. */
+    List<Known> call(Caller caller, Function<Namespace, CompletableFuture<List<Attributes>>> call) {
+        return call(caller, call, inodes -> inodes).inodes();
+    }
+
+    /** From the cache while that is valid. */
+    Known inode(Caller caller, InodeId id) {
+        Known cached = cache.getIfPresent(id);
+        if (cached != null && !cached.validFor(env.nanoTime()).isZero()) {
+            return cached;
+        }
+        List<Known> found = refresh(caller, List.of(id));
+        Errno.ESTALE.throwIf(found.isEmpty());
+        return found.get(0);
+    }
+
+    /** Those of the inodes that still exist. */
+    List<Known> refresh(Caller caller, List<InodeId> ids) {
+        return call(caller, names -> names.inodes(ids));
+    }
+
+    /** The newest that is known of an inode, with this mount's buffered writes. */
+    Stat stat(Caller caller, Known known) {
+        InodeId id = known.attributes().id();
+        OpenFile file = openFiles.apply(id);
+        Attributes attributes = file != null ? file.attributes(caller) : newest(known.attributes());
+        return new Stat(attributes, known.validFor(env.nanoTime()));
+    }
+
+    Attributes newest(Attributes seen) {
+        Known cached = cache.getIfPresent(seen.id());
+        return cached != null && cached.attributes().revision() > seen.revision() ? cached.attributes() : seen;
+    }
+
+    void onOwnChange(Attributes attributes) {
+        cache.asMap().merge(attributes.id(), new Known(attributes, env.nanoTime()), Known::merge);
+    }
+
+    private List<Known> learn(List<Attributes> inodes, long askedAtNanos) {
+        List<Known> learned = new ArrayList<>();
+        for (Attributes inode : inodes) {
+            Known known = new Known(inode, askedAtNanos);
+            cache.asMap().merge(known.attributes().id(), known, Known::merge);
+            OpenFile file = openFiles.apply(known.attributes().id());
+            if (file != null) {
+                file.observe(known.attributes());
+            }
+            learned.add(known);
+        }
+        return learned;
+    }
+}

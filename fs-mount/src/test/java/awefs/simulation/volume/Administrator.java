@@ -1,0 +1,202 @@
+package awefs.simulation.volume;
+
+import awefs.client.VolumeClient;
+import awefs.common.config.Role;
+import awefs.common.config.VolumePlan;
+import awefs.common.model.Member;
+import awefs.common.rpc.Host;
+import awefs.simulation.cluster.SimulatedCluster;
+import awefs.simulation.cluster.SimulatedNetwork;
+import awefs.simulation.cluster.SimulatedProcess;
+import awefs.upkeep.access.Upgrade;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.Restore;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.membership.NodeAddition;
+import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.membership.NodeReplacement;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.Rebalance;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.status.Status;
+import awefs.upkeep.status.StatusCheck;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.SplittableRandom;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+
+/** Runs the operator's commands, each in a process of its own, and some only until it is killed. */
+final class Administrator {
+    private static final int MAX_ROUNDS_OF_ADVICE = 5;
+
+    private final SimulatedCluster cluster;
+    private final SplittableRandom random;
+    private final Consumer<String> onEvent;
+
+    Administrator(SimulatedCluster cluster, Consumer<String> onEvent) {
+        this.cluster = cluster;
+        this.random = cluster.simulator().random().split();
+        this.onEvent = onEvent;
+    }
+
+    /** Any job, while faults strike. It may fail, but it must not find damage, since none is beyond the redundancy. */
+    void runAnyJob() {
+        List<String> nodes = cluster.listed(Role.DATA);
+        String node = nodes.get(random.nextInt(nodes.size()));
+        Job job =
+                switch (random.nextInt(10)) {
+                    case 0 -> Repair.job();
+                    case 1 -> Scrub.job();
+                    case 2 -> Fsck.job();
+                    case 3, 4 -> GarbageCollection.job();
+                    case 5 -> Rebalance.job();
+                    case 6 -> random.nextBoolean() ? Backup.toNodes() : Upgrade.job();
+                    case 7 -> addition();
+                    case 8 -> retirement(node);
+                    default -> NodeReplacement.job("m1");
+                };
+        onEvent.accept(job.name());
+        SimulatedProcess process = cluster.newProcess();
+        CompletableFuture<Void> ended =
+                process.start(() -> Failures.of(() -> requireNoDamage(run(process, job, Progress.NONE))));
+        if (!cluster.host().endsWithin(ended, random.nextInt(3) == 0 ? someMoment() : Duration.ofSeconds(30))) {
+            onEvent.accept("killed job");
+        }
+        process.kill();
+    }
+
+    /** From a millisecond to a few seconds, with each magnitude as likely. */
+    private Duration someMoment() {
+        return Duration.ofNanos((long) Math.pow(10, 6 + 3.5 * random.nextDouble()));
+    }
+
+    private static void requireNoDamage(Report report) {
+        if (!report.damagedFiles().isEmpty() || report.counts().getOrDefault("inconsistencies", 0L) > 0) {
+            throw new AssertionError("damage: " + report);
+        }
+    }
+
+    private Report run(Host host, Job job, Progress progress) {
+        try (VolumeClient client = VolumeClient.open(host, cluster.config())) {
+            return job.run(client, new Pace(false, 0, progress, Optional.empty()));
+        }
+    }
+
+    private Report run(Job job) {
+        return run(cluster.host(), job, Progress.NONE);
+    }
+
+    void succeed(Job job) {
+        Report report = run(job);
+        if (!report.ok()) {
+            throw new AssertionError("a job failed on a healthy volume: " + report);
+        }
+    }
+
+    private Job addition() {
+        VolumePlan.Node node = cluster.newDataNode();
+        return NodeAddition.job(node, new NodeAddition.Installer() {
+            @Override
+            public Path prepare() {
+                return Path.of(node.endpoint().name());
+            }
+
+            @Override
+            public void list() {
+                cluster.list(node);
+            }
+        });
+    }
+
+    /** Drains and removes a node, and destroys its store once it has been told that it may. */
+    private Job retirement(String node) {
+        return new Job("node drain", run -> {
+            run.include(NodeRemoval.drain(node));
+            if (run.isOk()) {
+                run.include(NodeRemoval.remove(node));
+                cluster.unlist(node);
+                cluster.wipe(node);
+            }
+        });
+    }
+
+    /** Does what the status says, until it says that the volume is healthy. */
+    void heal() {
+        for (int round = 0; ; round++) {
+            Status status = StatusCheck.of(cluster.host(), cluster.config());
+            List<Job> cures = new ArrayList<>();
+            for (Status.Node node : status.nodes()) {
+                boolean leaves = node.state().equals(Status.Node.DRAINING)
+                        || node.state().equals(Status.Node.DRAINED)
+                        || !cluster.config().lists(node.name());
+                if (node.has(Role.META) && node.isFaulty()) {
+                    cures.add(0, NodeReplacement.job(node.name()));
+                } else if (leaves) {
+                    cures.add(retirement(node.name()));
+                }
+            }
+            if (status.isHealthy() && cures.isEmpty()) {
+                return;
+            } else if (round == MAX_ROUNDS_OF_ADVICE) {
+                throw new AssertionError("the volume does not become healthy: " + status.advice());
+            }
+            cures.add(Repair.job());
+            cures.forEach(this::run);
+        }
+    }
+
+    /** Takes a backup, moves fragments away from where that says, loses the metadata, and restores in two attempts. */
+    void loseAndRestoreMetadata() {
+        succeed(Backup.toNodes());
+        List<String> old =
+                cluster.client().volume().layout().stream().map(Member::name).toList();
+        for (String node : old.subList(0, random.nextBoolean() ? old.size() : random.nextInt(2))) {
+            succeed(addition());
+            succeed(retirement(node));
+        }
+        cluster.host().sleep(SimulatedNetwork.MAX_DELAY);
+        cluster.listed(Role.META).forEach(cluster::wipe);
+        cluster.listed(Role.META).forEach(cluster::start);
+
+        SimulatedProcess process = cluster.newProcess();
+        CompletableFuture<Void> killed = new CompletableFuture<>();
+        Progress killer = new Progress() {
+            @Override
+            public void begin(String phase, long totalBytes) {
+                if (random.nextBoolean()) {
+                    process.after(someMoment().dividedBy(100), () -> killed.complete(null));
+                }
+            }
+
+            @Override
+            public void advance(long bytes) {}
+        };
+        CompletableFuture<Void> ended = process.start(() -> restore(process, killer));
+        cluster.await(CompletableFuture.anyOf(ended, killed));
+        process.kill();
+        if (!ended.isDone()) {
+            onEvent.accept("killed restore");
+            cluster.host().sleep(SimulatedNetwork.MAX_DELAY);
+            Failures.of(() -> run(GarbageCollection.job()));
+            // It is refused if the first had done all but exit.
+            Failures.of(() -> restore(cluster.host(), Progress.NONE))
+                    .filter(failure -> !failure.getMessage().contains("still hold the volume"))
+                    .ifPresent(failure -> {
+                        throw failure;
+                    });
+        }
+    }
+
+    private void restore(Host host, Progress progress) {
+        requireNoDamage(run(host, Restore.begin(host, cluster.config(), null, false, progress), progress));
+    }
+}

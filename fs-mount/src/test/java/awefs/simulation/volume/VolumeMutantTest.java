@@ -1,0 +1,105 @@
+package awefs.simulation.volume;
+
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.simulation.Mutant;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
+
+/** Shows that the checks bite: a safeguard is taken out, and the named check must catch that. */
+class VolumeMutantTest {
+    private static final Path UPKEEP = Path.of("../node-store/src/main/java/awefs/upkeep");
+    private static final Path VFS = Path.of("src/main/java/awefs/vfs");
+    private static final int SEEDS = 400;
+
+    @TempDir
+    Path scratch;
+
+    /**
+     * @param scenarios which seeds are worth trying: "restores", "distant", "crawls" or "all"
+     * @param check how the message of the expected failure starts
+     */
+    record Patch(String name, String scenarios, String check, Path file, Map<String, String> replacements) {
+        @Override
+        public String toString() {
+            return name;
+        }
+    }
+
+    static Stream<Patch> theSimulatorCatches() {
+        return Stream.of(
+                new Patch(
+                        "gc after an interrupted restore",
+                        "restores",
+                        "damage",
+                        UPKEEP.resolve("gc/GarbageCollection.java"),
+                        Map.of(
+                                "RestoreState.noteOf(run.client()).searching()",
+                                "false",
+                                "recovery.taken().isPresent()",
+                                "false")),
+                new Patch(
+                        "slow nodes taken for absent",
+                        "distant",
+                        "the volume does not become healthy",
+                        UPKEEP.resolve("scan/ClusterView.java"),
+                        Map.of("members.usage(PATIENCE)", "members.usage(Duration.ofMillis(250))")),
+                new Patch(
+                        "backups that wait for other jobs",
+                        "crawls",
+                        "backups have stopped",
+                        UPKEEP.resolve("UpkeepScheduler.java"),
+                        Map.of("repeat(backupThread,", "repeat(thread,")),
+                new Patch(
+                        "an open that keeps stale pages",
+                        "all",
+                        "close-to-open",
+                        VFS.resolve("FileOpener.java"),
+                        Map.of("descriptor.shared.dropStalePages();", "")),
+                new Patch(
+                        "a lock that keeps stale pages",
+                        "all",
+                        "locks",
+                        VFS.resolve("Locks.java"),
+                        Map.of("descriptor.shared.dropStalePages();", "")),
+                new Patch(
+                        "an open that trusts cached names",
+                        "all",
+                        "not linearizable",
+                        VFS.resolve("KernelNames.java"),
+                        Map.of("answer.namesChanged()", "false")));
+    }
+
+    @ParameterizedTest(name = "{0}")
+    @MethodSource
+    void theSimulatorCatches(Patch patch) throws IOException {
+        Mutant mutant = Mutant.compile(patch.file(), patch.replacements(), scratch);
+
+        assertThatThrownBy(() -> mutant.run(
+                        VolumeMutantTest.class.getName(), "simulateUntilFailed", patch.scenarios(), patch.check()))
+                .isInstanceOf(AssertionError.class)
+                .hasMessageContaining("scripts/simulate volume 1 ");
+    }
+
+    /** Runs inside the mutant. Other checks may catch it sooner, but this one must do so too. */
+    void simulateUntilFailed(String scenarios, String check) {
+        for (int seed = 0; seed < SEEDS; seed++) {
+            Scenario scenario = Scenario.pick(seed);
+            try {
+                if (Map.of("restores", scenario.restores(), "distant", scenario.distant(), "crawls", scenario.crawls())
+                        .getOrDefault(scenarios, true)) {
+                    new VolumeSimulation().run(seed);
+                }
+            } catch (AssertionError failure) {
+                if (failure.getMessage().contains("failed: " + check)) {
+                    throw failure;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,217 @@
+package awefs.simulation.volume;
+
+import awefs.client.VolumeClient;
+import awefs.common.config.Role;
+import awefs.common.env.Environment;
+import awefs.common.model.Member;
+import awefs.common.model.Mode;
+import awefs.common.rpc.Service;
+import awefs.directory.FragmentKey;
+import awefs.simulation.cluster.SimulatedCluster;
+import awefs.simulation.cluster.SimulatedNetwork;
+import awefs.simulation.cluster.SimulatedProcess;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.vfs.Caller;
+import awefs.wire.DataWire;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.SplittableRandom;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
+import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
+
+/** One seed: safety while faults strike, and liveness once they have ended. */
+final class VolumeRun {
+    private static final Duration STORM = Duration.ofSeconds(25);
+
+    /** Longer than a lease and any message's delay, so that nothing of the storm is left under way. */
+    private static final Duration LULL = Duration.ofSeconds(14);
+
+    private final SimulatedCluster cluster;
+    private final Scenario scenario;
+    private final Consumer<String> onEvent;
+    private final SplittableRandom random;
+    private final Administrator administrator;
+    private final List<Workload> workloads;
+    private final List<Mount> mounts = new ArrayList<>();
+    private boolean storming;
+
+    VolumeRun(SimulatedCluster cluster, Scenario scenario, Consumer<String> onEvent) {
+        this.cluster = cluster;
+        this.scenario = scenario;
+        this.onEvent = onEvent;
+        this.random = cluster.simulator().random().split();
+        this.administrator = new Administrator(cluster, onEvent);
+        this.workloads = List.of(
+                new NameWorkload(random.split()),
+                new FileWorkload(
+                        random.split(),
+                        scenario.mounts(),
+                        scenario.shape().geometry().blockBytes()),
+                new LockWorkload(random.nextBoolean()),
+                new UnlinkedFileWorkload(random.split()));
+    }
+
+    void run() {
+        prepare();
+        storm();
+        administrator.heal();
+        for (int i = 0; i < mounts.size(); i++) {
+            int index = i;
+            on(
+                    mounts.get(index),
+                    (kernel, caller) -> workloads.forEach(workload -> workload.settle(index, kernel, caller)));
+        }
+        if (scenario.crawls()) {
+            requireBackupsBesideACrawlingNode();
+        }
+        mounts.forEach(this::verify);
+        mounts.forEach(mount -> cluster.await(mount.unmount()));
+        if (scenario.restores()) {
+            administrator.heal();
+            administrator.loseAndRestoreMetadata();
+        }
+        administrator.heal();
+        administrator.succeed(Fsck.job());
+        administrator.succeed(Scrub.job());
+        Mount last = new Mount(cluster);
+        verify(last);
+        requireSpaceToReturn(last);
+    }
+
+    private void on(Mount mount, BiConsumer<Kernel, Caller> program) {
+        cluster.await(mount.run(() -> false, program));
+    }
+
+    private void verify(Mount mount) {
+        on(mount, (kernel, caller) -> workloads.forEach(workload -> workload.verify(kernel, caller)));
+    }
+
+    private void prepare() {
+        administrator.succeed(Repair.job());
+        cluster.network()
+                .setDistance(node -> Duration.ofMillis(scenario.distant() && node.role() == Role.DATA ? 200 : 0));
+        IntStream.range(0, scenario.mounts()).forEach(i -> mounts.add(new Mount(cluster)));
+        on(
+                mounts.get(0),
+                (kernel, caller) -> workloads.forEach(workload -> {
+                    kernel.make(caller, workload.directory(), Mode.DIRECTORY, 0);
+                    workload.prepare(kernel, caller);
+                }));
+    }
+
+    private void storm() {
+        SimulatedProcess clock = cluster.host();
+        NodeFaults faults = new NodeFaults(cluster, scenario.shape(), onEvent);
+        storming = true;
+        IntStream.range(0, mounts.size()).forEach(this::startPrograms);
+        cluster.network().setTroubleRate(scenario.faulty() ? random.nextDouble(0.02) : 0);
+        CompletableFuture<Void> jobs = clock.start(() -> repeat(clock, 4000, administrator::runAnyJob));
+        CompletableFuture<Void> strikes = clock.start(() -> repeat(clock, 3000, () -> {
+            if (scenario.faulty() && random.nextInt(4) == 0) {
+                strikeMount(random.nextInt(mounts.size()));
+            } else if (scenario.faulty()) {
+                faults.strike();
+            }
+        }));
+        clock.sleep(STORM);
+        storming = false;
+        clock.await(strikes);
+        faults.cureAll();
+        cluster.network().setTroubleRate(0);
+        clock.await(jobs);
+        mounts.forEach(mount -> clock.await(mount.programsEnded()));
+        clock.sleep(scenario.faulty() ? LULL : Duration.ZERO);
+    }
+
+    /** Pauses are often short, so that rounds meet in every order. */
+    private void repeat(Environment env, int maxPauseMillis, Runnable round) {
+        while (storming) {
+            round.run();
+            env.sleep(Duration.ofMillis(random.nextInt(random.nextInt(3) == 0 ? 10 : maxPauseMillis)));
+        }
+    }
+
+    private void startPrograms(int index) {
+        for (Workload workload : workloads) {
+            mounts.get(index)
+                    .run(
+                            () -> false,
+                            (kernel, caller) -> repeat(caller.env(), 3000, () -> {
+                                Optional<RuntimeException> failure =
+                                        Failures.of(() -> workload.step(index, kernel, caller));
+                                onEvent.accept(failure.isPresent() ? "failed round" : "round");
+                                if (failure.isPresent() && !scenario.faulty()) {
+                                    throw new AssertionError(
+                                            "a call failed without a fault: " + failure.get(), failure.get());
+                                }
+                            }));
+        }
+    }
+
+    private void strikeMount(int index) {
+        if (random.nextInt(3) > 0) {
+            onEvent.accept("paused mount");
+            mounts.get(index).process.pause(Duration.ofMillis(random.nextInt(15_000)));
+        } else {
+            onEvent.accept("killed mount");
+            mounts.get(index).process.kill();
+            // What the old one sent must land first, or the model could not say which write is the later.
+            cluster.host().sleep(SimulatedNetwork.MAX_DELAY.plusSeconds(1));
+            mounts.set(index, new Mount(cluster));
+            startPrograms(index);
+        }
+    }
+
+    /** Upkeep alone must go on taking backups, while it refills a node that takes as long as it may. */
+    private void requireBackupsBesideACrawlingNode() {
+        String node = cluster.listed(Role.DATA).get(0);
+        cluster.wipe(node);
+        cluster.start(node);
+        UnaryOperator<Service> crawling = cluster.late(Duration.ofSeconds(28));
+        cluster.intercept(
+                node,
+                honest -> request -> (request.parse(DataWire.Request.parser()).hasList()
+                                ? crawling.apply(honest)
+                                : honest)
+                        .handle(request));
+        try (VolumeClient client = cluster.client()) {
+            JobRecords records = new JobRecords(client);
+            for (int i = 0; i < 3; i++) {
+                Optional<Instant> before = records.lastRun(Backup.JOB);
+                cluster.host().sleep(Duration.ofSeconds(20));
+                if (records.lastRun(Backup.JOB).equals(before)) {
+                    throw new AssertionError("backups have stopped beside a crawling node");
+                }
+            }
+        }
+        cluster.intercept(node, UnaryOperator.identity());
+    }
+
+    private void requireSpaceToReturn(Mount mount) {
+        on(
+                mount,
+                (kernel, caller) -> workloads.forEach(workload -> kernel.list(caller, workload.directory())
+                        .forEach(name -> kernel.unlink(caller, workload.directory() + "/" + name))));
+        cluster.await(mount.unmount());
+        administrator.succeed(GarbageCollection.job());
+        for (Member node : Member.dataNodes(cluster.client().volume().members())) {
+            List<FragmentKey> left = cluster.dataNode(node.name()).keys().stream()
+                    .filter(key -> key.space() == FragmentKey.FILE_SPACE)
+                    .toList();
+            if (!left.isEmpty()) {
+                throw new AssertionError("space does not return: " + node.name() + " still holds " + left);
+            }
+        }
+    }
+}

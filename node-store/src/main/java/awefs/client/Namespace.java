@@ -1,0 +1,61 @@
+package awefs.client;
+
+import awefs.client.session.Session;
+import awefs.common.model.AttributeChange;
+import awefs.common.model.Attributes;
+import awefs.common.model.BlockMap;
+import awefs.common.model.CachedName;
+import awefs.common.model.Checked;
+import awefs.common.model.DirectoryPage;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.LockRequest;
+import awefs.common.model.LockResult;
+import awefs.common.model.Name;
+import awefs.common.model.NewInode;
+import awefs.common.model.RenameMode;
+import awefs.common.model.XattrChange;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Names, attributes and locks, as a filesystem uses them. Each call is linearizable. It fails with an
+ * {@code ErrnoException} if it was refused and changed nothing, and with an {@code UnavailableException} if its outcome
+ * is unknown.
+ *
+ * <p>A change gives the inodes that it changed, its subject first.
+ */
+public interface Namespace {
+    /** Follows a path at one moment, without following symbolic links. */
+    CompletableFuture<Checked<Attributes>> lookup(InodeId parent, List<Name> path, List<CachedName> toCheck);
+
+    /** Those of the inodes that still exist. */
+    CompletableFuture<List<Attributes>> inodes(List<InodeId> ids);
+
+    /** The pointers of a file's next blocks that are not holes. */
+    CompletableFuture<Checked<BlockMap>> blocks(InodeId file, long first, List<CachedName> toCheck);
+
+    CompletableFuture<DirectoryPage> list(InodeId directory, long afterCookie, int limit);
+
+    CompletableFuture<byte[]> xattr(InodeId inode, Name name);
+
+    CompletableFuture<List<Attributes>> make(Link link, NewInode inode);
+
+    CompletableFuture<List<Attributes>> link(InodeId inode, Link link);
+
+    CompletableFuture<List<Attributes>> remove(Link link, boolean directory);
+
+    /** After an exchange, the other inode comes second. */
+    CompletableFuture<List<Attributes>> rename(Link from, Link to, RenameMode mode);
+
+    CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change);
+
+    CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change);
+
+    /** A lock that stands in the way. One that is held in another session has no process id. */
+    CompletableFuture<Optional<LockRequest>> testLock(Session session, InodeId file, LockRequest wanted);
+
+    /** A lock lasts no longer than its session. A release takes effect even if the caller stops waiting. */
+    CompletableFuture<LockResult> setLock(Session session, InodeId file, LockRequest lock);
+}

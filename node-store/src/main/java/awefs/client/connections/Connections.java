@@ -1,0 +1,130 @@
+package awefs.client.connections;
+
+import awefs.client.quorum.Offenders;
+import awefs.client.replicas.RaftMembership;
+import awefs.client.replicas.ReplicaGroup;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.Revocations;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.env.Environment;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Member;
+import awefs.common.model.NodeReport;
+import awefs.common.model.Notice;
+import awefs.common.model.Volume;
+import awefs.common.rpc.Dialer;
+import awefs.common.rpc.Host;
+import java.time.Duration;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+
+/** A client's ways to every node of a volume. Nothing is dialled until it is used. */
+public final class Connections implements AutoCloseable {
+    private final VolumeConfig config;
+    private final Host host;
+    private final Dialer dialer;
+    private final Offenders offenders;
+    private final ReplicaGroup group;
+    private final Members members;
+    private volatile long revision = -1;
+    private volatile int format = FormatVersion.FIRST;
+
+    private Connections(Host host, VolumeConfig config) {
+        this.host = host;
+        this.config = config;
+        this.dialer = host.dialer(config);
+        this.offenders = new Offenders(host.env());
+        this.group = new ReplicaGroup(host.env(), config, dialer, offenders);
+        this.members = new Members(host.env(), config, dialer, offenders);
+    }
+
+    /** Starts with the nodes that the volume file lists. */
+    public static Connections to(Host host, VolumeConfig config) {
+        return new Connections(host, config);
+    }
+
+    public Host host() {
+        return host;
+    }
+
+    public Environment env() {
+        return host.env();
+    }
+
+    public VolumeConfig config() {
+        return config;
+    }
+
+    public Dialer dialer() {
+        return dialer;
+    }
+
+    public Offenders offenders() {
+        return offenders;
+    }
+
+    public ReplicaGroup group() {
+        return group;
+    }
+
+    public Members members() {
+        return members;
+    }
+
+    public RaftMembership voters() {
+        return new RaftMembership(env(), group, format);
+    }
+
+    /** The volume's format, as far as this client has heard. */
+    public int format() {
+        return format;
+    }
+
+    /** Tells every node about the volume, and has each report on itself. */
+    public Map<String, CompletableFuture<NodeReport>> notifyNodes(Notice notice, Duration deadline) {
+        Map<String, CompletableFuture<NodeReport>> reports = new LinkedHashMap<>();
+        members.list(Role.DATA)
+                .forEach(member ->
+                        reports.put(member.name(), members.node(member.id()).notify(notice, deadline)));
+        reports.putAll(group.notifyReplicas(notice, deadline));
+        return reports;
+    }
+
+    /** The revision of the volume's record whose members are in use, or -1 while they are those of the file. */
+    public long revision() {
+        return revision;
+    }
+
+    /** Adopts the members that the metadata lists, unless later ones are known. */
+    public synchronized void follow(Volume volume) {
+        if (volume.revision() > revision) {
+            members.update(volume.members());
+            dialer.refuse(new Revocations(volume.clients().stream()
+                    .filter(EnrolledClient::isRevoked)
+                    .map(EnrolledClient::name)
+                    .toList()));
+            format = Math.max(format, volume.format());
+            revision = volume.revision();
+        }
+        // Also drops any replica that a lagging one had told of.
+        if (volume.revision() == revision) {
+            List<Member> replicas = members.list(Role.META);
+            group.setReplicas(replicas.stream().map(members::endpoint).toList());
+            group.hearOf(replicas);
+        }
+    }
+
+    /** For a restore, which must find the data nodes while there is no metadata to list them. */
+    public void assume(List<Member> candidates) {
+        members.update(candidates);
+    }
+
+    @Override
+    public void close() {
+        group.close();
+        members.close();
+    }
+}

@@ -1,0 +1,27 @@
+package awefs.client.data;
+
+import awefs.common.config.Endpoint;
+import awefs.common.model.NodeReport;
+import awefs.common.model.Notice;
+import awefs.common.model.Usage;
+import awefs.register.DataNode;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+
+/** A data node as a member of a volume: a daemon or a bucket. */
+public interface MemberNode extends DataNode, AutoCloseable {
+    Endpoint endpoint();
+
+    CompletableFuture<Usage.Report> usage(Duration deadline);
+
+    /** Tells the node about its volume. Completes when it has that on disk. */
+    CompletableFuture<NodeReport> notify(Notice notice, Duration deadline);
+
+    /** How long to wait for this node where a daemon gets {@code usual}. */
+    default Duration allowing(Duration usual) {
+        return usual;
+    }
+
+    @Override
+    void close();
+}

@@ -1,0 +1,193 @@
+package awefs.client.replicas;
+
+import awefs.client.quorum.Retries;
+import awefs.common.codec.VolumeCodec;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.RefusedException;
+import awefs.common.env.Environment;
+import awefs.common.model.ReplicaStatus;
+import awefs.register.Futures;
+import awefs.wire.MetaWire;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
+
+/** Founds the Raft group of a volume's running replicas, and changes who votes in it. */
+public final class RaftMembership {
+    private static final Duration PATIENCE = Duration.ofSeconds(90);
+    private static final Duration ASKING_TIME = Duration.ofSeconds(6);
+
+    private final Environment env;
+    private final ReplicaGroup group;
+
+    private final int format;
+
+    public RaftMembership(Environment env, ReplicaGroup group, int format) {
+        this.env = env;
+        this.format = format;
+        this.group = group;
+    }
+
+    /** Starts Raft on replicas that are all empty. An earlier attempt may have reached some. */
+    public void found(List<ReplicaStatus> standings) {
+        List<ReplicaStatus.Peer> all =
+                standings.stream().map(ReplicaStatus::self).toList();
+        env.await(Futures.all(
+                standings.stream().map(standing -> enter(standing, all)).toList()));
+    }
+
+    /** Makes a running replica a voter, in place of any earlier one of its name. */
+    public void add(String name) {
+        ReplicaStatus standing = standingOf(name);
+        change(voters -> voters.put(name, standing.self()), List.of(standing));
+    }
+
+    public void remove(String name) {
+        change(voters -> voters.remove(name), List.of());
+    }
+
+    /** Gives each of these replicas the place of its former self. */
+    public void readmit(List<ReplicaStatus> standings) {
+        change(
+                voters -> standings.forEach(
+                        standing -> voters.computeIfPresent(standing.name(), (name, old) -> standing.self())),
+                standings);
+    }
+
+    /** Whether the voters other than this one are a majority, and all of that majority work. */
+    public boolean haveMajorityWithout(String name) {
+        ReplicaStatus leader = leader();
+        Set<String> working = answering().stream()
+                .filter(standing -> standing.inGroup() && !standing.name().equals(name))
+                .map(standing -> standing.self().raftId())
+                .collect(Collectors.toSet());
+        return LeadershipCheck.isMajority(working, leader);
+    }
+
+    /**
+     * Has a running replica drop all that it holds, and returns the Raft id that it has then. One that holds nothing is
+     * asked too, since half a seed may be left.
+     */
+    public String erase(String name) {
+        ReplicaStatus before = standingOf(name);
+        MetaWire.Request.Builder request = MetaWire.Request.newBuilder()
+                .setStartOver(true)
+                .setAddressee(before.self().raftId());
+        ReplicaStatus after = env.await(retry("erase " + name, () -> group.tell(name, request, PATIENCE)));
+        if (!after.isEmpty()) {
+            throw new RefusedException(
+                    name + " did not erase its store; stop it, move the store away, start it, and try again");
+        }
+        return after.self().raftId();
+    }
+
+    /** Edits the voters, by name. Those of {@code known} that become voters are started first. */
+    private void change(Consumer<Map<String, ReplicaStatus.Peer>> edit, List<ReplicaStatus> known) {
+        List<ReplicaStatus.Peer> before = present();
+        Map<String, ReplicaStatus.Peer> voters = new TreeMap<>();
+        before.forEach(voter -> voters.put(voter.name(), voter));
+        edit.accept(voters);
+        if (Set.copyOf(voters.values()).equals(Set.copyOf(before))) {
+            return;
+        }
+        List<ReplicaStatus.Peer> wanted = List.copyOf(voters.values());
+        if (group.isByzantine() && format >= FormatVersion.SECOND) {
+            approve(before, wanted);
+        }
+        for (ReplicaStatus standing : known) {
+            if (!standing.inGroup() && voters.containsValue(standing.self())) {
+                env.await(enter(standing, List.of()));
+            }
+        }
+        env.await(retry("change the metadata replicas", () -> group.setGroup(wanted, PATIENCE)));
+    }
+
+    private List<ReplicaStatus.Peer> present() {
+        ReplicaStatus leader = leader();
+        return !group.isByzantine()
+                ? leader.voters()
+                : group.votersAmong(answering())
+                        .orElseThrow(() -> new RefusedException(
+                                "the replicas do not agree on who votes; see aweadm status, and try again"));
+    }
+
+    /**
+     * A replica takes no change of the voters from a leader that may lie, unless a client has told it of that change.
+     */
+    private void approve(List<ReplicaStatus.Peer> from, List<ReplicaStatus.Peer> to) {
+        MetaWire.GroupChange change = MetaWire.GroupChange.newBuilder()
+                .setFrom(VolumeCodec.group(from))
+                .setTo(VolumeCodec.group(to))
+                .build();
+        Map<String, CompletableFuture<ReplicaStatus>> asked = new TreeMap<>();
+        for (Endpoint replica : group.endpoints()) {
+            asked.put(
+                    replica.name(),
+                    Retries.within(
+                            env,
+                            ASKING_TIME,
+                            "reach " + replica,
+                            () -> group.tell(
+                                    replica.name(),
+                                    MetaWire.Request.newBuilder().setApproveGroup(change),
+                                    ASKING_TIME)));
+        }
+        Set<String> told = env.awaitSuccesses(asked).keySet();
+        Map<Boolean, List<String>> byStaying = to.stream()
+                .collect(Collectors.partitioningBy(
+                        from::contains, Collectors.mapping(voter -> voter.name(), Collectors.toList())));
+        // Otherwise the change could not be committed, and nor could anything after it.
+        if (!told.containsAll(byStaying.getOrDefault(false, List.of()))
+                || 2
+                                * byStaying.getOrDefault(true, List.of()).stream()
+                                        .filter(told::contains)
+                                        .count()
+                        <= from.size()) {
+            asked.keySet().removeAll(told);
+            throw new RefusedException(String.join(", ", asked.keySet())
+                    + " could not be told of the new voter; start each, and try again");
+        }
+    }
+
+    private ReplicaStatus leader() {
+        return env.await(retry("find the metadata leader", group::leader));
+    }
+
+    public ReplicaStatus standingOf(String name) {
+        return env.awaitOptional(ask(name))
+                .orElseThrow(() ->
+                        new RefusedException(name + " does not answer; start it with aweadm node run, then try again"));
+    }
+
+    public List<ReplicaStatus> answering() {
+        return group.endpoints().stream().map(replica -> ask(replica.name())).toList().stream()
+                .flatMap(standing -> env.awaitOptional(standing).stream())
+                .toList();
+    }
+
+    /**
+     * A replica that has only just started is asked again, because the connection to it may have failed a moment ago.
+     */
+    private CompletableFuture<ReplicaStatus> ask(String name) {
+        return Retries.within(env, ASKING_TIME, "reach " + name, () -> group.standing(name, ASKING_TIME));
+    }
+
+    private CompletableFuture<ReplicaStatus> enter(ReplicaStatus replica, List<ReplicaStatus.Peer> first) {
+        String name = replica.name();
+        return retry(
+                "start Raft on " + name,
+                () -> group.tell(
+                        name, MetaWire.Request.newBuilder().setEnterGroup(VolumeCodec.group(first)), PATIENCE));
+    }
+
+    private <T> CompletableFuture<T> retry(String goal, Supplier<CompletableFuture<T>> attempt) {
+        return Retries.within(env, PATIENCE, goal, attempt);
+    }
+}

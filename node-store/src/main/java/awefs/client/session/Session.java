@@ -1,0 +1,161 @@
+package awefs.client.session;
+
+import awefs.client.connections.Connections;
+import awefs.client.replicas.CommandQueue;
+import awefs.client.replicas.MetaQueries;
+import awefs.coding.Range;
+import awefs.coding.Salt;
+import awefs.common.codec.Command;
+import awefs.common.codec.LeaseOps;
+import awefs.common.codec.VolumeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.env.Environment;
+import awefs.common.model.Lease;
+import awefs.directory.BlockId;
+import awefs.directory.ClientId;
+import awefs.directory.FragmentKey;
+import awefs.directory.Location;
+import awefs.directory.StripeId;
+import awefs.register.RegisterReader;
+import awefs.register.StripeStore;
+import awefs.register.UnavailableException;
+import awefs.register.Upload;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.IntSupplier;
+
+/**
+ * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
+ * and the client goes on with a new session.
+ */
+public final class Session {
+
+    /** While the metadata is away, hints beyond this many are dropped. Repair makes up for them. */
+    private static final int MAX_HINTS = 10_000;
+
+    private final ClientId id;
+    private final Environment env;
+    private final IntSupplier format;
+    private final Queue<Location> abandoned = new ArrayDeque<>();
+    private final OpenStripes openStripes;
+    private final StripeStore stripes;
+    private final CommandQueue queue;
+    private final CompletableFuture<?> joined;
+    private final RegisterReader<BlockId> reader;
+
+    public Session(MetaQueries queries, HeldInodes holds, StripeStore stripes, Connections connections) {
+        this.env = connections.env();
+        this.id = ClientId.random(env.random());
+        this.stripes = stripes;
+        this.openStripes = new OpenStripes(connections::revision);
+        this.format = connections::format;
+        this.queue = new CommandQueue(env, connections.group(), format, id, queries.epoch(), applied -> {
+            holds.saw(applied.index());
+            // Done here rather than by callers, since a caller may have stopped waiting.
+            stripes.free(applied.garbage());
+        });
+        this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
+        this.joined = queue.join(() -> queries.attempt(VolumeOps.state()).thenApply(now -> {
+            connections.follow(now.volume());
+            return new CommandQueue.Join(now.totals().departures(), holds.inodes());
+        }));
+    }
+
+    public ClientId id() {
+        return id;
+    }
+
+    public boolean isFenced() {
+        return queue.isFenced();
+    }
+
+    public RegisterReader<BlockId> reader() {
+        return reader;
+    }
+
+    /**
+     * Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. Nothing
+     * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
+     */
+    public CompletableFuture<Upload> upload(byte[] data, Range part) {
+        return (joined.isDone() ? joined : withinPatience(joined.copy())).thenCompose(leased -> {
+            StripeId stripe = new StripeId(id, openStripes.open());
+            Salt salt = format.getAsInt() >= FormatVersion.SECOND ? Salt.random(env.random()) : null;
+            return stripes.upload(FragmentKey.FILE_SPACE, stripe, salt, data, part, this::abandon)
+                    .whenComplete((upload, failure) -> {
+                        if (failure != null) {
+                            settle(stripe);
+                        }
+                    });
+        });
+    }
+
+    /** Notes that a stripe's commit has been queued, or that there will be none. */
+    public void settle(StripeId stripe) {
+        openStripes.close(stripe.counter());
+    }
+
+    /**
+     * Frees fragments that this session will never commit, once a later renewal has been applied. Until then it may be
+     * the copy of a machine that was reverted to a memory snapshot, whose earlier self went on to commit them. Such a
+     * copy is fenced, and what a fenced session uploaded is left to the sweep.
+     */
+    public void abandon(List<Location> fragments) {
+        synchronized (abandoned) {
+            if (abandoned.size() < MAX_HINTS) {
+                abandoned.addAll(fragments);
+            }
+        }
+    }
+
+    CompletableFuture<Lease.Renewal> renew(HeldInodes.Report held) {
+        List<Location> garbage;
+        synchronized (abandoned) {
+            garbage = List.copyOf(abandoned);
+            abandoned.clear();
+        }
+        return submit(LeaseOps.renew(openStripes.addTo(held))).whenComplete((result, failure) -> {
+            if (failure == null) {
+                stripes.free(garbage);
+            } else {
+                abandon(garbage);
+            }
+        });
+    }
+
+    /**
+     * Completes when a majority of the replicas has the command on disk. Fails with an {@link ErrnoException} if it was
+     * refused, or with an {@link UnavailableException}, after which it may still take effect.
+     */
+    public <R> CompletableFuture<R> submit(Command<R> command) {
+        return withinPatience(queue.submit(command, true));
+    }
+
+    /** Like {@link #submit}, but the command stays queued however long the caller waits for it. */
+    public <R> CompletableFuture<R> submitSurely(Command<R> command, boolean hurry) {
+        return withinPatience(queue.submit(command, hurry).copy());
+    }
+
+    /** Sends something that nobody waits for, and whose loss costs no data, with the next batch. */
+    public void hint(Command<?> command) {
+        if (queue.backlog() < MAX_HINTS) {
+            queue.submit(command, false);
+        }
+    }
+
+    private <T> CompletableFuture<T> withinPatience(CompletableFuture<T> result) {
+        Duration patience = stripes.tuning().patience();
+        return env.failAfter(
+                patience,
+                result,
+                () -> new UnavailableException(
+                        "no majority of the metadata replicas answered within " + patience.toSeconds() + " s"));
+    }
+
+    void close() {
+        queue.close();
+    }
+}

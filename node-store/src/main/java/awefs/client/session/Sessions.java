@@ -1,0 +1,176 @@
+package awefs.client.session;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.client.replicas.FencedException;
+import awefs.common.codec.Command;
+import awefs.common.codec.LeaseOps;
+import awefs.common.env.Environment;
+import awefs.common.model.Lease;
+import awefs.register.Futures;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Function;
+import java.util.function.LongConsumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Keeps a client in a live session: renews its lease, expires silent clients, erases orphans, and rejoins. */
+public final class Sessions implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Sessions.class);
+    private static final Duration MAX_RENEWAL_PERIOD = Duration.ofSeconds(2);
+
+    /** How long a client that is leaving spends on tidying up for others. */
+    private static final Duration FAREWELL = Duration.ofSeconds(5);
+
+    private final Environment env;
+    private final Supplier<Session> factory;
+    private final HeldInodes holds;
+    private final Duration lease;
+    private final Duration period;
+    private final LongConsumer onVolumeRevision;
+    private final LeaseMonitor watch;
+    private final AtomicBoolean reaping = new AtomicBoolean();
+
+    private @Nullable Session session;
+    private volatile long confirmedAtNanos;
+    private volatile boolean closed;
+
+    public Sessions(
+            Environment env,
+            Supplier<Session> factory,
+            HeldInodes holds,
+            Duration lease,
+            LongConsumer onVolumeRevision) {
+        this.env = env;
+        this.factory = factory;
+        this.holds = holds;
+        this.lease = lease;
+        this.period = Collections.min(List.of(lease.dividedBy(5), MAX_RENEWAL_PERIOD));
+        this.onVolumeRevision = onVolumeRevision;
+        this.watch = new LeaseMonitor(lease, period);
+    }
+
+    /** The live session. The first call joins, so a client that only queries never holds a lease. */
+    public synchronized Session current() {
+        if (session == null || (session.isFenced() && !closed)) {
+            if (session == null) {
+                env.after(period, this::renewPeriodically);
+            } else {
+                LOG.warn("this client's lease ended, so its locks and uncommitted writes are lost; rejoining");
+            }
+            session = factory.get();
+            confirmedAtNanos = env.nanoTime();
+        }
+        return session;
+    }
+
+    /** Like {@link #current}, but after a long silence it first finds out whether the lease has survived. */
+    public CompletableFuture<Session> confirmed() {
+        Session now = current();
+        return env.nanoTime() - confirmedAtNanos < lease.toNanos() / 2 ? completedFuture(now) : joined();
+    }
+
+    /** Completes with a session whose lease the metadata has just renewed. */
+    public CompletableFuture<Session> joined() {
+        return retryingFence(live -> renew(live, holds.sameReport()).thenApply(renewed -> live));
+    }
+
+    /** Submits a command that depends on no lock or upload, so that a new session may take it over. */
+    public <R> CompletableFuture<R> submit(Command<R> command) {
+        return confirmed().thenCompose(live -> retryingFence(again -> again.submit(command)));
+    }
+
+    private <T> CompletableFuture<T> retryingFence(Function<Session, CompletableFuture<T>> action) {
+        return action.apply(current())
+                .exceptionallyCompose(
+                        failure -> Futures.cause(failure) instanceof FencedException fenced && !fenced.isInDoubt()
+                                ? action.apply(current())
+                                : failedFuture(failure));
+    }
+
+    private void renewPeriodically() {
+        if (closed) {
+            return;
+        }
+        Session live = current();
+        renew(live, holds.report())
+                .thenAccept(renewed -> {
+                    onVolumeRevision.accept(renewed.volumeRevision());
+                    for (Lease silent : watch.observe(renewed.leases(), env.nanoTime())) {
+                        live.submit(LeaseOps.expire(silent));
+                    }
+                    if (renewed.orphans() > 0 && reaping.compareAndSet(false, true)) {
+                        reap(live).whenComplete((done, failure) -> reaping.set(false));
+                    }
+                })
+                .whenComplete((done, failure) -> env.after(period, this::renewPeriodically));
+    }
+
+    /** A renewal can be repeated whether or not it took effect, so it is never in doubt. */
+    private CompletableFuture<Lease.Renewal> renew(Session live, HeldInodes.Report held) {
+        long sentAtNanos = env.nanoTime();
+        return live.renew(held)
+                .thenApply(result -> {
+                    confirmedAtNanos = sentAtNanos;
+                    return result;
+                })
+                .exceptionallyCompose(failure -> failedFuture(
+                        Futures.cause(failure) instanceof FencedException ? new FencedException(false) : failure));
+    }
+
+    /** Every client's lease counter, as a renewal made now sees them. */
+    public CompletableFuture<Lease.Renewal> renewNow() {
+        return retryingFence(live -> renew(live, holds.sameReport()));
+    }
+
+    /** Erases the unlinked inodes that no client holds, and frees their fragments. */
+    public CompletableFuture<Void> reap(Session live) {
+        CompletableFuture<Void> done = new CompletableFuture<>();
+        reapFrom(live, LeaseOps.Orphan.FIRST, done);
+        return done;
+    }
+
+    private static void reapFrom(Session live, LeaseOps.Orphan start, CompletableFuture<Void> done) {
+        live.submit(LeaseOps.reap(start)).whenComplete((next, failure) -> {
+            if (failure != null) {
+                done.completeExceptionally(failure);
+            } else if (next.isPresent() && !done.isDone()) {
+                reapFrom(live, next.get(), done);
+            } else {
+                done.complete(null);
+            }
+        });
+    }
+
+    /** Gives the lease back, so that nobody waits for it to run out. If that fails, it will run out. */
+    @Override
+    public void close() {
+        Session last;
+        synchronized (this) {
+            last = closed ? null : session;
+            closed = true;
+        }
+        if (last == null) {
+            return;
+        }
+        boolean reachable = briefly(renew(last, holds.lastReport()));
+        if (reachable) {
+            briefly(reap(last));
+            briefly(last.submit(LeaseOps.leave()));
+        }
+        last.close();
+    }
+
+    private boolean briefly(CompletableFuture<?> step) {
+        return env.await(
+                env.failAfter(FAREWELL, step, TimeoutException::new).handle((done, failure) -> failure == null));
+    }
+}

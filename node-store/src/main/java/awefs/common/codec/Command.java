@@ -1,0 +1,25 @@
+package awefs.common.codec;
+
+import awefs.common.model.Errno;
+import awefs.wire.Commands;
+import java.util.function.Function;
+
+/** A change to the metadata, and how to read what it did. */
+public record Command<R>(Commands.Command message, Function<Commands.Result, R> reader) {
+    static <R> Command<R> of(Commands.Command.Builder message, Function<Commands.Result, R> reader) {
+        return new Command<>(message.build(), reader);
+    }
+
+    /** One that has nothing to say but that it was done. */
+    static Command<Void> of(Commands.Command.Builder message) {
+        return of(message, result -> null);
+    }
+
+    /** Fails with an {@link ErrnoException} if the command was refused. */
+    public R read(Commands.Result result) {
+        if (result.getErrno() != 0) {
+            throw Errno.of(result.getErrno()).exception();
+        }
+        return reader.apply(result);
+    }
+}

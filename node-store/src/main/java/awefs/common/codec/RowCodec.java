@@ -1,0 +1,170 @@
+package awefs.common.codec;
+
+import awefs.coding.Digest;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Attributes;
+import awefs.common.model.BackupManifest;
+import awefs.common.model.ExportPosition;
+import awefs.common.model.Name;
+import awefs.common.model.StoredRow;
+import awefs.common.model.Volume;
+import awefs.directory.BlockId;
+import awefs.directory.Register;
+import awefs.directory.Stripe;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import com.google.protobuf.InvalidProtocolBufferException;
+import com.google.protobuf.UnsafeByteOperations;
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.Optional;
+
+/** Reads and writes the rows of exports and backups. The first byte of a key says what the row holds. */
+public final class RowCodec {
+    public static final char REGISTERS = 'B';
+    public static final char NAMES = 'D';
+    public static final char LISTING = 'E';
+    public static final char INODES = 'I';
+    public static final char NOTES = 'N';
+    public static final char ORPHANS = 'O';
+    public static final char STRIPES = 'S';
+    public static final char TOTALS = 'T';
+    public static final char VOLUME = 'V';
+
+    /** Hears what the rows about files hold. */
+    public interface Visitor {
+        void block(BlockId block, Register register);
+
+        void name(long directory, Name name, long inode);
+
+        /** The same entry again, in the order of a listing. */
+        void listed(long directory);
+
+        void inode(long id, Attributes attributes);
+
+        void orphan(long inode);
+
+        void stripe(Stripe stripe, int references);
+    }
+
+    private RowCodec() {}
+
+    /** Fails with an {@link IllegalArgumentException} if the row is malformed. */
+    public static void visit(StoredRow row, Visitor visitor) {
+        ByteBuffer key = row.key().asReadOnlyByteBuffer().slice();
+        try {
+            switch (key.get()) {
+                case REGISTERS ->
+                    visitor.block(
+                            new BlockId(key.getLong(), key.getLong()),
+                            RecordCodec.decode(Records.Register.parseFrom(row.value())));
+                case NAMES -> {
+                    Records.DirectoryEntry entry = Records.DirectoryEntry.parseFrom(row.value());
+                    visitor.name(key.getLong(), new Name(entry.getName()), entry.getInode());
+                }
+                case LISTING -> visitor.listed(key.getLong());
+                case INODES -> visitor.inode(key.getLong(), NameOps.decode(Records.Inode.parseFrom(row.value())));
+                case ORPHANS ->
+                    visitor.orphan(Records.Orphan.parseFrom(row.value()).getInode());
+                case STRIPES -> {
+                    Records.Stripe stripe = Records.Stripe.parseFrom(row.value());
+                    visitor.stripe(RecordCodec.decode(stripe), stripe.getReferences());
+                }
+                default -> {}
+            }
+        } catch (InvalidProtocolBufferException e) {
+            throw new IllegalArgumentException(e);
+        }
+    }
+
+    /** The volume's record, if this is its row. */
+    public static Optional<Volume> volumeIn(StoredRow row) {
+        if (row.key().byteAt(0) != VOLUME) {
+            return Optional.empty();
+        }
+        Records.Volume volume = RecordCodec.parse(row.value(), Records.Volume.parser());
+        FormatVersion.require("the backup", volume.getFormat());
+        return Optional.of(VolumeCodec.decode(volume));
+    }
+
+    public static boolean holdsCursor(StoredRow row) {
+        return row.key().startsWith(ByteString.copyFromUtf8(NOTES + Note.CURSOR_PREFIX));
+    }
+
+    /** The same row, but if it is the one that counts placements, with so many of them skipped. */
+    public static StoredRow skippingPlacements(StoredRow row, long count) {
+        if (row.key().byteAt(0) != TOTALS) {
+            return row;
+        }
+        Records.Totals totals = RecordCodec.parse(row.value(), Records.Totals.parser());
+        return new StoredRow(
+                row.key(),
+                totals.toBuilder()
+                        .setLastPlacement(totals.getLastPlacement() + count)
+                        .build()
+                        .toByteString());
+    }
+
+    /** Such arrays, one after the other, read as one with all their rows. */
+    public static byte[] toBytes(List<StoredRow> rows) {
+        return encode(rows).toByteArray();
+    }
+
+    public static List<StoredRow> rows(byte[] bytes) {
+        return decode(RecordCodec.parse(UnsafeByteOperations.unsafeWrap(bytes), Records.Rows.parser()));
+    }
+
+    public static Records.Rows encode(List<StoredRow> rows) {
+        Records.Rows.Builder message = Records.Rows.newBuilder();
+        rows.forEach(row ->
+                message.addRows(Records.Rows.Row.newBuilder().setKey(row.key()).setValue(row.value())));
+        return message.build();
+    }
+
+    static List<StoredRow> decode(Records.Rows rows) {
+        return rows.getRowsList().stream()
+                .map(row -> new StoredRow(row.getKey(), row.getValue()))
+                .toList();
+    }
+
+    public static Queries.Export encode(ExportPosition position) {
+        return Queries.Export.newBuilder()
+                .setExport(position.export())
+                .setAfter(position.after())
+                .setWhole(position.whole())
+                .setNewReader(position.newReader())
+                .build();
+    }
+
+    public static byte[] toBytes(BackupManifest manifest) {
+        return encode(manifest).toByteArray();
+    }
+
+    public static BackupManifest manifest(byte[] bytes) {
+        Records.Backup backup = RecordCodec.parse(ByteString.copyFrom(bytes), Records.Backup.parser());
+        FormatVersion.require("the backup", backup.getFormat());
+        return decode(backup);
+    }
+
+    private static Records.Backup encode(BackupManifest manifest) {
+        Records.Backup.Builder backup = Records.Backup.newBuilder()
+                .setFormat(manifest.format())
+                .setTaken(RecordCodec.encode(manifest.taken()))
+                .setSide(manifest.side());
+        manifest.parts().forEach(part -> backup.addPartDigests(ByteString.copyFrom(part.toBytes())));
+        manifest.previous().ifPresent(previous -> backup.setPrevious(encode(previous)));
+        return backup.build();
+    }
+
+    private static BackupManifest decode(Records.Backup backup) {
+        return new BackupManifest(
+                backup.getFormat(),
+                RecordCodec.decode(backup.getTaken()),
+                backup.getSide(),
+                backup.getPartDigestsList().stream()
+                        .map(part -> Digest.fromBytes(part.toByteArray()))
+                        .toList(),
+                backup.hasPrevious() ? Optional.of(decode(backup.getPrevious())) : Optional.empty());
+    }
+}

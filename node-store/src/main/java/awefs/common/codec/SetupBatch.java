@@ -1,0 +1,56 @@
+package awefs.common.codec;
+
+import awefs.common.config.FormatVersion;
+import awefs.common.model.StoredRow;
+import awefs.common.model.Volume;
+import awefs.wire.Commands;
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+
+/** An entry of the log that needs no lease, because there is no volume yet. */
+public record SetupBatch(Commands.Batch message) {
+    public enum Outcome {
+        APPLIED,
+        /** Only part of it was done. */
+        AGAIN,
+        ALREADY_FORMATTED,
+        /** A restore has begun, and this batch is no part of it. */
+        REFUSED
+    }
+
+    /** Creates the empty filesystem, whose root belongs to the given user. */
+    public static SetupBatch format(Volume volume, int uid, int gid, Instant now) {
+        return new SetupBatch(Commands.Batch.newBuilder()
+                .setFormat(volume.format())
+                .setNow(RecordCodec.encode(now))
+                .setFormatVolume(Commands.Format.newBuilder()
+                        .setVolume(VolumeCodec.encode(volume))
+                        .setRootUid(uid)
+                        .setRootGid(gid))
+                .build());
+    }
+
+    /**
+     * One step of filling the store from a backup. Step 0 clears what an earlier attempt left, and the last has the
+     * volume.
+     */
+    public static SetupBatch restore(long attempt, long step, List<StoredRow> rows, Optional<Volume> volume) {
+        Commands.Restore.Builder restore =
+                Commands.Restore.newBuilder().setAttempt(attempt).setStep(step).setRows(RowCodec.encode(rows));
+        volume.ifPresent(last -> restore.setVolume(VolumeCodec.encode(last)));
+        return new SetupBatch(Commands.Batch.newBuilder()
+                .setFormat(volume.map(Volume::format).orElse(FormatVersion.FIRST))
+                .setRestore(restore)
+                .build());
+    }
+
+    public static Outcome read(Commands.BatchResult result) {
+        return switch (result.getStatus()) {
+            case APPLIED -> Outcome.APPLIED;
+            case AGAIN -> Outcome.AGAIN;
+            case ALREADY_FORMATTED -> Outcome.ALREADY_FORMATTED;
+            case FENCED, UNFORMATTED, UNRECOGNIZED -> Outcome.REFUSED;
+        };
+    }
+}

@@ -1,0 +1,209 @@
+package awefs.common.codec;
+
+import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.Role;
+import awefs.common.model.DirectoryMembers;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Member;
+import awefs.common.model.NodeReport;
+import awefs.common.model.Notice;
+import awefs.common.model.ReplicaStatus;
+import awefs.common.model.Totals;
+import awefs.common.model.Volume;
+import awefs.wire.MetaWire;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+
+/** Converts the volume's record, and what nodes and clients tell each other about it. */
+public final class VolumeCodec {
+    private VolumeCodec() {}
+
+    public static Records.Volume encode(Volume volume) {
+        Volume.Constants constants = volume.constants();
+        return Records.Volume.newBuilder()
+                .setFormat(volume.format())
+                .setEpoch(volume.epoch())
+                .setRevision(volume.revision())
+                .setId(constants.id())
+                .setT(constants.redundancy().t())
+                .setK(constants.redundancy().k())
+                .setBlockBytes(constants.geometry().blockBytes())
+                .setCellBytes(constants.geometry().cellBytes())
+                .setKeyFingerprint(constants.keyFingerprint())
+                .setLeaseMillis(constants.lease().toMillis())
+                .addAllMembers(encodeMembers(volume.members()))
+                .addAllClients(
+                        volume.clients().stream().map(VolumeCodec::encode).toList())
+                .setDirectory(encode(volume.directory()))
+                .setNextDirectory(encode(volume.nextDirectory()))
+                .build();
+    }
+
+    static Volume decode(Records.Volume volume) {
+        return new Volume(
+                volume.getFormat(),
+                volume.getEpoch(),
+                volume.getRevision(),
+                new Volume.Constants(
+                        volume.getId(),
+                        new Redundancy(volume.getT(), volume.getK()),
+                        new Geometry(volume.getBlockBytes(), volume.getCellBytes()),
+                        volume.getKeyFingerprint(),
+                        Duration.ofMillis(volume.getLeaseMillis())),
+                members(volume.getMembersList()),
+                clients(volume.getClientsList()),
+                decode(volume.getDirectory()),
+                decode(volume.getNextDirectory()));
+    }
+
+    static Totals decode(Records.Totals totals) {
+        Map<String, Totals.Node> nodes = new TreeMap<>();
+        totals.getNodesMap()
+                .forEach((name, node) ->
+                        nodes.put(name, new Totals.Node(node.getFragments(), node.getBadReplies(), node.getSuspect())));
+        return new Totals(
+                totals.getInodes(),
+                totals.getAllocatedBytes(),
+                totals.getStripes(),
+                totals.getStripeBytes(),
+                totals.getDegradedStripesMap(),
+                nodes,
+                totals.getDepartures());
+    }
+
+    static Records.DirectoryMembers encode(DirectoryMembers directory) {
+        return Records.DirectoryMembers.newBuilder()
+                .setEpoch(directory.epoch())
+                .addAllMembers(encodeMembers(directory.members()))
+                .addAllFormerMembers(encodeMembers(directory.formerMembers()))
+                .build();
+    }
+
+    static DirectoryMembers decode(Records.DirectoryMembers directory) {
+        return new DirectoryMembers(
+                directory.getEpoch(), members(directory.getMembersList()), members(directory.getFormerMembersList()));
+    }
+
+    public static byte[] toBytes(DirectoryMembers directory) {
+        return encode(directory).toByteArray();
+    }
+
+    public static DirectoryMembers directoryMembers(byte[] bytes) {
+        return decode(RecordCodec.parse(ByteString.copyFrom(bytes), Records.DirectoryMembers.parser()));
+    }
+
+    public static Records.Notice encode(Notice notice) {
+        Records.Notice.Builder message = Records.Notice.newBuilder()
+                .setFormat(notice.format())
+                .setWantsReport(true)
+                .setWantsClients(notice.wantsClients());
+        for (EnrolledClient client : notice.clients()) {
+            if (client.isRevoked()) {
+                message.addRevoked(encode(client));
+            } else {
+                message.addEnrolled(encode(client));
+            }
+        }
+        return message.build();
+    }
+
+    /** A program of format 1 sends an empty report. */
+    public static NodeReport decode(Records.NodeReport report) {
+        return new NodeReport(
+                FormatVersion.orFirst(report.getVersion()),
+                FormatVersion.orFirst(report.getFormat()),
+                clients(report.getClientsList()),
+                report.getOutdatedClientsList());
+    }
+
+    public static ReplicaStatus decode(MetaWire.Standing standing) {
+        return new ReplicaStatus(
+                decode(standing.getSelf()),
+                standing.getInGroup(),
+                standing.getTerm(),
+                standing.getLeaderId(),
+                standing.getLeading(),
+                decode(standing.getVoters()),
+                decode(standing.getFormerVoters()),
+                standing.getAppliedIndex(),
+                standing.getNeedsSeed(),
+                standing.getDamage());
+    }
+
+    private static List<ReplicaStatus.Peer> decode(MetaWire.Group group) {
+        return group.getReplicasList().stream().map(VolumeCodec::decode).toList();
+    }
+
+    private static ReplicaStatus.Peer decode(MetaWire.Replica peer) {
+        return new ReplicaStatus.Peer(peer.getRaftId(), peer.getRaftAddress());
+    }
+
+    public static MetaWire.Group group(List<ReplicaStatus.Peer> peers) {
+        MetaWire.Group.Builder group = MetaWire.Group.newBuilder();
+        peers.forEach(peer -> group.addReplicas(
+                MetaWire.Replica.newBuilder().setRaftId(peer.raftId()).setRaftAddress(peer.raftAddress())));
+        return group.build();
+    }
+
+    private static List<Records.Member> encodeMembers(List<Member> members) {
+        return members.stream()
+                .map(member -> Records.Member.newBuilder()
+                        .setName(member.name())
+                        .setRole(member.role() == Role.DATA ? Records.Member.Role.DATA : Records.Member.Role.META)
+                        .setAddress(member.place().address())
+                        .setEndpoint(member.place().endpoint())
+                        .setRegion(member.place().region())
+                        .setProfile(member.place().profile())
+                        .setCapacityBytes(member.capacityBytes())
+                        .setDomain(member.domain())
+                        .setState(
+                                switch (member.state()) {
+                                    case ACTIVE -> Records.Member.State.ACTIVE;
+                                    case DRAINING -> Records.Member.State.DRAINING;
+                                    case DRAINED -> Records.Member.State.DRAINED;
+                                })
+                        .setIncarnation(member.incarnation())
+                        .setDrainRevision(member.drainRevision())
+                        .build())
+                .toList();
+    }
+
+    public static List<Member> members(List<Records.Member> members) {
+        return members.stream()
+                .map(member -> new Member(
+                        member.getName(),
+                        member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META,
+                        new Member.Place(
+                                member.getAddress(), member.getEndpoint(), member.getRegion(), member.getProfile()),
+                        member.getCapacityBytes(),
+                        member.getDomain(),
+                        switch (member.getState()) {
+                            case ACTIVE -> Member.State.ACTIVE;
+                            case DRAINING, UNRECOGNIZED -> Member.State.DRAINING;
+                            case DRAINED -> Member.State.DRAINED;
+                        },
+                        member.getIncarnation(),
+                        member.getDrainRevision()))
+                .toList();
+    }
+
+    private static Records.Client encode(EnrolledClient client) {
+        return Records.Client.newBuilder()
+                .setName(client.name())
+                .setSlot(client.slot())
+                .setRevocation(client.revocation())
+                .build();
+    }
+
+    private static List<EnrolledClient> clients(List<Records.Client> clients) {
+        return clients.stream()
+                .map(client -> new EnrolledClient(client.getName(), client.getSlot(), client.getRevocation()))
+                .toList();
+    }
+}

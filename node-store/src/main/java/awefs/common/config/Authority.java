@@ -1,0 +1,139 @@
+package awefs.common.config;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.IOException;
+import java.math.BigInteger;
+import java.nio.file.Path;
+import java.security.GeneralSecurityException;
+import java.security.KeyPair;
+import java.security.KeyPairGenerator;
+import java.security.PrivateKey;
+import java.security.PublicKey;
+import java.security.SecureRandom;
+import java.security.Signature;
+import java.security.cert.X509Certificate;
+import java.security.spec.ECGenParameterSpec;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Date;
+import javax.security.auth.x500.X500Principal;
+import org.bouncycastle.asn1.x509.BasicConstraints;
+import org.bouncycastle.asn1.x509.Extension;
+import org.bouncycastle.cert.X509v3CertificateBuilder;
+import org.bouncycastle.cert.jcajce.JcaX509v3CertificateBuilder;
+import org.bouncycastle.operator.OperatorCreationException;
+import org.bouncycastle.operator.jcajce.JcaContentSignerBuilder;
+
+/** A certificate authority of one volume. */
+public final class Authority {
+    public static final Duration LIFETIME = Duration.ofDays(10 * 365);
+
+    private static final String SIGNATURE = "SHA256withECDSA";
+    private static final Duration CA_LIFETIME = Duration.ofDays(100 * 365);
+
+    /** Certificates are dated back, so that a node whose clock is behind accepts them. */
+    private static final Duration CLOCK_ALLOWANCE = Duration.ofDays(365);
+
+    private final PrivateKey key;
+    private final X509Certificate certificate;
+
+    private Authority(PrivateKey key, X509Certificate certificate) {
+        this.key = key;
+        this.certificate = certificate;
+    }
+
+    public static Authority create(String name) {
+        KeyPair keys = newKeys();
+        X500Principal self = new X500Principal("CN=" + name);
+        return new Authority(keys.getPrivate(), sign(self, keys.getPrivate(), self, keys.getPublic(), CA_LIFETIME));
+    }
+
+    static Authority read(Path file) {
+        return new Authority(Pem.privateKey(file), Pem.certificate(file));
+    }
+
+    void save(Path file) {
+        TextFiles.writeSecret(file, Pem.text(key, certificate));
+    }
+
+    public Credentials issue(Identity identity) {
+        return issue(identity, LIFETIME);
+    }
+
+    private Credentials issue(Identity identity, Duration lifetime) {
+        KeyPair keys = newKeys();
+        X500Principal subject = new X500Principal(identity.subject());
+        return new Credentials(
+                keys.getPrivate(),
+                sign(certificate.getSubjectX500Principal(), key, subject, keys.getPublic(), lifetime),
+                certificate);
+    }
+
+    /** Issues credentials and stores them in the two files that {@link Credentials} reads. */
+    public void issueTo(Identity identity, Duration lifetime, Path identityFile, Path caFile) {
+        Credentials issued = issue(identity, lifetime);
+        TextFiles.writeSecret(identityFile, Pem.text(issued.key(), issued.certificate()));
+        TextFiles.write(caFile, Pem.text(certificate));
+    }
+
+    public static Instant issuedAt(X509Certificate certificate) {
+        return certificate.getNotBefore().toInstant().plus(CLOCK_ALLOWANCE);
+    }
+
+    /** Proof that a {@linkplain Revocations subject} is no longer welcome. Anyone may pass it on. */
+    public byte[] signRevocation(String client) {
+        try {
+            Signature signer = Signature.getInstance(SIGNATURE);
+            signer.initSign(key);
+            signer.update(revocation(client));
+            return signer.sign();
+        } catch (GeneralSecurityException e) {
+            throw new IllegalStateException("cannot sign the revocation of " + client, e);
+        }
+    }
+
+    public static boolean isRevocation(X509Certificate ca, String client, byte[] signature) {
+        try {
+            Signature verifier = Signature.getInstance(SIGNATURE);
+            verifier.initVerify(ca.getPublicKey());
+            verifier.update(revocation(client));
+            return verifier.verify(signature);
+        } catch (GeneralSecurityException malformed) {
+            return false;
+        }
+    }
+
+    private static byte[] revocation(String client) {
+        return ("AWEFS revokes the client " + client).getBytes(UTF_8);
+    }
+
+    private static KeyPair newKeys() {
+        try {
+            KeyPairGenerator generator = KeyPairGenerator.getInstance("EC");
+            generator.initialize(new ECGenParameterSpec("secp256r1"));
+            return generator.generateKeyPair();
+        } catch (GeneralSecurityException e) {
+            throw new IllegalStateException("every Java runtime has P-256", e);
+        }
+    }
+
+    private static X509Certificate sign(
+            X500Principal issuer, PrivateKey issuerKey, X500Principal subject, PublicKey key, Duration lifetime) {
+        Instant now = Instant.now();
+        X509v3CertificateBuilder builder = new JcaX509v3CertificateBuilder(
+                issuer,
+                new BigInteger(127, new SecureRandom()),
+                Date.from(now.minus(CLOCK_ALLOWANCE)),
+                Date.from(now.plus(lifetime)),
+                subject,
+                key);
+        try {
+            builder.addExtension(Extension.basicConstraints, true, new BasicConstraints(issuer.equals(subject)));
+            return Pem.certificate(builder.build(new JcaContentSignerBuilder(SIGNATURE).build(issuerKey))
+                    .getEncoded());
+        } catch (IOException | GeneralSecurityException | OperatorCreationException e) {
+            throw new IllegalStateException("cannot sign a certificate for " + subject, e);
+        }
+    }
+}

@@ -1,0 +1,257 @@
+package awefs.common.config;
+
+import awefs.coding.VolumeKey;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.security.SecureRandom;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The operator's directory of a volume: the volume file, every key, and one bundle for each node.
+ *
+ * <p>A bundle holds only that node's own key, so whoever runs a node can neither read files nor issue certificates.
+ */
+public record VolumeHome(Path directory) {
+    /** The client that a new volume starts with. */
+    public static final String ADMIN = "admin";
+
+    private static final String REVOCATION = "revocation.toml";
+    private static final String CA_KEY = "keys/ca-key.pem";
+    private static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
+
+    public VolumeHome {
+        directory = directory.toAbsolutePath().normalize();
+    }
+
+    public Path volumeFile() {
+        return directory.resolve(VolumeConfig.FILE_NAME);
+    }
+
+    public Path bundle(String node) {
+        return directory.resolve(node);
+    }
+
+    public boolean hasBundle(String node) {
+        return Settings.isName(node) && Files.exists(bundle(node).resolve(NodeConfig.FILE_NAME));
+    }
+
+    public boolean exists() {
+        return Files.exists(volumeFile());
+    }
+
+    /** Writes all files, the volume file last. */
+    public VolumeConfig create(VolumePlan plan) {
+        requireEmpty();
+        SecureRandom random = new SecureRandom();
+        String volume = randomHex(random, 16);
+        String key = randomHex(random, VolumeKey.BYTES);
+        TextFiles.writeSecret(directory.resolve("keys/volume.key"), key + "\n");
+        Authority authority = Authority.create("AWEFS " + volume);
+        authority.save(directory.resolve(CA_KEY));
+        Authority.create("AWEFS replicas " + volume).save(directory.resolve(RAFT_CA_KEY));
+        authority.issueTo(
+                new Identity(volume, Role.CLIENT, ADMIN),
+                Authority.LIFETIME,
+                directory.resolve("keys/client.pem"),
+                directory.resolve("keys/ca.pem"));
+        ClientsKey.Public clientsKey = plan.byzantineMeta()
+                ? new ClientsKey(new VolumeKey(HexFormat.of().parseHex(key))).publicHalf()
+                : null;
+        plan.nodes(Role.DATA).forEach(node -> writeBundle(volume, node));
+        plan.nodes(Role.META).forEach(node -> writeBundle(volume, node, clientsKey));
+        TextFiles.write(
+                volumeFile(),
+                VolumeConfig.text(
+                        volume,
+                        plan.redundancy(),
+                        plan.lease(),
+                        0,
+                        plan.nodes(Role.DATA).stream()
+                                .map(VolumePlan.Node::entry)
+                                .toList(),
+                        plan.nodes(Role.META).stream()
+                                .map(VolumePlan.Node::endpoint)
+                                .toList(),
+                        plan.byzantineMeta()));
+        return VolumeConfig.read(volumeFile());
+    }
+
+    private void requireEmpty() {
+        try {
+            if (FileTrees.list(directory).stream().anyMatch(child -> !child.endsWith("lost+found"))) {
+                throw new RefusedException(directory + " is not empty"
+                        + (exists() ? "" : " and has no " + VolumeConfig.FILE_NAME)
+                        + "; choose a new or empty directory");
+            }
+        } catch (IOException e) {
+            throw RefusedException.cannot("use", directory, e);
+        }
+    }
+
+    /** A bucket needs none. */
+    public void writeBundle(String volume, VolumePlan.Node node) {
+        if (node.endpoint().isDaemon()) {
+            writeBundle(volume, node, null);
+        }
+    }
+
+    private void writeBundle(String volume, VolumePlan.Node node, ClientsKey.@Nullable Public clientsKey) {
+        Endpoint endpoint = node.endpoint();
+        Path bundle = bundle(endpoint.name());
+        Path store =
+                node.store() == null ? bundle.resolve("store") : node.store().toAbsolutePath();
+        NodeConfig config = new NodeConfig(
+                bundle,
+                volume,
+                endpoint.name(),
+                endpoint.role(),
+                endpoint.address(),
+                store,
+                node.capacityBytes(),
+                node.raftAddress(),
+                clientsKey);
+        if (!Files.exists(bundle.resolve(NodeConfig.FILE_NAME))
+                || !NodeConfig.read(bundle).equals(config)) {
+            issueCertificates(config, Authority.LIFETIME);
+            TextFiles.write(bundle.resolve(NodeConfig.FILE_NAME), config.text());
+        }
+    }
+
+    private void issueCertificates(NodeConfig node, Duration lifetime) {
+        Identity identity = new Identity(node.volume(), node.role(), node.name());
+        Path bundle = node.directory();
+        authority().issueTo(identity, lifetime, bundle.resolve(NodeConfig.IDENTITY), bundle.resolve(NodeConfig.CA));
+        if (node.role() == Role.META) {
+            Authority.read(directory.resolve(RAFT_CA_KEY))
+                    .issueTo(
+                            identity,
+                            lifetime,
+                            bundle.resolve(NodeConfig.RAFT_IDENTITY),
+                            bundle.resolve(NodeConfig.RAFT_CA));
+        }
+    }
+
+    public Authority authority() {
+        if (!hasAuthority()) {
+            throw new RefusedException(
+                    directory + " has no " + CA_KEY + "; use the directory in which the volume was created");
+        }
+        return Authority.read(directory.resolve(CA_KEY));
+    }
+
+    /** Adds a node to the volume file, or takes it out, and leaves the rest of the text as it is. */
+    public static void list(VolumeConfig config, String name, VolumePlan.@Nullable Node node) {
+        String named = "(?ms).*^\\h*name\\h*=\\h*[\"']" + Pattern.quote(name) + "[\"'].*";
+        String others = Pattern.compile("(?m)(?=^\\h*\\[\\[)")
+                .splitAsStream(TextFiles.read(config.file()))
+                .filter(table -> !table.matches(named))
+                .collect(Collectors.joining())
+                .stripTrailing();
+        String added = node == null
+                ? ""
+                : node.raftAddress() == null ? VolumeConfig.table(node.entry()) : VolumeConfig.table(node.endpoint());
+        TextFiles.write(config.file(), others + "\n" + added);
+    }
+
+    public Path clientBundle(String client) {
+        return client.equals(ADMIN) ? directory : directory.resolve("clients").resolve(client);
+    }
+
+    /** Writes all that a client needs: a volume file, the volume key and its own certificate, but no CA key. */
+    public void writeClientBundle(VolumeConfig config, String client, int slot) {
+        Path bundle = clientBundle(client);
+        issueClientCertificate(config, client, Authority.LIFETIME);
+        TextFiles.writeSecret(bundle.resolve("keys/volume.key"), TextFiles.read(config.keyFile()));
+        TextFiles.write(
+                bundle.resolve(VolumeConfig.FILE_NAME),
+                VolumeConfig.text(
+                        config.volume(),
+                        config.redundancy(),
+                        config.lease(),
+                        slot,
+                        config.dataNodes(),
+                        config.replicas(),
+                        config.byzantineMeta()));
+    }
+
+    /**
+     * A client as this directory knows it.
+     *
+     * @param slot -1 if it has none, or its bundle has been taken away
+     * @param revocation empty unless it is revoked
+     */
+    public record KnownClient(String name, int slot, byte[] revocation) {}
+
+    /** The clients that were added or revoked from here. No backup can be newer than this. */
+    public List<KnownClient> clients() {
+        Path parent = directory.resolve("clients");
+        try {
+            List<KnownClient> clients = new ArrayList<>();
+            for (Path bundle : FileTrees.list(parent)) {
+                Path revocation = bundle.resolve(REVOCATION);
+                boolean whole = Files.exists(bundle.resolve(VolumeConfig.FILE_NAME));
+                if (whole || Files.exists(revocation)) {
+                    clients.add(new KnownClient(
+                            String.valueOf(bundle.getFileName()),
+                            whole ? VolumeConfig.read(bundle).slot() : -1,
+                            Files.exists(revocation)
+                                    ? Settings.read(revocation, "signature")
+                                            .required("signature", HexFormat.of()::parseHex)
+                                    : new byte[0]));
+                }
+            }
+            return clients;
+        } catch (IOException e) {
+            throw RefusedException.cannot("read", parent, e);
+        }
+    }
+
+    /** Signs a client's revocation, and has it on disk here before any node hears of it. */
+    public byte[] revoke(String client) {
+        byte[] signature = authority().signRevocation(client);
+        TextFiles.write(
+                clientBundle(client).resolve(REVOCATION),
+                Settings.line("format", FormatVersion.FIRST)
+                        + Settings.line("signature", HexFormat.of().formatHex(signature)));
+        return signature;
+    }
+
+    public boolean hasAuthority() {
+        return Files.exists(directory.resolve(CA_KEY));
+    }
+
+    /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */
+    public Path renew(VolumeConfig config, String name, Duration lifetime) {
+        if (hasBundle(name)) {
+            issueCertificates(NodeConfig.read(bundle(name)), lifetime);
+            return bundle(name);
+        } else if (Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {
+            issueClientCertificate(config, name, lifetime);
+            return clientBundle(name).resolve("keys");
+        }
+        throw new RefusedException(directory + " has no bundle of a node or client " + name + "; check the name");
+    }
+
+    private void issueClientCertificate(VolumeConfig config, String client, Duration lifetime) {
+        Path keys = clientBundle(client).resolve("keys");
+        authority()
+                .issueTo(
+                        new Identity(config.volume(), Role.CLIENT, client),
+                        lifetime,
+                        keys.resolve("client.pem"),
+                        keys.resolve("ca.pem"));
+    }
+
+    private static String randomHex(SecureRandom random, int bytes) {
+        byte[] value = new byte[bytes];
+        random.nextBytes(value);
+        return HexFormat.of().formatHex(value);
+    }
+}

@@ -1,0 +1,16 @@
+package awefs.common.model;
+
+import java.util.Optional;
+
+/**
+ * The answer to a query that also checked some cached names.
+ *
+ * @param namesChanged whether one of them no longer leads to its inode
+ * @param value empty if the query was refused
+ * @param error why it was
+ */
+public record Checked<A>(boolean namesChanged, Optional<A> value, Errno error) {
+    public A orThrow() {
+        return value.orElseThrow(error::exception);
+    }
+}

@@ -1,0 +1,22 @@
+package awefs.common.model;
+
+import java.time.Duration;
+
+/** The limits of the filesystem. Mounts check them to refuse at once, and replicas to stay bounded. */
+public final class Limits {
+    public static final int NAME_BYTES = 255;
+    public static final int SYMLINK_BYTES = 4095;
+    public static final long FILE_BYTES = 1L << 60;
+    public static final int LINKS = 65_000;
+    public static final int XATTR_VALUE_BYTES = 64 << 10;
+
+    /** The names of one inode's extended attributes together, each with its terminator. */
+    public static final int XATTR_NAMES_BYTES = 64 << 10;
+
+    public static final int LOCKS_PER_FILE = 10_000;
+
+    /** With Byzantine metadata, how long a replica waits for a log entry before it abstains. */
+    public static final Duration VOTING_TIME = Duration.ofSeconds(2);
+
+    private Limits() {}
+}

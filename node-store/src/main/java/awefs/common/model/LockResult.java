@@ -1,0 +1,11 @@
+package awefs.common.model;
+
+import java.util.List;
+
+/**
+ * What a change of a lock left.
+ *
+ * @param ownerHoldsLocks whether its owner still has any lock on the file
+ * @param inodes the file, unless it is gone
+ */
+public record LockResult(boolean ownerHoldsLocks, List<Attributes> inodes) {}

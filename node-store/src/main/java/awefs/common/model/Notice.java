@@ -1,0 +1,16 @@
+package awefs.common.model;
+
+import java.util.List;
+
+/** What a client tells a node about the volume. Nodes never ask the metadata, and must know this without it. */
+public record Notice(int format, List<EnrolledClient> clients, boolean wantsClients) {
+    /** Tells nothing, and only has the node report. */
+    public static final Notice EMPTY = new Notice(0, List.of(), false);
+
+    /** Has the node report the clients that it has heard of, too. */
+    public static final Notice ASKING_FOR_CLIENTS = new Notice(0, List.of(), true);
+
+    public static Notice of(Volume volume) {
+        return new Notice(volume.format(), volume.clients(), false);
+    }
+}

@@ -1,0 +1,51 @@
+package awefs.common.model;
+
+import java.util.Map;
+
+/**
+ * What the state machine counts with every change, so that no report has to scan.
+ *
+ * @param degradedStripes by the number of fragments that they lack
+ * @param departures clients that have left or expired
+ */
+public record Totals(
+        long inodes,
+        long allocatedBytes,
+        long stripes,
+        long stripeBytes,
+        Map<Integer, Long> degradedStripes,
+        Map<String, Node> nodes,
+        long departures) {
+    public static final Totals NONE = new Totals(0, 0, 0, 0, Map.of(), Map.of(), 0);
+
+    public record Node(long fragments, long badReplies, boolean suspect) {}
+
+    public Node node(String name) {
+        return nodes.getOrDefault(name, new Node(0, 0, false));
+    }
+
+    /** How many stripes lack more than so many fragments. */
+    public long stripesLackingOver(int fragments) {
+        return degradedStripes.entrySet().stream()
+                .filter(count -> count.getKey() > fragments)
+                .mapToLong(Map.Entry::getValue)
+                .sum();
+    }
+
+    public long degraded() {
+        return stripesLackingOver(0);
+    }
+
+    /** The most fragments that any stripe lacks. */
+    public int mostLacking() {
+        return degradedStripes.entrySet().stream()
+                .filter(count -> count.getValue() > 0)
+                .mapToInt(Map.Entry::getKey)
+                .max()
+                .orElse(0);
+    }
+
+    public Totals withDegradedStripes(Map<Integer, Long> counts) {
+        return new Totals(inodes, allocatedBytes, stripes, stripeBytes, counts, nodes, departures);
+    }
+}

@@ -1,0 +1,118 @@
+package awefs.common.rpc;
+
+import awefs.common.codec.VolumeCodec;
+import awefs.common.config.Credentials;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.Identity;
+import awefs.common.config.NodeStore;
+import awefs.common.model.NodeReport;
+import awefs.common.model.Notice;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import io.netty.channel.Channel;
+import java.net.InetSocketAddress;
+import java.security.cert.X509Certificate;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
+
+/**
+ * Whom a node serves: no revoked client, and no program that is older than the volume's format. Nodes do not talk to
+ * the metadata, so clients tell them both, in a packet that has a payload and no message.
+ */
+public final class AccessPolicy {
+    /** Stands for the signature of a revocation that a program of format 1 took note of. */
+    public static final ByteString UNSIGNED = ByteString.copyFromUtf8("unsigned");
+
+    private static final int MAX_OUTDATED_NAMED = 16;
+
+    private final NodeStore store;
+    private final KnownClients clients;
+    private final Map<Channel, String> outdated = new ConcurrentHashMap<>();
+
+    public AccessPolicy(NodeStore store, Credentials credentials) {
+        this.store = store;
+        this.clients = new KnownClients(store.directory(), credentials.ca());
+    }
+
+    static Packet packet(Notice notice) {
+        return new Packet(Packet.NO_BYTES, VolumeCodec.encode(notice).toByteArray());
+    }
+
+    /** The notice that a request carries, if it is one. */
+    public static Optional<Records.Notice> noticeIn(Packet request) {
+        return request.message().length == 0 && request.payload().length > 0
+                ? Optional.of(Packet.parse(request.payload(), Records.Notice.parser()))
+                : Optional.empty();
+    }
+
+    public static int maxReportBytes(boolean wantsClients) {
+        return wantsClients ? 256 << 10 : 2 << 10;
+    }
+
+    static NodeReport decodeReport(Packet reply) {
+        // No client's record is shorter than this.
+        for (WireFields.Field field : WireFields.of(reply, 2 * MAX_OUTDATED_NAMED + reply.message().length / 5)) {
+            if (field.number() == Records.NodeReport.CLIENTS_FIELD_NUMBER) {
+                WireFields.of(field.bytes(), 8);
+            }
+        }
+        return VolumeCodec.decode(reply.parse(Records.NodeReport.parser()));
+    }
+
+    /** Whether another node's certificate has been revoked. */
+    public boolean isRevoked(X509Certificate node) {
+        return clients.revocations().cover(Identity.of(node).name(), node);
+    }
+
+    int format() {
+        return store.format();
+    }
+
+    boolean refuses(Identity client) {
+        return clients.revocations().coverClient(client.name());
+    }
+
+    /** A program that is older than the volume would misread what the node returns. */
+    void requireVersion(int version) {
+        if (version < store.format()) {
+            throw new RpcException("the volume has format %d, but this program knows only format %d; upgrade AWEFS"
+                    .formatted(store.format(), version));
+        }
+    }
+
+    /** Remembers a connection from an older program, so that an upgrade can name it. */
+    void noteOutdated(Channel connection, Identity client) {
+        if (!outdated.containsKey(connection) && connection.remoteAddress() instanceof InetSocketAddress from) {
+            outdated.put(connection, client.name() + " at " + from.getHostString());
+            connection.closeFuture().addListener(closed -> outdated.remove(connection));
+        }
+    }
+
+    /** Answers notices on {@code writer}, since they wait for the disk, and passes other requests on. */
+    public Service inFrontOf(Service service, Executor writer) {
+        return request -> noticeIn(request)
+                .map(notice -> CompletableFuture.supplyAsync(() -> accept(notice), writer))
+                .orElseGet(() -> service.handle(request));
+    }
+
+    Packet accept(Records.Notice notice) {
+        clients.addDurably(notice);
+        store.raiseFormat(notice.getFormat());
+        Records.NodeReport.Builder report = Records.NodeReport.newBuilder();
+        if (notice.getWantsReport()) {
+            report.setVersion(FormatVersion.LATEST)
+                    .setFormat(store.format())
+                    .addAllOutdatedClients(outdated.values().stream()
+                            .distinct()
+                            .sorted()
+                            .limit(MAX_OUTDATED_NAMED)
+                            .toList())
+                    .addAllClients(notice.getWantsClients() ? clients.all() : List.of());
+        }
+        return Packet.of(report.build());
+    }
+}

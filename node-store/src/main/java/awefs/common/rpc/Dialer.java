@@ -1,0 +1,27 @@
+package awefs.common.rpc;
+
+import awefs.common.config.Endpoint;
+import awefs.common.config.Revocations;
+import java.time.Instant;
+import java.util.SortedMap;
+import java.util.function.BiConsumer;
+
+/** Opens one client's connections to the nodes of a volume. */
+public interface Dialer {
+    /**
+     * Nothing is sent until the first call.
+     *
+     * @param onOffence hears the node's name and the reason, each time that it is shut out for costing too much
+     */
+    RpcClient dial(Endpoint node, BiConsumer<String, String> onOffence);
+
+    default RpcClient dial(Endpoint node) {
+        return dial(node, (name, offence) -> {});
+    }
+
+    /** Also ends the connections that are open to revoked nodes, at their next call. */
+    void refuse(Revocations latest);
+
+    /** By name: when the certificates seen so far expire, including the client's own. */
+    SortedMap<String, Instant> expiries();
+}

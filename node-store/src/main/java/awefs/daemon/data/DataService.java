@@ -1,0 +1,122 @@
+package awefs.daemon.data;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.coding.Range;
+import awefs.common.model.Usage;
+import awefs.common.rpc.DataMessages;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.RpcException;
+import awefs.common.rpc.Service;
+import awefs.directory.FragmentKey;
+import awefs.leaderless.EpochState;
+import awefs.register.DataNode;
+import awefs.register.Futures;
+import awefs.register.NoSpaceException;
+import awefs.wire.DataWire;
+import com.google.protobuf.ByteString;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
+
+/** Answers the requests to a data node. */
+public final class DataService implements Service {
+
+    private static final int MAX_RANGES = 4;
+    private static final Packet DONE = Packet.of(DataWire.Reply.getDefaultInstance());
+
+    private final NodeStorage storage;
+
+    public DataService(NodeStorage storage) {
+        this.storage = storage;
+    }
+
+    private NodeStorage.Store store() {
+        return storage.store().orElseThrow(this::damaged);
+    }
+
+    private RpcException damaged() {
+        return new RpcException("its store is out of use: " + storage.damage());
+    }
+
+    @Override
+    public CompletableFuture<Packet> handle(Packet packet) {
+        DataWire.Request request = packet.parse(DataWire.Request.parser());
+        return switch (request.getKindCase()) {
+            case WRITE -> write(DataMessages.key(request.getWrite()), packet.payload());
+            case READ -> read(request.getRead());
+            case FREE ->
+                store().free(request.getFree().getKeysList().stream()
+                                .map(DataMessages::key)
+                                .toList())
+                        .thenApply(done -> DONE);
+            case LIST -> list(request.getList());
+            case DIRECTORY ->
+                DirectoryService.serve(store().entries(), request.getDirectory())
+                        .thenApply(Packet::of);
+            case USAGE -> completedFuture(usage(request.getWantsDamage()));
+            case KIND_NOT_SET -> throw new RpcException("unknown request; upgrade this node");
+        };
+    }
+
+    private CompletableFuture<Packet> write(FragmentKey key, byte[] fragment) {
+        NodeStorage.Store store = store();
+        // A full disk is refused as that, so that programs get ENOSPC.
+        if (!storage.damage().isEmpty() && store.usage().freeBytes() > 0) {
+            throw damaged();
+        }
+        return store.write(key, fragment)
+                .thenApply(done -> DONE)
+                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
+                        ? completedFuture(Packet.of(
+                                DataWire.Reply.newBuilder().setFull(true).build()))
+                        : failedFuture(failure));
+    }
+
+    private CompletableFuture<Packet> read(DataWire.Read read) {
+        if (read.getBoundsCount() > 2 * MAX_RANGES) {
+            throw new RpcException("a read may have at most " + MAX_RANGES + " ranges");
+        }
+        List<Range> ranges = IntStream.range(0, read.getBoundsCount() / 2)
+                .mapToObj(i -> new Range(read.getBounds(2 * i), read.getBounds(2 * i + 1)))
+                .toList();
+        return store().read(DataMessages.key(read.getKey()), ranges)
+                .thenApply(found -> found.map(bytes -> Packet.of(DataWire.Reply.getDefaultInstance(), bytes))
+                        .orElseGet(() -> Packet.of(
+                                DataWire.Reply.newBuilder().setMissing(true).build())));
+    }
+
+    private CompletableFuture<Packet> list(DataWire.ListFragments list) {
+        return store().list(DataMessages.key(list.getAfter()), Math.min(list.getLimit(), DataMessages.MAX_LISTED))
+                .thenApply(page -> {
+                    DataWire.Reply.Builder reply = DataWire.Reply.newBuilder();
+                    for (DataNode.Listed listed : page) {
+                        reply.addListed(DataWire.Listed.newBuilder()
+                                .setKey(ByteString.copyFrom(listed.key().toBytes()))
+                                .setSizeBytes(listed.sizeBytes()));
+                    }
+                    return Packet.of(reply.build());
+                });
+    }
+
+    private Packet usage(boolean wantsDamage) {
+        Optional<NodeStorage.Store> store = storage.store();
+        String damage = storage.damage();
+        if (store.isEmpty() && !wantsDamage) {
+            throw damaged();
+        }
+        EpochState epochs = store.map(open -> open.entries().epochs()).orElse(EpochState.BLANK);
+        Usage usage = store.map(NodeStorage.Store::usage).orElse(new Usage(0, 0));
+        return Packet.of(DataWire.Reply.newBuilder()
+                .setStoredBytes(usage.storedBytes())
+                .setFreeBytes(damage.isEmpty() ? usage.freeBytes() : 0)
+                .setIncarnation(storage.incarnation())
+                .setOpenedEpoch(epochs.opened())
+                .setSealedEpoch(epochs.sealed())
+                .setDamage(
+                        wantsDamage ? (store.isEmpty() && damage.isEmpty() ? "it is being opened again" : damage) : "")
+                .build());
+    }
+}

@@ -1,0 +1,55 @@
+package awefs.daemon.data;
+
+import awefs.directory.FragmentKey;
+import java.nio.ByteBuffer;
+import java.util.SortedMap;
+import java.util.TreeMap;
+
+/**
+ * What the index holds for one segment: how many bytes it was written with, and which fragments still live in it.
+ *
+ * @param live lengths by fragment
+ */
+record SegmentRow(long writtenBytes, SortedMap<FragmentKey, Integer> live) {
+    static byte[] key(long segment) {
+        return ByteBuffer.allocate(1 + Long.BYTES)
+                .put((byte) 's')
+                .putLong(segment)
+                .array();
+    }
+
+    static SegmentRow of(SortedMap<FragmentKey, byte[]> fragments) {
+        SortedMap<FragmentKey, Integer> live = new TreeMap<>();
+        fragments.forEach((key, bytes) -> live.put(key, bytes.length));
+        return new SegmentRow(sum(live), live);
+    }
+
+    static SegmentRow decode(byte[] row) {
+        ByteBuffer buffer = ByteBuffer.wrap(row);
+        SegmentRow decoded = new SegmentRow(buffer.getLong(), new TreeMap<>());
+        while (buffer.hasRemaining()) {
+            decoded.live.put(FragmentKey.readFrom(buffer), buffer.getInt());
+        }
+        return decoded;
+    }
+
+    byte[] encode() {
+        ByteBuffer buffer = ByteBuffer.allocate(Long.BYTES + live.size() * (FragmentKey.BYTES + Integer.BYTES));
+        buffer.putLong(writtenBytes);
+        live.forEach((key, length) -> buffer.put(key.toBytes()).putInt(length));
+        return buffer.array();
+    }
+
+    /** Whether so much of it is dead that copying the rest is worth the space. */
+    boolean isSparse() {
+        return sum(live) * 4 <= writtenBytes * 3;
+    }
+
+    boolean hasDeadBytes() {
+        return sum(live) < writtenBytes;
+    }
+
+    private static long sum(SortedMap<FragmentKey, Integer> lengths) {
+        return lengths.values().stream().mapToLong(Integer::longValue).sum();
+    }
+}

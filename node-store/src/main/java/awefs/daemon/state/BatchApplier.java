@@ -1,0 +1,182 @@
+package awefs.daemon.state;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import awefs.coding.Digest;
+import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.directory.ClientId;
+import awefs.directory.Location;
+import awefs.wire.Commands;
+import awefs.wire.Commands.BatchResult.Status;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import com.google.protobuf.BytesValue;
+import java.util.Optional;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Applies one batch, exactly once. Each of its commands takes effect whole or not at all. */
+final class BatchApplier {
+    private static final Logger LOG = LoggerFactory.getLogger(BatchApplier.class);
+
+    /** Keeps a result small. Fragments beyond this are left for a sweep to find. */
+    private static final int MAX_GARBAGE = 100_000;
+
+    private final Transaction rows;
+    private final Tables tables;
+    private final long index;
+    private final Commands.Batch batch;
+    private final Commands.BatchResult.Builder outcome;
+    private int garbage;
+
+    BatchApplier(Transaction rows, Tables tables, long index, Commands.Batch batch) {
+        this.rows = rows;
+        this.tables = tables;
+        this.index = index;
+        this.batch = batch;
+        this.outcome = Commands.BatchResult.newBuilder().setIndex(index).setSequence(batch.getSequence());
+    }
+
+    Commands.BatchResult run() {
+        Records.Volume volume = tables.volume.get(RowTable.ONLY);
+        if (batch.hasFormatVolume()) {
+            return volume == null ? format(batch.getFormatVolume()) : ended(Status.ALREADY_FORMATTED);
+        } else if (batch.hasRestore()) {
+            return ended(
+                    volume == null
+                            ? new RestoreLoader(rows, tables, index).apply(batch.getRestore())
+                            : Status.ALREADY_FORMATTED);
+        } else if (volume == null) {
+            return ended(Status.UNFORMATTED);
+        } else if (batch.getEpoch() != volume.getEpoch() || batch.getClient().size() != ClientId.BYTES) {
+            return ended(Status.FENCED);
+        }
+        byte[] client = batch.getClient().toByteArray();
+        Commands.BatchResult last = tables.lastResults.get(client);
+        // A join is made anew for each attempt, so its copies differ.
+        if (volume.getFormat() >= FormatVersion.SECOND && !batch.hasJoin()) {
+            outcome.setBatchDigest(
+                    ByteString.copyFrom(Digest.of(batch.toByteArray()).toBytes()));
+        }
+        if (last != null && last.getSequence() == batch.getSequence()) {
+            // A client that was reverted to a memory snapshot uses a number again, for other commands.
+            boolean repeats =
+                    last.getBatchDigest().isEmpty() || last.getBatchDigest().equals(outcome.getBatchDigest());
+            return repeats ? last : ended(Status.FENCED);
+        }
+        boolean isNext = last == null
+                ? batch.hasJoin() && mayJoin(volume) && new Leases(step()).join(batch.getJoin())
+                : batch.getSequence() == last.getSequence() + 1;
+        if (!isNext) {
+            return ended(Status.FENCED);
+        }
+        for (Commands.Command command : batch.getCommandsList()) {
+            outcome.addResults(attempt(command));
+            if (command.hasLeave()) {
+                return ended(Status.APPLIED);
+            }
+        }
+        tables.lastResults.put(client, ended(Status.APPLIED));
+        return ended(Status.APPLIED);
+    }
+
+    private boolean mayJoin(Records.Volume volume) {
+        return FormatVersion.orFirst(batch.getFormat()) >= volume.getFormat();
+    }
+
+    private Commands.BatchResult format(Commands.Format format) {
+        Records.Volume volume = format.getVolume();
+        if (volume.getBlockBytes() < 1 || volume.getCellBytes() < 1 || tables.restoring.get(RowTable.ONLY) != null) {
+            return ended(Status.UNFORMATTED);
+        }
+        tables.volume.put(RowTable.ONLY, volume);
+        new DirectoryTree(CommandContext.begin(tables, volume, index, ClientId.NONE, batch.getNow()))
+                .makeRoot(format.getRootUid(), format.getRootGid());
+        return ended(Status.APPLIED);
+    }
+
+    private Commands.Result attempt(Commands.Command command) {
+        try {
+            return rows.atomically(() -> execute(command));
+        } catch (ErrnoException e) {
+            return Commands.Result.newBuilder().setErrno(e.errno().number()).build();
+        } catch (StoreException e) {
+            throw e;
+        } catch (RuntimeException e) {
+            // Every replica fails the same way, so stopping here would stop the volume at every replay.
+            LOG.error(
+                    "refused the malformed command {} at log index {}: {}", command.getKindCase(), index, e.toString());
+            return Commands.Result.newBuilder().setErrno(Errno.EIO.number()).build();
+        }
+    }
+
+    private Commands.Result execute(Commands.Command command) {
+        CommandContext step = step();
+        Commands.Result.Builder result = Commands.Result.newBuilder();
+        switch (command.getKindCase()) {
+            case MAKE -> new DirectoryTree(step).make(command.getMake());
+            case LINK -> new DirectoryTree(step).link(command.getLink());
+            case REMOVE -> new DirectoryTree(step).remove(command.getRemove());
+            case RENAME -> new DirectoryTree(step).rename(command.getRename());
+            case SET_ATTRIBUTES -> new InodeAttributes(step).set(command.getSetAttributes());
+            case SET_XATTR -> new InodeAttributes(step).setXattr(command.getSetXattr());
+            case SET_LOCK -> {
+                result.setOwnerHoldsLocks(new LockTable(step).set(command.getSetLock()));
+                Optional.ofNullable(step.inodes().find(command.getSetLock().getInode()))
+                        .ifPresent(result::addInodes);
+            }
+            case CHANGE -> result.setChanged(new FileContents(step).change(command.getChange()));
+            case ANNOUNCE -> new FileContents(step).announce(command.getAnnounce());
+            case FINISH -> new FileContents(step).finish(command.getFinish());
+            case ACKNOWLEDGE -> new FragmentLocations(step).acknowledge(command.getAcknowledge());
+            case BAD_REPLY -> new FragmentLocations(step).badReply(command.getBadReply());
+            case ACCUSE -> new FragmentLocations(step).accuse(command.getAccuse());
+            case WITHDRAW -> new FragmentLocations(step).withdraw(command.getWithdraw());
+            case PARDON -> new FragmentLocations(step).pardon(command.getPardon());
+            case RESERVE_PLACEMENTS ->
+                result.setFirstPlacement(new FragmentLocations(step).reserve(command.getReservePlacements()));
+            case MOVE -> result.setMoved(new FragmentLocations(step).move(command.getMove()));
+            case RELOCATE -> result.setMoved(new FragmentLocations(step).relocate(command.getRelocate()));
+            case UPGRADE -> {
+                Errno.EOPNOTSUPP.throwIf(batch.getFormat()
+                        < Math.max(FormatVersion.SECOND, command.getUpgrade().getFormat()));
+                new VolumeMembers(step).upgrade(command.getUpgrade());
+            }
+            case SET_VOLUME -> new VolumeMembers(step).set(command.getSetVolume());
+            case CLAIM -> new Leases(step).claim(command.getClaim());
+            case RESIGN -> new Leases(step).resign(command.getResign());
+            case SET_NOTE ->
+                tables.notes.put(
+                        command.getSetNote().getName().getBytes(UTF_8),
+                        BytesValue.of(command.getSetNote().getValue()));
+            // Keeping and dropping the moment is the store's part.
+            case BEGIN_EXPORT, END_EXPORT -> result.setExport(index);
+            case RENEW -> result.setRenewed(new Leases(step).renew(command.getRenew()));
+            case EXPIRE -> new Leases(step).expire(command.getExpire());
+            case LEAVE -> new Leases(step).depart(step.client());
+            case REAP_FROM ->
+                Optional.ofNullable(new OrphanReaper(step).reap(command.getReapFrom()))
+                        .ifPresent(result::setReapNext);
+            case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
+        }
+        for (Location location : step.ledger().stripes().garbage()) {
+            if (garbage++ < MAX_GARBAGE) {
+                result.addGarbage(RecordCodec.encode(location));
+            }
+        }
+        return result.addAllInodes(step.inodes().changed()).build();
+    }
+
+    private CommandContext step() {
+        Records.Volume volume = requireNonNull(tables.volume.get(RowTable.ONLY));
+        return CommandContext.begin(tables, volume, index, RecordCodec.client(batch.getClient()), batch.getNow());
+    }
+
+    private Commands.BatchResult ended(Status status) {
+        return outcome.setStatus(status).build();
+    }
+}

@@ -1,0 +1,231 @@
+package awefs.daemon.state;
+
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.Mode;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+
+/**
+ * Names and directories.
+ *
+ * <p>Permissions are the kernel's job. All else is checked again here, because the kernel judged by what its own mount
+ * had cached.
+ */
+final class DirectoryTree {
+    private static final int MAX_PAGE = 1024;
+
+    /** Cookies 1 and 2 stand for "." and "..", which mounts supply. */
+    private static final long FIRST_COOKIE = 3;
+
+    private static final int DIRECTORY_BYTES = 4096;
+
+    private final CommandContext step;
+    private final Tables tables;
+    private final Inodes inodes;
+
+    DirectoryTree(CommandContext step) {
+        this.step = step;
+        this.tables = step.tables();
+        this.inodes = step.inodes();
+    }
+
+    void makeRoot(int uid, int gid) {
+        inodes.create(newInode(Mode.DIRECTORY | 0755, InodeId.ROOT.value())
+                .setUid(uid)
+                .setGid(gid));
+    }
+
+    Records.Inode lookup(Queries.Lookup lookup) {
+        long id = lookup.getParent();
+        for (ByteString name : lookup.getPathList()) {
+            id = existing(Commands.Name.newBuilder().setParent(id).setName(name).build())
+                    .getInode();
+        }
+        return inodes.get(id);
+    }
+
+    boolean leadsTo(Commands.Link link) {
+        Records.DirectoryEntry entry = tables.names.get(key(link.getName()));
+        return entry != null && entry.getInode() == link.getInode();
+    }
+
+    void list(Queries.ReadDirectory page, Queries.Answer.Builder answer) {
+        long directory = inodes.directory(page.getInode()).getId();
+        byte[] from = RowTable.key(directory, page.getAfterCookie() + 1);
+        int limit = Math.min(page.getLimit(), MAX_PAGE);
+        int bytes = 0;
+        var items = tables.listing.scan(from, RowTable.key(directory + 1), limit, false);
+        for (var item : items) {
+            Records.Inode inode = inodes.get(item.value().getInode());
+            answer.addEntries(item.value()).addInodes(inode);
+            bytes += inode.getSerializedSize();
+            if (bytes > StateMachine.PAGE_BYTES) {
+                return;
+            }
+        }
+        answer.setLastPage(items.size() < limit);
+    }
+
+    void make(Commands.Make make) {
+        Errno.ENAMETOOLONG.throwIf(make.getSymlinkTarget().size() > Limits.SYMLINK_BYTES);
+        Records.Inode parent = requireVacant(make.getName());
+        int mode = make.getMode();
+        boolean inheritsGroup = (parent.getMode() & Mode.SETGID) != 0;
+        Records.Inode.Builder inode = newInode(
+                        inheritsGroup && Mode.isDirectory(mode) ? mode | Mode.SETGID : mode, parent.getId())
+                .setUid(make.getUid())
+                .setGid(inheritsGroup ? parent.getGid() : make.getGid())
+                .setDevice(make.getDevice());
+        if (!make.getSymlinkTarget().isEmpty()) {
+            inode.setSymlinkTarget(make.getSymlinkTarget())
+                    .setSizeBytes(make.getSymlinkTarget().size());
+        }
+        attach(make.getName(), inodes.create(inode));
+    }
+
+    void link(Commands.Link link) {
+        Records.Inode inode = inodes.get(link.getInode());
+        Errno.EPERM.throwIf(Mode.isDirectory(inode.getMode()));
+        Errno.ENOENT.throwIf(inode.getLinks() == 0);
+        Errno.EMLINK.throwIf(inode.getLinks() >= Limits.LINKS);
+        requireVacant(link.getName());
+        inodes.change(
+                inode.getId(),
+                changed -> changed.setLinks(changed.getLinks() + 1).setCtime(step.now()));
+        attach(link.getName(), inode.getId());
+    }
+
+    void remove(Commands.Remove remove) {
+        unlink(remove.getName(), existing(remove.getName()), remove.getDirectory());
+    }
+
+    void rename(Commands.Rename rename) {
+        Commands.Name from = rename.getFrom();
+        Commands.Name to = rename.getTo();
+        Records.DirectoryEntry source = existing(from);
+        liveDirectory(to);
+        Records.DirectoryEntry target = tables.names.get(key(to));
+        boolean exchange = rename.getMode() == Commands.Rename.Mode.EXCHANGE;
+        Errno.EEXIST.throwIf(target != null && rename.getMode() == Commands.Rename.Mode.NO_REPLACE);
+        Errno.ENOENT.throwIf(target == null && exchange);
+        moveInode(source.getInode(), to.getParent());
+        if (target != null && target.getInode() == source.getInode()) {
+            return;
+        }
+        if (target != null && exchange) {
+            moveInode(target.getInode(), from.getParent());
+            detach(to, target);
+        } else if (target != null) {
+            unlink(to, target, isDirectory(source.getInode()));
+        }
+        detach(from, source);
+        // A name that exists throughout keeps its place, so that a listing under way returns it exactly once.
+        attach(to, source.getInode(), target == null ? nextCookie(to) : target.getCookie());
+        if (target != null && exchange) {
+            attach(from, target.getInode(), source.getCookie());
+        }
+    }
+
+    private void moveInode(long id, long newParent) {
+        boolean directory = isDirectory(id);
+        for (long above = newParent;
+                directory && above != InodeId.ROOT.value();
+                above = inodes.get(above).getParent()) {
+            Errno.EINVAL.throwIf(above == id);
+        }
+        inodes.change(id, inode -> inode.setCtime(step.now()).setParent(newParent));
+    }
+
+    private void unlink(Commands.Name name, Records.DirectoryEntry entry, boolean directory) {
+        Records.Inode inode = inodes.get(entry.getInode());
+        (directory ? Errno.ENOTDIR : Errno.EISDIR).throwIf(directory != Mode.isDirectory(inode.getMode()));
+        Errno.ENOTEMPTY.throwIf(inode.getEntries() > 0);
+        int links = directory ? 0 : inode.getLinks() - 1;
+        inodes.change(inode.getId(), changed -> changed.setLinks(links).setCtime(step.now()));
+        detach(name, entry);
+    }
+
+    private long nextCookie(Commands.Name name) {
+        return inodes.get(name.getParent()).getLastCookie() + 1;
+    }
+
+    private void attach(Commands.Name name, long inode) {
+        attach(name, inode, nextCookie(name));
+    }
+
+    private void attach(Commands.Name name, long inode, long cookie) {
+        Records.DirectoryEntry entry = Records.DirectoryEntry.newBuilder()
+                .setName(name.getName())
+                .setInode(inode)
+                .setCookie(cookie)
+                .build();
+        tables.names.put(key(name), entry);
+        tables.listing.put(RowTable.key(name.getParent(), cookie), entry);
+        countEntry(name.getParent(), entry, 1);
+    }
+
+    private void detach(Commands.Name name, Records.DirectoryEntry entry) {
+        tables.names.remove(key(name));
+        tables.listing.remove(RowTable.key(name.getParent(), entry.getCookie()));
+        countEntry(name.getParent(), entry, -1);
+    }
+
+    private void countEntry(long directory, Records.DirectoryEntry entry, int change) {
+        int linkChange = isDirectory(entry.getInode()) ? change : 0;
+        inodes.change(
+                directory,
+                inode -> inode.setEntries(inode.getEntries() + change)
+                        .setLinks(inode.getLinks() + linkChange)
+                        .setLastCookie(Math.max(inode.getLastCookie(), entry.getCookie()))
+                        .setMtime(step.now())
+                        .setCtime(step.now()));
+    }
+
+    private Records.Inode.Builder newInode(int mode, long parent) {
+        Records.Inode.Builder inode = Records.Inode.newBuilder()
+                .setMode(mode)
+                .setLinks(1)
+                .setParent(parent)
+                .setAtime(step.now())
+                .setMtime(step.now())
+                .setCtime(step.now());
+        return Mode.isDirectory(mode)
+                ? inode.setLinks(2).setSizeBytes(DIRECTORY_BYTES).setLastCookie(FIRST_COOKIE - 1)
+                : inode;
+    }
+
+    private Records.DirectoryEntry existing(Commands.Name name) {
+        Records.DirectoryEntry entry = tables.names.get(key(name));
+        if (entry == null) {
+            liveDirectory(name);
+            throw Errno.ENOENT.exception();
+        }
+        return entry;
+    }
+
+    private Records.Inode requireVacant(Commands.Name name) {
+        Records.Inode parent = liveDirectory(name);
+        Errno.EEXIST.throwIf(tables.names.get(key(name)) != null);
+        return parent;
+    }
+
+    private Records.Inode liveDirectory(Commands.Name name) {
+        Errno.ENAMETOOLONG.throwIf(name.getName().size() > Limits.NAME_BYTES);
+        Errno.EINVAL.throwIf(name.getName().isEmpty());
+        Records.Inode parent = inodes.directory(name.getParent());
+        Errno.ENOENT.throwIf(parent.getLinks() == 0);
+        return parent;
+    }
+
+    private boolean isDirectory(long id) {
+        return Mode.isDirectory(inodes.get(id).getMode());
+    }
+
+    private static byte[] key(Commands.Name name) {
+        return RowTable.key(name.getParent(), name.getName());
+    }
+}

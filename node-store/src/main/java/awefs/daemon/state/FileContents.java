@@ -1,0 +1,167 @@
+package awefs.daemon.state;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.coding.Encoding;
+import awefs.coding.Redundancy;
+import awefs.common.codec.ChangeCodec;
+import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.directory.BlockId;
+import awefs.directory.Extents;
+import awefs.directory.FileChange;
+import awefs.directory.FileLedger;
+import awefs.directory.Snapshot;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.register.BlockCopy;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import java.nio.ByteBuffer;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/** The bytes of files: the commands and queries of the snapshot directory. */
+record FileContents(CommandContext step) {
+    private static final int BLOCKS_PER_PAGE = 32;
+    private static final int BLOCKS_PER_SURVEY = 512;
+    private static final int MAX_STRIPES_PER_PAGE = 1024;
+
+    Commands.Changed change(Commands.Change command) {
+        long file = step.inodes().file(command.getInode()).getId();
+        FileChange change = ChangeCodec.decode(command.getChange());
+        check(change);
+        FileLedger.Applied applied = step.ledger().apply(step.client(), file, change);
+        if (!(change instanceof FileChange.Rewrite)) {
+            step.inodes()
+                    .change(
+                            file,
+                            inode -> inode.setContentVersion(inode.getContentVersion() + 1)
+                                    .setMtime(command.getMtime())
+                                    .setCtime(command.getMtime()));
+        }
+        Commands.Changed.Builder result = Commands.Changed.newBuilder();
+        if (applied.remainder() != null) {
+            result.setRemainder(ChangeCodec.encode(applied.remainder()));
+        }
+        applied.written().forEach((index, extents) -> {
+            double crowding = crowding(extents);
+            if (crowding > 1) {
+                result.putCrowdedBlocks(index, (float) crowding);
+            }
+        });
+        return result.build();
+    }
+
+    private double crowding(Extents extents) {
+        long stripeBytes = step.ledger().stripes().records(extents.stripes()).values().stream()
+                .mapToLong(Stripe::length)
+                .sum();
+        return BlockCopy.crowding(extents, stripeBytes, step.geometry());
+    }
+
+    /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
+    private void check(FileChange change) {
+        for (Stripe stripe : change.stripes()) {
+            Redundancy redundancy = stripe.redundancy(CommandContext.redundancy(step.volume()));
+            Encoding encoding = stripe.encoding();
+            Errno.EINVAL.throwIf(encoding != null
+                    && (!step.hasFormat(FormatVersion.SECOND)
+                            || encoding.keyGeneration() != Encoding.FIRST_GENERATION
+                            || redundancy.t() < step.volume().getT()));
+            Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
+                    || stripe.id().counter()
+                            < new Leases(step).own().getHolding().getFirstOpenStripe()
+                    || stripe.length() < 1
+                    || stripe.length() > step.geometry().blockBytes()
+                    || stripe.fragments().size() != redundancy.n()
+                    || stripe.acknowledgements() < redundancy.writeQuorum());
+        }
+    }
+
+    void announce(Commands.Read read) {
+        step.inodes().file(read.getInode());
+        step.ledger().blocks().announce(step.client(), block(read), read.getReadIndex());
+    }
+
+    void finish(Commands.Read read) {
+        step.ledger().blocks().finish(step.client(), block(read), read.getReadIndex());
+    }
+
+    void scan(Commands.Read read, Queries.Answer.Builder answer) {
+        step.inodes().file(read.getInode());
+        Snapshot snapshot = step.ledger().blocks().scan(block(read));
+        answer.setRegister(RecordCodec.encode(snapshot.register())).setUnwrittenLength(snapshot.unwrittenLength());
+        snapshot.stripes().values().forEach(stripe -> answer.addStripes(RecordCodec.encode(stripe)));
+    }
+
+    /** The current values of the next blocks that are not holes, with the size of the same moment. */
+    void blocks(Queries.Blocks query, Queries.Answer.Builder answer) {
+        long file = query.getInode();
+        Records.Inode inode = step.inodes().file(file);
+        answer.addInodes(inode).setBlocksEnd(Long.MAX_VALUE);
+        Set<StripeId> stripes = new LinkedHashSet<>();
+        for (var item : registersFrom(inode, query.getFirst())) {
+            long index = item.key().getLong(item.key().position() + Long.BYTES);
+            if (answer.getBlocksCount() == BLOCKS_PER_PAGE || stripes.size() >= MAX_STRIPES_PER_PAGE) {
+                answer.setBlocksEnd(index);
+                break;
+            }
+            Extents extents = RecordCodec.decode(item.value()).current().extents();
+            answer.addBlocks(ChangeCodec.block(index, extents));
+            stripes.addAll(extents.stripes());
+        }
+        stripes.forEach(
+                id -> answer.addStripes(requireNonNull(step.tables().stripes.get(id.toBytes()))));
+    }
+
+    /** Most files have one block, which a look-up finds for much less than a scan. */
+    private List<RowTable.Item<Records.Register>> registersFrom(Records.Inode file, long first) {
+        byte[] from = RowTable.key(file.getId(), first);
+        if (first != 0 || file.getSizeBytes() > step.geometry().blockBytes()) {
+            return step.tables().registers.scan(from, RowTable.key(file.getId() + 1), BLOCKS_PER_PAGE + 1, false);
+        }
+        Records.Register only = step.tables().registers.get(from);
+        return only == null ? List.of() : List.of(new RowTable.Item<>(ByteBuffer.wrap(from), only));
+    }
+
+    /** Looks at the next blocks of all files for those whose own stripes hold more than a sliver of dead bytes. */
+    void wasteful(Commands.Read from, Queries.Answer.Builder answer) {
+        var items = step.tables().registers.from(RowTable.key(from.getInode(), from.getBlock()), BLOCKS_PER_SURVEY + 1);
+        for (int i = 0; i < items.size(); i++) {
+            ByteBuffer key = items.get(i).key();
+            Commands.Read block = Commands.Read.newBuilder()
+                    .setInode(key.getLong())
+                    .setBlock(key.getLong())
+                    .build();
+            if (i == BLOCKS_PER_SURVEY) {
+                answer.setWastefulNext(block);
+            } else if (isWasteful(
+                    RecordCodec.decode(items.get(i).value()).current().extents())) {
+                answer.addWasteful(block);
+            }
+        }
+    }
+
+    private boolean isWasteful(Extents extents) {
+        Map<StripeId, Integer> used = new HashMap<>();
+        extents.list()
+                .forEach(extent -> used.merge(extent.stripe(), extent.range().length(), Integer::sum));
+        long deadBytes = 0;
+        for (Map.Entry<StripeId, Integer> use : used.entrySet()) {
+            Records.Stripe stripe =
+                    requireNonNull(step.tables().stripes.get(use.getKey().toBytes()));
+            deadBytes += stripe.getReferences() == 1 ? stripe.getLength() - use.getValue() : 0;
+        }
+        return deadBytes > extents.bytes() / 32;
+    }
+
+    private static BlockId block(Commands.Read read) {
+        return new BlockId(read.getInode(), read.getBlock());
+    }
+}

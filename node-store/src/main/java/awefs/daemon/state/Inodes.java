@@ -1,0 +1,110 @@
+package awefs.daemon.state;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.common.model.Errno;
+import awefs.common.model.Mode;
+import awefs.wire.Records;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Reads and writes inodes, keeps the totals in step with them, and remembers which ones a command changed. */
+final class Inodes {
+    private final Tables tables;
+    private final long index;
+    private final Map<Long, Records.Inode> changed = new LinkedHashMap<>();
+
+    Inodes(Tables tables, long index) {
+        this.tables = tables;
+        this.index = index;
+    }
+
+    /** An inode that a client may still use, or null. */
+    Records.@Nullable Inode find(long id) {
+        Records.Inode inode = stored(id);
+        return inode == null || inode.getErasing() ? null : inode;
+    }
+
+    Records.Inode get(long id) {
+        Records.Inode inode = find(id);
+        if (inode == null) {
+            throw Errno.ESTALE.exception();
+        }
+        return inode;
+    }
+
+    Records.Inode directory(long id) {
+        Records.Inode inode = get(id);
+        Errno.ENOTDIR.throwIf(!Mode.isDirectory(inode.getMode()));
+        return inode;
+    }
+
+    Records.Inode file(long id) {
+        Records.Inode inode = get(id);
+        Errno.EISDIR.throwIf(Mode.isDirectory(inode.getMode()));
+        Errno.EINVAL.throwIf(!Mode.isRegular(inode.getMode()));
+        return inode;
+    }
+
+    /** Also finds an inode that is being erased. */
+    Records.@Nullable Inode stored(long id) {
+        Records.Inode inode = changed.get(id);
+        return inode != null ? inode : tables.inodes.get(RowTable.key(id));
+    }
+
+    /** Gives the inode the next number and stores it. */
+    long create(Records.Inode.Builder inode) {
+        long id = tables.changeTotals(
+                        totals -> totals.setLastInode(totals.getLastInode() + 1).setInodes(totals.getInodes() + 1))
+                .getLastInode();
+        put(inode.setId(id).setRevision(1).build());
+        return id;
+    }
+
+    /** An inode whose last link goes becomes an orphan, to be erased once no client holds it. */
+    void change(long id, Consumer<Records.Inode.Builder> change) {
+        Records.Inode before = requireNonNull(stored(id));
+        Records.Inode.Builder builder = before.toBuilder().setRevision(before.getRevision() + 1);
+        change.accept(builder);
+        Records.Inode after = builder.build();
+        put(after);
+        long grownBytes = namedBytes(after) - namedBytes(before);
+        if (grownBytes != 0) {
+            tables.changeTotals(totals -> totals.setAllocatedBytes(totals.getAllocatedBytes() + grownBytes));
+        }
+        if (before.getLinks() > 0 && after.getLinks() == 0) {
+            tables.orphans.put(
+                    RowTable.key(index, id),
+                    Records.Orphan.newBuilder()
+                            .setUnlinkedAt(index)
+                            .setInode(id)
+                            .build());
+            tables.changeTotals(
+                    totals -> totals.setOrphans(totals.getOrphans() + 1).setInodes(totals.getInodes() - 1));
+        }
+    }
+
+    void delete(Records.Orphan orphan) {
+        changed.remove(orphan.getInode());
+        tables.inodes.remove(RowTable.key(orphan.getInode()));
+        tables.orphans.remove(RowTable.key(orphan.getUnlinkedAt(), orphan.getInode()));
+        tables.changeTotals(totals -> totals.setOrphans(totals.getOrphans() - 1));
+    }
+
+    /** In the order of their first change. */
+    List<Records.Inode> changed() {
+        return changed.values().stream().filter(inode -> !inode.getErasing()).toList();
+    }
+
+    private void put(Records.Inode inode) {
+        tables.inodes.put(RowTable.key(inode.getId()), inode);
+        changed.put(inode.getId(), inode);
+    }
+
+    private static long namedBytes(Records.Inode inode) {
+        return inode.getLinks() > 0 ? inode.getAllocatedBytes() : 0;
+    }
+}

@@ -1,0 +1,96 @@
+package awefs.daemon.state;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.directory.ClientId;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.List;
+
+/**
+ * Which clients are alive. A lease is a counter that its client keeps raising. No time is stored: a client that sees
+ * another's counter stand still for long enough submits an expiry that names that counter.
+ */
+record Leases(CommandContext step) {
+    /** Returns false for a join that may be a late copy, since its client could have departed meanwhile. */
+    boolean join(Commands.Join join) {
+        if (join.getDepartures() != step.tables().totals().getDepartures()) {
+            return false;
+        }
+        store(Records.Lease.newBuilder()
+                .setClient(RecordCodec.encode(step.client()))
+                .setHolding(Records.Holding.newBuilder().addAllInodes(join.getHeldInodesList())));
+        return true;
+    }
+
+    Commands.Renewed renew(Records.Holding holding) {
+        Records.Lease lease = own();
+        long firstOpenStripe =
+                Math.max(holding.getFirstOpenStripe(), lease.getHolding().getFirstOpenStripe());
+        store(lease.toBuilder()
+                .setCounter(lease.getCounter() + 1)
+                .setHolding(holding.toBuilder().setFirstOpenStripe(firstOpenStripe)));
+        Commands.Renewed.Builder renewed = Commands.Renewed.newBuilder()
+                .setVolumeRevision(step.volume().getRevision())
+                .setOrphans(step.tables().totals().getOrphans());
+        step.tables()
+                .leases
+                .all()
+                .forEach(item -> renewed.addLeases(item.value().toBuilder().clearHolding()));
+        return renewed.build();
+    }
+
+    /** Has no effect if that client has renewed since. */
+    void expire(Records.Lease seen) {
+        ClientId client = RecordCodec.client(seen.getClient());
+        Records.Lease lease = step.tables().leases.get(client.toBytes());
+        if (lease != null && lease.getCounter() == seen.getCounter() && !client.equals(step.client())) {
+            depart(client);
+        }
+    }
+
+    /** Fences a client, and lets go of its locks, its reads and the inodes that it held. */
+    void depart(ClientId client) {
+        step.tables().leases.remove(client.toBytes());
+        step.tables().lastResults.remove(client.toBytes());
+        step.tables().changeTotals(totals -> totals.setDepartures(totals.getDepartures() + 1));
+        new LockTable(step).releaseAll(RecordCodec.encode(client));
+        step.ledger().blocks().expire(client);
+    }
+
+    /** Gives a duty to this client, unless a client that still has a lease has it. */
+    void claim(String duty) {
+        ByteString self = RecordCodec.encode(step.client());
+        ByteString holder = step.tables().totals().getClaimsOrDefault(duty, self);
+        Errno.EAGAIN.throwIf(!holder.equals(self) && step.tables().leases.get(holder.toByteArray()) != null);
+        step.tables().changeTotals(totals -> totals.putClaims(duty, self));
+    }
+
+    void resign(String duty) {
+        if (RecordCodec.encode(step.client())
+                .equals(step.tables().totals().getClaimsMap().get(duty))) {
+            step.tables().changeTotals(totals -> totals.removeClaims(duty));
+        }
+    }
+
+    /** The leases, without their holdings, of the clients that have not said that they know a format. */
+    List<Records.Lease> below(int format) {
+        return step.tables().leases.all().stream()
+                .map(RowTable.Item::value)
+                .filter(lease -> FormatVersion.orFirst(lease.getHolding().getVersion()) < format)
+                .map(lease -> lease.toBuilder().clearHolding().build())
+                .toList();
+    }
+
+    Records.Lease own() {
+        return requireNonNull(step.tables().leases.get(step.client().toBytes()));
+    }
+
+    void store(Records.Lease.Builder lease) {
+        step.tables().leases.put(step.client().toBytes(), lease.build());
+    }
+}

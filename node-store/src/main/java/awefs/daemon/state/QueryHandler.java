@@ -1,0 +1,67 @@
+package awefs.daemon.state;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.directory.ClientId;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import java.util.Optional;
+
+/** Answers one query from one moment of the store. */
+final class QueryHandler {
+    private QueryHandler() {}
+
+    static Queries.Answer answer(Tables tables, ExportSnapshots exports, Queries.Query query) {
+        long index = tables.appliedIndex();
+        Queries.Answer.Builder answer = Queries.Answer.newBuilder().setIndex(index);
+        Records.Volume volume = tables.volume.get(RowTable.ONLY);
+        if (volume == null) {
+            return answer.setUnformatted(true).build();
+        }
+        CommandContext step =
+                CommandContext.begin(tables, volume, index, ClientId.NONE, Records.Time.getDefaultInstance());
+        answer.setEpoch(volume.getEpoch())
+                .setNamesChanged(!query.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo));
+        try {
+            fill(step, exports, query, answer);
+        } catch (ErrnoException e) {
+            answer.setErrno(e.errno().number());
+        }
+        return answer.build();
+    }
+
+    private static void fill(
+            CommandContext step, ExportSnapshots exports, Queries.Query query, Queries.Answer.Builder answer) {
+        switch (query.getKindCase()) {
+            case VOLUME ->
+                answer.setVolume(step.volume()).setTotals(step.tables().totals());
+            case LOOKUP -> answer.addInodes(new DirectoryTree(step).lookup(query.getLookup()));
+            case INODES ->
+                query.getInodes()
+                        .getIdsList()
+                        .forEach(id ->
+                                Optional.ofNullable(step.inodes().find(id)).ifPresent(answer::addInodes));
+            case BLOCKS -> new FileContents(step).blocks(query.getBlocks(), answer);
+            case SCAN -> new FileContents(step).scan(query.getScan(), answer);
+            case READ_DIRECTORY -> new DirectoryTree(step).list(query.getReadDirectory(), answer);
+            case XATTR -> answer.setValue(new InodeAttributes(step).xattr(query.getXattr()));
+            case TEST_LOCK ->
+                Optional.ofNullable(new LockTable(step)
+                                .conflict(
+                                        query.getTestLock().getInode(),
+                                        query.getTestLock().getLock()))
+                        .ifPresent(answer::setConflict);
+            case STRIPES -> new FragmentLocations(step).list(query.getStripes(), answer);
+            case UNUSED -> answer.addAllUnusedKeys(new FragmentLocations(step).unused(query.getUnused()));
+            case NOTE ->
+                Optional.ofNullable(step.tables().notes.get(query.getNote().getBytes(UTF_8)))
+                        .ifPresent(note -> answer.setValue(note.getValue()));
+            case WASTEFUL_FROM -> new FileContents(step).wasteful(query.getWastefulFrom(), answer);
+            case EXPORT -> answer.setRows(exports.page(query.getExport()));
+            case LEASES_BELOW -> answer.addAllLeases(new Leases(step).below(query.getLeasesBelow()));
+            case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
+        }
+    }
+}

@@ -1,0 +1,173 @@
+package awefs.daemon.state;
+
+import awefs.common.codec.RecordCodec;
+import awefs.common.model.Errno;
+import awefs.common.model.Limits;
+import awefs.directory.BlockId;
+import awefs.directory.LedgerTables;
+import awefs.directory.Register;
+import awefs.directory.StripeId;
+import awefs.directory.Table;
+import awefs.wire.Records;
+import com.google.protobuf.BytesValue;
+import java.nio.ByteBuffer;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** Keeps the engine's snapshot directory on the store's tables. */
+final class StoredLedgerTables implements LedgerTables {
+    private final Tables tables;
+    private final Inodes inodes;
+    private final int n;
+
+    StoredLedgerTables(Tables tables, Inodes inodes, int n) {
+        this.n = n;
+        this.tables = tables;
+        this.inodes = inodes;
+    }
+
+    @Override
+    public Table<BlockId, Register> registers() {
+        return new TypedTable<>(tables.registers) {
+            @Override
+            byte[] encodeKey(BlockId block) {
+                return RowTable.key(block.file(), block.index());
+            }
+
+            @Override
+            BlockId decodeKey(ByteBuffer key) {
+                return new BlockId(key.getLong(), key.getLong());
+            }
+
+            @Override
+            Records.Register encode(Register register) {
+                return RecordCodec.encode(register);
+            }
+
+            @Override
+            Register decode(Records.Register record) {
+                return RecordCodec.decode(record);
+            }
+        };
+    }
+
+    @Override
+    public Table<StripeId, StoredStripe> stripes() {
+        return new TypedTable<>(tables.stripes) {
+            @Override
+            public void put(StripeId id, StoredStripe stored) {
+                recount(tables.stripes.get(id.toBytes()), encode(stored));
+                super.put(id, stored);
+            }
+
+            @Override
+            public void remove(StripeId id) {
+                recount(tables.stripes.get(id.toBytes()), null);
+                super.remove(id);
+            }
+
+            @Override
+            byte[] encodeKey(StripeId id) {
+                return id.toBytes();
+            }
+
+            @Override
+            StripeId decodeKey(ByteBuffer key) {
+                return StripeId.readFrom(key);
+            }
+
+            @Override
+            Records.Stripe encode(StoredStripe stored) {
+                return RecordCodec.encode(stored.stripe()).toBuilder()
+                        .setReferences(stored.references())
+                        .build();
+            }
+
+            @Override
+            StoredStripe decode(Records.Stripe record) {
+                return new StoredStripe(RecordCodec.decode(record), record.getReferences());
+            }
+        };
+    }
+
+    /** Keeps the totals and the list of degraded stripes in step with a stripe's record. */
+    private void recount(Records.@Nullable Stripe before, Records.@Nullable Stripe after) {
+        if (before != null && after != null && before.getFragmentsList().equals(after.getFragmentsList())) {
+            return;
+        }
+        tables.changeTotals(totals -> {
+            if (before != null) {
+                count(totals, before, -1);
+            }
+            if (after != null) {
+                count(totals, after, 1);
+            }
+        });
+    }
+
+    private void count(Records.Totals.Builder totals, Records.Stripe stripe, int sign) {
+        totals.setStripes(totals.getStripes() + sign)
+                .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
+        int lacking = 0;
+        for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
+            Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign));
+            lacking += fragment.getAcknowledged() ? 0 : 1;
+        }
+        if (lacking > 0) {
+            totals.putDegradedStripes(lacking, totals.getDegradedStripesOrDefault(lacking, 0) + sign);
+            byte[] key = RowTable.key(n - lacking, stripe.getId());
+            if (sign > 0) {
+                tables.degraded.put(key, BytesValue.of(stripe.getId()));
+            } else {
+                tables.degraded.remove(key);
+            }
+        }
+    }
+
+    /** A read may end after its file has been erased. */
+    @Override
+    public FileSize size(long file) {
+        Records.Inode inode = Objects.requireNonNullElse(inodes.stored(file), Records.Inode.getDefaultInstance());
+        return new FileSize(inode.getSizeBytes(), inode.getAllocatedBytes());
+    }
+
+    @Override
+    public void setSize(long file, FileSize size) {
+        Errno.EFBIG.throwIf(size.sizeBytes() < 0 || size.sizeBytes() > Limits.FILE_BYTES);
+        inodes.change(file, inode -> inode.setSizeBytes(size.sizeBytes()).setAllocatedBytes(size.allocatedBytes()));
+    }
+
+    @Override
+    public Readers readers() {
+        Records.Readers record = tables.readers.getOr(RowTable.ONLY, Records.Readers.getDefaultInstance());
+        return new Readers(
+                record.getReadsList().stream()
+                        .map(read -> new Reading(
+                                RecordCodec.client(read.getClient()),
+                                new BlockId(read.getInode(), read.getBlock()),
+                                read.getAfterMove()))
+                        .toList(),
+                record.getRetiredList().stream()
+                        .map(old -> new Retired(RecordCodec.decode(old.getLocation()), old.getMove()))
+                        .toList(),
+                record.getMoves());
+    }
+
+    @Override
+    public void setReaders(Readers readers) {
+        Records.Readers.Builder record = Records.Readers.newBuilder().setMoves(readers.moves());
+        for (Reading read : readers.reads()) {
+            record.addReads(Records.Readers.Reading.newBuilder()
+                    .setClient(RecordCodec.encode(read.client()))
+                    .setInode(read.block().file())
+                    .setBlock(read.block().index())
+                    .setAfterMove(read.afterMove()));
+        }
+        for (Retired old : readers.retired()) {
+            record.addRetired(Records.Readers.Retired.newBuilder()
+                    .setLocation(RecordCodec.encode(old.location()))
+                    .setMove(old.move()));
+        }
+        tables.readers.put(RowTable.ONLY, record.build());
+    }
+}

@@ -1,0 +1,131 @@
+package awefs.daemon.state;
+
+import awefs.common.codec.RowCodec;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import com.google.protobuf.BytesValue;
+import com.google.protobuf.Int64Value;
+import com.google.protobuf.InvalidProtocolBufferException;
+import java.util.Arrays;
+import java.util.Map;
+import java.util.function.Consumer;
+
+/** Every table of the store, with its prefix and its key. This is a stored format. */
+final class Tables {
+
+    /** The tables that a backup leaves out, because they describe a log and its clients rather than the files. */
+    static final String TRANSIENT = "ACHLQW";
+
+    /** One row: the log index that the other rows reflect. */
+    final RowTable<Int64Value> applied;
+
+    /** One row, and only with Byzantine metadata. */
+    final RowTable<Records.ChainHead> chain;
+
+    /** One row, absent until the volume is formatted. */
+    final RowTable<Records.Volume> volume;
+
+    /** By inode. */
+    final RowTable<Records.Inode> inodes;
+
+    /** By directory and name. */
+    final RowTable<Records.DirectoryEntry> names;
+
+    /** The same entries by directory and cookie, which is the order of a listing. */
+    final RowTable<Records.DirectoryEntry> listing;
+
+    /** By inode and attribute name. */
+    final RowTable<BytesValue> xattrs;
+
+    /** By inode and block index. */
+    final RowTable<Records.Register> registers;
+
+    /** By stripe id. */
+    final RowTable<Records.Stripe> stripes;
+
+    /** The ids of stripes that lack fragments, by {@code n} less how many they lack, and then by id. */
+    final RowTable<BytesValue> degraded;
+
+    /** One row, absent while no read is announced. */
+    final RowTable<Records.Readers> readers;
+
+    /** By client. */
+    final RowTable<Records.Lease> leases;
+
+    /** By client: the result of its last batch. */
+    final RowTable<Commands.BatchResult> lastResults;
+
+    /** Inodes with no name left, by when they lost it and then by inode. */
+    final RowTable<Records.Orphan> orphans;
+
+    /** By inode. */
+    final RowTable<Records.Locks> locks;
+
+    /** By name: what upkeep remembers between runs. */
+    final RowTable<BytesValue> notes;
+
+    /** One row, while a restore is under way: its last step. */
+    final RowTable<Commands.Restore> restoring;
+
+    private final RowTable<Records.Totals> totals;
+
+    Tables(Transaction rows, VolumeDecoder volumes) {
+        applied = new RowTable<>(rows, 'A', Int64Value.parser());
+        registers = new RowTable<>(rows, RowCodec.REGISTERS, Records.Register.parser());
+        leases = new RowTable<>(rows, 'C', Records.Lease.parser());
+        names = new RowTable<>(rows, RowCodec.NAMES, Records.DirectoryEntry.parser());
+        listing = new RowTable<>(rows, RowCodec.LISTING, Records.DirectoryEntry.parser());
+        degraded = new RowTable<>(rows, 'G', BytesValue.parser());
+        chain = new RowTable<>(rows, 'H', Records.ChainHead.parser());
+        inodes = new RowTable<>(rows, RowCodec.INODES, Records.Inode.parser());
+        locks = new RowTable<>(rows, 'L', Records.Locks.parser());
+        orphans = new RowTable<>(rows, RowCodec.ORPHANS, Records.Orphan.parser());
+        lastResults = new RowTable<>(rows, 'Q', Commands.BatchResult.parser());
+        readers = new RowTable<>(rows, 'R', Records.Readers.parser());
+        stripes = new RowTable<>(rows, RowCodec.STRIPES, Records.Stripe.parser());
+        totals = new RowTable<>(rows, RowCodec.TOTALS, Records.Totals.parser());
+        volume = new RowTable<>(rows, RowCodec.VOLUME, volumes);
+        notes = new RowTable<>(rows, RowCodec.NOTES, BytesValue.parser());
+        restoring = new RowTable<>(rows, 'W', Commands.Restore.parser());
+        xattrs = new RowTable<>(rows, 'X', BytesValue.parser());
+    }
+
+    /** Every request reads this long record, and it seldom changes. */
+    static final class VolumeDecoder implements RowTable.Decoder<Records.Volume> {
+        private volatile Map.Entry<byte[], Records.Volume> last =
+                Map.entry(new byte[0], Records.Volume.getDefaultInstance());
+
+        @Override
+        public Records.Volume decode(byte[] bytes) throws InvalidProtocolBufferException {
+            Map.Entry<byte[], Records.Volume> known = last;
+            if (!Arrays.equals(known.getKey(), bytes)) {
+                known = Map.entry(bytes, Records.Volume.parseFrom(bytes));
+                last = known;
+            }
+            return known.getValue();
+        }
+    }
+
+    long appliedIndex() {
+        return applied.getOr(RowTable.ONLY, Int64Value.of(-1)).getValue();
+    }
+
+    Records.Totals totals() {
+        return totals.getOr(RowTable.ONLY, Records.Totals.getDefaultInstance());
+    }
+
+    Records.Totals changeTotals(Consumer<Records.Totals.Builder> change) {
+        Records.Totals.Builder builder = totals().toBuilder();
+        change.accept(builder);
+        Records.Totals changed = builder.build();
+        totals.put(RowTable.ONLY, changed);
+        return changed;
+    }
+
+    static void changeNode(Records.Totals.Builder totals, String node, Consumer<Records.NodeTotals.Builder> change) {
+        Records.NodeTotals.Builder builder =
+                totals.getNodesOrDefault(node, Records.NodeTotals.getDefaultInstance()).toBuilder();
+        change.accept(builder);
+        totals.putNodes(node, builder.build());
+    }
+}

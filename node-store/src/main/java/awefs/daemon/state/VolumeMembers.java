@@ -1,0 +1,72 @@
+package awefs.daemon.state;
+
+import awefs.common.model.Errno;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+
+/** Changes the volume's members and its format. Clients decide what is wise; this refuses only what would lose data. */
+record VolumeMembers(CommandContext step) {
+    boolean takesFragments(String node) {
+        return stateIn(step.volume(), node) == Records.Member.State.ACTIVE;
+    }
+
+    boolean mayHoldFragments(String node) {
+        return stateIn(step.volume(), node) != Records.Member.State.DRAINED;
+    }
+
+    /** The client has checked the members of that revision. Clients come and go, so they are checked here. */
+    void upgrade(Commands.Upgrade upgrade) {
+        Records.Volume now = step.volume();
+        if (upgrade.getFormat() > now.getFormat()) {
+            Errno.EAGAIN.throwIf(upgrade.getVolumeRevision() != now.getRevision());
+            Errno.EBUSY.throwIf(!new Leases(step).below(upgrade.getFormat()).isEmpty());
+            step.tables()
+                    .volume
+                    .put(
+                            RowTable.ONLY,
+                            now.toBuilder()
+                                    .setFormat(upgrade.getFormat())
+                                    .setRevision(now.getRevision() + 1)
+                                    .build());
+        }
+    }
+
+    void set(Records.Volume wanted) {
+        Records.Volume now = step.volume();
+        Errno.EAGAIN.throwIf(wanted.getRevision() != now.getRevision());
+        for (Records.Member member : now.getMembersList()) {
+            boolean leaves = member.getState() != Records.Member.State.DRAINED
+                    && stateIn(wanted, member.getName()) == Records.Member.State.DRAINED;
+            Errno.EBUSY.throwIf(leaves && member.getRole() == Records.Member.Role.DATA && !isVacated(member));
+        }
+        Records.Volume.Builder next = now.toBuilder()
+                .setRevision(now.getRevision() + 1)
+                .clearMembers()
+                .addAllMembers(wanted.getMembersList())
+                .clearClients()
+                .addAllClients(wanted.getClientsList())
+                .setDirectory(wanted.getDirectory())
+                .setNextDirectory(wanted.getNextDirectory());
+        step.tables().volume.put(RowTable.ONLY, next.build());
+    }
+
+    /** Whether a node holds no fragment, and no client can still commit a stripe that it placed there. */
+    private boolean isVacated(Records.Member member) {
+        return member.getState() == Records.Member.State.DRAINING
+                && step.tables()
+                                .totals()
+                                .getNodesOrDefault(member.getName(), Records.NodeTotals.getDefaultInstance())
+                                .getFragments()
+                        == 0
+                && step.tables().leases.all().stream()
+                        .allMatch(lease -> lease.value().getHolding().getVolumeRevision() >= member.getDrainRevision());
+    }
+
+    private static Records.Member.State stateIn(Records.Volume volume, String node) {
+        return volume.getMembersList().stream()
+                .filter(member -> member.getName().equals(node))
+                .map(Records.Member::getState)
+                .findAny()
+                .orElse(Records.Member.State.DRAINED);
+    }
+}

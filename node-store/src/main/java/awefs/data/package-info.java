@@ -1,5 +1,0 @@
-/** The data node: Algorithm 3 on RocksDB, the daemon that serves it, and the client that calls it. */
-@NullMarked
-package awefs.data;
-
-import org.jspecify.annotations.NullMarked;

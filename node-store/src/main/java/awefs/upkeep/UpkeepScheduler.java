@@ -1,0 +1,284 @@
+package awefs.upkeep;
+
+import awefs.client.VolumeClient;
+import awefs.client.setup.ReplicaSeeder;
+import awefs.common.codec.Note;
+import awefs.common.codec.StripeOps;
+import awefs.common.config.UpkeepConfig;
+import awefs.common.env.Environment;
+import awefs.common.env.Pool;
+import awefs.common.model.Member;
+import awefs.common.model.Volume;
+import awefs.directory.NodeId;
+import awefs.upkeep.access.NodeNotices;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.Restore;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.job.JobRun;
+import awefs.upkeep.membership.Drain;
+import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterRepair;
+import awefs.upkeep.repair.FragmentSearch;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.Rebalance;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.RestoreState;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.scan.ClusterView;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Backups
+ * have a thread of their own. The other jobs take turns, and repair comes first and again after each that took long.
+ */
+public final class UpkeepScheduler implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(UpkeepScheduler.class);
+    private static final String DUTY = "upkeep";
+    private static final Duration ROUND = Duration.ofSeconds(10);
+
+    /** A long job steps aside after this, so that a scrub that takes days cannot hold up a repair. */
+    private static final Duration SLICE = Duration.ofMinutes(1);
+
+    private final VolumeClient client;
+    private final UpkeepConfig config;
+    private final JobRecords notes;
+    private final ReplicaSeeder seeding;
+    private final NodeMonitor watch;
+    private final Duration round;
+    private final long startedAtNanos;
+    private final Environment env;
+    private final Pool thread;
+    private final Pool backupThread;
+    private final TimeSlices jobs;
+    private final TimeSlices backups;
+    private final Set<NodeId> unswept = new HashSet<>();
+    private Set<NodeId> evacuated = Set.of();
+    private @Nullable ClusterView surveyed;
+    private boolean registersDue;
+
+    public UpkeepScheduler(VolumeClient client) {
+
+        this.client = client;
+        this.env = client.env();
+        this.startedAtNanos = env.nanoTime();
+        this.thread = env.newPool("scheduler", 1);
+        this.backupThread = env.newPool("backup", 1);
+        this.config = client.config().upkeep();
+        this.notes = new JobRecords(client);
+        this.seeding = new ReplicaSeeder(client);
+        this.watch = new NodeMonitor(env, config.grace());
+        this.round = Collections.min(List.of(ROUND, config.grace()));
+        this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
+        this.backups = new TimeSlices(client, SLICE, backupThread::isShutdown);
+        repeat(thread, this::round);
+        repeat(backupThread, this::backUpIfDue);
+    }
+
+    private void repeat(Pool on, Runnable step) {
+        env.repeat(on, round, () -> {
+            try {
+                step.run();
+            } catch (RuntimeException e) {
+                LOG.debug("upkeep is put off: {}", e.toString());
+            }
+        });
+    }
+
+    private void backUpIfDue() {
+        Volume volume = client.volume();
+        boolean possible = Member.daemons(Member.active(volume.members())).size()
+                        > 3 * volume.redundancy().t()
+                && client.config().slot() >= 0;
+        // A new volume gets its first backup soon, but not while a script is still setting it up.
+        boolean firstDue = env.nanoTime() - startedAtNanos
+                > Collections.min(List.of(SLICE, config.backupEvery())).toNanos();
+        if (possible
+                && notes.lastRun(Backup.JOB)
+                        .map(last -> isOlder(last, config.backupEvery()))
+                        .orElse(firstDue)
+                && !RestoreState.noteOf(client).searching()
+                && notes.claim(DUTY)) {
+            // One that fails is tried again after a rest, since nothing else may tell that the nodes are back.
+            backups.forgetFailures();
+            backups.runAndRest(Backup.toNodes());
+        }
+    }
+
+    private void round() {
+        if (!notes.claim(DUTY)) {
+            watch.forget();
+            return;
+        }
+        ClusterView nodes = ClusterView.take(client);
+        react(watch.observe(nodes), nodes);
+        NodeNotices.spread(client);
+        if (FragmentSearch.isDue(client, nodes)) {
+            jobs.runAndRest(FragmentSearch.job());
+        }
+        if (!RestoreState.noteOf(client).searching()) {
+            repair(nodes);
+            mend(nodes);
+            tidy(nodes);
+        }
+    }
+
+    private void react(NodeMonitor.News news, ClusterView nodes) {
+        news.flapping().forEach(this::accuse);
+        unswept.addAll(news.back());
+        // The frees that a damaged store could not write are left for a sweep too.
+        nodes.reports().keySet().stream()
+                .filter(node -> !nodes.isWritable(node))
+                .forEach(unswept::add);
+        unswept.retainAll(nodes.active());
+        registersDue |= !news.back().isEmpty();
+        if (news.changed()) {
+            evacuated = Set.of();
+            jobs.forgetFailures();
+        }
+    }
+
+    private void accuse(String node) {
+        client.run(StripeOps.accuse(node));
+    }
+
+    private void repair(ClusterView nodes) {
+        if (client.state().totals().degraded() > 0) {
+            jobs.run(Repair.rebuilding(nodes, watch.givenUp()));
+        }
+    }
+
+    /** What the nodes' own word brings about. */
+    private void mend(ClusterView nodes) {
+        Set<NodeId> givenUp = watch.givenUp();
+        if (client.config().byzantineMeta()) {
+            after(jobs.runAndRest(new Job("seeding", this::seed)), nodes);
+        }
+        if (surveyed != null || nodes.volume().members().stream().anyMatch(nodes::hasNewStore)) {
+            if (!jobs.runAndRest(new Job("survey", run -> survey(run, nodes))).isZero()) {
+                repair(nodes);
+            }
+        }
+        if (!evacuated.containsAll(givenUp)) {
+            after(jobs.run(new Job("evacuation", run -> evacuate(run, nodes, givenUp))), nodes);
+        }
+        if (registersDue || !DirectoryMembership.isSettled(client)) {
+            after(jobs.runAndRest(new Job("register repair", run -> repairRegisters(run, nodes))), nodes);
+        }
+        for (Member member : nodes.volume().members()) {
+            if (member.state() == Member.State.DRAINING) {
+                after(jobs.run(Drain.job(member.id())), nodes);
+            }
+        }
+    }
+
+    private void seed(JobRun run) {
+        seeding.catchUp(run::pauseIfDue, name -> {
+            if (watch.noteRestart(name)) {
+                accuse(name);
+            }
+        });
+    }
+
+    /** A survey keeps to the stores that it began with, so a node that keeps changing cannot make it start again. */
+    private void survey(JobRun run, ClusterView nodes) {
+        ClusterView begun = Objects.requireNonNullElse(surveyed, nodes);
+        surveyed = begun;
+        new Repair(run, begun, node -> false).survey();
+        surveyed = null;
+        registersDue = true;
+    }
+
+    private void evacuate(JobRun run, ClusterView nodes, Set<NodeId> givenUp) {
+        if (new Repair(run, nodes, givenUp::contains).evacuate()) {
+            evacuated = givenUp;
+        } else {
+            run.fail("some fragments of " + givenUp + " cannot be rebuilt elsewhere now");
+        }
+    }
+
+    private void repairRegisters(JobRun run, ClusterView nodes) {
+        RegisterRepair.repair(run, nodes, false);
+        registersDue = !run.isOk();
+    }
+
+    private void tidy(ClusterView nodes) {
+        // After a restore, another backup may yet be wanted, and it needs fragments that this one does not.
+        boolean maySweep = notes.lastRun(Restore.JOB)
+                .map(time -> isOlder(time, config.gcEvery()))
+                .orElse(true);
+        for (NodeId node : List.copyOf(unswept)) {
+            if (maySweep && nodes.isWritable(node)) {
+                after(jobs.runAndRest(new Job("sweep of " + node, run -> sweep(run, node, nodes))), nodes);
+            }
+        }
+        if (nodes.active().size() > client.stripes().redundancy().n()
+                && nodes.activeButDown().isEmpty()
+                && !client.ask(Note.balanced().read()).equals(nodes.volume().layout())) {
+            after(jobs.run(Rebalance.job()), nodes);
+        }
+        if (isDue(GarbageCollection.JOB, config.gcEvery())) {
+            after(jobs.run(new Job(GarbageCollection.JOB, run -> collect(run, nodes))), nodes);
+        }
+        if (isDue(Scrub.JOB, config.scrubEvery())) {
+            after(jobs.run(new Job(Scrub.JOB, this::scrub)), nodes);
+        }
+    }
+
+    private void sweep(JobRun run, NodeId node, ClusterView nodes) {
+        new GarbageCollection(run).sweep(node, nodes, true);
+        if (run.isOk()) {
+            unswept.remove(node);
+        }
+    }
+
+    private void collect(JobRun run, ClusterView nodes) {
+        new GarbageCollection(run).compact();
+        unswept.addAll(nodes.reports().keySet());
+        notes.noteRun(GarbageCollection.JOB);
+    }
+
+    private void scrub(JobRun run) {
+        run.include(Scrub.job());
+        registersDue |= !run.isOk();
+        run.include(Fsck.job());
+    }
+
+    private void after(Duration job, ClusterView nodes) {
+        if (job.compareTo(round) > 0) {
+            repair(nodes);
+        }
+    }
+
+    /** A job that has never run is first due one period from now. */
+    private boolean isDue(String job, Duration period) {
+        Optional<Instant> last = notes.lastRun(job);
+        if (last.isEmpty()) {
+            notes.noteRun(job);
+        }
+        return last.filter(time -> isOlder(time, period)).isPresent();
+    }
+
+    /** A time in the future came from a wrong clock, and must not put a job off until then. */
+    private boolean isOlder(Instant time, Duration period) {
+        return Duration.between(time, env.now()).abs().compareTo(period) > 0;
+    }
+
+    /** A job that is under way ends when the client closes. That is as safe as a crash. */
+    @Override
+    public void close() {
+        thread.shutdown();
+        backupThread.shutdown();
+    }
+}

@@ -1,0 +1,166 @@
+package awefs.upkeep.access;
+
+import awefs.client.VolumeClient;
+import awefs.common.config.Authority;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Revocations;
+import awefs.common.config.Role;
+import awefs.common.config.Settings;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Member;
+import awefs.common.model.Notice;
+import awefs.common.model.Volume;
+import awefs.leaderless.LeaderlessDirectory;
+import com.google.protobuf.ByteString;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.security.cert.X509Certificate;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.Collection;
+import java.util.Comparator;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+
+/** Which clients may use a volume. */
+public final class ClientRegistry {
+    private ClientRegistry() {}
+
+    /** The first client, which holds slot 0, and those added since. */
+    public static List<EnrolledClient> clients(Volume volume) {
+        return subjects(volume).stream()
+                .filter(client -> Settings.isName(client.name()))
+                .toList();
+    }
+
+    /** The clients, and beside them the revocations of nodes' certificates, which are kept and spread alike. */
+    private static List<EnrolledClient> subjects(Volume volume) {
+        return Stream.concat(
+                        Stream.of(new EnrolledClient(VolumeHome.ADMIN, 0, ByteString.EMPTY)), volume.clients().stream())
+                .toList();
+    }
+
+    /** Writes a new client's bundle, and returns its directory. */
+    public static Path add(VolumeClient client, String name) {
+        VolumeHome home = new VolumeHome(client.config().directory());
+        home.authority();
+        boolean unfinished = !Files.exists(home.clientBundle(name).resolve(VolumeConfig.FILE_NAME));
+        Volume volume = client.changeVolume(before -> {
+            Volume record = merge(before, knownTo(client.config()));
+            Optional<EnrolledClient> known = find(record, name);
+            boolean namesANode =
+                    record.members().stream().anyMatch(member -> member.name().equals(name));
+            if (namesANode
+                    || known.filter(old -> !unfinished || old.isRevoked()).isPresent()) {
+                throw new RefusedException("the name " + name + " has been used in this volume; choose another");
+            }
+            return known.isPresent()
+                    ? record
+                    : merge(record, List.of(new EnrolledClient(name, freeSlot(record), ByteString.EMPTY)));
+        });
+        // A restore learns from the nodes which slots were given out.
+        NodeNotices.spread(client);
+        home.writeClientBundle(
+                client.config(), name, find(volume, name).orElseThrow().slot());
+        return home.clientBundle(name);
+    }
+
+    /** A revoked client's slot is given out again only when there is no other. */
+    private static int freeSlot(Volume volume) {
+        List<EnrolledClient> clients = clients(volume);
+        return IntStream.range(0, LeaderlessDirectory.MAX_SLOTS)
+                .filter(slot -> clients.stream().noneMatch(known -> known.slot() == slot && !known.isRevoked()))
+                .boxed()
+                .min(Comparator.comparing(slot -> clients.stream().anyMatch(known -> known.slot() == slot)))
+                .orElse(-1);
+    }
+
+    /** Returns the nodes that could not be told. Upkeep tells them when they are back. */
+    public static List<String> revoke(VolumeClient client, String name) {
+        if (name.equals(VolumeHome.ADMIN)) {
+            throw new RefusedException(
+                    "admin is the client that looks after the volume; revoke only clients that you added");
+        }
+        VolumeHome home = new VolumeHome(client.config().directory());
+        home.authority();
+        if (!find(merge(client.volume(), knownTo(client.config())), name)
+                .orElseThrow(
+                        () -> new RefusedException("the volume has no client " + name + "; see aweadm client list"))
+                .isRevoked()) {
+            home.revoke(name);
+        }
+        client.changeVolume(volume -> merge(volume, knownTo(client.config())));
+        return NodeNotices.spread(client);
+    }
+
+    /**
+     * Revokes every certificate that a node has been issued so far.
+     *
+     * @param beforePublishing runs once a new certificate would be valid
+     * @return the nodes that could not be told
+     */
+    public static List<String> revokeNode(VolumeClient client, String name, Runnable beforePublishing) {
+        Instant validFrom = client.env().now().truncatedTo(ChronoUnit.SECONDS).plusSeconds(1);
+        new VolumeHome(client.config().directory()).revoke(Revocations.ofNode(name, validFrom));
+        while (client.env().now().isBefore(validFrom)) {
+            client.env().sleep(Duration.between(client.env().now(), validFrom));
+        }
+        beforePublishing.run();
+        // The replicas hear first. A client that knew before them would refuse a leader that they still follow.
+        Volume wanted = merge(client.volume(), knownTo(client.config()));
+        Set<String> told =
+                NodeNotices.send(client.connections(), Notice.of(wanted)).keySet();
+        List<String> replicas =
+                client.members().list(Role.META).stream().map(Member::name).toList();
+        if (replicas.contains(name)
+                && 2
+                                * replicas.stream()
+                                        .filter(other -> !other.equals(name) && told.contains(other))
+                                        .count()
+                        <= replicas.size()) {
+            throw new RefusedException(
+                    "too few of the other replicas could be told; start them, and revoke " + name + " again");
+        }
+        client.changeVolume(volume -> merge(volume, knownTo(client.config())));
+        return NodeNotices.spread(client);
+    }
+
+    /** What the operator's directory says. A revocation that nodes would refuse is left out. */
+    public static List<EnrolledClient> knownTo(VolumeConfig config) {
+        X509Certificate ca = config.readCredentials().ca();
+        return new VolumeHome(config.directory())
+                .clients().stream()
+                        .filter(known -> Revocations.isSubject(known.name()))
+                        .map(known -> new EnrolledClient(
+                                known.name(),
+                                known.slot(),
+                                Authority.isRevocation(ca, known.name(), known.revocation())
+                                        ? ByteString.copyFrom(known.revocation())
+                                        : ByteString.EMPTY))
+                        .toList();
+    }
+
+    /** Adds the clients and the revocations that the record lacks. */
+    public static Volume merge(Volume volume, Collection<EnrolledClient> others) {
+        Map<String, EnrolledClient> byName = new LinkedHashMap<>();
+        Stream.concat(
+                        volume.clients().stream(),
+                        others.stream().filter(other -> !other.name().equals(VolumeHome.ADMIN)))
+                .forEach(client -> byName.merge(client.name(), client, EnrolledClient::completedBy));
+        return volume.withClients(List.copyOf(byName.values()));
+    }
+
+    private static Optional<EnrolledClient> find(Volume volume, String name) {
+        return subjects(volume).stream()
+                .filter(known -> known.name().equals(name))
+                .findAny();
+    }
+}

@@ -1,0 +1,147 @@
+package awefs.upkeep.backup;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.coding.VolumeKey;
+import awefs.common.config.FileTrees;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.RefusedException;
+import java.io.BufferedInputStream;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.EOFException;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.security.GeneralSecurityException;
+import java.time.Instant;
+import java.util.function.Consumer;
+import java.util.random.RandomGenerator;
+import javax.crypto.Cipher;
+import javax.crypto.spec.GCMParameterSpec;
+import javax.crypto.spec.SecretKeySpec;
+
+/**
+ * A backup in a file: {@code AWEB}, the format version, a random salt, and then records. Each is its length and its
+ * AES-GCM ciphertext, under a key derived from the salt and a nonce that counts. The parts are followed by an empty
+ * record and the time, so that a file that was cut short is noticed.
+ */
+record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements BackupStore {
+    private static final int MAGIC = 0x41574542;
+    private static final int SALT_BYTES = 32;
+    private static final int MAX_RECORD_BYTES = 32 << 20;
+
+    @Override
+    public Writer write(int format) {
+        try {
+            if (Files.exists(file) && !isBackup()) {
+                throw new RefusedException(file + " exists and is not a backup; choose another path");
+            }
+            return new FileWriter(format);
+        } catch (IOException e) {
+            throw RefusedException.cannot("write", file, e);
+        }
+    }
+
+    private boolean isBackup() throws IOException {
+        try (InputStream in = Files.newInputStream(file)) {
+            byte[] start = in.readNBytes(Integer.BYTES);
+            return start.length == 0
+                    || (start.length == Integer.BYTES && ByteBuffer.wrap(start).getInt() == MAGIC);
+        }
+    }
+
+    @Override
+    public Instant read(Consumer<byte[]> onPart) {
+        try (DataInputStream in = new DataInputStream(new BufferedInputStream(Files.newInputStream(file)))) {
+            if (in.readInt() != MAGIC) {
+                throw new RefusedException(file + " is not an AWEFS backup; check the path");
+            }
+            FormatVersion.require(file, in.readInt());
+            byte[] salt = in.readNBytes(SALT_BYTES);
+            long records = 0;
+            for (byte[] part = record(in, salt, records++); part.length > 0; part = record(in, salt, records++)) {
+                onPart.accept(part);
+            }
+            return Instant.ofEpochMilli(
+                    ByteBuffer.wrap(record(in, salt, records)).getLong());
+        } catch (EOFException | GeneralSecurityException e) {
+            throw new RefusedException(
+                    file + " is damaged, cut short, or a backup of another volume; use another copy", e);
+        } catch (IOException e) {
+            throw RefusedException.cannot("read", file, e);
+        }
+    }
+
+    private byte[] record(DataInputStream in, byte[] salt, long number) throws IOException, GeneralSecurityException {
+        int length = in.readInt();
+        byte[] sealed = in.readNBytes(Math.max(0, Math.min(length, MAX_RECORD_BYTES)));
+        if (sealed.length < 16) {
+            throw new EOFException();
+        }
+        return cipher(Cipher.DECRYPT_MODE, salt, number).doFinal(sealed);
+    }
+
+    private Cipher cipher(int mode, byte[] salt, long number) throws GeneralSecurityException {
+        Cipher cipher = Cipher.getInstance("AES/GCM/NoPadding");
+        byte[] nonce = ByteBuffer.allocate(12).putLong(number).array();
+        cipher.init(mode, new SecretKeySpec(key.derive("backup file", salt), "AES"), new GCMParameterSpec(128, nonce));
+        return cipher;
+    }
+
+    /** Writes beside the file, and takes its place only when whole and on disk. */
+    private final class FileWriter implements Writer {
+        private final Path directory = requireNonNull(file.toAbsolutePath().getParent());
+        private final Path draft = Files.createTempFile(directory, ".backup", ".tmp");
+        private final DataOutputStream out = new DataOutputStream(Files.newOutputStream(draft));
+        private final byte[] salt = new byte[SALT_BYTES];
+        private long records;
+
+        FileWriter(int format) throws IOException {
+            random.nextBytes(salt);
+            out.writeInt(MAGIC);
+            out.writeInt(format);
+            out.write(salt);
+        }
+
+        @Override
+        public void add(byte[] part) {
+            try {
+                byte[] sealed = cipher(Cipher.ENCRYPT_MODE, salt, records++).doFinal(part);
+                out.writeInt(sealed.length);
+                out.write(sealed);
+            } catch (IOException e) {
+                throw RefusedException.cannot("write", file, e);
+            } catch (GeneralSecurityException e) {
+                throw new IllegalStateException("every Java runtime has AES-GCM", e);
+            }
+        }
+
+        @Override
+        public void finish(Instant taken) {
+            add(new byte[0]);
+            add(ByteBuffer.allocate(Long.BYTES).putLong(taken.toEpochMilli()).array());
+            try {
+                out.close();
+                FileTrees.sync(draft);
+                Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+                FileTrees.sync(directory);
+            } catch (IOException e) {
+                throw RefusedException.cannot("write", file, e);
+            }
+        }
+
+        @Override
+        public void close() {
+            try {
+                out.close();
+                Files.deleteIfExists(draft);
+            } catch (IOException e) {
+                throw RefusedException.cannot("remove", draft, e);
+            }
+        }
+    }
+}

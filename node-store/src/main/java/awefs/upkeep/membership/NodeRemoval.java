@@ -1,0 +1,61 @@
+package awefs.upkeep.membership;
+
+import awefs.common.codec.StripeOps;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.model.Member;
+import awefs.directory.NodeId;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
+import java.util.List;
+
+/** Takes a node out of a volume that is in use: first its duties, and then its membership. */
+public final class NodeRemoval {
+    private NodeRemoval() {}
+
+    public static Job drain(String name) {
+        return new Job("node drain", run -> drain(run, name));
+    }
+
+    /** A metadata replica holds nothing of its own, so it need not have been drained first. */
+    public static Job remove(String name) {
+        return new Job("node remove", run -> remove(run, name));
+    }
+
+    private static void drain(JobRun run, String name) {
+        if (run.client().volume().member(name).role() == Role.DATA) {
+            run.include(Drain.job(new NodeId(name)));
+            return;
+        }
+        ReplicaChanges.requireMajorityWithout(run, name);
+        if (!run.isDryRun()) {
+            run.client().connections().voters().remove(name);
+            ReplicaChanges.setState(run.client(), name, Member.State.DRAINED);
+            run.say(name + " no longer votes, and is safe to remove: aweadm node remove " + name);
+        }
+    }
+
+    private static void remove(JobRun run, String name) {
+        if (run.client().config().lists(name)
+                && run.client().volume().find(name).isEmpty()) {
+            NodeRevocation.ofRemoved(run, name);
+            run.say(name + " was only in the volume file");
+            return;
+        }
+        Member member = run.client().volume().member(name);
+        if (member.state() != Member.State.DRAINED) {
+            if (member.role() == Role.DATA) {
+                throw new RefusedException(name
+                        + " may still hold fragments that the volume needs; run aweadm node drain " + name + " first");
+            }
+            ReplicaChanges.requireMajorityWithout(run, name);
+            run.client().connections().voters().remove(name);
+        }
+        run.client().changeVolume(volume -> volume.without(volume.member(name)));
+        run.submitAll(List.of(StripeOps.pardon(name)));
+        if (member.isDaemon()) {
+            NodeRevocation.ofRemoved(run, name);
+        }
+        run.say(name + " is no longer part of the volume. Its store can be deleted");
+    }
+}

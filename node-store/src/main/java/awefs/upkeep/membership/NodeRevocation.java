@@ -1,0 +1,73 @@
+package awefs.upkeep.membership;
+
+import awefs.client.setup.ReplicaSeeder;
+import awefs.common.config.Authority;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeHome;
+import awefs.common.model.Volume;
+import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
+import java.util.List;
+
+/** Revokes the certificates that a node has had, and puts a new one in its bundle. */
+public final class NodeRevocation {
+    private NodeRevocation() {}
+
+    /** For a node whose key may have been stolen. It is refused until it runs with the new certificate. */
+    public static Job job(String name) {
+        return new Job("node revoke", run -> revoke(run, name));
+    }
+
+    /** The new certificate lets the name be added again. */
+    static void ofRemoved(JobRun run, String name) {
+        VolumeHome home = new VolumeHome(run.client().config().directory());
+        if (run.client().volume().format() < FormatVersion.SECOND || !home.hasAuthority()) {
+            run.say("its certificate stays valid; run aweadm node revoke " + name
+                    + " in the volume's own directory, once the volume has format 2");
+        } else {
+            ClientRegistry.revokeNode(run.client(), name, () -> renewIfBundled(run, home, name));
+        }
+    }
+
+    private static void revoke(JobRun run, String name) {
+        Volume volume = run.client().volume();
+        VolumeHome home = new VolumeHome(run.client().config().directory());
+        home.authority();
+        if (volume.format() < FormatVersion.SECOND) {
+            throw new RefusedException("a node's certificate cannot be revoked in format 1; run aweadm upgrade");
+        }
+        if (!home.hasBundle(name)) {
+            if (!volume.member(name).isDaemon()) {
+                throw new RefusedException(
+                        name + " is a bucket, and has no certificate; change its keys at its provider");
+            }
+            throw new RefusedException(
+                    home.bundle(name) + " is missing, so " + name + " could get no new certificate; put it back");
+        }
+        boolean votes =
+                volume.find(name).filter(member -> member.role() == Role.META).isPresent();
+        run.awaitClaim(ReplicaChanges.DUTY);
+        if (votes && run.client().config().byzantineMeta()) {
+            new ReplicaSeeder(run.client()).requireQuorumWithout(name);
+        } else if (votes && !run.client().connections().voters().haveMajorityWithout(name)) {
+            throw new RefusedException(
+                    "the replicas other than " + name + " are no working majority; start or add some first");
+        }
+        List<String> untold = ClientRegistry.revokeNode(run.client(), name, () -> renewIfBundled(run, home, name));
+        untold.stream()
+                .filter(other -> !other.equals(name))
+                .forEach(other -> run.fail(other + " could not be told; start it, and upkeep or aweadm repair will"));
+        run.say(
+                "every earlier certificate of %s is revoked. To use it again, copy the .pem files in %s to its host, and restart it"
+                        .formatted(name, home.bundle(name)));
+    }
+
+    private static void renewIfBundled(JobRun run, VolumeHome home, String name) {
+        if (home.hasBundle(name)) {
+            home.renew(run.client().config(), name, Authority.LIFETIME);
+        }
+    }
+}

@@ -1,0 +1,122 @@
+package awefs.upkeep.scan;
+
+import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
+import awefs.client.connections.Members;
+import awefs.client.quorum.LateReplies;
+import awefs.common.model.Member;
+import awefs.common.model.Totals;
+import awefs.common.model.Usage;
+import awefs.common.model.Volume;
+import awefs.common.model.VolumeState;
+import awefs.directory.NodeId;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.Function;
+
+/**
+ * The data nodes at one moment: what the metadata says of them, and which answer.
+ *
+ * @param reports of those that answer
+ */
+public record ClusterView(Volume volume, Totals totals, Map<NodeId, Usage.Report> reports) {
+    private static final Duration PATIENCE = Duration.ofSeconds(20);
+    private static final Duration BRIEFLY = Duration.ofSeconds(4);
+
+    /** Waits long for a node, since a job leaves out those that do not answer. One that was silent before gets less. */
+    public static ClusterView take(VolumeClient client) {
+        return take(client, name -> client.members().wasSilent(name) ? BRIEFLY : PATIENCE);
+    }
+
+    /** For a report that a person is waiting for. */
+    public static ClusterView glance(VolumeClient client) {
+        return take(client, name -> BRIEFLY);
+    }
+
+    private static ClusterView take(VolumeClient client, Function<String, Duration> usual) {
+        VolumeState now = client.state();
+        return new ClusterView(now.volume(), now.totals(), reports(client.connections(), usual));
+    }
+
+    public static Map<NodeId, Usage.Report> reports(Connections connections) {
+        return reports(connections, name -> PATIENCE);
+    }
+
+    private static Map<NodeId, Usage.Report> reports(Connections connections, Function<String, Duration> usual) {
+        Members members = connections.members();
+        Map<NodeId, Usage.Report> reports = new TreeMap<>();
+        connections
+                .env()
+                .awaitSuccesses(LateReplies.cutOff(
+                        connections.env(),
+                        members.usage(PATIENCE),
+                        connections.config().redundancy().t(),
+                        name -> members.node(new NodeId(name)).allowing(usual.apply(name))))
+                .forEach((name, report) -> reports.put(new NodeId(name), report));
+        return reports;
+    }
+
+    /** Whether a node answers, and its store works. */
+    public boolean isWritable(NodeId node) {
+        Usage.Report report = reports.get(node);
+        return report != null && report.damage().isEmpty();
+    }
+
+    public boolean isUp(NodeId node) {
+        return reports.containsKey(node);
+    }
+
+    /** Those that take new fragments. */
+    public List<NodeId> active() {
+        return Member.active(volume.members()).stream()
+                .map(member -> member.id())
+                .toList();
+    }
+
+    public List<NodeId> activeButDown() {
+        return active().stream().filter(node -> !isUp(node)).toList();
+    }
+
+    /** Whether a fragment could be written to the node now. */
+    public boolean hasRoom(NodeId node) {
+        Usage.Report report = reports.get(node);
+        return report != null && report.usage().freeBytes() > 0 && active().contains(node);
+    }
+
+    public boolean isSuspect(NodeId node) {
+        return record(node).suspect();
+    }
+
+    public Totals.Node record(NodeId node) {
+        return totals.node(node.name());
+    }
+
+    /** Whether a node answers from another store than the one whose fragments were last checked. */
+    public boolean hasNewStore(Member member) {
+        Usage.Report report = reports.get(member.id());
+        return report != null && !report.incarnation().equals(member.incarnation());
+    }
+
+    /** What the nodes that answer hold together. */
+    public long storedBytes() {
+        return volume.members().stream()
+                .mapToLong(member -> {
+                    Usage.Report report = reports.get(member.id());
+                    return report == null
+                            ? 0
+                            : storedBytes(
+                                    member, report, totals, volume.redundancy().k());
+                })
+                .sum();
+    }
+
+    /** A bucket could say only by listing everything, so its fragments are taken to be of average size. */
+    public static long storedBytes(Member member, Usage.Report report, Totals totals, int k) {
+        long fragments = totals.node(member.name()).fragments();
+        return member.isDaemon()
+                ? report.usage().storedBytes()
+                : fragments * (totals.stripeBytes() / Math.max(1, totals.stripes()) / k);
+    }
+}

@@ -1,0 +1,100 @@
+package awefs.upkeep.scan;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.client.VolumeClient;
+import awefs.client.quorum.LateReplies;
+import awefs.coding.Range;
+import awefs.common.codec.StripeOps;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.register.Futures;
+import com.google.protobuf.ByteString;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+
+/** Reads one cell of a few stripes from every node, since reads alone may never ask the node that lies or is silent. */
+public final class SpotCheck {
+    private static final int STRIPES = 6;
+    private static final Duration USUAL_TIME = Duration.ofSeconds(5);
+
+    /** The nodes that gave wrong bytes or none for a fragment in use, and those that left a read unanswered. */
+    public record Result(Set<NodeId> liars, Set<NodeId> silent) {}
+
+    private final VolumeClient client;
+    private final List<Stripe> sample;
+    private final Map<Location, CompletableFuture<FragmentCheck>> verdicts = new LinkedHashMap<>();
+    private final Map<String, CompletableFuture<List<FragmentCheck>>> byNode;
+
+    /** Sends the reads, and does not wait for them. */
+    public SpotCheck(VolumeClient client) {
+        this.client = client;
+        this.sample = sample(client);
+        Map<String, List<CompletableFuture<FragmentCheck>>> asked = new TreeMap<>();
+        for (Stripe stripe : sample) {
+            for (int index = 0; index < stripe.fragments().size(); index++) {
+                if (stripe.fragments().get(index).acknowledged()) {
+                    CompletableFuture<FragmentCheck> verdict = FragmentCheck.of(client, stripe, index, new Range(0, 1));
+                    verdicts.put(stripe.location(index), verdict);
+                    asked.computeIfAbsent(stripe.location(index).node().name(), name -> new ArrayList<>())
+                            .add(verdict);
+                }
+            }
+        }
+        Map<String, CompletableFuture<List<FragmentCheck>>> all = new TreeMap<>();
+        asked.forEach((name, reads) -> all.put(name, Futures.all(reads)));
+        this.byNode = LateReplies.cutOff(
+                client.env(),
+                all,
+                client.stripes().redundancy().t(),
+                name -> client.members().node(new NodeId(name)).allowing(USUAL_TIME));
+    }
+
+    private static List<Stripe> sample(VolumeClient client) {
+        byte[] somewhere = new byte[StripeId.BYTES];
+        client.env().random().nextBytes(somewhere);
+        List<Stripe> sample = new StripePages(client, false, ByteString.copyFrom(somewhere)).next(STRIPES);
+        return sample.isEmpty() ? new StripePages(client, false, ByteString.EMPTY).next(STRIPES) : sample;
+    }
+
+    /** Waits for some of the nodes, and has the metadata record what they got wrong. */
+    public Result await(Predicate<NodeId> which) {
+        Set<NodeId> silent = new TreeSet<>();
+        byNode.forEach((name, reads) -> {
+            if (which.test(new NodeId(name))
+                    && client.env()
+                            .awaitOptional(reads)
+                            .filter(all -> !all.contains(FragmentCheck.NO_ANSWER))
+                            .isEmpty()) {
+                silent.add(new NodeId(name));
+            }
+        });
+        Set<Location> bad = new HashSet<>(verdicts.keySet());
+        bad.removeIf(location -> !requireNonNull(verdicts.get(location))
+                .getNow(FragmentCheck.NO_ANSWER)
+                .isBad());
+        if (!bad.isEmpty()) {
+            // A fragment may have been freed or moved since the sample was read.
+            bad.retainAll(StripePages.reread(client, sample).stream()
+                    .flatMap(stripe -> stripe.locations().stream())
+                    .toList());
+        }
+        client.env()
+                .await(Futures.all(bad.stream()
+                        .map(location -> client.sessions().submit(StripeOps.badReply(location)))
+                        .toList()));
+        return new Result(bad.stream().map(Location::node).collect(Collectors.toSet()), silent);
+    }
+}

@@ -1,0 +1,94 @@
+package awefs.upkeep.status;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.VolumeClient;
+import awefs.coding.Range;
+import awefs.common.codec.BlockOps;
+import awefs.common.codec.NameOps;
+import awefs.common.config.RefusedException;
+import awefs.common.model.Attributes;
+import awefs.common.model.BlockMap;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
+import awefs.common.model.Name;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.directory.Value;
+import awefs.register.Futures;
+import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.scan.FragmentCheck;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** Where a file's bytes lie, and how its fragments are. The names of the components are those of {@code --json}. */
+public record FileLocation(String path, long inode, long sizeBytes, boolean healthy, List<Block> blocks) {
+
+    public record Block(long index, List<StripeView> stripes) {}
+
+    /** A stripe, and how many of the block's bytes it supplies. */
+    public record StripeView(String id, int usedBytes, List<Fragment> fragments) {}
+
+    /** Its health is "good", "missing", "wrong" or "unanswered", by a check of its first cell. */
+    public record Fragment(int index, String node, String health) {}
+
+    /** Looks at the first {@code maxBlocks} blocks that are not holes. */
+    public static FileLocation of(VolumeClient client, List<Name> path, int maxBlocks) {
+        String shown = path.stream().map(Name::toString).collect(Collectors.joining("/", "/", ""));
+
+        ClusterView nodes = ClusterView.glance(client);
+        try {
+            Attributes file = client.ask(NameOps.lookup(InodeId.ROOT, path));
+            if (!file.isRegular()) {
+                throw new RefusedException(shown + " has no blocks; name a regular file");
+            }
+            List<Block> blocks = new ArrayList<>();
+            for (long next = 0; next != Long.MAX_VALUE && blocks.size() < maxBlocks; ) {
+                BlockMap map = client.ask(BlockOps.blocks(file.id(), next));
+                map.blocks().entrySet().stream()
+                        .limit(maxBlocks - blocks.size())
+                        .forEach(block ->
+                                blocks.add(new Block(block.getKey(), stripes(client, nodes, block.getValue()))));
+                next = map.end();
+            }
+            boolean healthy = blocks.stream()
+                    .flatMap(block -> block.stripes().stream())
+                    .flatMap(stripe -> stripe.fragments().stream())
+                    .allMatch(fragment -> fragment.health().equals(FragmentCheck.GOOD.toString()));
+            return new FileLocation(shown, file.id().value(), file.sizeBytes(), healthy, blocks);
+        } catch (ErrnoException e) {
+            throw new RefusedException(
+                    "the volume has no file " + shown + "; give a path from its root, or one on a mount", e);
+        }
+    }
+
+    private static List<StripeView> stripes(VolumeClient client, ClusterView nodes, Value value) {
+        Map<Stripe, Integer> used = new LinkedHashMap<>();
+        value.pointer()
+                .extents()
+                .list()
+                .forEach(extent ->
+                        used.merge(value.stripe(extent), extent.range().length(), Integer::sum));
+        List<StripeView> stripes = new ArrayList<>();
+        used.forEach((stripe, bytes) -> {
+            List<CompletableFuture<Fragment>> fragments = IntStream.range(
+                            0, stripe.fragments().size())
+                    .mapToObj(index -> {
+                        NodeId node = stripe.fragments().get(index).node();
+                        return (nodes.isUp(node)
+                                        ? FragmentCheck.of(client, stripe, index, new Range(0, 1))
+                                        : completedFuture(FragmentCheck.NO_ANSWER))
+                                .thenApply(verdict -> new Fragment(index, node.name(), verdict.toString()));
+                    })
+                    .toList();
+            stripes.add(
+                    new StripeView(stripe.id().toString(), bytes, client.env().await(Futures.all(fragments))));
+        });
+        return stripes;
+    }
+}

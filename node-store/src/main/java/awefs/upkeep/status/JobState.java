@@ -1,0 +1,39 @@
+package awefs.upkeep.status;
+
+import awefs.client.VolumeClient;
+import awefs.common.model.Member;
+import awefs.common.model.VolumeState;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.repair.Rebalance;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+
+/**
+ * Where one of upkeep's jobs stands, whichever client runs it.
+ *
+ * @param done the share of the stripes that an unfinished run has been through, or 0
+ */
+public record JobState(String job, Optional<Instant> lastRun, double done) {
+    public static List<JobState> of(VolumeClient client) {
+        JobRecords notes = new JobRecords(client);
+        VolumeState now = client.state();
+        Stream<String> drains = now.volume().members().stream()
+                .filter(member -> member.state() == Member.State.DRAINING)
+                .map(member -> "drain " + member.name());
+        return Stream.concat(Stream.of(Repair.JOB, Scrub.JOB, Rebalance.JOB, GarbageCollection.JOB, Backup.JOB), drains)
+                .map(job -> new JobState(
+                        job,
+                        notes.lastRun(job),
+                        Math.min(
+                                1,
+                                notes.cursor(job).doneBytes()
+                                        / Math.max(1.0, (double) now.totals().stripeBytes()))))
+                .toList();
+    }
+}

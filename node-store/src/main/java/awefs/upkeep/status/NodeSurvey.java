@@ -1,0 +1,217 @@
+package awefs.upkeep.status;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.client.connections.Connections;
+import awefs.client.connections.Members;
+import awefs.client.quorum.LateReplies;
+import awefs.common.config.Endpoint;
+import awefs.common.config.Role;
+import awefs.common.config.StoreHealth;
+import awefs.common.env.Environment;
+import awefs.common.model.Member;
+import awefs.common.model.NodeReport;
+import awefs.common.model.Notice;
+import awefs.common.model.ReplicaStatus;
+import awefs.common.model.Totals;
+import awefs.common.model.Usage;
+import awefs.common.rpc.RpcException;
+import awefs.directory.NodeId;
+import awefs.register.Futures;
+import awefs.upkeep.scan.ClusterView;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/** Asks every node how it is, and sets that beside what the metadata has recorded about it. */
+public final class NodeSurvey {
+    /** A node that takes longer counts as down, unless the others are slow too. */
+    private static final Duration USUAL_TIME = Duration.ofMillis(1500);
+
+    private static final Duration PATIENCE = Duration.ofSeconds(10);
+    private static final Duration CATCH_UP_TIME = Duration.ofSeconds(6);
+
+    /** A follower hears of commits in batches, so it is always a little behind. */
+    private static final long USUAL_LAG_ENTRIES = 1000;
+
+    static final String EMPTY = "its store is empty";
+    public static final String DAMAGED = "it cannot use its store: ";
+    static final String BEHIND = "it does not keep up with the leader";
+    public static final String NO_READS = "it answers no reads";
+
+    static final String SLOW = "it answers only after ";
+
+    /** A node that is this slow beside the others costs as much as one that lies. */
+    private static final Duration CRAWL = Duration.ofSeconds(1);
+
+    private @Nullable Map<String, Duration> slowNodes;
+    private final Environment env;
+    private final Connections connections;
+    private final Map<String, CompletableFuture<Usage.Report>> usage;
+    private final Map<String, CompletableFuture<ReplicaStatus>> standings;
+    private final Map<String, CompletableFuture<NodeReport>> reports;
+
+    /** Sends the questions, and does not wait. */
+    public NodeSurvey(Connections connections) {
+        this.env = connections.env();
+        this.connections = connections;
+        Members members = connections.members();
+        this.usage = LateReplies.cutOff(
+                env,
+                members.usage(PATIENCE),
+                connections.config().redundancy().t(),
+                name -> members.node(new NodeId(name)).allowing(USUAL_TIME));
+        Map<String, CompletableFuture<ReplicaStatus>> asked =
+                connections.group().standings(PATIENCE);
+        this.standings = LateReplies.cutOff(
+                env, asked, spareReplicas(asked.size(), connections.config().byzantineMeta()), name -> USUAL_TIME);
+        this.reports = connections.notifyNodes(Notice.EMPTY, PATIENCE);
+    }
+
+    static int spareReplicas(int replicas, boolean byzantine) {
+        return (replicas - 1) / (byzantine ? 3 : 2);
+    }
+
+    /** The data nodes that answer. */
+    Map<String, Usage.Report> usage() {
+        return env.awaitSuccesses(usage);
+    }
+
+    /** Those that did not answer the other questions are not waited for. */
+    Map<String, NodeReport> reports() {
+        Map<String, CompletableFuture<NodeReport>> awaited = new HashMap<>(reports);
+        Set<String> answering = new HashSet<>(usage().keySet());
+        answering.addAll(env.awaitSuccesses(standings).keySet());
+        awaited.entrySet().removeIf(report -> !report.getValue().isDone() && !answering.contains(report.getKey()));
+        return env.awaitSuccesses(awaited);
+    }
+
+    /** The daemons that answer, but much later than the others of their role. Those that seem to are asked again. */
+    Map<String, Duration> slowNodes() {
+        if (slowNodes == null) {
+            Set<String> buckets = connections.members().list(Role.DATA).stream()
+                    .filter(member -> !member.isDaemon())
+                    .map(Member::name)
+                    .collect(Collectors.toSet());
+            Map<String, Duration> found = new TreeMap<>(LatencyProbe.outliers(
+                    env,
+                    usage().keySet().stream()
+                            .filter(name -> !buckets.contains(name))
+                            .toList(),
+                    name -> connections.members().node(new NodeId(name)).usage(PATIENCE)));
+            found.putAll(LatencyProbe.outliers(
+                    env,
+                    env.awaitSuccesses(standings).keySet(),
+                    name -> connections.group().standing(name, PATIENCE)));
+            slowNodes = found;
+        }
+        return slowNodes;
+    }
+
+    /** {@code unread} are the data nodes that left a read of a fragment unanswered. */
+    public List<Status.Node> nodes(Totals totals, Set<NodeId> unread) {
+        List<ReplicaStatus> views = List.copyOf(env.awaitSuccesses(standings).values());
+        Optional<ReplicaStatus> leader = connections.group().leaderAmong(views);
+        List<Status.Node> nodes = new ArrayList<>();
+        for (Member member : connections.members().list(Role.DATA)) {
+            CompletableFuture<Usage.Report> asked = usage.getOrDefault(member.name(), notAsked());
+            long storedBytes = env.awaitOptional(asked)
+                    .map(report -> ClusterView.storedBytes(
+                            member,
+                            report,
+                            totals,
+                            connections.config().redundancy().k()))
+                    .orElse(0L);
+            String readProblem = unread.contains(member.id()) ? NO_READS : "";
+            String problem = problem(
+                    asked.thenApply(report -> report.damage().isEmpty() ? readProblem : DAMAGED + report.damage()));
+            nodes.add(node(member, totals, problem, false, Math.min(storedBytes, member.capacityBytes())));
+        }
+        for (Member member : connections.members().list(Role.META)) {
+            String problem = problem(standings
+                    .getOrDefault(member.name(), notAsked())
+                    .thenCompose(standing -> replicaProblem(member.name(), standing, views)));
+            boolean leads =
+                    leader.filter(found -> found.name().equals(member.name())).isPresent();
+            nodes.add(node(member, totals, problem, leads, 0));
+        }
+        return nodes;
+    }
+
+    private CompletableFuture<String> replicaProblem(String name, ReplicaStatus standing, List<ReplicaStatus> views) {
+        Optional<ReplicaStatus> leader = connections.group().leaderAmong(views);
+        boolean votes = connections
+                .group()
+                .votersAmong(views)
+                .map(voters -> voters.stream()
+                        .anyMatch(voter -> voter.raftId().equals(standing.self().raftId())))
+                .orElse(true);
+        if (!standing.damage().isEmpty()) {
+            return completedFuture(DAMAGED + StoreHealth.brief(standing.damage()));
+        } else if (!standing.inGroup() || !votes) {
+            return completedFuture(EMPTY);
+        } else if (standing.needsSeed()) {
+            return completedFuture("it is further behind than the log reaches");
+        }
+        long committed = connections.group().committedAmong(views);
+        return leader.isEmpty()
+                        || (!standing.leaderId().isEmpty() && standing.appliedIndex() >= committed - USUAL_LAG_ENTRIES)
+                ? completedFuture("")
+                : connections
+                        .group()
+                        .caughtUp(name, committed, CATCH_UP_TIME)
+                        .handle((now, failure) -> failure == null ? "" : BEHIND);
+    }
+
+    private Status.Node node(Member member, Totals totals, String problem, boolean leads, long storedBytes) {
+        Totals.Node record = totals.node(member.name());
+        Endpoint endpoint = connections.members().endpoint(member);
+        Optional<String> offence = connections.offenders().recentOffence(member.name());
+        boolean justLied = offence.isPresent();
+        Optional<String> crawling = Optional.ofNullable(slowNodes().get(member.name()))
+                .filter(latency -> latency.compareTo(CRAWL) > 0)
+                .map(latency -> SLOW + latency.toMillis() + " ms");
+        String state;
+        if (member.state() == Member.State.DRAINED) {
+            state = Status.Node.DRAINED;
+        } else if (!problem.isEmpty() && !justLied) {
+            state = Status.Node.DOWN;
+        } else if (record.suspect() || justLied || crawling.isPresent()) {
+            state = Status.Node.SUSPECT;
+        } else {
+            state = member.state() == Member.State.DRAINING ? Status.Node.DRAINING : Status.Node.UP;
+        }
+        return new Status.Node(
+                member.name(),
+                endpoint.role().toString(),
+                state,
+                leads,
+                storedBytes,
+                member.capacityBytes(),
+                Math.max(record.badReplies(), justLied ? 1 : 0),
+                endpoint.place(),
+                problem.isEmpty() ? crawling.orElse("") : problem.replace(endpoint + ": ", ""),
+                Optional.ofNullable(reports().get(member.name()))
+                        .map(report -> report.version())
+                        .orElse(0));
+    }
+
+    private String problem(CompletableFuture<String> answer) {
+        return env.await(answer.exceptionally(
+                failure -> String.valueOf(Futures.cause(failure).getMessage())));
+    }
+
+    private static <T> CompletableFuture<T> notAsked() {
+        return failedFuture(new RpcException("it has just been added"));
+    }
+}

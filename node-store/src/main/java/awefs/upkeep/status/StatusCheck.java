@@ -1,0 +1,141 @@
+package awefs.upkeep.status;
+
+import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
+import awefs.coding.Redundancy;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.Totals;
+import awefs.common.model.Usage;
+import awefs.common.model.Volume;
+import awefs.common.rpc.Host;
+import awefs.directory.NodeId;
+import awefs.register.UnavailableException;
+import awefs.upkeep.access.Upgrade;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.repair.RestoreState;
+import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.scan.SpotCheck;
+import awefs.upkeep.scan.StripePages;
+import java.time.Duration;
+import java.time.temporal.ChronoUnit;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.function.Predicate;
+
+/** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
+public final class StatusCheck {
+
+    private final Redundancy redundancy;
+    private final boolean byzantineMeta;
+    private final List<Status.Node> nodes;
+    private final Totals totals;
+    private String lastBackup = "";
+    private int format;
+
+    private StatusCheck(VolumeConfig config, List<Status.Node> nodes, Totals totals) {
+        this.redundancy = config.redundancy();
+        this.byzantineMeta = config.byzantineMeta();
+        this.nodes = nodes;
+        this.totals = totals;
+    }
+
+    /** Opens the volume just for this. */
+    public static Status of(Host host, VolumeConfig config) {
+        try (Connections connections = Connections.to(host, config)) {
+            // Only to start the handshakes, so that they overlap with the one to the leader.
+            new NodeSurvey(connections);
+            try (VolumeClient client = VolumeClient.open(connections, Duration.ofSeconds(4))) {
+                return of(client);
+            } catch (UnavailableException e) {
+                return withoutMetadata(host, config, e);
+            }
+        }
+    }
+
+    public static Status of(VolumeClient client) {
+        NodeSurvey survey = new NodeSurvey(client.connections());
+
+        // Until a restore has looked for moved fragments, honest nodes lack what the record places on them.
+        Set<NodeId> unread = RestoreState.noteOf(client).searching()
+                ? Set.of()
+                : new SpotCheck(client)
+                        .await(node -> survey.usage().containsKey(node.name()))
+                        .silent();
+        Totals totals = StripePages.settledTotals(client);
+        Volume volume = client.volume();
+        StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals, unread), totals);
+        check.format = volume.format();
+        Map<NodeId, Usage.Report> reports = new TreeMap<>();
+        survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
+        ClusterView stores = new ClusterView(volume, totals, reports);
+        check.lastBackup = new JobRecords(client)
+                .lastRun(Backup.JOB)
+                .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
+                .orElse("");
+        Advice advice = new Advice(check.nodes)
+                .onRestore(RestoreState.of(client, stores), client.config()::lists)
+                .onNodes(check.redundancy.t())
+                .onStores(stores)
+                .onSlowNodes(survey.slowNodes())
+                .onDirectory(DirectoryMembership.isSettled(client))
+                .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
+                .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
+                .onCertificates(
+                        client.connections().dialer().expiries(), client.env().now());
+        return check.judge(true, advice);
+    }
+
+    /** What can be said when the metadata does not answer. */
+    public static Status withoutMetadata(Host host, VolumeConfig config, UnavailableException cause) {
+        try (Connections connections = Connections.to(host, config)) {
+            Totals none = Totals.NONE;
+            StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none, Set.of()), none);
+            Advice advice = new Advice(check.nodes)
+                    .withoutMetadata(String.valueOf(cause.getMessage()))
+                    .onCertificates(connections.dialer().expiries(), host.env().now());
+            return check.judge(false, advice);
+        }
+    }
+
+    private Status judge(boolean metadataAnswers, Advice advice) {
+        long lacking = totals.degraded();
+        int mostLacking = totals.mostLacking();
+        long onDownNodes = nodes.stream()
+                .filter(node -> node.state().equals(Status.Node.DOWN))
+                .mapToLong(node -> totals.node(node.name()).fragments())
+                .max()
+                .orElse(0);
+        int faultyData = count(Role.DATA, Status.Node::isFaulty);
+        int writable = count(
+                Role.DATA,
+                node -> node.state().equals(Status.Node.UP) || node.state().equals(Status.Node.SUSPECT));
+        int replicas = count(Role.META, node -> !node.state().equals(Status.Node.DRAINED));
+        int spareReplicas = NodeSurvey.spareReplicas(replicas, byzantineMeta) - count(Role.META, Status.Node::isFaulty);
+        String health = !metadataAnswers || writable < redundancy.writeQuorum() || mostLacking > 2 * redundancy.t()
+                ? Status.UNAVAILABLE
+                : advice.hasFaults() ? Status.DEGRADED : Status.OK;
+        return new Status(
+                health,
+                redundancy.t(),
+                redundancy.k(),
+                totals.allocatedBytes(),
+                nodes.stream().mapToLong(Status.Node::storedBytes).sum(),
+                totals.stripes(),
+                Math.max(lacking, onDownNodes),
+                Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
+                Math.max(0, spareReplicas),
+                lastBackup,
+                format,
+                nodes,
+                advice.lines());
+    }
+
+    private int count(Role role, Predicate<Status.Node> which) {
+        return (int) nodes.stream().filter(node -> node.has(role)).filter(which).count();
+    }
+}

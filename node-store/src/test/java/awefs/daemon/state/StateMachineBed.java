@@ -1,0 +1,143 @@
+package awefs.daemon.state;
+
+import awefs.coding.Digest;
+import awefs.common.codec.ChangeCodec;
+import awefs.common.codec.RecordCodec;
+import awefs.common.model.Name;
+import awefs.directory.ClientId;
+import awefs.directory.FileChange;
+import awefs.directory.NodeId;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+
+/** A state machine with a log of its own, and shorthand for its commands. */
+final class StateMachineBed implements AutoCloseable {
+    static final int BLOCK_BYTES = 16;
+
+    final List<Commands.Batch> log = new ArrayList<>();
+    final MetaStore store;
+
+    private final Map<ClientId, Long> sequences = new HashMap<>();
+    private long stripes;
+
+    StateMachineBed(Path directory) {
+        store = new MetaStore(directory);
+        Records.Volume.Builder volume = Records.Volume.newBuilder()
+                .setT(0)
+                .setK(1)
+                .setBlockBytes(BLOCK_BYTES)
+                .setCellBytes(4);
+        apply(Commands.Batch.newBuilder()
+                .setFormatVolume(Commands.Format.newBuilder().setVolume(volume))
+                .build());
+    }
+
+    Commands.BatchResult apply(Commands.Batch batch) {
+        log.add(batch);
+        return store.machine().apply(log.size(), batch);
+    }
+
+    ClientId join() {
+        ClientId client = new ClientId(1, sequences.size());
+        sequences.put(client, 0L);
+        apply(Commands.Batch.newBuilder()
+                .setClient(RecordCodec.encode(client))
+                .setJoin(Commands.Join.newBuilder().setDepartures(totals().getDepartures()))
+                .build());
+        return client;
+    }
+
+    Commands.BatchResult batch(ClientId client, Commands.Command.Builder command) {
+        return apply(Commands.Batch.newBuilder()
+                .setClient(RecordCodec.encode(client))
+                .setSequence(sequences.merge(client, 1L, Long::sum))
+                .addCommands(command)
+                .build());
+    }
+
+    Commands.Result run(ClientId client, Commands.Command.Builder command) {
+        return batch(client, command).getResults(0);
+    }
+
+    Records.Totals totals() {
+        return store.machine()
+                .answer(Queries.Query.newBuilder().setVolume(true).build())
+                .getTotals();
+    }
+
+    boolean exists(long inode) {
+        return store.machine()
+                        .answer(Queries.Query.newBuilder()
+                                .setInodes(Queries.Inodes.newBuilder().addIds(inode))
+                                .build())
+                        .getInodesCount()
+                == 1;
+    }
+
+    long make(ClientId client, long parent, String name, int mode) {
+        return run(
+                        client,
+                        command()
+                                .setMake(Commands.Make.newBuilder()
+                                        .setName(name(parent, name))
+                                        .setMode(mode)))
+                .getInodes(0)
+                .getId();
+    }
+
+    Commands.Result append(ClientId client, long file, int length) {
+        Stripe.Fragment fragment = new Stripe.Fragment(new NodeId("d1"), 0, Digest.of(new byte[0]), true);
+        return change(
+                client,
+                file,
+                new FileChange.Append(new Stripe(new StripeId(client, ++stripes), 0, length, List.of(fragment))));
+    }
+
+    Commands.Result change(ClientId client, long file, FileChange change) {
+        return run(
+                client,
+                command().setChange(Commands.Change.newBuilder().setInode(file).setChange(ChangeCodec.encode(change))));
+    }
+
+    Commands.Result unlink(ClientId client, String name) {
+        return run(client, command().setRemove(Commands.Remove.newBuilder().setName(name(1, name))));
+    }
+
+    Commands.Renewed renew(ClientId client, long seenIndex, Long... held) {
+        return run(
+                        client,
+                        command()
+                                .setRenew(Records.Holding.newBuilder()
+                                        .setSeenIndex(seenIndex)
+                                        .addAllInodes(List.of(held))))
+                .getRenewed();
+    }
+
+    Commands.Result reap(ClientId client) {
+        return run(client, command().setReapFrom(Records.Orphan.getDefaultInstance()));
+    }
+
+    static Commands.Command.Builder command() {
+        return Commands.Command.newBuilder();
+    }
+
+    static Commands.Name name(long parent, String name) {
+        return Commands.Name.newBuilder()
+                .setParent(parent)
+                .setName(Name.of(name).bytes())
+                .build();
+    }
+
+    @Override
+    public void close() {
+        store.close();
+    }
+}

@@ -1,0 +1,211 @@
+package awefs.simulation.cluster;
+
+import awefs.client.TestCluster;
+import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
+import awefs.client.setup.VolumeSetup;
+import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
+import awefs.coding.VolumeKey;
+import awefs.common.codec.Query;
+import awefs.common.codec.StripeOps;
+import awefs.common.config.Address;
+import awefs.common.config.Authority;
+import awefs.common.config.Identity;
+import awefs.common.config.Role;
+import awefs.common.config.UpkeepConfig;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
+import awefs.common.rpc.Service;
+import awefs.directory.FragmentKey;
+import awefs.directory.Location;
+import awefs.directory.Stripe;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+
+/**
+ * A formatted volume on simulated nodes. It fails the simulation if a fragment is freed while a stripe points at it.
+ */
+public final class SimulatedCluster implements TestCluster {
+    private static final String VOLUME = "simulated";
+    private static final Path HOME = writeKeys();
+    private static final UpkeepConfig EAGER_UPKEEP = new UpkeepConfig(
+            Duration.ofSeconds(4), 32 << 20, Duration.ofSeconds(10), Duration.ofSeconds(15), Duration.ofSeconds(25));
+
+    /** With 4 or 7 replicas the metadata is Byzantine. */
+    public record Shape(Redundancy redundancy, int dataNodes, int replicas, int format, Geometry geometry) {
+        public boolean byzantine() {
+            return replicas == 4 || replicas == 7;
+        }
+    }
+
+    private final Simulator simulator;
+    private final Shape shape;
+    private final SimulatedNetwork network;
+    private final SimulatedLog log;
+    private final SimulatedProcess driver;
+    private final Map<String, SimulatedNode> nodes = new TreeMap<>();
+    private final Map<String, VolumePlan.Node> listed = new TreeMap<>();
+    private final Map<Path, CompletableFuture<Void>> fileLocks = new HashMap<>();
+
+    public SimulatedCluster(long seed, Shape shape) {
+        this.shape = shape;
+        this.simulator = new Simulator(seed);
+        this.network = new SimulatedNetwork(
+                simulator, name -> Optional.ofNullable(nodes.get(name)).flatMap(SimulatedNode::service));
+        this.log = new SimulatedLog(simulator, shape.byzantine());
+        this.driver = newProcess();
+        IntStream.range(0, shape.dataNodes()).forEach(i -> list(newDataNode()));
+        for (int i = 1; i <= shape.replicas(); i++) {
+            String name = "m" + i;
+            nodes.put(name, new SimulatedReplica(name, log));
+            list(VolumePlan.Node.replica(name, new Address(name, 1), new Address(name, 2)));
+        }
+        try (Connections connections = Connections.to(driver, config())) {
+            new VolumeSetup(connections).format(0, 0, shape.format(), shape.geometry());
+        }
+    }
+
+    /** The volume key is fixed, so that every process replays a seed alike. No node sees the certificate. */
+    private static Path writeKeys() {
+        try {
+            Path home = Files.createTempDirectory("awefs-simulated");
+            Path key = Files.writeString(home.resolve("volume.key"), "5a".repeat(VolumeKey.BYTES));
+            Authority.create(VOLUME)
+                    .issueTo(
+                            new Identity(VOLUME, Role.CLIENT, VolumeHome.ADMIN),
+                            Authority.LIFETIME,
+                            home.resolve("client.pem"),
+                            home.resolve("ca.pem"));
+            Stream.of(home, key, home.resolve("client.pem"), home.resolve("ca.pem"))
+                    .forEach(file -> file.toFile().deleteOnExit());
+            return home;
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+
+    /** Starts a data node that is no member yet. */
+    public VolumePlan.Node newDataNode() {
+        String name = "d"
+                + (1
+                        + nodes.values().stream()
+                                .filter(SimulatedDataNode.class::isInstance)
+                                .count());
+        nodes.put(name, new SimulatedDataNode(name, this::requireUnreferenced));
+        return VolumePlan.Node.data(name, new Address(name, 1), SimulatedDataNode.CAPACITY_BYTES, name, null);
+    }
+
+    /** Puts a node in the volume file. */
+    public void list(VolumePlan.Node node) {
+        listed.put(node.endpoint().name(), node);
+    }
+
+    public void unlist(String name) {
+        listed.remove(name);
+    }
+
+    public List<String> listed(Role role) {
+        return listedNodes(role).map(node -> node.endpoint().name()).toList();
+    }
+
+    private Stream<VolumePlan.Node> listedNodes(Role role) {
+        return listed.values().stream().filter(node -> node.endpoint().role() == role);
+    }
+
+    private void requireUnreferenced(Location freed) {
+        Query<List<Stripe>> record = StripeOps.stripes(List.of(freed.key().stripe()));
+        if (freed.key().space() == FragmentKey.FILE_SPACE
+                && record.reader().apply(log.machine.answer(record.message())).stream()
+                        .anyMatch(stripe -> stripe.isAt(freed))) {
+            simulator.fail(new AssertionError("freed while referenced: " + freed));
+        }
+    }
+
+    public Simulator simulator() {
+        return simulator;
+    }
+
+    public SimulatedNetwork network() {
+        return network;
+    }
+
+    public SimulatedProcess newProcess() {
+        return new SimulatedProcess(simulator, network, fileLocks);
+    }
+
+    public SimulatedDataNode dataNode(String name) {
+        return (SimulatedDataNode) nodes.get(name);
+    }
+
+    public SimulatedReplica replica(String name) {
+        return (SimulatedReplica) nodes.get(name);
+    }
+
+    @Override
+    public SimulatedProcess host() {
+        return driver;
+    }
+
+    @Override
+    public VolumeConfig config() {
+        return new VolumeConfig(
+                HOME.resolve(VolumeConfig.FILE_NAME),
+                VOLUME,
+                shape.redundancy(),
+                Duration.ofSeconds(10),
+                Duration.ofSeconds(20),
+                HOME.resolve("volume.key"),
+                HOME.resolve("ca.pem"),
+                HOME.resolve("client.pem"),
+                0,
+                EAGER_UPKEEP,
+                listedNodes(Role.DATA).map(VolumePlan.Node::entry).toList(),
+                listedNodes(Role.META).map(VolumePlan.Node::endpoint).toList(),
+                shape.byzantine());
+    }
+
+    @Override
+    public VolumeClient client(VolumeConfig own) {
+        return VolumeClient.open(driver, own);
+    }
+
+    @Override
+    public void start(String name) {
+        nodes.get(name).setRunning(true);
+    }
+
+    @Override
+    public void stop(String name) {
+        nodes.get(name).setRunning(false);
+    }
+
+    @Override
+    public void wipe(String name) {
+        stop(name);
+        nodes.get(name).wipe();
+    }
+
+    @Override
+    public void intercept(String name, UnaryOperator<Service> front) {
+        nodes.get(name).setFront(front);
+    }
+
+    @Override
+    public void close() {
+        simulator.close();
+    }
+}

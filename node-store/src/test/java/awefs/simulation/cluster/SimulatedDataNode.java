@@ -1,0 +1,123 @@
+package awefs.simulation.cluster;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.coding.Range;
+import awefs.common.model.Usage;
+import awefs.common.rpc.Packet;
+import awefs.common.rpc.Service;
+import awefs.daemon.data.DataService;
+import awefs.daemon.data.NodeStorage;
+import awefs.directory.FragmentKey;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.leaderless.MemoryDirectoryNode;
+import awefs.register.MemoryDataNode;
+import awefs.register.NoSpaceException;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+
+/** The real data service on a store in memory. */
+public final class SimulatedDataNode extends SimulatedNode implements NodeStorage {
+    static final long CAPACITY_BYTES = 1L << 30;
+
+    private final Service service = new DataService(this);
+    private final Consumer<Location> beforeFree;
+    private MemoryFragments store = new MemoryFragments();
+    private boolean full;
+
+    SimulatedDataNode(String name, Consumer<Location> beforeFree) {
+        super(name);
+        this.beforeFree = beforeFree;
+    }
+
+    public void setFull(boolean now) {
+        full = now;
+    }
+
+    public List<FragmentKey> keys() {
+        return store.fragments.keys();
+    }
+
+    @Override
+    CompletableFuture<Packet> serve(Packet request) {
+        return service.handle(request);
+    }
+
+    @Override
+    void wipe() {
+        super.wipe();
+        store = new MemoryFragments();
+    }
+
+    @Override
+    public Optional<Store> store() {
+        return Optional.of(store);
+    }
+
+    @Override
+    public String damage() {
+        return "";
+    }
+
+    private final class MemoryFragments implements Store {
+        private final MemoryDataNode fragments = new MemoryDataNode();
+        private final Entries entries = new MemoryEntries();
+
+        @Override
+        public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
+            return full ? failedFuture(new NoSpaceException("the node is full")) : fragments.write(key, fragment);
+        }
+
+        @Override
+        public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
+            return fragments.read(key, ranges);
+        }
+
+        @Override
+        public CompletableFuture<Void> free(List<FragmentKey> keys) {
+            keys.stream()
+                    .filter(fragments::holds)
+                    .forEach(key -> beforeFree.accept(new Location(new NodeId(name), key)));
+            return fragments.free(keys);
+        }
+
+        @Override
+        public CompletableFuture<List<Listed>> list(FragmentKey after, int limit) {
+            return fragments.list(after, limit);
+        }
+
+        @Override
+        public Usage usage() {
+            long stored = fragments.storedBytes();
+            return new Usage(stored, full ? 0 : CAPACITY_BYTES - stored);
+        }
+
+        @Override
+        public Entries entries() {
+            return entries;
+        }
+    }
+
+    private static final class MemoryEntries extends MemoryDirectoryNode implements Entries {
+        private long announcedEpoch = -1;
+        private byte[] announcement = new byte[0];
+
+        @Override
+        public CompletableFuture<Void> announce(long epoch, byte[] latest) {
+            if (epoch > announcedEpoch) {
+                announcedEpoch = epoch;
+                announcement = latest;
+            }
+            return completedFuture(null);
+        }
+
+        @Override
+        public CompletableFuture<byte[]> announcement() {
+            return completedFuture(announcement);
+        }
+    }
+}

@@ -1,0 +1,82 @@
+package awefs.cli;
+
+import awefs.common.config.RefusedException;
+import awefs.common.config.TextFiles;
+import awefs.local.Processes;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The life of a process that runs until it is told to stop: its pid file, its log, and SIGTERM. */
+final class DaemonLifecycle implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(DaemonLifecycle.class);
+
+    private final CompletableFuture<Void> stopRequested = new CompletableFuture<>();
+    private final CompletableFuture<Integer> exitStatus = new CompletableFuture<>();
+    private final @Nullable Path pidFile;
+    private boolean ready;
+    private int status = Main.FAILED;
+
+    DaemonLifecycle(@Nullable Path pidFile) {
+        this.pidFile = pidFile;
+        Path directory = pidFile == null ? null : pidFile.toAbsolutePath().getParent();
+        if (directory != null && !Files.isWritable(directory)) {
+            throw new RefusedException("cannot write " + pidFile + "; create its directory, or choose another path");
+        }
+    }
+
+    /**
+     * Announces that the daemon works. From now on a signal asks it to stop, rather than ending the process.
+     *
+     * @param parentWaits whether the process that started this one is waiting to hear so
+     */
+    void ready(String description, @Nullable Path logFile, boolean parentWaits) {
+        if (pidFile != null) {
+            TextFiles.write(pidFile, ProcessHandle.current().pid() + "\n");
+        }
+        ready = true;
+        Runtime.getRuntime().addShutdownHook(new Thread(() -> {
+            stopRequested.complete(null);
+            Runtime.getRuntime().halt(exitStatus.join());
+        }));
+        Logs.forDaemon(logFile);
+        LOG.info("{}", description);
+        if (parentWaits) {
+            System.out.println(Processes.READY);
+            System.out.flush();
+        }
+    }
+
+    CompletableFuture<Void> stopRequested() {
+        return stopRequested;
+    }
+
+    /** Runs the rest of the daemon's life, and logs a failure, since nobody may be reading standard error. */
+    void run(Runnable life) {
+        try {
+            life.run();
+            status = 0;
+        } catch (RuntimeException e) {
+            if (ready) {
+                LOG.error("stopping: {}", Main.describe(e));
+            }
+            throw e;
+        }
+    }
+
+    @Override
+    public void close() {
+        try {
+            if (ready && pidFile != null) {
+                Files.deleteIfExists(pidFile);
+            }
+        } catch (IOException e) {
+            LOG.warn("cannot remove {}: {}", pidFile, e.toString());
+        }
+        exitStatus.complete(status);
+    }
+}

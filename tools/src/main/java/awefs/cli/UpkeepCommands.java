@@ -1,0 +1,114 @@
+package awefs.cli;
+
+import awefs.client.VolumeClient;
+import awefs.common.config.VolumeConfig;
+import awefs.upkeep.UpkeepScheduler;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.Rebalance;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.web.StatusCache;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+
+/** The commands that check, repair and tidy a volume. */
+final class UpkeepCommands {
+    private UpkeepCommands() {}
+
+    @Command(
+            name = "scrub",
+            description = "Fetches and verifies every fragment, and names each node that lied or lost data.",
+            footer = Aweadm.EXAMPLE + "scrub")
+    static final class ScrubCommand extends AdminCommand {
+        @Mixin
+        JobOptions options;
+
+        @Override
+        public Integer call() {
+            return run(options, Scrub.job());
+        }
+    }
+
+    @Command(
+            name = "fsck",
+            description = "Cross-checks names, inodes, reference counts and fragments, and lists damaged files.",
+            footer = Aweadm.EXAMPLE + "fsck")
+    static final class FsckCommand extends AdminCommand {
+        @Mixin
+        JobOptions options;
+
+        @Override
+        public Integer call() {
+            return run(options, Fsck.job());
+        }
+    }
+
+    @Command(
+            name = "repair",
+            description = "Rebuilds lost fragments, the most endangered stripes first.",
+            footer = Aweadm.EXAMPLE + "repair --dry-run")
+    static final class RepairCommand extends AdminCommand {
+        @Mixin
+        JobOptions.Changing options;
+
+        @Override
+        public Integer call() {
+            return run(options, Repair.job());
+        }
+    }
+
+    @Command(
+            name = "rebalance",
+            description = "Moves fragments so that nodes fill in proportion to their capacity.",
+            footer = Aweadm.EXAMPLE + "rebalance --rate 50M")
+    static final class RebalanceCommand extends AdminCommand {
+        @Mixin
+        JobOptions.Changing options;
+
+        @Override
+        public Integer call() {
+            return run(options, Rebalance.job());
+        }
+    }
+
+    @Command(
+            name = "gc",
+            description = "Frees deleted and overwritten data, and what crashes left behind.",
+            footer = Aweadm.EXAMPLE + "gc")
+    static final class GcCommand extends AdminCommand {
+        @Mixin
+        JobOptions.Changing options;
+
+        @Override
+        public Integer call() {
+            return run(options, GarbageCollection.job());
+        }
+    }
+
+    @Command(
+            name = "upkeep",
+            description = "Runs upkeep in the foreground, for a volume that may have no mount to do it.",
+            footer = Aweadm.EXAMPLE + "upkeep")
+    static final class UpkeepCommand extends AdminCommand {
+        @Mixin
+        MetricsOption metrics;
+
+        @Override
+        public Integer call() {
+            VolumeConfig config = aweadm.config();
+            metrics.start().ifPresent(served -> served.watchVolume(new StatusCache(aweadm.host(), config)));
+            try (DaemonLifecycle lifetime = new DaemonLifecycle(null)) {
+                lifetime.run(() -> {
+                    try (VolumeClient client = VolumeClient.open(aweadm.host(), config)) {
+                        UpkeepScheduler upkeep = new UpkeepScheduler(client);
+                        lifetime.ready("looking after " + config.file(), null, false);
+                        lifetime.stopRequested().join();
+                        upkeep.close();
+                    }
+                });
+            }
+            return 0;
+        }
+    }
+}

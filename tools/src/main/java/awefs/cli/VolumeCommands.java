@@ -1,0 +1,80 @@
+package awefs.cli;
+
+import awefs.common.config.Authority;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.local.InitialFormat;
+import awefs.upkeep.access.Upgrade;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** The commands that concern a volume as a whole. */
+final class VolumeCommands {
+    private VolumeCommands() {}
+
+    @Command(
+            name = "format",
+            description = "Creates the empty filesystem, once all nodes of a new volume run.",
+            footer = Aweadm.EXAMPLE + "format")
+    static final class FormatCommand extends AdminCommand {
+        @Override
+        public Integer call() {
+            VolumeConfig config = aweadm.config();
+            if (InitialFormat.isDone(config)) {
+                throw new RefusedException(
+                        "this volume has been formatted before; if its metadata is lost, run aweadm restore");
+            }
+            InitialFormat.ensure(aweadm.host(), config);
+            System.out.println("The volume is ready. Mount it with: awefs mount " + config.file() + " MOUNTPOINT");
+            return 0;
+        }
+    }
+
+    @Command(
+            name = "upgrade",
+            description =
+                    "Raises the volume to this program's format, once every node and mount runs it. There is no way back.",
+            footer = Aweadm.EXAMPLE + "upgrade --dry-run")
+    static final class UpgradeCommand extends AdminCommand {
+        @Mixin
+        JobOptions.Changing options;
+
+        @Override
+        public Integer call() {
+            return run(options, Upgrade.job());
+        }
+    }
+
+    @Command(
+            name = "renew",
+            description = "Issues new certificates, in the directory in which the volume was created.",
+            footer = Aweadm.EXAMPLE + "renew d1 laptop")
+    static final class RenewCommand extends AdminCommand {
+        @Parameters(paramLabel = "NAME", arity = "1..*", description = "Nodes and clients.")
+        List<String> names;
+
+        @Option(
+                names = "--valid",
+                paramLabel = "DURATION",
+                converter = Parsers.WaitingTime.class,
+                description = "Default: ten years.")
+        Duration valid = Authority.LIFETIME;
+
+        @Override
+        public Integer call() {
+            VolumeConfig config = aweadm.config();
+            for (String name : names) {
+                Path where = new VolumeHome(config.directory()).renew(config, name, valid);
+                System.out.println(
+                        "Renewed " + name + ". Copy the .pem files in " + where + " to its host, and restart it.");
+            }
+            return 0;
+        }
+    }
+}

@@ -1,0 +1,60 @@
+package awefs.local;
+
+import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
+import awefs.client.setup.VolumeSetup;
+import awefs.coding.Geometry;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.TextFiles;
+import awefs.common.config.VolumeConfig;
+import awefs.common.rpc.Host;
+import awefs.upkeep.access.NodeNotices;
+import awefs.upkeep.registers.DirectoryMembership;
+import com.sun.security.auth.module.UnixSystem;
+import java.nio.file.Files;
+
+/** Formats a volume once. A marker in its directory keeps lost metadata from being taken for a new volume. */
+public final class InitialFormat {
+    private static final String MARKER = "formatted";
+
+    private InitialFormat() {}
+
+    public static boolean isDone(VolumeConfig config) {
+        return Files.exists(config.directory().resolve(MARKER));
+    }
+
+    /**
+     * Brings the running replicas together, and formats them if the volume is new. Its root belongs to this user.
+     *
+     * @return false if the metadata is lost
+     */
+    public static boolean ensure(Host host, VolumeConfig config) {
+        try (Connections connections = Connections.to(host, config)) {
+            if (isDone(config)) {
+                return reopen(connections);
+            }
+            UnixSystem user = new UnixSystem();
+            new VolumeSetup(connections)
+                    .format((int) user.getUid(), (int) user.getGid(), FormatVersion.LATEST, Geometry.STANDARD);
+            try (VolumeClient client = VolumeClient.open(connections, config.timeout())) {
+                NodeNotices.spread(client);
+                DirectoryMembership.start(client);
+            }
+            TextFiles.write(
+                    config.directory().resolve(MARKER), "This volume has been formatted, and never will be again.\n");
+            return true;
+        }
+    }
+
+    private static boolean reopen(Connections connections) {
+        if (!new VolumeSetup(connections).admitReplacements() || !new VolumeSetup(connections).isFormatted()) {
+            return false;
+        }
+        // A node that started on an empty store does not know whom to refuse.
+        try (VolumeClient client =
+                VolumeClient.open(connections, connections.config().timeout())) {
+            NodeNotices.spread(client);
+        }
+        return true;
+    }
+}
