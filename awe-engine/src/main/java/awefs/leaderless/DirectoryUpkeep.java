@@ -53,7 +53,7 @@ public final class DirectoryUpkeep {
      * <p>A wiped node rejoins this way too, with the same nodes in a new epoch. Filling it within the epoch could miss
      * a write that it acknowledged before the wipe and that has yet to reach the others.
      *
-     * @return the nodes that could not be filled; they count among the {@code t} faulty ones until the next change
+     * @return the nodes that could not be filled; they serve no client until the next change
      */
     public CompletableFuture<List<NodeId>> change(Membership from, Membership to) {
         if (to.epoch() <= from.epoch()) {

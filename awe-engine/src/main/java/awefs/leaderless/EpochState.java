@@ -12,11 +12,14 @@ public record EpochState(long opened, long sealed) {
     /** A new or wiped node. It answers nothing, because its silence is safe and its empty answers are not. */
     public static final EpochState BLANK = new EpochState(0, 0);
 
-    /** Throws {@link UnavailableException} unless the node may answer. */
+    /**
+     * Throws {@link UnavailableException} unless the node may answer. One that was left out of an epoch may help to end
+     * it: it acknowledged nothing in that epoch, so it is like a node that missed every write.
+     */
     public void admit(Epoch epoch) {
         long number = epoch.number();
         boolean admitted =
-                epoch.isSealed() ? opened >= number && sealed >= number : opened == number && sealed < number;
+                epoch.isSealed() ? opened >= Epoch.FIRST && sealed >= number : opened == number && sealed < number;
         if (!admitted || number < Epoch.FIRST) {
             throw refusal("answer for epoch " + number);
         }

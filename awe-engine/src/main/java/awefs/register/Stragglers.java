@@ -13,8 +13,8 @@ import java.util.concurrent.CompletableFuture;
 /**
  * Requests still on their way after their write completed. Past a memory bound the oldest are left to repair.
  *
- * <p>Each node has a share of the bound, which halves when the node overruns it and grows as the node catches up. So a
- * node that pauses loses nothing, and one that never keeps up holds almost no memory.
+ * <p>Each node has a share of the bound, which halves with each request that overruns it and grows as the node catches
+ * up. So a pause that fits in half the bound loses nothing, and a node that never keeps up holds almost no memory.
  */
 final class Stragglers {
     private record Straggler(NodeId node, CompletableFuture<Void> request, int sizeBytes) {}

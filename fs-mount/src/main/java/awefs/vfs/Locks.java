@@ -120,7 +120,7 @@ public final class Locks {
     private void unlock(Caller caller, Descriptor descriptor, LockRequest request) {
         HeldLocks.Owner owner = new HeldLocks.Owner(request.owner(), request.flock());
         caller.await(descriptor.shared.lockChanges.submit(owner, () -> {
-            List<HeldLocks> holders = descriptor.shared.descriptors.stream()
+            List<HeldLocks> holders = descriptor.shared.descriptors().stream()
                     .map(other -> other.locks)
                     .filter(locks -> locks.owners().contains(owner))
                     .toList();

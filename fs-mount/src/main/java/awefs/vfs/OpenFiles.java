@@ -72,7 +72,7 @@ final class OpenFiles implements AutoCloseable {
         open.compute(map.attributes().id(), (id, existing) -> {
             SharedFile shared = existing != null ? existing : share(map.attributes());
             added.set(new Descriptor(this, metadata.client.sessions(), shared, flags, hold));
-            shared.descriptors.add(added.get());
+            shared.add(added.get());
             return shared;
         });
         Descriptor descriptor = requireNonNull(added.get());
@@ -93,8 +93,7 @@ final class OpenFiles implements AutoCloseable {
 
     void remove(Descriptor descriptor) {
         open.computeIfPresent(descriptor.inode(), (id, shared) -> {
-            shared.descriptors.remove(descriptor);
-            if (!shared.descriptors.isEmpty()) {
+            if (shared.remove(descriptor)) {
                 return shared;
             }
             long version = shared.file.committedAttributes().contentVersion();
@@ -159,7 +158,7 @@ final class OpenFiles implements AutoCloseable {
             LOG.debug("cannot refresh open files: {}", e.toString());
         }
         for (SharedFile shared : open.values()) {
-            for (Descriptor descriptor : shared.descriptors) {
+            for (Descriptor descriptor : shared.descriptors()) {
                 descriptor.readAhead.clearIfIdle();
                 if (descriptor.locks.areLost()) {
                     shared.file.distrustKernel();

@@ -2,14 +2,16 @@ package awefs.vfs;
 
 import awefs.file.OpenFile;
 import awefs.register.KeyedQueue;
+import java.util.Collections;
+import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.Set;
-import java.util.concurrent.CopyOnWriteArraySet;
 import java.util.function.Supplier;
 
 /** What the descriptors of one file on this mount have in common. */
 final class SharedFile {
     final OpenFile file;
-    final Set<Descriptor> descriptors = new CopyOnWriteArraySet<>();
+    private final Set<Descriptor> descriptors = Collections.synchronizedSet(new LinkedHashSet<>());
 
     /** The threads of a process are one owner, so their changes take turns, each with its bookkeeping. */
     final KeyedQueue<HeldLocks.Owner> lockChanges = new KeyedQueue<>();
@@ -21,6 +23,18 @@ final class SharedFile {
         this.kernel = kernel;
     }
 
+    void add(Descriptor descriptor) {
+        descriptors.add(descriptor);
+    }
+    /** Returns whether any is left. */
+    boolean remove(Descriptor descriptor) {
+        descriptors.remove(descriptor);
+        return !descriptors.isEmpty();
+    }
+
+    List<Descriptor> descriptors() {
+        return List.copyOf(descriptors);
+    }
     /** Returns once the kernel holds no page from before a change that another mount made. */
     synchronized void dropStalePages() {
         if (file.takeKernelDistrust()) {

@@ -173,7 +173,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         if (!evacuated.containsAll(givenUp)) {
             after(jobs.run(new Job("evacuation", run -> evacuate(run, nodes, givenUp))), nodes);
         }
-        if (registersDue || !DirectoryMembership.isSettled(client)) {
+        if (registersDue || !DirectoryMembership.unfilled(nodes).isEmpty() || !DirectoryMembership.isSettled(client)) {
             after(jobs.runAndRest(new Job("register repair", run -> repairRegisters(run, nodes))), nodes);
         }
         for (Member member : nodes.volume().members()) {

@@ -365,4 +365,20 @@ class RestoreTest extends UpkeepBed {
         succeed(Repair.job());
         assertRegistersWork();
     }
+
+    @Test
+    void aNodeThatMissedAChangeAndAnotherThatIsWipedDoNotSealTheRegisters() {
+        simulate(4, 1, FormatVersion.LATEST);
+        putRegister();
+        sealDirectory();
+        cluster.stop("d2");
+        run(Repair.job());
+        cluster.start("d2");
+        assertThat(status().advice()).anyMatch(advice -> advice.startsWith("d2 lacks its share"));
+
+        cluster.wipe("d1");
+        cluster.start("d1");
+        succeed(Backup.toNodes());
+        assertRegistersWork();
+    }
 }

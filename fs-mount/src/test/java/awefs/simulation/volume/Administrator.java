@@ -33,6 +33,7 @@ import java.util.Optional;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 
 /** Runs the operator's commands, each in a process of its own, and some only until it is killed. */
 final class Administrator {
@@ -52,18 +53,18 @@ final class Administrator {
     void runAnyJob() {
         List<String> nodes = cluster.listed(Role.DATA);
         String node = nodes.get(random.nextInt(nodes.size()));
-        Job job =
-                switch (random.nextInt(10)) {
-                    case 0 -> Repair.job();
-                    case 1 -> Scrub.job();
-                    case 2 -> Fsck.job();
-                    case 3, 4 -> GarbageCollection.job();
-                    case 5 -> Rebalance.job();
-                    case 6 -> random.nextBoolean() ? Backup.toNodes() : Upgrade.job();
-                    case 7 -> addition();
-                    case 8 -> retirement(node);
-                    default -> NodeReplacement.job("m1");
-                };
+        List<Supplier<Job>> jobs = List.of(
+                Repair::job,
+                Scrub::job,
+                Fsck::job,
+                GarbageCollection::job,
+                Rebalance::job,
+                Backup::toNodes,
+                Upgrade::job,
+                this::addition,
+                () -> retirement(node),
+                () -> NodeReplacement.job("m1"));
+        Job job = jobs.get(random.nextInt(jobs.size())).get();
         onEvent.accept(job.name());
         SimulatedProcess process = cluster.newProcess();
         CompletableFuture<Void> ended =

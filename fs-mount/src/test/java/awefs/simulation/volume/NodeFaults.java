@@ -53,7 +53,7 @@ final class NodeFaults {
                         () -> cluster.dataNode(any).setFull(false));
             case 5 -> intercept("corrupt node", liar, NodeFaults::corrupting);
             case 6 -> intercept("forgetful node", liar, NodeFaults::forgetting);
-            case 7 -> wipe(liar);
+            case 7 -> wipeIfAllowed(liar);
             case 8 -> stop(replica);
             case 9 ->
                 begin(
@@ -80,6 +80,15 @@ final class NodeFaults {
 
     private void stop(String node) {
         begin("stopped node", node, () -> cluster.stop(node), () -> cluster.start(node));
+    }
+
+    /** A new node that has not been filled yet counts as one that has lost its store. */
+    private void wipeIfAllowed(String node) {
+        if (cluster.listed(Role.DATA).stream()
+                .noneMatch(
+                        other -> !other.equals(node) && cluster.dataNode(other).isBlank())) {
+            wipe(node);
+        }
     }
 
     private void wipe(String node) {

@@ -73,6 +73,7 @@ final class VolumeRun {
                     (kernel, caller) -> workloads.forEach(workload -> workload.settle(index, kernel, caller)));
         }
         if (scenario.crawls()) {
+            administrator.heal();
             requireBackupsBesideACrawlingNode();
         }
         mounts.forEach(this::verify);
@@ -175,27 +176,36 @@ final class VolumeRun {
 
     /** Upkeep alone must go on taking backups, while it refills a node that takes as long as it may. */
     private void requireBackupsBesideACrawlingNode() {
-        String node = cluster.listed(Role.DATA).get(0);
-        cluster.wipe(node);
-        cluster.start(node);
-        UnaryOperator<Service> crawling = cluster.late(Duration.ofSeconds(28));
-        cluster.intercept(
-                node,
-                honest -> request -> (request.parse(DataWire.Request.parser()).hasList()
-                                ? crawling.apply(honest)
-                                : honest)
-                        .handle(request));
         try (VolumeClient client = cluster.client()) {
-            JobRecords records = new JobRecords(client);
-            for (int i = 0; i < 3; i++) {
-                Optional<Instant> before = records.lastRun(Backup.JOB);
-                cluster.host().sleep(Duration.ofSeconds(20));
-                if (records.lastRun(Backup.JOB).equals(before)) {
-                    throw new AssertionError("backups have stopped beside a crawling node");
+            // A backup that the storm held up rests for several times as long. The second is one of calm times.
+            requireBackups(client, 2, Duration.ofMinutes(10));
+            String node = client.volume().layout().get(0).name();
+            cluster.wipe(node);
+            cluster.start(node);
+            UnaryOperator<Service> crawling = cluster.late(Duration.ofSeconds(28));
+            cluster.intercept(
+                    node,
+                    honest ->
+                            request -> (request.parse(DataWire.Request.parser()).hasList()
+                                            ? crawling.apply(honest)
+                                            : honest)
+                                    .handle(request));
+            requireBackups(client, 3, Duration.ofSeconds(20));
+            cluster.intercept(node, UnaryOperator.identity());
+        }
+    }
+
+    private void requireBackups(VolumeClient client, int count, Duration eachWithin) {
+        JobRecords records = new JobRecords(client);
+        for (int i = 0; i < count; i++) {
+            Optional<Instant> before = records.lastRun(Backup.JOB);
+            for (long seconds = 0; records.lastRun(Backup.JOB).equals(before); seconds++) {
+                if (seconds == eachWithin.toSeconds()) {
+                    throw new AssertionError("backups have stopped for " + seconds + " s");
                 }
+                cluster.host().sleep(Duration.ofSeconds(1));
             }
         }
-        cluster.intercept(node, UnaryOperator.identity());
     }
 
     private void requireSpaceToReturn(Mount mount) {

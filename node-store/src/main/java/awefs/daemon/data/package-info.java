@@ -1,4 +1,4 @@
-/** The data node: Algorithm 3 on RocksDB, the daemon that serves it, and the client that calls it. */
+/** The data node: Algorithm 3 on RocksDB, and the daemon that serves it. */
 @NullMarked
 package awefs.daemon.data;
 

@@ -147,8 +147,8 @@ final class ReplicaSupervisor implements AutoCloseable {
                         revoked,
                         configurations,
                         health.isDamaged());
-                running =
-                        new Running(started, applier == null ? null : new VotingReplica(env, started, applier, workers));
+                running = new Running(
+                        started, applier == null ? null : new VotingReplica(env, started, applier, workers));
             }
             health.clear();
         } catch (IOException | RuntimeException e) {

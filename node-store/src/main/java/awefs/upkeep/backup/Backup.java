@@ -6,6 +6,7 @@ import awefs.common.codec.RowCodec;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.scan.ClusterView;
 import java.io.ByteArrayOutputStream;
 import java.nio.file.Path;
 import java.time.Instant;
@@ -38,7 +39,11 @@ public final class Backup {
     private static void toNodesAlone(JobRun run) {
         run.awaitClaim(JOB);
         try {
-            if (run.client().volume().directory().epoch() == 0 || !DirectoryMembership.isSettled(run.client())) {
+            ClusterView nodes = ClusterView.glance(run.client());
+            if (nodes.volume().directory().epoch() == 0
+                    || DirectoryMembership.unfilled(nodes).size()
+                            > nodes.volume().redundancy().t()
+                    || !DirectoryMembership.isSettled(run.client())) {
                 DirectoryMembership.start(run.client());
             }
             try (RegisterClient registers =

@@ -1,5 +1,7 @@
 package awefs.upkeep.registers;
 
+import static java.util.Objects.requireNonNull;
+
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.registers.DirectoryAnnouncements;
@@ -73,6 +75,16 @@ public final class DirectoryMembership {
         } catch (UnavailableException e) {
             return true;
         }
+    }
+
+    /** The members that answer and could write, but have not been filled for the present epoch. */
+    public static List<NodeId> unfilled(ClusterView nodes) {
+        DirectoryMembers directory = nodes.volume().directory();
+        return Member.daemons(directory.members()).stream()
+                .map(Member::id)
+                .filter(node -> nodes.isWritable(node)
+                        && requireNonNull(nodes.reports().get(node)).epochs().opened() < directory.epoch())
+                .toList();
     }
 
     /**

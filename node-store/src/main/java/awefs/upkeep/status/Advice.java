@@ -173,7 +173,9 @@ final class Advice {
         return this;
     }
 
-    Advice onDirectory(boolean settled) {
+    Advice onDirectory(boolean settled, List<NodeId> unfilled) {
+        unfilled.forEach(node -> warnings.add(
+                node + " lacks its share of the register directory; upkeep fills it, or run aweadm repair now"));
         if (!settled) {
             faults.add(
                     "a change of the nodes is unfinished, and registers and backups wait for it; upkeep finishes it, or run aweadm repair now");

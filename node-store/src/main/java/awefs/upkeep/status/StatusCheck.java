@@ -82,7 +82,7 @@ public final class StatusCheck {
                 .onNodes(check.redundancy.t())
                 .onStores(stores)
                 .onSlowNodes(survey.slowNodes())
-                .onDirectory(DirectoryMembership.isSettled(client))
+                .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(

@@ -38,6 +38,11 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
         full = now;
     }
 
+    /** Whether it has never been filled for the register directory. */
+    public boolean isBlank() {
+        return store.entries.epochs().opened() == 0;
+    }
+
     public List<FragmentKey> keys() {
         return store.fragments.keys();
     }
