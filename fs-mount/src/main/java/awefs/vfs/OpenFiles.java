@@ -71,8 +71,9 @@ final class OpenFiles implements AutoCloseable {
         AtomicReference<Descriptor> added = new AtomicReference<>();
         open.compute(map.attributes().id(), (id, existing) -> {
             SharedFile shared = existing != null ? existing : share(map.attributes());
-            added.set(new Descriptor(this, metadata.client.sessions(), shared, flags, hold));
-            shared.add(added.get());
+            Descriptor opened = new Descriptor(this, metadata.client.sessions(), shared, flags, hold);
+            shared.add(opened);
+            added.set(opened);
             return shared;
         });
         Descriptor descriptor = requireNonNull(added.get());

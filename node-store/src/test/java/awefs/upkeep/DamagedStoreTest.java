@@ -68,6 +68,7 @@ class DamagedStoreTest extends UpkeepBed {
     @Test
     void aReplicaWhoseSnapshotFailsSaysSoAndReturnsOnceItCanTakeOne() throws IOException {
         volume = new TestVolume(directory, new Redundancy(0, 1), 1, 3, new RaftSettings(50, 4096)).startAndFormat();
+        cluster = volume;
         connect();
         Path snapshots = find("m2", "sm");
         FileTrees.delete(snapshots);

@@ -175,12 +175,8 @@ class RestoreTest extends UpkeepBed {
         Stripe stripe = store();
         Path backup = backUp();
         Stripe moved = moveAll(stripe);
-        cluster.await(client.members()
-                .node(moved.location(0).node())
-                .free(List.of(moved.location(0).key())));
-        cluster.await(client.members()
-                .node(moved.location(1).node())
-                .free(List.of(moved.location(1).key())));
+        lose(moved.location(0));
+        lose(moved.location(1));
         String holder = moved.location(2).node().name();
         cluster.stop(holder);
         loseMetadata();

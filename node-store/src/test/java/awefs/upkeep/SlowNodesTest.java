@@ -93,7 +93,7 @@ class SlowNodesTest extends UpkeepBed {
 
     @Test
     void answersDoDamageAFile() {
-        cluster.await(client.stripes().free(stripe.locations()));
+        stripe.locations().forEach(this::lose);
         assertThat(run(Fsck.job()).damagedFiles()).containsExactly("/f1");
         assertThat(status().advice()).anyMatch(advice -> advice.contains("too few fragments are left of 1 stripe"));
     }

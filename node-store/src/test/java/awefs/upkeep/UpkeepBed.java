@@ -123,6 +123,11 @@ abstract class UpkeepBed {
         return report;
     }
 
+    /** Only on a simulated cluster. */
+    void lose(Location fragment) {
+        ((SimulatedCluster) cluster).dataNode(fragment.node().name()).lose(fragment.key());
+    }
+
     Status status() {
         return StatusCheck.of(cluster.host(), cluster.config());
     }

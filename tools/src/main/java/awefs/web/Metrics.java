@@ -5,12 +5,12 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import awefs.common.config.Address;
 import awefs.common.config.Role;
 import awefs.common.model.Errno;
-import awefs.common.rpc.Packet;
+import awefs.common.model.ReplicaStatus;
+import awefs.common.model.Usage;
+import awefs.common.rpc.SelfReport;
 import awefs.common.rpc.Service;
 import awefs.fuse.Driver;
 import awefs.upkeep.status.Status;
-import awefs.wire.DataWire;
-import awefs.wire.MetaWire;
 import io.prometheus.metrics.core.metrics.Counter;
 import io.prometheus.metrics.core.metrics.GaugeWithCallback;
 import io.prometheus.metrics.core.metrics.Histogram;
@@ -102,42 +102,33 @@ public final class Metrics implements AutoCloseable {
     /** Counts a node's requests, and reports on its store. */
     public Service watchNode(Role role, Service node) {
         if (role == Role.DATA) {
-            Supplier<DataWire.Reply> usage = () -> node.handle(Packet.of(DataWire.Request.newBuilder()
-                            .setUsage(true)
-                            .setWantsDamage(true)
-                            .build()))
-                    .join()
-                    .parse(DataWire.Reply.parser());
+            Supplier<Usage.Report> usage = () -> SelfReport.ofDataNode(node);
             complaint = () -> {
-                DataWire.Reply now = usage.get();
-                return outOfUse(now.getDamage())
-                        .or(() -> now.getFreeBytes() > 0 ? Optional.empty() : Optional.of("the node is full"));
+                Usage.Report now = usage.get();
+                return outOfUse(now.damage())
+                        .or(() -> now.usage().freeBytes() > 0 ? Optional.empty() : Optional.of("the node is full"));
             };
             gauge("store_bytes", "The fragment bytes in this node's store", () ->
-                    (double) usage.get().getStoredBytes());
+                    (double) usage.get().usage().storedBytes());
             gauge("store_free_bytes", "How many more bytes this node would take", () ->
-                    (double) usage.get().getFreeBytes());
+                    (double) usage.get().usage().freeBytes());
         } else {
-            Supplier<MetaWire.Standing> standing = () -> node.handle(Packet.of(
-                            MetaWire.Request.newBuilder().setStanding(true).build()))
-                    .join()
-                    .parse(MetaWire.Reply.parser())
-                    .getStanding();
+            Supplier<ReplicaStatus> standing = () -> SelfReport.ofReplica(node);
             complaint = () -> {
-                MetaWire.Standing now = standing.get();
-                return outOfUse(now.getDamage())
-                        .or(() -> now.getLeaderId().isEmpty()
+                ReplicaStatus now = standing.get();
+                return outOfUse(now.damage())
+                        .or(() -> now.leaderId().isEmpty()
                                 ? Optional.of("the replica knows no leader")
                                 : Optional.empty());
             };
             gauge(
                     "raft_leader",
                     "Whether this replica leads",
-                    () -> standing.get().getLeading() ? 1 : 0);
+                    () -> standing.get().leading() ? 1 : 0);
             gauge("raft_term", "This replica's term", () ->
-                    (double) standing.get().getTerm());
+                    (double) standing.get().term());
             gauge("raft_applied_index", "The last log entry that this replica applied", () ->
-                    (double) standing.get().getAppliedIndex());
+                    (double) standing.get().appliedIndex());
         }
         Histogram seconds =
                 histogram("request_seconds", "How long clients' requests take").register(registry);

@@ -6,6 +6,7 @@ import awefs.common.model.Mode;
 import awefs.history.History;
 import awefs.vfs.Caller;
 import awefs.vfs.OpenFlags;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -34,14 +35,21 @@ final class NameWorkload implements Workload {
         return "/names";
     }
 
+    /** Comes back to the name while the kernel may still have it cached. */
     @Override
     public void step(int mount, Kernel kernel, Caller caller) {
         int first = random.nextInt(NAMES.size());
+        use(first, kernel, caller);
+        caller.env().sleep(Duration.ofMillis(random.nextInt(1000)));
+        open(kernel, caller, NAMES.get(first));
+    }
+
+    private void use(int first, Kernel kernel, Caller caller) {
         String name = NAMES.get(first);
         String other = NAMES.get((first + 1 + random.nextInt(NAMES.size() - 1)) % NAMES.size());
         String path = directory() + "/" + name;
         int tag = ++tags;
-        switch (random.nextInt(7)) {
+        switch (random.nextInt(5)) {
             case 0, 1 ->
                 change(
                         "make " + name,

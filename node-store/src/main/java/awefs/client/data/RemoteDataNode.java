@@ -4,7 +4,6 @@ import awefs.coding.Range;
 import awefs.common.config.Address;
 import awefs.common.config.Endpoint;
 import awefs.common.config.Role;
-import awefs.common.config.StoreHealth;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
 import awefs.common.model.Usage;
@@ -15,7 +14,6 @@ import awefs.common.rpc.RpcClient;
 import awefs.common.rpc.RpcException;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
-import awefs.leaderless.EpochState;
 import awefs.register.NoSpaceException;
 import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
@@ -105,20 +103,10 @@ public final class RemoteDataNode implements MemberNode {
 
     @Override
     public CompletableFuture<Usage.Report> usage(Duration deadline) {
-        DataWire.Request request = DataWire.Request.newBuilder()
-                .setUsage(true)
-                .setWantsDamage(true)
-                .build();
+        DataWire.Request request = DataMessages.usageRequest();
         return ReplyLimit.of(request)
                 .within(deadline)
-                .call(
-                        rpc,
-                        Packet.of(request),
-                        (reply, none) -> new Usage.Report(
-                                new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
-                                reply.getIncarnation(),
-                                new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
-                                StoreHealth.brief(reply.getDamage())));
+                .call(rpc, Packet.of(request), (reply, none) -> DataMessages.usage(reply));
     }
 
     @Override

@@ -1,6 +1,9 @@
 package awefs.common.rpc;
 
+import awefs.common.config.StoreHealth;
+import awefs.common.model.Usage;
 import awefs.directory.FragmentKey;
+import awefs.leaderless.EpochState;
 import awefs.leaderless.RegisterId;
 import awefs.leaderless.SealedEntry;
 import awefs.wire.DataWire;
@@ -13,6 +16,18 @@ public final class DataMessages {
     public static final int MAX_LISTED = 4096;
 
     private DataMessages() {}
+
+    public static DataWire.Request usageRequest() {
+        return DataWire.Request.newBuilder().setUsage(true).setWantsDamage(true).build();
+    }
+
+    public static Usage.Report usage(DataWire.Reply reply) {
+        return new Usage.Report(
+                new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
+                reply.getIncarnation(),
+                new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
+                StoreHealth.brief(reply.getDamage()));
+    }
 
     public static FragmentKey key(ByteString bytes) {
         if (bytes.size() != FragmentKey.BYTES) {

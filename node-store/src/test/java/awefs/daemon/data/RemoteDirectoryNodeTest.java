@@ -34,7 +34,8 @@ class RemoteDirectoryNodeTest extends DirectoryNodeConformance {
 
     @Override
     protected void restart() {
-        stop();
+        node.close();
+        volume.stop("d1");
         node = volume.startAndDial("d1");
     }
 }

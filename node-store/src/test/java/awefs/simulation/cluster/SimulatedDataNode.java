@@ -43,6 +43,11 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
         return store.entries.epochs().opened() == 0;
     }
 
+    /** As a failing disk would, whatever points at it. */
+    public void lose(FragmentKey key) {
+        store.fragments.free(List.of(key));
+    }
+
     public List<FragmentKey> keys() {
         return store.fragments.keys();
     }
