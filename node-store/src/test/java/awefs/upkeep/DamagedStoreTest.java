@@ -62,7 +62,7 @@ class DamagedStoreTest extends UpkeepBed {
 
     private void awaitHealth() {
         await().atMost(Duration.ofMinutes(1))
-                .untilAsserted(() -> assertThat(status().health()).isEqualTo(Status.OK));
+                .untilAsserted(() -> assertThat(status()).matches(Status::isHealthy));
     }
 
     @Test

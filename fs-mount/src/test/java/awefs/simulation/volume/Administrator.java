@@ -103,6 +103,14 @@ final class Administrator {
         }
     }
 
+    /** The status counts no fragments of registers, and samples the rest. What a scrub finds, one repair must mend. */
+    void scrub() {
+        if (!run(Scrub.job()).ok()) {
+            succeed(Repair.job());
+            succeed(Scrub.job());
+        }
+    }
+
     private Job addition() {
         VolumePlan.Node node = cluster.newDataNode();
         return NodeAddition.job(node, new NodeAddition.Installer() {

@@ -15,7 +15,6 @@ import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Repair;
-import awefs.upkeep.repair.Scrub;
 import awefs.vfs.Caller;
 import awefs.wire.DataWire;
 import java.time.Duration;
@@ -84,7 +83,7 @@ final class VolumeRun {
         }
         administrator.heal();
         administrator.succeed(Fsck.job());
-        administrator.succeed(Scrub.job());
+        administrator.scrub();
         Mount last = new Mount(cluster);
         verify(last);
         requireSpaceToReturn(last);

@@ -17,6 +17,7 @@ import org.apache.ratis.server.RaftServer;
 import org.apache.ratis.server.leader.FollowerInfo;
 import org.apache.ratis.server.leader.LeaderState;
 import org.apache.ratis.server.raftlog.RaftLogIOException;
+import org.apache.ratis.statemachine.SnapshotInfo;
 import org.apache.ratis.util.AwaitForSignal;
 import org.jspecify.annotations.Nullable;
 
@@ -111,11 +112,36 @@ final class BatchingAppender extends GrpcLogAppender {
                 - follower.getLastRpcResponseTime().elapsedTimeMs();
     }
 
+    /** Ratis asks this just before it decides whether the follower needs a snapshot. */
+    @Override
+    public boolean shouldSendAppendEntries() {
+        long next = getFollower().getNextIndex();
+        if (isJustOutOfReach(next)) {
+            getFollower().decreaseNextIndex(next - 1);
+        }
+        return super.shouldSendAppendEntries();
+    }
+
+    /**
+     * An append names the entry before it. If that was the last to be cut from the log, Ratis 3.2 still sees no need
+     * for a snapshot, and its sender dies for as long as this leader leads.
+     */
+    private boolean isJustOutOfReach(long next) {
+        if (next <= 0
+                || next != getRaftLog().getStartIndex()
+                || next == getFollower().getSnapshotIndex() + 1) {
+            return false;
+        }
+        SnapshotInfo snapshot = getServer().getStateMachine().getLatestSnapshot();
+        return snapshot != null && snapshot.getIndex() >= next;
+    }
+
     /** A follower that applied each entry as the next arrived would compete with storing that one. */
     @Override
     public @Nullable AppendEntriesRequestProto newAppendEntriesRequest(long callId, boolean heartbeat)
             throws RaftLogIOException {
-        AppendEntriesRequestProto request = super.newAppendEntriesRequest(callId, heartbeat);
+        AppendEntriesRequestProto request = super.newAppendEntriesRequest(
+                callId, heartbeat || isJustOutOfReach(getFollower().getNextIndex()));
         if (request == null || byzantine) {
             return request;
         } else if (request.getEntriesCount() == 0 || scheduler.nanoTime() - announcedAtNanos > BATCHING.toNanos()) {

@@ -58,7 +58,7 @@ final class RaftStateMachine extends BaseStateMachine {
 
     private @Nullable MetaStore store;
     private volatile long storeIndex;
-    private volatile long leadersFirstIndex;
+    private volatile long leadersFirstIndex = -1;
 
     /** A store that {@code wasDamaged} must show that it is whole, and can take a snapshot, before it is used. */
     RaftStateMachine(
@@ -205,7 +205,7 @@ final class RaftStateMachine extends BaseStateMachine {
     }
 
     boolean needsSeed() {
-        return leadersFirstIndex > getLastAppliedTermIndex().getIndex() + 1;
+        return leadersFirstIndex > getLastAppliedTermIndex().getIndex();
     }
 
     /**

@@ -12,6 +12,7 @@ import static org.awaitility.Awaitility.await;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
+import awefs.client.setup.ReplicaSeeder;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
@@ -30,6 +31,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
@@ -184,5 +186,27 @@ class ReplicationTest {
                     .filter(name -> name.startsWith("log_"))
                     .toList();
         }
+    }
+
+    /** A new leader starts a new log file, so its log is later cut exactly where that of the old leader ends. */
+    @ParameterizedTest
+    @ValueSource(ints = {3, 4})
+    void aReplicaThatLacksJustWhatTheLeadersLogStillHoldsCatchesUp(int replicas) {
+        volume = new TestVolume(directory, new Redundancy(0, 1), 1, replicas, new RaftSettings(30, 1 << 20))
+                .startAndFormat();
+        VolumeClient client = volume.client();
+        String old = leader(client);
+        volume.stop(old);
+        IntStream.range(0, 40).forEach(i -> make(client, "file" + i));
+        await().untilAsserted(() -> assertThat(logFiles(leader(client))).noneMatch(name -> name.startsWith("log_0-")));
+
+        volume.start(old);
+        CompletableFuture<?> caughtUp =
+                client.connections().group().caughtUp(old, client.state().index(), Duration.ofSeconds(40));
+        await().atMost(Duration.ofMinutes(1)).until(() -> {
+            new ReplicaSeeder(client).catchUp(() -> {}, name -> {});
+            return caughtUp.isDone();
+        });
+        assertThat(caughtUp).isCompleted();
     }
 }
