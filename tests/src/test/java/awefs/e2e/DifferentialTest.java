@@ -10,7 +10,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 /** The same random operations on a mount and on a local directory give the same results, errors and contents. */
-@Tag("soak")
+@Tag("long")
 class DifferentialTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
     private static final int ROUNDS = Integer.getInteger("differential.rounds", 6);

@@ -7,7 +7,7 @@ import org.junit.jupiter.api.Test;
 /**
  * Several clients against real processes that are killed, paused and made to lie. Every history must be linearizable.
  */
-@Tag("soak")
+@Tag("long")
 class HistoryTest {
     @Test
     void onBothDirectories() {

@@ -19,7 +19,7 @@ import org.junit.jupiter.api.TestMethodOrder;
 /** Years in the life of one cluster. Each step leaves it healthy, with a file and a register that must stay whole. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
 @TestMethodOrder(MethodOrderer.OrderAnnotation.class)
-@Tag("soak")
+@Tag("long")
 class OperatorTest {
     private Machine machine;
 
