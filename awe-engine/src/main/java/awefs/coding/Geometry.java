@@ -9,6 +9,9 @@ package awefs.coding;
 public record Geometry(int blockBytes, int cellBytes) {
     public static final Geometry STANDARD = new Geometry(4 << 20, 64 << 10);
 
+    /** The unit in which programs are told of holes and of the space that a file takes. */
+    public static final int PAGE_BYTES = 4096;
+
     public Geometry {
         if (blockBytes < 1 || cellBytes < 1) {
             throw new IllegalArgumentException("blocks and cells cannot be empty");
@@ -35,5 +38,9 @@ public record Geometry(int blockBytes, int cellBytes) {
     /** How many bytes of a block lie before {@code fileOffset}. */
     public int bytesBefore(long fileOffset, long block) {
         return (int) Math.max(0, Math.min(blockBytes, fileOffset - startOf(block)));
+    }
+
+    public static long pagesIn(long bytes) {
+        return (bytes + PAGE_BYTES - 1) / PAGE_BYTES;
     }
 }

@@ -1,5 +1,6 @@
 package awefs.directory;
 
+import awefs.coding.Geometry;
 import awefs.coding.Range;
 import java.util.ArrayList;
 import java.util.LinkedHashSet;
@@ -41,6 +42,18 @@ public record Extents(List<Extent> list) {
     /** Bytes that are not holes. */
     public int bytes() {
         return list.stream().mapToInt(extent -> extent.range().length()).sum();
+    }
+
+    /** Pages that are not wholly holes. */
+    public int pages() {
+        long pages = 0;
+        long counted = 0;
+        for (Extent extent : list) {
+            long end = Geometry.pagesIn(extent.range().end());
+            pages += end - Math.max(counted, extent.range().start() / Geometry.PAGE_BYTES);
+            counted = end;
+        }
+        return (int) pages;
     }
 
     public Set<StripeId> stripes() {

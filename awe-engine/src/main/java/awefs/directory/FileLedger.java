@@ -133,12 +133,14 @@ public final class FileLedger {
                 written.put(index, after);
                 FileSize size = tables.size(file);
                 long allocatedBytes = size.allocatedBytes() + after.bytes() - before.bytes();
-                tables.setSize(file, new FileSize(size.sizeBytes(), allocatedBytes));
+                long allocatedPages = size.allocatedPages() + after.pages() - before.pages();
+                tables.setSize(file, new FileSize(size.sizeBytes(), allocatedBytes, allocatedPages));
             }
         }
 
         void resize(long sizeBytes) {
-            tables.setSize(file, new FileSize(sizeBytes, tables.size(file).allocatedBytes()));
+            FileSize size = tables.size(file);
+            tables.setSize(file, new FileSize(sizeBytes, size.allocatedBytes(), size.allocatedPages()));
         }
 
         long sizeBytes() {

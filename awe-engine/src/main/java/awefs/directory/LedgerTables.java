@@ -8,8 +8,9 @@ public interface LedgerTables {
      * How large a file is.
      *
      * @param allocatedBytes the bytes that are not holes
+     * @param allocatedPages the pages that hold any of those
      */
-    record FileSize(long sizeBytes, long allocatedBytes) {}
+    record FileSize(long sizeBytes, long allocatedBytes, long allocatedPages) {}
 
     /**
      * A stripe in use.

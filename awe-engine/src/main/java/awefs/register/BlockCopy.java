@@ -1,56 +1,60 @@
 package awefs.register;
 
-import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
+import awefs.directory.Pointer;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
+import awefs.directory.Value;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+import java.util.function.Function;
 
 /**
- * A compact copy of a block that has grown too many extents or too many dead bytes.
+ * A compact copy of some or all of a block's extents.
  *
  * @param runs the parts of the block that were copied, in order
  * @param bytes those parts, one after the other
  */
 public record BlockCopy(Extents original, List<Range> runs, byte[] bytes) {
-    /** Reading a block costs a request per stripe. */
-    private static final int MAX_STRIPES = 32;
-
-    private static final int MAX_EXTENTS = 256;
-
     /**
-     * How far a block is past the point where a rewrite pays: below 1 it is fine.
+     * Reads what a plan chooses, and packs it.
      *
-     * @param stripeBytes the total length of the stripes that it uses
+     * @param scanned the value that the plan is first made for. If that has been freed, it is made for a later one.
      */
-    public static double crowding(Extents extents, long stripeBytes, Geometry geometry) {
-        double deadBytes = (double) stripeBytes - extents.bytes();
-        return Math.max(
-                deadBytes / (extents.bytes() + geometry.blockBytes() / 4.0),
-                Math.max(
-                        (double) extents.stripes().size() / MAX_STRIPES,
-                        (double) extents.list().size() / MAX_EXTENTS));
+    public static <R> CompletableFuture<BlockCopy> read(
+            RegisterReader<R> reader,
+            R block,
+            Value scanned,
+            Function<Value, Compaction.Plan> planner,
+            Executor workers) {
+        Compaction.Plan first = planner.apply(scanned);
+        Pointer pointer = scanned.pointer();
+        Value chosen = new Value(new Pointer(pointer.ts(), first.extents().end(), first.extents()), scanned.stripes());
+        return reader.read(block, Range.ALL, chosen)
+                .thenApplyAsync(
+                        read -> of(read.value().equals(chosen) ? first : planner.apply(read.value()), read.bytes()),
+                        workers);
     }
 
-    /** Packs a whole block as it was read. Holes smaller than a cell are copied as zeros, which bounds the extents. */
-    public static BlockCopy of(RegisterReader.Result block, Geometry geometry) {
-        Extents original = block.value().pointer().extents();
+    private static BlockCopy of(Compaction.Plan plan, byte[] block) {
+        Extents original = plan.extents();
         List<Range> runs = new ArrayList<>();
         for (Extent extent : original.list()) {
             Range run = extent.range();
-            if (!runs.isEmpty() && run.start() - runs.get(runs.size() - 1).end() < geometry.cellBytes()) {
+            if (!runs.isEmpty() && run.start() - runs.get(runs.size() - 1).end() < Math.max(1, plan.gapBytes())) {
                 run = new Range(runs.remove(runs.size() - 1).start(), run.end());
             }
             runs.add(run);
         }
         ByteBuffer packed =
                 ByteBuffer.allocate(runs.stream().mapToInt(Range::length).sum());
-        runs.forEach(run -> packed.put(block.bytes(), run.start(), run.length()));
+        runs.forEach(run -> packed.put(block, run.start(), run.length()));
         return new BlockCopy(original, runs, packed.array());
     }
 

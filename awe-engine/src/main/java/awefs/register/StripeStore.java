@@ -21,6 +21,7 @@ import awefs.directory.StripeId;
 import awefs.directory.Value;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -29,7 +30,6 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
-import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Keeps stripes on data nodes that nobody trusts: encrypts, codes and uploads; fetches, verifies and decrypts. */
@@ -149,52 +149,38 @@ public final class StripeStore {
     /** Reads part of a value into {@code bytes}, which holds the value from position {@code origin} on. */
     private CompletableFuture<List<Void>> readBlock(
             Value value, Range block, byte[] bytes, int origin, Retention retention) {
-        List<CompletableFuture<Void>> parts = new ArrayList<>();
+        Map<StripeId, List<Extent>> byStripe = new LinkedHashMap<>();
         for (Extent extent : value.pointer().extents().clip(block).list()) {
-            Stripe stripe = value.stripe(extent);
-            int shift = extent.range().start() - origin - extent.stripeOffset();
-            for (Range part : split(layout(stripe), extent.inStripe())) {
-                parts.add(readPart(stripe, part, bytes, part.start() + shift, retention));
-            }
+            byStripe.computeIfAbsent(extent.stripe(), same -> new ArrayList<>()).add(extent);
+        }
+        List<CompletableFuture<Void>> parts = new ArrayList<>();
+        for (List<Extent> extents : byStripe.values()) {
+            Stripe stripe = value.stripe(extents.get(0));
+            new StripeRead(layout(stripe), extents)
+                    .downloads()
+                    .forEach((cells, pieces) -> parts.add(readPieces(stripe, cells, pieces, bytes, origin, retention)));
         }
         CompletableFuture<List<Void>> result = Futures.all(parts);
         result.whenComplete((done, failure) -> parts.forEach(Futures::cancel));
         return result;
     }
 
-    /** A download takes the same cells of each fragment, so a small read that spans fragments is made several. */
-    private static List<Range> split(StripeLayout layout, Range part) {
-        if (layout.bodyBytes() <= layout.cellBytes() || part.length() > layout.stripeBytes() - layout.bodyBytes()) {
-            return List.of(part);
-        }
-        return dataFragments(layout, part).stream()
-                .map(index -> layout.slice(index).intersect(part))
-                .toList();
-    }
-
-    private CompletableFuture<Void> readPart(
-            Stripe stripe, Range part, byte[] target, int targetOffset, Retention retention) {
-        StripeLayout layout = layout(stripe);
-        List<Integer> wanted = dataFragments(layout, part);
-        Range cells = wanted.size() > 1
-                ? layout.body()
-                : layout.cellsAround(part.shift(-layout.slice(wanted.get(0)).start()));
+    private CompletableFuture<Void> readPieces(
+            Stripe stripe, Range cells, List<StripeRead.Piece> pieces, byte[] bytes, int origin, Retention retention) {
+        List<Integer> wanted =
+                pieces.stream().map(StripeRead.Piece::fragment).distinct().toList();
         return Futures.map(fetch(stripe, wanted, cells, retention), shards -> {
             StripeCipher cipher = cipher(stripe.id(), stripe.encoding());
-            for (int index : wanted) {
-                Range piece = layout.slice(index).intersect(part);
-                int source = piece.start() - layout.slice(index).start() - cells.start();
-                int offset = targetOffset + piece.start() - part.start();
-                cipher.apply(piece, requireNonNull(shards.get(index)), source, target, offset);
+            for (StripeRead.Piece piece : pieces) {
+                cipher.apply(
+                        piece.extent().inStripe(),
+                        requireNonNull(shards.get(piece.fragment())),
+                        piece.offset() - cells.start(),
+                        bytes,
+                        piece.extent().range().start() - origin);
             }
             return null;
         });
-    }
-
-    private static List<Integer> dataFragments(StripeLayout layout, Range part) {
-        return IntStream.rangeClosed(part.start() / layout.bodyBytes(), (part.end() - 1) / layout.bodyBytes())
-                .boxed()
-                .toList();
     }
 
     /** Fetches cells of the wanted fragments, rebuilding those that cannot be had. */

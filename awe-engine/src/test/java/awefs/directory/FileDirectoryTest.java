@@ -107,7 +107,7 @@ class FileDirectoryTest extends DirectoryConformance<BlockId> {
                 .isEqualTo(Map.of(
                         0L, Extents.of(new Extent(new Range(5, 8), stripe.id(), 0)),
                         1L, Extents.of(new Extent(new Range(0, 5), stripe.id(), 3))));
-        assertThat(tables.size(FILE)).isEqualTo(new LedgerTables.FileSize(13, 8));
+        assertThat(tables.size(FILE)).isEqualTo(new LedgerTables.FileSize(13, 8, 2));
     }
 
     @ParameterizedTest
@@ -136,7 +136,7 @@ class FileDirectoryTest extends DirectoryConformance<BlockId> {
             rest = apply(rest);
         }
         assertThat(steps).isEqualTo((blocks - 1) / FileLedger.BLOCKS_PER_STEP + 1);
-        assertThat(tables.size(FILE)).isEqualTo(new LedgerTables.FileSize(blocks * 8L, 5));
+        assertThat(tables.size(FILE)).isEqualTo(new LedgerTables.FileSize(blocks * 8L, 5, 2));
         assertThat(tables.stripes().rows()).hasSize(2);
     }
 
@@ -145,7 +145,7 @@ class FileDirectoryTest extends DirectoryConformance<BlockId> {
         write(WRITER);
 
         assertThat(apply(new FileChange.Punch(1, Long.MAX_VALUE))).isNull();
-        assertThat(tables.size(FILE)).isEqualTo(new LedgerTables.FileSize(8, 1));
+        assertThat(tables.size(FILE)).isEqualTo(new LedgerTables.FileSize(8, 1, 1));
     }
 
     @Test

@@ -27,7 +27,7 @@ public final class MemoryTables implements LedgerTables {
 
     @Override
     public FileSize size(long file) {
-        return sizes.getOrDefault(file, new FileSize(0, 0));
+        return sizes.getOrDefault(file, new FileSize(0, 0, 0));
     }
 
     @Override

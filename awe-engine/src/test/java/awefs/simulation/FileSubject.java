@@ -16,8 +16,10 @@ import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.StripeLedger;
+import awefs.directory.Value;
 import awefs.history.History;
 import awefs.register.BlockCopy;
+import awefs.register.Compaction;
 import awefs.register.Futures;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
@@ -28,6 +30,7 @@ import java.util.SplittableRandom;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.function.Function;
 import java.util.function.UnaryOperator;
 
 /** One file of a few blocks, under every kind of change, with rewrites, fragment moves and expiries. */
@@ -187,14 +190,19 @@ final class FileSubject implements Workload.Subject {
         }
 
         private CompletableFuture<?> rewrite(long block) {
-            return read(block, Range.ALL).thenCompose(result -> {
-                BlockCopy copy = BlockCopy.of(result, geometry);
-                if (copy.runs().isEmpty()) {
-                    return completedFuture(null);
-                }
-                cluster.coverage.count(Coverage.Event.REWRITE);
-                return upload(copy.bytes()).thenCompose(stripe -> commit(copy.change(block, stripe), () -> {}));
-            });
+            Compaction limits = new Compaction(2, random.nextInt(2, 9));
+            Function<Value, Compaction.Plan> planner =
+                    random.nextInt(3) == 0 ? Compaction::whole : value -> limits.relieve(value, geometry);
+            BlockId id = new BlockId(FILE, block);
+            return metadata.query(process, ledger -> ledger.blocks().scan(id))
+                    .thenCompose(scanned -> BlockCopy.read(reader, id, scanned.current(), planner, Runnable::run))
+                    .thenCompose(copy -> {
+                        if (copy.runs().isEmpty()) {
+                            return completedFuture(null);
+                        }
+                        cluster.coverage.count(Coverage.Event.REWRITE);
+                        return upload(copy.bytes()).thenCompose(stripe -> commit(copy.change(block, stripe), () -> {}));
+                    });
         }
 
         private CompletableFuture<?> moveAFragmentOf(long block) {

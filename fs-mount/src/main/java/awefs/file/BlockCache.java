@@ -1,7 +1,14 @@
 package awefs.file;
 
 import awefs.common.model.BlockMap;
+import awefs.directory.Extents;
+import awefs.directory.Pointer;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.directory.Timestamp;
 import awefs.directory.Value;
+import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
@@ -34,6 +41,19 @@ final class BlockCache {
             add(block.getKey(), new Span(next, block.getValue()));
         }
         add(next, new Span(map.end(), Value.EMPTY));
+    }
+
+    /** Lays a write of this mount over a block, if that is known, as the metadata has done. */
+    void overlay(long index, Extents written, List<Stripe> stripes) {
+        Value before = get(index);
+        if (before == null) {
+            return;
+        }
+        Map<StripeId, Stripe> records = new HashMap<>(before.stripes());
+        stripes.forEach(stripe -> records.put(stripe.id(), stripe));
+        Extents after = before.pointer().extents().overlay(written);
+        forget(index, index + 1);
+        add(index, new Span(index + 1, new Value(new Pointer(Timestamp.ZERO, 0, after), records)));
     }
 
     void forget(long first, long end) {

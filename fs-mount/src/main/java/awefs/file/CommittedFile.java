@@ -8,7 +8,9 @@ import awefs.common.model.BlockMap;
 import awefs.common.model.Checked;
 import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
+import awefs.directory.Extents;
 import awefs.directory.FileChange;
+import awefs.directory.Stripe;
 import awefs.directory.Value;
 import awefs.register.RegisterReader;
 import java.util.List;
@@ -62,7 +64,7 @@ final class CommittedFile {
         synchronized (this) {
             if (after.contentVersion() == attributes.contentVersion() + 1) {
                 if (change instanceof FileChange.Write write) {
-                    write.blocks().keySet().forEach(this::forgetBlock);
+                    write.blocks().forEach((index, written) -> patch(index, written, write.stripes()));
                 } else {
                     blocks.clear();
                 }
@@ -71,6 +73,25 @@ final class CommittedFile {
             observe(after);
         }
         onOwnChange.accept(after);
+    }
+
+    /**
+     * A long pointer is patched, to save fetching it after each write. A short one is fetched with its late
+     * acknowledgements.
+     */
+    private void patch(long index, Extents written, List<Stripe> stripes) {
+        if (isPatched(index)) {
+            blocks.overlay(index, written, stripes);
+        } else {
+            forgetBlock(index);
+        }
+    }
+
+    /** Whether the block is known to take turns between its stripes, so that its parts share cells. */
+    synchronized boolean isPatched(long index) {
+        Value block = blocks.get(index);
+        return block != null
+                && block.pointer().extents().list().size() > block.stripes().size();
     }
 
     synchronized void forgetBlock(long index) {
@@ -113,9 +134,8 @@ final class CommittedFile {
     }
 
     CompletableFuture<BlockMap> fetch(long first) {
-        return services.client
-                .namespace()
-                .blocks(id, first, List.of())
+        return services.blockQueries()
+                .ask(id, first, List.of())
                 .thenApply(Checked::orThrow)
                 .thenApply(map -> {
                     observe(map);

@@ -20,6 +20,7 @@ public final class FileServices implements AutoCloseable {
     final WriteBudget writeBudget = new WriteBudget(WRITE_BUFFER_BYTES);
     final Semaphore readAheadBudget = new Semaphore(READ_AHEAD_BYTES);
     final BlockRewriter rewriter;
+    private final BlockQueries blockQueries;
 
     public FileServices(VolumeClient client) {
         this.client = client;
@@ -27,7 +28,12 @@ public final class FileServices implements AutoCloseable {
         this.coders = env.newPool("coder", env.processors());
         this.geometry = client.stripes().geometry();
         this.commits = new FileCommits(client);
-        this.rewriter = new BlockRewriter(commits, coders);
+        this.rewriter = new BlockRewriter(client, commits, coders);
+        this.blockQueries = new BlockQueries(client);
+    }
+
+    public BlockQueries blockQueries() {
+        return blockQueries;
     }
 
     @Override

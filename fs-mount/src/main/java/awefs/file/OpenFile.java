@@ -9,6 +9,7 @@ import awefs.common.model.CommitResult;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
+import awefs.directory.BlockId;
 import awefs.directory.Extent;
 import awefs.directory.FileChange;
 import awefs.directory.Value;
@@ -18,6 +19,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.stream.LongStream;
 
 /** A regular file that is open on this mount. All its descriptors share it, so they see each other's writes at once. */
 public final class OpenFile {
@@ -137,6 +139,7 @@ public final class OpenFile {
     /** Truncates, extends or punches, after the writes so far. A large change takes several steps. */
     public void change(Waiter waiter, Session session, FileChange change) {
         waiter.await(flush());
+        long allocatedBytes = committed.attributes().allocatedBytes();
         for (Optional<FileChange> next = Optional.of(change); next.isPresent(); ) {
             CommitResult step =
                     waiter.await(services.commits.commit(session, id(), next.get(), List.of(), services.env.now()));
@@ -144,9 +147,26 @@ public final class OpenFile {
             services.rewriter.relieve(committed, step.crowdedBlocks());
             next = step.remainder();
         }
+        if (committed.attributes().allocatedBytes() != allocatedBytes) {
+            bytesBeside(change)
+                    .filter(offset -> offset >= 0)
+                    .forEach(offset ->
+                            services.rewriter.trim(new BlockId(id().value(), services.geometry.blockAt(offset))));
+        }
     }
 
-    /** The first position from {@code offset} on that holds data, or that lies in a hole. The end counts as a hole. */
+    /** The bytes beside a cut, whose stripes may now be mostly dead. */
+    private static LongStream bytesBeside(FileChange change) {
+        if (change instanceof FileChange.Punch hole) {
+            return LongStream.of(hole.start() - 1, hole.end());
+        }
+        return change instanceof FileChange.Truncate cut ? LongStream.of(cut.sizeBytes() - 1) : LongStream.empty();
+    }
+
+    /**
+     * The first position from {@code offset} on that holds data, or that lies in a hole. The end counts as a hole.
+     * Programs assume that a disk allocates whole pages, so one byte makes its page data.
+     */
     public long seek(Waiter waiter, long offset, boolean hole) {
         waiter.await(flush());
         Geometry geometry = services.geometry;
@@ -160,9 +180,10 @@ public final class OpenFile {
             }
             for (Map.Entry<Long, Value> block : map.blocks().entrySet()) {
                 for (Extent extent : block.getValue().pointer().extents().list()) {
-                    long start =
+                    long first =
                             geometry.startOf(block.getKey()) + extent.range().start();
-                    long end = start + extent.range().length();
+                    long start = first - first % Geometry.PAGE_BYTES;
+                    long end = Geometry.pagesIn(first + extent.range().length()) * Geometry.PAGE_BYTES;
                     if (end > position && (!hole || start > position)) {
                         return hole ? position : Math.max(start, position);
                     }

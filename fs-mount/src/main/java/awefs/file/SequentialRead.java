@@ -105,6 +105,10 @@ final class SequentialRead {
         while (next < Math.min(sizeBytes, position + window)) {
             int restOfBlock = services.geometry.blockBytes() - services.geometry.offsetInBlock(next);
             int length = (int) Math.min(Math.min(restOfBlock, sizeBytes - next), Math.max(MIN_SEGMENT_BYTES, window));
+            if (runBytes >= MIN_SEGMENT_BYTES / 2 && file.isPatched(services.geometry.blockAt(next))) {
+                // Each segment would fetch a cell of every stripe, and the next one the same cells again.
+                length = (int) Math.min(restOfBlock, sizeBytes - next);
+            }
             if (!services.readAheadBudget.tryAcquire(length)) {
                 return;
             }

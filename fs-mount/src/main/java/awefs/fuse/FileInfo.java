@@ -47,6 +47,11 @@ record FileInfo(long address, int shift) {
         return (Native.MEMORY.getInt(address + BITS) & WRITEPAGE) != 0;
     }
 
+    /** Whether a read or write goes past the kernel's cache. Only then does the kernel say whose it is. */
+    boolean bypassesCache() {
+        return lockOwner() != 0;
+    }
+
     void setCaching(boolean bypass) {
         Native.MEMORY.putInt(address + BITS, KEEP_CACHE | (bypass ? DIRECT_IO : 0));
     }

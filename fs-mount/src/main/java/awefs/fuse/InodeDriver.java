@@ -2,7 +2,10 @@ package awefs.fuse;
 
 import awefs.common.env.Environment;
 import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
 import awefs.common.model.Name;
+import awefs.vfs.KernelCache;
 import awefs.vfs.Vfs;
 import java.nio.file.Path;
 import java.util.List;
@@ -29,17 +32,27 @@ final class InodeDriver implements Driver {
 
     private static final int ASYNC_READ = 1;
     private static final int POSIX_LOCKS = 1 << 1;
+    private static final int EXPORT_SUPPORT = 1 << 4;
+    private static final int DONT_MASK = 1 << 6;
     private static final int FLOCK_LOCKS = 1 << 10;
     private static final int READDIRPLUS = 1 << 13;
     private static final int ASYNC_DIO = 1 << 15;
     private static final int PARALLEL_DIROPS = 1 << 18;
+    private static final int POSIX_ACL = 1 << 19;
 
     /**
      * Left out on purpose: the kernel then clears setuid bits and truncates on open by itself, and does not drop a
      * file's pages whenever its mtime moves, which this mount's own writes would cause.
      */
-    private static final int WANTED =
-            ASYNC_READ | POSIX_LOCKS | FLOCK_LOCKS | READDIRPLUS | ASYNC_DIO | PARALLEL_DIROPS;
+    private static final int WANTED = ASYNC_READ
+            | POSIX_LOCKS
+            | EXPORT_SUPPORT
+            | DONT_MASK
+            | FLOCK_LOCKS
+            | READDIRPLUS
+            | ASYNC_DIO
+            | PARALLEL_DIROPS
+            | POSIX_ACL;
 
     private final Libfuse3 fuse;
 
@@ -60,7 +73,7 @@ final class InodeDriver implements Driver {
         new InodeOperations(vfs)
                 .handlers()
                 .forEach((name, handler) -> Native.MEMORY.putLong(
-                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(vfs.env(), name, handler, observer)));
+                        table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(vfs, name, handler, observer)));
 
         long args = Native.allocate(3L * Long.BYTES);
         Native.MEMORY.putInt(args, 3);
@@ -69,8 +82,8 @@ final class InodeDriver implements Driver {
         if (session == 0 || fuse.fuse_session_mount(session, Native.terminated(Name.of(mountPoint.toString()))) != 0) {
             throw Driver.cannotMount(mountPoint);
         }
-        vfs.setKernelCache((inode, offset, length) ->
-                fuse.fuse_lowlevel_notify_inval_inode(session, inode.value(), offset, length));
+        vfs.setKernelCache(new Notifier(fuse, session));
+        Statx statx = new Statx(fuse, session, vfs);
         return RequestThreads.serve(new RequestThreads.Channel() {
             @Override
             public int receive(long fuseBuf) {
@@ -79,14 +92,45 @@ final class InodeDriver implements Driver {
 
             @Override
             public void process(long fuseBuf) {
-                fuse.fuse_session_process_buf(session, fuseBuf);
+                long request = RequestThreads.requestIn(fuseBuf);
+                if (Statx.isAskedBy(request)) {
+                    long startNanos = vfs.env().nanoTime();
+                    int errno = statx.answer(request);
+                    observer.served("getattr", vfs.env().nanoTime() - startNanos, errno);
+                } else {
+                    fuse.fuse_session_process_buf(session, fuseBuf);
+                }
             }
         });
     }
 
-    private long callback(Environment env, String name, Consumer<InodeRequest> handler, Observer observer) {
+    private record Notifier(Libfuse3 fuse, long session) implements KernelCache {
+        private static final long NO_PAGES = -1;
+
+        @Override
+        public void dropPages(InodeId inode, long offset, long length) {
+            fuse.fuse_lowlevel_notify_inval_inode(session, inode.value(), offset, length);
+        }
+
+        @Override
+        public void dropAttributes(InodeId inode) {
+            dropPages(inode, NO_PAGES, 0);
+        }
+
+        @Override
+        public void dropName(Link link) {
+            fuse.fuse_lowlevel_notify_inval_entry(
+                    session,
+                    link.parent().value(),
+                    Native.terminated(link.name()),
+                    link.name().length());
+        }
+    }
+
+    private long callback(Vfs vfs, String name, Consumer<InodeRequest> handler, Observer observer) {
+        Environment env = vfs.env();
         return Upcalls.functionPointer((pointer, a, b, c, d, e) -> {
-            InodeRequest request = new InodeRequest(env, fuse, pointer, a, b, c, d, e);
+            InodeRequest request = new InodeRequest(vfs, fuse, pointer, a, b, c, d, e);
             long startNanos = env.nanoTime();
             int errno = Errno.EIO.number();
             try {
@@ -105,8 +149,8 @@ final class InodeDriver implements Driver {
     private static int negotiate(long connection) {
         Native.MEMORY.putInt(connection + WANT, Native.MEMORY.getInt(connection + CAPABLE) & WANTED);
         Native.MEMORY.putInt(connection + MAX_WRITE, 1 << 20);
-        Native.MEMORY.putInt(connection + MAX_BACKGROUND, 64);
-        Native.MEMORY.putInt(connection + CONGESTION_THRESHOLD, 48);
+        Native.MEMORY.putInt(connection + MAX_BACKGROUND, KernelCache.BACKGROUND_REQUESTS);
+        Native.MEMORY.putInt(connection + CONGESTION_THRESHOLD, KernelCache.BACKGROUND_REQUESTS * 3 / 4);
         return 0;
     }
 }

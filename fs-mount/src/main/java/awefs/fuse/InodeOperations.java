@@ -33,6 +33,7 @@ final class InodeOperations {
     private static final int SET_MTIME = 1 << 5;
     private static final int SET_ATIME_NOW = 1 << 7;
     private static final int SET_MTIME_NOW = 1 << 8;
+    private static final int RENAME_WHITEOUT = 4;
     private static final int SEEK_DATA = 3;
     private static final int SEEK_HOLE = 4;
 
@@ -52,13 +53,15 @@ final class InodeOperations {
     Map<String, Consumer<InodeRequest>> handlers() {
         Map<String, Consumer<InodeRequest>> on = new HashMap<>();
         on.put("lookup", r -> r.replyEntry(names.lookup(r.caller(), r.nextLink())));
-        on.put("mknod", r -> r.replyEntry(names.make(r.caller(), r.nextLink(), r.nextInt(), r.nextLong())));
-        on.put("mkdir", r -> r.replyEntry(names.make(r.caller(), r.nextLink(), r.nextInt() | Mode.DIRECTORY, 0)));
+        on.put("mknod", r -> r.replyEntry(names.make(r.caller(), r.nextLink(), r.nextInt(), r.umask(), r.nextLong())));
+        on.put(
+                "mkdir",
+                r -> r.replyEntry(names.make(r.caller(), r.nextLink(), r.nextInt() | Mode.DIRECTORY, r.umask(), 0)));
         on.put("symlink", this::symlink);
         on.put("link", r -> r.replyEntry(names.link(r.caller(), r.nextInode(), r.nextLink())));
         on.put("unlink", r -> names.unlink(r.caller(), r.nextLink()));
         on.put("rmdir", r -> names.rmdir(r.caller(), r.nextLink()));
-        on.put("rename", r -> names.rename(r.caller(), r.nextLink(), r.nextLink(), onExisting(r.nextInt())));
+        on.put("rename", this::rename);
 
         on.put("getattr", r -> r.replyAttributes(properties.stat(r.caller(), r.nextInode())));
         on.put("setattr", this::setattr);
@@ -103,6 +106,13 @@ final class InodeOperations {
         };
     }
 
+    private void rename(InodeRequest request) {
+        Link from = request.nextLink();
+        Link to = request.nextLink();
+        int flags = request.nextInt();
+        names.rename(request.caller(), from, to, onExisting(flags & ~RENAME_WHITEOUT), (flags & RENAME_WHITEOUT) != 0);
+    }
+
     private static RenameMode onExisting(int renameFlags) {
         return switch (renameFlags) {
             case 0 -> RenameMode.REPLACE;
@@ -134,13 +144,23 @@ final class InodeOperations {
                 (set & SET_GID) != 0 ? stat.st_gid.intValue() : null,
                 (set & SET_ATIME) != 0 ? atime : null,
                 (set & SET_MTIME) != 0 && !truncates ? mtime : null);
-        if (truncates && info.address() != 0) {
-            files.get(info).truncate(caller, sizeBytes);
-        } else if (truncates) {
-            vfs.files().truncate(caller, inode, sizeBytes);
+        if (!truncates) {
+            request.replyAttributes(properties.set(caller, inode, change));
+            return;
         }
-        request.replyAttributes(
-                truncates && change.isEmpty() ? properties.stat(caller, inode) : properties.set(caller, inode, change));
+        // The mode first: the kernel's may hold a set-group-id bit that truncating clears.
+        Consumer<Descriptor> truncate = file -> {
+            if (!change.isEmpty()) {
+                properties.set(caller, inode, change);
+            }
+            file.truncate(caller, sizeBytes);
+        };
+        if (info.address() != 0) {
+            truncate.accept(files.get(info));
+        } else {
+            vfs.files().whileOpen(caller, inode, truncate);
+        }
+        request.replyAttributes(properties.stat(caller, inode));
     }
 
     private void getxattr(InodeRequest request) {
@@ -158,7 +178,7 @@ final class InodeOperations {
         Link link = request.nextLink();
         int mode = request.nextInt();
         FileInfo info = request.nextFileInfo();
-        FileOpener.Created created = vfs.files().create(request.caller(), link, mode, info.flags());
+        FileOpener.Created created = vfs.files().create(request.caller(), link, mode, request.umask(), info.flags());
         register(info, created.descriptor());
         if (!request.replyCreated(created.stat(), info)) {
             vfs.files().release(files.remove(info));
@@ -192,16 +212,15 @@ final class InodeOperations {
         FileInfo info = request.nextFileInfo();
         files.get(info)
                 .write(request.caller(), offset, bytes, info.isPageWriteback() ? OpenFlags.WRITE_ONLY : info.flags());
+        if (info.bypassesCache()) {
+            files.get(info).dropBypassedPages(offset, bytes.capacity());
+        }
         request.replyWritten(bytes.capacity());
     }
 
     private void flush(InodeRequest request) {
         FileInfo info = request.nextFileInfo();
-        try {
-            files.get(info).flush(request.caller());
-        } finally {
-            vfs.locks().onClose(request.caller(), files.get(info), info.lockOwner());
-        }
+        vfs.files().close(request.caller(), files.get(info), info.lockOwner());
     }
 
     private void fsync(InodeRequest request) {
@@ -249,7 +268,7 @@ final class InodeOperations {
     }
 
     private void opendir(InodeRequest request) {
-        DirectoryListing listing = vfs.openDirectory(request.nextInode());
+        DirectoryListing listing = vfs.openDirectory(request.caller(), request.nextInode());
         FileInfo info = request.nextFileInfo();
         directories.add(info, listing);
         if (!request.replyOpened(info)) {

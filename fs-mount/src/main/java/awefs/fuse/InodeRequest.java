@@ -1,6 +1,5 @@
 package awefs.fuse;
 
-import awefs.common.env.Environment;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
@@ -9,6 +8,7 @@ import awefs.vfs.Caller;
 import awefs.vfs.DirectoryListing;
 import awefs.vfs.FreeSpace;
 import awefs.vfs.Stat;
+import awefs.vfs.Vfs;
 import java.nio.ByteBuffer;
 import java.util.function.Consumer;
 
@@ -20,14 +20,14 @@ final class InodeRequest extends Arguments {
     private static final int ENTRY_TIMEOUTS = ENTRY_STAT + Structs.STAT_BYTES;
     private static final int STRUCT_BYTES = 256;
 
-    private final Environment env;
+    private final Vfs vfs;
     private final Libfuse3 fuse;
     private final long request;
     private boolean answered;
 
-    InodeRequest(Environment env, Libfuse3 fuse, long request, long... arguments) {
+    InodeRequest(Vfs vfs, Libfuse3 fuse, long request, long... arguments) {
         super(arguments);
-        this.env = env;
+        this.vfs = vfs;
         this.fuse = fuse;
         this.request = request;
     }
@@ -35,11 +35,16 @@ final class InodeRequest extends Arguments {
     Caller caller() {
         long context = fuse.fuse_req_ctx(request);
         return new Caller(
-                env,
+                vfs.env(),
                 Native.MEMORY.getInt(context),
                 Native.MEMORY.getInt(context + 4),
                 Native.MEMORY.getInt(context + 8),
                 () -> fuse.fuse_req_interrupted(request) != 0);
+    }
+
+    /** Only for a request that makes a file. */
+    int umask() {
+        return Native.MEMORY.getInt(fuse.fuse_req_ctx(request) + 12);
     }
 
     InodeId nextInode() {
@@ -150,6 +155,8 @@ final class InodeRequest extends Arguments {
     private long entry(Stat stat) {
         long entry = struct();
         Native.MEMORY.putLong(entry, stat.id().value());
+        Native.MEMORY.putLong(
+                entry + Long.BYTES, stat.id().equals(InodeId.ROOT) ? 0 : Integer.toUnsignedLong(vfs.generation()));
         Structs.writeStat(entry + ENTRY_STAT, stat.attributes());
         Native.MEMORY.putDouble(entry + ENTRY_TIMEOUTS, seconds(stat));
         Native.MEMORY.putDouble(entry + ENTRY_TIMEOUTS + Double.BYTES, seconds(stat));

@@ -14,6 +14,13 @@ public interface Libfuse3 {
 
     int fuse_lowlevel_notify_inval_inode(long session, long inode, long offset, long length);
 
+    int fuse_lowlevel_notify_inval_entry(long session, long parent, @In byte[] name, long nameBytes);
+
+    int fuse_session_fd(long session);
+
+    /** The C library's, which is found through libfuse. */
+    long write(int descriptor, long buffer, long count);
+
     long fuse_req_ctx(long request);
 
     int fuse_req_interrupted(long request);

@@ -26,11 +26,10 @@ final class PathDriver implements Driver {
     /** {@code flag_nullpath_ok}, {@code flag_nopath} and {@code flag_utime_omit_ok}, which jnr-fuse maps as padding. */
     private static final byte FLAGS = 0b111;
 
-    /** Where a request from the kernel has its opcode, and that of an unlink. */
+    /** Where a request from the kernel has its opcode. */
     private static final int OPCODE = 4;
 
-    private static final int FUSE_UNLINK = 10;
-    private static final ThreadLocal<Boolean> UNLINKING = ThreadLocal.withInitial(() -> false);
+    private static final ThreadLocal<Integer> CURRENT_OPCODE = ThreadLocal.withInitial(() -> 0);
 
     private final Libfuse2 fuse;
 
@@ -71,7 +70,7 @@ final class PathDriver implements Driver {
 
             @Override
             public void process(long fuseBuf) {
-                UNLINKING.set(Native.MEMORY.getInt(RequestThreads.requestIn(fuseBuf) + OPCODE) == FUSE_UNLINK);
+                CURRENT_OPCODE.set(Native.MEMORY.getInt(RequestThreads.requestIn(fuseBuf) + OPCODE));
                 fuse.fuse_session_process_buf(session, fuseBuf, channel);
             }
         });
@@ -81,7 +80,7 @@ final class PathDriver implements Driver {
         return Upcalls.functionPointer((a, b, c, d, e, f) -> {
             try {
                 long startNanos = env.nanoTime();
-                int result = serve(name, handler, new PathRequest(caller(env), UNLINKING.get(), a, b, c, d, e, f));
+                int result = serve(name, handler, new PathRequest(caller(env), CURRENT_OPCODE.get(), a, b, c, d, e, f));
                 observer.served(name, env.nanoTime() - startNanos, Math.max(0, -result));
                 return result;
             } catch (Throwable failure) {

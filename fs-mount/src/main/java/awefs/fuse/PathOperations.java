@@ -1,5 +1,6 @@
 package awefs.fuse;
 
+import awefs.common.model.Acl;
 import awefs.common.model.AttributeChange;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
@@ -7,6 +8,7 @@ import awefs.common.model.Link;
 import awefs.common.model.LockRequest;
 import awefs.common.model.Mode;
 import awefs.common.model.Name;
+import awefs.vfs.Caller;
 import awefs.vfs.Descriptor;
 import awefs.vfs.DirectoryListing;
 import awefs.vfs.InodeProperties;
@@ -34,6 +36,9 @@ final class PathOperations {
     private static final long UTIME_OMIT = (1 << 30) - 2;
     private static final int TIMESPEC_BYTES = 16;
 
+    /** The kernel has applied it already. */
+    private static final int NO_UMASK = 0;
+
     /** {@code fuse_fill_dir_t}. */
     private static final CallContext FILLER = CallContext.getCallContext(
             Type.SINT,
@@ -56,8 +61,8 @@ final class PathOperations {
     /** By their names in {@code struct fuse_operations}. */
     Map<String, ToIntFunction<PathRequest>> handlers() {
         Map<String, ToIntFunction<PathRequest>> on = new HashMap<>();
-        on.put("mknod", done(r -> vfs.names().make(r.caller(), link(r), r.nextInt(), r.nextLong())));
-        on.put("mkdir", done(r -> vfs.names().make(r.caller(), link(r), r.nextInt() | Mode.DIRECTORY, 0)));
+        on.put("mknod", done(r -> vfs.names().make(r.caller(), link(r), r.nextInt(), NO_UMASK, r.nextLong())));
+        on.put("mkdir", done(r -> vfs.names().make(r.caller(), link(r), r.nextInt() | Mode.DIRECTORY, NO_UMASK, 0)));
         on.put("symlink", done(this::symlink));
         on.put("link", done(r -> vfs.names().link(r.caller(), inode(r), link(r))));
         on.put("unlink", done(r -> paths.unlink(r.caller(), r.nextPath())));
@@ -67,23 +72,20 @@ final class PathOperations {
         on.put("getattr", done(this::getattr));
         on.put("fgetattr", done(this::fgetattr));
         on.put("readlink", done(this::readlink));
-        on.put(
-                "chmod",
-                done(r -> properties.set(
-                        r.caller(), inode(r), new AttributeChange(r.nextInt(), null, null, null, null))));
+        on.put("chmod", done(r -> properties.set(r.caller(), inode(r), AttributeChange.ofPermissions(r.nextInt()))));
         on.put(
                 "chown",
                 done(r -> properties.set(r.caller(), inode(r), new AttributeChange(null, id(r), id(r), null, null))));
         on.put("utimens", done(this::utimens));
-        on.put("truncate", done(r -> vfs.files().truncate(r.caller(), inode(r), r.nextLong())));
+        on.put(
+                "truncate",
+                done(r ->
+                        vfs.files().whileOpen(r.caller(), inode(r), file -> file.truncate(r.caller(), r.nextLong()))));
         on.put("getxattr", r -> fill(properties.xattr(r.caller(), inode(r), r.nextName()), r.nextBuffer()));
         on.put(
                 "listxattr",
                 r -> fill(Structs.xattrList(r.caller(), properties.xattrNames(r.caller(), inode(r))), r.nextBuffer()));
-        on.put(
-                "setxattr",
-                done(r -> properties.setXattr(
-                        r.caller(), inode(r), r.nextName(), Native.bytes(r.nextLong(), r.nextInt()), r.nextInt())));
+        on.put("setxattr", done(this::setxattr));
         on.put("removexattr", done(r -> properties.removeXattr(r.caller(), inode(r), r.nextName())));
         on.put(
                 "statfs",
@@ -94,7 +96,7 @@ final class PathOperations {
         on.put("open", done(this::open));
         on.put("read", pathless(this::read));
         on.put("write", pathless(this::write));
-        on.put("flush", pathless(done(r -> files.get(r.nextFileInfo()).flush(r.caller()))));
+        on.put("flush", pathless(done(this::flush)));
         on.put("fsync", pathless(done(this::fsync)));
         on.put("release", pathless(done(this::release)));
         on.put("ftruncate", pathless(done(this::ftruncate)));
@@ -153,15 +155,35 @@ final class PathOperations {
     }
 
     private void getattr(PathRequest request) {
-        Stat stat = paths.stat(request.caller(), request.nextPath());
-        Structs.writeStat(request.nextLong(), stat.attributes());
+        Stat stat = paths.stat(request, request.nextPath());
+        writeStat(request.caller(), request.nextLong(), stat);
+    }
+
+    private void writeStat(Caller caller, long address, Stat stat) {
+        Structs.writeStat(address, stat.attributes());
+        Structs.stat(address).st_mode.set(properties.narrowedMode(caller, stat.attributes()));
+    }
+
+    /** Libfuse 2 cannot have the kernel enforce an ACL, so to store one would be a false success. */
+    private void setxattr(PathRequest request) {
+        InodeId inode = inode(request);
+        Name name = request.nextName();
+        Errno.EOPNOTSUPP.throwIf(Acl.isName(name));
+        properties.setXattr(
+                request.caller(), inode, name, Native.bytes(request.nextLong(), request.nextInt()), request.nextInt());
+    }
+
+    private void flush(PathRequest request) {
+        FileInfo info = request.nextFileInfo();
+        paths.closed(request.caller(), files.get(info));
+        vfs.files().close(request.caller(), files.get(info), info.lockOwner());
     }
 
     private void fgetattr(PathRequest request) {
         request.nextLong();
         long stat = request.nextLong();
         InodeId inode = files.get(request.nextFileInfo()).inode();
-        Structs.writeStat(stat, properties.stat(request.caller(), inode).attributes());
+        writeStat(request.caller(), stat, properties.stat(request.caller(), inode));
     }
 
     private void readlink(PathRequest request) {
@@ -194,7 +216,9 @@ final class PathOperations {
         register(
                 info,
                 path,
-                vfs.files().create(request.caller(), link, mode, info.flags()).descriptor());
+                vfs.files()
+                        .create(request.caller(), link, mode, NO_UMASK, info.flags())
+                        .descriptor());
     }
 
     private void open(PathRequest request) {
@@ -214,7 +238,7 @@ final class PathOperations {
         FileInfo info = request.nextFileInfo();
         Descriptor file = files.get(info);
         // A read with no owner fills the page cache for a private mapping, where the other file's reader would find it.
-        Errno.EIO.throwIf(info.lockOwner() == 0 && paths.sharesPages(file));
+        Errno.EIO.throwIf(!info.bypassesCache() && paths.sharesPages(file));
         file.read(request.caller(), offset, buffer);
         return buffer.position();
     }
@@ -258,7 +282,7 @@ final class PathOperations {
         if (command == F_GETLK) {
             Structs.writeConflict(lock, vfs.locks().test(request.caller(), files.get(info), wanted));
         } else {
-            vfs.locks().set(request.caller(), files.get(info), wanted, command == F_SETLKW);
+            setLock(request.caller(), files.get(info), wanted, command == F_SETLKW);
         }
     }
 
@@ -266,7 +290,14 @@ final class PathOperations {
         FileInfo info = request.nextFileInfo();
         int operation = request.nextInt();
         LockRequest wanted = Structs.readFlock(operation, info);
-        vfs.locks().set(request.caller(), files.get(info), wanted, Structs.flockWaits(operation));
+        setLock(request.caller(), files.get(info), wanted, Structs.flockWaits(operation));
+    }
+
+    private void setLock(Caller caller, Descriptor file, LockRequest wanted, boolean wait) {
+        vfs.locks().set(caller, file, wanted, wait);
+        if (wanted.type() != LockRequest.Type.UNLOCK) {
+            paths.locked(caller, file);
+        }
     }
 
     private void fsyncdir(PathRequest request) {
@@ -277,7 +308,7 @@ final class PathOperations {
     }
 
     private void opendir(PathRequest request) {
-        DirectoryListing listing = vfs.openDirectory(inode(request));
+        DirectoryListing listing = vfs.openDirectory(request.caller(), inode(request));
         directories.add(request.nextFileInfo(), listing);
     }
 

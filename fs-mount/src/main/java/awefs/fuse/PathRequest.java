@@ -6,13 +6,17 @@ import java.util.List;
 
 /** One request on libfuse 2's path API. */
 final class PathRequest extends Arguments {
-    private final Caller caller;
-    private final boolean unlinking;
+    private static final int FUSE_LOOKUP = 1;
+    private static final int FUSE_GETATTR = 3;
+    private static final int FUSE_UNLINK = 10;
 
-    PathRequest(Caller caller, boolean unlinking, long... arguments) {
+    private final Caller caller;
+    private final int opcode;
+
+    PathRequest(Caller caller, int opcode, long... arguments) {
         super(arguments);
         this.caller = caller;
-        this.unlinking = unlinking;
+        this.opcode = opcode;
     }
 
     Caller caller() {
@@ -21,7 +25,15 @@ final class PathRequest extends Arguments {
 
     /** Whether the kernel asked for an unlink, whichever callback libfuse has turned that into. */
     boolean isUnlinking() {
-        return unlinking;
+        return opcode == FUSE_UNLINK;
+    }
+
+    boolean isLookup() {
+        return opcode == FUSE_LOOKUP;
+    }
+
+    boolean isGetattr() {
+        return opcode == FUSE_GETATTR;
     }
 
     List<Name> nextPath() {

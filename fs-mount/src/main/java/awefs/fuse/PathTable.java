@@ -13,9 +13,11 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
@@ -31,6 +33,8 @@ final class PathTable {
     private final Vfs vfs;
     private final Map<Name, InodeId> hidden = new HashMap<>();
     private final Map<Descriptor, List<Name>> openedAs = new HashMap<>();
+    private final Map<Integer, Descriptor> lockedBy = new HashMap<>();
+    private final Set<Descriptor> lookedUp = new HashSet<>();
 
     /** The kernel asks about every directory of every path. */
     private final Cache<List<Name>, InodeId> directories = Caffeine.newBuilder()
@@ -43,8 +47,15 @@ final class PathTable {
     }
 
     /** Only directories may come from the cache. */
-    Stat stat(Caller caller, List<Name> path) {
-        InodeId known = hiddenAt(path).orElseGet(() -> directories.getIfPresent(path));
+    Stat stat(PathRequest request, List<Name> path) {
+        Caller caller = request.caller();
+        if (request.isLookup()
+                && directories.getIfPresent(path) != null
+                && caller.call().isLookingUpNewName()) {
+            directories.invalidate(path);
+        }
+        InodeId known =
+                lockedFile(request, path).or(() -> hiddenAt(path)).orElseGet(() -> directories.getIfPresent(path));
         if (known != null) {
             return vfs.properties().stat(caller, known);
         }
@@ -52,7 +63,39 @@ final class PathTable {
         if (stat.attributes().isDirectory()) {
             directories.put(path, stat.id());
         }
+        if (request.isLookup()) {
+            noteLookup(caller, path);
+        }
         return stat;
+    }
+
+    /**
+     * The file that an {@code fstat} means, if its thread has locked one under this path. The holder of a lock file
+     * compares that with {@code stat}, which reaches libfuse alike but for the lookup before it.
+     */
+    private synchronized Optional<InodeId> lockedFile(PathRequest request, List<Name> path) {
+        Descriptor locked = lockedBy.get(request.caller().thread());
+        boolean afterLookup = locked != null && path.equals(openedAs.get(locked)) && lookedUp.remove(locked);
+        return locked != null && request.isGetattr() && !afterLookup && path.equals(openedAs.get(locked))
+                ? Optional.of(locked.inode())
+                : Optional.empty();
+    }
+
+    private synchronized void noteLookup(Caller caller, List<Name> path) {
+        Descriptor locked = lockedBy.get(caller.thread());
+        if (locked != null && path.equals(openedAs.get(locked))) {
+            lookedUp.add(locked);
+        }
+    }
+
+    synchronized void locked(Caller caller, Descriptor descriptor) {
+        lockedBy.put(caller.thread(), descriptor);
+        lookedUp.remove(descriptor);
+    }
+
+    /** A thread that has closed a file cannot mean it any more, though its release may come later. */
+    synchronized void closed(Caller caller, Descriptor descriptor) {
+        lockedBy.remove(caller.thread(), descriptor);
     }
 
     InodeId inode(Caller caller, List<Name> path) {
@@ -76,6 +119,8 @@ final class PathTable {
 
     synchronized void released(Descriptor descriptor) {
         openedAs.remove(descriptor);
+        lockedBy.values().removeIf(descriptor::equals);
+        lookedUp.remove(descriptor);
     }
 
     /** Whether another file is open under the same path, as happens when another mount replaces an open file. */
@@ -90,7 +135,7 @@ final class PathTable {
         Caller caller = request.caller();
         Optional<InodeId> hiding = isHiddenName(to) ? openAt(from) : Optional.empty();
         if (hiding.isEmpty()) {
-            vfs.names().rename(caller, link(caller, from), link(caller, to), RenameMode.REPLACE);
+            vfs.names().rename(caller, link(caller, from), link(caller, to), RenameMode.REPLACE, false);
         } else if (request.isUnlinking()) {
             vfs.names().unlink(caller, link(caller, from));
         }

@@ -1,5 +1,6 @@
 package awefs.fuse;
 
+import awefs.coding.Geometry;
 import awefs.common.model.Attributes;
 import awefs.common.model.FileTimes;
 import awefs.common.model.InodeId;
@@ -23,7 +24,7 @@ final class Structs {
     static final int STAT_BYTES = jnr.ffi.Struct.size(new FileStat(Native.RUNTIME));
 
     /** Programs size their reads and writes by this. */
-    private static final int IO_BYTES = 128 << 10;
+    static final int IO_BYTES = 128 << 10;
 
     private static final int SECTOR_BYTES = 512;
     private static final int STATFS_UNIT_BYTES = 4096;
@@ -49,10 +50,14 @@ final class Structs {
         stat.st_rdev.set(attributes.device());
         stat.st_size.set(attributes.sizeBytes());
         stat.st_blksize.set(IO_BYTES);
-        stat.st_blocks.set((attributes.allocatedBytes() + SECTOR_BYTES - 1) / SECTOR_BYTES);
+        stat.st_blocks.set(sectors(attributes));
         write(stat.st_atim, attributes.atime());
         write(stat.st_mtim, attributes.mtime());
         write(stat.st_ctim, attributes.ctime());
+    }
+
+    static long sectors(Attributes attributes) {
+        return attributes.allocatedPages() * (Geometry.PAGE_BYTES / SECTOR_BYTES);
     }
 
     /** As much of a {@code stat} as a plain listing needs. */

@@ -13,7 +13,8 @@ import java.util.function.BooleanSupplier;
  * @param thread its thread id, or 0 if the kernel is acting for itself
  * @param signalled whether the kernel has said that a signal is waiting for it
  */
-public record Caller(Environment env, int uid, int gid, int thread, BooleanSupplier signalled) implements Waiter {
+public record Caller(Environment env, int uid, int gid, int thread, BooleanSupplier signalled, SystemCall call)
+        implements Waiter {
 
     private static final Duration POLL = Duration.ofMillis(500);
 
@@ -23,12 +24,26 @@ public record Caller(Environment env, int uid, int gid, int thread, BooleanSuppl
      */
     private static final Duration ANY_SIGNAL_AFTER = Duration.ofSeconds(10);
 
+    /** A thread of this machine. */
+    public Caller(Environment env, int uid, int gid, int thread, BooleanSupplier signalled) {
+        this(env, uid, gid, thread, signalled, new ProcessState(env, thread));
+    }
+
+    /** For a request whose interruption nobody will report. */
+    public static Caller watched(Environment env, int uid, int gid, int thread) {
+        return new Caller(env, uid, gid, thread, new ProcessState(env, thread)::isAskedToStop);
+    }
+
+    ProcessState process() {
+        return new ProcessState(env, thread);
+    }
+
     @Override
     public <T> T await(CompletableFuture<T> future) {
         for (Duration waited = POLL; !env.endsWithin(future, POLL); waited = waited.plus(POLL)) {
             boolean interrupted = signalled.getAsBoolean()
-                    && (waited.compareTo(ANY_SIGNAL_AFTER) >= 0 || ProcessState.isAskedToStop(thread));
-            Errno.EINTR.throwIf(interrupted || ProcessState.isDyingOfSignal(thread));
+                    && (waited.compareTo(ANY_SIGNAL_AFTER) >= 0 || process().isAskedToStop());
+            Errno.EINTR.throwIf(interrupted || process().isDyingOfSignal());
         }
         return env.await(future);
     }

@@ -9,12 +9,13 @@ import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
-import awefs.common.model.Mode;
 import awefs.common.model.Name;
+import awefs.common.model.XattrChange;
 import awefs.directory.FileChange;
 import awefs.file.OpenFile;
 import awefs.file.ReadAhead;
 import java.nio.ByteBuffer;
+import java.util.List;
 import java.util.Objects;
 
 /**
@@ -82,27 +83,30 @@ public final class Descriptor {
         file.requireNoLossSince(lossesAtOpen);
         Session session = session(caller);
         dropPrivileges(caller);
-        int length = source.remaining();
+
         files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
-        if (bypassesCache()) {
-            shared.dropBypassedPages(offset, length);
-        }
+
         if (now.syncs()) {
             sync(caller);
         }
     }
 
-    /** A write takes a program's privileges away. The kernel sees to that only for writes through its cache. */
+    /** Ends a write that did not go through the kernel's cache. */
+    public void dropBypassedPages(long offset, int length) {
+        files.bypassedPages.drop(inode(), offset, length);
+    }
+
+    /** A change of its bytes takes a program's privileges away. */
     private void dropPrivileges(Caller caller) {
         Attributes attributes = file.committedAttributes();
-        int permissions = attributes.mode() & Mode.PERMISSIONS;
-        int harmless = Mode.withoutPrivileges(permissions);
-        if (harmless != permissions && caller.uid() != 0) {
-            AttributeChange change = new AttributeChange(harmless, null, null, null, null);
-            files.metadata.call(caller, namespace -> namespace.setAttributes(inode(), change));
+        int lost = SetIdBits.lostByWrite(caller, attributes);
+        if (lost != 0) {
+            files.metadata.call(
+                    caller, namespace -> namespace.setAttributes(inode(), AttributeChange.NONE.clearing(lost)));
+            files.kernel().dropAttributes(inode());
         }
         if (attributes.xattrNames().contains(CAPABILITY)) {
-            new InodeProperties(files.metadata, files).removeXattr(caller, inode(), CAPABILITY);
+            files.metadata.call(caller, namespace -> namespace.setXattr(inode(), XattrChange.removing(CAPABILITY)));
         }
     }
 
@@ -130,6 +134,7 @@ public final class Descriptor {
 
     public void truncate(Caller caller, long sizeBytes) {
         Errno.EFBIG.throwIf(sizeBytes > Limits.FILE_BYTES);
+        dropPrivileges(caller);
         file.change(caller, session(caller), new FileChange.Truncate(sizeBytes));
         if (sizeBytes == 0) {
             files.writeBehind.onEmptied(inode());
@@ -140,6 +145,7 @@ public final class Descriptor {
     public void allocate(Caller caller, int mode, long offset, long length) {
         Errno.EOPNOTSUPP.throwIf((mode & ~(KEEP_SIZE | PUNCH_HOLE | ZERO_RANGE)) != 0);
         Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - length);
+        dropPrivileges(caller);
         if ((mode & (PUNCH_HOLE | ZERO_RANGE)) != 0) {
             file.change(caller, session(caller), new FileChange.Punch(offset, offset + length));
         }
@@ -163,6 +169,13 @@ public final class Descriptor {
             files.remove(this);
             hold.close();
         }
+    }
+
+    /** The file's other descriptors through which an owner may hold locks. */
+    List<Descriptor> namesakes(HeldLocks.Owner owner) {
+        return shared.descriptors().stream()
+                .filter(other -> other != this && other.locks.owners().contains(owner))
+                .toList();
     }
 
     /** Work done under a lock belongs to the lock's session, so that the metadata refuses it if the lock is lost. */

@@ -66,7 +66,7 @@ public final class DirectoryListing implements AutoCloseable {
         for (int i = 0; i < reply.inodes().size(); i++) {
             DirectoryPage.Item entry = reply.value().items().get(i);
             if (entry.cookie() > offset && entry.cookie() <= lastCookie) {
-                Stat stat = metadata.stat(caller, reply.inodes().get(i));
+                Stat stat = metadata.entry(caller, reply.inodes().get(i));
                 Name name = entry.name();
                 if (!sink.test(
                         new Item(name, stat.id(), stat.attributes().mode(), entry.cookie(), Optional.of(stat)))) {

@@ -11,9 +11,10 @@ import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.Mode;
 import awefs.common.model.Name;
+import awefs.vfs.PathRetries.Step;
 import java.util.List;
 import java.util.Optional;
-import java.util.TreeMap;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 
 /** Opens and creates regular files. An open sees every close that finished earlier on any mount. */
@@ -26,55 +27,65 @@ public final class FileOpener {
     private final InodeCache metadata;
     private final KernelNames kernelNames;
     private final OpenFiles files;
+    private final PathRetries retries;
     private final NameOperations names;
     private final Locks locks;
 
-    FileOpener(OpenFiles files, KernelNames kernelNames, NameOperations names, Locks locks) {
+    FileOpener(OpenFiles files, KernelNames kernelNames, PathRetries retries, NameOperations names, Locks locks) {
         this.metadata = files.metadata;
         this.kernelNames = kernelNames;
         this.files = files;
+        this.retries = retries;
         this.names = names;
         this.locks = locks;
     }
 
     /** Opens an inode that the kernel found through its cached names. */
     public Descriptor open(Caller caller, InodeId inode, OpenFlags flags) {
-        return open(caller, inode, flags, true);
+        return withFreshPages(open(caller, inode, flags, Optional.of(Step.OPEN)));
     }
 
     /** Opens whatever a path leads to now. */
     public Descriptor open(Caller caller, List<Name> path, OpenFlags flags) {
-        return whileOpening(() -> open(caller, names.resolve(caller, path).id(), flags, false));
+        return whileOpening(() -> openFound(caller, names.resolve(caller, path).id(), flags));
     }
 
-    private Descriptor open(Caller caller, InodeId inode, OpenFlags flags, boolean checkNames) {
+    private Descriptor openFound(Caller caller, InodeId inode, OpenFlags flags) {
+        return withFreshPages(open(caller, inode, flags, Optional.empty()));
+    }
+
+    private static Descriptor withFreshPages(Descriptor descriptor) {
+        descriptor.shared.dropStalePages();
+        return descriptor;
+    }
+
+    /** With a {@code step}, it checks the cached names that led here. */
+    private Descriptor open(Caller caller, InodeId inode, OpenFlags flags, Optional<Step> step) {
         HeldInodes.Hold hold = metadata.client.holds().hold(inode);
         BlockMap map;
         try {
-            List<CachedName> toCheck = checkNames ? kernelNames.leadingTo(inode) : List.of();
+            List<CachedName> toCheck = step.isPresent() ? kernelNames.walkedTo(caller, List.of(inode)) : List.of();
             Checked<BlockMap> answer = metadata.call(
                             caller,
-                            namespace -> namespace.blocks(inode, 0, toCheck),
+                            namespace -> files.fetchForOpen(inode, toCheck),
                             found -> found.value().map(BlockMap::attributes).stream()
                                     .toList())
                     .value();
-            kernelNames.check(caller, KernelNames.Step.OPEN, answer);
+            retries.checkOpen(caller, step.orElse(Step.OPEN), answer);
             map = answer.orThrow();
         } catch (RuntimeException e) {
             hold.close();
             throw e;
         }
-        Descriptor descriptor = files.add(map, flags, hold);
-        descriptor.shared.dropStalePages();
-        return descriptor;
+        return files.add(map, flags, hold);
     }
 
     /** {@code open} with {@code O_CREAT}, for a name that the kernel found to be missing. */
-    public Created create(Caller caller, Link link, int permissions, OpenFlags flags) {
+    public Created create(Caller caller, Link link, int permissions, int umask, OpenFlags flags) {
         return whileOpening(() -> {
             while (true) {
                 try {
-                    Stat made = names.make(caller, link, Mode.REGULAR | (permissions & Mode.PERMISSIONS), 0);
+                    Stat made = names.make(caller, link, Mode.REGULAR | (permissions & Mode.PERMISSIONS), umask, 0);
                     HeldInodes.Hold hold = metadata.client.holds().hold(made.id());
                     return new Created(made, files.add(BlockMap.empty(made.attributes()), flags, hold));
                 } catch (ErrnoException e) {
@@ -92,7 +103,7 @@ public final class FileOpener {
 
     private Optional<Stat> lookup(Caller caller, Link link) {
         try {
-            return Optional.of(names.lookup(caller, link));
+            return Optional.of(names.current(caller, link));
         } catch (ErrnoException e) {
             if (e.errno() != Errno.ENOENT) {
                 throw e;
@@ -109,7 +120,7 @@ public final class FileOpener {
         boolean allowed = caller.uid() == 0
                 || (caller.uid() == rival.uid() && (rival.mode() & OWNER_READ_WRITE) == OWNER_READ_WRITE);
         Errno.ESTALE.throwIf(!rival.isRegular() || !allowed);
-        Descriptor descriptor = open(caller, rival.id(), flags, false);
+        Descriptor descriptor = openFound(caller, rival.id(), flags);
         try {
             if (flags.truncates()) {
                 descriptor.truncate(caller, 0);
@@ -122,16 +133,25 @@ public final class FileOpener {
         }
     }
 
-    /** Truncates a file that the caller has not opened. */
-    public void truncate(Caller caller, InodeId inode, long sizeBytes) {
-        Attributes attributes = metadata.inode(caller, inode).attributes();
-        BlockMap nothingKnown = new BlockMap(attributes, 0, 0, new TreeMap<>());
-        Descriptor descriptor = files.add(
-                nothingKnown, OpenFlags.WRITE_ONLY, metadata.client.holds().hold(inode));
+    /**
+     * Truncates a file without a descriptor of the caller's. The kernel writes back no page meanwhile, so waiting for
+     * it to drop some would never end.
+     */
+    public void whileOpen(Caller caller, InodeId inode, Consumer<Descriptor> change) {
+        Descriptor descriptor = open(caller, inode, OpenFlags.WRITE_ONLY, Optional.of(Step.TRUNCATE));
         try {
-            descriptor.truncate(caller, sizeBytes);
+            change.accept(descriptor);
         } finally {
             release(descriptor);
+        }
+    }
+
+    /** One {@code close}, by the process that the kernel calls {@code lockOwner}. */
+    public void close(Caller caller, Descriptor descriptor, long lockOwner) {
+        try {
+            descriptor.flush(caller);
+        } finally {
+            locks.onClose(caller, descriptor, lockOwner);
         }
     }
 

@@ -1,6 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.session.Session;
+import awefs.common.model.LockRequest;
 import java.util.HashSet;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -8,7 +9,16 @@ import org.jspecify.annotations.Nullable;
 /** The owners that may hold locks through one descriptor, and the session in which they took them. */
 final class HeldLocks {
     /** The kernel's name for a process or an open file, within one kind of lock. */
-    record Owner(long id, boolean flock) {}
+    record Owner(long id, boolean flock) {
+        static Owner of(LockRequest request) {
+            return new Owner(request.owner(), request.flock());
+        }
+
+        /** Releases all that it holds. */
+        LockRequest unlocking() {
+            return LockRequest.wholeFile(id, flock, LockRequest.Type.UNLOCK);
+        }
+    }
 
     private final Set<Owner> owners = new HashSet<>();
     private @Nullable Session session;

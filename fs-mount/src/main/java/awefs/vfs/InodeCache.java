@@ -4,16 +4,21 @@ import awefs.client.Namespace;
 import awefs.client.VolumeClient;
 import awefs.common.env.Environment;
 import awefs.common.model.Attributes;
+import awefs.common.model.CachedName;
+import awefs.common.model.Checked;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
+import awefs.common.model.Name;
 import awefs.file.OpenFile;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** The mount's way to the metadata. Every inode in every reply passes through here, and is cached for a moment. */
@@ -42,14 +47,18 @@ final class InodeCache {
 
     final VolumeClient client;
     final Namespace namespace;
+    final WalkClock walkClock;
     private final Environment env;
     private final Function<InodeId, @Nullable OpenFile> openFiles;
     private final Cache<InodeId, Known> cache;
+    private final KernelAcls acls;
 
-    InodeCache(VolumeClient client, Function<InodeId, @Nullable OpenFile> openFiles) {
+    InodeCache(VolumeClient client, Function<InodeId, @Nullable OpenFile> openFiles, Supplier<KernelCache> kernel) {
+        this.acls = new KernelAcls(kernel);
         this.client = client;
         this.namespace = client.namespace();
         this.env = client.env();
+        this.walkClock = new WalkClock(env);
         this.openFiles = openFiles;
         this.cache = Caffeine.newBuilder()
                 .maximumSize(MAX_CACHED)
@@ -63,13 +72,21 @@ final class InodeCache {
     <T> Reply<T> call(
             Caller caller, Function<Namespace, CompletableFuture<T>> call, Function<T, List<Attributes>> inodesIn) {
         long askedAtNanos = env.nanoTime();
-        T reply = caller.await(call.apply(namespace));
+        T reply = walkClock.during(() -> caller.await(call.apply(namespace)));
         return new Reply<>(reply, learn(inodesIn.apply(reply), askedAtNanos));
     }
 
     /** For a call whose reply is a list of inodes. */
     List<Known> call(Caller caller, Function<Namespace, CompletableFuture<List<Attributes>>> call) {
         return call(caller, call, inodes -> inodes).inodes();
+    }
+
+    /** As {@link Namespace#lookup}. */
+    Reply<Checked<Attributes>> find(Caller caller, InodeId parent, List<Name> path, List<CachedName> toCheck) {
+        return call(
+                caller,
+                names -> names.lookup(parent, path, toCheck),
+                found -> found.value().stream().toList());
     }
 
     /** From the cache while that is valid. */
@@ -83,6 +100,11 @@ final class InodeCache {
         return found.get(0);
     }
 
+    /** However old. */
+    Optional<Attributes> cached(InodeId id) {
+        return Optional.ofNullable(cache.getIfPresent(id)).map(Known::attributes);
+    }
+
     /** Those of the inodes that still exist. */
     List<Known> refresh(Caller caller, List<InodeId> ids) {
         return call(caller, names -> names.inodes(ids));
@@ -93,7 +115,16 @@ final class InodeCache {
         InodeId id = known.attributes().id();
         OpenFile file = openFiles.apply(id);
         Attributes attributes = file != null ? file.attributes(caller) : newest(known.attributes());
+        acls.onReply(attributes);
         return new Stat(attributes, known.validFor(env.nanoTime()));
+    }
+
+    /** For a name that led to the inode. If a later change is known, that may have removed the name. */
+    Stat entry(Caller caller, Known known) {
+        Stat stat = stat(caller, known);
+        return stat.attributes().revision() > known.attributes().revision()
+                ? new Stat(stat.attributes(), Duration.ZERO)
+                : stat;
     }
 
     Attributes newest(Attributes seen) {

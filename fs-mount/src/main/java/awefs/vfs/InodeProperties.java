@@ -1,14 +1,21 @@
 package awefs.vfs;
 
+import awefs.client.Namespace;
+import awefs.common.model.Acl;
 import awefs.common.model.AttributeChange;
+import awefs.common.model.Attributes;
 import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
+import awefs.common.model.Mode;
 import awefs.common.model.Name;
 import awefs.common.model.XattrChange;
 import com.google.protobuf.ByteString;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
 import java.util.stream.Stream;
 
 /** An inode's attributes and extended attributes. */
@@ -20,16 +27,19 @@ public final class InodeProperties {
     private static final int XATTR_CREATE = 1;
     private static final int XATTR_REPLACE = 2;
 
-    /** Access control lists live in {@code system.}, and storing one without enforcing it would be a false success. */
     private static final List<ByteString> NAMESPACES = Stream.of("user.", "trusted.", "security.")
             .map(ByteString::copyFromUtf8)
             .toList();
 
     private final InodeCache metadata;
     private final OpenFiles files;
+    private final KernelNames kernel;
+    private final PathRetries retries;
 
-    InodeProperties(InodeCache metadata, OpenFiles files) {
-        this.metadata = metadata;
+    InodeProperties(OpenFiles files, KernelNames kernel, PathRetries retries) {
+        this.metadata = files.metadata;
+        this.kernel = kernel;
+        this.retries = retries;
         this.files = files;
     }
 
@@ -37,7 +47,28 @@ public final class InodeProperties {
         return metadata.stat(caller, metadata.inode(caller, inode));
     }
 
+    /** A mode that grants nobody more than the inode's ACL does, for a kernel that cannot enforce one. */
+    public int narrowedMode(Caller caller, Attributes inode) {
+        return inode.xattrNames().contains(Acl.ACCESS)
+                ? accessAcl(caller, inode.id())
+                        .map(acl -> Acl.parse(acl).narrow(inode.mode()))
+                        .orElse(inode.mode())
+                : inode.mode();
+    }
+
+    private Optional<byte[]> accessAcl(Caller caller, InodeId inode) {
+        try {
+            return Optional.of(xattr(caller, inode, Acl.ACCESS));
+        } catch (ErrnoException e) {
+            if (e.errno() != Errno.ENODATA) {
+                throw e;
+            }
+            return Optional.empty();
+        }
+    }
+
     public Name symlinkTarget(Caller caller, InodeId inode) {
+        kernel.onReadLink(caller, inode);
         Name target = metadata.inode(caller, inode).attributes().symlinkTarget();
         Errno.EINVAL.throwIf(target.length() == 0);
         return target;
@@ -46,10 +77,31 @@ public final class InodeProperties {
     /** Buffered writes go first, so that they cannot overwrite a time that is set here. */
     public Stat set(Caller caller, InodeId inode, AttributeChange change) {
         caller.await(files.flush(inode));
+        AttributeChange whole = withoutLostSetgid(caller, inode, change);
         return metadata.stat(
                 caller,
-                metadata.call(caller, namespace -> namespace.setAttributes(inode, change))
+                change(caller, inode, namespace -> namespace.setAttributes(inode, whole))
                         .get(0));
+    }
+
+    /** The kernel sends an empty change for a {@code chown} that names nobody. */
+    private AttributeChange withoutLostSetgid(Caller caller, InodeId id, AttributeChange change) {
+        if (change.uid() == null && change.gid() == null && !change.isEmpty()) {
+            return change;
+        }
+        Attributes inode = metadata.inode(caller, id).attributes();
+        return !inode.isDirectory() && SetIdBits.dropsSetgid(caller, inode) ? change.clearing(Mode.SETGID) : change;
+    }
+
+    /** The kernel never tries a change through a descriptor again, so names are checked only if none is open. */
+    private List<InodeCache.Known> change(
+            Caller caller, InodeId id, Function<Namespace, CompletableFuture<List<Attributes>>> change) {
+        boolean byPath = !metadata.client.holds().isHeld(id)
+                && metadata.cached(id)
+                        .filter(inode -> !Mode.isSpecial(inode.mode()))
+                        .isPresent();
+        return retries.change(
+                caller, PathRetries.Step.CHANGE, PathRetries.NO_NAME, byPath ? List.of(id) : List.of(), change);
     }
 
     public List<Name> xattrNames(Caller caller, InodeId inode) {
@@ -70,10 +122,17 @@ public final class InodeProperties {
     /** Takes the flags of {@code setxattr}. */
     public void setXattr(Caller caller, InodeId inode, Name name, byte[] value, int flags) {
         Errno.E2BIG.throwIf(value.length > Limits.XATTR_VALUE_BYTES);
+        boolean dropsSetgid = name.equals(Acl.ACCESS)
+                && SetIdBits.dropsSetgid(caller, metadata.inode(caller, inode).attributes());
         submit(
                 caller,
                 inode,
-                new XattrChange(name, Optional.of(value), (flags & XATTR_CREATE) != 0, (flags & XATTR_REPLACE) != 0));
+                new XattrChange(
+                        name,
+                        Optional.of(value),
+                        (flags & XATTR_CREATE) != 0,
+                        (flags & XATTR_REPLACE) != 0,
+                        dropsSetgid));
     }
 
     public void removeXattr(Caller caller, InodeId inode, Name name) {
@@ -82,10 +141,10 @@ public final class InodeProperties {
 
     private void submit(Caller caller, InodeId inode, XattrChange change) {
         requireSupported(change.name());
-        metadata.call(caller, namespace -> namespace.setXattr(inode, change));
+        change(caller, inode, namespace -> namespace.setXattr(inode, change));
     }
 
     private static void requireSupported(Name name) {
-        Errno.EOPNOTSUPP.throwIf(NAMESPACES.stream().noneMatch(name.bytes()::startsWith));
+        Errno.EOPNOTSUPP.throwIf(!Acl.isName(name) && NAMESPACES.stream().noneMatch(name.bytes()::startsWith));
     }
 }

@@ -2,11 +2,8 @@ package awefs.vfs;
 
 import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
-import awefs.register.Scheduler;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
@@ -14,46 +11,46 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.HashMap;
-import java.util.HashSet;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BooleanSupplier;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
- * The names that the kernel may have cached, so that {@code open} can see every rename and unlink of other mounts.
- *
- * <p>The kernel walks a path through its cache and only then sends an inode. So the query for an open, or for a name
- * that turns out to be missing, also checks the cached names that lead there. If one has changed the request fails with
- * {@code ESTALE}, on which the kernel walks the path again without its cache. It does that only once, so the second try
- * is let through: its names were looked up after the call began.
+ * The names that the kernel may have cached. It walks a path through those and only then sends an inode, so a request
+ * that must see other mounts' renames checks the names that lead there; see {@link PathRetries}.
  */
 final class KernelNames {
     /** A little longer than the kernel keeps them. */
     private static final Duration LIFETIME = InodeCache.CACHE_TIME.multipliedBy(2);
 
     private static final int MAX_CHECKED = 512;
+    private static final int MAX_SYMLINKS = 8;
 
-    /** The request that was refused. */
-    enum Step {
-        LOOKUP,
-        OPEN
-    }
+    /** More than a mount hands out within their lifetime, unless slow requests keep the clock back. */
+    private static final int MAX_INODES = 250_000;
 
-    private final Scheduler clock;
+    private final WalkClock clock;
+    private final BooleanSupplier cachesNames;
     private final Cache<InodeId, Map<Link, Long>> names;
-    private final Cache<Integer, Step> retrying;
+    private final Cache<Integer, List<InodeId>> symlinksByThread;
     private final AtomicLong removals = new AtomicLong();
 
-    KernelNames(Scheduler clock) {
+    KernelNames(WalkClock clock, BooleanSupplier cachesNames) {
         this.clock = clock;
+        this.cachesNames = cachesNames;
         this.names = expiring(clock);
-        this.retrying = expiring(clock);
+        this.symlinksByThread = expiring(clock);
     }
 
-    private static <K, V> Cache<K, V> expiring(Scheduler clock) {
+    static <K, V> Cache<K, V> expiring(WalkClock clock) {
         return Caffeine.newBuilder()
+                .maximumSize(MAX_INODES)
                 .expireAfterWrite(LIFETIME)
                 .ticker(clock::nanoTime)
                 .executor(Runnable::run)
@@ -62,6 +59,9 @@ final class KernelNames {
 
     /** The kernel keeps one name for a directory, and any number for a file. */
     void add(Link link, Attributes inode) {
+        if (!cachesNames.getAsBoolean()) {
+            return;
+        }
         Map<Link, Long> added = Map.of(link, clock.nanoTime());
         names.asMap().merge(inode.id(), added, (known, same) -> {
             Map<Link, Long> all = inode.isDirectory() ? new HashMap<>() : fresh(known);
@@ -79,9 +79,9 @@ final class KernelNames {
         });
     }
 
-    private Map<Link, Long> fresh(Map<Link, Long> seenAtNanos) {
+    private Map<Link, Long> fresh(@Nullable Map<Link, Long> seenAtNanos) {
         Map<Link, Long> fresh = new HashMap<>();
-        seenAtNanos.entrySet().stream()
+        Objects.requireNonNullElse(seenAtNanos, Map.<Link, Long>of()).entrySet().stream()
                 .filter(link -> clock.nanoTime() - link.getValue() < LIFETIME.toNanos())
                 .limit(MAX_CHECKED)
                 .forEach(link -> fresh.put(link.getKey(), link.getValue()));
@@ -93,31 +93,61 @@ final class KernelNames {
         return removals.get();
     }
 
-    /** The cached names on the way to {@code inode}, for a query to check. */
-    List<CachedName> leadingTo(InodeId inode) {
+    /** Whether the kernel has since been told that the name leads to another inode. */
+    boolean isSuperseded(CachedName name, InodeId by) {
+        Long before = fresh(names.getIfPresent(name.inode())).get(name.link());
+        Long after = fresh(names.getIfPresent(by)).get(name.link());
+        return before != null && after != null && after - before > 0;
+    }
+
+    /** The kernel asks for a link's target each time, so the link may be part of the caller's path. */
+    void onReadLink(Caller caller, InodeId symlink) {
+        symlinksByThread
+                .asMap()
+                .merge(
+                        caller.thread(),
+                        List.of(symlink),
+                        (earlier, latest) -> Stream.concat(latest.stream(), earlier.stream())
+                                .distinct()
+                                .limit(MAX_SYMLINKS)
+                                .toList());
+    }
+
+    /** The cached names of the symbolic links that the caller has lately followed, and those on the way to them. */
+    List<CachedName> symlinksOf(Caller caller) {
+        return leadingTo(Objects.requireNonNullElse(symlinksByThread.getIfPresent(caller.thread()), List.of()));
+    }
+
+    void forgetSymlinks(Caller caller) {
+        symlinksByThread.invalidate(caller.thread());
+    }
+
+    /** The cached names by which the caller may have come to these inodes, for a query or command to check. */
+    List<CachedName> walkedTo(Caller caller, List<InodeId> inodes) {
+        return Stream.concat(leadingTo(inodes).stream(), symlinksOf(caller).stream())
+                .distinct()
+                .toList();
+    }
+
+    /** From the inodes upwards. */
+    List<CachedName> leadingTo(List<InodeId> inodes) {
         List<CachedName> cached = new ArrayList<>();
-        Deque<InodeId> next = new ArrayDeque<>(List.of(inode));
-        Set<InodeId> seen = new HashSet<>(next);
+        Set<InodeId> seen = new LinkedHashSet<>(inodes);
+        Deque<InodeId> next = new ArrayDeque<>(seen);
         while (!next.isEmpty() && cached.size() < MAX_CHECKED) {
-            InodeId child = next.remove();
-            for (Link link : fresh(Objects.requireNonNullElse(names.getIfPresent(child), Map.of()))
-                    .keySet()) {
-                cached.add(new CachedName(link, child));
-                if (seen.add(link.parent())) {
-                    next.add(link.parent());
+            for (CachedName name : namesOf(next.remove())) {
+                cached.add(name);
+                if (seen.add(name.link().parent())) {
+                    next.add(name.link().parent());
                 }
             }
         }
         return cached;
     }
 
-    /** Sends the caller round again if it came by a stale name, unless this is already its second try. */
-    void check(Caller caller, Step step, Checked<?> answer) {
-        Step refused = retrying.asMap().remove(caller.thread());
-        boolean secondTry = refused == Step.OPEN || refused == step;
-        if (answer.namesChanged() && !secondTry) {
-            retrying.put(caller.thread(), step);
-            throw Errno.ESTALE.exception();
-        }
+    List<CachedName> namesOf(InodeId inode) {
+        return fresh(names.getIfPresent(inode)).keySet().stream()
+                .map(link -> new CachedName(link, inode))
+                .toList();
     }
 }

@@ -3,8 +3,10 @@ package awefs.vfs;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.session.Session;
+import awefs.common.model.CachedName;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
+import awefs.common.model.LockConflict;
 import awefs.common.model.LockRequest;
 import awefs.common.model.LockResult;
 import awefs.register.Futures;
@@ -12,6 +14,7 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 
 /** Locks across mounts. Taking one refreshes the file, and letting go of one flushes it. */
@@ -19,21 +22,39 @@ public final class Locks {
     private static final Duration FIRST_PAUSE = Duration.ofMillis(5);
     private static final Duration LONGEST_PAUSE = Duration.ofMillis(100);
 
-    /** The kernel reports the last {@code close} late, so an {@code flock} may be refused by one that has just gone. */
-    private static final Duration FLOCK_GRACE = Duration.ofMillis(20);
-
     /** Each waiter takes one of the driver's threads, and some must be left for the holder to unlock with. */
     private static final int MAX_WAITERS = 768;
 
+    private final OpenFiles files;
     private final InodeCache metadata;
+    private final KernelNames kernelNames;
+    private final NameOperations names;
+    private final ClosingLocks closing;
     private final Semaphore waiters = new Semaphore(MAX_WAITERS);
 
-    Locks(InodeCache metadata) {
-        this.metadata = metadata;
+    Locks(OpenFiles files, KernelNames kernelNames, NameOperations names) {
+        this.files = files;
+        this.metadata = files.metadata;
+        this.kernelNames = kernelNames;
+        this.names = names;
+        this.closing = new ClosingLocks(metadata.client);
     }
 
-    /** A lock that stands in the way. One that is held on another mount has no process id. */
+    /** A lock that stands in the way, and is not about to go. One that is held on another mount has no process id. */
     public Optional<LockRequest> test(Caller caller, Descriptor descriptor, LockRequest wanted) {
+        closing.awaitNamesake(descriptor, HeldLocks.Owner.of(wanted));
+        long startNanos = caller.env().nanoTime();
+        Optional<LockConflict> conflict = conflict(caller, descriptor, wanted);
+        while (conflict.isPresent()
+                && caller.env().nanoTime() - startNanos
+                        < closing.patienceWith(conflict.get()).toNanos()) {
+            caller.env().sleep(FIRST_PAUSE);
+            conflict = conflict(caller, descriptor, wanted);
+        }
+        return conflict.map(LockConflict::lock);
+    }
+
+    private Optional<LockConflict> conflict(Caller caller, Descriptor descriptor, LockRequest wanted) {
         return caller.await(metadata.namespace.testLock(descriptor.session(caller), descriptor.inode(), wanted));
     }
 
@@ -44,18 +65,24 @@ public final class Locks {
             return;
         }
         caller.await(descriptor.shared.file.flush());
-        boolean taken = tryLock(caller, descriptor, request);
-        if (!taken && request.flock()) {
-            // As on Linux, a conversion gives up the old lock, or two holders that both upgrade would wait for ever.
-            unlock(caller, descriptor, LockRequest.wholeFile(request.owner(), true, LockRequest.Type.UNLOCK));
-            caller.pause(FLOCK_GRACE);
-            taken = tryLock(caller, descriptor, request);
-        }
-        if (!taken) {
-            Errno.EAGAIN.throwIf(!wait);
-            waitFor(caller, descriptor, request);
+        HeldLocks.Owner owner = HeldLocks.Owner.of(request);
+        closing.end(descriptor);
+        closing.awaitNamesake(descriptor, owner);
+        if (!tryLock(caller, descriptor, request)) {
+            if (request.flock()) {
+                // As on Linux, a conversion gives up the old lock, or two holders that both upgrade would wait for
+                // ever.
+                unlock(caller, descriptor, owner.unlocking());
+            }
+            if (wait) {
+                waitFor(caller, descriptor, request);
+            } else {
+                Errno.EAGAIN.throwIf(
+                        test(caller, descriptor, request).isPresent() || !tryLock(caller, descriptor, request));
+            }
         }
         descriptor.shared.dropStalePages();
+        files.kernel().dropAttributes(descriptor.inode());
     }
 
     private void waitFor(Caller caller, Descriptor descriptor, LockRequest request) {
@@ -65,48 +92,67 @@ public final class Locks {
             do {
                 caller.pause(pause);
                 pause = Collections.min(List.of(pause.multipliedBy(2), LONGEST_PAUSE));
-            } while (test(caller, descriptor, request).isPresent() || !tryLock(caller, descriptor, request));
+            } while (conflict(caller, descriptor, request).isPresent() || !tryLock(caller, descriptor, request));
         } finally {
             waiters.release();
         }
     }
 
     /** Closing any descriptor of a file releases the process's {@code fcntl} locks on it. */
-    public void onClose(Caller caller, Descriptor descriptor, long owner) {
-        unlock(caller, descriptor, LockRequest.wholeFile(owner, false, LockRequest.Type.UNLOCK));
+    void onClose(Caller caller, Descriptor descriptor, long owner) {
+        unlock(caller, descriptor, new HeldLocks.Owner(owner, false).unlocking());
+        closing.onClose(descriptor);
     }
 
-    /** Releases the locks that belong to the open file itself. */
+    /** Releases the locks that belong to the open file itself, unless a later one has taken some under its name. */
     void onRelease(Descriptor descriptor) {
-        for (HeldLocks.Owner owner : descriptor.locks.owners()) {
-            unlock(
-                    Caller.self(metadata.client.env()),
-                    descriptor,
-                    LockRequest.wholeFile(owner.id(), owner.flock(), LockRequest.Type.UNLOCK));
+        closing.onRelease(descriptor);
+        try {
+            for (HeldLocks.Owner owner : descriptor.locks.owners()) {
+                files.self.await(
+                        descriptor.shared.lockChanges.submit(owner, () -> handOverOrUnlock(descriptor, owner)));
+            }
+        } finally {
+            closing.end(descriptor);
         }
     }
 
+    private CompletableFuture<Void> handOverOrUnlock(Descriptor descriptor, HeldLocks.Owner owner) {
+        if (descriptor.namesakes(owner).isEmpty()) {
+            return unlockInTurn(descriptor, owner.unlocking());
+        }
+        descriptor.locks.remove(owner);
+        return completedFuture(null);
+    }
+
+    /** A program that holds a lock may check that the file still has its name, so that is refreshed too. */
     private boolean tryLock(Caller caller, Descriptor descriptor, LockRequest request) {
         Session session = descriptor.session(caller);
-        HeldLocks.Owner owner = new HeldLocks.Owner(request.owner(), request.flock());
+        HeldLocks.Owner owner = HeldLocks.Owner.of(request);
+        List<CachedName> toCheck = kernelNames.namesOf(descriptor.inode());
         try {
-            metadata.call(
-                    caller,
-                    namespace -> descriptor.shared.lockChanges.submit(owner, () -> {
-                        boolean heldBefore = descriptor.locks.owners().contains(owner);
-                        // Noted first: if the outcome stays unknown, closing the descriptor must still release it.
-                        descriptor.locks.add(owner, session);
-                        return namespace
-                                .setLock(session, descriptor.inode(), request)
-                                .whenComplete((result, failure) -> {
-                                    if (!heldBefore
-                                            && failure != null
-                                            && Futures.cause(failure) instanceof ErrnoException) {
-                                        descriptor.locks.remove(owner);
-                                    }
-                                });
-                    }),
-                    LockResult::inodes);
+            LockResult result = metadata.call(
+                            caller,
+                            namespace -> descriptor.shared.lockChanges.submit(owner, () -> {
+                                boolean heldBefore = descriptor.locks.owners().contains(owner);
+                                // Noted first: if the outcome stays unknown, closing the descriptor must still release
+                                // it.
+                                descriptor.locks.add(owner, session);
+                                return namespace
+                                        .setLock(session, descriptor.inode(), request, toCheck)
+                                        .whenComplete((set, failure) -> {
+                                            if (!heldBefore
+                                                    && failure != null
+                                                    && Futures.cause(failure) instanceof ErrnoException) {
+                                                descriptor.locks.remove(owner);
+                                            }
+                                        });
+                            }),
+                            LockResult::inodes)
+                    .value();
+            if (result.namesChanged() || !toCheck.containsAll(kernelNames.namesOf(descriptor.inode()))) {
+                names.dropStaleNames(caller, descriptor.inode());
+            }
             return true;
         } catch (ErrnoException e) {
             if (e.errno() != Errno.EAGAIN) {
@@ -118,25 +164,29 @@ public final class Locks {
 
     /** The lock goes even if the caller stops waiting. */
     private void unlock(Caller caller, Descriptor descriptor, LockRequest request) {
-        HeldLocks.Owner owner = new HeldLocks.Owner(request.owner(), request.flock());
-        caller.await(descriptor.shared.lockChanges.submit(owner, () -> {
-            List<HeldLocks> holders = descriptor.shared.descriptors().stream()
-                    .map(other -> other.locks)
-                    .filter(locks -> locks.owners().contains(owner))
-                    .toList();
-            return holders.stream()
-                    .map(HeldLocks::session)
-                    .filter(session -> session != null && !session.isFenced())
-                    .findAny()
-                    .map(live -> descriptor
-                            .shared
-                            .file
-                            .flush()
-                            .thenCompose(flushed -> metadata.namespace.setLock(live, descriptor.inode(), request))
-                            .thenApply(LockResult::ownerHoldsLocks))
-                    .orElse(completedFuture(false))
-                    .thenAccept(stillHolds ->
-                            holders.stream().filter(locks -> !stillHolds).forEach(locks -> locks.remove(owner)));
-        }));
+        caller.await(descriptor.shared.lockChanges.submit(
+                HeldLocks.Owner.of(request), () -> unlockInTurn(descriptor, request)));
+    }
+
+    private CompletableFuture<Void> unlockInTurn(Descriptor descriptor, LockRequest request) {
+        HeldLocks.Owner owner = HeldLocks.Owner.of(request);
+        List<HeldLocks> holders = descriptor.shared.descriptors().stream()
+                .map(other -> other.locks)
+                .filter(locks -> locks.owners().contains(owner))
+                .toList();
+        return holders.stream()
+                .map(HeldLocks::session)
+                .filter(session -> session != null && !session.isFenced())
+                .findAny()
+                .map(live -> descriptor
+                        .shared
+                        .file
+                        .flush()
+                        .thenCompose(
+                                flushed -> metadata.namespace.setLock(live, descriptor.inode(), request, List.of()))
+                        .thenApply(LockResult::ownerHoldsLocks))
+                .orElse(completedFuture(false))
+                .thenAccept(stillHolds ->
+                        holders.stream().filter(locks -> !stillHolds).forEach(locks -> locks.remove(owner)));
     }
 }

@@ -11,30 +11,68 @@ import awefs.common.model.Mode;
 import awefs.common.model.Name;
 import awefs.common.model.NewInode;
 import awefs.common.model.RenameMode;
+import awefs.vfs.PathRetries.Step;
 import java.util.List;
+import java.util.Optional;
 
 /** Finds, makes, links, moves and removes names. Each call reaches the metadata. */
 public final class NameOperations {
+    private static final Name DOT = Name.of(".");
+    private static final Name DOT_DOT = Name.of("..");
 
+    private final OpenFiles files;
     private final InodeCache metadata;
     private final KernelNames kernel;
+    private final PathRetries retries;
     private final WriteBehind writeBehind;
 
-    NameOperations(InodeCache metadata, KernelNames kernel, WriteBehind writeBehind) {
-        this.writeBehind = writeBehind;
-        this.metadata = metadata;
+    NameOperations(OpenFiles files, KernelNames kernel, PathRetries retries) {
+        this.files = files;
+        this.writeBehind = files.writeBehind;
+        this.metadata = files.metadata;
         this.kernel = kernel;
+        this.retries = retries;
     }
 
-    /** For a kernel that will cache the name. */
+    /** For a kernel that will cache the name. It asks for "." and ".." only to find an inode by its file handle. */
     public Stat lookup(Caller caller, Link link) {
-        InodeCache.Reply<Checked<Attributes>> reply =
-                find(caller, link.parent(), List.of(link.name()), kernel.leadingTo(link.parent()));
-        if (reply.value().value().isEmpty()) {
-            kernel.check(caller, KernelNames.Step.LOOKUP, reply.value());
-            throw reply.value().error().exception();
+        if (link.name().equals(DOT) || link.name().equals(DOT_DOT)) {
+            Stat inode = byHandle(caller, link.parent());
+            return link.name().equals(DOT)
+                    ? inode
+                    : byHandle(caller, inode.attributes().parent());
         }
-        return entry(caller, link, reply.inodes().get(0));
+        InodeCache.Reply<Checked<Attributes>> reply = metadata.find(
+                caller, link.parent(), List.of(link.name()), kernel.walkedTo(caller, List.of(link.parent())));
+        retries.checkLookup(caller, link, reply.value());
+        return entry(caller, link, found(reply));
+    }
+
+    private Stat byHandle(Caller caller, InodeId inode) {
+        InodeCache.Known known = require(caller, inode, List.of());
+        Errno.ENOENT.throwIf(
+                known.attributes().links() == 0 && !metadata.client.holds().isHeld(inode));
+        return metadata.stat(caller, known);
+    }
+
+    /** What a name leads to now, whichever way the caller came to its directory. */
+    Stat current(Caller caller, Link link) {
+        return entry(caller, link, require(caller, link.parent(), List.of(link.name())));
+    }
+
+    /** Has the kernel forget those of a file's cached names that no longer lead to it. */
+    void dropStaleNames(Caller caller, InodeId file) {
+        for (CachedName name : kernel.namesOf(file)) {
+            Link link = name.link();
+            Optional<InodeId> now = metadata.find(caller, link.parent(), List.of(link.name()), List.of())
+                    .value()
+                    .value()
+                    .map(Attributes::id);
+            if (now.filter(inode -> inode.equals(file) || kernel.isSuperseded(name, inode))
+                    .isEmpty()) {
+                files.kernel().dropName(link);
+            }
+        }
     }
 
     /** Follows a whole path from the root at one moment. It does not follow symbolic links. */
@@ -43,28 +81,33 @@ public final class NameOperations {
     }
 
     /** Makes a file of any type but a symbolic link. */
-    public Stat make(Caller caller, Link link, int mode, long device) {
-        return make(caller, link, new NewInode(mode, caller.uid(), caller.gid(), device, Name.of("")));
+    public Stat make(Caller caller, Link link, int mode, int umask, long device) {
+        return make(caller, link, new NewInode(mode, umask, caller.uid(), caller.gid(), device, Name.of("")));
     }
 
     public Stat symlink(Caller caller, Link link, Name target) {
         Errno.ENAMETOOLONG.throwIf(target.length() > Limits.SYMLINK_BYTES);
-        return make(caller, link, new NewInode(Mode.SYMLINK | 0777, caller.uid(), caller.gid(), 0, target));
+        return make(caller, link, new NewInode(Mode.SYMLINK | 0777, 0, caller.uid(), caller.gid(), 0, target));
     }
 
     private Stat make(Caller caller, Link link, NewInode inode) {
+        // The kernel never tries a bind again.
+        List<InodeId> checked = (inode.mode() & Mode.TYPE) == Mode.SOCKET ? List.of() : List.of(link.parent());
         return entry(
                 caller,
                 link,
-                metadata.call(caller, namespace -> namespace.make(link, inode)).get(0));
+                retries.change(caller, Step.MAKE, link.name(), checked, namespace -> namespace.make(link, inode))
+                        .get(0));
     }
 
     public Stat link(Caller caller, InodeId inode, Link link) {
         writeBehind.requireWhole(caller, inode);
+        List<InodeId> checked = List.of(inode, link.parent());
         return entry(
                 caller,
                 link,
-                metadata.call(caller, namespace -> namespace.link(inode, link)).get(0));
+                retries.change(caller, Step.CHANGE, link.name(), checked, namespace -> namespace.link(inode, link))
+                        .get(0));
     }
 
     public void unlink(Caller caller, Link link) {
@@ -76,20 +119,29 @@ public final class NameOperations {
     }
 
     private void remove(Caller caller, Link link, boolean directory) {
-        kernel.remove(
-                link,
-                metadata.call(caller, namespace -> namespace.remove(link, directory))
-                        .get(0)
-                        .attributes()
-                        .id());
+        List<InodeCache.Known> changed = retries.change(
+                caller,
+                Step.CHANGE,
+                PathRetries.NO_NAME,
+                List.of(link.parent()),
+                namespace -> namespace.remove(link, directory));
+        kernel.remove(link, changed.get(0).attributes().id());
     }
 
-    public void rename(Caller caller, Link from, Link to, RenameMode mode) {
+    public void rename(Caller caller, Link from, Link to, RenameMode mode, boolean leavesWhiteout) {
         requireWhole(caller, from);
         if (mode == RenameMode.EXCHANGE) {
             requireWhole(caller, to);
         }
-        List<InodeCache.Known> changed = metadata.call(caller, namespace -> namespace.rename(from, to, mode));
+        Optional<NewInode> whiteout =
+                leavesWhiteout ? Optional.of(NewInode.whiteout(caller.uid(), caller.gid())) : Optional.empty();
+        List<InodeCache.Known> changed = retries.change(
+                caller,
+                Step.CHANGE,
+                to.name(),
+                List.of(from.parent(), to.parent()),
+                namespace -> namespace.rename(from, to, mode, whiteout));
+        changed.forEach(replaced -> kernel.remove(to, replaced.attributes().id()));
         move(changed.get(0), from, to);
         if (mode == RenameMode.EXCHANGE && changed.size() > 1) {
             move(changed.get(1), to, from);
@@ -116,20 +168,17 @@ public final class NameOperations {
 
     private Stat entry(Caller caller, Link link, InodeCache.Known inode) {
         kernel.add(link, inode.attributes());
-        return metadata.stat(caller, inode);
+        return metadata.entry(caller, inode);
     }
 
     private InodeCache.Known require(Caller caller, InodeId parent, List<Name> path) {
-        InodeCache.Reply<Checked<Attributes>> reply = find(caller, parent, path, List.of());
-        reply.value().orThrow();
-        return reply.inodes().get(0);
+        return found(metadata.find(caller, parent, path, List.of()));
     }
 
-    private InodeCache.Reply<Checked<Attributes>> find(
-            Caller caller, InodeId parent, List<Name> path, List<CachedName> toCheck) {
-        return metadata.call(
-                caller,
-                namespace -> namespace.lookup(parent, path, toCheck),
-                found -> found.value().stream().toList());
+    /** A directory that has been erased has no names. */
+    private static InodeCache.Known found(InodeCache.Reply<Checked<Attributes>> reply) {
+        Errno.ENOENT.throwIf(reply.value().error() == Errno.ESTALE);
+        reply.value().orThrow();
+        return reply.inodes().get(0);
     }
 }

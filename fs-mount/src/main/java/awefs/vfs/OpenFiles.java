@@ -8,6 +8,8 @@ import awefs.client.session.HeldInodes;
 import awefs.common.env.Pool;
 import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
+import awefs.common.model.CachedName;
+import awefs.common.model.Checked;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.file.FileServices;
@@ -38,6 +40,7 @@ final class OpenFiles implements AutoCloseable {
     final Caller self;
     final InodeCache metadata;
     final WriteBehind writeBehind;
+    final BypassedPages bypassedPages;
 
     private final FileServices services;
     private final ConcurrentMap<InodeId, SharedFile> open = new ConcurrentHashMap<>();
@@ -54,16 +57,28 @@ final class OpenFiles implements AutoCloseable {
     private boolean stopping;
 
     OpenFiles(VolumeClient client, boolean writeback) {
-        this.writeBehind = new WriteBehind(writeback);
         this.services = new FileServices(client);
-        this.metadata = new InodeCache(client, this::find);
+        this.metadata = new InodeCache(client, this::find, this::kernel);
+        this.writeBehind = new WriteBehind(writeback, metadata.walkClock);
         this.self = Caller.self(client.env());
+        this.bypassedPages = new BypassedPages(client.env(), this::kernel);
         this.refresher = client.env().newPool("refresher", 1);
         client.env().repeat(refresher, InodeCache.CACHE_TIME.dividedBy(2), this::refresh);
     }
 
     void setKernelCache(KernelCache cache) {
         kernel = cache;
+    }
+
+    KernelCache kernel() {
+        return kernel;
+    }
+
+    /** A file that is open here has its pointers, unless its attributes show that they have changed. */
+    CompletableFuture<Checked<BlockMap>> fetchForOpen(InodeId inode, List<CachedName> toCheck) {
+        return open.containsKey(inode)
+                ? metadata.namespace.lookup(inode, List.of(), toCheck).thenApply(found -> found.map(BlockMap::unknown))
+                : services.blockQueries().ask(inode, 0, toCheck);
     }
 
     /** Adds a descriptor, which takes over {@code hold}. */
@@ -135,7 +150,7 @@ final class OpenFiles implements AutoCloseable {
 
     /** Takes in the kernel's dirty pages, refuses further writes, and commits all that were accepted. */
     void stopWrites() {
-        open.keySet().forEach(inode -> kernel.invalidate(inode, 0, 0));
+        open.keySet().forEach(inode -> kernel.dropPages(inode, 0, 0));
         accepting.writeLock().lock();
         try {
             stopping = true;
@@ -147,6 +162,7 @@ final class OpenFiles implements AutoCloseable {
 
     /** Lets descriptors that stay open see other mounts' changes as soon as {@code stat} would. */
     private void refresh() {
+        metadata.walkClock.nanoTime();
         try {
             List<InodeId> ids = open.values().stream()
                     .filter(shared -> !shared.file.hasPendingWrites())
@@ -172,6 +188,7 @@ final class OpenFiles implements AutoCloseable {
     @Override
     public void close() {
         refresher.shutdown();
+        bypassedPages.close();
         services.close();
     }
 }

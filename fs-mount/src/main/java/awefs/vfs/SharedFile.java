@@ -38,12 +38,7 @@ final class SharedFile {
     /** Returns once the kernel holds no page from before a change that another mount made. */
     synchronized void dropStalePages() {
         if (file.takeKernelDistrust()) {
-            kernel.get().invalidate(file.id(), 0, 0);
+            kernel.get().dropPages(file.id(), 0, 0);
         }
-    }
-
-    /** Older kernels leave the cache alone when a write bypasses it, and a reader would find zeros in the last page. */
-    void dropBypassedPages(long offset, int length) {
-        kernel.get().invalidate(file.id(), offset, length);
     }
 }

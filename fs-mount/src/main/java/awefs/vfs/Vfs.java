@@ -2,12 +2,15 @@ package awefs.vfs;
 
 import awefs.client.VolumeClient;
 import awefs.common.env.Environment;
+import awefs.common.model.CachedName;
 import awefs.common.model.InodeId;
+import java.util.List;
 
 /** A volume as a filesystem. Both FUSE drivers are thin layers over this. */
 public final class Vfs implements AutoCloseable {
     private final OpenFiles files;
     private final KernelNames kernelNames;
+    private final PathRetries retries;
     private final NameOperations names;
     private final InodeProperties properties;
     private final Locks locks;
@@ -21,12 +24,13 @@ public final class Vfs implements AutoCloseable {
      */
     public Vfs(VolumeClient client, boolean writeback) {
         client.env().await(client.sessions().joined());
-        this.kernelNames = new KernelNames(client.env());
         this.files = new OpenFiles(client, writeback);
-        this.names = new NameOperations(files.metadata, kernelNames, files.writeBehind);
-        this.properties = new InodeProperties(files.metadata, files);
-        this.locks = new Locks(files.metadata);
-        this.opener = new FileOpener(files, kernelNames, names, locks);
+        this.kernelNames = new KernelNames(files.metadata.walkClock, () -> files.kernel() != KernelCache.NONE);
+        this.retries = new PathRetries(kernelNames, files.metadata);
+        this.names = new NameOperations(files, kernelNames, retries);
+        this.properties = new InodeProperties(files, kernelNames, retries);
+        this.locks = new Locks(files, kernelNames, names);
+        this.opener = new FileOpener(files, kernelNames, retries, names, locks);
         this.space = new FreeSpace(client);
     }
 
@@ -54,7 +58,20 @@ public final class Vfs implements AutoCloseable {
         return space;
     }
 
-    public DirectoryListing openDirectory(InodeId directory) {
+    /** Goes into file handles. Inode numbers are used again only after a restore, which changes this. */
+    public int generation() {
+        return Long.hashCode(files.metadata.client.epoch());
+    }
+
+    /** A program may go on to change what it lists, so the names that led here are checked as for a file. */
+    public DirectoryListing openDirectory(Caller caller, InodeId directory) {
+        List<CachedName> walked = kernelNames.walkedTo(caller, List.of(directory));
+        if (!walked.isEmpty()) {
+            retries.checkOpen(
+                    caller,
+                    PathRetries.Step.OPEN,
+                    files.metadata.find(caller, directory, List.of(), walked).value());
+        }
         return new DirectoryListing(files.metadata, kernelNames, directory);
     }
 

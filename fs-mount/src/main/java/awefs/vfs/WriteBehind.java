@@ -25,13 +25,15 @@ final class WriteBehind {
     private static final int MAX_REMEMBERED = 100_000;
 
     private final boolean on;
+    private final WalkClock walkClock;
     private final Deque<CompletableFuture<Void>> underWay = new ArrayDeque<>();
     private final Set<InodeId> damaged = new HashSet<>();
     private final Set<InodeId> toldDirectories = new HashSet<>();
     private boolean anyLost;
     private boolean unmountUntold;
 
-    WriteBehind(boolean on) {
+    WriteBehind(boolean on, WalkClock walkClock) {
+        this.walkClock = walkClock;
         this.on = on;
     }
 
@@ -78,7 +80,7 @@ final class WriteBehind {
         synchronized (this) {
             earlier = List.copyOf(underWay);
         }
-        caller.await(Futures.all(earlier));
+        walkClock.during(() -> caller.await(Futures.all(earlier)));
         synchronized (this) {
             return anyLost;
         }

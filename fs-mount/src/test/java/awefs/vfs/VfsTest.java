@@ -75,7 +75,7 @@ class VfsTest {
     @Test
     void manySmallWritesKeepThePointerShortAndAnOldReaderRight() {
         Descriptor writer =
-                a.files().create(self, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+                a.files().create(self, FILE, 0600, 0, OpenFlags.WRITE_ONLY).descriptor();
         byte[] model = new byte[40_000];
         write(writer, 0, model);
         Descriptor reader = b.files().open(self, writer.inode(), new OpenFlags(0));
@@ -104,7 +104,7 @@ class VfsTest {
         byte[] model = new byte[64 << 20];
         new Random(1).nextBytes(model);
         Descriptor writer =
-                a.files().create(self, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+                a.files().create(self, FILE, 0600, 0, OpenFlags.WRITE_ONLY).descriptor();
         write(writer, 0, model);
         AtomicLong fetched = new AtomicLong();
         for (String name : List.of("d1", "d2", "d3", "d4")) {
@@ -134,7 +134,7 @@ class VfsTest {
             writeAndClose(hasty);
             Link target = new Link(InodeId.ROOT, Name.of("target"));
             CompletableFuture<Void> renamed = CompletableFuture.runAsync(
-                    () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE),
+                    () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE, false),
                     client.env().newPool("program", 1));
             assertThat(client.env().endsWithin(renamed, Duration.ofSeconds(5))).isFalse();
 
@@ -154,7 +154,7 @@ class VfsTest {
             hasty.files().release(closed);
 
             Link target = new Link(InodeId.ROOT, Name.of("target"));
-            Runnable rename = () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE);
+            Runnable rename = () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE, false);
             Runnable link = () -> hasty.names().link(self, closed.inode(), target);
             Runnable sync = () -> hasty.syncDirectory(self, InodeId.ROOT);
             for (Runnable call : List.of(rename, rename, link, sync)) {
@@ -164,7 +164,7 @@ class VfsTest {
             }
 
             sync.run();
-            hasty.files().truncate(self, closed.inode(), 0);
+            hasty.files().whileOpen(self, closed.inode(), file -> file.truncate(self, 0));
             rename.run();
             assertThatThrownBy(hasty::stopWrites).isInstanceOf(ErrnoException.class);
         }
@@ -172,7 +172,7 @@ class VfsTest {
 
     private Descriptor writeAndClose(Vfs vfs) {
         Descriptor file =
-                vfs.files().create(self, FILE, 0600, OpenFlags.WRITE_ONLY).descriptor();
+                vfs.files().create(self, FILE, 0600, 0, OpenFlags.WRITE_ONLY).descriptor();
         file.write(self, 0, ByteBuffer.allocate(100), OpenFlags.WRITE_ONLY);
         file.flush(self);
         return file;

@@ -13,13 +13,16 @@ import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
+import awefs.directory.Value;
 import awefs.register.BlockCopy;
+import awefs.register.Compaction;
 import awefs.register.Futures;
 import awefs.register.Upload;
 import java.time.Instant;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
+import java.util.function.Function;
 
 /** The second half of a write: makes uploaded stripes part of a file. */
 public final class FileCommits {
@@ -41,16 +44,15 @@ public final class FileCommits {
         return submit(session, BlockOps.change(file, change, mtime), change, uploads);
     }
 
-    /** Replaces a block's scattered extents with one new stripe. The coding runs on {@code workers}. */
-    public CompletableFuture<Void> rewrite(InodeId file, long block, Executor workers) {
+    /** Replaces the extents that {@code planner} chooses with one new stripe. The coding runs on {@code workers}. */
+    public CompletableFuture<Void> rewrite(
+            InodeId file, long index, Function<Value, Compaction.Plan> planner, Executor workers) {
         Session session = client.sessions().current();
-        return session.reader()
-                .read(new BlockId(file.value(), block), Range.ALL)
+        BlockId block = new BlockId(file.value(), index);
+        return client.query(BlockOps.scan(block))
+                .thenCompose(scanned -> BlockCopy.read(session.reader(), block, scanned.current(), planner, workers))
                 .thenComposeAsync(
-                        read -> {
-                            BlockCopy copy = BlockCopy.of(read, client.stripes().geometry());
-                            return copy.runs().isEmpty() ? completedFuture(null) : store(session, file, block, copy);
-                        },
+                        copy -> copy.runs().isEmpty() ? completedFuture(null) : store(session, file, index, copy),
                         workers);
     }
 

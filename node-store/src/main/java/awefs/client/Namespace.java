@@ -9,6 +9,7 @@ import awefs.common.model.Checked;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
+import awefs.common.model.LockConflict;
 import awefs.common.model.LockRequest;
 import awefs.common.model.LockResult;
 import awefs.common.model.Name;
@@ -27,6 +28,8 @@ import java.util.concurrent.CompletableFuture;
  * <p>A change gives the inodes that it changed, its subject first.
  */
 public interface Namespace {
+    /** The same namespace, whose changes of names and attributes give {@code ESTALE} if one of these has changed. */
+    Namespace expecting(List<CachedName> names);
     /** Follows a path at one moment, without following symbolic links. */
     CompletableFuture<Checked<Attributes>> lookup(InodeId parent, List<Name> path, List<CachedName> toCheck);
 
@@ -46,16 +49,22 @@ public interface Namespace {
 
     CompletableFuture<List<Attributes>> remove(Link link, boolean directory);
 
-    /** After an exchange, the other inode comes second. */
-    CompletableFuture<List<Attributes>> rename(Link from, Link to, RenameMode mode);
+    /**
+     * After an exchange, the other inode comes second. A whiteout takes the place of {@code from}, and needs format 2.
+     */
+    CompletableFuture<List<Attributes>> rename(Link from, Link to, RenameMode mode, Optional<NewInode> whiteout);
 
     CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change);
 
+    /** An {@link Acl} needs format 2. */
     CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change);
 
     /** A lock that stands in the way. One that is held in another session has no process id. */
-    CompletableFuture<Optional<LockRequest>> testLock(Session session, InodeId file, LockRequest wanted);
+    CompletableFuture<Optional<LockConflict>> testLock(Session session, InodeId file, LockRequest wanted);
 
     /** A lock lasts no longer than its session. A release takes effect even if the caller stops waiting. */
-    CompletableFuture<LockResult> setLock(Session session, InodeId file, LockRequest lock);
+    CompletableFuture<LockResult> setLock(Session session, InodeId file, LockRequest lock, List<CachedName> toCheck);
+
+    /** Tells others whether the locks of the owner of {@code lock} may be about to go. Format 1 cannot. */
+    CompletableFuture<Void> markClosing(Session session, InodeId file, LockRequest lock, boolean closing);
 }

@@ -185,11 +185,20 @@ public final class VolumeClient implements AutoCloseable {
 
     /** Asks a query and waits for it. */
     public <A> A ask(Query<A> query) {
-        return env().await(queries.ask(query));
+        return env().await(query(query));
+    }
+
+    <A> CompletableFuture<A> query(Query<A> query) {
+        return queries.ask(query);
     }
 
     public Namespace namespace() {
-        return new ReplicatedNamespace(queries, sessions);
+        return new ReplicatedNamespace(queries, sessions, connections::format, List.of());
+    }
+
+    /** Random, and new after each restore. */
+    public long epoch() {
+        return queries.epoch();
     }
 
     /** Keeps this client's threads apart, as a claim on the duty keeps out other clients. */

@@ -20,7 +20,7 @@ public final class Names {
     private Names() {}
 
     public static Command<List<Attributes>> making(String name) {
-        return NameOps.make(new Link(InodeId.ROOT, Name.of(name)), new NewInode(Mode.REGULAR, 0, 0, 0, Name.of("")));
+        return NameOps.make(new Link(InodeId.ROOT, Name.of(name)), new NewInode(Mode.REGULAR, 0, 0, 0, 0, Name.of("")));
     }
 
     public static Attributes make(VolumeClient client, String name) {

@@ -75,7 +75,7 @@ class ByzantineClusterTest {
                 String round = "seed %d, %s %s while %s leads".formatted(SEED, liar, fault, leader);
                 setFault(fault, liar, "d1");
                 for (int step = 0; step < Integer.getInteger("byzantine.steps", full ? 60 : 30); step++) {
-                    assertThat(actual.step()).as("%s, step %d", round, step).isEqualTo(expected.step());
+                    assertThat(actual.step(true)).as("%s, step %d", round, step).isEqualTo(expected.step(true));
                 }
                 assertThat(actual.closeAll()).as(round).isEqualTo(expected.closeAll());
                 assertThat(actual.tree()).as(round).isEqualTo(expected.tree()).isNotEmpty();

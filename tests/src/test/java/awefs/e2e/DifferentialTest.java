@@ -21,19 +21,27 @@ class DifferentialTest {
     @Timeout(value = 60, unit = TimeUnit.MINUTES, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
     void aMountBehavesLikeALocalDirectory() throws IOException {
         try (Machine machine = Machine.withFuse()) {
-            machine.sh("aweadm cluster up cluster --meta-nodes 1; mkdir local");
-            RandomOperations expected = new RandomOperations(machine.path("local"), SEED);
-            RandomOperations actual = new RandomOperations(machine.path("mnt"), SEED);
+            machine.sh("aweadm cluster up cluster --meta-nodes 1; mkdir -m 777 local");
+            int users = machine.sh("id -u").equals("0") ? 2 : 0;
+            String options = users > 0 ? "-o allow_other,suid" : "";
+            RandomOperations expected = new RandomOperations(machine.path("local"), SEED).withUsers(users);
+            RandomOperations actual = new RandomOperations(machine.path("mnt"), SEED).withUsers(users);
             for (int round = 0; round < ROUNDS; round++) {
-                machine.mount("cluster/volume.toml", "mnt", round % 3 == 2 ? "--driver jnr-fuse" : "");
+                boolean complete = round % 3 != 2;
+                if (!complete) {
+                    machine.mount("cluster/volume.toml", "mnt", "");
+                    machine.sh("setfacl -RPb local mnt; awefs umount mnt");
+                }
+                machine.mount("cluster/volume.toml", "mnt", (complete ? "" : "--driver jnr-fuse ") + options);
+                machine.sh("chmod 777 local mnt");
                 machine.sh("aweadm cluster fault cluster d1 " + FAULTS.get(round % FAULTS.size()));
                 assertThat(actual.tree())
                         .as("seed %d, before round %d", SEED, round)
                         .isEqualTo(expected.tree());
                 for (int step = 0; step < STEPS_PER_ROUND; step++) {
-                    assertThat(actual.step())
+                    assertThat(actual.step(complete))
                             .as("seed %d, round %d, step %d", SEED, round, step)
-                            .isEqualTo(expected.step());
+                            .isEqualTo(expected.step(complete));
                 }
                 assertThat(actual.closeAll()).isEqualTo(expected.closeAll());
                 assertThat(actual.tree())
@@ -42,6 +50,28 @@ class DifferentialTest {
                         .isNotEmpty();
                 machine.sh("awefs umount mnt");
             }
+        }
+    }
+
+    @Test
+    void twoMountsThatReplaceEachOthersDirectoriesBehaveLikeOne() throws IOException {
+        Machine.assumeRoot();
+        try (Machine machine = Machine.withFuse()) {
+            machine.sh("mkdir local");
+            machine.mount("--local volume", "a", "");
+            machine.mount("volume/volume.toml", "b", "");
+            SharedTreeOperations expected =
+                    new SharedTreeOperations(List.of(machine.path("local"), machine.path("local")), SEED);
+            SharedTreeOperations actual = new SharedTreeOperations(List.of(machine.path("a"), machine.path("b")), SEED);
+
+            for (int step = 0; step < ROUNDS * STEPS_PER_ROUND; step++) {
+                assertThat(actual.step()).as("seed %d, step %d", SEED, step).isEqualTo(expected.step());
+            }
+
+            machine.mount("volume/volume.toml", "c", "");
+            assertThat(new RandomOperations(machine.path("c"), SEED).tree())
+                    .isEqualTo(new RandomOperations(machine.path("local"), SEED).tree())
+                    .isNotEmpty();
         }
     }
 }

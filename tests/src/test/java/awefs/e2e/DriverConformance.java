@@ -11,7 +11,7 @@ import org.junit.jupiter.api.TestInstance;
 
 /** What both FUSE drivers must do. In each test {@code A} and {@code B} are one empty directory on two mounts. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
-abstract class DriverConformance {
+abstract class DriverConformance implements LockConformance, PathConformance {
     private Machine machine;
     private String directory;
 
@@ -38,11 +38,13 @@ abstract class DriverConformance {
         machine.sh("mkdir a/" + directory);
     }
 
-    final void python(String code) {
+    @Override
+    public final void python(String code) {
         machine.python("A, B = 'a/%s/', 'b/%s/'\n".formatted(directory, directory) + code);
     }
 
-    final String sh(String script) {
+    @Override
+    public final String sh(String script) {
         return machine.sh("A=a/%s B=b/%s\n".formatted(directory, directory) + script);
     }
 
@@ -295,6 +297,18 @@ abstract class DriverConformance {
     }
 
     @Test
+    void aChangeFromOutsideTheGroupClearsSetGroupId() {
+        Machine.assumeRoot();
+        python("""
+                for change in 'truncate -s 10', 'fallocate -l 9000', 'fallocate -p -l 100', 'echo x >>', 'echo x 1<>', ': >', 'chgrp 4001':
+                    for groups, mode in ([], 0o666), ([4002], 0o2666):
+                        put(A + 'f', bytes(5000)); os.chown(A + 'f', 4001, 4002); os.chmod(A + 'f', 0o6666)
+                        subprocess.run(f'{change} {A}f', shell=True, check=True, user=4001, group=4001, extra_groups=groups)
+                        same((change, oct(os.stat(A + 'f').st_mode & 0o7777)), (change, oct(mode)))
+                """);
+    }
+
+    @Test
     void extendedAttributes() {
         python("""
                 put(A + 'f', b'')
@@ -315,7 +329,7 @@ abstract class DriverConformance {
         python("""
                 fd = os.open(A + 'f', os.O_CREAT | os.O_RDWR)
                 os.pwrite(fd, b'end', 1 << 40); os.pwrite(fd, b'x' * 10000, 0); os.fsync(fd)
-                same((os.fstat(fd).st_size, os.fstat(fd).st_blocks), ((1 << 40) + 3, 20))
+                same((os.fstat(fd).st_size, os.fstat(fd).st_blocks), ((1 << 40) + 3, 32))
                 same(os.pread(fd, 10, (1 << 40) - 2), b'\\0\\0end')
                 fails(errno.EFBIG, os.pwrite, fd, b'x', 1 << 60)
                 fails(errno.EFBIG, os.ftruncate, fd, (1 << 60) + 1)

@@ -4,12 +4,17 @@ import static awefs.e2e.Syscalls.LIBC;
 import static awefs.e2e.Syscalls.outcome;
 
 import awefs.coding.Digest;
+import awefs.common.model.Acl;
+import awefs.common.model.Name;
 import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
@@ -17,6 +22,8 @@ import java.util.SplittableRandom;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import jnr.ffi.Memory;
+import jnr.ffi.Pointer;
 
 /** Applies a seeded sequence of operations to a directory. Two directories that get the same seed must agree on all. */
 final class RandomOperations {
@@ -30,17 +37,124 @@ final class RandomOperations {
     /** Grow, and punch a hole. */
     private static final int[] ALLOCATE_MODES = {0, 3};
 
+    private static final int PAGE_BYTES = 4096;
+    private static final int DIRECT = System.getProperty("os.arch").equals("aarch64") ? 0200000 : 040000;
+    private static final int F_SETLK = 6;
+    private static final int F_OFD_SETLK = 37;
+    private static final int SEEK_DATA = 3;
+    private static final int SEEK_HOLE = 4;
+    private static final int FIRST_USER = 4001;
+
+    /** A part of it that starts at a page serves direct I/O. */
+    private static final Pointer MEMORY = Memory.allocateDirect(jnr.ffi.Runtime.getSystemRuntime(), 17 * PAGE_BYTES);
+
     private final Path root;
     private final Random random;
     private final List<Integer> descriptors = new ArrayList<>();
+
+    private int users;
 
     RandomOperations(Path root, long seed) {
         this.root = root;
         this.random = new Random(seed);
     }
 
-    /** Does one operation, and describes it with its outcome. */
-    String step() {
+    /** Acts as one of this many other users now and then, which needs root and {@code allow_other}. */
+    RandomOperations withUsers(int count) {
+        users = count;
+        return this;
+    }
+
+    /**
+     * Does one operation, and describes it with its outcome.
+     *
+     * @param complete false to leave out what libfuse 2 cannot do
+     */
+    String step(boolean complete) {
+        int choice = random.nextInt(20);
+        if (choice == 0 && complete) {
+            return "holes " + makeAndSeekHoles();
+        }
+        int user = users > 0 && random.nextInt(3) == 0 ? FIRST_USER + random.nextInt(users) : 0;
+        LIBC.setfsgid(user);
+        LIBC.setfsuid(user);
+        try {
+            return "user " + user + ", "
+                    + switch (choice) {
+                        case 1, 2, 3 -> onPermissions(path(), complete);
+                        case 4 -> directly(path());
+                        default -> onFiles();
+                    };
+        } finally {
+            LIBC.setfsuid(0);
+            LIBC.setfsgid(0);
+        }
+    }
+
+    private String onPermissions(String name, boolean withAcls) {
+        String path = root + name;
+        int id = FIRST_USER + random.nextInt(2);
+        int choice = random.nextInt(withAcls ? 6 : 3);
+        String attribute = (random.nextBoolean() ? Acl.ACCESS : Acl.DEFAULT).toString();
+        byte[] acl = new Acl(IntStream.of(0x01, 0x02, 0x04, 0x08, 0x10, 0x20)
+                        .mapToObj(
+                                tag -> new Acl.Entry(tag, tag == 0x01 ? 07 : random.nextInt(8) | random.nextInt(8), id))
+                        .toList())
+                .toBytes();
+        return name + ": "
+                + switch (choice) {
+                    case 0, 1 -> "chmod " + outcome(LIBC.chmod(path, 0766 | random.nextInt(010000)));
+                    case 2 ->
+                        "chown "
+                                + outcome(LIBC.chown(
+                                        path, random.nextBoolean() ? id : -1, FIRST_USER + random.nextInt(2)));
+                    case 3, 4 -> attribute + " " + outcome(LIBC.setxattr(path, attribute, acl, acl.length, 0));
+                    default -> "no " + attribute + " " + outcome(LIBC.removexattr(path, attribute));
+                };
+    }
+
+    private String directly(String name) {
+        int fd = (int) outcome(LIBC.open(root + name, READ_WRITE | CLOSE_ON_EXEC | DIRECT, 0));
+        if (fd < 0) {
+            return name + ": direct open " + fd;
+        }
+        int skipped = (int) (-MEMORY.address() & (PAGE_BYTES - 1));
+        byte[] bytes = bytes(PAGE_BYTES * random.nextInt(1, 17));
+        long offset = offset() & -PAGE_BYTES;
+        MEMORY.put(skipped, bytes, 0, bytes.length);
+        long moved = outcome(
+                random.nextBoolean()
+                        ? LIBC.pwrite(fd, MEMORY.address() + skipped, bytes.length, offset)
+                        : LIBC.pread(fd, MEMORY.address() + skipped, bytes.length, offset));
+        MEMORY.get(skipped, bytes, 0, bytes.length);
+        return name + ": direct " + moved + " " + Digest.of(Arrays.copyOf(bytes, (int) Math.max(0, moved))) + " "
+                + outcome(LIBC.close(fd));
+    }
+
+    /** In a file of its own, and by whole pages, since a disk keeps a page whose bytes were removed bit by bit. */
+    private List<Long> makeAndSeekHoles() {
+        int fd = LIBC.open(root + "/sparse", READ_WRITE | CLOSE_ON_EXEC | 0100, 0600);
+        byte[] bytes = bytes(1 + random.nextInt(3 * PAGE_BYTES));
+        List<Long> found = new ArrayList<>(List.of(
+                outcome(LIBC.pwrite(fd, bytes, bytes.length, offset())),
+                outcome(LIBC.fallocate(fd, 3, offset() & -PAGE_BYTES, PAGE_BYTES * random.nextLong(1, 9)))));
+        for (long next = offset(); next >= 0; next = found.get(found.size() - 1)) {
+            found.add(outcome(LIBC.lseek(fd, next, found.size() % 2 == 0 ? SEEK_DATA : SEEK_HOLE)));
+        }
+        found.add(outcome(LIBC.close(fd)));
+        return found;
+    }
+
+    /** The locks of a process and those of an open file see each other. */
+    private long lockRange(int fd) {
+        ByteBuffer lock = ByteBuffer.allocate(32).order(ByteOrder.nativeOrder());
+        lock.putShort(0, (short) random.nextInt(3))
+                .putLong(8, random.nextInt(20))
+                .putLong(16, random.nextInt(20));
+        return outcome(LIBC.fcntl(fd, random.nextBoolean() ? F_SETLK : F_OFD_SETLK, lock.array()));
+    }
+
+    private String onFiles() {
         if (descriptors.size() < 2 || random.nextInt(5) < 2) {
             return onName(path(), path());
         }
@@ -53,7 +167,7 @@ final class RandomOperations {
         byte[] value = bytes(random.nextInt(40));
         return name + " " + other + ": "
                 + switch (random.nextInt(16)) {
-                    case 0, 1 -> "mkdir " + outcome(LIBC.mkdir(path, 0755));
+                    case 0, 1 -> "mkdir " + outcome(LIBC.mkdir(path, 0777));
                     case 2 -> "rmdir " + outcome(LIBC.rmdir(path));
                     case 3 -> "unlink " + outcome(LIBC.unlink(path));
                     case 4, 5 -> "rename " + outcome(LIBC.rename(path, root + other));
@@ -86,7 +200,10 @@ final class RandomOperations {
         int fd = descriptors.get(slot);
         byte[] buffer = bytes(length);
         return length + " at " + offset + ": "
-                + switch (random.nextInt(16)) {
+                + switch (random.nextInt(20)) {
+                    case 16 ->
+                        "flock " + outcome(LIBC.flock(fd, List.of(1, 2, 8).get(random.nextInt(3)) | 4));
+                    case 17, 18, 19 -> "fcntl " + lockRange(fd);
                     case 0 -> "close " + outcome(LIBC.close(descriptors.remove(slot)));
                     case 1 -> "fsync " + outcome(LIBC.fsync(fd));
                     case 2 -> "ftruncate " + outcome(LIBC.ftruncate(fd, offset));
@@ -105,21 +222,36 @@ final class RandomOperations {
         return outcomes;
     }
 
-    /** Every path with its mode, link count and content. */
+    /** Every path with its mode, owner, ACLs, link count and content. */
     List<String> tree() throws IOException {
         List<String> lines = new ArrayList<>();
         try (Stream<Path> paths = Files.walk(root)) {
             for (Path path : paths.skip(1).sorted().toList()) {
-                Map<String, Object> unix = Files.readAttributes(path, "unix:mode,nlink", LinkOption.NOFOLLOW_LINKS);
+                Map<String, Object> unix =
+                        Files.readAttributes(path, "unix:mode,nlink,uid,gid", LinkOption.NOFOLLOW_LINKS);
                 Object content = Files.isSymbolicLink(path)
                         ? Files.readSymbolicLink(path)
                         : Files.isDirectory(path)
                                 ? "directory"
                                 : unix.get("nlink") + " " + Digest.of(Files.readAllBytes(path));
-                lines.add(root.relativize(path) + " " + unix.get("mode") + " " + content);
+                lines.add("%s %o %s:%s %s %s %s"
+                        .formatted(
+                                root.relativize(path),
+                                (Integer) unix.get("mode"),
+                                unix.get("uid"),
+                                unix.get("gid"),
+                                acl(path, Acl.ACCESS),
+                                acl(path, Acl.DEFAULT),
+                                content));
             }
         }
         return lines;
+    }
+
+    private static String acl(Path path, Name name) {
+        byte[] value = new byte[PAGE_BYTES];
+        return HexFormat.of().formatHex(value, 0, (int)
+                Math.max(0, LIBC.lgetxattr(path.toString(), name.toString(), value, value.length)));
     }
 
     private String path() {

@@ -14,6 +14,23 @@ final class Syscalls {
 
         long pwrite(int fd, byte[] buffer, long count, long offset);
 
+        long pread(int fd, long address, long count, long offset);
+
+        long pwrite(int fd, long address, long count, long offset);
+
+        long lseek(int fd, long offset, int whence);
+
+        int flock(int fd, int operation);
+
+        int fcntl(int fd, int command, byte[] lock);
+
+        int chown(String path, int uid, int gid);
+
+        /** For the calling thread alone, like the next. */
+        int setfsuid(int uid);
+
+        int setfsgid(int gid);
+
         int fsync(int fd);
 
         int ftruncate(int fd, long size);
@@ -39,6 +56,8 @@ final class Syscalls {
         int setxattr(String path, String name, byte[] value, long size, int flags);
 
         long getxattr(String path, String name, byte[] value, long size);
+
+        long lgetxattr(String path, String name, byte[] value, long size);
 
         int removexattr(String path, String name);
     }

@@ -47,7 +47,12 @@ final class ReportText {
                         Long.toString(block.index()), stripe.id(), Units.formatSize(stripe.usedBytes()), fragments));
             }
         }
-        return "%s: inode %d, %s\n%s"
-                .formatted(file.path(), file.inode(), Units.formatSize(file.sizeBytes()), Output.table(rows));
+        return "%s: inode %d, %s%s\n%s"
+                .formatted(
+                        file.path(),
+                        file.inode(),
+                        Units.formatSize(file.sizeBytes()),
+                        file.birthTime() == null ? "" : ", born " + file.birthTime(),
+                        Output.table(rows));
     }
 }

@@ -36,8 +36,9 @@ final class WarmUpCommand implements Callable<Integer> {
                 Vfs vfs = new Vfs(client, false)) {
             Caller self = Caller.self(host.env());
             Link link = new Link(InodeId.ROOT, Name.of("file"));
-            Descriptor file =
-                    vfs.files().create(self, link, 0600, OpenFlags.WRITE_ONLY).descriptor();
+            Descriptor file = vfs.files()
+                    .create(self, link, 0600, 0, OpenFlags.WRITE_ONLY)
+                    .descriptor();
             file.write(self, 0, ByteBuffer.allocate(1 << 20), OpenFlags.WRITE_ONLY);
             file.sync(self);
             file.read(self, 0, ByteBuffer.allocate(1 << 20));

@@ -16,6 +16,18 @@ final class Failures {
 
     private Failures() {}
 
+    static boolean isRefused(Errno refusal, Runnable call) {
+        try {
+            call.run();
+            return false;
+        } catch (ErrnoException e) {
+            if (e.errno() != refusal) {
+                throw e;
+            }
+            return true;
+        }
+    }
+
     static boolean succeeds(Runnable action) {
         return of(action).isEmpty();
     }

@@ -15,6 +15,7 @@ import awefs.vfs.DirectoryListing;
 import awefs.vfs.KernelCache;
 import awefs.vfs.OpenFlags;
 import awefs.vfs.Stat;
+import awefs.vfs.SystemCall;
 import awefs.vfs.Vfs;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -22,8 +23,10 @@ import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.BiFunction;
+import java.util.function.Function;
+import java.util.function.Supplier;
 
 /**
  * What Linux keeps between programs and the inode driver: names, sizes and pages, and one retry after {@code ESTALE}.
@@ -41,17 +44,59 @@ final class Kernel implements KernelCache {
         long version;
     }
 
+    /** One system call. A program that repeats a call passes the same arguments. */
+    private final class Call implements SystemCall {
+        final Caller caller;
+        final String arguments;
+        boolean atNewName;
+
+        Call(Caller thread, String arguments) {
+            this.caller =
+                    new Caller(thread.env(), thread.uid(), thread.gid(), thread.thread(), thread.signalled(), this);
+            this.arguments = arguments;
+        }
+
+        @Override
+        public String identity() {
+            return privileged ? arguments : "";
+        }
+
+        @Override
+        public boolean isLookingUpNewName() {
+            return privileged && atNewName;
+        }
+    }
+
+    /** Whether the daemon can see which system call a request belongs to. */
+    final boolean privileged;
+
     private final Vfs vfs;
     private final Map<Link, Dentry> names = new HashMap<>();
     private final Map<InodeId, Inode> inodes = new HashMap<>();
+    private final Map<Integer, InodeId> workingDirectories = new HashMap<>();
 
-    Kernel(Vfs vfs) {
+    /** As a real one waits for the lookups that have the directory locked, this makes them keep nothing. */
+    private long namesDropped;
+
+    Kernel(Vfs vfs, boolean privileged) {
         this.vfs = vfs;
+        this.privileged = privileged;
         vfs.setKernelCache(this);
     }
 
     @Override
-    public void invalidate(InodeId id, long offset, long length) {
+    public void dropAttributes(InodeId id) {
+        inode(id).validUntilNanos = 0;
+    }
+
+    @Override
+    public void dropName(Link link) {
+        namesDropped++;
+        names.remove(link);
+    }
+
+    @Override
+    public void dropPages(InodeId id, long offset, long length) {
         Inode inode = inode(id);
         inode.version++;
         inode.validUntilNanos = 0;
@@ -69,66 +114,141 @@ final class Kernel implements KernelCache {
         return vfs.env().nanoTime();
     }
 
-    /** Walks to a name's directory and runs a call there. The second try trusts no cached name. */
-    private <T> T at(Caller caller, String path, BiFunction<Link, Boolean, T> call) {
-        List<Name> parts = Name.split(path.getBytes(UTF_8));
-        for (boolean again = false; ; again = true) {
-            try {
-                InodeId parent = InodeId.ROOT;
-                for (Name directory : parts.subList(0, parts.size() - 1)) {
-                    parent = lookup(caller, new Link(parent, directory), again);
-                }
-                return call.apply(new Link(parent, parts.get(parts.size() - 1)), again);
-            } catch (ErrnoException e) {
-                if (e.errno() != Errno.ESTALE || again) {
-                    throw e;
-                }
+    /** The second try trusts no cached name. */
+    private static <T> T twice(Function<Boolean, T> attempt) {
+        try {
+            return attempt.apply(false);
+        } catch (ErrnoException e) {
+            if (e.errno() != Errno.ESTALE) {
+                throw e;
             }
+            return attempt.apply(true);
         }
     }
 
-    private InodeId lookup(Caller caller, Link link, boolean fresh) {
+    /** Walks to a name's directory. */
+    private Link walk(Call call, String path, boolean fresh) {
+        List<Name> parts = Name.split(path.getBytes(UTF_8));
+        InodeId parent = path.startsWith("/") ? InodeId.ROOT : workingDirectories.get(call.caller.thread());
+        for (Name directory : parts.subList(0, parts.size() - 1)) {
+            parent = lookup(call, new Link(parent, directory), fresh);
+        }
+        return new Link(parent, parts.get(parts.size() - 1));
+    }
+
+    /** The calls that change names give the walk a second try of its own. */
+    private Link parent(Call call, String path, boolean fresh) {
+        return twice(again -> walk(call, path, fresh || again));
+    }
+
+    private <T> T at(Call call, String path, Function<InodeId, T> request) {
+        return twice(again -> request.apply(lookup(call, walk(call, path, again), again)));
+    }
+
+    /** A cached name that is not confirmed is dropped, whatever the error, and looked up once more. */
+    private InodeId lookup(Call call, Link link, boolean fresh) {
         Dentry cached = names.get(link);
-        if (!fresh && cached != null && cached.validUntilNanos() > now()) {
+        if (cached != null && !fresh && cached.validUntilNanos() > now()) {
             return cached.inode();
         }
         names.remove(link);
-        return remember(link, vfs.names().lookup(caller, link));
+        try {
+            if (cached != null && ask(call, link).equals(cached.inode())) {
+                return cached.inode();
+            }
+        } catch (ErrnoException e) {
+            names.remove(link);
+        }
+        return ask(call, link);
     }
 
-    private InodeId remember(Link link, Stat stat) {
-        names.put(link, new Dentry(stat.id(), now() + stat.validFor().toNanos()));
+    private InodeId ask(Call call, Link link) {
+        return remember(link, () -> vfs.names().lookup(call.caller, link));
+    }
+
+    private boolean isTaken(Call call, Link link) {
+        return !Failures.isRefused(Errno.ENOENT, () -> lookup(call, link, true));
+    }
+
+    private InodeId remember(Link link, Supplier<Stat> request) {
+        long droppedBefore = namesDropped;
+        Stat stat = request.get();
+        if (stat.attributes().isDirectory()) {
+            names.values().removeIf(other -> other.inode().equals(stat.id()));
+        }
+        names.put(
+                link,
+                new Dentry(
+                        stat.id(),
+                        now() + (namesDropped == droppedBefore ? stat.validFor().toNanos() : 0)));
         return stat.id();
     }
 
     /** The tag is kept as the device number, so that a program can tell which inode it has found. */
     void make(Caller caller, String path, int mode, int tag) {
-        at(caller, path, (link, again) -> remember(link, vfs.names().make(caller, link, mode, tag)));
+        Call call = new Call(caller, "make " + path);
+        Optional<ErrnoException> withoutRetry = twice(again -> {
+            Link link = parent(call, path, again);
+            try {
+                call.atNewName = true;
+                Errno.EEXIST.throwIf(isTaken(call, link));
+            } catch (ErrnoException e) {
+                return Optional.of(e);
+            } finally {
+                call.atNewName = false;
+            }
+            remember(link, () -> vfs.names().make(call.caller, link, mode, 0, tag));
+            return Optional.empty();
+        });
+        if (withoutRetry.isPresent()) {
+            throw withoutRetry.get();
+        }
     }
 
     void unlink(Caller caller, String path) {
-        at(caller, path, (link, again) -> {
-            lookup(caller, link, again);
-            vfs.names().unlink(caller, link);
+        Call call = new Call(caller, "unlink " + path);
+        twice(again -> {
+            Link link = parent(call, path, again);
+            lookup(call, link, again);
+            vfs.names().unlink(call.caller, link);
             return names.remove(link);
         });
     }
 
     /** Within one directory. */
     void rename(Caller caller, String path, String newName) {
-        at(caller, path, (from, again) -> {
-            lookup(caller, from, again);
+        Call call = new Call(caller, "rename " + path + " " + newName);
+        twice(again -> {
+            Link from = parent(call, path, again);
+            lookup(call, from, again);
             Link to = new Link(from.parent(), Name.of(newName));
-            vfs.names().rename(caller, from, to, RenameMode.REPLACE);
+            isTaken(call, to);
+            vfs.names().rename(call.caller, from, to, RenameMode.REPLACE, false);
             Dentry moved = names.remove(from);
             return moved == null ? names.remove(to) : names.put(to, moved);
         });
     }
 
+    /** What {@code stat} finds, which is all that the cache knows. */
+    InodeId inodeAt(Caller caller, String path) {
+        return at(new Call(caller, "stat " + path), path, inode -> inode);
+    }
+
+    /** As {@code open} and {@code fchdir} do it. */
+    void changeDirectory(Caller caller, String path) {
+        try (DirectoryListing directory = openDirectory(caller, path)) {
+            workingDirectories.put(caller.thread(), directory.directory());
+        }
+    }
+
+    private DirectoryListing openDirectory(Caller caller, String path) {
+        Call call = new Call(caller, "opendir " + path);
+        return at(call, path, inode -> vfs.openDirectory(call.caller, inode));
+    }
+
     List<String> list(Caller caller, String path) {
         List<String> found = new ArrayList<>();
-        try (DirectoryListing listing =
-                vfs.openDirectory(at(caller, path, (link, again) -> lookup(caller, link, again)))) {
+        try (DirectoryListing listing = openDirectory(caller, path)) {
             AtomicLong offset = new AtomicLong();
             for (long before = -1; before != offset.get(); ) {
                 before = offset.get();
@@ -143,11 +263,8 @@ final class Kernel implements KernelCache {
     }
 
     OpenedFile open(Caller caller, String path, OpenFlags flags) {
-        return at(
-                caller,
-                path,
-                (link, again) ->
-                        new OpenedFile(caller, vfs.files().open(caller, lookup(caller, link, again), flags), flags));
+        Call call = new Call(caller, "open " + path);
+        return at(call, path, inode -> new OpenedFile(caller, vfs.files().open(call.caller, inode, flags), flags));
     }
 
     /** One descriptor. Writes go through the cache at once. */
@@ -162,6 +279,10 @@ final class Kernel implements KernelCache {
             this.descriptor = descriptor;
             this.flags = flags;
             this.inode = inode(descriptor.inode());
+        }
+
+        InodeId id() {
+            return descriptor.inode();
         }
 
         int tag() {
@@ -180,7 +301,7 @@ final class Kernel implements KernelCache {
             long size = stat.attributes().sizeBytes();
             if (version == inode.version) {
                 if (size != inode.sizeBytes) {
-                    invalidate(descriptor.inode(), 0, 0);
+                    dropPages(descriptor.inode(), 0, 0);
                 }
                 inode.sizeBytes = size;
                 inode.validUntilNanos = now() + stat.validFor().toNanos();
@@ -223,7 +344,9 @@ final class Kernel implements KernelCache {
             descriptor.write(caller, offset, ByteBuffer.wrap(bytes), flags);
             inode.version++;
             inode.validUntilNanos = 0;
-            if (!descriptor.bypassesCache()) {
+            if (descriptor.bypassesCache()) {
+                descriptor.dropBypassedPages(offset, bytes.length);
+            } else {
                 inode.sizeBytes = Math.max(inode.sizeBytes, offset + bytes.length);
                 for (int i = 0; i < bytes.length; i++) {
                     byte[] page = inode.pages.get((long) (offset + i) / PAGE_BYTES);
@@ -236,12 +359,12 @@ final class Kernel implements KernelCache {
 
         void truncate(int size) {
             descriptor.truncate(caller, size);
-            invalidate(descriptor.inode(), size, 0);
+            dropPages(descriptor.inode(), size, 0);
         }
 
         void punch(int offset, int length) {
             descriptor.allocate(caller, 0x03, offset, length);
-            invalidate(descriptor.inode(), offset, length);
+            dropPages(descriptor.inode(), offset, length);
         }
 
         void sync() {
@@ -261,8 +384,7 @@ final class Kernel implements KernelCache {
         @Override
         public void close() {
             try {
-                descriptor.flush(caller);
-                vfs.locks().onClose(caller, descriptor, caller.thread());
+                vfs.files().close(caller, descriptor, caller.thread());
             } finally {
                 vfs.files().release(descriptor);
             }

@@ -48,7 +48,7 @@ final class Mount {
             vfs.close();
             client.close();
         };
-        mounted.complete(new Kernel(vfs));
+        mounted.complete(new Kernel(vfs, process.random().nextInt(3) > 0));
     }
 
     /** Runs a program on a thread of its own. No such thread exists on the real machine, since the id is negative. */

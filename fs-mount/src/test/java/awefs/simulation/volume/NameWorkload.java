@@ -1,7 +1,6 @@
 package awefs.simulation.volume;
 
 import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
 import awefs.common.model.Mode;
 import awefs.history.History;
 import awefs.vfs.Caller;
@@ -85,31 +84,19 @@ final class NameWorkload implements Workload {
             }
             return after;
         });
-        boolean refused = isRefused(refusal, call);
+        boolean refused = Failures.isRefused(refusal, call);
         operation.returned(names -> refuses.test(names) == refused);
     }
 
     private void open(Kernel kernel, Caller caller, String name) {
         var operation = history.observe("open " + name);
         AtomicReference<Integer> found = new AtomicReference<>();
-        isRefused(Errno.ENOENT, () -> {
+        Failures.isRefused(Errno.ENOENT, () -> {
             try (Kernel.OpenedFile file = kernel.open(caller, directory() + "/" + name, new OpenFlags(0))) {
                 found.set(file.tag());
             }
         });
         operation.returned(names -> Objects.equals(names.get(name), found.get()));
-    }
-
-    private static boolean isRefused(Errno refusal, Runnable call) {
-        try {
-            call.run();
-            return false;
-        } catch (ErrnoException e) {
-            if (e.errno() != refusal) {
-                throw e;
-            }
-            return true;
-        }
     }
 
     @Override

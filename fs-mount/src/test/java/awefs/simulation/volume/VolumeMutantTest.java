@@ -71,8 +71,20 @@ class VolumeMutantTest {
                         "an open that trusts cached names",
                         "all",
                         "not linearizable",
-                        VFS.resolve("KernelNames.java"),
-                        Map.of("answer.namesChanged()", "false")));
+                        VFS.resolve("PathRetries.java"),
+                        Map.of("answer.namesChanged() && !excuses(earlier, caller, step, NO_NAME)", "false")),
+                new Patch(
+                        "a change that trusts cached names",
+                        "all",
+                        "paths",
+                        VFS.resolve("PathRetries.java"),
+                        Map.of("inodes.isEmpty()", "true")),
+                new Patch(
+                        "a lock that keeps a stale name",
+                        "all",
+                        "lock file",
+                        VFS.resolve("Locks.java"),
+                        Map.of("names.dropStaleNames(caller, descriptor.inode());", "")));
     }
 
     @ParameterizedTest(name = "{0}")

@@ -58,6 +58,8 @@ final class VolumeRun {
                         scenario.mounts(),
                         scenario.shape().geometry().blockBytes()),
                 new LockWorkload(random.nextBoolean()),
+                new LockFileWorkload(),
+                new PathWorkload(random.split()),
                 new UnlinkedFileWorkload(random.split()));
     }
 
@@ -208,10 +210,7 @@ final class VolumeRun {
     }
 
     private void requireSpaceToReturn(Mount mount) {
-        on(
-                mount,
-                (kernel, caller) -> workloads.forEach(workload -> kernel.list(caller, workload.directory())
-                        .forEach(name -> kernel.unlink(caller, workload.directory() + "/" + name))));
+        on(mount, (kernel, caller) -> workloads.forEach(workload -> workload.clear(kernel, caller)));
         cluster.await(mount.unmount());
         administrator.succeed(GarbageCollection.job());
         for (Member node : Member.dataNodes(cluster.client().volume().members())) {

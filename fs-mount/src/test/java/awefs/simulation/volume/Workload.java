@@ -17,4 +17,9 @@ interface Workload {
 
     /** Checks all that it has stored, while nothing changes it. */
     void verify(Kernel kernel, Caller caller);
+
+    /** Deletes all that holds data. */
+    default void clear(Kernel kernel, Caller caller) {
+        kernel.list(caller, directory()).forEach(name -> kernel.unlink(caller, directory() + "/" + name));
+    }
 }

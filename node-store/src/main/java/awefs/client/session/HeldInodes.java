@@ -34,6 +34,10 @@ public final class HeldInodes {
         return count(held, inode.value());
     }
 
+    public synchronized boolean isHeld(InodeId inode) {
+        return held.containsKey(inode.value());
+    }
+
     /** Covers an open whose inode is not known yet. Close it after taking the hold on that inode. */
     public synchronized Hold beginOpen() {
         return count(opensInFlight, seenIndex);

@@ -1,7 +1,9 @@
 package awefs.common.codec;
 
+import awefs.common.model.CachedName;
 import awefs.common.model.Errno;
 import awefs.wire.Commands;
+import java.util.List;
 import java.util.function.Function;
 
 /** A change to the metadata, and how to read what it did. */
@@ -13,6 +15,13 @@ public record Command<R>(Commands.Command message, Function<Commands.Result, R> 
     /** One that has nothing to say but that it was done. */
     static Command<Void> of(Commands.Command.Builder message) {
         return of(message, result -> null);
+    }
+
+    /** The same change, which also checks that these names still lead where they did. Format 1 ignores them. */
+    public Command<R> expecting(List<CachedName> names) {
+        Commands.Command.Builder checked = message.toBuilder();
+        names.forEach(name -> checked.addExpected(NameOps.encode(name.link(), name.inode())));
+        return of(checked, reader);
     }
 
     /** Fails with an {@link ErrnoException} if the command was refused. */

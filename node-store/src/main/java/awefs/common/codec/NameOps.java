@@ -1,12 +1,15 @@
 package awefs.common.codec;
 
+import awefs.coding.Geometry;
 import awefs.common.model.AttributeChange;
 import awefs.common.model.Attributes;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
+import awefs.common.model.LockConflict;
 import awefs.common.model.LockRequest;
 import awefs.common.model.LockResult;
+import awefs.common.model.Mode;
 import awefs.common.model.Name;
 import awefs.common.model.NewInode;
 import awefs.common.model.RenameMode;
@@ -59,21 +62,30 @@ public final class NameOps {
                 answer -> answer.getValue().toByteArray());
     }
 
-    public static Query<Optional<LockRequest>> testLock(ClientId client, InodeId inode, LockRequest wanted) {
+    public static Query<Optional<LockConflict>> testLock(ClientId client, InodeId inode, LockRequest wanted) {
         return Query.of(
                 Queries.Query.newBuilder().setTestLock(encode(client, inode, wanted)),
-                answer -> answer.hasConflict() ? Optional.of(decode(answer.getConflict(), client)) : Optional.empty());
+                answer -> answer.hasConflict()
+                        ? Optional.of(new LockConflict(
+                                decode(answer.getConflict(), client),
+                                answer.getConflict().getClosing()))
+                        : Optional.empty());
     }
 
     public static Command<List<Attributes>> make(Link link, NewInode inode) {
-        return changing(Commands.Command.newBuilder()
-                .setMake(Commands.Make.newBuilder()
-                        .setName(encode(link))
-                        .setMode(inode.mode())
-                        .setUid(inode.uid())
-                        .setGid(inode.gid())
-                        .setDevice(inode.device())
-                        .setSymlinkTarget(inode.symlinkTarget().bytes())));
+        return changing(Commands.Command.newBuilder().setMake(encode(link, inode)));
+    }
+
+    private static Commands.Make.Builder encode(Link link, NewInode inode) {
+        int masked = inode.mode() & inode.umask() & Mode.READ_WRITE_EXECUTE;
+        return Commands.Make.newBuilder()
+                .setName(encode(link))
+                .setMode(inode.mode() & ~masked)
+                .setMasked(masked)
+                .setUid(inode.uid())
+                .setGid(inode.gid())
+                .setDevice(inode.device())
+                .setSymlinkTarget(inode.symlinkTarget().bytes());
     }
 
     public static Command<List<Attributes>> link(InodeId inode, Link link) {
@@ -85,21 +97,23 @@ public final class NameOps {
                 .setRemove(Commands.Remove.newBuilder().setName(encode(link)).setDirectory(directory)));
     }
 
-    public static Command<List<Attributes>> rename(Link from, Link to, RenameMode mode) {
-        return changing(Commands.Command.newBuilder()
-                .setRename(Commands.Rename.newBuilder()
-                        .setFrom(encode(from))
-                        .setTo(encode(to))
-                        .setMode(
-                                switch (mode) {
-                                    case REPLACE -> Commands.Rename.Mode.REPLACE;
-                                    case FAIL -> Commands.Rename.Mode.NO_REPLACE;
-                                    case EXCHANGE -> Commands.Rename.Mode.EXCHANGE;
-                                })));
+    public static Command<List<Attributes>> rename(Link from, Link to, RenameMode mode, Optional<NewInode> whiteout) {
+        Commands.Rename.Builder rename = Commands.Rename.newBuilder()
+                .setFrom(encode(from))
+                .setTo(encode(to))
+                .setMode(
+                        switch (mode) {
+                            case REPLACE -> Commands.Rename.Mode.REPLACE;
+                            case FAIL -> Commands.Rename.Mode.NO_REPLACE;
+                            case EXCHANGE -> Commands.Rename.Mode.EXCHANGE;
+                        });
+        whiteout.ifPresent(inode -> rename.setWhiteout(encode(from, inode)));
+        return changing(Commands.Command.newBuilder().setRename(rename));
     }
 
     public static Command<List<Attributes>> setAttributes(InodeId inode, AttributeChange change) {
-        Commands.SetAttributes.Builder set = Commands.SetAttributes.newBuilder().setInode(inode.value());
+        Commands.SetAttributes.Builder set =
+                Commands.SetAttributes.newBuilder().setInode(inode.value()).setClearedBits(change.clearedBits());
         Optional.ofNullable(change.permissions()).ifPresent(set::setPermissions);
         Optional.ofNullable(change.uid()).ifPresent(set::setUid);
         Optional.ofNullable(change.gid()).ifPresent(set::setGid);
@@ -113,7 +127,8 @@ public final class NameOps {
                 .setInode(inode.value())
                 .setName(change.name().bytes())
                 .setMustBeNew(change.mustBeNew())
-                .setMustExist(change.mustExist());
+                .setMustExist(change.mustExist())
+                .setDropsSetgid(change.dropsSetgid());
         change.value().ifPresent(value -> set.setValue(ByteString.copyFrom(value)));
         return changing(Commands.Command.newBuilder().setSetXattr(set));
     }
@@ -121,7 +136,14 @@ public final class NameOps {
     public static Command<LockResult> setLock(ClientId client, InodeId inode, LockRequest lock) {
         return Command.of(
                 Commands.Command.newBuilder().setSetLock(encode(client, inode, lock)),
-                result -> new LockResult(result.getOwnerHoldsLocks(), decode(result.getInodesList())));
+                result -> new LockResult(
+                        result.getOwnerHoldsLocks(), decode(result.getInodesList()), result.getNamesChanged()));
+    }
+
+    public static Command<Void> markClosing(ClientId client, InodeId inode, LockRequest owner, boolean closing) {
+        Commands.SetLock.Builder mark = encode(client, inode, owner);
+        mark.setLock(mark.getLock().toBuilder().setClosing(closing));
+        return Command.of(Commands.Command.newBuilder().setMarkClosing(mark));
     }
 
     private static Command<List<Attributes>> changing(Commands.Command.Builder command) {
@@ -181,10 +203,12 @@ public final class NameOps {
                 inode.getLinks(),
                 inode.getSizeBytes(),
                 inode.getAllocatedBytes(),
+                inode.hasAllocatedPages() ? inode.getAllocatedPages() : Geometry.pagesIn(inode.getAllocatedBytes()),
                 inode.getDevice(),
                 RecordCodec.decode(inode.getAtime()),
                 RecordCodec.decode(inode.getMtime()),
                 RecordCodec.decode(inode.getCtime()),
+                inode.hasBtime() ? Optional.of(RecordCodec.decode(inode.getBtime())) : Optional.empty(),
                 new Name(inode.getSymlinkTarget()),
                 inode.getXattrNamesList().stream().map(Name::new).toList(),
                 new InodeId(inode.getParent()),

@@ -1,7 +1,9 @@
 package awefs.common.model;
 
+import awefs.coding.Geometry;
 import java.time.Instant;
 import java.util.List;
+import java.util.Optional;
 
 /**
  * An inode at one moment.
@@ -9,6 +11,8 @@ import java.util.List;
  * @param revision grows with every change, so it tells the newer of two answers
  * @param contentVersion grows by one with every change to the bytes or the size
  * @param allocatedBytes the bytes that are not holes
+ * @param allocatedPages the pages that hold any of those. For a file made in format 1, the fewest that could.
+ * @param btime when it was made, unless that was in format 1
  * @param parent of a directory; its {@code entries} and {@code lastCookie} are 0 for other inodes
  */
 public record Attributes(
@@ -21,10 +25,12 @@ public record Attributes(
         int links,
         long sizeBytes,
         long allocatedBytes,
+        long allocatedPages,
         long device,
         Instant atime,
         Instant mtime,
         Instant ctime,
+        Optional<Instant> btime,
         Name symlinkTarget,
         List<Name> xattrNames,
         InodeId parent,
@@ -53,10 +59,12 @@ public record Attributes(
                 links,
                 size,
                 allocated,
+                Math.min(Geometry.pagesIn(size), allocatedPages + Geometry.pagesIn(pendingBytes)),
                 device,
                 atime,
                 writtenAt,
                 writtenAt,
+                btime,
                 symlinkTarget,
                 xattrNames,
                 parent,

@@ -18,6 +18,11 @@ public record BlockMap(Attributes attributes, long first, long end, NavigableMap
         return new BlockMap(attributes, 0, Long.MAX_VALUE, new TreeMap<>());
     }
 
+    /** Says nothing of any block. */
+    public static BlockMap unknown(Attributes attributes) {
+        return new BlockMap(attributes, 0, 0, new TreeMap<>());
+    }
+
     public Value block(long index, Geometry geometry) {
         return blocks.getOrDefault(index, Value.EMPTY).withLength(geometry.bytesBefore(attributes.sizeBytes(), index));
     }

@@ -1,6 +1,7 @@
 package awefs.common.model;
 
 import java.util.Optional;
+import java.util.function.Function;
 
 /**
  * The answer to a query that also checked some cached names.
@@ -12,5 +13,9 @@ import java.util.Optional;
 public record Checked<A>(boolean namesChanged, Optional<A> value, Errno error) {
     public A orThrow() {
         return value.orElseThrow(error::exception);
+    }
+
+    public <B> Checked<B> map(Function<A, B> mapping) {
+        return new Checked<>(namesChanged, value.map(mapping), error);
     }
 }

@@ -116,7 +116,7 @@ final class BatchApplier {
 
     private Commands.Result execute(Commands.Command command) {
         CommandContext step = step();
-        Commands.Result.Builder result = Commands.Result.newBuilder();
+        Commands.Result.Builder result = Commands.Result.newBuilder().setNamesChanged(checkNames(step, command));
         switch (command.getKindCase()) {
             case MAKE -> new DirectoryTree(step).make(command.getMake());
             case LINK -> new DirectoryTree(step).link(command.getLink());
@@ -129,6 +129,7 @@ final class BatchApplier {
                 Optional.ofNullable(step.inodes().find(command.getSetLock().getInode()))
                         .ifPresent(result::addInodes);
             }
+            case MARK_CLOSING -> new LockTable(step).markClosing(command.getMarkClosing());
             case CHANGE -> result.setChanged(new FileContents(step).change(command.getChange()));
             case ANNOUNCE -> new FileContents(step).announce(command.getAnnounce());
             case FINISH -> new FileContents(step).finish(command.getFinish());
@@ -169,6 +170,14 @@ final class BatchApplier {
             }
         }
         return result.addAllInodes(step.inodes().changed()).build();
+    }
+
+    /** A lock is taken on an open file, whatever has become of its name. */
+    private static boolean checkNames(CommandContext step, Commands.Command command) {
+        boolean changed = step.hasFormat(FormatVersion.SECOND)
+                && !command.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo);
+        Errno.ESTALE.throwIf(changed && !command.hasSetLock());
+        return changed;
     }
 
     private CommandContext step() {

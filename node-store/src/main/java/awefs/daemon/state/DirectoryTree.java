@@ -1,5 +1,6 @@
 package awefs.daemon.state;
 
+import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
@@ -84,7 +85,9 @@ final class DirectoryTree {
             inode.setSymlinkTarget(make.getSymlinkTarget())
                     .setSizeBytes(make.getSymlinkTarget().size());
         }
-        attach(make.getName(), inodes.create(inode));
+        long id = inodes.create(inode);
+        new InodeAttributes(step).inheritAcl(parent, id, make.getMasked());
+        attach(make.getName(), id);
     }
 
     void link(Commands.Link link) {
@@ -127,6 +130,8 @@ final class DirectoryTree {
         attach(to, source.getInode(), target == null ? nextCookie(to) : target.getCookie());
         if (target != null && exchange) {
             attach(from, target.getInode(), source.getCookie());
+        } else if (rename.hasWhiteout() && step.hasFormat(FormatVersion.SECOND)) {
+            make(rename.getWhiteout().toBuilder().setName(from).build());
         }
     }
 
@@ -193,6 +198,9 @@ final class DirectoryTree {
                 .setAtime(step.now())
                 .setMtime(step.now())
                 .setCtime(step.now());
+        if (step.hasFormat(FormatVersion.SECOND)) {
+            inode.setBtime(step.now()).setAllocatedPages(0);
+        }
         return Mode.isDirectory(mode)
                 ? inode.setLinks(2).setSizeBytes(DIRECTORY_BYTES).setLastCookie(FIRST_COOKIE - 1)
                 : inode;

@@ -15,7 +15,6 @@ import awefs.directory.FileLedger;
 import awefs.directory.Snapshot;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
-import awefs.register.BlockCopy;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
@@ -31,6 +30,7 @@ record FileContents(CommandContext step) {
     private static final int BLOCKS_PER_PAGE = 32;
     private static final int BLOCKS_PER_SURVEY = 512;
     private static final int MAX_STRIPES_PER_PAGE = 1024;
+    private static final int MAX_EXTENTS_PER_PAGE = 8192;
 
     Commands.Changed change(Commands.Change command) {
         long file = step.inodes().file(command.getInode()).getId();
@@ -62,7 +62,7 @@ record FileContents(CommandContext step) {
         long stripeBytes = step.ledger().stripes().records(extents.stripes()).values().stream()
                 .mapToLong(Stripe::length)
                 .sum();
-        return BlockCopy.crowding(extents, stripeBytes, step.geometry());
+        return FormatVersion.compaction(step.volume().getFormat()).crowding(extents, stripeBytes, step.geometry());
     }
 
     /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
@@ -106,15 +106,17 @@ record FileContents(CommandContext step) {
         Records.Inode inode = step.inodes().file(file);
         answer.addInodes(inode).setBlocksEnd(Long.MAX_VALUE);
         Set<StripeId> stripes = new LinkedHashSet<>();
+        int room = step.hasFormat(FormatVersion.SECOND) ? MAX_EXTENTS_PER_PAGE : Integer.MAX_VALUE;
         for (var item : registersFrom(inode, query.getFirst())) {
             long index = item.key().getLong(item.key().position() + Long.BYTES);
-            if (answer.getBlocksCount() == BLOCKS_PER_PAGE || stripes.size() >= MAX_STRIPES_PER_PAGE) {
+            if (answer.getBlocksCount() == BLOCKS_PER_PAGE || stripes.size() >= MAX_STRIPES_PER_PAGE || room <= 0) {
                 answer.setBlocksEnd(index);
                 break;
             }
             Extents extents = RecordCodec.decode(item.value()).current().extents();
             answer.addBlocks(ChangeCodec.block(index, extents));
             stripes.addAll(extents.stripes());
+            room -= extents.list().size();
         }
         stripes.forEach(
                 id -> answer.addStripes(requireNonNull(step.tables().stripes.get(id.toBytes()))));

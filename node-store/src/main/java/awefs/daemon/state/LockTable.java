@@ -1,6 +1,7 @@
 package awefs.daemon.state;
 
 import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.Limits;
 import awefs.wire.Commands;
@@ -25,9 +26,7 @@ record LockTable(CommandContext step) {
     /** Returns whether the owner holds any lock on the file afterwards. */
     boolean set(Commands.SetLock command) {
         long inode = command.getInode();
-        Records.Lock wanted = command.getLock().toBuilder()
-                .setClient(RecordCodec.encode(step.client()))
-                .build();
+        Records.Lock wanted = own(command);
         Errno.EINVAL.throwIf(wanted.getStart() < 0 || wanted.getLast() < wanted.getStart());
         List<Records.Lock> locks = new ArrayList<>();
         for (Records.Lock held : locks(inode)) {
@@ -41,6 +40,24 @@ record LockTable(CommandContext step) {
         }
         store(inode, locks);
         return locks.stream().anyMatch(held -> sameOwner(held, wanted));
+    }
+
+    void markClosing(Commands.SetLock command) {
+        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+        Records.Lock mark = own(command);
+        store(
+                command.getInode(),
+                locks(command.getInode()).stream()
+                        .map(held -> sameOwner(held, mark)
+                                ? held.toBuilder().setClosing(mark.getClosing()).build()
+                                : held)
+                        .toList());
+    }
+
+    private Records.Lock own(Commands.SetLock command) {
+        return command.getLock().toBuilder()
+                .setClient(RecordCodec.encode(step.client()))
+                .build();
     }
 
     void releaseAll(ByteString client) {

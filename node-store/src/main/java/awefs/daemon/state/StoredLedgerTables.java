@@ -128,13 +128,18 @@ final class StoredLedgerTables implements LedgerTables {
     @Override
     public FileSize size(long file) {
         Records.Inode inode = Objects.requireNonNullElse(inodes.stored(file), Records.Inode.getDefaultInstance());
-        return new FileSize(inode.getSizeBytes(), inode.getAllocatedBytes());
+        return new FileSize(inode.getSizeBytes(), inode.getAllocatedBytes(), inode.getAllocatedPages());
     }
 
     @Override
     public void setSize(long file, FileSize size) {
         Errno.EFBIG.throwIf(size.sizeBytes() < 0 || size.sizeBytes() > Limits.FILE_BYTES);
-        inodes.change(file, inode -> inode.setSizeBytes(size.sizeBytes()).setAllocatedBytes(size.allocatedBytes()));
+        inodes.change(file, inode -> {
+            inode.setSizeBytes(size.sizeBytes()).setAllocatedBytes(size.allocatedBytes());
+            if (inode.hasAllocatedPages()) {
+                inode.setAllocatedPages(size.allocatedPages());
+            }
+        });
     }
 
     @Override

@@ -12,6 +12,7 @@ import awefs.common.rpc.RpcException;
 import awefs.directory.BlockId;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
+import awefs.register.Compaction;
 import awefs.register.DataNode;
 import awefs.register.Futures;
 import awefs.upkeep.backup.Backup;
@@ -114,7 +115,7 @@ public final class GarbageCollection {
     /** A block whose file has gone, or that cannot be read or stored now, is left as it is. */
     private boolean rewrite(FileCommits commits, BlockId block) {
         return run.env()
-                .await(commits.rewrite(new InodeId(block.file()), block.index(), Runnable::run)
+                .await(commits.rewrite(new InodeId(block.file()), block.index(), Compaction::whole, Runnable::run)
                         .handle((done, failure) -> {
                             if (failure != null && !(Futures.cause(failure) instanceof ErrnoException)) {
                                 run.count("blocksLeft", 1);

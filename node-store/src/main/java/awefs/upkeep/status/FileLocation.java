@@ -18,6 +18,7 @@ import awefs.directory.Value;
 import awefs.register.Futures;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.FragmentCheck;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -25,9 +26,15 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
-/** Where a file's bytes lie, and how its fragments are. The names of the components are those of {@code --json}. */
-public record FileLocation(String path, long inode, long sizeBytes, boolean healthy, List<Block> blocks) {
+/**
+ * Where a file's bytes lie, and how its fragments are. The names of the components are those of {@code --json}.
+ *
+ * @param birthTime null if the file was made in format 1
+ */
+public record FileLocation(
+        String path, long inode, long sizeBytes, @Nullable String birthTime, boolean healthy, List<Block> blocks) {
 
     public record Block(long index, List<StripeView> stripes) {}
 
@@ -60,7 +67,13 @@ public record FileLocation(String path, long inode, long sizeBytes, boolean heal
                     .flatMap(block -> block.stripes().stream())
                     .flatMap(stripe -> stripe.fragments().stream())
                     .allMatch(fragment -> fragment.health().equals(FragmentCheck.GOOD.toString()));
-            return new FileLocation(shown, file.id().value(), file.sizeBytes(), healthy, blocks);
+            return new FileLocation(
+                    shown,
+                    file.id().value(),
+                    file.sizeBytes(),
+                    file.btime().map(Instant::toString).orElse(null),
+                    healthy,
+                    blocks);
         } catch (ErrnoException e) {
             throw new RefusedException(
                     "the volume has no file " + shown + "; give a path from its root, or one on a mount", e);

@@ -1,0 +1,68 @@
+package awefs.file;
+
+import awefs.client.VolumeClient;
+import awefs.common.model.BlockMap;
+import awefs.common.model.CachedName;
+import awefs.common.model.Checked;
+import awefs.common.model.InodeId;
+import awefs.register.Scheduler;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Fetches the pointers of files, which can be long, once for all who ask at about the same time.
+ *
+ * <p>An answer must be no older than its question. So nobody joins a query that has been sent: those who come meanwhile
+ * share the next one.
+ */
+public final class BlockQueries {
+    /** The next query waits no longer than this for the one before, so that time-outs do not add up. */
+    private static final Duration MAX_WAIT = Duration.ofSeconds(1);
+
+    private record Question(InodeId file, long first, List<CachedName> toCheck) {}
+
+    /** A query, which is sent when {@code turn} completes. */
+    private record Round(CompletableFuture<Void> turn, CompletableFuture<Checked<BlockMap>> answer) {}
+
+    private final VolumeClient client;
+    private final Map<Question, Round> latest = new HashMap<>();
+
+    BlockQueries(VolumeClient client) {
+        this.client = client;
+    }
+
+    /** As {@link Namespace#blocks}. */
+    public CompletableFuture<Checked<BlockMap>> ask(InodeId file, long first, List<CachedName> toCheck) {
+        Question question = new Question(file, first, toCheck);
+        Round before;
+        Round round;
+        synchronized (this) {
+            before = latest.get(question);
+            if (before != null && !before.turn().isDone()) {
+                return before.answer().copy();
+            }
+            CompletableFuture<Void> turn = new CompletableFuture<>();
+            round = new Round(turn, turn.thenCompose(mine -> client.namespace().blocks(file, first, toCheck)));
+            latest.put(question, round);
+        }
+        round.answer().whenComplete((answer, failure) -> forget(question, round));
+        if (before == null) {
+            round.turn().complete(null);
+        } else {
+            Scheduler.Timer limit =
+                    client.env().after(MAX_WAIT, () -> round.turn().complete(null));
+            before.answer().whenComplete((answer, failure) -> {
+                limit.cancel();
+                round.turn().complete(null);
+            });
+        }
+        return round.answer().copy();
+    }
+
+    private synchronized void forget(Question question, Round round) {
+        latest.remove(question, round);
+    }
+}
