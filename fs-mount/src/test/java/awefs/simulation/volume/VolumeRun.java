@@ -36,6 +36,8 @@ final class VolumeRun {
     /** Longer than a lease and any message's delay, so that nothing of the storm is left under way. */
     private static final Duration LULL = Duration.ofSeconds(14);
 
+    private static final int WORKLOADS_PER_SEED = 3;
+
     private final SimulatedCluster cluster;
     private final Scenario scenario;
     private final Consumer<String> onEvent;
@@ -51,7 +53,7 @@ final class VolumeRun {
         this.onEvent = onEvent;
         this.random = cluster.simulator().random().split();
         this.administrator = new Administrator(cluster, onEvent);
-        this.workloads = List.of(
+        this.workloads = new ArrayList<>(List.of(
                 new NameWorkload(random.split()),
                 new FileWorkload(
                         random.split(),
@@ -60,7 +62,14 @@ final class VolumeRun {
                 new LockWorkload(random.nextBoolean()),
                 new LockFileWorkload(),
                 new PathWorkload(random.split()),
-                new UnlinkedFileWorkload(random.split()));
+                new UnlinkedFileWorkload(random.split())));
+        // The workload of files stays, so that upkeep always has data to look after.
+        while (workloads.size() > WORKLOADS_PER_SEED) {
+            int dropped = random.nextInt(workloads.size());
+            if (!(workloads.get(dropped) instanceof FileWorkload)) {
+                workloads.remove(dropped);
+            }
+        }
     }
 
     void run() {

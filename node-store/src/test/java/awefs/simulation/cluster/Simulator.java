@@ -22,6 +22,7 @@ public final class Simulator implements AutoCloseable {
     private static final long MAX_NANOS = Duration.ofHours(1).toNanos();
 
     private static final int MAX_SWITCH_NANOS = 50_000;
+    private static final int MAX_CANCELLED = 64;
 
     private final SplittableRandom random;
     private final PriorityQueue<Event> events = new PriorityQueue<>();
@@ -35,6 +36,7 @@ public final class Simulator implements AutoCloseable {
     private long nowNanos;
     private long sequence;
     private long trace;
+    private int cancelled;
 
     /** Whom events belong to. Those of a paused owner wait, and those of a dead one are dropped. */
     static class Owner {
@@ -50,6 +52,10 @@ public final class Simulator implements AutoCloseable {
         Runnable callback;
         Runnable task;
         Worker waiting;
+
+        boolean isCancelled() {
+            return callback == null && task == null && waiting == null;
+        }
 
         @Override
         public int compareTo(Event other) {
@@ -104,7 +110,16 @@ public final class Simulator implements AutoCloseable {
     Scheduler.Timer after(Owner owner, long nanos, Runnable callback) {
         Event event = add(owner, nanos);
         event.callback = callback;
-        return () -> event.callback = null;
+        return () -> cancel(event);
+    }
+
+    /** Most timers are deadlines that never strike, and would fill the queue. */
+    private void cancel(Event event) {
+        event.callback = null;
+        if (++cancelled > events.size() / 2 + MAX_CANCELLED) {
+            cancelled = 0;
+            events.removeIf(Event::isCancelled);
+        }
     }
 
     /** For the nodes and the network, which are never paused. */
@@ -153,7 +168,7 @@ public final class Simulator implements AutoCloseable {
             } else if (event.owner.pausedUntilNanos > event.atNanos) {
                 event.atNanos = event.owner.pausedUntilNanos;
                 events.add(event);
-            } else if (!event.owner.dead && (event.callback != null || event.task != null || event.waiting != null)) {
+            } else if (!event.owner.dead && !event.isCancelled()) {
                 nowNanos = event.atNanos;
                 record(nowNanos);
                 if (event.callback == null) {
