@@ -31,6 +31,7 @@ final class KernelNames {
 
     private static final int MAX_CHECKED = 512;
     private static final int MAX_SYMLINKS = 8;
+    private static final int MAX_OLD_NAMES = 50_000;
 
     /** More than a mount hands out within their lifetime, unless slow requests keep the clock back. */
     private static final int MAX_INODES = 250_000;
@@ -39,6 +40,13 @@ final class KernelNames {
     private final BooleanSupplier cachesNames;
     private final Cache<InodeId, Map<Link, Long>> names;
     private final Cache<Integer, List<InodeId>> symlinksByThread;
+
+    /** The names that the kernel may have, however old. It asks whether an old one still holds before it uses it. */
+    private final Cache<Link, Boolean> everAdded = Caffeine.newBuilder()
+            .maximumSize(MAX_OLD_NAMES)
+            .executor(Runnable::run)
+            .build();
+
     private final AtomicLong removals = new AtomicLong();
 
     KernelNames(WalkClock clock, BooleanSupplier cachesNames) {
@@ -62,6 +70,7 @@ final class KernelNames {
         if (!cachesNames.getAsBoolean()) {
             return;
         }
+        everAdded.put(link, true);
         Map<Link, Long> added = Map.of(link, clock.nanoTime());
         names.asMap().merge(inode.id(), added, (known, same) -> {
             Map<Link, Long> all = inode.isDirectory() ? new HashMap<>() : fresh(known);
@@ -72,11 +81,17 @@ final class KernelNames {
 
     void remove(Link link, InodeId inode) {
         removals.incrementAndGet();
+        forget(link);
         names.asMap().computeIfPresent(inode, (id, known) -> {
             Map<Link, Long> rest = fresh(known);
             rest.remove(link);
             return rest;
         });
+    }
+
+    /** For a name that is gone. Returns whether the kernel may still have had it. */
+    boolean forget(Link link) {
+        return everAdded.asMap().remove(link) != null;
     }
 
     private Map<Link, Long> fresh(@Nullable Map<Link, Long> seenAtNanos) {

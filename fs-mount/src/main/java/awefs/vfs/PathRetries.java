@@ -107,6 +107,10 @@ final class PathRetries {
     /** Takes the answer to a lookup that checked the caller's names. What it finds is checked when it is used. */
     void checkLookup(Caller caller, Link link, Checked<Attributes> answer) {
         boolean found = answer.value().isPresent();
+        if (!found && kernel.forget(link)) {
+            // The kernel would swallow a refusal: it drops its name on any error, and looks it up anew in the same try.
+            return;
+        }
         Refusal earlier = byThread.getIfPresent(caller.thread());
         if (answer.namesChanged() && !excuses(earlier, caller, Step.LOOKUP, link.name())) {
             // The kernel does not try again after this one lookup. So it goes on, and the change itself is refused.
@@ -115,7 +119,11 @@ final class PathRetries {
                 throw refuse(caller, Step.LOOKUP, link.name());
             }
         } else if (earlier != null && (found ? earlier.name().equals(link.name()) : !answer.namesChanged())) {
-            byThread.put(caller.thread(), afterWalk(earlier, link.name(), found));
+            if (earlier.call().equals(caller.call().identity())) {
+                byThread.put(caller.thread(), afterWalk(earlier, link.name(), found));
+            } else {
+                byThread.invalidate(caller.thread());
+            }
         }
     }
 
