@@ -1,5 +1,6 @@
 package awefs.simulation.volume;
 
+import java.time.Duration;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.Geometry;
@@ -60,14 +61,15 @@ class ReplacedDirectoryTest {
         replace("first", "x");
         assertThat(Failures.isRefused(Errno.EEXIST, () -> here.make(self, "/d/x", Mode.REGULAR, 0)))
                 .isTrue();
-        there.unlink(self, "/d/x");
+        replace("second");
+        cluster.host().sleep(Duration.ofMillis(1100));
         assertThat(Failures.isRefused(Errno.ENOENT, () -> here.unlink(self, "/d/x")))
                 .isTrue();
-        replace("second");
+        replace("third");
 
         here.make(self, "/d/x", Mode.REGULAR, 0);
 
-        assertThat(there.list(self, "/second")).isEmpty();
+        assertThat(there.list(self, "/third")).isEmpty();
         assertThat(there.list(self, "/d")).containsExactly("x");
     }
 }
