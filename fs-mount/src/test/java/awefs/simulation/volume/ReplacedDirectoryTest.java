@@ -1,6 +1,5 @@
 package awefs.simulation.volume;
 
-import java.time.Duration;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.Geometry;
@@ -11,6 +10,7 @@ import awefs.common.model.Mode;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.vfs.Caller;
 import awefs.vfs.Vfs;
+import java.time.Duration;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
