@@ -184,8 +184,8 @@ class InodeDriverTest extends DriverConformance {
         assertThat(sh("""
                         may() { setpriv --reuid 4001 --regid 4001 --clear-groups test -w . && echo yes || echo no; }
                         B=$PWD/$B; mkdir -m 770 $A/d; setfacl -m u:4001:rwx,u:4002:rwx $A/d; cd $A/d; may
-                        setfacl -x u:4001 $B/d
-                        until [ $(stat -c %z . | tr -d ' ') = $(stat -c %z $B/d | tr -d ' ') ]; do sleep 0.1; done; may
+                        setfacl -x u:4001 "$B/d"
+                        until [[ $(stat -c %z .) == "$(stat -c %z "$B/d")" ]]; do sleep 0.1; done; may
                         """)).isEqualTo("yes\nno");
     }
 
