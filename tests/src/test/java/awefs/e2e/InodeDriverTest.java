@@ -190,6 +190,15 @@ class InodeDriverTest extends DriverConformance {
     }
 
     @Test
+    void aFileInARenamedWorkingDirectoryIsEmptiedByOpen() {
+        python("""
+                B = os.path.abspath(B) + '/'
+                os.mkdir(A + 'd'); put(A + 'd/f', b'old'); os.chdir(A + 'd')
+                os.rename(B + 'd', B + 'e'); put('f', b'x'); same(get(B + 'e/f'), b'x')
+                """);
+    }
+
+    @Test
     void aNewOwnerGetsNoSetIdBitThatAnotherMountHasJustSet() {
         Machine.assumeRoot();
         python("""

@@ -60,9 +60,6 @@ interface PathConformance extends TwoMounts {
         python("""
                 put(A + 'a', b'old'); os.link(A + 'a', A + 'b'); put(A + 'c', b'')
                 os.rename(B + 'c', B + 'a'); put(A + 'b', b'x'); same(get(B + 'b'), b'x')
-                B = os.path.abspath(B) + '/'
-                os.mkdir(A + 'd'); put(A + 'd/f', b'old'); os.chdir(A + 'd')
-                os.rename(B + 'd', B + 'e'); put('f', b'x'); same(get(B + 'e/f'), b'x')
                 """);
     }
 }
