@@ -187,8 +187,7 @@ final class VolumeRun {
     /** Upkeep alone must go on taking backups, while it refills a node that takes as long as it may. */
     private void requireBackupsBesideACrawlingNode() {
         try (VolumeClient client = cluster.client()) {
-            // A backup that the storm held up rests for several times as long. The second is one of calm times.
-            requireBackups(client, 2, Duration.ofMinutes(10));
+            awaitCalmBackups(client);
             String node = client.volume().layout().get(0).name();
             cluster.wipe(node);
             cluster.start(node);
@@ -200,22 +199,37 @@ final class VolumeRun {
                                             ? crawling.apply(honest)
                                             : honest)
                                     .handle(request));
-            requireBackups(client, 3, Duration.ofSeconds(20));
+            for (int i = 0; i < 3; i++) {
+                awaitBackup(client, Duration.ofSeconds(20));
+            }
             cluster.intercept(node, UnaryOperator.identity());
         }
     }
 
-    private void requireBackups(VolumeClient client, int count, Duration eachWithin) {
-        JobRecords records = new JobRecords(client);
-        for (int i = 0; i < count; i++) {
-            Optional<Instant> before = records.lastRun(Backup.JOB);
-            for (long seconds = 0; records.lastRun(Backup.JOB).equals(before); seconds++) {
-                if (seconds == eachWithin.toSeconds()) {
-                    throw new AssertionError("backups have stopped for " + seconds + " s");
-                }
-                cluster.host().sleep(Duration.ofSeconds(1));
-            }
+    /**
+     * A backup that the storm held up rests for several times as long, and meanwhile only gc takes any. Of four that
+     * follow each other faster than gc runs, two are the scheduler's own.
+     */
+    private void awaitCalmBackups(VolumeClient client) {
+        long gcSeconds = client.config().upkeep().gcEvery().toSeconds();
+        awaitBackup(client, Duration.ofMinutes(10));
+        for (int prompt = 0; prompt < 3; ) {
+            prompt = awaitBackup(client, Duration.ofMinutes(10)) < gcSeconds - 1 ? prompt + 1 : 0;
         }
+    }
+
+    /** Returns how many seconds it took. */
+    private long awaitBackup(VolumeClient client, Duration within) {
+        JobRecords records = new JobRecords(client);
+        Optional<Instant> before = records.lastRun(Backup.JOB);
+        long seconds = 0;
+        for (; records.lastRun(Backup.JOB).equals(before); seconds++) {
+            if (seconds == within.toSeconds()) {
+                throw new AssertionError("backups have stopped for " + seconds + " s");
+            }
+            cluster.host().sleep(Duration.ofSeconds(1));
+        }
+        return seconds;
     }
 
     private void requireSpaceToReturn(Mount mount) {
