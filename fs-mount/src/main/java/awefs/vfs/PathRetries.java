@@ -18,6 +18,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,7 +46,15 @@ final class PathRetries {
     static final Name NO_NAME = Name.of("");
 
     /** A request that was refused, the name that it looked up or was to make, and the steps that may now pass. */
-    private record Refusal(String call, Step step, Name name, Set<Step> excused) {}
+    private record Refusal(String call, Step step, Name name, Set<Step> excused) {
+        Refusal without(Step done) {
+            return new Refusal(
+                    call,
+                    step,
+                    name,
+                    excused.stream().filter(other -> other != done).collect(Collectors.toSet()));
+        }
+    }
 
     private final KernelNames kernel;
     private final InodeCache metadata;
@@ -118,6 +127,9 @@ final class PathRetries {
             if (!found && mayExistNow(caller, link)) {
                 throw refuse(caller, Step.LOOKUP, link.name());
             }
+        } else if (earlier != null && earlier.call().isEmpty() && answer.namesChanged() && !found) {
+            // A second try ends its walk here, and nothing else would tell the next call from this one.
+            byThread.put(caller.thread(), earlier.without(Step.LOOKUP));
         } else if (earlier != null && (found ? earlier.name().equals(link.name()) : !answer.namesChanged())) {
             if (earlier.call().equals(caller.call().identity())) {
                 byThread.put(caller.thread(), afterWalk(earlier, link.name(), found));

@@ -72,4 +72,18 @@ class ReplacedDirectoryTest {
         assertThat(there.list(self, "/third")).isEmpty();
         assertThat(there.list(self, "/d")).containsExactly("x");
     }
+
+    @Test
+    void aNameMissingFromARenamedWorkingDirectoryIsStillFoundByItsPath() {
+        Kernel here = mount(false);
+        here.make(self, "/d", Mode.DIRECTORY, 0);
+        here.changeDirectory(self, "/d");
+        replace("old", "y");
+        assertThat(Failures.isRefused(Errno.ENOENT, () -> here.unlink(self, "y")))
+                .isTrue();
+
+        here.unlink(self, "/d/y");
+
+        assertThat(there.list(self, "/d")).isEmpty();
+    }
 }
