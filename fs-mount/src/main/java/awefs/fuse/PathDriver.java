@@ -26,9 +26,6 @@ final class PathDriver implements Driver {
     /** {@code flag_nullpath_ok}, {@code flag_nopath} and {@code flag_utime_omit_ok}, which jnr-fuse maps as padding. */
     private static final byte FLAGS = 0b111;
 
-    /** Where a request from the kernel has its opcode. */
-    private static final int OPCODE = 4;
-
     private static final ThreadLocal<Integer> CURRENT_OPCODE = ThreadLocal.withInitial(() -> 0);
 
     private final Libfuse2 fuse;
@@ -70,7 +67,7 @@ final class PathDriver implements Driver {
 
             @Override
             public void process(long fuseBuf) {
-                CURRENT_OPCODE.set(Native.MEMORY.getInt(RequestThreads.requestIn(fuseBuf) + OPCODE));
+                CURRENT_OPCODE.set(RequestThreads.opcodeOf(RequestThreads.requestIn(fuseBuf)));
                 fuse.fuse_session_process_buf(session, fuseBuf, channel);
             }
         });

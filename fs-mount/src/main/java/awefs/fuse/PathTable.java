@@ -74,18 +74,17 @@ final class PathTable {
      * compares that with {@code stat}, which reaches libfuse alike but for the lookup before it.
      */
     private synchronized Optional<InodeId> lockedFile(PathRequest request, List<Name> path) {
-        Descriptor locked = lockedBy.get(request.caller().thread());
-        boolean afterLookup = locked != null && path.equals(openedAs.get(locked)) && lookedUp.remove(locked);
-        return locked != null && request.isGetattr() && !afterLookup && path.equals(openedAs.get(locked))
-                ? Optional.of(locked.inode())
-                : Optional.empty();
+        Optional<Descriptor> locked = lockedAt(request.caller(), path);
+        boolean afterLookup = locked.isPresent() && lookedUp.remove(locked.get());
+        return request.isGetattr() && !afterLookup ? locked.map(Descriptor::inode) : Optional.empty();
     }
 
     private synchronized void noteLookup(Caller caller, List<Name> path) {
-        Descriptor locked = lockedBy.get(caller.thread());
-        if (locked != null && path.equals(openedAs.get(locked))) {
-            lookedUp.add(locked);
-        }
+        lockedAt(caller, path).ifPresent(lookedUp::add);
+    }
+
+    private synchronized Optional<Descriptor> lockedAt(Caller caller, List<Name> path) {
+        return Optional.ofNullable(lockedBy.get(caller.thread())).filter(locked -> path.equals(openedAs.get(locked)));
     }
 
     synchronized void locked(Caller caller, Descriptor descriptor) {

@@ -117,4 +117,9 @@ final class RequestThreads {
             ended.complete(null);
         }
     }
+
+    /** The opcode in a request's {@code struct fuse_in_header}. */
+    static int opcodeOf(long request) {
+        return Native.MEMORY.getInt(request + Integer.BYTES);
+    }
 }

@@ -15,9 +15,8 @@ record Statx(Libfuse3 fuse, long session, Vfs vfs) {
     private static final int FUSE_STATX = 52;
 
     /** Offsets in {@code struct fuse_in_header}. */
-    private static final int OPCODE = 4;
-
     private static final int UNIQUE = 8;
+
     private static final int NODE = 16;
     private static final int UID = 24;
     private static final int GID = 28;
@@ -31,7 +30,7 @@ record Statx(Libfuse3 fuse, long session, Vfs vfs) {
     private static final int BTIME = 0x800;
 
     static boolean isAskedBy(long request) {
-        return Native.MEMORY.getInt(request + OPCODE) == FUSE_STATX;
+        return RequestThreads.opcodeOf(request) == FUSE_STATX;
     }
 
     /** Returns the error number that it answered with. */
