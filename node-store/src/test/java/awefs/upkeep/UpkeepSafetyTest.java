@@ -27,6 +27,7 @@ import awefs.upkeep.membership.NodeRemoval;
 import awefs.upkeep.repair.MetadataAudit;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.scan.ScratchTable;
 import awefs.upkeep.scan.StripePages;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
@@ -41,6 +42,8 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** The moments at which upkeep could lose data, each brought about on purpose. */
 class UpkeepSafetyTest extends UpkeepBed {
@@ -154,18 +157,27 @@ class UpkeepSafetyTest extends UpkeepBed {
                         uploads.get(1).stripe().id(), uploads.get(0).stripe().id());
     }
 
-    @Test
-    void theAuditNoticesAnyRowThatIsMissing() {
+    @ParameterizedTest
+    @ValueSource(longs = {0, 1 << 20})
+    void theAuditNoticesAnyRowThatIsMissing(long memoryBytes) {
         commit(upload());
         List<StoredRow> rows = new ArrayList<>();
         MetadataExport.read(client, rows::addAll);
         for (StoredRow left : rows) {
-            MetadataAudit audit = new MetadataAudit(Geometry.STANDARD, stripe -> {});
-            rows.stream().filter(row -> row != left).forEach(audit::add);
             char kind = (char) left.key().byteAt(0);
-            assertThat(audit.problems().isEmpty())
+            assertThat(audit(rows.stream().filter(row -> row != left).toList(), memoryBytes)
+                                    .problems()
+                            == 0)
                     .as("without a row of kind %s", kind)
                     .isEqualTo("BDEIS".indexOf(kind) < 0);
+        }
+    }
+
+    private MetadataAudit.Findings audit(List<StoredRow> rows, long memoryBytes) {
+        try (ScratchTable table = new ScratchTable(directory, memoryBytes)) {
+            MetadataAudit audit = new MetadataAudit(Geometry.STANDARD, table, stripe -> {});
+            rows.forEach(audit::add);
+            return audit.finish();
         }
     }
 }

@@ -25,6 +25,7 @@ import java.util.function.Consumer;
 /** One run of a job: its pace, its progress and its findings. */
 public final class JobRun implements AutoCloseable {
     private static final int WORKERS = 6;
+    private static final int MAX_FILES_LISTED = 100_000;
 
     private static final Duration CLAIM_POLL = Duration.ofMillis(500);
 
@@ -181,13 +182,21 @@ public final class JobRun implements AutoCloseable {
     }
 
     public synchronized void damaged(String path) {
-        damagedFiles.add(path);
-        ok = false;
+        list(damagedFiles, path, "damaged");
     }
 
     public synchronized void unreachable(String path) {
-        unreachableFiles.add(path);
+        list(unreachableFiles, path, "unreachable");
+    }
+
+    private void list(Set<String> files, String path, String kind) {
         ok = false;
+        if (files.size() < MAX_FILES_LISTED) {
+            files.add(path);
+        } else if (!files.contains(path)) {
+            say("more files are " + kind + " than the " + MAX_FILES_LISTED
+                    + " listed; deal with these, and run aweadm fsck again");
+        }
     }
 
     public synchronized void say(String message) {

@@ -9,6 +9,7 @@ import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.FragmentCheck;
+import awefs.upkeep.scan.ScratchTable;
 import awefs.upkeep.scan.StripePages;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -21,7 +22,6 @@ import java.util.stream.IntStream;
 /** Cross-checks names, inodes, reference counts and fragments, and lists the files that cannot be read whole. */
 public final class Fsck {
     private static final int STRIPES_PER_CHECK = 256;
-    private static final int MAX_PROBLEMS_SHOWN = 100;
 
     private final JobRun run;
     private final ClusterView nodes;
@@ -32,7 +32,7 @@ public final class Fsck {
     private final MetadataAudit audit;
     private final List<Stripe> unchecked = new ArrayList<>();
 
-    private Fsck(JobRun run) {
+    private Fsck(JobRun run, ScratchTable table) {
         this.run = run;
         this.nodes = ClusterView.take(run.client());
         this.inventory = new FragmentInventory(run, nodes);
@@ -40,7 +40,7 @@ public final class Fsck {
         RestoreState.of(run.client(), nodes).unsearched().stream()
                 .map(NodeId::new)
                 .forEach(node -> (hasLeft(node) ? departed : unsearched).add(node));
-        this.audit = new MetadataAudit(run.client().stripes().geometry(), this::add);
+        this.audit = new MetadataAudit(run.client().stripes().geometry(), table, this::add);
     }
 
     public static Job job() {
@@ -48,16 +48,21 @@ public final class Fsck {
     }
 
     private static void run(JobRun run) {
-        Fsck fsck = new Fsck(run);
-        run.progress().begin("fsck", fsck.nodes.totals().stripeBytes());
+        try (ScratchTable table = ScratchTable.standard()) {
+            new Fsck(run, table).check();
+        }
+    }
+
+    private void check() {
+        run.progress().begin("fsck", nodes.totals().stripeBytes());
         run.count("stripes", 0);
-        MetadataExport.read(run.client(), page -> page.forEach(fsck.audit::add));
-        fsck.checkFragments();
-        run.count("inodes", fsck.audit.inodes());
-        List<String> problems = fsck.audit.problems();
-        run.count("inconsistencies", problems.size());
-        problems.stream().limit(MAX_PROBLEMS_SHOWN).forEach(run::fail);
-        fsck.nodes.activeButDown().forEach(node -> run.say(node + " is down, so its fragments did not count"));
+        MetadataExport.read(run.client(), page -> page.forEach(audit::add));
+        checkFragments();
+        MetadataAudit.Findings findings = audit.finish();
+        run.count("inodes", findings.inodes());
+        run.count("inconsistencies", findings.problems());
+        findings.examples().forEach(run::fail);
+        nodes.activeButDown().forEach(node -> run.say(node + " is down, so its fragments did not count"));
     }
 
     private void add(Stripe stripe) {

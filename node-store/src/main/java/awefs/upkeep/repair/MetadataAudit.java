@@ -11,57 +11,61 @@ import awefs.directory.Extents;
 import awefs.directory.Register;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
-import com.google.protobuf.ByteString;
+import awefs.upkeep.scan.ScratchTable;
+import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.HexFormat;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Set;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Cross-checks the rows of an export: names against inodes, blocks against sizes, and stripes against their reference
- * counts. It keeps a few numbers for each inode and stripe in memory.
+ * counts. What the rows say goes to a {@link ScratchTable}, which brings it together by inode and by stripe.
  */
 public final class MetadataAudit implements RowCodec.Visitor {
-    /** What the checks need of an inode. */
-    private record Inode(
-            boolean directory, int links, long entries, long parent, long sizeBytes, long allocatedBytes) {}
-    /** What the rows say about one inode. */
-    private static final class Tally {
-        int names;
-        int entries;
-        int listed;
-        int subdirectories;
-        long allocatedBytes;
-        long lastBlock = -1;
-        int endInLastBlock;
-        long parent;
-        ByteString name = ByteString.EMPTY;
+    private static final int MAX_PROBLEMS_KEPT = 100;
+    private static final int MAX_OPEN_TALLIES = 4096;
 
-        @Nullable
-        Inode inode;
-    }
+    /** Followed by an inode and a serial number: part of its tally. */
+    private static final byte INODE = 'i';
+
+    /** Followed by a stripe: its count of references. Followed by a stripe and a block: one reference. */
+    private static final byte STRIPE = 's';
+
+    private static final int STRIPE_KEY_BYTES = 1 + StripeId.BYTES;
+
+    /**
+     * The outcome.
+     *
+     * @param examples the first of the problems
+     */
+    public record Findings(long inodes, long problems, List<String> examples) {}
 
     private final Geometry geometry;
+    private final ScratchTable table;
     private final Consumer<Stripe> onStripe;
     private final List<Stripe> stripesRead = new ArrayList<>();
-    private final Map<Long, Tally> inodes = new HashMap<>();
-    private final Map<StripeId, List<Long>> users = new HashMap<>();
-    private final Set<StripeId> recorded = new HashSet<>();
-    private final Set<Long> orphans = new HashSet<>();
-    private final List<String> problems = new ArrayList<>();
+    private final Map<Long, InodeTally> open = new HashMap<>();
+    private final List<String> examples = new ArrayList<>();
+    private long flushes;
+    private long inodes;
+    private long problems;
 
-    public MetadataAudit(Geometry geometry, Consumer<Stripe> onStripe) {
-        this.onStripe = onStripe;
+    public MetadataAudit(Geometry geometry, ScratchTable table, Consumer<Stripe> onStripe) {
         this.geometry = geometry;
+        this.table = table;
+        this.onStripe = onStripe;
     }
 
     /** Takes the rows in their order. */
@@ -69,7 +73,10 @@ public final class MetadataAudit implements RowCodec.Visitor {
         try {
             RowCodec.visit(row, this);
         } catch (IllegalArgumentException e) {
-            problems.add("the row " + HexFormat.of().formatHex(row.key().toByteArray()) + " is malformed");
+            report(() -> "the row " + HexFormat.of().formatHex(row.key().toByteArray()) + " is malformed");
+        }
+        if (open.size() >= MAX_OPEN_TALLIES) {
+            flush();
         }
         // Only now, so that a failure of the listener is not taken for a malformed row.
         stripesRead.forEach(onStripe);
@@ -83,28 +90,32 @@ public final class MetadataAudit implements RowCodec.Visitor {
 
     @Override
     public void orphan(long inode) {
-        orphans.add(inode);
+        tally(inode).orphan = true;
     }
 
     @Override
     public void block(BlockId block, Register register) {
-        long file = block.file();
         Extents extents = register.current().extents();
-        Tally tally = tally(file);
+        InodeTally tally = tally(block.file());
         tally.allocatedBytes += extents.bytes();
         if (!extents.isEmpty()) {
-            tally.lastBlock = block.index();
-            tally.endInLastBlock = extents.end();
+            tally.endBytes = geometry.startOf(block.index()) + extents.end();
         }
-        register.stripes()
-                .forEach(stripe ->
-                        users.computeIfAbsent(stripe, id -> new ArrayList<>(1)).add(file));
+        for (StripeId stripe : register.stripes()) {
+            ByteBuffer key = ByteBuffer.allocate(STRIPE_KEY_BYTES + 2 * Long.BYTES);
+            table.put(
+                    key.put(keyOf(stripe))
+                            .putLong(block.file())
+                            .putLong(block.index())
+                            .array(),
+                    new byte[0]);
+        }
     }
 
     @Override
     public void name(long directory, Name name, long inode) {
         tally(directory).entries++;
-        Tally child = tally(inode);
+        InodeTally child = tally(inode);
         child.names++;
         child.parent = directory;
         child.name = name.bytes();
@@ -112,88 +123,123 @@ public final class MetadataAudit implements RowCodec.Visitor {
 
     @Override
     public void inode(long id, Attributes inode) {
-        Tally tally = tally(id);
-        tally.inode = new Inode(
-                inode.isDirectory(),
-                inode.links(),
-                inode.entries(),
-                inode.parent().value(),
-                inode.sizeBytes(),
-                inode.allocatedBytes());
-        if (inode.isDirectory() && tally.names > 0) {
-            tally(tally.parent).subdirectories++;
+        long parent = inode.parent().value();
+        tally(id).recorded = new InodeTally.Recorded(
+                inode.isDirectory(), inode.links(), inode.entries(), parent, inode.sizeBytes(), inode.allocatedBytes());
+        if (inode.isDirectory() && inode.links() > 0 && id != InodeId.ROOT.value()) {
+            tally(parent).subdirectories++;
         }
     }
 
     @Override
     public void stripe(Stripe stripe, int references) {
-        recorded.add(stripe.id());
-        int found = users.getOrDefault(stripe.id(), List.of()).size();
-        if (found != references || found == 0) {
-            problems.add(
-                    "stripe %s counts %d references, but %d blocks use it".formatted(stripe.id(), references, found));
-        }
+        table.put(
+                keyOf(stripe.id()),
+                ByteBuffer.allocate(Integer.BYTES).putInt(references).array());
         stripesRead.add(stripe);
-    }
-
-    public long inodes() {
-        return inodes.size();
     }
 
     /** The paths of the files that use a stripe and still have a name. A file with several gives one of them. */
     public List<String> pathsUsing(StripeId stripe) {
-        return users.getOrDefault(stripe, List.of()).stream()
-                .filter(file -> !orphans.contains(file))
-                .distinct()
+        flush();
+        Set<Long> files = new LinkedHashSet<>();
+        table.scan(keyOf(stripe), (key, value) -> {
+            if (key.length > STRIPE_KEY_BYTES) {
+                files.add(fileIn(key));
+            }
+        });
+        return files.stream()
+                .filter(file -> !whole(file).orphan)
                 .map(this::path)
                 .toList();
     }
 
-    /** What is wrong, once all rows are in. */
-    public List<String> problems() {
-        List<String> all = new ArrayList<>(problems);
-        inodes.forEach((id, tally) -> problem(id, tally).ifPresent(problem -> all.add(path(id) + " " + problem)));
-        users.forEach((stripe, files) -> {
-            if (!recorded.contains(stripe)) {
-                all.add(path(files.get(0)) + " uses stripe " + stripe + ", which has no record");
-            }
-        });
-        Collections.sort(all);
-        return all;
+    /** Call it once, when all rows are in. */
+    public Findings finish() {
+        flush();
+        InodeCheck inodeCheck = new InodeCheck();
+        table.scan(new byte[] {INODE}, inodeCheck::add);
+        inodeCheck.end();
+        StripeCheck stripeCheck = new StripeCheck();
+        table.scan(new byte[] {STRIPE}, stripeCheck::add);
+        stripeCheck.end();
+        return new Findings(inodes, problems, examples.stream().sorted().toList());
     }
 
-    private Optional<String> problem(long id, Tally tally) {
-        Inode inode = tally.inode;
-        if (inode == null) {
-            // An erased file's blocks outlive it while they are being read.
-            return tally.names + tally.entries + tally.allocatedBytes > 0
-                    ? Optional.of("has no inode")
-                    : Optional.empty();
+    /** Goes through the parts of the tallies, and judges each inode after its last. */
+    private final class InodeCheck {
+        private long id;
+        private @Nullable InodeTally tally;
+
+        void add(byte[] key, byte[] part) {
+            long next = ByteBuffer.wrap(key).getLong(1);
+            if (tally == null || next != id) {
+                end();
+                id = next;
+                tally = new InodeTally();
+            }
+            tally.add(part);
         }
-        boolean root = id == InodeId.ROOT.value();
-        boolean directory = inode.directory();
-        int links = directory && (root || tally.names > 0) ? 2 + tally.subdirectories : tally.names;
-        if (links != inode.links() || (links == 0) != orphans.contains(id)) {
-            return Optional.of("counts %d links, but has %d".formatted(inode.links(), links));
-        } else if (tally.entries != inode.entries() || tally.entries != tally.listed) {
-            return Optional.of("counts %d entries, but has %d and lists %d"
-                    .formatted(inode.entries(), tally.entries, tally.listed));
-        } else if (directory && !root && links > 0 && (tally.names != 1 || tally.parent != inode.parent())) {
-            return Optional.of("is not in exactly the directory that it names as its parent");
-        } else if (links > 0 && !path(id).startsWith("/")) {
-            return Optional.of("cannot be reached from the root");
-        } else if (tally.allocatedBytes != inode.allocatedBytes()
-                || geometry.startOf(tally.lastBlock) + tally.endInLastBlock > inode.sizeBytes()) {
-            return Optional.of("has blocks that do not match its size");
+
+        void end() {
+            if (tally == null) {
+                return;
+            }
+            inodes++;
+            Optional<String> problem = tally.problem(id == InodeId.ROOT.value());
+            // A path that is cut is reported where it is cut. That leaves cycles, and each has a step to a higher id.
+            if (problem.isEmpty() && tally.entries > 0 && tally.parent >= id && !path(id).startsWith("/")) {
+                problem = Optional.of("cannot be reached from the root");
+            }
+            problem.ifPresent(found -> report(() -> path(id) + " " + found));
         }
-        return Optional.empty();
+    }
+
+    /** Goes through each stripe's record and then its references. */
+    private final class StripeCheck {
+        private @Nullable StripeId id;
+        private OptionalInt recorded = OptionalInt.empty();
+        private long found;
+        private long user;
+
+        void add(byte[] key, byte[] value) {
+            StripeId next = StripeId.readFrom(ByteBuffer.wrap(key, 1, StripeId.BYTES));
+            if (!next.equals(id)) {
+                end();
+                id = next;
+                recorded = OptionalInt.empty();
+                found = 0;
+            }
+            if (key.length == STRIPE_KEY_BYTES) {
+                recorded = OptionalInt.of(ByteBuffer.wrap(value).getInt());
+            } else {
+                found++;
+                user = fileIn(key);
+            }
+        }
+
+        void end() {
+            if (id != null && recorded.isEmpty()) {
+                report(() -> path(user) + " uses stripe " + id + ", which has no record");
+            } else if (id != null && (found != recorded.getAsInt() || found == 0)) {
+                report(() -> "stripe %s counts %d references, but %d blocks use it"
+                        .formatted(id, recorded.getAsInt(), found));
+            }
+        }
+    }
+
+    private void report(Supplier<String> problem) {
+        if (problems++ < MAX_PROBLEMS_KEPT) {
+            examples.add(problem.get());
+        }
     }
 
     private String path(long id) {
         Deque<String> names = new ArrayDeque<>();
+        Set<Long> seen = new HashSet<>();
         for (long at = id; at != InodeId.ROOT.value(); ) {
-            Tally tally = inodes.get(at);
-            if (tally == null || tally.names == 0 || names.size() > inodes.size()) {
+            InodeTally tally = whole(at);
+            if (tally.names == 0 || !seen.add(at)) {
                 return new InodeId(id).toString();
             }
             names.push(new Name(tally.name).toString());
@@ -202,7 +248,36 @@ public final class MetadataAudit implements RowCodec.Visitor {
         return "/" + String.join("/", names);
     }
 
-    private Tally tally(long id) {
-        return inodes.computeIfAbsent(id, same -> new Tally());
+    private InodeTally tally(long id) {
+        return open.computeIfAbsent(id, same -> new InodeTally());
+    }
+
+    private void flush() {
+        long serial = flushes++;
+        open.forEach((id, tally) -> table.put(
+                ByteBuffer.allocate(1 + 2 * Long.BYTES)
+                        .put(INODE)
+                        .putLong(id)
+                        .putLong(serial)
+                        .array(),
+                tally.encode()));
+        open.clear();
+    }
+
+    private InodeTally whole(long id) {
+        InodeTally tally = new InodeTally();
+        table.scan(ByteBuffer.allocate(1 + Long.BYTES).put(INODE).putLong(id).array(), (key, part) -> tally.add(part));
+        return tally;
+    }
+
+    private static byte[] keyOf(StripeId stripe) {
+        return ByteBuffer.allocate(STRIPE_KEY_BYTES)
+                .put(STRIPE)
+                .put(stripe.toBytes())
+                .array();
+    }
+
+    private static long fileIn(byte[] reference) {
+        return ByteBuffer.wrap(reference).getLong(STRIPE_KEY_BYTES);
     }
 }
