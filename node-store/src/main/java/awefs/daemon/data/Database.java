@@ -128,6 +128,19 @@ final class Database implements AutoCloseable {
                 && rocks.getStatus().getCode() == code;
     }
 
+    /** Counts a family's table files without listing them. */
+    int tableFiles(ColumnFamilyHandle family) throws RocksDBException {
+        int files = 0;
+        for (int level = 0; level < rocks.numberLevels(family); level++) {
+            files += tableFiles(family, level);
+        }
+        return files;
+    }
+
+    int tableFiles(ColumnFamilyHandle family, int level) throws RocksDBException {
+        return Integer.parseInt(rocks.getProperty(family, "rocksdb.num-files-at-level" + level));
+    }
+
     /** Fails if a flush or a compaction has, which RocksDB would otherwise tell only the next writer. */
     void checkBackgroundWork() throws RocksDBException {
         if (rocks.getLongProperty(index, "rocksdb.background-errors") > 0) {

@@ -6,17 +6,14 @@ import awefs.register.DataNode;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.NavigableSet;
 import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.SortedMap;
 import java.util.TreeMap;
-import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
-import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.WriteBatch;
@@ -25,10 +22,10 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Finds fragments, and changes which there are. Any thread may read; one thread at a time may change.
+ * Finds fragments, and changes which there are. Any thread may read, and changes take turns.
  *
  * <p>A segment is durable before the index points into it, and is dropped only after the index has durably let go of
- * it. A crash in between leaves a segment that nothing points into, which the next start drops.
+ * it. A crash in between leaves a segment that nothing points into, which {@link #review} drops after the next start.
  */
 final class FragmentIndex {
     private static final Logger LOG = LoggerFactory.getLogger(FragmentIndex.class);
@@ -41,16 +38,16 @@ final class FragmentIndex {
     private final Database db;
     private final Segments segments;
     private final WriteOptions synced;
-    private final NavigableSet<Long> sparseSegments = new TreeSet<>();
-    /** Those that hold any dead bytes at all, which is reason enough to repack them when the disk is nearly full. */
-    private final NavigableSet<Long> wastefulSegments = new TreeSet<>();
+    private final MergeQueue merges;
 
     private long lastSegment;
+    private boolean inDoubt;
     private long deadInlineBytes;
     private volatile long storedBytes;
     private long inlineBytes;
 
-    FragmentIndex(Database db, Segments segments) throws RocksDBException {
+    FragmentIndex(Database db, Segments segments, MergeQueue merges) throws RocksDBException {
+        this.merges = merges;
         this.db = db;
         this.segments = segments;
         this.synced = db.own(new WriteOptions()).setSync(true);
@@ -61,36 +58,48 @@ final class FragmentIndex {
             inlineBytes = buffer.getLong();
             lastSegment = buffer.getLong();
         }
-        List<Long> unused = new ArrayList<>();
-        for (long segment : segments.list()) {
-            SegmentRow row = segmentRow(segment);
-            if (row == null) {
-                unused.add(segment);
-            } else {
-                noteWaste(segment, row);
-            }
-        }
-        segments.drop(unused);
+        lastSegment = Math.max(lastSegment, highestSegmentBelow(SegmentFamilies.FIRST_MERGED));
         deadInlineBytes = estimateDeadInlineBytes();
     }
 
     /** What was freed before the last stop, and is still waiting for a compaction. */
     private long estimateDeadInlineBytes() throws RocksDBException {
-        boolean unmerged = db.rocks.getLiveFilesMetaData().stream()
-                .anyMatch(file -> Arrays.equals(file.columnFamilyName(), RocksDB.DEFAULT_COLUMN_FAMILY)
-                        && file.level() < db.rocks.numberLevels(db.index) - 1);
+        boolean unmerged = db.tableFiles(db.index) > db.tableFiles(db.index, db.rocks.numberLevels(db.index) - 1);
         return unmerged
                 ? Math.max(0, db.rocks.getLongProperty(db.index, "rocksdb.live-sst-files-size") - inlineBytes)
                 : 0;
     }
 
-    private void noteWaste(long segment, SegmentRow row) {
-        if (row.isSparse()) {
-            sparseSegments.add(segment);
+    /** A crash can leave a segment with no row, and a damaged log a row with no segment. Neither number is free. */
+    long highestSegmentBelow(long limit) throws RocksDBException {
+        long highest = segments.families.highestBelow(limit);
+        try (RocksIterator rows = db.rocks.newIterator(db.index)) {
+            rows.seekForPrev(SegmentRow.key(limit - 1));
+            rows.status();
+            return rows.isValid()
+                    ? Math.max(highest, SegmentRow.segmentOf(rows.key()).orElse(0))
+                    : highest;
         }
-        if (row.hasDeadBytes()) {
-            wastefulSegments.add(segment);
+    }
+
+    /**
+     * Goes through the next few segments. Drops those that nothing points into, and offers the rest for merging.
+     *
+     * @return the last of them, or nothing at the end
+     */
+    synchronized OptionalLong review(long after) throws RocksDBException {
+        List<Long> page = segments.families.segmentsAfter(after);
+        List<Long> unused = new ArrayList<>();
+        for (long segment : page) {
+            SegmentRow row = segmentRow(segment);
+            if (row != null) {
+                merges.note(segment, row);
+            } else if (!inDoubt) {
+                unused.add(segment);
+            }
         }
+        segments.drop(unused);
+        return page.stream().mapToLong(Long::longValue).max();
     }
 
     long storedBytes() {
@@ -111,7 +120,8 @@ final class FragmentIndex {
         return Optional.empty();
     }
 
-    private byte @Nullable [] read(IndexRow row, FragmentKey key, List<Range> ranges) throws RocksDBException {
+    /** Null if the segment has gone, or is damaged there. */
+    byte @Nullable [] read(IndexRow row, FragmentKey key, List<Range> ranges) throws RocksDBException {
         List<Range> parts =
                 ranges.stream().map(new Range(0, row.length())::intersect).toList();
         byte[] bytes = new byte[parts.stream().mapToInt(Range::length).sum()];
@@ -156,7 +166,8 @@ final class FragmentIndex {
     }
 
     /** Stores the fragments that have a value and frees those that have none. Returns when all of it is on disk. */
-    void changeDurably(SortedMap<FragmentKey, Optional<byte[]>> changes) throws RocksDBException, IOException {
+    synchronized void changeDurably(SortedMap<FragmentKey, Optional<byte[]>> changes)
+            throws RocksDBException, IOException {
         long stored = storedBytes;
         long inline = inlineBytes;
         Map<Long, SegmentRow> touched = new HashMap<>();
@@ -229,39 +240,57 @@ final class FragmentIndex {
                         SegmentRow.key(segment.getKey()),
                         segment.getValue().encode());
             }
-            noteWaste(segment.getKey(), segment.getValue());
         }
+        // A write that fails may still be in the log, and come back at the next start.
+        boolean doubtedBefore = inDoubt;
+        inDoubt = true;
         db.rocks.write(synced, batch);
-        empty.forEach(sparseSegments::remove);
-        empty.forEach(wastefulSegments::remove);
+        inDoubt = doubtedBefore;
+        touched.forEach(merges::note);
         segments.drop(empty);
     }
 
-    /**
-     * Copies what lives in one partly dead segment to a new one, which frees the old. A segment that cannot be read
-     * whole stays, since the fault may pass.
-     *
-     * @param tight whether the disk is so full that any dead bytes are worth it
-     * @return whether there are more
-     */
-    boolean repackSegment(boolean tight) throws RocksDBException, IOException {
-        NavigableSet<Long> due = tight && sparseSegments.isEmpty() ? wastefulSegments : sparseSegments;
-        Long segment = due.pollFirst();
-        SegmentRow row = segment == null ? null : segmentRow(segment);
+    /** What lives in a segment now. */
+    Map<FragmentKey, IndexRow> fragmentsIn(long segment) throws RocksDBException {
+        Map<FragmentKey, IndexRow> fragments = new HashMap<>();
+        SegmentRow row = segmentRow(segment);
         if (row != null) {
-            SortedMap<FragmentKey, Optional<byte[]>> live = new TreeMap<>();
-            for (FragmentKey key : row.live().keySet()) {
-                live.put(key, read(key, List.of(Range.ALL)));
+            row.live().forEach((key, length) -> fragments.put(key, IndexRow.inSegment(segment, length)));
+        }
+        return fragments;
+    }
+
+    /**
+     * Points fragments at their copies in a finished draft. One that was freed or written again since it was copied is
+     * no longer in the same segment, and its copy is dead from the start.
+     *
+     * @param copied where each was copied from
+     */
+    synchronized void adopt(Segments.Draft draft, SortedMap<FragmentKey, IndexRow> copied) throws RocksDBException {
+        SegmentRow merged = new SegmentRow(draft.writtenBytes(), new TreeMap<>());
+        Map<Long, SegmentRow> touched = new HashMap<>(Map.of(draft.segment, merged));
+        try (WriteBatch batch = new WriteBatch()) {
+            for (Map.Entry<FragmentKey, IndexRow> copy : copied.entrySet()) {
+                FragmentKey key = copy.getKey();
+                IndexRow now = row(key);
+                if (now != null && now.segment() == copy.getValue().segment()) {
+                    release(key, now, touched);
+                    merged.live().put(key, now.length());
+                    batch.put(
+                            db.index,
+                            IndexRow.key(key),
+                            IndexRow.inSegment(draft.segment, now.length()).row());
+                }
             }
-            if (!live.containsValue(Optional.empty())) {
-                changeDurably(live);
+            if (!merged.live().isEmpty()) {
+                draft.ingest();
+                commit(batch, touched);
             }
         }
-        return !due.isEmpty();
     }
 
     /** Whether enough small fragments have been freed, since this last said so, to make a compaction worth while. */
-    boolean takeCompactionDue(boolean tight) {
+    synchronized boolean takeCompactionDue(boolean tight) {
         boolean due = deadInlineBytes > Math.max(256 << 10, tight ? 0 : inlineBytes / 4);
         deadInlineBytes = due ? 0 : deadInlineBytes;
         return due;

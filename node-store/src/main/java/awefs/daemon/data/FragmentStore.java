@@ -24,10 +24,9 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Executor;
-import java.util.concurrent.RejectedExecutionException;
 import java.util.function.BooleanSupplier;
+import java.util.function.IntSupplier;
 import org.rocksdb.RocksDBException;
-import org.slf4j.LoggerFactory;
 
 /** Algorithm 3 on local disk. Changes that arrive together are committed together, and acknowledged once on disk. */
 final class FragmentStore implements NodeStorage.Store, AutoCloseable {
@@ -42,6 +41,15 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
 
     /** Writes stop this far short of a full disk, because freeing and compacting need room too. */
     private static final long RESERVE_BYTES = 128 << 20;
+
+    /** A copy stops here, since other nodes on the same disk may be copying too. */
+    private static final long FLOOR_BYTES = 32 << 20;
+
+    /** Enough for all the nodes that may share a disk to merge at once. */
+    private static final long AMPLE_BYTES = 1 << 30;
+
+    /** Small segments wait for such a pause, so that merging slows no client, and spares files that soon go again. */
+    private static final Duration IDLE_AFTER = Duration.ofSeconds(30);
 
     private record Change(List<FragmentKey> keys, Optional<byte[]> fragment, CompletableFuture<Void> durable) {
         int sizeBytes() {
@@ -63,27 +71,42 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     private final InlinePool writer;
     private final InlinePool readers;
 
+    private final Environment env;
+    private final Pool mergerThread;
+    private final MergeQueue merges = new MergeQueue();
+    private final SegmentMerger merger;
+    private final IntSupplier format;
+    private volatile long usedAtNanos;
+    private volatile boolean reclaiming;
+
     private CompletableFuture<?> compaction = completedFuture(null);
 
-    private FragmentStore(Environment env, Path directory, long capacityBytes, Database db) throws RocksDBException {
+    private FragmentStore(Environment env, Path directory, long capacityBytes, IntSupplier format, Database db)
+            throws RocksDBException, IOException {
+        this.env = env;
+        this.format = format;
+        this.usedAtNanos = env.nanoTime();
+        this.mergerThread = env.newPool("store-merger", 1);
         this.writerThread = env.newPool("store-writer", 1);
         this.writer = new InlinePool(env, writerThread);
         this.readers = new InlinePool(env, env.newPool("store-reader", READ_THREADS));
         this.directory = directory.toFile();
         this.capacityBytes = capacityBytes;
         this.db = db;
-        SegmentFamilies families = new SegmentFamilies(db, SegmentFamilies.STANDARD_SIZE);
-        this.index = new FragmentIndex(db, new Segments(db, families, directory.resolve("segment.tmp")));
+        Segments segments = new Segments(db, new SegmentFamilies(db, SegmentFamilies.STANDARD_SIZE), directory);
+        this.index = new FragmentIndex(db, segments, merges);
+        this.merger = new SegmentMerger(index, segments, merges, this::mustStopCopying);
         this.entries = new EntryStore(env, db);
-        env.repeat(writerThread, RECLAIM_EVERY, this::reclaimLater);
+        env.repeat(mergerThread, RECLAIM_EVERY, this::reclaimSpace);
     }
 
-    static FragmentStore open(StoreResources shared, Path directory, long capacityBytes, StoreListener listener) {
+    static FragmentStore open(
+            StoreResources shared, Path directory, long capacityBytes, IntSupplier format, StoreListener listener) {
         Database db = null;
         try {
             db = new Database(directory.resolve("db"), shared.blockCache(), listener);
-            return new FragmentStore(shared.env(), directory, capacityBytes, db);
-        } catch (RocksDBException e) {
+            return new FragmentStore(shared.env(), directory, capacityBytes, format, db);
+        } catch (RocksDBException | IOException e) {
             if (db != null) {
                 db.close();
             }
@@ -120,6 +143,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
 
     @Override
     public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
+        usedAtNanos = env.nanoTime();
         return submit(new Change(List.of(key), Optional.of(fragment), new CompletableFuture<>()));
     }
 
@@ -131,6 +155,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     /** A fragment that the disk has damaged counts as missing, so that clients get it repaired. */
     @Override
     public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
+        usedAtNanos = env.nanoTime();
         boolean small = ranges.stream().mapToLong(Range::length).sum() <= SMALL_BYTES;
         return on(readers.forJob(small), () -> {
             try {
@@ -162,7 +187,8 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
 
     private CompletableFuture<Void> submit(Change change) {
         waiting.add(change);
-        writer.forJob(change.fragment().isPresent() && change.sizeBytes() <= SMALL_BYTES)
+        // A network thread must not wait for a merge to let go of the index.
+        writer.forJob(!reclaiming && change.fragment().isPresent() && change.sizeBytes() <= SMALL_BYTES)
                 .execute(this::commitGroup);
         return change.durable();
     }
@@ -197,28 +223,29 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         }
     }
 
-    private void reclaimLater() {
+    /** Gives freed bytes back to the disk, and merges small segments. */
+    private void reclaimSpace() {
+        reclaiming = true;
         try {
-            writer.execute(this::reclaimSpace);
-        } catch (RejectedExecutionException closing) {
-            LoggerFactory.getLogger(FragmentStore.class).debug("the store is closing, and reclaims no more");
+            for (boolean more = true; more && !mergerThread.isShutdown(); ) {
+                long usableBytes = directory.getUsableSpace();
+                boolean tight = usableBytes < 2 * RESERVE_BYTES;
+                if (compaction.isDone() && index.takeCompactionDue(tight)) {
+                    compaction = on(readers, this::compactIndex);
+                }
+                MergeQueue.Space room = usableBytes < AMPLE_BYTES ? MergeQueue.Space.SHORT : MergeQueue.Space.AMPLE;
+                merges.adaptTo(tight ? MergeQueue.Space.TIGHT : room, format.getAsInt());
+                more = merger.step(usableBytes - FLOOR_BYTES, env.nanoTime() - usedAtNanos > IDLE_AFTER.toNanos());
+            }
+        } catch (RocksDBException | IOException | RuntimeException e) {
+            db.listener.failed(e);
+        } finally {
+            reclaiming = false;
         }
     }
 
-    /** Gives freed bytes back to the disk, one segment at a time so that writes get their turn in between. */
-    private synchronized void reclaimSpace() {
-        long usableBytes = directory.getUsableSpace();
-        boolean tight = usableBytes < 2 * RESERVE_BYTES;
-        try {
-            if (compaction.isDone() && index.takeCompactionDue(tight)) {
-                compaction = on(readers, this::compactIndex);
-            }
-            if (usableBytes > 2 * MAX_GROUP_BYTES && index.repackSegment(tight)) {
-                reclaimLater();
-            }
-        } catch (RocksDBException | IOException e) {
-            db.listener.failed(e);
-        }
+    private boolean mustStopCopying() {
+        return mergerThread.isShutdown() || directory.getUsableSpace() < FLOOR_BYTES;
     }
 
     private boolean compactIndex() throws RocksDBException {
@@ -236,6 +263,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
 
     @Override
     public void close() {
+        mergerThread.finish();
         entries.close();
         writer.finish();
         db.rocks.cancelAllBackgroundWork(false);

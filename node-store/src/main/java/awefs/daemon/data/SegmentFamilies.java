@@ -4,17 +4,13 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import java.nio.ByteBuffer;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
-import java.util.NavigableSet;
-import java.util.TreeSet;
 import java.util.concurrent.ConcurrentSkipListMap;
-import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.rocksdb.ColumnFamilyDescriptor;
 import org.rocksdb.ColumnFamilyHandle;
-import org.rocksdb.LiveFileMetaData;
 import org.rocksdb.RocksDBException;
 
 /**
@@ -27,29 +23,23 @@ import org.rocksdb.RocksDBException;
 final class SegmentFamilies {
     static final int STANDARD_SIZE = 512;
 
-    private record Family(ColumnFamilyHandle handle, NavigableSet<Long> segments) {}
+    /** Merged segments are numbered from here. They last, so in families of their own they keep few families alive. */
+    static final long FIRST_MERGED = 1L << 62;
 
     private final Database db;
     private final int size;
-    private final NavigableMap<Long, Family> byFirstSegment = new ConcurrentSkipListMap<>();
+    private final NavigableMap<Long, ColumnFamilyHandle> byFirstSegment = new ConcurrentSkipListMap<>();
 
     SegmentFamilies(Database db, int size) throws RocksDBException {
         this.db = db;
         this.size = size;
-        List<LiveFileMetaData> files = db.rocks.getLiveFilesMetaData();
-        Map<String, List<LiveFileMetaData>> byName =
-                files.stream().collect(Collectors.groupingBy(file -> new String(file.columnFamilyName(), UTF_8)));
-        for (ColumnFamilyHandle handle : db.bulk) {
-            String name = new String(handle.getName(), UTF_8);
-            Family family = new Family(handle, new TreeSet<>());
-            byName.getOrDefault(name, List.of())
-                    .forEach(file -> family.segments()
-                            .add(ByteBuffer.wrap(file.smallestKey()).getLong()));
+        for (ColumnFamilyHandle family : db.bulk) {
+            String name = new String(family.getName(), UTF_8);
             if (name.equals(Database.BULK)) {
                 byFirstSegment.put(0L, family);
-            } else if (family.segments().isEmpty()) {
+            } else if (db.tableFiles(family) == 0) {
                 // Its creation may have seemed to fail, and then the family before it took the segments of its range.
-                db.rocks.dropColumnFamily(handle);
+                db.rocks.dropColumnFamily(family);
             } else {
                 byFirstSegment.put(Long.parseLong(name.substring(Database.BULK.length())), family);
             }
@@ -57,39 +47,61 @@ final class SegmentFamilies {
     }
 
     ColumnFamilyHandle holding(long segment) {
-        return entryFor(segment).getValue().handle();
+        return entryFor(segment).getValue();
     }
 
-    /** Finds the place of a new segment, whose number must be above those of all others. */
+    /** Finds the place of a new segment, whose number must be above those of all others of its kind. */
     ColumnFamilyHandle add(long segment) throws RocksDBException {
-        if (entryFor(segment).getValue().segments().size() >= size) {
+        if (!isSameKind(entryFor(segment).getKey(), segment) || db.tableFiles(holding(segment)) >= size) {
             byte[] name = (Database.BULK + segment).getBytes(UTF_8);
-            ColumnFamilyHandle handle = db.rocks.createColumnFamily(new ColumnFamilyDescriptor(name, db.bulkOptions));
-            byFirstSegment.put(segment, new Family(db.own(handle), new TreeSet<>()));
+            byFirstSegment.put(
+                    segment, db.own(db.rocks.createColumnFamily(new ColumnFamilyDescriptor(name, db.bulkOptions))));
         }
-        Family family = entryFor(segment).getValue();
-        family.segments().add(segment);
-        return family.handle();
+        return holding(segment);
     }
 
     /** Notes that a segment has gone. A dropped family's handle stays open, since a reader may still be using it. */
     void remove(long segment) throws RocksDBException {
-        Map.Entry<Long, Family> entry = entryFor(segment);
-        NavigableSet<Long> left = entry.getValue().segments();
-        left.remove(segment);
-        if (left.isEmpty() && entry.getKey() != 0 && entry.getKey() < byFirstSegment.lastKey()) {
-            db.rocks.dropColumnFamily(entry.getValue().handle());
-            byFirstSegment.remove(entry.getKey());
+        long first = entryFor(segment).getKey();
+        Long next = byFirstSegment.higherKey(first);
+        if (first != 0 && next != null && isSameKind(first, next) && db.tableFiles(holding(segment)) == 0) {
+            db.rocks.dropColumnFamily(holding(segment));
+            byFirstSegment.remove(first);
         }
     }
 
-    List<Long> segments() {
-        List<Long> all = new ArrayList<>();
-        byFirstSegment.values().forEach(family -> all.addAll(family.segments()));
-        return all;
+    /** The next segments after {@code after}, in order: a family's worth at most, and none only at the end. */
+    List<Long> segmentsAfter(long after) {
+        for (ColumnFamilyHandle family :
+                byFirstSegment.tailMap(entryFor(after).getKey()).values()) {
+            List<Long> found = segmentsIn(family)
+                    .filter(segment -> segment > after)
+                    .sorted()
+                    .toList();
+            if (!found.isEmpty()) {
+                return found;
+            }
+        }
+        return List.of();
     }
 
-    private Map.Entry<Long, Family> entryFor(long segment) {
+    /** The highest number below {@code limit} that a segment has or a family starts at. */
+    long highestBelow(long limit) {
+        Map.Entry<Long, ColumnFamilyHandle> last = entryFor(limit - 1);
+        return segmentsIn(last.getValue()).reduce(last.getKey(), Math::max);
+    }
+
+    private Stream<Long> segmentsIn(ColumnFamilyHandle family) {
+        return db.rocks.getColumnFamilyMetaData(family).levels().stream()
+                .flatMap(level -> level.files().stream())
+                .map(file -> ByteBuffer.wrap(file.smallestKey()).getLong());
+    }
+
+    private static boolean isSameKind(long one, long other) {
+        return (one < FIRST_MERGED) == (other < FIRST_MERGED);
+    }
+
+    private Map.Entry<Long, ColumnFamilyHandle> entryFor(long segment) {
         return requireNonNull(byFirstSegment.floorEntry(segment));
     }
 }

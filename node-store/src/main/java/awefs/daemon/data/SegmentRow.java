@@ -2,6 +2,7 @@ package awefs.daemon.data;
 
 import awefs.directory.FragmentKey;
 import java.nio.ByteBuffer;
+import java.util.OptionalLong;
 import java.util.SortedMap;
 import java.util.TreeMap;
 
@@ -11,17 +12,25 @@ import java.util.TreeMap;
  * @param live lengths by fragment
  */
 record SegmentRow(long writtenBytes, SortedMap<FragmentKey, Integer> live) {
+    private static final byte PREFIX = 's';
+
+    /** The segment that a key of the index names, if it is a key of this kind. */
+    static OptionalLong segmentOf(byte[] key) {
+        return key[0] == PREFIX ? OptionalLong.of(ByteBuffer.wrap(key).getLong(1)) : OptionalLong.empty();
+    }
+
     static byte[] key(long segment) {
-        return ByteBuffer.allocate(1 + Long.BYTES)
-                .put((byte) 's')
-                .putLong(segment)
-                .array();
+        return ByteBuffer.allocate(1 + Long.BYTES).put(PREFIX).putLong(segment).array();
     }
 
     static SegmentRow of(SortedMap<FragmentKey, byte[]> fragments) {
         SortedMap<FragmentKey, Integer> live = new TreeMap<>();
         fragments.forEach((key, bytes) -> live.put(key, bytes.length));
         return new SegmentRow(sum(live), live);
+    }
+
+    long liveBytes() {
+        return sum(live);
     }
 
     static SegmentRow decode(byte[] row) {

@@ -30,17 +30,20 @@ final class Segments {
     /** A fragment is stored in chunks as large as a cell, so that a small read costs one small disk read. */
     private static final int CHUNK_BYTES = 64 << 10;
 
+    private static final String DRAFT = "segment.tmp";
+    private static final String MERGE_DRAFT = "merge.tmp";
+
     private final Database db;
-    private final SegmentFamilies families;
-    private final Path draft;
+    final SegmentFamilies families;
+    private final Path directory;
     private final EnvOptions envOptions;
     private final Options writerOptions;
     private final IngestExternalFileOptions ingestOptions;
 
-    Segments(Database db, SegmentFamilies families, Path draft) {
+    Segments(Database db, SegmentFamilies families, Path directory) {
         this.db = db;
         this.families = families;
-        this.draft = draft;
+        this.directory = directory;
         // A larger buffer is grown and given back for each segment, and faulting its pages in costs more than the rest.
         this.envOptions = db.own(new EnvOptions()).setAllowFallocate(false).setWritableFileMaxBufferSize(CHUNK_BYTES);
         this.writerOptions = db.own(new Options(db.options, db.bulkOptions));
@@ -50,22 +53,76 @@ final class Segments {
 
     /** Returns when the segment is on disk. One thread at a time may call it. */
     void writeDurably(long segment, SortedMap<FragmentKey, byte[]> fragments) throws RocksDBException, IOException {
-        // A draft left by a crash may be a second name of a live segment, so it must not be written through.
-        Files.deleteIfExists(draft);
-        byte[] full = new byte[CHUNK_BYTES];
-        try (SstFileWriter writer = new SstFileWriter(envOptions, writerOptions)) {
-            writer.open(draft.toString());
+        try (Draft draft = draft(segment)) {
             for (Map.Entry<FragmentKey, byte[]> fragment : fragments.entrySet()) {
-                byte[] bytes = fragment.getValue();
-                for (int start = 0; start < bytes.length; start += CHUNK_BYTES) {
-                    byte[] chunk = bytes.length - start >= CHUNK_BYTES ? full : new byte[bytes.length - start];
-                    System.arraycopy(bytes, start, chunk, 0, chunk.length);
-                    writer.put(chunkKey(segment, fragment.getKey(), start), chunk);
-                }
+                draft.add(fragment.getKey(), fragment.getValue());
             }
+            draft.finish();
+            draft.ingest();
+        }
+    }
+
+    /** There can be one draft of a merged segment at a time, and one of another. */
+    Draft draft(long segment) throws RocksDBException, IOException {
+        return new Draft(segment, directory.resolve(segment < SegmentFamilies.FIRST_MERGED ? DRAFT : MERGE_DRAFT));
+    }
+
+    /** Gives back the space of a merge that a crash cut short. */
+    void discardMergeDraft() throws IOException {
+        Files.deleteIfExists(directory.resolve(MERGE_DRAFT));
+    }
+
+    /** A segment that is being written, and that RocksDB does not know of yet. */
+    final class Draft implements AutoCloseable {
+        final long segment;
+        private final Path file;
+        private final SstFileWriter writer;
+        private final byte[] full = new byte[CHUNK_BYTES];
+        private long writtenBytes;
+
+        private Draft(long segment, Path file) throws RocksDBException, IOException {
+            this.segment = segment;
+            this.file = file;
+            // A draft left by a crash may be a second name of a live segment, so it must not be written through.
+            Files.deleteIfExists(file);
+            this.writer = new SstFileWriter(envOptions, writerOptions);
+            try {
+                writer.open(file.toString());
+            } catch (RocksDBException e) {
+                writer.close();
+                throw e;
+            }
+        }
+
+        /** Takes the fragments in the order of their keys. */
+        void add(FragmentKey key, byte[] bytes) throws RocksDBException {
+            for (int start = 0; start < bytes.length; start += CHUNK_BYTES) {
+                byte[] chunk = bytes.length - start >= CHUNK_BYTES ? full : new byte[bytes.length - start];
+                System.arraycopy(bytes, start, chunk, 0, chunk.length);
+                writer.put(chunkKey(segment, key, start), chunk);
+            }
+            writtenBytes += bytes.length;
+        }
+
+        long writtenBytes() {
+            return writtenBytes;
+        }
+
+        /** Syncs the file. */
+        void finish() throws RocksDBException {
             writer.finish();
         }
-        db.rocks.ingestExternalFile(families.add(segment), List.of(draft.toString()), ingestOptions);
+
+        /** Makes it a segment, durably. Only the thread that may change the families may call it. */
+        void ingest() throws RocksDBException {
+            db.rocks.ingestExternalFile(families.add(segment), List.of(file.toString()), ingestOptions);
+        }
+
+        @Override
+        public void close() throws IOException {
+            writer.close();
+            Files.deleteIfExists(file);
+        }
     }
 
     /**
@@ -108,11 +165,6 @@ final class Segments {
         for (long segment : segments) {
             families.remove(segment);
         }
-    }
-
-    /** The numbers of the segments on disk. */
-    List<Long> list() {
-        return families.segments();
     }
 
     private static byte[] startOf(long segment) {

@@ -30,7 +30,17 @@ class SegmentsTest {
     Path directory;
 
     private Segments segmentsOf(Database db) throws RocksDBException {
-        return new Segments(db, new SegmentFamilies(db, FAMILY_SIZE), directory.resolve("draft"));
+        return new Segments(db, new SegmentFamilies(db, FAMILY_SIZE), directory);
+    }
+
+    private static List<Long> listed(Segments segments) {
+        List<Long> all = new ArrayList<>();
+        for (List<Long> page = segments.families.segmentsAfter(0);
+                !page.isEmpty();
+                page = segments.families.segmentsAfter(all.get(all.size() - 1))) {
+            all.addAll(page);
+        }
+        return all;
     }
 
     private static void write(Segments segments, long number) throws RocksDBException, IOException {
@@ -52,7 +62,7 @@ class SegmentsTest {
         for (int life = 0; life < 6; life++) {
             try (Database db = new Database(directory.resolve("db"), cache, new RecordingListener())) {
                 Segments segments = segmentsOf(db);
-                assertThat(segments.list()).isEqualTo(live);
+                assertThat(listed(segments)).isEqualTo(live);
                 for (int i = 0; i < 12; i++) {
                     last += 1 + random.nextInt(3);
                     write(segments, last);
