@@ -39,6 +39,7 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** One bucket as a data node: on a real S3 server, and on one that lies. */
@@ -196,6 +197,26 @@ class BucketNodeTest extends DataNodeConformance {
         assertThatThrownBy(circling.list(KEY, 10)::join).hasMessageEndingWith("its listing is out of order");
     }
 
+    @ParameterizedTest
+    @CsvSource({"200,Enabled,v1,true", "200,Suspended,v1,false", "403,Enabled,v1,true", "403,Enabled,null,false"})
+    void versioningIsNoticedWithOrWithoutTheRightToAsk(int status, String setting, String version, boolean keeps)
+            throws IOException {
+        byte[] answer = "<VersioningConfiguration><Status>%s</Status></VersioningConfiguration>"
+                .formatted(setting)
+                .getBytes(UTF_8);
+        BucketNode versioned = servedBy(exchange -> {
+            exchange.getResponseHeaders().add("x-amz-version-id", version);
+            if (exchange.getRequestMethod().equals("HEAD")) {
+                exchange.sendResponseHeaders(200, -1);
+            } else {
+                exchange.sendResponseHeaders(status, answer.length);
+                exchange.getResponseBody().write(answer);
+            }
+            exchange.close();
+        });
+        assertThat(versioned.keepsDeletedData(PATIENCE).join()).isEqualTo(keeps);
+    }
+
     private static void assertReadFails(BucketNode node, String cause) {
         assertThatThrownBy(node.read(KEY, List.of(new Range(0, 100)))::join)
                 .hasCauseInstanceOf(RpcException.class)
@@ -211,8 +232,8 @@ class BucketNodeTest extends DataNodeConformance {
     }
 
     private BucketNode open(String volume, String endpoint, String name, String profile) {
-        Bucket place =
-                new Bucket("s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile);
+        Bucket place = new Bucket(
+                "s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile, false);
         BucketNode made = new BucketNode(Machine.HOST.env(), volume, new Endpoint("d1", place));
         opened.add(made);
         return made;

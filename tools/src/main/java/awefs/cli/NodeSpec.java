@@ -22,7 +22,7 @@ final class NodeSpec {
     static final String META_FORM = "NAME=HOST:PORT";
 
     private static final String BUCKET_FORM =
-            "NAME=s3://BUCKET[/PREFIX],endpoint=URL,capacity=SIZE[,region=NAME][,profile=NAME][,domain=NAME]";
+            "NAME=s3://BUCKET[/PREFIX],endpoint=URL,capacity=SIZE[,region=NAME][,profile=NAME][,addressing=virtual][,domain=NAME]";
     static final String BUCKET_HELP = "For a bucket: " + BUCKET_FORM;
 
     private NodeSpec() {}
@@ -60,7 +60,7 @@ final class NodeSpec {
             check(
                     options.keySet(),
                     List.of("endpoint", "capacity"),
-                    List.of("region", "profile", "domain"),
+                    List.of("region", "profile", "addressing", "domain"),
                     BUCKET_FORM);
         } else {
             check(options.keySet(), List.of("capacity"), List.of("domain"), DATA_FORM);
@@ -94,7 +94,8 @@ final class NodeSpec {
                 Bucket.url(url),
                 Bucket.endpoint(requireNonNull(options.get("endpoint"))),
                 Bucket.word(options.getOrDefault("region", Bucket.DEFAULT_REGION)),
-                Optional.ofNullable(options.get("profile")).map(Bucket::word).orElse(""));
+                Optional.ofNullable(options.get("profile")).map(Bucket::word).orElse(""),
+                Bucket.isVirtualHosted(options.getOrDefault("addressing", "path")));
     }
 
     private static Map.Entry<String, String> pair(String text, String form) {

@@ -5,8 +5,10 @@ import awefs.common.config.Bucket;
 import awefs.common.config.RefusedException;
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
+import java.security.cert.CertPathBuilderException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import software.amazon.awssdk.awscore.defaultsmode.DefaultsMode;
@@ -15,15 +17,14 @@ import software.amazon.awssdk.core.checksums.ResponseChecksumValidation;
 import software.amazon.awssdk.core.exception.ApiCallTimeoutException;
 import software.amazon.awssdk.core.retry.RetryMode;
 import software.amazon.awssdk.core.sync.RequestBody;
-import software.amazon.awssdk.http.apache5.Apache5HttpClient;
-import software.amazon.awssdk.http.apache5.ProxyConfiguration;
 import software.amazon.awssdk.profiles.ProfileFile;
 import software.amazon.awssdk.regions.Region;
 import software.amazon.awssdk.services.s3.S3Client;
+import software.amazon.awssdk.services.s3.model.BucketVersioningStatus;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 import software.amazon.awssdk.services.s3.model.S3Exception;
 
-/** The four requests that a bucket must serve. Each blocks, is retried by the SDK, and ends by {@link #DEADLINE}. */
+/** The requests that a bucket serves. Each blocks, is retried by the SDK, and ends by {@link #DEADLINE}. */
 final class BucketClient implements AutoCloseable {
     static final Duration DEADLINE = Duration.ofSeconds(30);
 
@@ -40,16 +41,15 @@ final class BucketClient implements AutoCloseable {
     private final S3Client s3;
 
     /** Sets all that the SDK would otherwise look up, in files or at an instance's metadata service. */
-    BucketClient(Bucket bucket) {
+    BucketClient(Bucket bucket, Map<String, String> variables) {
         BucketCredentials credentials = new BucketCredentials(bucket.profile());
-        boolean local = bucket.endpoint().getHost().matches("localhost|127\\.[0-9.]+|\\[::1]");
         this.bucket = bucket.name();
         this.s3 = S3Client.builder()
                 .endpointOverride(bucket.endpoint())
                 .region(Region.of(bucket.region()))
                 .credentialsProvider(credentials)
                 .defaultsMode(DefaultsMode.STANDARD)
-                .forcePathStyle(true)
+                .forcePathStyle(!bucket.virtualHosted())
                 .fipsEnabled(false)
                 .dualstackEnabled(false)
                 .disableS3ExpressSessionAuth(true)
@@ -57,11 +57,7 @@ final class BucketClient implements AutoCloseable {
                 .requestChecksumCalculation(RequestChecksumCalculation.WHEN_REQUIRED)
                 .responseChecksumValidation(ResponseChecksumValidation.WHEN_REQUIRED)
                 .serviceConfiguration(service -> service.chunkedEncodingEnabled(false))
-                .httpClientBuilder(Apache5HttpClient.builder()
-                        .expectContinueEnabled(false)
-                        .proxyConfiguration(ProxyConfiguration.builder()
-                                .useEnvironmentVariableValues(!local)
-                                .build()))
+                .httpClientBuilder(new BucketRoute(bucket.endpoint(), variables).httpClient())
                 .overrideConfiguration(client -> client.defaultProfileFile(NO_SETTINGS)
                         .retryStrategy(RetryMode.STANDARD)
                         .apiCallTimeout(DEADLINE)
@@ -112,6 +108,17 @@ final class BucketClient implements AutoCloseable {
         }
     }
 
+    /** Keys that may not ask the bucket can still see whether it gave an object a version. */
+    boolean keepsVersions(String someKey) {
+        try {
+            return s3.getBucketVersioning(request -> request.bucket(bucket)).status() == BucketVersioningStatus.ENABLED;
+        } catch (S3Exception mayNotAsk) {
+            String version = s3.headObject(request -> request.bucket(bucket).key(someKey))
+                    .versionId();
+            return version != null && !version.equals("null");
+        }
+    }
+
     Page list(String prefix, String after, int limit, Optional<String> token) {
         ListObjectsV2Response reply = s3.listObjectsV2(request -> request.bucket(bucket)
                 .prefix(prefix)
@@ -135,6 +142,8 @@ final class BucketClient implements AutoCloseable {
         }
         if (root instanceof S3Exception refusal) {
             return ("it answers " + refusal.statusCode() + " " + code(refusal)).strip() + adviceOn(code(refusal));
+        } else if (root instanceof CertPathBuilderException) {
+            return "its certificate is not from a known CA; name that CA's file in AWS_CA_BUNDLE";
         } else if (failure instanceof ApiCallTimeoutException) {
             return "no answer in time";
         }

@@ -52,6 +52,7 @@ public final class BucketNode implements MemberNode {
     /** For loading the SDK, and for a store that is far away. */
     private static final Duration SLACK = Duration.ofSeconds(6);
 
+    private static final String IDENTITY_FILE = "identity.toml";
     private static final HexFormat HEX = HexFormat.of();
     private static final Pattern FRAGMENT = Pattern.compile("[0-9a-f]{" + 2 * FragmentKey.BYTES + "}");
     private static final Pattern IDENTITY = Pattern.compile("format = (\\d{1,6})\nincarnation = \"([\\w-]{1,40})\"\n");
@@ -66,9 +67,11 @@ public final class BucketNode implements MemberNode {
     private final Pool freers;
 
     private @Nullable BucketClient client;
+    private volatile long versioningDueAtNanos;
 
     public BucketNode(Environment env, String volume, Endpoint endpoint) {
         this.env = env;
+        this.versioningDueAtNanos = env.nanoTime();
         this.bucket = requireNonNull(endpoint.bucket());
         this.endpoint = endpoint;
         this.folder = bucket.prefix() + volume + "/" + endpoint.name() + "/";
@@ -201,6 +204,20 @@ public final class BucketNode implements MemberNode {
                         List.of()));
     }
 
+    /** A yes is checked every time, so that the warning ends with its cause. A no lasts for an hour. */
+    @Override
+    public CompletableFuture<Boolean> keepsDeletedData(Duration deadline) {
+        if (env.nanoTime() - versioningDueAtNanos < 0) {
+            return CompletableFuture.completedFuture(false);
+        }
+        return call(workers, allowing(deadline), () -> {
+            boolean keeps = client().keepsVersions(folder + IDENTITY_FILE);
+            versioningDueAtNanos =
+                    env.nanoTime() + (keeps ? 0 : Duration.ofHours(1).toNanos());
+            return keeps;
+        });
+    }
+
     private record Stamp(int format, String incarnation) {}
 
     /**
@@ -208,7 +225,7 @@ public final class BucketNode implements MemberNode {
      * this object too, and the new one makes upkeep look for what else.
      */
     private Stamp stamp(int atLeast) {
-        String name = folder + "identity.toml";
+        String name = folder + IDENTITY_FILE;
         Matcher text = IDENTITY.matcher(
                 new String(client().get(name, new Range(0, 256)).orElse(new byte[0]), UTF_8));
         Stamp stored = text.matches()
@@ -255,7 +272,7 @@ public final class BucketNode implements MemberNode {
         if (workers.isShutdown()) {
             throw new RefusedException("the client is closed");
         } else if (client == null) {
-            client = new BucketClient(bucket);
+            client = new BucketClient(bucket, System.getenv());
         }
         return client;
     }

@@ -17,6 +17,11 @@ public interface MemberNode extends DataNode, AutoCloseable {
     /** Tells the node about its volume. Completes when it has that on disk. */
     CompletableFuture<NodeReport> notify(Notice notice, Duration deadline);
 
+    /** Whether freeing a fragment gives no space back, as in a bucket with versioning on. */
+    default CompletableFuture<Boolean> keepsDeletedData(Duration deadline) {
+        return CompletableFuture.completedFuture(false);
+    }
+
     /** How long to wait for this node where a daemon gets {@code usual}. */
     default Duration allowing(Duration usual) {
         return usual;

@@ -160,6 +160,7 @@ public final class VolumeCodec {
                         .setEndpoint(member.place().endpoint())
                         .setRegion(member.place().region())
                         .setProfile(member.place().profile())
+                        .setVirtualHosted(member.place().virtualHosted())
                         .setCapacityBytes(member.capacityBytes())
                         .setDomain(member.domain())
                         .setState(
@@ -180,7 +181,11 @@ public final class VolumeCodec {
                         member.getName(),
                         member.getRole() == Records.Member.Role.DATA ? Role.DATA : Role.META,
                         new Member.Place(
-                                member.getAddress(), member.getEndpoint(), member.getRegion(), member.getProfile()),
+                                member.getAddress(),
+                                member.getEndpoint(),
+                                member.getRegion(),
+                                member.getProfile(),
+                                member.getVirtualHosted()),
                         member.getCapacityBytes(),
                         member.getDomain(),
                         switch (member.getState()) {

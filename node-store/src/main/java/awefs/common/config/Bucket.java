@@ -10,10 +10,12 @@ import java.util.regex.Pattern;
  *
  * @param url {@code s3://BUCKET} or {@code s3://BUCKET/PREFIX}
  * @param profile of the AWS credentials files; empty to use the environment
+ * @param virtualHosted whether requests name the bucket in the host, rather than in the path
  */
-public record Bucket(String url, URI endpoint, String region, String profile) {
+public record Bucket(String url, URI endpoint, String region, String profile, boolean virtualHosted) {
     public static final String SCHEME = "s3://";
     public static final String DEFAULT_REGION = "us-east-1";
+    static final String VIRTUAL = "virtual";
 
     private static final Pattern URL =
             Pattern.compile("s3://([a-zA-Z0-9][\\w.-]{1,62})((?:/[\\w-][\\w.-]{0,99}){0,8})/?");
@@ -54,6 +56,14 @@ public record Bucket(String url, URI endpoint, String region, String profile) {
             throw new IllegalArgumentException("use up to 64 letters, digits, - and _");
         }
         return text;
+    }
+
+    /** Reads the setting {@code addressing}. */
+    public static boolean isVirtualHosted(String addressing) {
+        if (!addressing.equals("path") && !addressing.equals(VIRTUAL)) {
+            throw new IllegalArgumentException("write path or " + VIRTUAL);
+        }
+        return addressing.equals(VIRTUAL);
     }
 
     public String name() {

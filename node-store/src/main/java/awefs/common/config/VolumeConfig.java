@@ -73,8 +73,8 @@ public record VolumeConfig(
                 "meta");
         Set<String> names = new HashSet<>();
         List<DataNodeEntry> dataNodes = new ArrayList<>();
-        for (Settings node :
-                settings.tables("data", "name", "address", "capacity", "domain", "endpoint", "region", "profile")) {
+        for (Settings node : settings.tables(
+                "data", "name", "address", "capacity", "domain", "endpoint", "region", "profile", "addressing")) {
             Endpoint endpoint = endpoint(node, Role.DATA, names);
             String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
             dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain));
@@ -119,9 +119,10 @@ public record VolumeConfig(
                             node.required("address", Bucket::url),
                             node.required("endpoint", Bucket::endpoint),
                             node.optional("region", Bucket::word).orElse(Bucket.DEFAULT_REGION),
-                            node.optional("profile", Bucket::word).orElse("")));
+                            node.optional("profile", Bucket::word).orElse(""),
+                            node.optional("addressing", Bucket::isVirtualHosted).orElse(false)));
         }
-        for (String key : List.of("endpoint", "region", "profile")) {
+        for (String key : List.of("endpoint", "region", "profile", "addressing")) {
             if (node.optional(key, Function.identity()).isPresent()) {
                 throw node.complaint(
                         key, "only a bucket has one; take it out, or write address = \"s3://BUCKET/PREFIX\"");
@@ -186,7 +187,8 @@ public record VolumeConfig(
                         + Settings.line("address", bucket.url())
                         + Settings.line("endpoint", bucket.endpoint())
                         + Settings.line("region", bucket.region())
-                        + (bucket.profile().isEmpty() ? "" : Settings.line("profile", bucket.profile()));
+                        + (bucket.profile().isEmpty() ? "" : Settings.line("profile", bucket.profile()))
+                        + (bucket.virtualHosted() ? Settings.line("addressing", Bucket.VIRTUAL) : "");
     }
 
     public VolumeConfig withTimeout(Duration value) {

@@ -38,12 +38,17 @@ public record Member(
      * @param address HOST:PORT, or s3://BUCKET/PREFIX
      * @param profile the name of the credentials, which each client keeps for itself
      */
-    public record Place(String address, String endpoint, String region, String profile) {
+    public record Place(String address, String endpoint, String region, String profile, boolean virtualHosted) {
         static Place of(Endpoint node) {
             Bucket bucket = node.bucket();
             return bucket == null
-                    ? new Place(node.address().toString(), "", "", "")
-                    : new Place(bucket.url(), bucket.endpoint().toString(), bucket.region(), bucket.profile());
+                    ? new Place(node.address().toString(), "", "", "", false)
+                    : new Place(
+                            bucket.url(),
+                            bucket.endpoint().toString(),
+                            bucket.region(),
+                            bucket.profile(),
+                            bucket.virtualHosted());
         }
     }
 
@@ -97,7 +102,8 @@ public record Member(
                                 Bucket.url(place.address()),
                                 Bucket.endpoint(place.endpoint()),
                                 place.region(),
-                                place.profile()));
+                                place.profile(),
+                                place.virtualHosted()));
     }
 
     public Member movedTo(Endpoint at) {

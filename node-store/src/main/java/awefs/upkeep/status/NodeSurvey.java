@@ -96,6 +96,19 @@ public final class NodeSurvey {
         return env.awaitSuccesses(awaited);
     }
 
+    /** The buckets that answer, and keep what is deleted from them. */
+    List<String> versionedBuckets() {
+        Map<String, CompletableFuture<Boolean>> asked = new TreeMap<>();
+        usage().keySet()
+                .forEach(name -> asked.put(
+                        name, connections.members().node(new NodeId(name)).keepsDeletedData(USUAL_TIME)));
+        return env.awaitSuccesses(asked).entrySet().stream()
+                .filter(Map.Entry::getValue)
+                .map(Map.Entry::getKey)
+                .sorted()
+                .toList();
+    }
+
     /** The daemons that answer, but much later than the others of their role. Those that seem to are asked again. */
     Map<String, Duration> slowNodes() {
         if (slowNodes == null) {
