@@ -13,6 +13,9 @@
 
   <properties>
     <distribution>${project.build.directory}/awefs</distribution>
+    <!-- The .deb is for the machine that builds it. The tarball has the native libraries of both kinds. -->
+    <deb.architecture>amd64</deb.architecture>
+    <deb.libraries>lib/*-linux64.so,lib/*_x86_64.so,lib/jni/x86_64-Linux/*</deb.libraries>
   </properties>
 
   <dependencies>
@@ -83,6 +86,7 @@
             <configuration>
               <includeScope>runtime</includeScope>
               <excludeArtifactIds>rocksdbjni,netty-tcnative-boringssl-static</excludeArtifactIds>
+              <excludeClassifiers>native</excludeClassifiers>
               <outputDirectory>${distribution}/lib</outputDirectory>
             </configuration>
           </execution>
@@ -108,11 +112,27 @@
               <goal>unpack-dependencies</goal>
             </goals>
             <configuration>
-              <includeArtifactIds>rocksdbjni,netty-tcnative-boringssl-static</includeArtifactIds>
-              <includes>librocksdbjni-linux64.so,librocksdbjni-linux-aarch64.so,**/libnetty_tcnative_linux*.so</includes>
+              <includeArtifactIds>rocksdbjni,netty-tcnative-boringssl-static,ratis-thirdparty-misc</includeArtifactIds>
+              <includes>librocksdbjni-linux64.so,librocksdbjni-linux-aarch64.so,META-INF/native/*.so</includes>
               <fileMappers>
                 <fileMapper implementation="org.codehaus.plexus.components.io.filemappers.FlattenFileMapper"/>
               </fileMappers>
+              <markersDirectory>${project.build.directory}/native-markers</markersDirectory>
+              <overWriteReleases>true</overWriteReleases>
+              <outputDirectory>${distribution}/lib</outputDirectory>
+            </configuration>
+          </execution>
+          <!-- So does jffi, which fails where /tmp is mounted noexec. -->
+          <execution>
+            <id>jffi-library</id>
+            <phase>package</phase>
+            <goals>
+              <goal>unpack-dependencies</goal>
+            </goals>
+            <configuration>
+              <includeArtifactIds>jffi</includeArtifactIds>
+              <includeClassifiers>native</includeClassifiers>
+              <includes>jni/x86_64-Linux/*,jni/aarch64-Linux/*</includes>
               <markersDirectory>${project.build.directory}/native-markers</markersDirectory>
               <overWriteReleases>true</overWriteReleases>
               <outputDirectory>${distribution}/lib</outputDirectory>
@@ -167,6 +187,18 @@
   </build>
 
   <profiles>
+    <profile>
+      <id>arm64</id>
+      <activation>
+        <os>
+          <arch>aarch64</arch>
+        </os>
+      </activation>
+      <properties>
+        <deb.architecture>arm64</deb.architecture>
+        <deb.libraries>lib/*-aarch64.so,lib/*_aarch_64.so,lib/jni/aarch64-Linux/*</deb.libraries>
+      </properties>
+    </profile>
     <!-- The tarball and the .deb. The scripts of a checkout need neither, and pass -DskipPackages. -->
     <profile>
       <id>packages</id>
@@ -195,6 +227,41 @@
                     <argument>manuals</argument>
                     <argument>${distribution}/share</argument>
                   </arguments>
+                </configuration>
+              </execution>
+              <execution>
+                <id>debian-documents</id>
+                <phase>package</phase>
+                <goals>
+                  <goal>exec</goal>
+                </goals>
+                <configuration>
+                  <executable>${project.basedir}/src/main/deb-docs/stage</executable>
+                  <arguments>
+                    <argument>${distribution}</argument>
+                    <argument>${project.build.directory}/deb-share</argument>
+                    <argument>${project.version}</argument>
+                  </arguments>
+                </configuration>
+              </execution>
+            </executions>
+          </plugin>
+          <plugin>
+            <groupId>org.codehaus.mojo</groupId>
+            <artifactId>license-maven-plugin</artifactId>
+            <version>2.7.1</version>
+            <executions>
+              <execution>
+                <phase>prepare-package</phase>
+                <goals>
+                  <goal>add-third-party</goal>
+                </goals>
+                <configuration>
+                  <outputDirectory>${distribution}/share</outputDirectory>
+                  <includedScopes>compile,runtime</includedScopes>
+                  <excludedGroups>^awefs</excludedGroups>
+                  <failOnMissing>true</failOnMissing>
+                  <force>true</force>
                 </configuration>
               </execution>
             </executions>
@@ -229,14 +296,14 @@
                   <goal>jdeb</goal>
                 </goals>
                 <configuration>
-                  <deb>${project.build.directory}/awefs_${project.version}_all.deb</deb>
+                  <deb>${project.build.directory}/awefs_${project.version}_${deb.architecture}.deb</deb>
                   <controlDir>${project.basedir}/src/main/deb</controlDir>
                   <attach>false</attach>
                   <dataSet>
                     <data>
                       <type>directory</type>
                       <src>${distribution}</src>
-                      <includes>lib/*.jar,lib/*.so</includes>
+                      <includes>lib/*.jar,${deb.libraries}</includes>
                       <mapper>
                         <type>perm</type>
                         <prefix>/usr/lib/awefs</prefix>
@@ -254,8 +321,7 @@
                     </data>
                     <data>
                       <type>directory</type>
-                      <src>${distribution}/share</src>
-                      <includes>man/**,bash-completion/**</includes>
+                      <src>${project.build.directory}/deb-share</src>
                       <mapper>
                         <type>perm</type>
                         <prefix>/usr/share</prefix>
@@ -267,15 +333,6 @@
                       <mapper>
                         <type>perm</type>
                         <prefix>/usr/lib/systemd/system</prefix>
-                      </mapper>
-                    </data>
-                    <data>
-                      <type>directory</type>
-                      <src>${distribution}/share</src>
-                      <includes>prometheus/*</includes>
-                      <mapper>
-                        <type>perm</type>
-                        <prefix>/usr/share/doc/awefs</prefix>
                       </mapper>
                     </data>
                     <data>
@@ -300,7 +357,17 @@
                     <data>
                       <type>link</type>
                       <linkName>/usr/sbin/mount.awefs</linkName>
-                      <linkTarget>/usr/lib/awefs/bin/mount.awefs</linkTarget>
+                      <linkTarget>../lib/awefs/bin/mount.awefs</linkTarget>
+                    </data>
+                    <data>
+                      <type>link</type>
+                      <linkName>/usr/sbin/mount.fuse.awefs</linkName>
+                      <linkTarget>../lib/awefs/bin/mount.awefs</linkTarget>
+                    </data>
+                    <data>
+                      <type>link</type>
+                      <linkName>/usr/sbin/umount.fuse.awefs</linkName>
+                      <linkTarget>../lib/awefs/bin/umount.fuse.awefs</linkTarget>
                     </data>
                   </dataSet>
                 </configuration>

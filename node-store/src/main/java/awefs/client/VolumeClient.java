@@ -16,6 +16,7 @@ import awefs.common.codec.StripeOps;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
 import awefs.common.env.Environment;
 import awefs.common.env.Mutex;
 import awefs.common.model.Errno;
@@ -96,8 +97,10 @@ public final class VolumeClient implements AutoCloseable {
                     "reach the metadata",
                     () -> connections.group().query(VolumeOps.stateIfFormatted())));
         } catch (UnavailableException e) {
-            throw new UnavailableException(
-                    e.getMessage() + "; see aweadm status, start the replicas, or check " + config.file());
+            throw new UnavailableException(e.getMessage() + "; "
+                    + new VolumeHome(config.directory())
+                            .howToStart()
+                            .orElse("see aweadm status, start the replicas, or check " + config.file()));
         }
         if (state.isEmpty()) {
             throw new UnavailableException(

@@ -38,12 +38,12 @@ class PackageTest {
 
     /** In a mount namespace with throw-away layers over the system's directories, so the machine stays as it was. */
     @Test
-    void theInstalledDebMountsFromAnFstabLine() {
+    void theInstalledDebServesMountRemountAndUmount() {
         Machine.assumeRoot();
         assertThat(machine.sh("""
                         mkdir layers mnt; cp "$CHECKOUT"/tools/target/awefs_*.deb .
                         unshare --mount bash -euo pipefail -c '
-                        mount -t tmpfs none layers
+                        umount --all --lazy --types fuse.awefs; mount -t tmpfs none layers
                         for top in usr etc var; do
                             mkdir layers/$top{,-work}
                             mount -t overlay none /$top -o lowerdir=/$top,upperdir=layers/$top,workdir=layers/$top-work
@@ -53,7 +53,14 @@ class PackageTest {
                         escaped=${PWD// /\\\\040}
                         echo "$escaped/volume $escaped/mnt awefs local,allow_other,_netdev 0 0" >>/etc/fstab
                         mount "$PWD/mnt"; mount -a -t awefs
-                        echo mounted >mnt/file; cat mnt/file; awefs umount mnt
+                        echo mounted >mnt/file; daemon=$(findmnt -no SOURCE mnt | cut -d: -f2)
+                    mount -o remount,ro mnt; [[ $(findmnt -no VFS-OPTIONS mnt) == ro,nosuid,nodev,* && ! -w mnt/file ]]
+                    mount -o remount,rw mnt; [[ -w mnt/file ]]
+                    mkdir bound; mount --bind mnt bound; umount bound; cat mnt/file
+                    umount mnt; [[ -z $(tr -d "\\\\0" 2>/dev/null </proc/$daemon/cmdline) ]]
+                    mount -s -t awefs -o local,unheard-of,heap=200M "$PWD/volume" mnt
+                    grep -qaF Xmx200m "/proc/$(findmnt -no SOURCE mnt | cut -d: -f2)/cmdline"
+                    sed -i "/ awefs /d" /etc/fstab; mount -o remount,ro mnt; [[ ! -w mnt/file ]]; umount mnt
                         dpkg --listfiles awefs | grep -cE "man1/awe|completions/awe|system/awefs-"
                         dpkg --remove awefs >&2; [[ ! -e /usr/lib/awefs ]]'
                         """)).isEqualTo("mounted\n6");

@@ -58,11 +58,13 @@ class RefusalTest {
             awefs mount --local volume free                     | is locked
             aweadm node run volume/d1                           | is locked
             awefs mount new/volume.toml free                    | does not exist
-            awefs mount other/volume.toml free -o timeout=2s    | connection refused
+            awefs mount other/volume.toml free -o timeout=2s    | run inside its mount
+            awefs mount volume mnt -o remount,writeback         | cannot turn on writeback
             awefs umount free                                   | no AWEFS volume
             aweadm init new --data b=s3://b12,capacity=1G       | endpoint= is missing
             aweadm init new --data d=host:1,capacty=1G          | no option capacty
             aweadm status                                       | name the volume
+            AWEFS_HEAP=lots aweadm status                       | AWEFS_HEAP will not do
             aweadm cluster fault other d9 corrupt               | has no node d9
             """)
     void refuses(String command, String cause) {

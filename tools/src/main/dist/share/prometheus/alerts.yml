@@ -1,7 +1,18 @@
-# Example rules. Scrape a mount, or aweadm upkeep, that was started with --metrics.
+# Example rules. Scrape a mount, or aweadm upkeep, that was started with --metrics,
+# in a job whose name begins with awefs.
 groups:
   - name: awefs
     rules:
+      - alert: AwefsProcessDown
+        expr: up{job=~"awefs.*"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} serves no metrics. Check that its process runs."}
+      - alert: AwefsNotWatched
+        expr: absent(awefs_volume_available)
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "No mount or aweadm upkeep reports on a volume, so the other alerts are silent."}
       - alert: AwefsUnavailable
         expr: awefs_volume_available == 0
         for: 1m
@@ -27,7 +38,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.node }} is nearly full."}
       - alert: AwefsBackupIsOld
-        expr: time() - awefs_last_backup_timestamp_seconds > 3 * 3600
+        expr: time() - awefs_last_backup_timestamp_seconds > 3 * 3600 and awefs_backups_possible == 1
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "The metadata has not been backed up for three hours."}

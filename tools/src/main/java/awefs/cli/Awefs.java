@@ -3,6 +3,7 @@ package awefs.cli;
 import awefs.local.MountPoint;
 import java.nio.file.Path;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.ScopeType;
 
@@ -18,7 +19,9 @@ final class Awefs {
     @Command(
             description = "Unmounts, and returns when all data is durable and the daemon has exited.",
             footer = "  awefs umount ~/mnt")
-    void umount(@Parameters(paramLabel = "MOUNTPOINT") Path mountPoint) {
-        new MountPoint(mountPoint).unmount();
+    void umount(
+            @Option(names = "--this-namespace", hidden = true) boolean thisNamespace,
+            @Parameters(paramLabel = "MOUNTPOINT") Path mountPoint) {
+        new MountPoint(mountPoint).unmount(!thisNamespace);
     }
 }

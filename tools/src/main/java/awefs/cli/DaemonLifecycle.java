@@ -36,7 +36,7 @@ final class DaemonLifecycle implements AutoCloseable {
      */
     void ready(String description, @Nullable Path logFile, boolean parentWaits) {
         if (pidFile != null) {
-            TextFiles.write(pidFile, ProcessHandle.current().pid() + "\n");
+            TextFiles.write(pidFile, pidLine());
         }
         ready = true;
         Runtime.getRuntime().addShutdownHook(new Thread(() -> {
@@ -48,6 +48,22 @@ final class DaemonLifecycle implements AutoCloseable {
         if (parentWaits) {
             System.out.println(Processes.READY);
             System.out.flush();
+        } else if (System.getenv("NOTIFY_SOCKET") != null) {
+            notifySystemd();
+        }
+    }
+
+    private static String pidLine() {
+        return ProcessHandle.current().pid() + "\n";
+    }
+
+    /** Java has no datagram sockets in the Unix domain, so systemd's own tool sends the message. */
+    private static void notifySystemd() {
+        try {
+            Processes.failureOf("systemd-notify", "--ready")
+                    .ifPresent(reason -> LOG.warn("cannot notify systemd: {}", reason));
+        } catch (IOException e) {
+            LOG.warn("cannot notify systemd: {}", e.getMessage());
         }
     }
 
@@ -71,7 +87,11 @@ final class DaemonLifecycle implements AutoCloseable {
     @Override
     public void close() {
         try {
-            if (ready && pidFile != null) {
+            // A successor may have taken the file over.
+            if (ready
+                    && pidFile != null
+                    && Files.exists(pidFile)
+                    && Files.readString(pidFile).equals(pidLine())) {
                 Files.deleteIfExists(pidFile);
             }
         } catch (IOException e) {

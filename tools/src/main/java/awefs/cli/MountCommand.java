@@ -40,7 +40,10 @@ final class MountCommand implements Runnable {
     @Spec
     CommandSpec spec;
 
-    @Parameters(index = "0", paramLabel = "VOLUME", description = "The volume file, or with --local a directory.")
+    @Parameters(
+            index = "0",
+            paramLabel = "VOLUME",
+            description = "The volume file, or the directory of a local volume.")
     Path volume;
 
     @Parameters(index = "1", paramLabel = "MOUNTPOINT", description = "An empty directory.")
@@ -92,6 +95,11 @@ final class MountCommand implements Runnable {
     public void run() {
         MountOptions parsed = checkUsage();
         MountPoint point = new MountPoint(mountPoint);
+        if (parsed.isRemount()) {
+            point.remount(parsed.flags(), parsed.fixed());
+            return;
+        }
+        local |= !absolute(volume).startsWith(point.path()) && EmbeddedVolume.isStoppedIn(volume);
         if (!foreground) {
             Processes.start("awefs", daemonArguments(point)).awaitReady();
             return;

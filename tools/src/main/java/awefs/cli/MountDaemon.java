@@ -4,6 +4,7 @@ import awefs.client.VolumeClient;
 import awefs.common.config.VolumeConfig;
 import awefs.common.rpc.Host;
 import awefs.fuse.Driver;
+import awefs.fuse.ProcessSession;
 import awefs.local.MountPoint;
 import awefs.upkeep.UpkeepScheduler;
 import awefs.vfs.Vfs;
@@ -24,13 +25,17 @@ record MountDaemon(
                         options.doesUpkeep() ? Optional.of(new UpkeepScheduler(client)) : Optional.empty();
                 try {
                     point.awaitUsable();
+                    if (parentWaits) {
+                        // Only now, because autofs makes everyone but its own process group wait for this mount.
+                        ProcessSession.detach();
+                    }
                     lifetime.ready("mounted " + config.file() + " on " + point.path(), logFile, parentWaits);
                     CompletableFuture.anyOf(unmounted, lifetime.stopRequested()).join();
                     vfs.stopWrites();
                 } finally {
                     upkeep.ifPresent(UpkeepScheduler::close);
                     if (!unmounted.isDone()) {
-                        point.detach(true);
+                        point.detachIfOurs();
                     }
                 }
             }

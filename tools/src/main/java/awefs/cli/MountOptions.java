@@ -4,6 +4,7 @@ import awefs.common.config.Spelling;
 import awefs.common.config.VolumeConfig;
 import awefs.local.MountPoint;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
@@ -13,64 +14,87 @@ import org.jspecify.annotations.Nullable;
 /**
  * The {@code -o} options.
  *
- * @param forFuse those that go to libfuse
+ * @param given those that have an effect
  * @param timeout how long an operation waits for enough nodes, if not as the volume file says
- * @param writeback whether {@code close} returns before the data is durable
  */
-record MountOptions(
-        List<String> forFuse, @Nullable Duration timeout, boolean mayHideFiles, boolean doesUpkeep, boolean writeback) {
-    private static final List<String> PASSED_ON = List.of(
-            "allow_other",
-            "allow_root",
-            "ro",
-            "rw",
-            "dev",
-            "nodev",
-            "suid",
-            "nosuid",
-            "exec",
-            "noexec",
-            "sync",
-            "async",
-            "dirsync");
+record MountOptions(List<String> given, @Nullable Duration timeout) {
+    /** The kernel enforces these, and can change them on a remount. */
+    private static final List<String> FLAGS =
+            List.of("ro", "rw", "dev", "nodev", "suid", "nosuid", "exec", "noexec", "sync", "async", "dirsync");
 
-    /** These speak to mount(8) or systemd, or ask for what is always so: reads never change the access time. */
+    private static final List<String> FOR_LIBFUSE = List.of("allow_other", "allow_root");
+
+    /** These speak to mount(8) or systemd, or are about access times, which reads never change. */
     private static final Pattern WITHOUT_EFFECT = Pattern.compile(
-            "|defaults|default_permissions|(no)?(atime|diratime|relatime|auto|users?)|nofail|_netdev|comment=.*|[xX]-.*");
+            "|defaults|default_permissions|(no)?((dir|rel|strict)?atime|lazytime|iversion|auto|users?)|owner|group|silent|loud"
+                    + "|nofail|_netdev|(comment|user_id|group_id)=.*|[xX]-.*");
 
     private static final String TIMEOUT = "timeout=";
     private static final String NONEMPTY = "nonempty";
     private static final String NO_UPKEEP = "noupkeep";
     private static final String WRITEBACK = "writeback";
+    private static final String REMOUNT = "remount";
+    private static final String SLOPPY = "sloppy";
+    private static final List<String> KNOWN = Stream.of(
+                    FLAGS, FOR_LIBFUSE, List.of(NONEMPTY, NO_UPKEEP, WRITEBACK, REMOUNT, SLOPPY, TIMEOUT))
+            .flatMap(List::stream)
+            .toList();
 
     /** Fails with an {@link IllegalArgumentException} that says what to write instead. */
     static MountOptions parse(List<String> options) {
+        List<String> given = new ArrayList<>();
         Duration timeout = null;
         for (String option : options) {
             if (option.startsWith(TIMEOUT)) {
                 timeout = VolumeConfig.waitingTime(option.substring(TIMEOUT.length()));
-            } else if (!PASSED_ON.contains(option)
-                    && !List.of(NONEMPTY, NO_UPKEEP, WRITEBACK).contains(option)
-                    && !WITHOUT_EFFECT.matcher(option).matches()) {
-                List<String> known = Stream.concat(
-                                PASSED_ON.stream(), Stream.of(NONEMPTY, NO_UPKEEP, WRITEBACK, TIMEOUT))
-                        .toList();
+                given.add(option);
+            } else if (KNOWN.contains(option)) {
+                given.add(option);
+            } else if (!WITHOUT_EFFECT.matcher(option).matches() && !options.contains(SLOPPY)) {
                 throw new IllegalArgumentException(
-                        "there is no option " + option + "; " + Spelling.suggest(option, known));
+                        "there is no option " + option + "; " + Spelling.suggest(option, KNOWN));
             }
         }
-        return new MountOptions(
-                options.stream().filter(PASSED_ON::contains).toList(),
-                timeout,
-                options.contains(NONEMPTY),
-                !options.contains(NO_UPKEEP) && !options.contains("ro"),
-                options.contains(WRITEBACK));
+        return new MountOptions(given, timeout);
+    }
+
+    boolean mayHideFiles() {
+        return given.contains(NONEMPTY);
+    }
+
+    boolean doesUpkeep() {
+        return !given.contains(NO_UPKEEP) && !given.contains("ro");
+    }
+
+    /** Whether {@code close} returns before the data is durable. */
+    boolean writeback() {
+        return given.contains(WRITEBACK);
+    }
+
+    boolean isRemount() {
+        return given.contains(REMOUNT);
+    }
+
+    /** A remount replaces all flags, so those that every FUSE mount starts with come first. */
+    List<String> flags() {
+        return Stream.concat(
+                        Stream.of("nosuid", "nodev", "noatime"), given.stream().filter(FLAGS::contains))
+                .toList();
+    }
+
+    /** Those that a remount cannot change. */
+    List<String> fixed() {
+        return given.stream()
+                .filter(option -> !FLAGS.contains(option)
+                        && !List.of(REMOUNT, SLOPPY, NONEMPTY).contains(option))
+                .toList();
     }
 
     /** The kernel checks permissions, by the modes and owners that the volume stores. */
     String forLibfuse() {
         return Stream.concat(
-                        Stream.of("default_permissions", "noatime", MountPoint.identityOptions()), forFuse.stream())
+                        Stream.of("default_permissions", "noatime", MountPoint.identityOptions()),
+                        given.stream().filter(option -> FLAGS.contains(option) || FOR_LIBFUSE.contains(option)))
                 .collect(Collectors.joining(","));
     }
 }

@@ -158,7 +158,10 @@ final class NodeCommands {
                 try (daemon) {
                     Path logFile = inCluster ? node.directory().resolve("node.log") : null;
                     lifetime.ready(
-                            node.role() + " node " + node.name() + " listens on " + node.listen(), logFile, inCluster);
+                            node.role() + " node " + node.name() + " listens on "
+                                    + node.listen().toBind(),
+                            logFile,
+                            inCluster);
                     lifetime.stopRequested().join();
                 }
             });

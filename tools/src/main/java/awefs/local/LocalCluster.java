@@ -27,8 +27,6 @@ import org.jspecify.annotations.Nullable;
 public final class LocalCluster {
     private static final Duration STOP_PATIENCE = Duration.ofSeconds(20);
 
-    private static final String MARKER = "cluster.txt";
-
     private final VolumeHome home;
 
     public LocalCluster(Path directory) {
@@ -51,14 +49,13 @@ public final class LocalCluster {
     public boolean up(Host host, LocalLayout layout, boolean byzantineMeta) {
         VolumeConfig config = layout.createOrCheck(home, byzantineMeta ? 4 : 3, byzantineMeta);
         start(names(config).stream().filter(name -> pid(name).isEmpty()).toList());
-        TextFiles.write(
-                home.directory().resolve(MARKER), "aweadm cluster starts and stops the nodes of this volume.\n");
+        TextFiles.write(home.clusterMarker(), "aweadm cluster starts and stops the nodes of this volume.\n");
         return InitialFormat.ensure(host, config);
     }
 
     public VolumeConfig runningConfig() {
         VolumeConfig config = config();
-        if (!Files.exists(home.directory().resolve(MARKER))) {
+        if (!Files.exists(home.clusterMarker())) {
             throw new RefusedException(home.directory() + " is not a cluster on this machine; use aweadm node add");
         }
         return config;
@@ -82,7 +79,7 @@ public final class LocalCluster {
 
     /** Starts a node that is not running, if this volume is a cluster on this machine. */
     public void startIfLocal(String name) {
-        if (Files.exists(home.directory().resolve(MARKER)) && pid(name).isEmpty()) {
+        if (Files.exists(home.clusterMarker()) && pid(name).isEmpty()) {
             start(List.of(name));
         }
     }
@@ -95,7 +92,7 @@ public final class LocalCluster {
     /** If one of them fails, none stays. */
     private void start(List<String> names) {
         List<Processes.Starting> started = names.stream()
-                .map(name -> Processes.start(
+                .map(name -> Processes.startDetached(
                         "aweadm", List.of("cluster", "node", home.bundle(name).toString())))
                 .toList();
         try {

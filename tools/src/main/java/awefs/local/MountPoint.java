@@ -1,7 +1,5 @@
 package awefs.local;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import awefs.common.config.RefusedException;
 import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
@@ -15,26 +13,14 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalLong;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.slf4j.LoggerFactory;
 
 /** A directory on which a volume is, or is about to be, mounted. */
 public final class MountPoint {
-    /** A mount's source is this and the daemon's process id, so any user can find the daemon with no state on disk. */
-    private static final String SOURCE = "awefs:";
 
-    private static final Pattern OCTAL_ESCAPE = Pattern.compile("\\\\([0-7]{3})");
     private static final Duration EXIT_PATIENCE = Duration.ofMinutes(3);
     private static final int MAX_SYMLINKS = 40;
-
-    private record Mounted(String device, String type, String source) {
-        OptionalLong daemon() {
-            long pid = source.matches(SOURCE + "\\d{1,9}") ? Long.parseLong(source.substring(SOURCE.length())) : -1;
-            return Processes.arguments(pid).contains("mount") ? OptionalLong.of(pid) : OptionalLong.empty();
-        }
-    }
 
     private final Path path;
 
@@ -44,7 +30,7 @@ public final class MountPoint {
         try {
             for (int links = 0; links < MAX_SYMLINKS && resolved.getParent() != null; links++) {
                 resolved = resolved.getParent().toRealPath().resolve(resolved.getFileName());
-                if (mountedOn(resolved).isPresent() || !Files.isSymbolicLink(resolved)) {
+                if (MountEntry.on(resolved).isPresent() || !Files.isSymbolicLink(resolved)) {
                     break;
                 }
                 resolved = resolved.resolveSibling(Files.readSymbolicLink(resolved))
@@ -64,9 +50,7 @@ public final class MountPoint {
     public static Path withinVolume(Path path) {
         Path absolute = path.toAbsolutePath().normalize();
         for (Path above = absolute; above != null; above = above.getParent()) {
-            if (mountedOn(above)
-                    .filter(mounted -> mounted.type().equals(Driver.TYPE))
-                    .isPresent()) {
+            if (MountEntry.on(above).filter(MountEntry::isAwefs).isPresent()) {
                 return above.relativize(absolute);
             }
         }
@@ -75,12 +59,17 @@ public final class MountPoint {
 
     /** The options that name a mount served by this process. */
     public static String identityOptions() {
-        return "subtype=awefs,fsname=" + SOURCE + ProcessHandle.current().pid();
+        return "subtype=awefs,fsname=" + ownSource();
+    }
+
+    private static String ownSource() {
+        return MountEntry.SOURCE + ProcessHandle.current().pid();
     }
 
     /** Clears a mount whose daemon has died, and refuses a directory that cannot take a new one. */
     public void prepare(boolean mayHideFiles) {
-        Optional<Mounted> mounted = mountedOn(path);
+        Optional<MountEntry> mounted =
+                MountEntry.on(path).filter(found -> !found.type().equals("autofs"));
         if (mounted.isPresent() && isDead(mounted.get())) {
             detach(true);
         } else if (mounted.isPresent()) {
@@ -106,8 +95,8 @@ public final class MountPoint {
         }
     }
 
-    private boolean isDead(Mounted mounted) {
-        if (!mounted.type().equals(Driver.TYPE) || mounted.daemon().isPresent()) {
+    private boolean isDead(MountEntry mounted) {
+        if (!mounted.isAwefs() || mounted.daemon().isPresent()) {
             return false;
         }
         // The daemon may live in another process namespace, so the kernel has the last word.
@@ -125,24 +114,65 @@ public final class MountPoint {
         } catch (IOException e) {
             throw RefusedException.cannot("use the new mount", path, e);
         }
-        mountedOn(path).ifPresent(MountPoint::widenReadAhead);
+        MountEntry.on(path).ifPresent(MountPoint::widenReadAhead);
     }
 
     /** The kernel reads 128 KiB at a time unless root tells it otherwise. */
-    private static void widenReadAhead(Mounted mounted) {
+    private static void widenReadAhead(MountEntry mounted) {
         try {
-            Files.writeString(Path.of("/sys/class/bdi", mounted.device(), "read_ahead_kb"), "1024");
+            Files.writeString(mounted.backingDevice().resolve("read_ahead_kb"), "1024");
         } catch (IOException notRoot) {
             LoggerFactory.getLogger(MountPoint.class).debug("the kernel's read-ahead stays as it is");
         }
     }
 
-    /** Returns when all data is durable and the daemon has exited. */
-    public void unmount() {
-        Mounted mounted = mountedOn(path)
-                .filter(found -> found.type().equals(Driver.TYPE))
+    private MountEntry requireMounted() {
+        return MountEntry.on(path)
+                .filter(MountEntry::isAwefs)
                 .orElseThrow(() -> new RefusedException(
                         "no AWEFS volume is mounted on " + path + "; see findmnt -t " + Driver.TYPE));
+    }
+
+    /**
+     * Changes what the kernel enforces, such as {@code ro}, and returns when all that was written before is durable.
+     *
+     * @param fixed options that the daemon must have been started with, since they cannot change
+     */
+    public void remount(List<String> flags, List<String> fixed) {
+        MountEntry mounted = requireMounted();
+        List<String> given = Processes.arguments(mounted.daemon().orElse(-1)).stream()
+                .flatMap(
+                        argument -> Stream.of(argument.replaceFirst("^-o=?", "").split(",", -1)))
+                .toList();
+        for (String option : fixed) {
+            if (!given.contains(option)) {
+                throw new RefusedException("a remount cannot turn on " + option + "; unmount, and mount again with it");
+            }
+        }
+        try {
+            Processes.failureOf(
+                            "mount",
+                            "-ic",
+                            "-t",
+                            Driver.TYPE,
+                            "-o",
+                            "remount," + String.join(",", flags),
+                            mounted.source(),
+                            path.toString())
+                    .ifPresent(reason -> refuse("remount", reason, "try as root"));
+        } catch (IOException e) {
+            throw RefusedException.cannot("run mount for", path, e);
+        }
+        flush();
+    }
+
+    /**
+     * Returns when all data is durable and the daemon has exited. A daemon stays for a bind mount of its volume.
+     *
+     * @param everywhere whether to wait for other mount namespaces to let go of the volume too
+     */
+    public void unmount(boolean everywhere) {
+        MountEntry mounted = requireMounted();
         if (isDead(mounted)) {
             detach(true);
             return;
@@ -150,7 +180,10 @@ public final class MountPoint {
         OptionalLong daemon = mounted.daemon();
         flush();
         detach(false);
-        if (daemon.isPresent() && !Processes.awaitExit(daemon.getAsLong(), EXIT_PATIENCE)) {
+        boolean stays =
+                MountEntry.all().stream().anyMatch(other -> other.source().equals(mounted.source()))
+                        || (!everywhere && Files.exists(mounted.backingDevice()));
+        if (!stays && daemon.isPresent() && !Processes.awaitExit(daemon.getAsLong(), EXIT_PATIENCE)) {
             throw new RefusedException(path + " is unmounted, but its daemon " + daemon.getAsLong()
                     + " has not exited; see whether the volume is still mounted elsewhere, and read its log");
         }
@@ -170,15 +203,25 @@ public final class MountPoint {
         }
     }
 
+    /** For a daemon that stops. Its mount may have been detached already, and the directory given to a successor. */
+    public void detachIfOurs() {
+        if (MountEntry.on(path)
+                .filter(mounted -> mounted.source().equals(ownSource()))
+                .isPresent()) {
+            detach(true);
+        }
+    }
+
     /** With {@code lazily}, programs that still use the mount do not stop it from leaving the tree. */
-    public void detach(boolean lazily) {
+    private void detach(boolean lazily) {
         String target = path.toString();
         for (List<String> command : List.of(
                 List.of("fusermount3", lazily ? "-uz" : "-u", target),
                 List.of("fusermount", lazily ? "-uz" : "-u", target),
-                List.of("umount", lazily ? "-cl" : "-c", target))) {
+                List.of("umount", lazily ? "-icl" : "-ic", target))) {
             try {
-                Processes.failureOf(command.toArray(String[]::new)).ifPresent(this::refuseUnmount);
+                Processes.failureOf(command.toArray(String[]::new))
+                        .ifPresent(reason -> refuse("unmount", reason, "try as the user who mounted it"));
                 return;
             } catch (IOException notInstalled) {
                 LoggerFactory.getLogger(MountPoint.class).debug("{} is not installed", command.get(0));
@@ -187,34 +230,10 @@ public final class MountPoint {
         throw new RefusedException("cannot unmount " + path + " without fusermount3; install the package fuse3");
     }
 
-    private void refuseUnmount(String reason) {
+    private void refuse(String action, String reason, String advice) {
         throw new RefusedException(
                 reason.contains("busy")
                         ? path + " is busy; close its files and leave its directories (fuser -vm lists who has not)"
-                        : "cannot unmount " + path + " (" + reason.replace('\n', ' ')
-                                + "); try as the user who mounted it");
-    }
-
-    /** The topmost mount on a directory. */
-    private static Optional<Mounted> mountedOn(Path directory) {
-        Mounted found = null;
-        try {
-            for (String line : new String(Files.readAllBytes(Path.of("/proc/self/mountinfo")), UTF_8)
-                    .lines()
-                    .toList()) {
-                List<String> fields = List.of(line.split(" ", -1));
-                String point = OCTAL_ESCAPE
-                        .matcher(fields.get(4))
-                        .replaceAll(escape ->
-                                Matcher.quoteReplacement(Character.toString(Integer.parseInt(escape.group(1), 8))));
-                if (point.equals(directory.toString())) {
-                    int separator = fields.indexOf("-");
-                    found = new Mounted(fields.get(2), fields.get(separator + 1), fields.get(separator + 2));
-                }
-            }
-        } catch (IOException e) {
-            throw RefusedException.cannot("read", Path.of("/proc/self/mountinfo"), e);
-        }
-        return Optional.ofNullable(found);
+                        : "cannot " + action + " " + path + " (" + reason.replace('\n', ' ') + "); " + advice);
     }
 }

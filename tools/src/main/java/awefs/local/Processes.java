@@ -44,12 +44,22 @@ public final class Processes {
     private Processes() {}
 
     /** Runs {@code awefs} or {@code aweadm} in a session of its own, so that it outlives the terminal. */
+    public static Starting startDetached(String program, List<String> arguments) {
+        return start(List.of("setsid"), program, arguments);
+    }
+
+    /** Runs a daemon that leaves this session by itself. */
     public static Starting start(String program, List<String> arguments) {
+        return start(List.of(), program, arguments);
+    }
+
+    private static Starting start(List<String> wrapper, String program, List<String> arguments) {
         String launcher = System.getProperty("awefs.launcher");
         if (launcher == null) {
             throw new RefusedException("daemons cannot be started from a bare jar; use the awefs or aweadm launcher");
         }
-        List<String> command = new ArrayList<>(List.of("setsid", launcher, program));
+        List<String> command = new ArrayList<>(wrapper);
+        command.addAll(List.of(launcher, program));
         command.addAll(arguments);
         try {
             return new Starting(new ProcessBuilder(command)
@@ -100,7 +110,7 @@ public final class Processes {
     }
 
     /** Runs a system command, and returns what it printed if it failed. */
-    static Optional<String> failureOf(String... command) throws IOException {
+    public static Optional<String> failureOf(String... command) throws IOException {
         ProcessBuilder builder = new ProcessBuilder(command).redirectErrorStream(true);
         builder.environment().put("LC_ALL", "C");
         Process process = builder.start();

@@ -70,6 +70,10 @@ public final class Metrics implements AutoCloseable {
                 (double) watch.status().degradedStripes());
         gauge("logical_bytes", "The bytes of all files", () ->
                 (double) watch.status().logicalBytes());
+        gauge("backups_possible", "Whether enough data nodes are daemons to hold backups", () -> {
+            Status now = watch.status();
+            return Status.canHoldBackups(now.nodes(), now.t()) ? 1 : 0;
+        });
         gauge("last_backup_timestamp_seconds", "When the metadata was last backed up, or 0", () -> {
             String time = watch.status().lastBackup();
             return time.isEmpty() ? 0 : (double) Instant.parse(time).getEpochSecond();

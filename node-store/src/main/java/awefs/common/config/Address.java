@@ -1,6 +1,7 @@
 package awefs.common.config;
 
 import java.io.IOException;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.ServerSocket;
 import java.util.Objects;
@@ -63,6 +64,31 @@ public record Address(String host, int port) {
     /** Looks the host up, which may block. */
     public InetSocketAddress resolve() {
         return new InetSocketAddress(host, port);
+    }
+
+    /** Whether it names loopback itself, rather than a host that happens to resolve there. */
+    public boolean isLoopback() {
+        return host.matches("(.*\\.)?localhost|127\\.[0-9.]+|::1");
+    }
+
+    /**
+     * Where a server listens in order to be reached here. That is every interface if the address is not this machine's
+     * own, as behind NAT or in a container, or if the host's name leads to loopback, as it does on Debian.
+     */
+    public Address toBind() {
+        InetAddress found = isLoopback() ? null : resolve().getAddress();
+        return isLoopback() || (found != null && !found.isLoopbackAddress() && new Address(host, 0).isFree())
+                ? this
+                : new Address("0.0.0.0", port);
+    }
+
+    public boolean isFree() {
+        try {
+            requireFree();
+            return true;
+        } catch (RefusedException cannotListen) {
+            return false;
+        }
     }
 
     /** Refuses an address that a server could not listen on now. */

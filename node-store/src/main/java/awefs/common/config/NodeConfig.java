@@ -84,9 +84,9 @@ public record NodeConfig(
 
     /** Refuses a node whose ports are taken. */
     public void requireFreePorts() {
-        listen.requireFree();
+        listen.toBind().requireFree();
         if (raftAddress != null) {
-            raftAddress.requireFree();
+            raftAddress.toBind().requireFree();
         }
     }
 }

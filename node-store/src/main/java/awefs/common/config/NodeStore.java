@@ -4,6 +4,7 @@ import awefs.common.env.Environment;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.channels.FileChannel;
+import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
@@ -19,6 +20,7 @@ import java.util.HexFormat;
 public final class NodeStore implements AutoCloseable {
     private static final String IDENTITY = "identity.toml";
     private static final String LOCK = "lock";
+    private static final String LINK_PROBE = ".0.tmp";
 
     /** A process that has just been killed holds its lock for a moment longer. */
     private static final Duration LOCK_PATIENCE = Duration.ofMillis(1500);
@@ -46,11 +48,27 @@ public final class NodeStore implements AutoCloseable {
             Files.createDirectories(directory);
             FileChannel lock = lock(env, directory);
             if (!Files.exists(directory.resolve(IDENTITY))) {
+                requireHardLinks(directory, lock);
                 writeIdentity(node, FormatVersion.FIRST, newIncarnation(env));
             }
             return new NodeStore(env, node, lock, identity(directory));
         } catch (IOException e) {
             throw RefusedException.cannot("use the store", directory, e);
+        }
+    }
+
+    /** RocksDB needs them to take in a table file, and to make a checkpoint. Releases the lock if there are none. */
+    private static void requireHardLinks(Path directory, FileChannel lock) throws IOException {
+        Path link = directory.resolve(LINK_PROBE);
+        Files.deleteIfExists(link);
+        try {
+            Files.delete(Files.createLink(link, directory.resolve(LOCK)));
+        } catch (FileSystemException e) {
+            lock.close();
+            throw new RefusedException(
+                    "the store %s needs hard links, and its filesystem makes none (%s); put it on one such as ext4, XFS or Btrfs"
+                            .formatted(directory, e.getReason()),
+                    e);
         }
     }
 

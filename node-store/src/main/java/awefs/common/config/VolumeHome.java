@@ -9,6 +9,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Optional;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -44,6 +45,34 @@ public record VolumeHome(Path directory) {
 
     public boolean exists() {
         return Files.exists(volumeFile());
+    }
+
+    /** Exists if {@code aweadm cluster} runs the nodes. */
+    public Path clusterMarker() {
+        return directory.resolve("cluster.txt");
+    }
+
+    /**
+     * Whether this is a volume of {@code awefs mount --local}: one replica, and nodes that have run here on loopback.
+     */
+    public boolean isEmbedded() {
+        if (!exists() || Files.exists(clusterMarker())) {
+            return false;
+        }
+        VolumeConfig config = VolumeConfig.read(volumeFile());
+        return config.replicas().size() == 1
+                && Files.exists(bundle(config.replicas().get(0).name()).resolve("store"))
+                && config.daemons().stream()
+                        .allMatch(
+                                node -> hasBundle(node.name()) && node.address().isLoopback());
+    }
+
+    /** The next step when no node answers, if they all belong on this machine. */
+    public Optional<String> howToStart() {
+        return isEmbedded()
+                ? Optional.of("the nodes of this volume run inside its mount, so first run awefs mount " + directory
+                        + " MOUNTPOINT")
+                : Optional.empty();
     }
 
     /** Writes all files, the volume file last. */

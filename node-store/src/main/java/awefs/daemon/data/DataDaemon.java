@@ -39,7 +39,7 @@ public final class DataDaemon implements Daemon {
                     notices,
                     store,
                     RpcServer.start(
-                            config.listen(),
+                            config.listen().toBind(),
                             credentials,
                             policy,
                             front.apply(policy.inFrontOf(new DataService(store), notices))));

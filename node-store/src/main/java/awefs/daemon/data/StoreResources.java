@@ -8,6 +8,6 @@ import org.rocksdb.RocksDB;
 public record StoreResources(Environment env, LRUCache blockCache) {
     public static StoreResources create(Environment env) {
         RocksDB.loadLibrary();
-        return new StoreResources(env, new LRUCache(48 << 20));
+        return new StoreResources(env, new LRUCache(Runtime.getRuntime().maxMemory() / 8));
     }
 }

@@ -42,7 +42,10 @@ public final class MetaDaemon implements Daemon {
                     notices,
                     service,
                     RpcServer.start(
-                            config.listen(), credentials, policy, front.apply(policy.inFrontOf(service, notices))));
+                            config.listen().toBind(),
+                            credentials,
+                            policy,
+                            front.apply(policy.inFrontOf(service, notices))));
         } catch (RuntimeException e) {
             service.close();
             claim.close();

@@ -99,7 +99,8 @@ final class Replica implements AutoCloseable {
                 .setGroup(RaftGroup.valueOf(groupId, peers(founders)))
                 .setOption(exists ? RaftStorage.StartupOption.RECOVER : RaftStorage.StartupOption.FORMAT)
                 .setStateMachine(store)
-                .setProperties(settings.properties(log, Address.parse(self.getRaftAddress()), applier != null))
+                .setProperties(settings.properties(
+                        log, Address.parse(self.getRaftAddress()).toBind(), applier != null))
                 .setParameters(
                         RaftSettings.parameters(env, config.readRaftCredentials(), revoked, guard, applier != null))
                 .build();

@@ -1,6 +1,7 @@
 package awefs.daemon.state;
 
 import awefs.common.config.FormatVersion;
+import awefs.directory.Snapshot;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
@@ -31,7 +32,7 @@ public final class MetaStore implements KeyValueStore, AutoCloseable {
         RocksDB.loadLibrary();
     }
 
-    private final LRUCache cache = new LRUCache(96 << 20);
+    private final LRUCache cache = new LRUCache(Runtime.getRuntime().maxMemory() / 4);
     private final BloomFilter filter = new BloomFilter(10);
     private final WriteOptions unlogged = new WriteOptions().setDisableWAL(true);
     private final WriteOptions synced = new WriteOptions().setSync(true);

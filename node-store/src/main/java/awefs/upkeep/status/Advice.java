@@ -18,6 +18,7 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
@@ -48,14 +49,17 @@ final class Advice {
     }
 
     /** {@code node replace} needs the metadata, so it is no cure when that is what has gone. */
-    Advice withoutMetadata(String cause) {
+    Advice withoutMetadata(String cause, Optional<String> howToStart) {
         List<Status.Node> replicas =
                 nodes.stream().filter(node -> node.has(Role.META)).toList();
         long empty = replicas.stream().filter(Advice::isEmpty).count();
         if (daemons().allMatch(node -> isDown(node) && !isEmpty(node) && !isDamaged(node))) {
-            faults.add("no node answers (%s); check that they run, that this machine reaches them, "
-                            .formatted(replicas.get(0).detail())
-                    + "and that this client has not been revoked");
+            faults.add(
+                    "no node answers (%s); %s"
+                            .formatted(
+                                    replicas.get(0).detail(),
+                                    howToStart.orElse(
+                                            "check that they run, that this machine reaches them, and that this client has not been revoked")));
             return this;
         } else if (2 * empty >= replicas.size()) {
             faults.add(
@@ -91,7 +95,7 @@ final class Advice {
                 warnings.add(name + " is nearly full; delete files, or run aweadm node add");
             }
         }
-        if (daemons().filter(node -> node.has(Role.DATA)).count() <= 3L * t) {
+        if (!Status.canHoldBackups(nodes, t)) {
             warnings.add("backups on the data nodes need 3t+1 of them that are not buckets; "
                     + "add a node, or run aweadm backup --file FILE regularly");
         }
@@ -156,6 +160,14 @@ final class Advice {
                 warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
             }
         }
+        return this;
+    }
+
+    Advice onVersionedBuckets(List<String> names) {
+        names.forEach(
+                name -> warnings.add(
+                        name
+                                + " has versioning on, so it never frees space; suspend that, and let a lifecycle rule expire the old versions"));
         return this;
     }
 

@@ -1,5 +1,6 @@
 package awefs.upkeep.status;
 
+import awefs.common.config.Bucket;
 import awefs.common.config.Role;
 import java.util.List;
 
@@ -65,6 +66,14 @@ public record Status(
         public boolean has(Role wanted) {
             return role.equals(wanted.toString());
         }
+    }
+
+    /** Whether enough data nodes are daemons for backups on the nodes. */
+    public static boolean canHoldBackups(List<Node> nodes, int t) {
+        return nodes.stream()
+                        .filter(node -> node.has(Role.DATA) && !Bucket.isNamedBy(node.address()))
+                        .count()
+                > 3L * t;
     }
 
     public boolean isHealthy() {

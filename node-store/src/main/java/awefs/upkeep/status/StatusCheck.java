@@ -5,6 +5,7 @@ import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
 import awefs.common.model.Totals;
 import awefs.common.model.Usage;
 import awefs.common.model.Volume;
@@ -81,6 +82,7 @@ public final class StatusCheck {
                 .onRestore(RestoreState.of(client, stores), client.config()::lists)
                 .onNodes(check.redundancy.t())
                 .onStores(stores)
+                .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
@@ -96,7 +98,8 @@ public final class StatusCheck {
             Totals none = Totals.NONE;
             StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none, Set.of()), none);
             Advice advice = new Advice(check.nodes)
-                    .withoutMetadata(String.valueOf(cause.getMessage()))
+                    .withoutMetadata(
+                            String.valueOf(cause.getMessage()), new VolumeHome(config.directory()).howToStart())
                     .onCertificates(connections.dialer().expiries(), host.env().now());
             return check.judge(false, advice);
         }

@@ -6,6 +6,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import org.junit.jupiter.api.Test;
 
 class AdviceTest {
@@ -18,7 +19,9 @@ class AdviceTest {
     }
 
     private static List<String> withoutMetadata(Status.Node... nodes) {
-        return new Advice(List.of(nodes)).withoutMetadata(CAUSE).lines();
+        return new Advice(List.of(nodes))
+                .withoutMetadata(CAUSE, Optional.empty())
+                .lines();
     }
 
     @Test

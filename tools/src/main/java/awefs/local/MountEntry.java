@@ -1,0 +1,69 @@
+package awefs.local;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import awefs.common.config.RefusedException;
+import awefs.fuse.Driver;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Optional;
+import java.util.OptionalLong;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/**
+ * One line of the kernel's table of mounts.
+ *
+ * @param device the same for every bind mount of one filesystem
+ */
+record MountEntry(String point, String device, String type, String source) {
+    /** A mount's source is this and the daemon's process id, so any user can find the daemon with no state on disk. */
+    static final String SOURCE = "awefs:";
+
+    private static final Path TABLE = Path.of("/proc/self/mountinfo");
+    private static final Pattern OCTAL_ESCAPE = Pattern.compile("\\\\([0-7]{3})");
+
+    static List<MountEntry> all() {
+        try {
+            return new String(Files.readAllBytes(TABLE), UTF_8)
+                    .lines()
+                    .map(MountEntry::parse)
+                    .toList();
+        } catch (IOException e) {
+            throw RefusedException.cannot("read", TABLE, e);
+        }
+    }
+
+    /** The topmost mount on a directory. */
+    static Optional<MountEntry> on(Path directory) {
+        return all().stream()
+                .filter(entry -> entry.point.equals(directory.toString()))
+                .reduce((below, above) -> above);
+    }
+
+    private static MountEntry parse(String line) {
+        List<String> fields = List.of(line.split(" ", -1));
+        String point = OCTAL_ESCAPE
+                .matcher(fields.get(4))
+                .replaceAll(
+                        escape -> Matcher.quoteReplacement(Character.toString(Integer.parseInt(escape.group(1), 8))));
+        int separator = fields.indexOf("-");
+        return new MountEntry(point, fields.get(2), fields.get(separator + 1), fields.get(separator + 2));
+    }
+
+    boolean isAwefs() {
+        return type.equals(Driver.TYPE);
+    }
+
+    OptionalLong daemon() {
+        long pid = source.matches(SOURCE + "\\d{1,9}") ? Long.parseLong(source.substring(SOURCE.length())) : -1;
+        return Processes.arguments(pid).contains("mount") ? OptionalLong.of(pid) : OptionalLong.empty();
+    }
+
+    /** The kernel keeps this for as long as the filesystem is mounted anywhere, in whichever namespace. */
+    Path backingDevice() {
+        return Path.of("/sys/class/bdi", device);
+    }
+}
