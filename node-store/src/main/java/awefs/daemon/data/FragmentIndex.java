@@ -289,10 +289,10 @@ final class FragmentIndex {
         }
     }
 
-    /** Whether enough small fragments have been freed, since this last said so, to make a compaction worth while. */
-    synchronized boolean takeCompactionDue(boolean tight) {
-        boolean due = deadInlineBytes > Math.max(256 << 10, tight ? 0 : inlineBytes / 4);
-        deadInlineBytes = due ? 0 : deadInlineBytes;
+    /** The bytes of small fragments freed since this last gave any, or 0 while they are not worth a compaction. */
+    synchronized long takeDeadInlineBytes(boolean tight) {
+        long due = deadInlineBytes > Math.max(256 << 10, tight ? 0 : inlineBytes / 4) ? deadInlineBytes : 0;
+        deadInlineBytes -= due;
         return due;
     }
 

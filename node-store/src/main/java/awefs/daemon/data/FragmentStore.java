@@ -39,9 +39,6 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
 
     private static final Duration RECLAIM_EVERY = Duration.ofSeconds(2);
 
-    /** Writes stop this far short of a full disk, because freeing and compacting need room too. */
-    private static final long RESERVE_BYTES = 128 << 20;
-
     /** A copy stops here, since other nodes on the same disk may be copying too. */
     private static final long FLOOR_BYTES = 32 << 20;
 
@@ -62,6 +59,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     }
 
     private final File directory;
+    private final DiskRoom room;
     private final long capacityBytes;
     private final Database db;
     private final FragmentIndex index;
@@ -91,6 +89,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         this.writer = new InlinePool(env, writerThread);
         this.readers = new InlinePool(env, env.newPool("store-reader", READ_THREADS));
         this.directory = directory.toFile();
+        this.room = new DiskRoom(this.directory::getUsableSpace);
         this.capacityBytes = capacityBytes;
         this.db = db;
         Segments segments = new Segments(db, new SegmentFamilies(db, SegmentFamilies.STANDARD_SIZE), directory);
@@ -137,8 +136,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     @Override
     public Usage usage() {
         long stored = index.storedBytes();
-        return new Usage(
-                stored, Math.max(0, Math.min(capacityBytes - stored, directory.getUsableSpace() - RESERVE_BYTES)));
+        return new Usage(stored, Math.max(0, Math.min(capacityBytes - stored, room.forWrites())));
     }
 
     @Override
@@ -215,6 +213,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         try {
             if (!changes.isEmpty()) {
                 index.changeDurably(changes);
+                room.noteWritten(groupBytes);
             }
             group.forEach(change -> change.durable().complete(null));
         } catch (RocksDBException | IOException | RuntimeException e) {
@@ -228,19 +227,30 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         reclaiming = true;
         try {
             for (boolean more = true; more && !mergerThread.isShutdown(); ) {
-                long usableBytes = directory.getUsableSpace();
-                boolean tight = usableBytes < 2 * RESERVE_BYTES;
-                if (compaction.isDone() && index.takeCompactionDue(tight)) {
-                    compaction = on(readers, this::compactIndex);
-                }
-                MergeQueue.Space room = usableBytes < AMPLE_BYTES ? MergeQueue.Space.SHORT : MergeQueue.Space.AMPLE;
-                merges.adaptTo(tight ? MergeQueue.Space.TIGHT : room, format.getAsInt());
-                more = merger.step(usableBytes - FLOOR_BYTES, env.nanoTime() - usedAtNanos > IDLE_AFTER.toNanos());
+                more = reclaimSome();
             }
         } catch (RocksDBException | IOException | RuntimeException e) {
             db.listener.failed(e);
         } finally {
             reclaiming = false;
+        }
+    }
+
+    private boolean reclaimSome() throws RocksDBException, IOException {
+        long usableBytes = directory.getUsableSpace();
+        boolean tight = usableBytes < 2 * DiskRoom.RESERVE_BYTES;
+        long deadBytes = compaction.isDone() ? index.takeDeadInlineBytes(tight) : 0;
+        if (deadBytes > 0) {
+            room.beginReclaim(deadBytes);
+            compaction = on(readers, this::compactIndex).whenComplete((done, failure) -> room.endReclaim());
+        }
+        MergeQueue.Space space = usableBytes < AMPLE_BYTES ? MergeQueue.Space.SHORT : MergeQueue.Space.AMPLE;
+        merges.adaptTo(tight ? MergeQueue.Space.TIGHT : space, format.getAsInt());
+        room.beginReclaim(0);
+        try {
+            return merger.step(usableBytes - FLOOR_BYTES, env.nanoTime() - usedAtNanos > IDLE_AFTER.toNanos());
+        } finally {
+            room.endReclaim();
         }
     }
 
