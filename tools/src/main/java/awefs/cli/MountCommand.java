@@ -2,6 +2,7 @@ package awefs.cli;
 
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
 import awefs.common.rpc.Host;
 import awefs.common.rpc.SystemHost;
 import awefs.fuse.Driver;
@@ -99,7 +100,7 @@ final class MountCommand implements Runnable {
             point.remount(parsed.flags(), parsed.fixed());
             return;
         }
-        local |= !absolute(volume).startsWith(point.path()) && EmbeddedVolume.isStoppedIn(volume);
+        local |= !absolute(volume).startsWith(point.path()) && new VolumeHome(volume).isEmbeddedAndStopped();
         if (!foreground) {
             Processes.start("awefs", daemonArguments(point)).awaitReady();
             return;

@@ -22,17 +22,6 @@ public final class EmbeddedVolume implements AutoCloseable {
         this.nodes = nodes;
     }
 
-    /** Whether a directory holds such a volume, and no mount runs its nodes. */
-    public static boolean isStoppedIn(Path directory) {
-        VolumeHome home = new VolumeHome(directory);
-        return home.isEmbedded()
-                && VolumeConfig.read(home.volumeFile())
-                        .replicas()
-                        .get(0)
-                        .address()
-                        .isFree();
-    }
-
     /** Creates or reopens the volume in a directory. */
     public static EmbeddedVolume start(Host host, Path directory, LocalLayout layout) {
         VolumeHome home = new VolumeHome(directory);

@@ -67,7 +67,7 @@ public record Address(String host, int port) {
     }
 
     /** Whether it names loopback itself, rather than a host that happens to resolve there. */
-    public boolean isLoopback() {
+    boolean isLoopback() {
         return host.matches("(.*\\.)?localhost|127\\.[0-9.]+|::1");
     }
 
@@ -82,7 +82,7 @@ public record Address(String host, int port) {
                 : new Address("0.0.0.0", port);
     }
 
-    public boolean isFree() {
+    boolean isFree() {
         try {
             requireFree();
             return true;

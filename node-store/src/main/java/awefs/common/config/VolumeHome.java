@@ -53,9 +53,10 @@ public record VolumeHome(Path directory) {
     }
 
     /**
-     * Whether this is a volume of {@code awefs mount --local}: one replica, and nodes that have run here on loopback.
+     * Whether this is a volume of {@code awefs mount --local} that is not mounted: it has one replica, and nodes that
+     * have run here on loopback but do not now.
      */
-    public boolean isEmbedded() {
+    public boolean isEmbeddedAndStopped() {
         if (!exists() || Files.exists(clusterMarker())) {
             return false;
         }
@@ -64,12 +65,13 @@ public record VolumeHome(Path directory) {
                 && Files.exists(bundle(config.replicas().get(0).name()).resolve("store"))
                 && config.daemons().stream()
                         .allMatch(
-                                node -> hasBundle(node.name()) && node.address().isLoopback());
+                                node -> hasBundle(node.name()) && node.address().isLoopback())
+                && config.replicas().get(0).address().isFree();
     }
 
     /** The next step when no node answers, if they all belong on this machine. */
     public Optional<String> howToStart() {
-        return isEmbedded()
+        return isEmbeddedAndStopped()
                 ? Optional.of("the nodes of this volume run inside its mount, so first run awefs mount " + directory
                         + " MOUNTPOINT")
                 : Optional.empty();
