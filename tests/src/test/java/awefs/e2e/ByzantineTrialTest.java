@@ -5,7 +5,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** {@link OperatorTrial} with Byzantine metadata. */
-@Tag("long")
+@Tag("soak")
 class ByzantineTrialTest {
     @ParameterizedTest
     @MethodSource("awefs.e2e.OperatorTrial#seeds")

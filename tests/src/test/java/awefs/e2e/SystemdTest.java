@@ -83,7 +83,8 @@ class SystemdTest {
                 done
                 cat host/root/outcomes
                 """)).isEqualTo("passed\npassed");
-        assertThat(sh("grep -ahoE 'Unmounted .*mnt.mount|Stopping .*awefs-node' console? | cut -d' ' -f1").lines())
+        assertThat(sh("grep -ahoE 'Unmounted .*mnt.mount|Stopping .*awefs-node' console? | cut -d' ' -f1")
+                        .lines())
                 .containsExactly("Unmounted", "Stopping", "Stopping", "Unmounted", "Stopping", "Stopping");
     }
 }

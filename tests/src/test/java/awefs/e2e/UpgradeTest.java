@@ -13,8 +13,6 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /**
  * Volumes that the release of format 1 has filled, taken over by this program. That release is built from the history.
@@ -61,9 +59,18 @@ class UpgradeTest {
         machine.close();
     }
 
-    @ParameterizedTest
-    @ValueSource(strings = {"", "--byzantine-meta"})
-    void aClusterIsTakenOverOneNodeAtATimeUnderAnOldMountThatKeepsWriting(String mode) {
+    @Test
+    void aClusterIsTakenOverOneNodeAtATimeUnderAnOldMountThatKeepsWriting() {
+        takeOverACluster("");
+    }
+
+    @Test
+    @Tag("soak")
+    void soIsOneWithByzantineMetadata() {
+        takeOverACluster("--byzantine-meta");
+    }
+
+    private void takeOverACluster(String mode) {
         machine.sh(OLD + """
             mkdir a; old aweadm cluster up cluster --lease 8s %s; old aweadm -c cluster client add laptop
             old awefs mount cluster/clients/laptop/volume.toml a --pid-file a.pid -o timeout=20s
