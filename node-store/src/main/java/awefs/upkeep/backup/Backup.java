@@ -17,7 +17,9 @@ import java.time.Instant;
 public final class Backup {
     public static final String JOB = "backup";
 
-    private static final int PART_BYTES = 8 << 20;
+    /** Storing a part takes several copies of it, so a small heap gets small parts. */
+    private static final long PART_BYTES =
+            Math.min(8 << 20, Runtime.getRuntime().maxMemory() / 32);
 
     private Backup() {}
 
