@@ -76,10 +76,12 @@ public record Address(String host, int port) {
      * own, as behind NAT or in a container, or if the host's name leads to loopback, as it does on Debian.
      */
     public Address toBind() {
-        InetAddress found = isLoopback() ? null : resolve().getAddress();
-        return isLoopback() || (found != null && !found.isLoopbackAddress() && new Address(host, 0).isFree())
-                ? this
-                : new Address("0.0.0.0", port);
+        if (isLoopback()) {
+            return this;
+        }
+        InetAddress found = resolve().getAddress();
+        boolean isOwn = found != null && !found.isLoopbackAddress() && new Address(host, 0).isFree();
+        return isOwn ? this : new Address("0.0.0.0", port);
     }
 
     boolean isFree() {

@@ -4,7 +4,7 @@ import java.util.function.LongSupplier;
 
 /**
  * How much of a store's disk is open to writes. They stop short of a reserve, because freeing and compacting need room
- * too. What a compaction or a merge takes for a moment comes out of that reserve, and makes no write fail.
+ * too. What the store's own compactions and merges take for a moment comes out of that reserve, up to half of it.
  */
 final class DiskRoom {
     static final long RESERVE_BYTES = 128 << 20;

@@ -51,11 +51,11 @@ record SegmentRow(long writtenBytes, SortedMap<FragmentKey, Integer> live) {
 
     /** Whether so much of it is dead that copying the rest is worth the space. */
     boolean isSparse() {
-        return sum(live) * 4 <= writtenBytes * 3;
+        return liveBytes() * 4 <= writtenBytes * 3;
     }
 
     boolean hasDeadBytes() {
-        return sum(live) < writtenBytes;
+        return liveBytes() < writtenBytes;
     }
 
     private static long sum(SortedMap<FragmentKey, Integer> lengths) {

@@ -20,7 +20,7 @@ import org.rocksdb.RocksDBException;
 import org.rocksdb.SstFileWriter;
 
 /**
- * Holds large fragments so that their bytes reach the disk once.
+ * Holds large fragments so that a write reaches the disk once. Only {@link SegmentMerger} copies them later.
  *
  * <p>Each group of writes becomes one table file, a <em>segment</em>, which RocksDB ingests without its log. Keys start
  * with the segment's number, so segments never overlap, land in the last level, and give compaction nothing to do. A

@@ -105,7 +105,6 @@ public final class NodeSurvey {
         return env.awaitSuccesses(asked).entrySet().stream()
                 .filter(Map.Entry::getValue)
                 .map(Map.Entry::getKey)
-                .sorted()
                 .toList();
     }
 
