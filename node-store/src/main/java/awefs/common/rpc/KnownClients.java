@@ -93,7 +93,10 @@ final class KnownClients {
                         Revocations.subject(client.getName()),
                         client.toBuilder().clearRevocation().build()));
         for (Records.Client client : notice.getRevokedList()) {
-            if (!client.equals(merged.put(client.getName(), client))
+            Records.Client known = merged.put(client.getName(), client);
+            boolean checkedBefore =
+                    client.equals(known) && !known.getRevocation().isEmpty();
+            if (!checkedBefore
                     && !Authority.isRevocation(
                             ca, client.getName(), client.getRevocation().toByteArray())) {
                 throw new RpcException("a revocation is not signed by the volume's CA");

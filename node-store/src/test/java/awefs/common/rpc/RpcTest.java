@@ -17,6 +17,7 @@ import awefs.common.config.Role;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.Notice;
 import awefs.register.Futures;
+import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.net.Socket;
@@ -165,6 +166,20 @@ class RpcTest {
         server = serve("d1");
         assertThatThrownBy(() -> echo(client(), 1).join()).hasMessageContaining("may not accept this certificate");
         assertThat(served).hasValue(1);
+    }
+
+    @Test
+    void anEnrolmentRepeatedAsARevocationIsNoSignature() {
+        RpcClient victim = client();
+        Records.Client.Builder record = Records.Client.newBuilder().setName("someone");
+        Records.Notice forged = Records.Notice.newBuilder()
+                .addEnrolled(record)
+                .addRevoked(record)
+                .build();
+        assertThatThrownBy(() -> victim.call(new Packet(Packet.NO_BYTES, forged.toByteArray()), 1, LONG)
+                        .join())
+                .hasMessageContaining("not signed");
+        assertThat(echo(victim, 1).join().payload()).hasSize(1);
     }
 
     @Test
