@@ -2,6 +2,7 @@ package awefs.daemon.data;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.common.rocks.BlockCaches;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -76,9 +77,7 @@ final class Database implements AutoCloseable {
                 .setMaxBytesForLevelBase(32 << 20)
                 .setTargetFileSizeBase(8 << 20)
                 .setMaxCompactionBytes(48 << 20)
-                .setTableFormatConfig(new BlockBasedTableConfig()
-                        .setBlockCache(cache)
-                        .setCacheIndexAndFilterBlocks(true)
+                .setTableFormatConfig(BlockCaches.tablesIn(cache)
                         .setPinL0FilterAndIndexBlocksInCache(true)
                         .setFilterPolicy(own(new BloomFilter(10))));
         // A block size of 1 gives each chunk a block of its own. The kernel's page cache is the only cache.

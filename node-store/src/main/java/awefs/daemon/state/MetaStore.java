@@ -1,13 +1,13 @@
 package awefs.daemon.state;
 
 import awefs.common.config.FormatVersion;
+import awefs.common.rocks.BlockCaches;
 import awefs.directory.Snapshot;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Stream;
-import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.Checkpoint;
 import org.rocksdb.CompressionType;
@@ -32,7 +32,7 @@ public final class MetaStore implements KeyValueStore, AutoCloseable {
         RocksDB.loadLibrary();
     }
 
-    private final LRUCache cache = new LRUCache(Runtime.getRuntime().maxMemory() / 4);
+    private final LRUCache cache = BlockCaches.create(Runtime.getRuntime().maxMemory() / 4);
     private final BloomFilter filter = new BloomFilter(10);
     private final WriteOptions unlogged = new WriteOptions().setDisableWAL(true);
     private final WriteOptions synced = new WriteOptions().setSync(true);
@@ -45,9 +45,7 @@ public final class MetaStore implements KeyValueStore, AutoCloseable {
             .setInfoLogLevel(InfoLogLevel.WARN_LEVEL)
             .setMaxLogFileSize(1 << 20)
             .setKeepLogFileNum(2)
-            .setTableFormatConfig(new BlockBasedTableConfig()
-                    .setBlockCache(cache)
-                    .setCacheIndexAndFilterBlocks(true)
+            .setTableFormatConfig(BlockCaches.tablesIn(cache)
                     .setPinL0FilterAndIndexBlocksInCache(true)
                     .setFilterPolicy(filter));
     private final RocksDB db;

@@ -2,6 +2,7 @@ package awefs.upkeep.scan;
 
 import awefs.common.config.FileTrees;
 import awefs.common.config.RefusedException;
+import awefs.common.rocks.BlockCaches;
 import java.io.IOException;
 import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
@@ -14,7 +15,6 @@ import java.util.TreeMap;
 import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.CompressionType;
 import org.rocksdb.InfoLogLevel;
 import org.rocksdb.LRUCache;
@@ -113,8 +113,7 @@ public final class ScratchTable implements AutoCloseable {
             } catch (IOException e) {
                 throw unusable(e);
             }
-            RocksDB.loadLibrary();
-            cache = new LRUCache(8 << 20);
+            cache = BlockCaches.create(8 << 20);
             unlogged = new WriteOptions().setDisableWAL(true);
             options = new Options()
                     .setCreateIfMissing(true)
@@ -125,8 +124,7 @@ public final class ScratchTable implements AutoCloseable {
                     .setAllowFAllocate(false)
                     .setAvoidFlushDuringShutdown(true)
                     .setInfoLogLevel(InfoLogLevel.ERROR_LEVEL)
-                    .setTableFormatConfig(
-                            new BlockBasedTableConfig().setBlockCache(cache).setCacheIndexAndFilterBlocks(true));
+                    .setTableFormatConfig(BlockCaches.tablesIn(cache));
             removeAbandoned();
             try {
                 db = RocksDB.open(options, directory.resolve("db").toString());
