@@ -21,7 +21,6 @@ import org.slf4j.LoggerFactory;
 final class TimeSlices {
     private static final Logger LOG = LoggerFactory.getLogger(TimeSlices.class);
     private static final int REST_PER_RUN = 4;
-    private static final int MAX_FILES_LOGGED = 100;
 
     /** The wait before trying again what has just failed or achieved nothing. */
     private static final Duration BACK_OFF = Duration.ofMinutes(5);
@@ -91,11 +90,7 @@ final class TimeSlices {
     private void log(String job, Report report) {
         if (!report.ok()) {
             failedAtNanos.put(job, client.env().nanoTime());
-            LOG.warn(
-                    "{}: {} {}",
-                    job,
-                    String.join("; ", report.messages()),
-                    report.damagedFiles().stream().limit(MAX_FILES_LOGGED).toList());
+            LOG.warn("{}: {} {}", job, String.join("; ", report.messages()), report.damagedFiles());
         } else if (report.counts().getOrDefault("fragments", 0L) > 0) {
             LOG.info("{}: {}", job, report.counts());
         }

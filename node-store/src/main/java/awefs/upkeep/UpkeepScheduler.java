@@ -35,13 +35,15 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Backups
- * have a thread of their own. The other jobs take turns, and repair comes first and again after each that took long.
+ * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Backups and
+ * fsck read the metadata as of one moment and cannot step aside, so each has a thread of its own. The other jobs take
+ * turns, and repair comes first and again after each that took long.
  */
 public final class UpkeepScheduler implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(UpkeepScheduler.class);
@@ -61,8 +63,11 @@ public final class UpkeepScheduler implements AutoCloseable {
     private final Environment env;
     private final Pool thread;
     private final Pool backupThread;
+    private final Pool auditThread;
     private final TimeSlices jobs;
     private final TimeSlices backups;
+    private final TimeSlices audits;
+    private final AtomicBoolean auditing = new AtomicBoolean();
     private final Set<NodeId> unswept = new HashSet<>();
     private Set<NodeId> evacuated = Set.of();
     private @Nullable ClusterView surveyed;
@@ -75,6 +80,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         this.startedAtNanos = env.nanoTime();
         this.thread = env.newPool("scheduler", 1);
         this.backupThread = env.newPool("backup", 1);
+        this.auditThread = env.newPool("fsck", 1);
         this.config = client.config().upkeep();
         this.notes = new JobRecords(client);
         this.seeding = new ReplicaSeeder(client);
@@ -82,6 +88,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         this.round = Collections.min(List.of(ROUND, config.grace()));
         this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
         this.backups = new TimeSlices(client, SLICE, backupThread::isShutdown);
+        this.audits = new TimeSlices(client, SLICE, auditThread::isShutdown);
         repeat(thread, this::round);
         repeat(backupThread, this::backUpIfDue);
     }
@@ -252,7 +259,18 @@ public final class UpkeepScheduler implements AutoCloseable {
     private void scrub(JobRun run) {
         run.include(Scrub.job());
         registersDue |= !run.isOk();
-        run.include(Fsck.job());
+        if (auditing.compareAndSet(false, true)) {
+            auditThread.tryExecute(this::audit);
+        }
+    }
+
+    private void audit() {
+        try {
+            audits.forgetFailures();
+            audits.run(Fsck.job());
+        } finally {
+            auditing.set(false);
+        }
     }
 
     private void after(Duration job, ClusterView nodes) {
@@ -280,5 +298,6 @@ public final class UpkeepScheduler implements AutoCloseable {
     public void close() {
         thread.shutdown();
         backupThread.shutdown();
+        auditThread.shutdown();
     }
 }

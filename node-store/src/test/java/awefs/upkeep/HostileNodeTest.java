@@ -117,6 +117,30 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     @Test
+    void aLongFsckHoldsUpNoRepair() throws IOException {
+        simulate(4, 1, FormatVersion.LATEST);
+        Stripe stripe = store();
+        String node = stripe.location(0).node().name();
+        startUpkeep();
+        client.env().sleep(Duration.ofSeconds(15));
+        AtomicBoolean asked = new AtomicBoolean();
+        AtomicBoolean answered = new AtomicBoolean();
+        // A sweep asks for longer pages.
+        divert(node, request -> request.hasList() && request.getList().getLimit() < 100, honest -> request -> {
+            asked.set(true);
+            return cluster.late(Duration.ofSeconds(25))
+                    .apply(honest)
+                    .handle(request)
+                    .whenComplete((reply, failure) -> answered.set(true));
+        });
+        cluster.until("fsck waits for a listing", asked::get);
+
+        withdraw(stripe.location(1));
+        cluster.until("upkeep has done its part", () -> recordOf(stripe).acknowledgements() == 3);
+        assertThat(answered).isFalse();
+    }
+
+    @Test
     void aNodeThatKeepsClaimingToBeBlankIsNamed() throws IOException {
         simulate(4, 1, FormatVersion.LATEST);
         AtomicInteger claims = new AtomicInteger();

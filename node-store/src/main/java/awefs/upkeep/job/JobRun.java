@@ -27,6 +27,9 @@ public final class JobRun implements AutoCloseable {
     private static final int WORKERS = 6;
     private static final int MAX_FILES_LISTED = 100_000;
 
+    /** These go to a mount's log, and take its heap until then. */
+    private static final int MAX_FILES_LOGGED = 100;
+
     private static final Duration CLAIM_POLL = Duration.ofMillis(500);
 
     /** Ends a job early, without failing it. */
@@ -191,10 +194,11 @@ public final class JobRun implements AutoCloseable {
 
     private void list(Set<String> files, String path, String kind) {
         ok = false;
-        if (files.size() < MAX_FILES_LISTED) {
+        int limit = isInBackground() ? MAX_FILES_LOGGED : MAX_FILES_LISTED;
+        if (files.size() < limit) {
             files.add(path);
         } else if (!files.contains(path)) {
-            say("more files are " + kind + " than the " + MAX_FILES_LISTED
+            say("more files are " + kind + " than the " + limit
                     + " listed; deal with these, and run aweadm fsck again");
         }
     }
