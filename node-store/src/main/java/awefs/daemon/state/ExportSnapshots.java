@@ -23,7 +23,10 @@ final class ExportSnapshots implements AutoCloseable {
     /** A client that crashes never ends its export, so the oldest makes way. */
     private static final int MAX_KEPT = 4;
 
-    private static final int ROWS_PER_SCAN = 16;
+    /** A page ends only after a multiple of this. Replicas of every release must agree on it, to give the same vote. */
+    private static final int ROWS_PER_GROUP = 16;
+
+    private static final int ROWS_PER_SCAN = 8 * ROWS_PER_GROUP;
     private static final byte[] END = {Byte.MAX_VALUE};
 
     private final NavigableMap<Long, Transaction> moments = new TreeMap<>();
@@ -72,31 +75,38 @@ final class ExportSnapshots implements AutoCloseable {
         }
     }
 
-    /** The next rows that a backup needs. An empty page is the last. */
-    synchronized Records.Rows page(Queries.Export query) {
-        Transaction rows = moments.get(query.getExport());
+    /** The next rows that a backup needs. An empty page is the last. Commits go on while it is read. */
+    Records.Rows page(Queries.Export query) {
+        try (Transaction rows = share(query.getExport())) {
+            Records.Rows.Builder page = Records.Rows.newBuilder();
+            byte[] last = query.getAfter().toByteArray();
+            for (int bytes = 0; bytes < StateMachine.PAGE_BYTES; ) {
+                List<KeyValueStore.Entry> found =
+                        rows.scan(Arrays.copyOf(last, last.length + 1), END, ROWS_PER_SCAN, false);
+                if (found.isEmpty()) {
+                    break;
+                }
+                for (int i = 0; i < found.size() && (bytes < StateMachine.PAGE_BYTES || i % ROWS_PER_GROUP != 0); i++) {
+                    KeyValueStore.Entry row = found.get(i);
+                    last = row.key();
+                    if (query.getWhole() || Tables.TRANSIENT.indexOf(last[0]) < 0) {
+                        page.addRows(Records.Rows.Row.newBuilder()
+                                .setKey(ByteString.copyFrom(last))
+                                .setValue(ByteString.copyFrom(row.value())));
+                        bytes += last.length + row.value().length;
+                    }
+                }
+            }
+            return page.build();
+        }
+    }
+
+    private synchronized Transaction share(long export) {
+        Transaction rows = moments.get(export);
         if (rows == null) {
             throw Errno.ESTALE.exception();
         }
-        Records.Rows.Builder page = Records.Rows.newBuilder();
-        byte[] last = query.getAfter().toByteArray();
-        for (int bytes = 0; bytes < StateMachine.PAGE_BYTES; ) {
-            List<KeyValueStore.Entry> found =
-                    rows.scan(Arrays.copyOf(last, last.length + 1), END, ROWS_PER_SCAN, false);
-            if (found.isEmpty()) {
-                break;
-            }
-            for (KeyValueStore.Entry row : found) {
-                last = row.key();
-                if (query.getWhole() || Tables.TRANSIENT.indexOf(last[0]) < 0) {
-                    page.addRows(Records.Rows.Row.newBuilder()
-                            .setKey(ByteString.copyFrom(last))
-                            .setValue(ByteString.copyFrom(row.value())));
-                    bytes += last.length + row.value().length;
-                }
-            }
-        }
-        return page.build();
+        return rows.shared();
     }
 
     @Override
