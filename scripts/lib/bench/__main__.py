@@ -6,13 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import compare, hostile, measurements
+from . import compare, hostile, measurements, scale
 
 SUITES = {
     "copy": measurements.copy,
     "faults": measurements.faults,
     "hostile": hostile.run,
-    "scale": measurements.scale,
     "sizes": measurements.sizes,
     "upkeep": measurements.upkeep,
 }
@@ -20,15 +19,19 @@ SUITES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description="Measures AWEFS; see docs/performance.md.")
-    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", *SUITES])
+    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "scale", *SUITES])
     parser.add_argument("--runs", type=int, default=3, help="passes after the warm-up, for compare (default: 3)")
     parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, default=list(compare.SYSTEMS))
+    parser.add_argument("--files", type=int, default=2_000_000, help="the larger volume, for scale (default: 2000000)")
+    parser.add_argument("--byzantine-meta", action="store_true", help="for scale")
     parser.add_argument("--dir", default="/var/tmp", help="a directory on the disk to use (default: /var/tmp)")
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     with tempfile.TemporaryDirectory(prefix="awefs-bench-", dir=arguments.dir) as scratch:
         if arguments.suite == "compare":
             compare.run(Path(scratch), arguments.systems, arguments.runs)
+        elif arguments.suite == "scale":
+            scale.run(Path(scratch), arguments.files, arguments.byzantine_meta)
         else:
             SUITES[arguments.suite](Path(scratch))
 

@@ -5,10 +5,11 @@ import statistics
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from . import peers, volumes, workloads
+from .shell import peak_resident_mib
 
 SYSTEMS = {
     "disk": "Local disk",
@@ -25,28 +26,29 @@ RATIOS = [("cluster", "gluster"), ("writeback", "gluster"), ("embedded", "moosef
 SETTLE_SECONDS = 6
 
 
+def awefs(system: str, directory: Path) -> AbstractContextManager[volumes.Volume]:
+    if system == "embedded":
+        return volumes.mounted(directory / "volume", directory / "mnt", "--local", "-k", "4")
+    return volumes.cluster(directory, *(["-o", "writeback"] if system == "writeback" else []), byzantine=system == "byzantine")
+
+
 @contextmanager
-def started(system: str, directory: Path) -> Iterator[Path]:
+def started(system: str, directory: Path, peaks_mib: dict[str, int]) -> Iterator[Path]:
     if system == "disk":
         yield directory
-    elif system in ("cluster", "byzantine"):
-        with volumes.cluster(directory, byzantine=system == "byzantine") as volume:
-            yield volume.mount
-    elif system == "writeback":
-        with volumes.cluster(directory, "-o", "writeback") as volume:
-            yield volume.mount
-    elif system == "embedded":
-        with volumes.mounted(directory / "volume", directory / "mnt", "--local", "-k", "4") as volume:
-            yield volume.mount
-    else:
+    elif system in ("gluster", "moosefs"):
         with peers.isolated(directory, peers.gluster if system == "gluster" else peers.moosefs) as mount:
             yield mount
+    else:
+        with awefs(system, directory) as volume:
+            yield volume.mount
+            peaks_mib[system] = peak_resident_mib(volume.pid("mount"))
 
 
-def measure(system: str, directory: Path, runs: int) -> dict[str, list[float]]:
+def measure(system: str, directory: Path, runs: int, peaks_mib: dict[str, int]) -> dict[str, list[float]]:
     rates: dict[str, list[float]] = {}
     directory.mkdir()
-    with started(system, directory) as mount:
+    with started(system, directory, peaks_mib) as mount:
         for run in range(runs + 1):
             result = workloads.one_pass(mount)
             print(system, f"run {run}" if run else "warm-up", [round(rate) for rate in result.values()], file=sys.stderr)
@@ -65,7 +67,8 @@ def cell(rates: list[float]) -> str:
 
 
 def run(scratch: Path, systems: list[str], runs: int) -> None:
-    results = {system: measure(system, scratch / system, runs) for system in systems}
+    peaks_mib: dict[str, int] = {}
+    results = {system: measure(system, scratch / system, runs, peaks_mib) for system in systems}
     pairs = [pair for pair in RATIOS if set(pair) <= set(systems)]
     heads = ["Workload", *(SYSTEMS[system] for system in systems), *(f"{a} ÷ {b}" for a, b in pairs)]
     print("| " + " | ".join(heads) + " |\n|---|" + "--:|" * (len(heads) - 1))
@@ -73,3 +76,5 @@ def run(scratch: Path, systems: list[str], runs: int) -> None:
         ratios = [statistics.median(results[a][row]) / statistics.median(results[b][row]) for a, b in pairs]
         cells = [row, *(cell(results[system][row]) for system in systems), *(f"{ratio:.2f}" for ratio in ratios)]
         print("| " + " | ".join(cells) + " |")
+    for system, mib in peaks_mib.items():
+        print(f"\nPeak resident memory of the mount, {SYSTEMS[system]}: {mib} MiB")

@@ -1,4 +1,4 @@
-"""What AWEFS is measured by apart from its peers: large copies, faults, growth and upkeep."""
+"""What AWEFS is measured by apart from its peers: large copies, faults, extreme sizes and upkeep."""
 
 import os
 import shutil
@@ -106,31 +106,6 @@ def fill(tree: Path, writers: int, files_each: int) -> None:
         list(pool.map(lambda i: workloads.create(tree / str(i), files_each), range(writers)))
 
 
-def fill_with_empty_files(directories: list[Path], count: int) -> None:
-    """The kernel lets one thread at a time create in a directory."""
-    def fill_one(directory: Path) -> None:
-        directory.mkdir(parents=True)
-        for i in range(count):
-            os.mknod(directory / str(i))
-
-    with ThreadPoolExecutor(len(directories)) as pool:
-        list(pool.map(fill_one, directories))
-
-
-def scale(scratch: Path) -> None:
-    with volumes.cluster(scratch) as volume:
-        mount = volume.mount
-        workloads.one_pass(mount)
-        fill_with_empty_files([mount / f"first/{i}" for i in range(40)], 500)
-        small = workloads.one_pass(mount, 1024)
-        fill_with_empty_files([mount / f"more/{i}" for i in range(60)], 3000)
-        for row, rate in workloads.one_pass(mount, 10240).items():
-            say(f"{row}, at 200,000 files and 10 GiB", f"{rate / small[row]:.2f}x the rate at 20,000 and 1 GiB")
-
-        for process in ("mount", "d1", "m1"):
-            say(f"Peak resident, {process}", f"{peak_resident_mib(volume.pid(process))} MiB")
-
-
 def delete_large_file(mount: Path, other: Path) -> None:
     def slowest_change(duration: float) -> float:
         deadline, waits = time.monotonic() + duration, []
@@ -154,7 +129,9 @@ def sizes(scratch: Path) -> None:
         say("Deleting it", f"{seconds(sparse.unlink):.3f} s")
         with volumes.mounted(volume.home, scratch / "other") as other:
             delete_large_file(volume.mount, other.mount)
-        fill_with_empty_files([volume.mount / "huge"], 100_000)
+        (volume.mount / "huge").mkdir()
+        for i in range(100_000):
+            os.mknod(volume.mount / "huge" / str(i))
         drop_caches()
         say("First of 100,000 entries", f"{seconds(lambda: next(os.scandir(volume.mount / 'huge'))):.3f} s")
         say("All of them", f"{seconds(lambda: os.listdir(volume.mount / 'huge')):.1f} s")

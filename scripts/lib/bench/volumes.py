@@ -37,12 +37,17 @@ def mounted(home: Path, mount: Path, *options: str) -> Iterator[Volume]:
 
 
 @contextmanager
-def cluster(directory: Path, *mount_options: str, byzantine: bool = False) -> Iterator[Volume]:
+def nodes(directory: Path, byzantine: bool) -> Iterator[Path]:
     """Six data nodes and three metadata replicas (four if Byzantine), with default settings."""
     home = directory / "cluster"
     launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, *(["--byzantine-meta"] if byzantine else []))
     try:
-        with mounted(home, directory / "mnt", *mount_options) as volume:
-            yield volume
+        yield home
     finally:
         launch("aweadm", "cluster", "down", home)
+
+
+@contextmanager
+def cluster(directory: Path, *mount_options: str, byzantine: bool = False) -> Iterator[Volume]:
+    with nodes(directory, byzantine) as home, mounted(home, directory / "mnt", *mount_options) as volume:
+        yield volume

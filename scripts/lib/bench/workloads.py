@@ -13,6 +13,8 @@ from .shell import MIB, call, drop_caches, seconds
 SMALL = os.urandom(4096)
 FILES_PER_DIRECTORY = 100
 RANDOM_SECONDS = 3
+WRITE = "Write and fsync, MiB/s"
+READ = "Cold sequential read, MiB/s"
 
 
 def write(file: Path, mib: int) -> float:
@@ -104,18 +106,25 @@ def remove(tree: Path, count: int) -> float:
     return count / seconds(lambda: call("rm", "-r", tree))
 
 
-def one_pass(directory: Path, mib: int = 512, count: int = 1000) -> dict[str, float]:
-    """Every workload once, by its row in the table."""
-    large, tree = directory / "large", directory / "tree"
-    rates = {
-        "Write and fsync, MiB/s": write(large, mib),
-        "Cold sequential read, MiB/s": read(large),
+def at_random_places(large: Path) -> dict[str, float]:
+    return {
         "Cold 4 KiB random read, IOPS": random_read(large),
         "4 KiB random write and fsync, IOPS": random_write(large),
+    }
+
+
+def on_small_files(tree: Path, count: int) -> dict[str, float]:
+    return {
         "Create 4 KiB files, per s": create(tree, count),
         "Cold `ls -lR`, files per s": list_tree(tree, count),
         "Cold read of 4 KiB files, per s": read_small(tree, count),
         "`rm -r`, files per s": remove(tree, count),
     }
+
+
+def one_pass(directory: Path) -> dict[str, float]:
+    """Every workload once, by its row in the table."""
+    large = directory / "large"
+    rates = {WRITE: write(large, 512), READ: read(large)} | at_random_places(large) | on_small_files(directory / "tree", 1000)
     large.unlink()
     return rates
