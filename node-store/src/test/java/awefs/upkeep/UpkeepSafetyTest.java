@@ -24,6 +24,7 @@ import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.MetadataAudit;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
@@ -140,6 +141,18 @@ class UpkeepSafetyTest extends UpkeepBed {
         assertThat(runOneSlice(Scrub.job())).isEmpty();
         assertThat(run(Scrub.job()).counts().get("stripes")).isBetween(1L, 149L);
         assertThat(run(Scrub.job()).counts().get("stripes")).isEqualTo(150);
+    }
+
+    @Test
+    void anFsckInTheBackgroundLeavesLackingFragmentsToRepair() {
+        Stripe stripe = store();
+        client.run(StripeOps.withdraw(stripe.location(0)));
+        client.run(StripeOps.withdraw(stripe.location(1)));
+
+        assertThat(runOneSlice(Fsck.job()).orElseThrow().damagedFiles()).isEmpty();
+        assertThat(recordOf(stripe).acknowledgements()).isEqualTo(1);
+        succeed(Fsck.job());
+        assertThat(recordOf(stripe).acknowledgements()).isEqualTo(3);
     }
 
     @Test

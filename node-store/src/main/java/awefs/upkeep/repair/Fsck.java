@@ -36,7 +36,8 @@ public final class Fsck {
         this.run = run;
         this.nodes = ClusterView.take(run.client());
         this.inventory = new FragmentInventory(run, nodes);
-        this.scrub = new Scrub(run, nodes);
+        // In the background, repair may find a store wiped between this job's reading of a fragment and its report.
+        this.scrub = new Scrub(run, nodes, !run.isInBackground());
         RestoreState.of(run.client(), nodes).unsearched().stream()
                 .map(NodeId::new)
                 .forEach(node -> (hasLeft(node) ? departed : unsearched).add(node));

@@ -32,11 +32,18 @@ public final class Scrub {
     public static final String JOB = "scrub";
     private final JobRun run;
     private final ClusterView nodes;
+    private final boolean acknowledging;
     private final Set<NodeId> silent = ConcurrentHashMap.newKeySet();
 
     Scrub(JobRun run, ClusterView nodes) {
+        this(run, nodes, true);
+    }
+
+    /** {@code acknowledging} says whether a good fragment that its record counts as lacking is recorded as stored. */
+    Scrub(JobRun run, ClusterView nodes, boolean acknowledging) {
         this.run = run;
         this.nodes = nodes;
+        this.acknowledging = acknowledging;
     }
 
     public static Job job() {
@@ -89,7 +96,7 @@ public final class Scrub {
                         run.leaveUnchecked(location.node());
                     } else if (verdict.isBad() && acknowledged) {
                         corrections.add(StripeOps.badReply(location));
-                    } else if (!verdict.isBad() && !acknowledged) {
+                    } else if (acknowledging && !verdict.isBad() && !acknowledged) {
                         corrections.add(StripeOps.acknowledge(location));
                     }
                 }));
