@@ -1,8 +1,9 @@
-"""GlusterFS and MooseFS from Debian's packages, each in a network namespace that has nothing but loopback."""
+"""GlusterFS, CephFS and MooseFS from Debian's packages, each in a network namespace that has nothing but loopback."""
 
 import os
 import signal
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,13 +14,14 @@ from .shell import call
 ADDRESS = "192.0.2.1"
 
 Inside = Callable[..., str]
+Mounter = Callable[[Path], object]
 
 
 @contextmanager
-def isolated(directory: Path, start: Callable[[Inside, Path, Path], None]) -> Iterator[Path]:
+def isolated(directory: Path, start: Callable[[Inside, Path], Mounter]) -> Iterator[tuple[Path, Path]]:
+    """Starts a filesystem, and mounts it twice."""
     namespace = f"awefs-bench-{os.getpid()}"
-    mount = directory / "mnt"
-    mount.mkdir(parents=True)
+    points = directory / "mnt", directory / "second"
 
     def inside(*command: object) -> str:
         # Daemons keep their standard streams, so those must not be pipes that the caller waits on.
@@ -30,12 +32,15 @@ def isolated(directory: Path, start: Callable[[Inside, Path, Path], None]) -> It
     try:
         inside("ip", "link", "set", "lo", "up")
         inside("ip", "address", "add", f"{ADDRESS}/32", "dev", "lo")
-        start(inside, directory, mount)
+        mount = start(inside, directory)
+        for point in points:
+            point.mkdir()
+            mount(point)
         call("timeout", 120, "sh", "-c", 'until dd if=/dev/zero of="$1" count=1 conv=fsync; do sleep 1; done; rm "$1"',
-             "-", mount / "probe")
-        yield mount
+             "-", points[0] / "probe")
+        yield points
     finally:
-        call("umount", "--lazy", mount, check=False)
+        call("umount", "--lazy", *points, check=False)
         while pids := call("ip", "netns", "pids", namespace).split():
             for pid in pids:
                 with suppress(ProcessLookupError):
@@ -44,7 +49,7 @@ def isolated(directory: Path, start: Callable[[Inside, Path, Path], None]) -> It
         call("ip", "netns", "delete", namespace)
 
 
-def gluster(inside: Inside, directory: Path, mount: Path) -> None:
+def gluster(inside: Inside, directory: Path) -> Mounter:
     """A dispersed volume of four data bricks and two of redundancy."""
     socket = directory / "cli.sock"
     options = {
@@ -64,10 +69,56 @@ def gluster(inside: Inside, directory: Path, mount: Path) -> None:
     bricks = [f"{ADDRESS}:{directory}/brick{i}" for i in range(6)]
     inside(*cli, "create", "bench", "disperse", 6, "redundancy", 2, *bricks, "force")
     inside(*cli, "start", "bench")
-    inside("glusterfs", "-s", ADDRESS, "--volfile-id", "bench", "-l", directory / "logs/mount", mount)
+    return lambda point: inside("glusterfs", "-s", ADDRESS, "--volfile-id", "bench", "-l", directory / "logs" / point.name, point)
 
 
-def moosefs(inside: Inside, directory: Path, mount: Path) -> None:
+def cephfs(inside: Inside, directory: Path) -> Mounter:
+    """Six BlueStore daemons on sparse files, with data coded 4+2 and metadata in three copies, through ceph-fuse."""
+    cluster = uuid.uuid4()
+    settings = {
+        "fsid": cluster,
+        "mon_host": ADDRESS,
+        "public_addr": ADDRESS,
+        **{f"auth_{party}_required": "none" for party in ("cluster", "service", "client")},
+        **{f"{daemon}_data": directory / "$name" for daemon in ("mon", "mgr", "mds", "osd")},
+        **{f"{kind}_dir": directory for kind in ("run", "crash")},
+        "log_file": directory / "$name.log",
+        "mon_cluster_log_file": directory / "cluster.log",
+        "osd_crush_chooseleaf_type": 0,
+        "osd_pool_default_pg_autoscale_mode": "off",
+        "osd_memory_target": "1G",
+        "bluestore_block_size": "5G",
+    }
+    (directory / "ceph.conf").write_text("[global]\n" + "".join(f"{key} = {value}\n" for key, value in settings.items()))
+
+    def ceph(program: str, *arguments: object) -> None:
+        inside(program, "--conf", directory / "ceph.conf", *arguments)
+
+    for name in "mon.a", "mgr.a", "mds.a", *(f"osd.{i}" for i in range(6)):
+        (directory / name).mkdir()
+    inside("monmaptool", "--create", "--fsid", cluster, "--add", "a", ADDRESS, directory / "monmap")
+    ceph("ceph-mon", "-i", "a", "--mkfs", "--monmap", directory / "monmap")
+    ceph("ceph-mon", "-i", "a")
+    ceph("ceph-mgr", "-i", "a")
+    for i in range(6):
+        disk = uuid.uuid4()
+        ceph("ceph", "osd", "new", disk)
+        ceph("ceph-osd", "-i", i, "--mkfs", "--osd-uuid", disk)
+        ceph("ceph-osd", "-i", i)
+    for command in (
+        "osd erasure-code-profile set coded k=4 m=2 crush-failure-domain=osd",
+        "osd pool create meta 8",
+        "osd pool create data 16 16 erasure coded",
+        "osd pool set data allow_ec_overwrites true",
+        "fs new bench meta data --force",
+    ):
+        ceph("ceph", *command.split())
+    ceph("ceph-mds", "-i", "a")
+    inside("timeout", 120, "sh", "-c", 'until ceph --conf "$1" mds stat | grep up:active; do sleep 1; done', "-", directory / "ceph.conf")
+    return lambda point: ceph("ceph-fuse", point)
+
+
+def moosefs(inside: Inside, directory: Path) -> Mounter:
     """Two copies on three chunk servers, at the same priority as everything else."""
 
     def start(program: str, name: str, **settings: object) -> None:
@@ -87,5 +138,9 @@ def moosefs(inside: Inside, directory: Path, mount: Path) -> None:
         (directory / f"disks{i}").write_text(f"{directory}/chunks{i}\n")
         start("mfschunkserver", f"server{i}", HDD_CONF_FILENAME=directory / f"disks{i}", MASTER_HOST=ADDRESS,
               BIND_HOST=ADDRESS, CSSERV_LISTEN_HOST=ADDRESS, CSSERV_LISTEN_PORT=9431 + i)
-    inside("mfsmount", "-H", ADDRESS, "-o", "mfsnice=0,mfsallowoomkiller", mount)
-    inside("mfssetgoal", 2, mount)
+
+    def mount(point: Path) -> None:
+        inside("mfsmount", "-H", ADDRESS, "-o", "mfsnice=0,mfsallowoomkiller", point)
+        inside("mfssetgoal", 2, point)
+
+    return mount

@@ -37,10 +37,11 @@ def mounted(home: Path, mount: Path, *options: str) -> Iterator[Volume]:
 
 
 @contextmanager
-def nodes(directory: Path, byzantine: bool) -> Iterator[Path]:
-    """Six data nodes and three metadata replicas (four if Byzantine), with default settings."""
+def nodes(directory: Path, byzantine: bool, durability: str = "close") -> Iterator[Path]:
+    """Six data nodes and three metadata replicas (four if Byzantine)."""
     home = directory / "cluster"
-    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, *(["--byzantine-meta"] if byzantine else []))
+    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--set", f"durability={durability}",
+           *(["--byzantine-meta"] if byzantine else []))
     try:
         yield home
     finally:

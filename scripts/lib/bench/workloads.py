@@ -82,7 +82,7 @@ def create(tree: Path, count: int) -> float:
             if i % FILES_PER_DIRECTORY == 0:
                 file.parent.mkdir(parents=True)
             file.write_bytes(SMALL)
-        # With -o writeback this waits for the files that are still on their way.
+        # This waits for the changes that are still on their way.
         directory = os.open(tree, os.O_RDONLY)
         os.fsync(directory)
         os.close(directory)
@@ -103,7 +103,7 @@ def read_small(tree: Path, count: int) -> float:
 
 
 def remove(tree: Path, count: int) -> float:
-    return count / seconds(lambda: call("rm", "-r", tree))
+    return count / seconds(lambda: [call("rm", "-r", tree), call("sync", tree.parent)])
 
 
 def at_random_places(large: Path) -> dict[str, float]:

@@ -4,7 +4,7 @@ package awefs.coding;
  * The sizes in which a volume cuts data. They are fixed when it is created.
  *
  * @param blockBytes bytes of a file in one register, and the most in one stripe
- * @param cellBytes bytes of a fragment that can be fetched and verified alone
+ * @param cellBytes bytes of a fragment that can be fetched and verified alone, in a stripe that does not record its own
  */
 public record Geometry(int blockBytes, int cellBytes) {
     public static final Geometry STANDARD = new Geometry(4 << 20, 64 << 10);
@@ -16,6 +16,24 @@ public record Geometry(int blockBytes, int cellBytes) {
         if (blockBytes < 1 || cellBytes < 1) {
             throw new IllegalArgumentException("blocks and cells cannot be empty");
         }
+    }
+
+    /**
+     * The cell of a stripe that records its encoding. At 8 KiB, a page's cell and its fragment's hashes are least
+     * together.
+     */
+    public int fineCellBytes() {
+        return Math.max(1, cellBytes / 8);
+    }
+
+    /** The largest stripe that may be staged in its record. */
+    public int stagedBytes() {
+        return Math.min(8 << 10, blockBytes / 4);
+    }
+
+    /** The most that goes into one pack. */
+    public int packBytes() {
+        return Math.min(1 << 20, blockBytes);
     }
 
     public long blockAt(long fileOffset) {

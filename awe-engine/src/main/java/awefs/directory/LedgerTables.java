@@ -15,9 +15,14 @@ public interface LedgerTables {
     /**
      * A stripe in use.
      *
-     * @param references how many registers retain a value that uses it
+     * @param references how many registers retain a value that uses it, or for a pack how many slices it holds
+     * @param packedBytes the bytes of those slices
      */
-    record StoredStripe(Stripe stripe, int references) {}
+    record StoredStripe(Stripe stripe, int references, int packedBytes) {
+        StoredStripe with(Stripe changed) {
+            return new StoredStripe(changed, references, packedBytes);
+        }
+    }
 
     /**
      * The announced reads in progress, and the old placements that must outlive some of them.

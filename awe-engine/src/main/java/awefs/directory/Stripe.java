@@ -14,13 +14,15 @@ import org.jspecify.annotations.Nullable;
  * @param space the key space of its fragments
  * @param length bytes before coding
  * @param encoding null in format 1
+ * @param slice where its bytes are if it has no fragments
  */
 public record Stripe(
         StripeId id,
         long space,
         int length,
         List<Fragment> fragments,
-        @Nullable Encoding encoding) {
+        @Nullable Encoding encoding,
+        @Nullable Slice slice) {
     /**
      * One of the {@code n} fragments.
      *
@@ -40,6 +42,24 @@ public record Stripe(
     /** A stripe of format 1. */
     public Stripe(StripeId id, long space, int length, List<Fragment> fragments) {
         this(id, space, length, fragments, null);
+    }
+
+    /** A stripe with fragments of its own. */
+    public Stripe(StripeId id, long space, int length, List<Fragment> fragments, @Nullable Encoding encoding) {
+        this(id, space, length, fragments, encoding, null);
+    }
+
+    public boolean isStaged() {
+        return slice instanceof Slice.Staged;
+    }
+
+    /** The stripe that holds its bytes, if it is packed. */
+    public @Nullable StripeId pack() {
+        return slice instanceof Slice.Packed packed ? packed.pack() : null;
+    }
+
+    public Stripe with(Slice place) {
+        return new Stripe(id, space, length, List.of(), encoding, place);
     }
 
     /** Its own {@code t} and {@code k}, on a volume that has the given ones. */

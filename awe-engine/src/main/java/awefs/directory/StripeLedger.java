@@ -11,6 +11,7 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -31,10 +32,16 @@ public final class StripeLedger {
         return List.copyOf(garbage);
     }
 
-    /** The records of stripes that are known to be in use. */
+    /** The records of stripes that are known to be in use, and of their packs. */
     public Map<StripeId, Stripe> records(Set<StripeId> ids) {
         Map<StripeId, Stripe> records = new LinkedHashMap<>();
-        ids.forEach(id -> records.put(id, stored(id).stripe()));
+        for (StripeId id : ids) {
+            Stripe stripe = stored(id).stripe();
+            records.put(id, stripe);
+            if (stripe.slice() instanceof Slice.Packed packed) {
+                records.computeIfAbsent(packed.pack(), pack -> stored(pack).stripe());
+            }
+        }
         return records;
     }
 
@@ -84,10 +91,61 @@ public final class StripeLedger {
         }
         Digest hash = stored.stripe().fragments().get(key.index()).hash();
         replace(stored, key.index(), new Stripe.Fragment(node, placement, hash, true));
-        List<Retired> retired = new ArrayList<>(readers.retired());
-        retired.add(new Retired(from, readers.moves() + 1));
-        setReaders(readers.reads(), retired, readers.moves() + 1);
+        retire(List.of(from));
         return true;
+    }
+
+    /**
+     * Admits a pack that is already durable, and points at it those of its slices that still lie where they were found.
+     * A pack that they leave must be left by all, so that its end can wait for the reads that may have seen it.
+     *
+     * @return how many slices moved; if none did, the new pack is garbage
+     */
+    public int pack(Stripe pack, List<Slice.Move> moves) {
+        admit(pack);
+        boolean mayRetire = tables.readers().retired().size() < MAX_RETIRED;
+        Map<StripeId, Integer> left = new LinkedHashMap<>();
+        int slices = 0;
+        int bytes = 0;
+        for (Slice.Move move : moves) {
+            StoredStripe stored = tables.stripes().get(move.stripe());
+            if (stored == null
+                    || stored.stripe().slice() == null
+                    || !Objects.equals(stored.stripe().pack(), move.from())
+                    || (move.from() != null && !mayRetire)) {
+                continue;
+            }
+            Stripe stripe = stored.stripe();
+            if (move.offset() < 0 || move.offset() > pack.length() - stripe.length()) {
+                throw new IllegalArgumentException("stripe " + stripe.id() + " lies outside its pack");
+            }
+            tables.stripes().put(stripe.id(), stored.with(stripe.with(new Slice.Packed(pack.id(), move.offset()))));
+            if (move.from() != null) {
+                left.merge(move.from(), 1, Integer::sum);
+            }
+            slices++;
+            bytes += stripe.length();
+        }
+        recount(pack.id(), slices, bytes);
+        left.forEach(this::retirePack);
+        return slices;
+    }
+
+    private void retirePack(StripeId id, int slicesGone) {
+        StoredStripe pack = stored(id);
+        if (pack.references() != slicesGone) {
+            throw new IllegalArgumentException("pack " + id + " must be left by all its slices at once");
+        }
+        tables.stripes().remove(id);
+        retire(pack.stripe().locations());
+    }
+
+    /** Makes fragments garbage once the reads that are announced now have ended. */
+    private void retire(List<Location> old) {
+        Readers readers = tables.readers();
+        List<Retired> retired = new ArrayList<>(readers.retired());
+        old.forEach(location -> retired.add(new Retired(location, readers.moves() + 1)));
+        setReaders(readers.reads(), retired, readers.moves() + 1);
     }
 
     /**
@@ -108,7 +166,7 @@ public final class StripeLedger {
                     "stripe " + before.id() + " needs its own fragments, each on another node");
         }
         Stripe after = new Stripe(before.id(), before.space(), before.length(), fragments, before.encoding());
-        tables.stripes().put(after.id(), new StoredStripe(after, stored.references()));
+        tables.stripes().put(after.id(), stored.with(after));
         Readers readers = tables.readers();
         if (readers.retired().stream().anyMatch(old -> after.isAt(old.location()))) {
             setReaders(
@@ -133,18 +191,26 @@ public final class StripeLedger {
         if (tables.stripes().get(stripe.id()) != null) {
             throw new IllegalArgumentException("stripe " + stripe.id() + " was already committed");
         }
-        tables.stripes().put(stripe.id(), new StoredStripe(stripe, 0));
+        tables.stripes().put(stripe.id(), new StoredStripe(stripe, 0, 0));
     }
 
     /** Changes a stripe's reference count. At zero, its fragments are garbage. */
     void reference(StripeId id, int change) {
+        recount(id, change, 0);
+    }
+
+    private void recount(StripeId id, int moreReferences, int morePackedBytes) {
         StoredStripe stored = stored(id);
-        int references = stored.references() + change;
+        Stripe stripe = stored.stripe();
+        int references = stored.references() + moreReferences;
         if (references > 0) {
-            tables.stripes().put(id, new StoredStripe(stored.stripe(), references));
-        } else {
-            tables.stripes().remove(id);
-            garbage.addAll(stored.stripe().locations());
+            tables.stripes().put(id, new StoredStripe(stripe, references, stored.packedBytes() + morePackedBytes));
+            return;
+        }
+        tables.stripes().remove(id);
+        garbage.addAll(stripe.locations());
+        if (stripe.slice() instanceof Slice.Packed packed) {
+            recount(packed.pack(), -1, -stripe.length());
         }
     }
 
@@ -180,7 +246,7 @@ public final class StripeLedger {
 
     private void replace(StoredStripe stored, int index, Stripe.Fragment fragment) {
         Stripe changed = stored.stripe().with(index, fragment);
-        tables.stripes().put(changed.id(), new StoredStripe(changed, stored.references()));
+        tables.stripes().put(changed.id(), stored.with(changed));
     }
 
     private @Nullable StoredStripe storedAt(Location location) {

@@ -64,13 +64,10 @@ public record Compaction(int maxStripes, int maxExtents) {
         }
         List<Use> uses = uses(block);
         List<Use> chosen = new ArrayList<>();
-        if (waste(
-                        extents,
-                        block.stripes().values().stream()
-                                .mapToLong(Stripe::length)
-                                .sum(),
-                        geometry)
-                > 1) {
+        long stripeBytes = uses.stream()
+                .mapToLong(use -> use.liveBytes() + use.deadBytes())
+                .sum();
+        if (waste(extents, stripeBytes, geometry) > 1) {
             uses.stream().filter(use -> use.deadBytes() > use.liveBytes()).forEach(chosen::add);
         }
         uses.removeAll(chosen);

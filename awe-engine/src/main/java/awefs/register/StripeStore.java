@@ -1,6 +1,7 @@
 package awefs.register;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Encoding;
@@ -16,6 +17,7 @@ import awefs.directory.Extent;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
+import awefs.directory.Slice;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Value;
@@ -41,6 +43,7 @@ public final class StripeStore {
     private final Map<Redundancy, ErasureCode> codes = new ConcurrentHashMap<>();
     private final Geometry geometry;
     private final VolumeKey key;
+    private final PackCache packs;
 
     public StripeStore(
             DataNodes nodes, Scheduler scheduler, Tuning tuning, ErasureCode code, Geometry geometry, VolumeKey key) {
@@ -50,6 +53,7 @@ public final class StripeStore {
         codes.put(redundancy, code);
         this.geometry = geometry;
         this.key = key;
+        this.packs = new PackCache(scheduler, (pack, part) -> read(Value.of(pack), part, Retention.HOPED));
     }
 
     public Geometry geometry() {
@@ -111,8 +115,8 @@ public final class StripeStore {
             return failedFuture(new UnavailableException(
                     "a write needs %d data nodes, but only %d take data; add a node".formatted(n, nodes.size())));
         }
-        StripeLayout layout =
-                new StripeLayout(part.length(), chosen.redundancy().k(), geometry.cellBytes());
+        StripeLayout layout = new StripeLayout(
+                part.length(), chosen.redundancy().k(), salt == null ? geometry.cellBytes() : geometry.fineCellBytes());
         Encoding encoding = salt == null
                 ? null
                 : new Encoding(chosen.redundancy(), layout.cellBytes(), Encoding.FIRST_GENERATION, salt);
@@ -137,6 +141,16 @@ public final class StripeStore {
         });
     }
 
+    /** Encrypts part of {@code data} as a new stripe that lies in its own record. */
+    public Upload stage(StripeId id, Salt salt, byte[] data, Range part) {
+        Encoding encoding = new Encoding(redundancy, geometry.fineCellBytes(), Encoding.FIRST_GENERATION, salt);
+        byte[] ciphertext = new byte[part.length()];
+        cipher(id, encoding).apply(new Range(0, part.length()), data, part.start(), ciphertext, 0);
+        Stripe stripe = new Stripe(
+                id, FragmentKey.FILE_SPACE, part.length(), List.of(), encoding, new Slice.Staged(ciphertext));
+        return Upload.ofStaged(context, redundancy, stripe);
+    }
+
     /** The bytes of a value within {@code range}, cut short where the value ends. Holes read as zeros. */
     public CompletableFuture<byte[]> read(Value value, Range range, Retention retention) {
         Range wanted = range.intersect(new Range(0, value.pointer().length()));
@@ -156,6 +170,19 @@ public final class StripeStore {
         List<CompletableFuture<Void>> parts = new ArrayList<>();
         for (List<Extent> extents : byStripe.values()) {
             Stripe stripe = value.stripe(extents.get(0));
+            if (stripe.slice() != null) {
+                parts.add(Futures.map(ciphertext(value, stripe, retention), slice -> {
+                    StripeCipher cipher = cipher(stripe.id(), stripe.encoding());
+                    extents.forEach(extent -> cipher.apply(
+                            extent.inStripe(),
+                            slice,
+                            extent.stripeOffset(),
+                            bytes,
+                            extent.range().start() - origin));
+                    return null;
+                }));
+                continue;
+            }
             new StripeRead(layout(stripe), extents)
                     .downloads()
                     .forEach((cells, pieces) -> parts.add(readPieces(stripe, cells, pieces, bytes, origin, retention)));
@@ -163,6 +190,16 @@ public final class StripeStore {
         CompletableFuture<List<Void>> result = Futures.all(parts);
         result.whenComplete((done, failure) -> parts.forEach(Futures::cancel));
         return result;
+    }
+
+    /** Of a whole slice. An announced read shares no fetch, since the others may give up sooner. */
+    private CompletableFuture<byte[]> ciphertext(Value value, Stripe stripe, Retention retention) {
+        if (stripe.slice() instanceof Slice.Packed packed) {
+            Stripe pack = value.carrier(stripe);
+            Range part = Range.sized(packed.offset(), stripe.length());
+            return retention == Retention.HOPED ? packs.read(pack, part) : read(Value.of(pack), part, retention);
+        }
+        return completedFuture(((Slice.Staged) requireNonNull(stripe.slice())).ciphertext());
     }
 
     private CompletableFuture<Void> readPieces(

@@ -40,11 +40,18 @@ public final class Upload {
         this.context = context;
         this.redundancy = redundancy;
         this.stripe = stripe;
-        this.lastPlacement = stripe.fragments().get(0).placement();
-        this.fragmentBytes = fragments[0].length;
+        this.lastPlacement = stripe.isStaged() ? 0 : stripe.fragments().get(0).placement();
+        this.fragmentBytes = stripe.isStaged() ? 0 : fragments[0].length;
         for (int i = 0; i < fragments.length; i++) {
             unacknowledged.put(i, fragments[i]);
         }
+    }
+
+    /** A staged stripe has nothing to send. Its commit makes it durable. */
+    static Upload ofStaged(TransferContext context, Redundancy redundancy, Stripe stripe) {
+        Upload upload = new Upload(context, redundancy, stripe, new byte[0][]);
+        upload.settled.complete(stripe);
+        return upload;
     }
 
     /** The stripe's record, with the acknowledgements so far. */

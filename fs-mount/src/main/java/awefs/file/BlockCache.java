@@ -7,6 +7,7 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Timestamp;
 import awefs.directory.Value;
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -17,11 +18,15 @@ import org.jspecify.annotations.Nullable;
 /** The pointers of one version of a file, as far as they are known. */
 final class BlockCache {
     private static final int MAX_SPANS = 8192;
+    private static final int MAX_STAGED_BYTES = 2 << 20;
 
     /** One block, or a run of holes. */
     private record Span(long end, Value value) {}
 
     private final NavigableMap<Long, Span> spans = new TreeMap<>();
+
+    /** How many the records have brought since the cache was last empty. */
+    private long stagedBytes;
 
     @Nullable
     Value get(long index) {
@@ -30,7 +35,7 @@ final class BlockCache {
     }
 
     void put(BlockMap map) {
-        if (spans.size() > MAX_SPANS) {
+        if (spans.size() > MAX_SPANS || stagedBytes > MAX_STAGED_BYTES) {
             clear();
         }
         forget(map.first(), map.end());
@@ -39,12 +44,17 @@ final class BlockCache {
             add(next, new Span(block.getKey(), Value.EMPTY));
             next = block.getKey() + 1;
             add(block.getKey(), new Span(next, block.getValue()));
+            count(block.getValue().stripes().values());
         }
         add(next, new Span(map.end(), Value.EMPTY));
     }
 
     /** Lays a write of this mount over a block, if that is known, as the metadata has done. */
     void overlay(long index, Extents written, List<Stripe> stripes) {
+        count(stripes);
+        if (stagedBytes > MAX_STAGED_BYTES) {
+            clear();
+        }
         Value before = get(index);
         if (before == null) {
             return;
@@ -64,6 +74,14 @@ final class BlockCache {
 
     void clear() {
         spans.clear();
+        stagedBytes = 0;
+    }
+
+    private void count(Collection<Stripe> stripes) {
+        stagedBytes += stripes.stream()
+                .filter(Stripe::isStaged)
+                .mapToLong(Stripe::length)
+                .sum();
     }
 
     private void splitAt(long index) {

@@ -1,6 +1,6 @@
 package awefs.file;
 
-import awefs.client.VolumeClient;
+import awefs.client.Namespace;
 import awefs.common.model.BlockMap;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
@@ -27,11 +27,13 @@ public final class BlockQueries {
     /** A query, which is sent when {@code turn} completes. */
     private record Round(CompletableFuture<Void> turn, CompletableFuture<Checked<BlockMap>> answer) {}
 
-    private final VolumeClient client;
+    private final Scheduler scheduler;
+    private final Namespace namespace;
     private final Map<Question, Round> latest = new HashMap<>();
 
-    BlockQueries(VolumeClient client) {
-        this.client = client;
+    BlockQueries(Scheduler scheduler, Namespace namespace) {
+        this.scheduler = scheduler;
+        this.namespace = namespace;
     }
 
     /** As {@link Namespace#blocks}. */
@@ -45,15 +47,14 @@ public final class BlockQueries {
                 return before.answer().copy();
             }
             CompletableFuture<Void> turn = new CompletableFuture<>();
-            round = new Round(turn, turn.thenCompose(mine -> client.namespace().blocks(file, first, toCheck)));
+            round = new Round(turn, turn.thenCompose(mine -> namespace.blocks(file, first, toCheck)));
             latest.put(question, round);
         }
         round.answer().whenComplete((answer, failure) -> forget(question, round));
         if (before == null) {
             round.turn().complete(null);
         } else {
-            Scheduler.Timer limit =
-                    client.env().after(MAX_WAIT, () -> round.turn().complete(null));
+            Scheduler.Timer limit = scheduler.after(MAX_WAIT, () -> round.turn().complete(null));
             before.answer().whenComplete((answer, failure) -> {
                 limit.cancel();
                 round.turn().complete(null);

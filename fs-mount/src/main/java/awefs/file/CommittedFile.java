@@ -91,7 +91,8 @@ final class CommittedFile {
     synchronized boolean isPatched(long index) {
         Value block = blocks.get(index);
         return block != null
-                && block.pointer().extents().list().size() > block.stripes().size();
+                && block.pointer().extents().list().size()
+                        > block.pointer().extents().stripes().size();
     }
 
     synchronized void forgetBlock(long index) {

@@ -1,10 +1,12 @@
 package awefs.file;
 
 import awefs.client.FileCommits;
+import awefs.client.Namespace;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 
 /** What the open files of one mount share: the volume, threads for coding, and the bounds on memory. */
@@ -14,7 +16,9 @@ public final class FileServices implements AutoCloseable {
 
     final VolumeClient client;
     final Geometry geometry;
+
     final FileCommits commits;
+    final Staging staging;
     final Environment env;
     final Pool coders;
     final WriteBudget writeBudget = new WriteBudget(WRITE_BUFFER_BYTES);
@@ -22,18 +26,24 @@ public final class FileServices implements AutoCloseable {
     final BlockRewriter rewriter;
     private final BlockQueries blockQueries;
 
-    public FileServices(VolumeClient client) {
+    public FileServices(VolumeClient client, Namespace namespace) {
         this.client = client;
         this.env = client.env();
         this.coders = env.newPool("coder", env.processors());
         this.geometry = client.stripes().geometry();
-        this.commits = new FileCommits(client);
+        this.commits = new FileCommits(client, namespace);
+        this.staging = new Staging(client, namespace, coders);
         this.rewriter = new BlockRewriter(client, commits, coders);
-        this.blockQueries = new BlockQueries(client);
+        this.blockQueries = new BlockQueries(env, namespace);
     }
 
     public BlockQueries blockQueries() {
         return blockQueries;
+    }
+
+    /** Moves the bytes that this mount has staged to the data nodes, as far as those take them. */
+    public CompletableFuture<Void> packAll() {
+        return staging.packAll();
     }
 
     @Override

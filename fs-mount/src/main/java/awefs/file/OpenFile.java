@@ -122,6 +122,11 @@ public final class OpenFile {
         return writes.flush();
     }
 
+    /** For a caller whose next command must follow the writes so far, and can share a commit with them. */
+    public CompletableFuture<Void> handOver() {
+        return writes.handOver();
+    }
+
     public boolean hasPendingWrites() {
         return !writes.isIdle();
     }

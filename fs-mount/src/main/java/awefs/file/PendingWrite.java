@@ -18,6 +18,7 @@ import java.util.List;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 
 /** Writes to one file that will commit together: either at offsets, or appended wherever the file ends by then. */
 final class PendingWrite {
@@ -111,13 +112,13 @@ final class PendingWrite {
     }
 
     /** Uploads a stripe for each block, side by side. If one fails, the others are discarded. */
-    CompletableFuture<Uploaded> upload(FileServices services) {
+    CompletableFuture<Uploaded> upload(FileServices services, Executor coders) {
         SortedMap<Long, List<Range>> runs = Collections.synchronizedSortedMap(new TreeMap<>());
         List<CompletableFuture<Upload>> uploads = new ArrayList<>();
-        blocks.forEach((index, block) -> uploads.add(
-                CompletableFuture.supplyAsync(block::pack, services.coders).thenCompose(packed -> {
+        blocks.forEach((index, block) ->
+                uploads.add(CompletableFuture.supplyAsync(block::pack, coders).thenCompose(packed -> {
                     runs.put(index, packed.runs());
-                    return session.upload(packed.bytes(), packed.part());
+                    return services.staging.store(session, packed.bytes(), packed.part());
                 })));
         return Futures.all(uploads)
                 .whenComplete((all, failure) -> {

@@ -18,6 +18,7 @@ import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -31,6 +32,9 @@ final class WritePipeline {
 
     /** Buffered bytes leave by themselves after this long. */
     private static final Duration MAX_AGE = Duration.ofSeconds(1);
+
+    /** Whoever waits for a write of up to this size codes it too, which costs less than waking another thread. */
+    private static final int SMALL_BYTES = 128 << 10;
 
     /**
      * The uncommitted state of part of a block.
@@ -96,7 +100,19 @@ final class WritePipeline {
     }
 
     /** Sends off the buffer that is filling. */
-    synchronized void seal() {
+    void seal() {
+        seal(services.coders, true);
+    }
+
+    /** Returns the coding that is left to the caller, who must hold no lock then. */
+    private synchronized List<Runnable> sealForCaller(boolean hurry) {
+        List<Runnable> coding = new ArrayList<>();
+        streaming = false;
+        seal(filling != null && filling.writtenBytes() <= SMALL_BYTES ? coding::add : services.coders, hurry);
+        return coding;
+    }
+
+    private synchronized void seal(Executor coders, boolean hurry) {
         PendingWrite write = filling;
         if (write == null) {
             return;
@@ -105,10 +121,10 @@ final class WritePipeline {
         ageLimit.cancel();
         long sealedAtNanos = services.env.nanoTime();
         services.writeBudget.send(this, write.memoryBytes());
-        CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services);
+        CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services, coders);
         CompletableFuture<?> before = submitted;
         CompletableFuture<CompletableFuture<Void>> handedOver =
-                before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done));
+                before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done, hurry));
         before.whenComplete((turn, failure) -> {
             if (failure != null) {
                 uploaded.thenAccept(
@@ -121,10 +137,11 @@ final class WritePipeline {
                 .whenComplete((done, failure) -> retire(write, services.env.nanoTime() - sealedAtNanos, failure));
     }
 
-    private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded) {
+    private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded, boolean hurry) {
         FileChange change = uploaded.change();
         return services.commits
-                .commit(write.session, committed.id(), change, uploaded.uploads(), write.mtime())
+                .commit(write.session, committed.id(), change, uploaded.uploads(), write.mtime(), hurry)
+                .whenComplete((result, failure) -> services.staging.onCommit(change.stripes()))
                 .thenCompose(result -> {
                     // In one step with the new size, so that no read finds the bytes in neither place.
                     synchronized (this) {
@@ -154,12 +171,29 @@ final class WritePipeline {
     }
 
     /** Completes when every write so far is committed or lost. */
-    synchronized CompletableFuture<Void> flush() {
-        List<CompletableFuture<Void>> all =
-                pending.stream().map(write -> write.ended).toList();
-        streaming = false;
-        seal();
+    CompletableFuture<Void> flush() {
+        List<CompletableFuture<Void>> all;
+        List<Runnable> coding;
+        synchronized (this) {
+            all = pending.stream().map(write -> write.ended).toList();
+            coding = sealForCaller(true);
+        }
+        coding.forEach(Runnable::run);
         return Futures.ended(Futures.all(all));
+    }
+
+    /**
+     * Completes when every write so far is lost, or ahead of the caller's next command and ready to share its commit.
+     */
+    CompletableFuture<Void> handOver() {
+        CompletableFuture<?> last;
+        List<Runnable> coding;
+        synchronized (this) {
+            coding = sealForCaller(false);
+            last = submitted;
+        }
+        coding.forEach(Runnable::run);
+        return Futures.ended(last);
     }
 
     synchronized boolean isIdle() {

@@ -66,6 +66,7 @@ public final class Descriptor {
         if (locks.session() != null) {
             session(caller);
         }
+        Errno.EIO.throwIf(files.metadata.namespace.hasLostChangesTo(inode()));
         try {
             file.read(caller, readAhead, offset, target);
         } catch (ErrnoException e) {
@@ -110,8 +111,14 @@ public final class Descriptor {
         }
     }
 
-    /** Returns once {@code t + k} nodes and the metadata have every write to the file on disk. */
+    /** Returns once every write to the file is on disk, and every change that this mount had queued. */
     public void sync(Caller caller) {
+        commit(caller);
+        caller.await(files.metadata.namespace.sync());
+    }
+
+    /** Returns once every write to the file is on disk, or queued under a delegation. */
+    private void commit(Caller caller) {
         caller.await(file.flush());
         requireNothingLost();
         files.writeBehind.requireWhole(caller, inode());
@@ -119,7 +126,7 @@ public final class Descriptor {
 
     private void requireNothingLost() {
         file.requireNoLossSince(lossesAtOpen);
-        Errno.EIO.throwIf(locks.areLost());
+        Errno.EIO.throwIf(locks.areLost() || files.metadata.namespace.hasLostChangesTo(inode()));
     }
 
     /** What {@code close} does each time, before the last one leads to {@link #release}. */
@@ -128,7 +135,7 @@ public final class Descriptor {
             files.writeBehind.add(caller, file);
             requireNothingLost();
         } else if (flags.writes()) {
-            sync(caller);
+            commit(caller);
         }
     }
 

@@ -73,6 +73,8 @@ public final class FileOpener {
                     .value();
             retries.checkOpen(caller, step.orElse(Step.OPEN), answer);
             map = answer.orThrow();
+            // It may be empty, and then no read would come to fail.
+            Errno.EIO.throwIf(metadata.namespace.hasLostChangesTo(inode));
         } catch (RuntimeException e) {
             hold.close();
             throw e;

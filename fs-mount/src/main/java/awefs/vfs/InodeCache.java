@@ -2,6 +2,7 @@ package awefs.vfs;
 
 import awefs.client.Namespace;
 import awefs.client.VolumeClient;
+import awefs.client.delegation.DelegatingNamespace;
 import awefs.common.env.Environment;
 import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
@@ -10,6 +11,7 @@ import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Name;
 import awefs.file.OpenFile;
+import awefs.register.Futures;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
@@ -35,6 +37,10 @@ final class InodeCache {
             return left.isNegative() ? Duration.ZERO : left;
         }
 
+        Known expired() {
+            return new Known(attributes, askedAtNanos - CACHE_TIME.toNanos());
+        }
+
         /** Replies can overtake each other, so the revision decides which is newer. */
         Known merge(Known other) {
             Attributes newer = other.attributes.revision() > attributes.revision() ? other.attributes : attributes;
@@ -46,21 +52,33 @@ final class InodeCache {
     record Reply<T>(T value, List<Known> inodes) {}
 
     final VolumeClient client;
-    final Namespace namespace;
+    final DelegatingNamespace namespace;
     final WalkClock walkClock;
     private final Environment env;
     private final Function<InodeId, @Nullable OpenFile> openFiles;
     private final Cache<InodeId, Known> cache;
+    /** When this mount last queued a change whose effect on the inode it does not know. */
+    private final Cache<InodeId, Long> touchedAtNanos;
+
     private final KernelAcls acls;
 
-    InodeCache(VolumeClient client, Function<InodeId, @Nullable OpenFile> openFiles, Supplier<KernelCache> kernel) {
+    InodeCache(
+            VolumeClient client,
+            DelegatingNamespace namespace,
+            Function<InodeId, @Nullable OpenFile> openFiles,
+            Supplier<KernelCache> kernel) {
         this.acls = new KernelAcls(kernel);
         this.client = client;
-        this.namespace = client.namespace();
+        this.namespace = namespace;
         this.env = client.env();
         this.walkClock = new WalkClock(env);
         this.openFiles = openFiles;
-        this.cache = Caffeine.newBuilder()
+        this.cache = newCache(env);
+        this.touchedAtNanos = newCache(env);
+    }
+
+    private static <V> Cache<InodeId, V> newCache(Environment env) {
+        return Caffeine.newBuilder()
                 .maximumSize(MAX_CACHED)
                 .expireAfterWrite(Duration.ofMinutes(1))
                 .ticker(env::nanoTime)
@@ -76,9 +94,17 @@ final class InodeCache {
         return new Reply<>(reply, learn(inodesIn.apply(reply), askedAtNanos));
     }
 
-    /** For a call whose reply is a list of inodes. */
+    /**
+     * For a call whose reply is a list of inodes. One that the caller gives up on is not tried again behind its back.
+     */
     List<Known> call(Caller caller, Function<Namespace, CompletableFuture<List<Attributes>>> call) {
-        return call(caller, call, inodes -> inodes).inodes();
+        long askedAtNanos = env.nanoTime();
+        CompletableFuture<List<Attributes>> reply = call.apply(namespace);
+        try {
+            return learn(walkClock.during(() -> caller.await(reply)), askedAtNanos);
+        } finally {
+            Futures.cancel(reply);
+        }
     }
 
     /** As {@link Namespace#lookup}. */
@@ -139,13 +165,24 @@ final class InodeCache {
     private List<Known> learn(List<Attributes> inodes, long askedAtNanos) {
         List<Known> learned = new ArrayList<>();
         for (Attributes inode : inodes) {
-            Known known = new Known(inode, askedAtNanos);
-            cache.asMap().merge(known.attributes().id(), known, Known::merge);
-            OpenFile file = openFiles.apply(known.attributes().id());
-            if (file != null) {
-                file.observe(known.attributes());
-            }
+            Long touched = touchedAtNanos.getIfPresent(inode.id());
+            Known asked = new Known(inode, askedAtNanos);
+            Known known = touched != null && askedAtNanos - touched < 0 ? asked.expired() : asked;
             learned.add(known);
+            if (!inode.isKnown()) {
+                touchedAtNanos.put(inode.id(), env.nanoTime());
+                cache.asMap().computeIfPresent(inode.id(), (id, old) -> old.expired());
+                continue;
+            }
+            cache.asMap()
+                    .merge(
+                            inode.id(),
+                            known,
+                            namespace.hasLostChangesTo(inode.id()) ? (predicted, actual) -> actual : Known::merge);
+            OpenFile file = openFiles.apply(inode.id());
+            if (file != null) {
+                file.observe(inode);
+            }
         }
         return learned;
     }

@@ -76,7 +76,7 @@ public final class InodeProperties {
 
     /** Buffered writes go first, so that they cannot overwrite a time that is set here. */
     public Stat set(Caller caller, InodeId inode, AttributeChange change) {
-        caller.await(files.flush(inode));
+        caller.await(files.handOver(inode));
         AttributeChange whole = withoutLostSetgid(caller, inode, change);
         return metadata.stat(
                 caller,

@@ -15,7 +15,7 @@ import awefs.vfs.PathRetries.Step;
 import java.util.List;
 import java.util.Optional;
 
-/** Finds, makes, links, moves and removes names. Each call reaches the metadata. */
+/** Finds, makes, links, moves and removes names. No call is answered from a cache. */
 public final class NameOperations {
     private static final Name DOT = Name.of(".");
     private static final Name DOT_DOT = Name.of("..");

@@ -2,8 +2,10 @@ package awefs.vfs;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.VolumeClient;
+import awefs.client.delegation.DelegatingNamespace;
 import awefs.client.session.HeldInodes;
 import awefs.common.env.Pool;
 import awefs.common.model.Attributes;
@@ -17,6 +19,7 @@ import awefs.file.OpenFile;
 import awefs.register.Futures;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -24,6 +27,7 @@ import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
@@ -36,6 +40,7 @@ final class OpenFiles implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(OpenFiles.class);
     private static final int MAX_REMEMBERED = 200_000;
     private static final int INODES_PER_QUERY = 256;
+    private static final Duration PACKING_TIME = Duration.ofSeconds(10);
 
     final Caller self;
     final InodeCache metadata;
@@ -54,11 +59,12 @@ final class OpenFiles implements AutoCloseable {
             .build();
 
     private volatile KernelCache kernel = KernelCache.NONE;
+    private final AtomicBoolean unmountToldOfLoss = new AtomicBoolean();
     private boolean stopping;
 
-    OpenFiles(VolumeClient client, boolean writeback) {
-        this.services = new FileServices(client);
-        this.metadata = new InodeCache(client, this::find, this::kernel);
+    OpenFiles(VolumeClient client, DelegatingNamespace namespace, boolean writeback) {
+        this.services = new FileServices(client, namespace);
+        this.metadata = new InodeCache(client, namespace, this::find, this::kernel);
         this.writeBehind = new WriteBehind(writeback, metadata.walkClock);
         this.self = Caller.self(client.env());
         this.bypassedPages = new BypassedPages(client.env(), this::kernel);
@@ -123,17 +129,27 @@ final class OpenFiles implements AutoCloseable {
         return shared == null ? null : shared.file;
     }
 
-    CompletableFuture<Void> flush(InodeId inode) {
+    /** As {@link OpenFile#handOver}, if the file is open. */
+    CompletableFuture<Void> handOver(InodeId inode) {
         OpenFile file = find(inode);
-        return file == null ? completedFuture(null) : file.flush();
+        return file == null ? completedFuture(null) : file.handOver();
     }
 
-    /** Commits every buffered write, or fails. */
+    /**
+     * Commits every buffered write and queued change, or fails. An earlier loss is reported once, so that an unmount
+     * can follow.
+     */
     void flushAll(Caller caller) {
         Map<OpenFile, Long> losses = new LinkedHashMap<>();
         open.values().forEach(shared -> losses.put(shared.file, shared.file.losses()));
         caller.await(Futures.all(losses.keySet().stream().map(OpenFile::flush).toList()));
-        Errno.EIO.throwIf(writeBehind.takeLossForUnmount(caller));
+        boolean untold = writeBehind.takeLossForUnmount(caller);
+        caller.await(metadata.namespace
+                .sync()
+                .exceptionallyCompose(failure ->
+                        metadata.namespace.hasLostChanges() ? completedFuture(null) : failedFuture(failure)));
+        untold |= metadata.namespace.hasLostChanges() && !unmountToldOfLoss.getAndSet(true);
+        Errno.EIO.throwIf(untold);
         losses.forEach(OpenFile::requireNoLossSince);
     }
 
@@ -141,14 +157,14 @@ final class OpenFiles implements AutoCloseable {
     void whileAccepting(Runnable write) {
         accepting.readLock().lock();
         try {
-            Errno.EIO.throwIf(stopping);
+            Errno.EIO.throwIf(stopping || metadata.namespace.hasLostChanges());
             write.run();
         } finally {
             accepting.readLock().unlock();
         }
     }
 
-    /** Takes in the kernel's dirty pages, refuses further writes, and commits all that were accepted. */
+    /** Takes in the kernel's dirty pages, refuses further writes, commits all that were accepted, and packs them. */
     void stopWrites() {
         open.keySet().forEach(inode -> kernel.dropPages(inode, 0, 0));
         accepting.writeLock().lock();
@@ -157,7 +173,12 @@ final class OpenFiles implements AutoCloseable {
         } finally {
             accepting.writeLock().unlock();
         }
-        flushAll(self);
+        metadata.namespace.stopQueueing();
+        try {
+            flushAll(self);
+        } finally {
+            self.env().endsWithin(services.packAll(), PACKING_TIME);
+        }
     }
 
     /** Lets descriptors that stay open see other mounts' changes as soon as {@code stat} would. */
@@ -177,7 +198,7 @@ final class OpenFiles implements AutoCloseable {
         for (SharedFile shared : open.values()) {
             for (Descriptor descriptor : shared.descriptors()) {
                 descriptor.readAhead.clearIfIdle();
-                if (descriptor.locks.areLost()) {
+                if (descriptor.locks.areLost() || metadata.namespace.hasLostChangesTo(descriptor.inode())) {
                     shared.file.distrustKernel();
                 }
             }
@@ -187,6 +208,7 @@ final class OpenFiles implements AutoCloseable {
 
     @Override
     public void close() {
+        metadata.namespace.stopQueueing();
         refresher.shutdown();
         bypassedPages.close();
         services.close();

@@ -1,6 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.VolumeClient;
+import awefs.client.delegation.DelegatingNamespace;
 import awefs.common.env.Environment;
 import awefs.common.model.CachedName;
 import awefs.common.model.InodeId;
@@ -21,10 +22,11 @@ public final class Vfs implements AutoCloseable {
      * Takes out a lease, which it needs for as long as it may hold files open.
      *
      * @param writeback whether {@code close} returns before the data is durable
+     * @param name tells an operator which mount this is
      */
-    public Vfs(VolumeClient client, boolean writeback) {
+    public Vfs(VolumeClient client, boolean writeback, String name) {
         client.env().await(client.sessions().joined());
-        this.files = new OpenFiles(client, writeback);
+        this.files = new OpenFiles(client, new DelegatingNamespace(client, name), writeback);
         this.kernelNames = new KernelNames(files.metadata.walkClock, () -> files.kernel() != KernelCache.NONE);
         this.retries = new PathRetries(kernelNames, files.metadata);
         this.names = new NameOperations(files, kernelNames, retries);
@@ -75,9 +77,15 @@ public final class Vfs implements AutoCloseable {
         return new DirectoryListing(files.metadata, kernelNames, directory);
     }
 
-    /** A change of names is durable when it returns, so this waits only for what {@code close} left behind. */
+    /** Waits for what {@code close} left behind, and for the queued changes of the whole mount. */
     public void syncDirectory(Caller caller, InodeId directory) {
         files.writeBehind.requireNoNewLoss(caller, directory);
+        caller.await(files.metadata.namespace.sync());
+    }
+
+    /** Makes every change wait for its commit, whatever the volume allows. */
+    public void stopQueueing() {
+        files.metadata.namespace.stopQueueing();
     }
 
     public void setKernelCache(KernelCache cache) {

@@ -45,8 +45,8 @@ class TrafficTest {
             1, new SimulatedCluster.Shape(REDUNDANCY, 4, 1, FormatVersion.LATEST, Geometry.STANDARD));
     private final Caller self = Caller.self(volume.host());
     private final VolumeClient client = volume.client();
-    private final Vfs a = new Vfs(client, false);
-    private final Vfs b = new Vfs(volume.client(), false);
+    private final Vfs a = new Vfs(client, false, "a mount");
+    private final Vfs b = new Vfs(volume.client(), false, "a mount");
     private final Descriptor writer =
             a.files().create(self, FILE, 0600, 0, OpenFlags.WRITE_ONLY).descriptor();
     private final Random random = new Random(1);

@@ -50,8 +50,8 @@ class VfsTest {
                 1, new SimulatedCluster.Shape(new Redundancy(1, 2), 4, 1, FormatVersion.LATEST, Geometry.STANDARD));
         self = Caller.self(volume.host().env());
         client = volume.client();
-        a = new Vfs(client, false);
-        b = new Vfs(volume.client(), false);
+        a = new Vfs(client, false, "a mount");
+        b = new Vfs(volume.client(), false, "a mount");
     }
 
     @AfterEach
@@ -130,7 +130,7 @@ class VfsTest {
         List.of("d1", "d2")
                 .forEach(name ->
                         volume.intercept(name, node -> request -> gate.thenCompose(open -> node.handle(request))));
-        try (Vfs hasty = new Vfs(volume.client(), true)) {
+        try (Vfs hasty = new Vfs(volume.client(), true, "a mount")) {
             writeAndClose(hasty);
             Link target = new Link(InodeId.ROOT, Name.of("target"));
             CompletableFuture<Void> renamed = CompletableFuture.runAsync(
@@ -148,7 +148,7 @@ class VfsTest {
     void withWritebackALostFileIsNeverPublishedAndItsLossIsReported() {
         CompletableFuture<Packet> refusal = new CompletableFuture<>();
         List.of("d1", "d2").forEach(name -> volume.intercept(name, node -> request -> refusal));
-        try (Vfs hasty = new Vfs(volume.client(), true)) {
+        try (Vfs hasty = new Vfs(volume.client(), true, "a mount")) {
             Descriptor closed = writeAndClose(hasty);
             refusal.complete(Packet.of(DataWire.Reply.newBuilder().setFull(true).build()));
             hasty.files().release(closed);

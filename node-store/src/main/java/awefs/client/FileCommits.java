@@ -5,7 +5,6 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import awefs.client.session.Session;
 import awefs.coding.Range;
 import awefs.common.codec.BlockOps;
-import awefs.common.codec.Command;
 import awefs.common.codec.StripeOps;
 import awefs.common.model.CommitResult;
 import awefs.common.model.ErrnoException;
@@ -28,20 +27,31 @@ import java.util.function.Function;
 public final class FileCommits {
 
     private final VolumeClient client;
+    private final Namespace namespace;
 
     public FileCommits(VolumeClient client) {
+        this(client, client.namespace());
+    }
+
+    public FileCommits(VolumeClient client, Namespace namespace) {
         this.client = client;
+        this.namespace = namespace;
     }
 
     /**
-     * Queues a change behind the session's earlier commands. It is never dropped from the queue, so a later write
-     * cannot land without it.
+     * As {@link Namespace#commit}.
      *
      * @param uploads the uploads of the change's stripes, in the same order
      */
     public CompletableFuture<CommitResult> commit(
+            Session session, InodeId file, FileChange change, List<Upload> uploads, Instant mtime, boolean hurry) {
+        return follow(session, namespace.commit(session, file, change, mtime, hurry), change.stripes(), uploads);
+    }
+
+    /** In a hurry. */
+    public CompletableFuture<CommitResult> commit(
             Session session, InodeId file, FileChange change, List<Upload> uploads, Instant mtime) {
-        return submit(session, BlockOps.change(file, change, mtime), change, uploads);
+        return commit(session, file, change, uploads, mtime, true);
     }
 
     /** Replaces the extents that {@code planner} chooses with one new stripe. The coding runs on {@code workers}. */
@@ -59,15 +69,19 @@ public final class FileCommits {
     private CompletableFuture<Void> store(Session session, InodeId file, long block, BlockCopy copy) {
         return session.upload(copy.bytes(), new Range(0, copy.bytes().length)).thenCompose(upload -> {
             FileChange change = copy.change(block, upload.stripe());
-            return submit(session, BlockOps.rewrite(file, change), change, List.of(upload));
+            return follow(
+                    session,
+                    session.submitSurely(BlockOps.rewrite(file, change), true),
+                    change.stripes(),
+                    List.of(upload));
         });
     }
 
-    private <R> CompletableFuture<R> submit(
-            Session session, Command<R> command, FileChange change, List<Upload> uploads) {
-        CompletableFuture<R> result = session.submitSurely(command, true);
+    /** Sees to the uploads of a command that has just been queued with these records of them. */
+    <R> CompletableFuture<R> follow(
+            Session session, CompletableFuture<R> result, List<Stripe> stripes, List<Upload> uploads) {
         for (int i = 0; i < uploads.size(); i++) {
-            Stripe committed = change.stripes().get(i);
+            Stripe committed = stripes.get(i);
             session.settle(committed.id());
             uploads.get(i).settled().thenAccept(settled -> reportLateAcknowledgements(session, committed, settled));
         }

@@ -6,6 +6,7 @@ import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
+import awefs.common.model.CommitResult;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
@@ -16,6 +17,8 @@ import awefs.common.model.Name;
 import awefs.common.model.NewInode;
 import awefs.common.model.RenameMode;
 import awefs.common.model.XattrChange;
+import awefs.directory.FileChange;
+import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -58,6 +61,18 @@ public interface Namespace {
 
     /** An {@link Acl} needs format 2. */
     CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change);
+
+    /**
+     * Queues a change of a file's bytes behind the session's earlier commands. It is never dropped from the queue, so a
+     * later write cannot land without it.
+     *
+     * @param hurry false to let it wait a moment for the caller's next command
+     */
+    CompletableFuture<CommitResult> commit(
+            Session session, InodeId file, FileChange change, Instant mtime, boolean hurry);
+
+    /** Completes when every change that has returned is durable. */
+    CompletableFuture<Void> sync();
 
     /** A lock that stands in the way. One that is held in another session has no process id. */
     CompletableFuture<Optional<LockConflict>> testLock(Session session, InodeId file, LockRequest wanted);

@@ -16,6 +16,7 @@ import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
+import awefs.common.model.CommitResult;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
@@ -27,6 +28,8 @@ import awefs.common.model.Name;
 import awefs.common.model.NewInode;
 import awefs.common.model.RenameMode;
 import awefs.common.model.XattrChange;
+import awefs.directory.FileChange;
+import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -103,6 +106,18 @@ record ReplicatedNamespace(MetaQueries queries, Sessions sessions, IntSupplier f
         return Acl.isName(change.name()) && isFirstFormat()
                 ? failedFuture(Errno.EOPNOTSUPP.exception())
                 : change(NameOps.setXattr(inode, change));
+    }
+
+    @Override
+    public CompletableFuture<CommitResult> commit(
+            Session session, InodeId file, FileChange change, Instant mtime, boolean hurry) {
+        return session.submitSurely(BlockOps.change(file, change, mtime), hurry);
+    }
+
+    /** A change is durable when it returns. */
+    @Override
+    public CompletableFuture<Void> sync() {
+        return completedFuture(null);
     }
 
     @Override

@@ -11,6 +11,7 @@ import awefs.client.session.Sessions;
 import awefs.coding.ErasureCode;
 import awefs.coding.VolumeKey;
 import awefs.common.codec.Command;
+import awefs.common.codec.DelegationOps;
 import awefs.common.codec.Query;
 import awefs.common.codec.StripeOps;
 import awefs.common.codec.VolumeOps;
@@ -21,6 +22,7 @@ import awefs.common.env.Environment;
 import awefs.common.env.Mutex;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
 import awefs.common.model.Volume;
 import awefs.common.model.VolumeState;
 import awefs.common.rpc.Host;
@@ -56,7 +58,8 @@ public final class VolumeClient implements AutoCloseable {
         this.connections = connections;
 
         connections.follow(volume);
-        this.queries = new MetaQueries(env(), connections.group(), volume.epoch(), timeout, holds::saw);
+        this.queries =
+                new MetaQueries(env(), connections.group(), volume.epoch(), timeout, holds::saw, this::onDelegated);
         this.stripes = new StripeStore(
                 connections.members(),
                 env(),
@@ -139,6 +142,14 @@ public final class VolumeClient implements AutoCloseable {
         }
     }
 
+    /** It takes out a lease in any case, since only a client with one can end that of a dead holder. */
+    private void onDelegated(InodeId inode, boolean recalled) {
+        Session session = sessions.current();
+        if (!recalled) {
+            session.submit(DelegationOps.recall(inode));
+        }
+    }
+
     private void onVolumeRevision(long revision) {
         if (revision != connections.revision()) {
             refresh();
@@ -191,7 +202,7 @@ public final class VolumeClient implements AutoCloseable {
         return env().await(query(query));
     }
 
-    <A> CompletableFuture<A> query(Query<A> query) {
+    public <A> CompletableFuture<A> query(Query<A> query) {
         return queries.ask(query);
     }
 

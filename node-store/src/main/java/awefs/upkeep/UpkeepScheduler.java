@@ -14,6 +14,7 @@ import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.gc.Packing;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.JobRun;
@@ -136,6 +137,9 @@ public final class UpkeepScheduler implements AutoCloseable {
         }
         if (!RestoreState.noteOf(client).searching()) {
             repair(nodes);
+            if (nodes.totals().stagedBytes() > 0) {
+                after(jobs.run(Packing.job()), nodes);
+            }
             mend(nodes);
             tidy(nodes);
         }

@@ -16,6 +16,7 @@ import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.config.VolumeSettings;
 import awefs.common.rpc.AccessPolicy;
 import awefs.common.rpc.RpcServer;
 import awefs.common.rpc.Service;
@@ -60,8 +61,8 @@ public final class TestVolume implements TestCluster {
             nodes.add(VolumePlan.Node.replica("m" + i, freeAddress(), freeAddress()));
         }
         this.home = new VolumeHome(directory);
-        this.config =
-                home.create(new VolumePlan(redundancy, Duration.ofSeconds(5), nodes, replicas == 4 || replicas == 7));
+        this.config = home.create(new VolumePlan(
+                redundancy, Duration.ofSeconds(5), VolumeSettings.DEFAULT, nodes, replicas == 4 || replicas == 7));
         this.raft = raft;
     }
 

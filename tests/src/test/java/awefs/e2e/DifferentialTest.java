@@ -8,6 +8,8 @@ import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** The same random operations on a mount and on a local directory give the same results, errors and contents. */
 @Tag("long")
@@ -28,6 +30,7 @@ class DifferentialTest {
             RandomOperations actual = new RandomOperations(machine.path("mnt"), SEED).withUsers(users);
             for (int round = 0; round < ROUNDS; round++) {
                 boolean complete = round % 3 != 2;
+                machine.sh("aweadm -c cluster set durability " + (round % 2 == 0 ? "fsync" : "close"));
                 if (!complete) {
                     machine.mount("cluster/volume.toml", "mnt", "");
                     machine.sh("setfacl -RPb local mnt; awefs umount mnt");
@@ -53,12 +56,13 @@ class DifferentialTest {
         }
     }
 
-    @Test
-    void twoMountsThatReplaceEachOthersDirectoriesBehaveLikeOne() throws IOException {
+    @ParameterizedTest
+    @ValueSource(strings = {"close", "fsync"})
+    void twoMountsThatReplaceEachOthersDirectoriesBehaveLikeOne(String durability) throws IOException {
         Machine.assumeRoot();
         try (Machine machine = Machine.withFuse()) {
             machine.sh("mkdir local");
-            machine.mount("--local volume", "a", "");
+            machine.mount("--local volume", "a", "--set durability=" + durability);
             machine.mount("volume/volume.toml", "b", "");
             SharedTreeOperations expected =
                     new SharedTreeOperations(List.of(machine.path("local"), machine.path("local")), SEED);

@@ -42,6 +42,8 @@ import picocli.CommandLine.Spec;
             BackupCommands.RestoreCommand.class,
             VolumeCommands.FormatCommand.class,
             VolumeCommands.UpgradeCommand.class,
+            SettingsCommands.SetCommand.class,
+            SettingsCommands.GetCommand.class,
             VolumeCommands.RenewCommand.class,
             WarmUpCommand.class,
             ManualsCommand.class

@@ -69,12 +69,15 @@ final class ClusterCommands {
         @Nullable
         Duration lease;
 
+        @Mixin
+        SettingsOption settings;
+
         @Override
         public void run() {
             LocalCluster cluster = new LocalCluster(directory);
             boolean hasMetadata = cluster.up(
                     new SystemHost(),
-                    new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, List.of()),
+                    new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, settings.parse(), List.of()),
                     byzantineMeta);
             System.out.println(
                     hasMetadata

@@ -3,12 +3,15 @@ package awefs.cli;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.config.VolumeSettings;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -58,11 +61,15 @@ final class InitCommand implements Runnable {
             description = "How long a silent mount keeps its locks (default: 20s).")
     Duration lease = VolumeConfig.DEFAULT_LEASE;
 
+    @Mixin
+    SettingsOption settings;
+
     @Override
     public void run() {
         VolumePlan plan = new VolumePlan(
                 VolumePlan.redundancy(t, k),
                 lease,
+                Objects.requireNonNullElse(settings.parse(), VolumeSettings.DEFAULT),
                 Stream.concat(dataNodes.stream(), replicas.stream()).toList(),
                 byzantineMeta);
         VolumeHome home = new VolumeHome(directory);

@@ -87,6 +87,9 @@ final class MountCommand implements Runnable {
     List<String> options = new ArrayList<>();
 
     @Mixin
+    SettingsOption settings;
+
+    @Mixin
     MetricsOption metricsOption;
 
     @Option(names = "--parent-waits", hidden = true)
@@ -144,6 +147,7 @@ final class MountCommand implements Runnable {
                 null,
                 null,
                 null,
+                settings.parse(),
                 disks.stream().map(MountCommand::absolute).toList());
         try (EmbeddedVolume embedded = EmbeddedVolume.start(host, volume, layout)) {
             use.accept(embedded.config());
@@ -151,8 +155,9 @@ final class MountCommand implements Runnable {
     }
 
     private MountOptions checkUsage() {
-        if (!local && (t != null || k != null || !disks.isEmpty())) {
-            throw new ParameterException(spec.commandLine(), "-t, -k and --disk go with --local");
+        boolean hasSettings = settings.parse() != null;
+        if (!local && (t != null || k != null || !disks.isEmpty() || hasSettings)) {
+            throw new ParameterException(spec.commandLine(), "-t, -k, --disk and --set go with --local");
         }
         try {
             return MountOptions.parse(options);
@@ -174,6 +179,7 @@ final class MountCommand implements Runnable {
         Optional.ofNullable(k).ifPresent(value -> arguments.add("-k=" + value));
         Optional.ofNullable(pidFile).ifPresent(file -> arguments.add("--pid-file=" + absolute(file)));
         Optional.ofNullable(metricsOption.address).ifPresent(address -> arguments.add("--metrics=" + address));
+        settings.assignments.forEach(setting -> arguments.add("--set=" + setting));
         disks.forEach(disk -> arguments.add("--disk=" + absolute(disk)));
         options.stream().filter(option -> !option.isEmpty()).forEach(option -> arguments.add("-o=" + option));
         return arguments;

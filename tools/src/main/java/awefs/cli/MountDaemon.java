@@ -8,6 +8,8 @@ import awefs.fuse.ProcessSession;
 import awefs.local.MountPoint;
 import awefs.upkeep.UpkeepScheduler;
 import awefs.vfs.Vfs;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -19,7 +21,11 @@ record MountDaemon(
     void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(host, config)) {
             client.requireDataNodes();
-            try (Vfs vfs = new Vfs(client, options.writeback())) {
+            try (Vfs vfs = new Vfs(client, options.writeback(), name(config))) {
+                if (options.flags().contains("sync") || options.flags().contains("dirsync")) {
+                    // The kernel sends a FUSE daemon no fsync after a change of names.
+                    vfs.stopQueueing();
+                }
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);
                 Optional<UpkeepScheduler> upkeep =
                         options.doesUpkeep() ? Optional.of(new UpkeepScheduler(client)) : Optional.empty();
@@ -40,5 +46,15 @@ record MountDaemon(
                 }
             }
         }
+    }
+
+    private String name(VolumeConfig config) {
+        String host;
+        try {
+            host = Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
+        } catch (IOException unreadable) {
+            host = "";
+        }
+        return config.readCredentials().identity().name() + " at " + host + ":" + point.path();
     }
 }

@@ -44,7 +44,12 @@ final class ReportText {
                         .map(fragment -> fragment.node() + ":" + fragment.health())
                         .collect(Collectors.joining(" "));
                 rows.add(List.of(
-                        Long.toString(block.index()), stripe.id(), Units.formatSize(stripe.usedBytes()), fragments));
+                        Long.toString(block.index()),
+                        stripe.id(),
+                        Units.formatSize(stripe.usedBytes()),
+                        stripe.staged()
+                                ? "staged on the metadata replicas"
+                                : fragments + (stripe.pack() == null ? "" : " in pack " + stripe.pack())));
             }
         }
         return "%s: inode %d, %s%s\n%s"

@@ -24,7 +24,12 @@ final class StatusText {
                             Units.formatSize(status.storedBytes()),
                             status.degradedStripes(),
                             Units.formatCount(status.stripes(), "stripe")));
+            if (status.stagedBytes() > 0) {
+                text.append("Staged:  %s of small writes, on the metadata replicas until they are packed\n"
+                        .formatted(Units.formatSize(status.stagedBytes())));
+            }
             text.append("Format:  ").append(status.format()).append('\n');
+            text.append("Durable: at ").append(status.durability()).append('\n');
             text.append("Backup:  ")
                     .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())
                     .append('\n');

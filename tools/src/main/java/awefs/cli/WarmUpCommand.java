@@ -31,9 +31,9 @@ final class WarmUpCommand implements Callable<Integer> {
                 EmbeddedVolume volume = EmbeddedVolume.start(
                         host,
                         directory.resolve("volume"),
-                        new LocalLayout(null, null, null, 3, null, null, List.of()));
+                        new LocalLayout(null, null, null, 3, null, null, null, List.of()));
                 VolumeClient client = VolumeClient.open(host, volume.config());
-                Vfs vfs = new Vfs(client, false)) {
+                Vfs vfs = new Vfs(client, false, "warm-up")) {
             Caller self = Caller.self(host.env());
             Link link = new Link(InodeId.ROOT, Name.of("file"));
             Descriptor file = vfs.files()

@@ -8,6 +8,7 @@ import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.config.VolumeSettings;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -35,6 +36,7 @@ public record LocalLayout(
         @Nullable Integer metaNodes,
         @Nullable Long capacityBytes,
         @Nullable Duration lease,
+        @Nullable VolumeSettings settings,
         List<Path> disks) {
 
     /** Checks all that was asked before anything is written, and then creates the volume if it is new. */
@@ -65,13 +67,22 @@ public record LocalLayout(
                     "m" + (i + 1), Address.freeOnLoopback(taken), Address.freeOnLoopback(taken)));
         }
         return home.create(new VolumePlan(
-                redundancy, Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE), nodes, byzantineMeta));
+                redundancy,
+                Objects.requireNonNullElse(lease, VolumeConfig.DEFAULT_LEASE),
+                Objects.requireNonNullElse(settings, VolumeSettings.DEFAULT),
+                nodes,
+                byzantineMeta));
     }
 
     private void checkAgainst(VolumeHome home, VolumeConfig config) {
         requireSame(home, "t", t, config.redundancy().t());
         requireSame(home, "k", k, config.redundancy().k());
         requireSame(home, "--meta-nodes", metaNodes, config.replicas().size());
+        if (settings != null && !settings.equals(config.initialSettings())) {
+            throw new RefusedException(
+                    "the volume in %s exists, and --set is for a new one; leave it out, and run aweadm set"
+                            .formatted(home.directory()));
+        }
         if (dataNodes != null && dataNodes > config.dataNodes().size()) {
             requireSame(home, "--data-nodes", dataNodes, config.dataNodes().size());
         }

@@ -121,7 +121,8 @@ final class StatusPage {
                         stripe -> Html.of(
                                 "<tr><td>%d<td>%s%s</tr>",
                                 block.index(),
-                                Units.formatSize(stripe.usedBytes()),
+                                Units.formatSize(stripe.usedBytes())
+                                        + (stripe.staged() ? ", staged" : stripe.pack() != null ? ", packed" : ""),
                                 Html.each(
                                         nodes,
                                         node -> cell(

@@ -8,6 +8,7 @@ import awefs.common.rpc.Host;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.simulation.cluster.SimulatedNetwork;
 import awefs.simulation.cluster.SimulatedProcess;
+import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.Restore;
@@ -41,9 +42,11 @@ final class Administrator {
 
     private final SimulatedCluster cluster;
     private final SplittableRandom random;
+    private final boolean delegates;
     private final Consumer<String> onEvent;
 
-    Administrator(SimulatedCluster cluster, Consumer<String> onEvent) {
+    Administrator(SimulatedCluster cluster, boolean delegates, Consumer<String> onEvent) {
+        this.delegates = delegates;
         this.cluster = cluster;
         this.random = cluster.simulator().random().split();
         this.onEvent = onEvent;
@@ -61,6 +64,7 @@ final class Administrator {
                 Rebalance::job,
                 Backup::toNodes,
                 Upgrade::job,
+                () -> durability(delegates && random.nextInt(3) > 0),
                 this::addition,
                 () -> retirement(node),
                 () -> NodeReplacement.job("m1"));
@@ -109,6 +113,13 @@ final class Administrator {
             succeed(Repair.job());
             succeed(Scrub.job());
         }
+    }
+
+    static Job durability(boolean fsync) {
+        return new Job(
+                "set",
+                run -> SettingsChange.apply(
+                        run.client(), settings -> settings.with("durability", fsync ? "fsync" : "close")));
     }
 
     private Job addition() {

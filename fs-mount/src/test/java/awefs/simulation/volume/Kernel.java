@@ -25,7 +25,9 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BiConsumer;
 import java.util.function.Function;
+import java.util.function.IntPredicate;
 import java.util.function.Supplier;
 
 /**
@@ -78,10 +80,33 @@ final class Kernel implements KernelCache {
     /** As a real one waits for the lookups that have the directory locked, this makes them keep nothing. */
     private long namesDropped;
 
+    /** Which threads follow each change with {@code fsync}, as programs must if they count on it after a crash. */
+    private IntPredicate syncing = thread -> false;
+
     Kernel(Vfs vfs, boolean privileged) {
         this.vfs = vfs;
         this.privileged = privileged;
         vfs.setKernelCache(this);
+    }
+
+    void syncEveryChange() {
+        syncing = thread -> true;
+    }
+
+    void stopSyncingFor(Caller caller) {
+        IntPredicate before = syncing;
+        syncing = before.test(caller.thread()) ? thread -> thread != caller.thread() && before.test(thread) : before;
+    }
+
+    /** {@code fsync} of a directory. */
+    void sync(Caller caller) {
+        vfs.syncDirectory(caller, InodeId.ROOT);
+    }
+
+    private void afterChange(Caller caller) {
+        if (syncing.test(caller.thread())) {
+            sync(caller);
+        }
     }
 
     @Override
@@ -203,30 +228,42 @@ final class Kernel implements KernelCache {
         if (withoutRetry.isPresent()) {
             throw withoutRetry.get();
         }
+        afterChange(caller);
+    }
+
+    void rmdir(Caller caller, String path) {
+        remove(caller, path, vfs.names()::rmdir);
     }
 
     void unlink(Caller caller, String path) {
-        Call call = new Call(caller, "unlink " + path);
+        remove(caller, path, vfs.names()::unlink);
+    }
+
+    private void remove(Caller caller, String path, BiConsumer<Caller, Link> request) {
+        Call call = new Call(caller, "remove " + path);
         twice(again -> {
             Link link = parent(call, path, again);
             lookup(call, link, again);
-            vfs.names().unlink(call.caller, link);
+            request.accept(call.caller, link);
             return names.remove(link);
         });
+        afterChange(caller);
     }
 
-    /** Within one directory. */
+    /** A new name that is no whole path lies in the same directory. */
     void rename(Caller caller, String path, String newName) {
         Call call = new Call(caller, "rename " + path + " " + newName);
         twice(again -> {
             Link from = parent(call, path, again);
             lookup(call, from, again);
-            Link to = new Link(from.parent(), Name.of(newName));
+            Link to =
+                    newName.startsWith("/") ? parent(call, newName, again) : new Link(from.parent(), Name.of(newName));
             isTaken(call, to);
             vfs.names().rename(call.caller, from, to, RenameMode.REPLACE, false);
             Dentry moved = names.remove(from);
             return moved == null ? names.remove(to) : names.put(to, moved);
         });
+        afterChange(caller);
     }
 
     /** What {@code stat} finds, which is all that the cache knows. */
@@ -385,6 +422,9 @@ final class Kernel implements KernelCache {
         public void close() {
             try {
                 vfs.files().close(caller, descriptor, caller.thread());
+                if (flags.equals(OpenFlags.WRITE_ONLY) || descriptor.bypassesCache()) {
+                    afterChange(caller);
+                }
             } finally {
                 vfs.files().release(descriptor);
             }

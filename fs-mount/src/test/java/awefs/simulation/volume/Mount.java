@@ -20,10 +20,12 @@ final class Mount {
 
     private final CompletableFuture<Kernel> mounted = new CompletableFuture<>();
     private final List<CompletableFuture<Void>> threads = new ArrayList<>();
+    private final boolean syncing;
     private Runnable unmounting;
 
-    /** Keeps trying to mount, as a service manager would. */
-    Mount(SimulatedCluster cluster) {
+    /** Keeps trying to mount, as a service manager would. With {@code syncing}, programs sync each change. */
+    Mount(SimulatedCluster cluster, boolean syncing) {
+        this.syncing = syncing;
         process = cluster.newProcess();
         process.start(() -> {
             while (!Failures.succeeds(() -> mount(cluster))) {
@@ -36,7 +38,7 @@ final class Mount {
         VolumeClient client = VolumeClient.open(process, cluster.config());
         Vfs vfs;
         try {
-            vfs = new Vfs(client, false);
+            vfs = new Vfs(client, false, "a mount");
         } catch (RuntimeException e) {
             client.close();
             throw e;
@@ -48,7 +50,11 @@ final class Mount {
             vfs.close();
             client.close();
         };
-        mounted.complete(new Kernel(vfs, process.random().nextInt(3) > 0));
+        Kernel kernel = new Kernel(vfs, process.random().nextInt(3) > 0);
+        if (syncing) {
+            kernel.syncEveryChange();
+        }
+        mounted.complete(kernel);
     }
 
     /** Runs a program on a thread of its own. No such thread exists on the real machine, since the id is negative. */

@@ -25,7 +25,7 @@ class ReplacedDirectoryTest {
     private final Kernel there = mount(true);
 
     private Kernel mount(boolean privileged) {
-        return new Kernel(new Vfs(cluster.client(), false), privileged);
+        return new Kernel(new Vfs(cluster.client(), false, "a mount"), privileged);
     }
 
     @AfterEach

@@ -14,9 +14,21 @@ import java.util.SplittableRandom;
  * @param distant whether the data nodes are an ocean away
  * @param crawls whether a wiped node later lists its fragments at a crawl
  * @param restores whether the metadata is lost in the end
+ * @param delegates whether the volume has {@code durability = "fsync"}, for most of the time and once it has format 2
  */
 record Scenario(
-        SimulatedCluster.Shape shape, int mounts, boolean faulty, boolean distant, boolean crawls, boolean restores) {
+        SimulatedCluster.Shape shape,
+        int mounts,
+        boolean faulty,
+        boolean distant,
+        boolean crawls,
+        boolean restores,
+        boolean delegates) {
+    /** Whether a change can be lost after its call has returned. */
+    boolean losesUnsynced() {
+        return faulty && delegates;
+    }
+
     static Scenario pick(long seed) {
         SplittableRandom random = new SplittableRandom(seed).split();
         Redundancy redundancy = new Redundancy(random.nextInt(12) == 0 ? 2 : 1, 1 + random.nextInt(3));
@@ -31,6 +43,7 @@ record Scenario(
                 random.nextInt(8) > 0,
                 distant,
                 !distant && random.nextInt(8) == 0,
-                random.nextInt(4) == 0);
+                random.nextInt(4) == 0,
+                random.nextBoolean());
     }
 }

@@ -14,6 +14,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 /** Shows that the checks bite: a safeguard is taken out, and the named check must catch that. */
 class VolumeMutantTest {
     private static final Path UPKEEP = Path.of("../node-store/src/main/java/awefs/upkeep");
+    private static final Path STORE = Path.of("../node-store/src/main/java/awefs");
     private static final Path VFS = Path.of("src/main/java/awefs/vfs");
     private static final int SEEDS = 400;
 
@@ -21,7 +22,7 @@ class VolumeMutantTest {
     Path scratch;
 
     /**
-     * @param scenarios which seeds are worth trying: "restores", "distant", "crawls" or "all"
+     * @param scenarios which seeds are worth trying: "restores", "distant", "crawls", "delegates", "loses" or "all"
      * @param check how the message of the expected failure starts
      */
     record Patch(String name, String scenarios, String check, Path file, Map<String, String> replacements) {
@@ -84,7 +85,19 @@ class VolumeMutantTest {
                         "all",
                         "lock file",
                         VFS.resolve("Locks.java"),
-                        Map.of("names.dropStaleNames(caller, descriptor.inode());", "")));
+                        Map.of("names.dropStaleNames(caller, descriptor.inode());", "")),
+                new Patch(
+                        "a query that recalls nothing",
+                        "delegates",
+                        "trees",
+                        STORE.resolve("daemon/state/QueryHandler.java"),
+                        Map.of("DelegationGuard.of(tables, query.getClient())", "DelegationGuard.NONE")),
+                new Patch(
+                        "a mount that goes on after a lost queue",
+                        "loses",
+                        "trees",
+                        STORE.resolve("client/delegation/ChangeQueue.java"),
+                        Map.of("return lost ||", "return false &&")));
     }
 
     @ParameterizedTest(name = "{0}")
@@ -103,7 +116,17 @@ class VolumeMutantTest {
         for (int seed = 0; seed < SEEDS; seed++) {
             Scenario scenario = Scenario.pick(seed);
             try {
-                if (Map.of("restores", scenario.restores(), "distant", scenario.distant(), "crawls", scenario.crawls())
+                if (Map.of(
+                                "restores",
+                                scenario.restores(),
+                                "distant",
+                                scenario.distant(),
+                                "crawls",
+                                scenario.crawls(),
+                                "delegates",
+                                scenario.delegates() && !scenario.faulty(),
+                                "loses",
+                                scenario.losesUnsynced())
                         .getOrDefault(scenarios, true)) {
                     new VolumeSimulation().run(seed);
                 }

@@ -1,10 +1,12 @@
 package awefs.simulation.volume;
 
 import awefs.client.VolumeClient;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.env.Environment;
 import awefs.common.model.Member;
 import awefs.common.model.Mode;
+import awefs.common.model.Totals;
 import awefs.common.rpc.Service;
 import awefs.directory.FragmentKey;
 import awefs.simulation.cluster.SimulatedCluster;
@@ -24,6 +26,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
@@ -52,7 +55,7 @@ final class VolumeRun {
         this.scenario = scenario;
         this.onEvent = onEvent;
         this.random = cluster.simulator().random().split();
-        this.administrator = new Administrator(cluster, onEvent);
+        this.administrator = new Administrator(cluster, scenario.delegates(), onEvent);
         this.workloads = new ArrayList<>(List.of(
                 new NameWorkload(random.split()),
                 new FileWorkload(
@@ -70,11 +73,16 @@ final class VolumeRun {
                 workloads.remove(dropped);
             }
         }
+        if (scenario.delegates()) {
+            workloads.add(new TreeWorkload(
+                    random.split(), scenario.shape().geometry().blockBytes(), scenario.losesUnsynced()));
+        }
     }
 
     void run() {
         prepare();
         storm();
+        remountWhereQueuesWereLost();
         administrator.heal();
         for (int i = 0; i < mounts.size(); i++) {
             int index = i;
@@ -95,9 +103,25 @@ final class VolumeRun {
         administrator.heal();
         administrator.succeed(Fsck.job());
         administrator.scrub();
-        Mount last = new Mount(cluster);
+        Mount last = newMount();
         verify(last);
         requireSpaceToReturn(last);
+    }
+
+    private Mount newMount() {
+        return new Mount(cluster, scenario.losesUnsynced());
+    }
+
+    private void remountWhereQueuesWereLost() {
+        for (int i = 0; scenario.losesUnsynced() && i < mounts.size(); i++) {
+            AtomicBoolean whole = new AtomicBoolean();
+            on(mounts.get(i), (kernel, caller) -> whole.set(Failures.succeeds(() -> kernel.sync(caller))));
+            if (!whole.get()) {
+                onEvent.accept("lost queue");
+                mounts.get(i).process.kill();
+                mounts.set(i, newMount());
+            }
+        }
     }
 
     private void on(Mount mount, BiConsumer<Kernel, Caller> program) {
@@ -110,9 +134,12 @@ final class VolumeRun {
 
     private void prepare() {
         administrator.succeed(Repair.job());
+        if (scenario.delegates() && scenario.shape().format() >= FormatVersion.SECOND) {
+            administrator.succeed(Administrator.durability(true));
+        }
         cluster.network()
                 .setDistance(node -> Duration.ofMillis(scenario.distant() && node.role() == Role.DATA ? 200 : 0));
-        IntStream.range(0, scenario.mounts()).forEach(i -> mounts.add(new Mount(cluster)));
+        IntStream.range(0, scenario.mounts()).forEach(i -> mounts.add(newMount()));
         on(
                 mounts.get(0),
                 (kernel, caller) -> workloads.forEach(workload -> {
@@ -179,7 +206,7 @@ final class VolumeRun {
             mounts.get(index).process.kill();
             // What the old one sent must land first, or the model could not say which write is the later.
             cluster.host().sleep(SimulatedNetwork.MAX_DELAY.plusSeconds(1));
-            mounts.set(index, new Mount(cluster));
+            mounts.set(index, newMount());
             startPrograms(index);
         }
     }
@@ -236,6 +263,10 @@ final class VolumeRun {
         on(mount, (kernel, caller) -> workloads.forEach(workload -> workload.clear(kernel, caller)));
         cluster.await(mount.unmount());
         administrator.succeed(GarbageCollection.job());
+        Totals totals = cluster.client().state().totals();
+        if (totals.stagedBytes() != 0 || totals.stripeBytes() != 0) {
+            throw new AssertionError("space does not return: " + totals);
+        }
         for (Member node : Member.dataNodes(cluster.client().volume().members())) {
             List<FragmentKey> left = cluster.dataNode(node.name()).keys().stream()
                     .filter(key -> key.space() == FragmentKey.FILE_SPACE)

@@ -30,6 +30,8 @@ class VolumeSimulationTest {
                         "wiped node",
                         "cut-off replica",
                         "lying replica",
+                        "lost queue",
+                        "set",
                         "killed job",
                         "killed restore",
                         "repair",

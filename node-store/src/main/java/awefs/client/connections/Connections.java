@@ -7,6 +7,7 @@ import awefs.common.config.FormatVersion;
 import awefs.common.config.Revocations;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeSettings;
 import awefs.common.env.Environment;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.Member;
@@ -31,6 +32,7 @@ public final class Connections implements AutoCloseable {
     private final Members members;
     private volatile long revision = -1;
     private volatile int format = FormatVersion.FIRST;
+    private volatile VolumeSettings settings = VolumeSettings.DEFAULT;
 
     private Connections(Host host, VolumeConfig config) {
         this.host = host;
@@ -83,6 +85,11 @@ public final class Connections implements AutoCloseable {
         return format;
     }
 
+    /** The volume's settings, as far as this client has heard. */
+    public VolumeSettings settings() {
+        return settings;
+    }
+
     /** Tells every node about the volume, and has each report on itself. */
     public Map<String, CompletableFuture<NodeReport>> notifyNodes(Notice notice, Duration deadline) {
         Map<String, CompletableFuture<NodeReport>> reports = new LinkedHashMap<>();
@@ -107,6 +114,7 @@ public final class Connections implements AutoCloseable {
                     .map(EnrolledClient::name)
                     .toList()));
             format = Math.max(format, volume.format());
+            settings = volume.settings();
             revision = volume.revision();
         }
         // Also drops any replica that a lagging one had told of.

@@ -118,23 +118,39 @@ public final class CommandQueue {
      * @param hurry false to let it wait a moment for a batch that is sent anyway
      */
     public <R> CompletableFuture<R> submit(Command<R> command, boolean hurry) {
+        CompletableFuture<R> result = add(command);
+        if (hurry) {
+            hurry();
+        }
+        return result;
+    }
+
+    /**
+     * Queues a command for the next batch, which leaves within a moment. It runs no callback, so the caller may hold a
+     * lock.
+     */
+    public synchronized <R> CompletableFuture<R> add(Command<R> command) {
+        if (fenced) {
+            return failedFuture(new FencedException(false));
+        }
+        while (!waiting.isEmpty() && waiting.peek().result().isDone()) {
+            waiting.remove();
+        }
         Pending<R> pending = new Pending<>(command, new CompletableFuture<>());
+        waiting.add(pending);
+        if (!delayedSendDue) {
+            delayedSendDue = true;
+            env.after(UNHURRIED_DELAY, this::sendDelayed);
+        }
+        return pending.result();
+    }
+
+    /** Sends what is queued as soon as no batch is in flight. */
+    public void hurry() {
         synchronized (this) {
-            if (fenced) {
-                return failedFuture(new FencedException(false));
-            }
-            while (!waiting.isEmpty() && waiting.peek().result().isDone()) {
-                waiting.remove();
-            }
-            waiting.add(pending);
-            hurried |= hurry;
-            if (!hurry && !delayedSendDue) {
-                delayedSendDue = true;
-                env.after(UNHURRIED_DELAY, this::sendDelayed);
-            }
+            hurried |= !waiting.isEmpty();
         }
         sendNext();
-        return pending.result();
     }
 
     public synchronized boolean isFenced() {
@@ -158,9 +174,8 @@ public final class CommandQueue {
     private void sendDelayed() {
         synchronized (this) {
             delayedSendDue = false;
-            hurried |= !waiting.isEmpty();
         }
-        sendNext();
+        hurry();
     }
 
     private void sendNext() {

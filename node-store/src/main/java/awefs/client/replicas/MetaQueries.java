@@ -2,10 +2,17 @@ package awefs.client.replicas;
 
 import awefs.client.quorum.Retries;
 import awefs.common.codec.Query;
+import awefs.common.codec.RecordCodec;
+import awefs.common.model.DelegatedException;
+import awefs.common.model.InodeId;
+import awefs.common.rpc.RpcException;
+import awefs.directory.ClientId;
 import awefs.register.Scheduler;
 import awefs.register.UnavailableException;
+import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
 import java.util.function.LongConsumer;
 
 /** Linearizable queries about one epoch of one volume, retried until they are answered or time runs out. */
@@ -15,9 +22,23 @@ public final class MetaQueries {
     private final long epoch;
     private final Duration patience;
     private final LongConsumer onIndex;
+    private final BiConsumer<InodeId, Boolean> onDelegated;
+    private volatile ByteString client = ByteString.EMPTY;
 
-    /** {@code onIndex} hears where in the log each answer stands. */
-    public MetaQueries(Scheduler scheduler, ReplicaGroup group, long epoch, Duration patience, LongConsumer onIndex) {
+    /**
+     * Makes no call yet.
+     *
+     * @param onIndex hears where in the log each answer stands
+     * @param onDelegated hears of an inode that a query waits for, and whether that has been recalled
+     */
+    public MetaQueries(
+            Scheduler scheduler,
+            ReplicaGroup group,
+            long epoch,
+            Duration patience,
+            LongConsumer onIndex,
+            BiConsumer<InodeId, Boolean> onDelegated) {
+        this.onDelegated = onDelegated;
         this.scheduler = scheduler;
         this.group = group;
         this.epoch = epoch;
@@ -29,17 +50,27 @@ public final class MetaQueries {
         return epoch;
     }
 
+    /** From now on, what is delegated to this session holds no query up. */
+    public void askAs(ClientId session) {
+        client = RecordCodec.encode(session);
+    }
+
     public <A> CompletableFuture<A> ask(Query<A> query) {
         return Retries.within(scheduler, patience, "read the metadata", () -> attempt(query));
     }
 
     public <A> CompletableFuture<A> attempt(Query<A> query) {
-        return group.query(query.message()).thenApply(answer -> {
-            if (answer.getUnformatted() || answer.getEpoch() != epoch) {
-                throw new UnavailableException("the volume's metadata was lost or restored; mount it again");
-            }
-            onIndex.accept(answer.getIndex());
-            return query.reader().apply(answer);
-        });
+        return group.query(query.message().toBuilder().setClient(client).build())
+                .thenApply(answer -> {
+                    if (answer.getUnformatted() || answer.getEpoch() != epoch) {
+                        throw new UnavailableException("the volume's metadata was lost or restored; mount it again");
+                    }
+                    onIndex.accept(answer.getIndex());
+                    if (answer.getDelegated() != 0) {
+                        onDelegated.accept(new InodeId(answer.getDelegated()), answer.getRecalled());
+                        throw new RpcException(DelegatedException.CAUSE);
+                    }
+                    return query.reader().apply(answer);
+                });
     }
 }

@@ -49,6 +49,7 @@ public final class Session {
     public Session(MetaQueries queries, HeldInodes holds, StripeStore stripes, Connections connections) {
         this.env = connections.env();
         this.id = ClientId.random(env.random());
+        queries.askAs(id);
         this.stripes = stripes;
         this.openStripes = new OpenStripes(connections::revision);
         this.format = connections::format;
@@ -91,6 +92,11 @@ public final class Session {
                         }
                     });
         });
+    }
+
+    /** Makes bytes a staged stripe, which only this session can commit. That needs format 2. */
+    public Upload stage(byte[] data, Range part) {
+        return stripes.stage(new StripeId(id, openStripes.open()), Salt.random(env.random()), data, part);
     }
 
     /** Notes that a stripe's commit has been queued, or that there will be none. */
@@ -139,6 +145,18 @@ public final class Session {
         return withinPatience(queue.submit(command, hurry).copy());
     }
 
+    /**
+     * For a caller that orders commands under a lock of its own, and calls {@link #hurry} outside it. There is no
+     * time-out.
+     */
+    public <R> CompletableFuture<R> enqueue(Command<R> command) {
+        return queue.add(command);
+    }
+
+    public void hurry() {
+        queue.hurry();
+    }
+
     /** Sends something that nobody waits for, and whose loss costs no data, with the next batch. */
     public void hint(Command<?> command) {
         if (queue.backlog() < MAX_HINTS) {
@@ -146,7 +164,8 @@ public final class Session {
         }
     }
 
-    private <T> CompletableFuture<T> withinPatience(CompletableFuture<T> result) {
+    /** Fails {@code result} itself if the metadata takes too long. */
+    public <T> CompletableFuture<T> withinPatience(CompletableFuture<T> result) {
         Duration patience = stripes.tuning().patience();
         return env.failAfter(
                 patience,

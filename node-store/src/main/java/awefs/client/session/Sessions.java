@@ -41,6 +41,7 @@ public final class Sessions implements AutoCloseable {
 
     private @Nullable Session session;
     private volatile long confirmedAtNanos;
+    private volatile long stagedBytes;
     private volatile boolean closed;
 
     public Sessions(
@@ -120,10 +121,20 @@ public final class Sessions implements AutoCloseable {
         return live.renew(held)
                 .thenApply(result -> {
                     confirmedAtNanos = sentAtNanos;
+                    stagedBytes = result.stagedBytes();
                     return result;
                 })
                 .exceptionallyCompose(failure -> failedFuture(
                         Futures.cause(failure) instanceof FencedException ? new FencedException(false) : failure));
+    }
+
+    public Duration lease() {
+        return lease;
+    }
+
+    /** How much the whole volume had staged at the last renewal. */
+    public long stagedBytes() {
+        return stagedBytes;
     }
 
     /** Every client's lease counter, as a renewal made now sees them. */

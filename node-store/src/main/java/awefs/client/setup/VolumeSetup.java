@@ -67,7 +67,8 @@ public final class VolumeSetup {
                 Member.listedIn(config).stream().map(this::withEmptyStore).toList(),
                 List.of(),
                 DirectoryMembers.NONE,
-                DirectoryMembers.NONE);
+                DirectoryMembers.NONE,
+                config.initialSettings());
         env.awaitSuccesses(connections.notifyNodes(Notice.EMPTY, PATIENCE))
                 .forEach((name, report) -> requireVersion(name, report, format));
         if (submit(SetupBatch.format(volume, uid, gid, env.now())) == SetupBatch.Outcome.REFUSED) {

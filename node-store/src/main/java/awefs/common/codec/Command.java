@@ -1,6 +1,7 @@
 package awefs.common.codec;
 
 import awefs.common.model.CachedName;
+import awefs.common.model.DelegatedException;
 import awefs.common.model.Errno;
 import awefs.wire.Commands;
 import java.util.List;
@@ -26,7 +27,9 @@ public record Command<R>(Commands.Command message, Function<Commands.Result, R> 
 
     /** Fails with an {@link ErrnoException} if the command was refused. */
     public R read(Commands.Result result) {
-        if (result.getErrno() != 0) {
+        if (result.getDelegated()) {
+            throw new DelegatedException();
+        } else if (result.getErrno() != 0) {
             throw Errno.of(result.getErrno()).exception();
         }
         return reader.apply(result);

@@ -32,7 +32,10 @@ public final class LeaseOps {
         return Command.of(Commands.Command.newBuilder().setRenew(report), result -> {
             Commands.Renewed renewed = result.getRenewed();
             return new Lease.Renewal(
-                    decode(renewed.getLeasesList()), renewed.getVolumeRevision(), renewed.getOrphans());
+                    decode(renewed.getLeasesList()),
+                    renewed.getVolumeRevision(),
+                    renewed.getOrphans(),
+                    renewed.getStagedBytes());
         });
     }
 

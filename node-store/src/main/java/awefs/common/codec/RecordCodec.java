@@ -15,6 +15,7 @@ import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Pointer;
 import awefs.directory.Register;
+import awefs.directory.Slice;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Timestamp;
@@ -31,6 +32,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.SortedMap;
 import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
 
 /** Converts between the engine's values and their stored form. */
 public final class RecordCodec {
@@ -94,6 +96,11 @@ public final class RecordCodec {
                     .setKeyGeneration(encoding.keyGeneration())
                     .setSalt(ByteString.copyFrom(encoding.salt().toBytes())));
         }
+        if (stripe.slice() instanceof Slice.Staged staged) {
+            record.setStaged(ByteString.copyFrom(staged.ciphertext()));
+        } else if (stripe.slice() instanceof Slice.Packed packed) {
+            record.setPack(encode(packed.pack())).setPackOffset(packed.offset());
+        }
         return record.build();
     }
 
@@ -111,7 +118,17 @@ public final class RecordCodec {
                 FragmentKey.FILE_SPACE,
                 record.getLength(),
                 fragments,
-                record.hasEncoding() ? decode(record.getEncoding()) : null);
+                record.hasEncoding() ? decode(record.getEncoding()) : null,
+                slice(record));
+    }
+
+    private static @Nullable Slice slice(Records.Stripe record) {
+        if (!record.getPack().isEmpty()) {
+            return new Slice.Packed(stripeId(record.getPack()), record.getPackOffset());
+        }
+        return record.getStaged().isEmpty()
+                ? null
+                : new Slice.Staged(record.getStaged().toByteArray());
     }
 
     private static Encoding decode(Records.Stripe.Encoding record) {

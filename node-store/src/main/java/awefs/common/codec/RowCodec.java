@@ -25,6 +25,7 @@ public final class RowCodec {
     public static final char REGISTERS = 'B';
     public static final char NAMES = 'D';
     public static final char LISTING = 'E';
+    public static final char SLICES = 'F';
     public static final char INODES = 'I';
     public static final char NOTES = 'N';
     public static final char ORPHANS = 'O';
@@ -67,7 +68,7 @@ public final class RowCodec {
                 case INODES -> visitor.inode(key.getLong(), NameOps.decode(Records.Inode.parseFrom(row.value())));
                 case ORPHANS ->
                     visitor.orphan(Records.Orphan.parseFrom(row.value()).getInode());
-                case STRIPES -> {
+                case SLICES, STRIPES -> {
                     Records.Stripe stripe = Records.Stripe.parseFrom(row.value());
                     visitor.stripe(RecordCodec.decode(stripe), stripe.getReferences());
                 }

@@ -35,7 +35,7 @@ public final class StripeOps {
         return Query.of(Queries.Query.newBuilder().setStripes(wanted), StripeOps::stripesOf);
     }
 
-    private static List<Stripe> stripesOf(Queries.Answer answer) {
+    static List<Stripe> stripesOf(Queries.Answer answer) {
         return List.copyOf(RecordCodec.stripes(answer.getStripesList()).values());
     }
 

@@ -4,6 +4,7 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
+import awefs.common.config.VolumeSettings;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.Member;
@@ -26,8 +27,11 @@ public final class VolumeCodec {
 
     public static Records.Volume encode(Volume volume) {
         Volume.Constants constants = volume.constants();
-        return Records.Volume.newBuilder()
-                .setFormat(volume.format())
+        Records.Volume.Builder record = Records.Volume.newBuilder();
+        if (volume.settings().durability() == VolumeSettings.Durability.FSYNC) {
+            record.setSettings(Records.Settings.newBuilder().setDurability(Records.Settings.Durability.FSYNC));
+        }
+        return record.setFormat(volume.format())
                 .setEpoch(volume.epoch())
                 .setRevision(volume.revision())
                 .setId(constants.id())
@@ -59,7 +63,11 @@ public final class VolumeCodec {
                 members(volume.getMembersList()),
                 clients(volume.getClientsList()),
                 decode(volume.getDirectory()),
-                decode(volume.getNextDirectory()));
+                decode(volume.getNextDirectory()),
+                new VolumeSettings(
+                        volume.getSettings().getDurability() == Records.Settings.Durability.FSYNC
+                                ? VolumeSettings.Durability.FSYNC
+                                : VolumeSettings.Durability.CLOSE));
     }
 
     static Totals decode(Records.Totals totals) {
@@ -72,6 +80,7 @@ public final class VolumeCodec {
                 totals.getAllocatedBytes(),
                 totals.getStripes(),
                 totals.getStripeBytes(),
+                totals.getStagedBytes(),
                 totals.getDegradedStripesMap(),
                 nodes,
                 totals.getDepartures());

@@ -32,7 +32,10 @@ public final class VolumeOps {
                         : Optional.of(state.reader().apply(answer)));
     }
 
-    /** Sets the members, clients and directories. {@code EAGAIN} unless the record's revision is the current one. */
+    /**
+     * Sets the members, clients, directories and settings. {@code EAGAIN} unless the record's revision is the current
+     * one.
+     */
     public static Command<Void> set(Volume volume) {
         return Command.of(Commands.Command.newBuilder().setSetVolume(VolumeCodec.encode(volume)));
     }

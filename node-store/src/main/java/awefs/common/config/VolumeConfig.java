@@ -20,6 +20,7 @@ import java.util.stream.Stream;
  * The volume file: all that a client needs to find a volume and open it.
  *
  * @param lease how long a client may be silent before it loses its locks; used when the volume is formatted
+ * @param initialSettings likewise
  * @param timeout how long an operation waits for enough nodes
  * @param slot this client's place in the leaderless directory, or -1 if it has none
  * @param byzantineMeta whether an answer needs 2f+1 of the 3f+1 replicas, rather than the leader alone
@@ -29,6 +30,7 @@ public record VolumeConfig(
         String volume,
         Redundancy redundancy,
         Duration lease,
+        VolumeSettings initialSettings,
         Duration timeout,
         Path keyFile,
         Path caFile,
@@ -58,6 +60,7 @@ public record VolumeConfig(
                 "t",
                 "k",
                 "lease",
+                "initial_settings",
                 "timeout",
                 "key",
                 "ca",
@@ -96,6 +99,8 @@ public record VolumeConfig(
                 settings.required("volume", Settings::name),
                 settings.required("k", text -> new Redundancy(t, Settings.wholeNumber(text))),
                 settings.optional("lease", VolumeConfig::waitingTime).orElse(DEFAULT_LEASE),
+                settings.optional("initial_settings", text -> VolumeSettings.parse(List.of(text.split("\\s+"))))
+                        .orElse(VolumeSettings.DEFAULT),
                 settings.optional("timeout", VolumeConfig::waitingTime).orElse(DEFAULT_TIMEOUT),
                 settings.path("key", "keys/volume.key"),
                 settings.path("ca", "keys/ca.pem"),
@@ -153,6 +158,7 @@ public record VolumeConfig(
             String volume,
             Redundancy redundancy,
             Duration lease,
+            VolumeSettings initialSettings,
             int slot,
             List<DataNodeEntry> data,
             List<Endpoint> replicas,
@@ -164,6 +170,10 @@ public record VolumeConfig(
                 .append(Settings.line("t", redundancy.t()))
                 .append(Settings.line("k", redundancy.k()))
                 .append(Settings.line("lease", lease.toSeconds() + "s"))
+                .append(
+                        initialSettings.equals(VolumeSettings.DEFAULT)
+                                ? ""
+                                : Settings.line("initial_settings", String.join(" ", initialSettings.assignments())))
                 .append(Settings.line("slot", slot))
                 .append(byzantineMeta ? Settings.line("byzantine_meta", true) : "");
         data.forEach(node -> text.append(table(node)));
@@ -197,6 +207,7 @@ public record VolumeConfig(
                 volume,
                 redundancy,
                 lease,
+                initialSettings,
                 value,
                 keyFile,
                 caFile,

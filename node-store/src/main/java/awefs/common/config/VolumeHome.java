@@ -103,6 +103,7 @@ public record VolumeHome(Path directory) {
                         volume,
                         plan.redundancy(),
                         plan.lease(),
+                        plan.settings(),
                         0,
                         plan.nodes(Role.DATA).stream()
                                 .map(VolumePlan.Node::entry)
@@ -206,6 +207,7 @@ public record VolumeHome(Path directory) {
                         config.volume(),
                         config.redundancy(),
                         config.lease(),
+                        VolumeSettings.DEFAULT,
                         slot,
                         config.dataNodes(),
                         config.replicas(),

@@ -13,7 +13,8 @@ import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /** A volume that is yet to be created. */
-public record VolumePlan(Redundancy redundancy, Duration lease, List<Node> nodes, boolean byzantineMeta) {
+public record VolumePlan(
+        Redundancy redundancy, Duration lease, VolumeSettings settings, List<Node> nodes, boolean byzantineMeta) {
     /** These name other things in the volume's directory. */
     public static final Set<String> RESERVED_NAMES = Set.of("keys", "clients", "formatted", VolumeHome.ADMIN);
 

@@ -19,7 +19,7 @@ import java.util.random.RandomGenerator;
  * can then run one thread at a time.
  */
 public interface Environment extends Scheduler {
-    /** The wall clock, which decides file times and when upkeep is due, and nothing else. */
+    /** The wall clock, which decides file times and when upkeep is due, and shows that the machine was suspended. */
     Instant now();
 
     /** Fit for keys. */

@@ -8,7 +8,7 @@ import java.util.Optional;
 /**
  * An inode at one moment.
  *
- * @param revision grows with every change, so it tells the newer of two answers
+ * @param revision grows with every change, so it tells the newer of two answers; see also {@link #isKnown}
  * @param contentVersion grows by one with every change to the bytes or the size
  * @param allocatedBytes the bytes that are not holes
  * @param allocatedPages the pages that hold any of those. For a file made in format 1, the fewest that could.
@@ -39,6 +39,11 @@ public record Attributes(
 
     public boolean isDirectory() {
         return Mode.isDirectory(mode);
+    }
+
+    /** If not, a queued change has touched the inode, and only its id and that it is no directory are true here. */
+    public boolean isKnown() {
+        return revision != 0;
     }
 
     public boolean isRegular() {

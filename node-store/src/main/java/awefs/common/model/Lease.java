@@ -19,5 +19,5 @@ public record Lease(ClientId client, long counter) {
      *
      * @param orphans how many inodes have lost their last name and are not erased yet
      */
-    public record Renewal(List<Lease> leases, long volumeRevision, long orphans) {}
+    public record Renewal(List<Lease> leases, long volumeRevision, long orphans, long stagedBytes) {}
 }

@@ -15,6 +15,12 @@ public final class Limits {
 
     public static final int LOCKS_PER_FILE = 10_000;
 
+    /** Granted to one client at a time, not counting those that it makes. */
+    public static final int DELEGATED_DIRECTORIES = 256;
+
+    /** Keeps short the one command that attaches them. */
+    public static final int SLICES_PER_PACK = 256;
+
     /** With Byzantine metadata, how long a replica waits for a log entry before it abstains. */
     public static final Duration VOTING_TIME = Duration.ofSeconds(2);
 

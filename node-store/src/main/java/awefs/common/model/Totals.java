@@ -5,6 +5,8 @@ import java.util.Map;
 /**
  * What the state machine counts with every change, so that no report has to scan.
  *
+ * @param stripes those with fragments, so a pack counts and its slices do not
+ * @param stagedBytes the bytes that are only on the metadata replicas so far
  * @param degradedStripes by the number of fragments that they lack
  * @param departures clients that have left or expired
  */
@@ -13,10 +15,11 @@ public record Totals(
         long allocatedBytes,
         long stripes,
         long stripeBytes,
+        long stagedBytes,
         Map<Integer, Long> degradedStripes,
         Map<String, Node> nodes,
         long departures) {
-    public static final Totals NONE = new Totals(0, 0, 0, 0, Map.of(), Map.of(), 0);
+    public static final Totals NONE = new Totals(0, 0, 0, 0, 0, Map.of(), Map.of(), 0);
 
     public record Node(long fragments, long badReplies, boolean suspect) {}
 
@@ -46,6 +49,6 @@ public record Totals(
     }
 
     public Totals withDegradedStripes(Map<Integer, Long> counts) {
-        return new Totals(inodes, allocatedBytes, stripes, stripeBytes, counts, nodes, departures);
+        return new Totals(inodes, allocatedBytes, stripes, stripeBytes, stagedBytes, counts, nodes, departures);
     }
 }

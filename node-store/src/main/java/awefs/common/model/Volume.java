@@ -4,6 +4,7 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Spelling;
+import awefs.common.config.VolumeSettings;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;
@@ -27,7 +28,8 @@ public record Volume(
         List<Member> members,
         List<EnrolledClient> clients,
         DirectoryMembers directory,
-        DirectoryMembers nextDirectory) {
+        DirectoryMembers nextDirectory,
+        VolumeSettings settings) {
 
     /** What is fixed when the volume is formatted. */
     public record Constants(
@@ -57,7 +59,7 @@ public record Volume(
     }
 
     public Volume withMembers(List<Member> all) {
-        return new Volume(format, epoch, revision, constants, all, clients, directory, nextDirectory);
+        return new Volume(format, epoch, revision, constants, all, clients, directory, nextDirectory, settings);
     }
 
     /** Adds a member, or replaces the one of its name. */
@@ -75,19 +77,25 @@ public record Volume(
     }
 
     public Volume withClients(List<EnrolledClient> all) {
-        return new Volume(format, epoch, revision, constants, members, all, directory, nextDirectory);
+        return new Volume(format, epoch, revision, constants, members, all, directory, nextDirectory, settings);
     }
 
     /** With a directory that has started, and so has no successor. */
     public Volume withDirectory(DirectoryMembers started) {
-        return new Volume(format, epoch, revision, constants, members, clients, started, DirectoryMembers.NONE);
+        return new Volume(
+                format, epoch, revision, constants, members, clients, started, DirectoryMembers.NONE, settings);
     }
 
     public Volume withNextDirectory(DirectoryMembers next) {
-        return new Volume(format, epoch, revision, constants, members, clients, directory, next);
+        return new Volume(format, epoch, revision, constants, members, clients, directory, next, settings);
+    }
+
+    public Volume withSettings(VolumeSettings changed) {
+        return new Volume(format, epoch, revision, constants, members, clients, directory, nextDirectory, changed);
     }
 
     public Volume restoredAs(int newFormat, long newEpoch) {
-        return new Volume(newFormat, newEpoch, revision, constants, members, clients, directory, nextDirectory);
+        return new Volume(
+                newFormat, newEpoch, revision, constants, members, clients, directory, nextDirectory, settings);
     }
 }

@@ -15,6 +15,8 @@ import awefs.wire.Commands.BatchResult.Status;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
+import java.util.Arrays;
+import java.util.List;
 import java.util.Optional;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -75,8 +77,14 @@ final class BatchApplier {
             return ended(Status.FENCED);
         }
         for (Commands.Command command : batch.getCommandsList()) {
-            outcome.addResults(attempt(command));
-            if (command.hasLeave()) {
+            Commands.Result result = attempt(command);
+            outcome.addResults(result);
+            boolean endsQueue = isQueued(command) && result.getErrno() != 0;
+            if (endsQueue) {
+                // Its program has gone on, so any later command may rest on it.
+                new Leases(step()).depart(RecordCodec.client(batch.getClient()));
+            }
+            if (endsQueue || command.hasLeave()) {
                 return ended(Status.APPLIED);
             }
         }
@@ -104,6 +112,12 @@ final class BatchApplier {
             return rows.atomically(() -> execute(command));
         } catch (ErrnoException e) {
             return Commands.Result.newBuilder().setErrno(e.errno().number()).build();
+        } catch (DelegationGuard.Conflict conflict) {
+            Arrays.stream(conflict.inodes).forEach(new DelegationTable(step())::recall);
+            return Commands.Result.newBuilder()
+                    .setErrno(Errno.EAGAIN.number())
+                    .setDelegated(true)
+                    .build();
         } catch (StoreException e) {
             throw e;
         } catch (RuntimeException e) {
@@ -115,8 +129,29 @@ final class BatchApplier {
     }
 
     private Commands.Result execute(Commands.Command command) {
-        CommandContext step = step();
+        // The holder has checked a queued command, and an inode in its directory may still bear another's number.
+        CommandContext step = isQueued(command)
+                ? step(command.getQueuedAt(), DelegationGuard.NONE)
+                : step(batch.getNow(), DelegationGuard.of(tables, batch.getClient()));
         Commands.Result.Builder result = Commands.Result.newBuilder().setNamesChanged(checkNames(step, command));
+        dispatch(step, command, result);
+        if (command.hasDelegate()) {
+            new DelegationTable(step).grant(command.getDelegate()).ifPresent(result::setGranted);
+        }
+        for (Location location : step.ledger().stripes().garbage()) {
+            if (garbage++ < MAX_GARBAGE) {
+                result.addGarbage(RecordCodec.encode(location));
+            }
+        }
+        return result.addAllInodes(isQueued(command) ? List.of() : step.inodes().changed())
+                .build();
+    }
+
+    private boolean isQueued(Commands.Command command) {
+        return command.hasQueuedAt() && volume().getFormat() >= FormatVersion.SECOND;
+    }
+
+    private void dispatch(CommandContext step, Commands.Command command, Commands.Result.Builder result) {
         switch (command.getKindCase()) {
             case MAKE -> new DirectoryTree(step).make(command.getMake());
             case LINK -> new DirectoryTree(step).link(command.getLink());
@@ -142,6 +177,13 @@ final class BatchApplier {
                 result.setFirstPlacement(new FragmentLocations(step).reserve(command.getReservePlacements()));
             case MOVE -> result.setMoved(new FragmentLocations(step).move(command.getMove()));
             case RELOCATE -> result.setMoved(new FragmentLocations(step).relocate(command.getRelocate()));
+            case PACK -> result.setMoved(new Packs(step).admit(command.getPack()));
+            case RECALL -> new DelegationTable(step).recall(command.getRecall());
+            case KEEP_DELEGATION -> new DelegationTable(step).keep().ifPresent(result::setRecalled);
+            case RETURN_DELEGATION ->
+                new DelegationTable(step)
+                        .giveBack(command.getReturnDelegation())
+                        .ifPresent(result::setRecalled);
             case UPGRADE -> {
                 Errno.EOPNOTSUPP.throwIf(batch.getFormat()
                         < Math.max(FormatVersion.SECOND, command.getUpgrade().getFormat()));
@@ -164,25 +206,35 @@ final class BatchApplier {
                         .ifPresent(result::setReapNext);
             case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
         }
-        for (Location location : step.ledger().stripes().garbage()) {
-            if (garbage++ < MAX_GARBAGE) {
-                result.addGarbage(RecordCodec.encode(location));
-            }
-        }
-        return result.addAllInodes(step.inodes().changed()).build();
     }
 
     /** A lock is taken on an open file, whatever has become of its name. */
     private static boolean checkNames(CommandContext step, Commands.Command command) {
-        boolean changed = step.hasFormat(FormatVersion.SECOND)
-                && !command.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo);
-        Errno.ESTALE.throwIf(changed && !command.hasSetLock());
-        return changed;
+        if (!step.hasFormat(FormatVersion.SECOND)) {
+            return false;
+        }
+        try {
+            boolean changed = !command.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo);
+            Errno.ESTALE.throwIf(changed && !command.hasSetLock());
+            return changed;
+        } catch (DelegationGuard.Conflict conflict) {
+            if (command.hasSetLock()) {
+                return true;
+            }
+            throw conflict;
+        }
     }
 
     private CommandContext step() {
-        Records.Volume volume = requireNonNull(tables.volume.get(RowTable.ONLY));
-        return CommandContext.begin(tables, volume, index, RecordCodec.client(batch.getClient()), batch.getNow());
+        return step(batch.getNow(), DelegationGuard.NONE);
+    }
+
+    private CommandContext step(Records.Time now, DelegationGuard guard) {
+        return CommandContext.begin(tables, volume(), index, RecordCodec.client(batch.getClient()), now, guard);
+    }
+
+    private Records.Volume volume() {
+        return requireNonNull(tables.volume.get(RowTable.ONLY));
     }
 
     private Commands.BatchResult ended(Status status) {

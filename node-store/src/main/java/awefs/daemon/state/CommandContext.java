@@ -18,14 +18,25 @@ record CommandContext(
         long index,
         ClientId client,
         Records.Time now,
+        DelegationGuard guard,
         Inodes inodes,
         FileLedger ledger) {
 
     static CommandContext begin(Tables tables, Records.Volume volume, long index, ClientId client, Records.Time now) {
-        Inodes inodes = new Inodes(tables, index);
+        return begin(tables, volume, index, client, now, DelegationGuard.NONE);
+    }
+
+    static CommandContext begin(
+            Tables tables,
+            Records.Volume volume,
+            long index,
+            ClientId client,
+            Records.Time now,
+            DelegationGuard guard) {
+        Inodes inodes = new Inodes(tables, index, guard, volume.getFormat());
         FileLedger ledger = new FileLedger(
                 new StoredLedgerTables(tables, inodes, 2 * volume.getT() + volume.getK()), geometry(volume));
-        return new CommandContext(tables, volume, index, client, now, inodes, ledger);
+        return new CommandContext(tables, volume, index, client, now, guard, inodes, ledger);
     }
 
     /** Replicas of every version must apply a log alike, so whatever a format adds is done only once this says so. */

@@ -9,6 +9,7 @@ import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Names and directories.
@@ -50,7 +51,7 @@ final class DirectoryTree {
     }
 
     boolean leadsTo(Commands.Link link) {
-        Records.DirectoryEntry entry = tables.names.get(key(link.getName()));
+        Records.DirectoryEntry entry = entry(link.getName());
         return entry != null && entry.getInode() == link.getInode();
     }
 
@@ -84,6 +85,10 @@ final class DirectoryTree {
         if (!make.getSymlinkTarget().isEmpty()) {
             inode.setSymlinkTarget(make.getSymlinkTarget())
                     .setSizeBytes(make.getSymlinkTarget().size());
+        }
+        if (make.getInode() != 0 && step.hasFormat(FormatVersion.SECOND)) {
+            new DelegationTable(step).requireReserved(make.getInode());
+            inode.setId(make.getInode());
         }
         long id = inodes.create(inode);
         new InodeAttributes(step).inheritAcl(parent, id, make.getMasked());
@@ -137,12 +142,23 @@ final class DirectoryTree {
 
     private void moveInode(long id, long newParent) {
         boolean directory = isDirectory(id);
-        for (long above = newParent;
-                directory && above != InodeId.ROOT.value();
-                above = inodes.get(above).getParent()) {
-            Errno.EINVAL.throwIf(above == id);
+        if (directory) {
+            Errno.EINVAL.throwIf(isWithin(newParent, id));
+            step.guard().checkDirectories(held -> isWithin(held, id));
         }
         inodes.change(id, inode -> inode.setCtime(step.now()).setParent(newParent));
+    }
+
+    /** A directory that has been removed is within no other. */
+    private boolean isWithin(long directory, long ancestor) {
+        for (Records.Inode at = inodes.stored(directory);
+                at != null && at.getLinks() > 0 && at.getId() != InodeId.ROOT.value();
+                at = inodes.stored(at.getParent())) {
+            if (at.getId() == ancestor) {
+                return true;
+            }
+        }
+        return false;
     }
 
     private void unlink(Commands.Name name, Records.DirectoryEntry entry, boolean directory) {
@@ -207,12 +223,17 @@ final class DirectoryTree {
     }
 
     private Records.DirectoryEntry existing(Commands.Name name) {
-        Records.DirectoryEntry entry = tables.names.get(key(name));
+        Records.DirectoryEntry entry = entry(name);
         if (entry == null) {
             liveDirectory(name);
             throw Errno.ENOENT.exception();
         }
         return entry;
+    }
+
+    private Records.@Nullable DirectoryEntry entry(Commands.Name name) {
+        step.guard().check(name.getParent());
+        return tables.names.get(key(name));
     }
 
     private Records.Inode requireVacant(Commands.Name name) {

@@ -12,6 +12,7 @@ import awefs.directory.BlockId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
 import awefs.directory.FileLedger;
+import awefs.directory.Slice;
 import awefs.directory.Snapshot;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
@@ -35,7 +36,7 @@ record FileContents(CommandContext step) {
     Commands.Changed change(Commands.Change command) {
         long file = step.inodes().file(command.getInode()).getId();
         FileChange change = ChangeCodec.decode(command.getChange());
-        check(change);
+        change.stripes().forEach(this::checkNew);
         FileLedger.Applied applied = step.ledger().apply(step.client(), file, change);
         if (!(change instanceof FileChange.Rewrite)) {
             step.inodes()
@@ -59,29 +60,38 @@ record FileContents(CommandContext step) {
     }
 
     private double crowding(Extents extents) {
-        long stripeBytes = step.ledger().stripes().records(extents.stripes()).values().stream()
-                .mapToLong(Stripe::length)
+        long stripeBytes = extents.stripes().stream()
+                .mapToLong(id -> record(id).getLength())
                 .sum();
         return FormatVersion.compaction(step.volume().getFormat()).crowding(extents, stripeBytes, step.geometry());
     }
 
     /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
-    private void check(FileChange change) {
-        for (Stripe stripe : change.stripes()) {
-            Redundancy redundancy = stripe.redundancy(CommandContext.redundancy(step.volume()));
-            Encoding encoding = stripe.encoding();
-            Errno.EINVAL.throwIf(encoding != null
-                    && (!step.hasFormat(FormatVersion.SECOND)
-                            || encoding.keyGeneration() != Encoding.FIRST_GENERATION
-                            || redundancy.t() < step.volume().getT()));
-            Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
-                    || stripe.id().counter()
-                            < new Leases(step).own().getHolding().getFirstOpenStripe()
-                    || stripe.length() < 1
-                    || stripe.length() > step.geometry().blockBytes()
+    void checkNew(Stripe stripe) {
+        Redundancy redundancy = stripe.redundancy(CommandContext.redundancy(step.volume()));
+        Encoding encoding = stripe.encoding();
+        Errno.EINVAL.throwIf(encoding != null
+                && (!step.hasFormat(FormatVersion.SECOND)
+                        || encoding.keyGeneration() != Encoding.FIRST_GENERATION
+                        || redundancy.t() < step.volume().getT()));
+        Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
+                || stripe.id().counter() < new Leases(step).own().getHolding().getFirstOpenStripe()
+                || stripe.length() < 1
+                || stripe.length() > step.geometry().blockBytes());
+        if (stripe.slice() instanceof Slice.Staged staged) {
+            Errno.EINVAL.throwIf(encoding == null
+                    || !stripe.fragments().isEmpty()
+                    || staged.ciphertext().length != stripe.length()
+                    || stripe.length() > step.geometry().stagedBytes());
+        } else {
+            Errno.EINVAL.throwIf(stripe.slice() != null
                     || stripe.fragments().size() != redundancy.n()
                     || stripe.acknowledgements() < redundancy.writeQuorum());
         }
+    }
+
+    private Records.Stripe record(StripeId id) {
+        return requireNonNull(step.tables().stripe(id.toBytes()));
     }
 
     void announce(Commands.Read read) {
@@ -106,20 +116,36 @@ record FileContents(CommandContext step) {
         Records.Inode inode = step.inodes().file(file);
         answer.addInodes(inode).setBlocksEnd(Long.MAX_VALUE);
         Set<StripeId> stripes = new LinkedHashSet<>();
+        int stagedBytes = 0;
         int room = step.hasFormat(FormatVersion.SECOND) ? MAX_EXTENTS_PER_PAGE : Integer.MAX_VALUE;
         for (var item : registersFrom(inode, query.getFirst())) {
             long index = item.key().getLong(item.key().position() + Long.BYTES);
-            if (answer.getBlocksCount() == BLOCKS_PER_PAGE || stripes.size() >= MAX_STRIPES_PER_PAGE || room <= 0) {
+            if (answer.getBlocksCount() == BLOCKS_PER_PAGE
+                    || stripes.size() >= MAX_STRIPES_PER_PAGE
+                    || stagedBytes >= StateMachine.PAGE_BYTES
+                    || room <= 0) {
                 answer.setBlocksEnd(index);
                 break;
             }
             Extents extents = RecordCodec.decode(item.value()).current().extents();
             answer.addBlocks(ChangeCodec.block(index, extents));
-            stripes.addAll(extents.stripes());
+            for (StripeId id : extents.stripes()) {
+                stagedBytes += addRecord(id, stripes, answer);
+            }
             room -= extents.list().size();
         }
-        stripes.forEach(
-                id -> answer.addStripes(requireNonNull(step.tables().stripes.get(id.toBytes()))));
+    }
+
+    /** Adds a stripe and its pack, unless they have been added, and returns how many staged bytes that took. */
+    private int addRecord(StripeId id, Set<StripeId> added, Queries.Answer.Builder answer) {
+        if (!added.add(id)) {
+            return 0;
+        }
+        Records.Stripe stripe = record(id);
+        answer.addStripes(stripe);
+        return stripe.getPack().isEmpty()
+                ? stripe.getStaged().size()
+                : addRecord(RecordCodec.stripeId(stripe.getPack()), added, answer);
     }
 
     /** Most files have one block, which a look-up finds for much less than a scan. */
@@ -156,8 +182,7 @@ record FileContents(CommandContext step) {
                 .forEach(extent -> used.merge(extent.stripe(), extent.range().length(), Integer::sum));
         long deadBytes = 0;
         for (Map.Entry<StripeId, Integer> use : used.entrySet()) {
-            Records.Stripe stripe =
-                    requireNonNull(step.tables().stripes.get(use.getKey().toBytes()));
+            Records.Stripe stripe = record(use.getKey());
             deadBytes += stripe.getReferences() == 1 ? stripe.getLength() - use.getValue() : 0;
         }
         return deadBytes > extents.bytes() / 32;

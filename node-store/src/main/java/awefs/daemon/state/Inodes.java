@@ -2,6 +2,7 @@ package awefs.daemon.state;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.Mode;
 import awefs.wire.Records;
@@ -15,15 +16,20 @@ import org.jspecify.annotations.Nullable;
 final class Inodes {
     private final Tables tables;
     private final long index;
+    private final DelegationGuard guard;
+    private final int format;
     private final Map<Long, Records.Inode> changed = new LinkedHashMap<>();
 
-    Inodes(Tables tables, long index) {
+    Inodes(Tables tables, long index, DelegationGuard guard, int format) {
+        this.guard = guard;
+        this.format = format;
         this.tables = tables;
         this.index = index;
     }
 
     /** An inode that a client may still use, or null. */
     Records.@Nullable Inode find(long id) {
+        guard.check(id);
         Records.Inode inode = stored(id);
         return inode == null || inode.getErasing() ? null : inode;
     }
@@ -49,25 +55,28 @@ final class Inodes {
         return inode;
     }
 
-    /** Also finds an inode that is being erased. */
+    /** Also finds an inode that is being erased, or is delegated. */
     Records.@Nullable Inode stored(long id) {
         Records.Inode inode = changed.get(id);
         return inode != null ? inode : tables.inodes.get(RowTable.key(id));
     }
 
-    /** Gives the inode the next number and stores it. */
+    /** Stores a new inode. One without a number gets the next. */
     long create(Records.Inode.Builder inode) {
-        long id = tables.changeTotals(
-                        totals -> totals.setLastInode(totals.getLastInode() + 1).setInodes(totals.getInodes() + 1))
+        boolean numbered = inode.getId() != 0;
+        long last = tables.changeTotals(totals -> totals.setLastInode(totals.getLastInode() + (numbered ? 0 : 1))
+                        .setInodes(totals.getInodes() + 1))
                 .getLastInode();
-        put(inode.setId(id).setRevision(1).build());
-        return id;
+        put(inode.setId(numbered ? inode.getId() : last).setRevision(1).build());
+        return inode.getId();
     }
 
     /** An inode whose last link goes becomes an orphan, to be erased once no client holds it. */
     void change(long id, Consumer<Records.Inode.Builder> change) {
         Records.Inode before = requireNonNull(stored(id));
-        Records.Inode.Builder builder = before.toBuilder().setRevision(before.getRevision() + 1);
+        // One revision for each command, so that the holder of a delegation can tell what it will be.
+        boolean counted = format >= FormatVersion.SECOND && changed.containsKey(id);
+        Records.Inode.Builder builder = before.toBuilder().setRevision(before.getRevision() + (counted ? 0 : 1));
         change.accept(builder);
         Records.Inode after = builder.build();
         put(after);

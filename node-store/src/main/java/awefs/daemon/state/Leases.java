@@ -36,12 +36,17 @@ record Leases(CommandContext step) {
                 .setHolding(holding.toBuilder().setFirstOpenStripe(firstOpenStripe)));
         Commands.Renewed.Builder renewed = Commands.Renewed.newBuilder()
                 .setVolumeRevision(step.volume().getRevision())
-                .setOrphans(step.tables().totals().getOrphans());
+                .setOrphans(step.tables().totals().getOrphans())
+                .setStagedBytes(step.tables().totals().getStagedBytes());
         step.tables()
                 .leases
                 .all()
                 .forEach(item -> renewed.addLeases(item.value().toBuilder().clearHolding()));
         return renewed.build();
+    }
+
+    void raiseCounter() {
+        store(own().toBuilder().setCounter(own().getCounter() + 1));
     }
 
     /** Has no effect if that client has renewed since. */
@@ -53,12 +58,13 @@ record Leases(CommandContext step) {
         }
     }
 
-    /** Fences a client, and lets go of its locks, its reads and the inodes that it held. */
+    /** Fences a client, and lets go of its locks, its delegation, its reads and the inodes that it held. */
     void depart(ClientId client) {
         step.tables().leases.remove(client.toBytes());
         step.tables().lastResults.remove(client.toBytes());
         step.tables().changeTotals(totals -> totals.setDepartures(totals.getDepartures() + 1));
         new LockTable(step).releaseAll(RecordCodec.encode(client));
+        new DelegationTable(step).revoke(client);
         step.ledger().blocks().expire(client);
     }
 

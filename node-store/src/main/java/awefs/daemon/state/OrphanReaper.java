@@ -7,6 +7,7 @@ import awefs.directory.FileLedger;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -22,6 +23,8 @@ record OrphanReaper(CommandContext step) {
             horizon = Math.min(horizon, lease.value().getHolding().getSeenIndex());
             held.addAll(lease.value().getHolding().getInodesList());
         }
+        // A holder may have queued changes to an inode that it has closed.
+        List<Records.Delegation> delegations = DelegationTable.all(step.tables());
         byte[] from = RowTable.key(start.getUnlinkedAt(), start.getInode());
         int work = 0;
         for (var item : step.tables().orphans.scan(from, RowTable.key(horizon + 1), ORPHANS_PER_STEP + 1, false)) {
@@ -30,7 +33,9 @@ record OrphanReaper(CommandContext step) {
                 return orphan;
             }
             work++;
-            if (!held.contains(orphan.getInode())) {
+            if (!held.contains(orphan.getInode())
+                    && delegations.stream()
+                            .noneMatch(delegation -> DelegationGuard.covers(delegation, orphan.getInode()))) {
                 // Marked first, so that a client that opens it late finds nothing, rather than a shortened file.
                 step.inodes().change(orphan.getInode(), inode -> inode.setErasing(true));
                 FileLedger.Applied cut =

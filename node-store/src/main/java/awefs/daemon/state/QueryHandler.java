@@ -20,14 +20,26 @@ final class QueryHandler {
         if (volume == null) {
             return answer.setUnformatted(true).build();
         }
-        CommandContext step =
-                CommandContext.begin(tables, volume, index, ClientId.NONE, Records.Time.getDefaultInstance());
-        answer.setEpoch(volume.getEpoch())
-                .setNamesChanged(!query.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo));
+        CommandContext step = CommandContext.begin(
+                tables,
+                volume,
+                index,
+                ClientId.NONE,
+                Records.Time.getDefaultInstance(),
+                DelegationGuard.of(tables, query.getClient()));
+        answer.setEpoch(volume.getEpoch());
         try {
+            answer.setNamesChanged(!query.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo));
             fill(step, exports, query, answer);
         } catch (ErrnoException e) {
             answer.setErrno(e.errno().number());
+        } catch (DelegationGuard.Conflict conflict) {
+            answer.clear()
+                    .setIndex(index)
+                    .setEpoch(volume.getEpoch())
+                    .setErrno(Errno.EAGAIN.number())
+                    .setDelegated(conflict.inodes[0])
+                    .setRecalled(conflict.recalled);
         }
         return answer.build();
     }
@@ -61,6 +73,9 @@ final class QueryHandler {
             case WASTEFUL_FROM -> new FileContents(step).wasteful(query.getWastefulFrom(), answer);
             case EXPORT -> answer.setRows(exports.page(query.getExport()));
             case LEASES_BELOW -> answer.addAllLeases(new Leases(step).below(query.getLeasesBelow()));
+            case SLICES -> new Packs(step).slices(query.getSlices(), answer);
+            case SPARSE_PACKS_AFTER -> new Packs(step).sparse(query.getSparsePacksAfter(), answer);
+            case DELEGATIONS -> answer.addAllDelegations(DelegationTable.all(step.tables()));
             case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
         }
     }

@@ -5,14 +5,17 @@ import awefs.common.model.Errno;
 import awefs.common.model.Limits;
 import awefs.directory.BlockId;
 import awefs.directory.LedgerTables;
+import awefs.directory.LedgerTables.FileSize;
+import awefs.directory.LedgerTables.Readers;
+import awefs.directory.LedgerTables.Reading;
+import awefs.directory.LedgerTables.Retired;
+import awefs.directory.LedgerTables.StoredStripe;
 import awefs.directory.Register;
 import awefs.directory.StripeId;
 import awefs.directory.Table;
 import awefs.wire.Records;
-import com.google.protobuf.BytesValue;
 import java.nio.ByteBuffer;
 import java.util.Objects;
-import org.jspecify.annotations.Nullable;
 
 /** Keeps the engine's snapshot directory on the store's tables. */
 final class StoredLedgerTables implements LedgerTables {
@@ -53,75 +56,7 @@ final class StoredLedgerTables implements LedgerTables {
 
     @Override
     public Table<StripeId, StoredStripe> stripes() {
-        return new TypedTable<>(tables.stripes) {
-            @Override
-            public void put(StripeId id, StoredStripe stored) {
-                recount(tables.stripes.get(id.toBytes()), encode(stored));
-                super.put(id, stored);
-            }
-
-            @Override
-            public void remove(StripeId id) {
-                recount(tables.stripes.get(id.toBytes()), null);
-                super.remove(id);
-            }
-
-            @Override
-            byte[] encodeKey(StripeId id) {
-                return id.toBytes();
-            }
-
-            @Override
-            StripeId decodeKey(ByteBuffer key) {
-                return StripeId.readFrom(key);
-            }
-
-            @Override
-            Records.Stripe encode(StoredStripe stored) {
-                return RecordCodec.encode(stored.stripe()).toBuilder()
-                        .setReferences(stored.references())
-                        .build();
-            }
-
-            @Override
-            StoredStripe decode(Records.Stripe record) {
-                return new StoredStripe(RecordCodec.decode(record), record.getReferences());
-            }
-        };
-    }
-
-    /** Keeps the totals and the list of degraded stripes in step with a stripe's record. */
-    private void recount(Records.@Nullable Stripe before, Records.@Nullable Stripe after) {
-        if (before != null && after != null && before.getFragmentsList().equals(after.getFragmentsList())) {
-            return;
-        }
-        tables.changeTotals(totals -> {
-            if (before != null) {
-                count(totals, before, -1);
-            }
-            if (after != null) {
-                count(totals, after, 1);
-            }
-        });
-    }
-
-    private void count(Records.Totals.Builder totals, Records.Stripe stripe, int sign) {
-        totals.setStripes(totals.getStripes() + sign)
-                .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
-        int lacking = 0;
-        for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
-            Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign));
-            lacking += fragment.getAcknowledged() ? 0 : 1;
-        }
-        if (lacking > 0) {
-            totals.putDegradedStripes(lacking, totals.getDegradedStripesOrDefault(lacking, 0) + sign);
-            byte[] key = RowTable.key(n - lacking, stripe.getId());
-            if (sign > 0) {
-                tables.degraded.put(key, BytesValue.of(stripe.getId()));
-            } else {
-                tables.degraded.remove(key);
-            }
-        }
+        return new StripeTable(tables, n);
     }
 
     /** A read may end after its file has been erased. */

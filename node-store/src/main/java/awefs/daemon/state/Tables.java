@@ -9,12 +9,13 @@ import com.google.protobuf.InvalidProtocolBufferException;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** Every table of the store, with its prefix and its key. This is a stored format. */
 final class Tables {
 
     /** The tables that a backup leaves out, because they describe a log and its clients rather than the files. */
-    static final String TRANSIENT = "ACHLQW";
+    static final String TRANSIENT = "ACHKLQW";
 
     /** One row: the log index that the other rows reflect. */
     final RowTable<Int64Value> applied;
@@ -40,14 +41,26 @@ final class Tables {
     /** By inode and block index. */
     final RowTable<Records.Register> registers;
 
-    /** By stripe id. */
+    /** By id: the stripes that have fragments. */
     final RowTable<Records.Stripe> stripes;
+
+    /** By id: the stripes that are staged or packed. */
+    final RowTable<Records.Stripe> slices;
+
+    /** Their ids, by pack and then by id. The staged ones come under an id of zeros. */
+    final RowTable<BytesValue> slicesByPack;
+
+    /** By id: the ids of the packs of which a third or more is dead. */
+    final RowTable<BytesValue> sparsePacks;
 
     /** The ids of stripes that lack fragments, by {@code n} less how many they lack, and then by id. */
     final RowTable<BytesValue> degraded;
 
     /** One row, absent while no read is announced. */
     final RowTable<Records.Readers> readers;
+
+    /** One row, absent while nothing is delegated. */
+    final RowTable<Records.Delegations> delegations;
 
     /** By client. */
     final RowTable<Records.Lease> leases;
@@ -75,11 +88,15 @@ final class Tables {
         leases = new RowTable<>(rows, 'C', Records.Lease.parser());
         names = new RowTable<>(rows, RowCodec.NAMES, Records.DirectoryEntry.parser());
         listing = new RowTable<>(rows, RowCodec.LISTING, Records.DirectoryEntry.parser());
+        slices = new RowTable<>(rows, RowCodec.SLICES, Records.Stripe.parser());
         degraded = new RowTable<>(rows, 'G', BytesValue.parser());
         chain = new RowTable<>(rows, 'H', Records.ChainHead.parser());
         inodes = new RowTable<>(rows, RowCodec.INODES, Records.Inode.parser());
+        sparsePacks = new RowTable<>(rows, 'J', BytesValue.parser());
+        delegations = new RowTable<>(rows, 'K', Records.Delegations.parser());
         locks = new RowTable<>(rows, 'L', Records.Locks.parser());
         orphans = new RowTable<>(rows, RowCodec.ORPHANS, Records.Orphan.parser());
+        slicesByPack = new RowTable<>(rows, 'P', BytesValue.parser());
         lastResults = new RowTable<>(rows, 'Q', Commands.BatchResult.parser());
         readers = new RowTable<>(rows, 'R', Records.Readers.parser());
         stripes = new RowTable<>(rows, RowCodec.STRIPES, Records.Stripe.parser());
@@ -104,6 +121,12 @@ final class Tables {
             }
             return known.getValue();
         }
+    }
+
+    /** A stripe's record, wherever its bytes are. */
+    Records.@Nullable Stripe stripe(byte[] id) {
+        Records.Stripe stripe = stripes.get(id);
+        return stripe != null ? stripe : slices.get(id);
     }
 
     long appliedIndex() {

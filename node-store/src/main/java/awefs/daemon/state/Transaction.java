@@ -20,6 +20,8 @@ import org.jspecify.annotations.Nullable;
  */
 final class Transaction implements AutoCloseable {
 
+    private static final int MAX_ROWS_KEPT = 1024;
+
     /** A row's value, in the form in which it was last used. It has neither if there is no such row. */
     private record Value(byte @Nullable [] bytes, @Nullable MessageLite message) {
         static final Value NONE = new Value(null, null);
@@ -34,7 +36,7 @@ final class Transaction implements AutoCloseable {
     private final NavigableMap<byte[], Value> changes = new TreeMap<>(Arrays::compareUnsigned);
 
     /**
-     * What the step under way has read, and what its changes replaced. Queries may share rows, so they keep nothing.
+     * What the steps have read, and what the last one's changes replaced. Queries may share rows, so they keep nothing.
      */
     private final Map<byte[], Value> read = new TreeMap<>(Arrays::compareUnsigned);
 
@@ -112,7 +114,9 @@ final class Transaction implements AutoCloseable {
         } finally {
             inStep = false;
             undo.clear();
-            read.clear();
+            if (read.size() > MAX_ROWS_KEPT) {
+                read.clear();
+            }
         }
     }
 

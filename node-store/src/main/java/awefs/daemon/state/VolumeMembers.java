@@ -1,5 +1,6 @@
 package awefs.daemon.state;
 
+import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.wire.Commands;
 import awefs.wire.Records;
@@ -47,6 +48,9 @@ record VolumeMembers(CommandContext step) {
                 .addAllClients(wanted.getClientsList())
                 .setDirectory(wanted.getDirectory())
                 .setNextDirectory(wanted.getNextDirectory());
+        if (step.hasFormat(FormatVersion.SECOND)) {
+            next.setSettings(wanted.getSettings());
+        }
         step.tables().volume.put(RowTable.ONLY, next.build());
     }
 

@@ -32,10 +32,14 @@ import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
- * Frees what nothing needs: deleted files, dead bytes in stripes, and fragments that crashes and outages left behind.
+ * Frees what nothing needs: deleted files, dead bytes in stripes and packs, and fragments that crashes and outages left
+ * behind.
  */
 public final class GarbageCollection {
     public static final String JOB = "gc";
+    /** This cursor is away from its start while rewrites may have freed what the last backup points at. */
+    private static final String UNSAVED = "rewrites since the backup";
+
     private static final int KEYS_PER_PAGE = 2048;
     private static final Duration ASKING_TIME = Duration.ofSeconds(20);
 
@@ -45,6 +49,7 @@ public final class GarbageCollection {
     private final JobRun run;
     private final VolumeClient client;
     private volatile boolean cutShort;
+    private boolean unsaved;
 
     public GarbageCollection(JobRun run) {
         this.run = run;
@@ -67,6 +72,7 @@ public final class GarbageCollection {
             LeaseBarrier.awaitRenewals(run, first -> first.orphans() > 0 ? RENEWALS : 1);
             run.env().await(run.client().sessions().reap(run.client().sessions().current()));
         }
+        run.include(Packing.job());
         collection.compact();
         ClusterView nodes = ClusterView.take(run.client());
         run.progress().begin("sweep", nodes.storedBytes());
@@ -78,20 +84,46 @@ public final class GarbageCollection {
         }
     }
 
-    /** The last backup points at the stripes that a rewrite frees, so it is renewed at once. */
+    /**
+     * The last backup points at the stripes that a rewrite frees, so it is renewed at once, or by the next run if this
+     * one is killed.
+     */
     public void compact() {
-        if (rewriteWastefulBlocks() > 0
-                && !run.isDryRun()
-                && run.notes().lastRun(Backup.JOB).isPresent()) {
-            Report backup = Backup.toNodes().run(client, Pace.FULL_SPEED);
-            backup.messages().forEach(backup.ok() ? run::say : run::fail);
+        unsaved = !run.notes().cursor(UNSAVED).equals(Cursor.START);
+        rewriteWastefulBlocks();
+        new Packing(run).repackSparse(this::beforeRewrite, this::isCutShort);
+        if (unsaved && !run.isDryRun() && renewBackup()) {
+            run.notes().setCursor(UNSAVED, Cursor.START);
         }
         if (cutShort) {
             run.pauseIfDue();
         }
     }
 
-    private long rewriteWastefulBlocks() {
+    private void beforeRewrite() {
+        if (!unsaved && !run.isDryRun()) {
+            run.notes().setCursor(UNSAVED, new Cursor(ByteString.EMPTY, 1, "", List.of()));
+            unsaved = true;
+        }
+    }
+
+    private boolean renewBackup() {
+        if (run.notes().lastRun(Backup.JOB).isEmpty()) {
+            return true;
+        }
+        Report backup = Backup.toNodes().run(client, Pace.FULL_SPEED);
+        backup.messages().forEach(backup.ok() ? run::say : run::fail);
+        return backup.ok();
+    }
+
+    private boolean isCutShort() {
+        if (run.isOverdue()) {
+            cutShort = true;
+        }
+        return cutShort;
+    }
+
+    private void rewriteWastefulBlocks() {
         AtomicLong total = new AtomicLong();
         FileCommits commits = new FileCommits(client);
         run.progress().begin("rewrite", 0);
@@ -99,9 +131,11 @@ public final class GarbageCollection {
         for (Optional<BlockId> next = Optional.of(new BlockId(0, 0)); next.isPresent() && !cutShort; ) {
             BlockOps.WastefulPage page = client.ask(BlockOps.wasteful(next.get()));
             next = page.next();
+            if (!page.blocks().isEmpty()) {
+                beforeRewrite();
+            }
             run.inParallel(page.blocks(), block -> {
-                if (total.get() > 0 && run.isOverdue()) {
-                    cutShort = true;
+                if (total.get() > 0 && isCutShort()) {
                     return;
                 }
                 run.throttle(client.stripes().geometry().blockBytes());
@@ -109,7 +143,6 @@ public final class GarbageCollection {
             });
         }
         run.count("rewrittenBlocks", total.get());
-        return total.get();
     }
 
     /** A block whose file has gone, or that cannot be read or stored now, is left as it is. */

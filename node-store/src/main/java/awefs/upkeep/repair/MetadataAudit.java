@@ -9,6 +9,7 @@ import awefs.common.model.StoredRow;
 import awefs.directory.BlockId;
 import awefs.directory.Extents;
 import awefs.directory.Register;
+import awefs.directory.Slice;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.upkeep.scan.ScratchTable;
@@ -40,7 +41,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
     /** Followed by an inode and a serial number: part of its tally. */
     private static final byte INODE = 'i';
 
-    /** Followed by a stripe: its count of references. Followed by a stripe and a block: one reference. */
+    /** Followed by a stripe: its count of references. Followed by a stripe and a block or a slice: one reference. */
     private static final byte STRIPE = 's';
 
     private static final int STRIPE_KEY_BYTES = 1 + StripeId.BYTES;
@@ -136,22 +137,39 @@ public final class MetadataAudit implements RowCodec.Visitor {
         table.put(
                 keyOf(stripe.id()),
                 ByteBuffer.allocate(Integer.BYTES).putInt(references).array());
-        stripesRead.add(stripe);
+        if (stripe.slice() instanceof Slice.Packed packed) {
+            table.put(
+                    ByteBuffer.allocate(STRIPE_KEY_BYTES + StripeId.BYTES)
+                            .put(keyOf(packed.pack()))
+                            .put(stripe.id().toBytes())
+                            .array(),
+                    new byte[0]);
+        } else if (stripe.slice() == null) {
+            stripesRead.add(stripe);
+        }
     }
 
     /** The paths of the files that use a stripe and still have a name. A file with several gives one of them. */
     public List<String> pathsUsing(StripeId stripe) {
         flush();
         Set<Long> files = new LinkedHashSet<>();
-        table.scan(keyOf(stripe), (key, value) -> {
-            if (key.length > STRIPE_KEY_BYTES) {
-                files.add(fileIn(key));
-            }
-        });
+        addFilesUsing(stripe, files);
         return files.stream()
                 .filter(file -> !whole(file).orphan)
                 .map(this::path)
                 .toList();
+    }
+
+    private void addFilesUsing(StripeId stripe, Set<Long> files) {
+        List<StripeId> slices = new ArrayList<>();
+        table.scan(keyOf(stripe), (key, value) -> {
+            if (key.length == STRIPE_KEY_BYTES + StripeId.BYTES) {
+                slices.add(StripeId.readFrom(ByteBuffer.wrap(key, STRIPE_KEY_BYTES, StripeId.BYTES)));
+            } else if (key.length > STRIPE_KEY_BYTES) {
+                files.add(ByteBuffer.wrap(key).getLong(STRIPE_KEY_BYTES));
+            }
+        });
+        slices.forEach(slice -> addFilesUsing(slice, files));
     }
 
     /** Call it once, when all rows are in. */
@@ -200,7 +218,6 @@ public final class MetadataAudit implements RowCodec.Visitor {
         private @Nullable StripeId id;
         private OptionalInt recorded = OptionalInt.empty();
         private long found;
-        private long user;
 
         void add(byte[] key, byte[] value) {
             StripeId next = StripeId.readFrom(ByteBuffer.wrap(key, 1, StripeId.BYTES));
@@ -214,15 +231,16 @@ public final class MetadataAudit implements RowCodec.Visitor {
                 recorded = OptionalInt.of(ByteBuffer.wrap(value).getInt());
             } else {
                 found++;
-                user = fileIn(key);
             }
         }
 
         void end() {
             if (id != null && recorded.isEmpty()) {
-                report(() -> path(user) + " uses stripe " + id + ", which has no record");
+                Set<Long> users = new LinkedHashSet<>();
+                addFilesUsing(id, users);
+                users.forEach(user -> report(() -> path(user) + " uses stripe " + id + ", which has no record"));
             } else if (id != null && (found != recorded.getAsInt() || found == 0)) {
-                report(() -> "stripe %s counts %d references, but %d blocks use it"
+                report(() -> "stripe %s counts %d references, but %d blocks or slices use it"
                         .formatted(id, recorded.getAsInt(), found));
             }
         }
@@ -275,9 +293,5 @@ public final class MetadataAudit implements RowCodec.Visitor {
                 .put(STRIPE)
                 .put(stripe.toBytes())
                 .array();
-    }
-
-    private static long fileIn(byte[] reference) {
-        return ByteBuffer.wrap(reference).getLong(STRIPE_KEY_BYTES);
     }
 }

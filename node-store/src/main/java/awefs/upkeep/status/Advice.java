@@ -2,10 +2,12 @@ package awefs.upkeep.status;
 
 import static awefs.common.config.Units.formatCount;
 
+import awefs.common.codec.DelegationOps;
 import awefs.common.config.Bucket;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.model.Member;
+import awefs.common.model.Name;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Usage;
 import awefs.common.rpc.RpcException;
@@ -160,6 +162,15 @@ final class Advice {
                 warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
             }
         }
+        return this;
+    }
+
+    Advice onDelegations(List<DelegationOps.Holder> holders) {
+        holders.stream()
+                .filter(DelegationOps.Holder::recalled)
+                .forEach(holder -> warnings.add(
+                        "others wait for directories that are delegated to " + Name.of(holder.description())
+                                + "; if that mount has stopped, they get them when its lease ends"));
         return this;
     }
 

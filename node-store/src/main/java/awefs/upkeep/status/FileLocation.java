@@ -23,6 +23,7 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -38,8 +39,18 @@ public record FileLocation(
 
     public record Block(long index, List<StripeView> stripes) {}
 
-    /** A stripe, and how many of the block's bytes it supplies. */
-    public record StripeView(String id, int usedBytes, List<Fragment> fragments) {}
+    /**
+     * A stripe, and how many of the block's bytes it supplies.
+     *
+     * @param staged whether its bytes are on the metadata replicas, and in no fragment yet
+     * @param pack the stripe that holds its bytes with those of others, and whose fragments are listed; or null
+     */
+    public record StripeView(
+            String id,
+            int usedBytes,
+            boolean staged,
+            @Nullable String pack,
+            List<Fragment> fragments) {}
 
     /** Its health is "good", "missing", "wrong" or "unanswered", by a check of its first cell. */
     public record Fragment(int index, String node, String health) {}
@@ -88,7 +99,8 @@ public record FileLocation(
                 .forEach(extent ->
                         used.merge(value.stripe(extent), extent.range().length(), Integer::sum));
         List<StripeView> stripes = new ArrayList<>();
-        used.forEach((stripe, bytes) -> {
+        used.forEach((own, bytes) -> {
+            Stripe stripe = value.carrier(own);
             List<CompletableFuture<Fragment>> fragments = IntStream.range(
                             0, stripe.fragments().size())
                     .mapToObj(index -> {
@@ -99,8 +111,12 @@ public record FileLocation(
                                 .thenApply(verdict -> new Fragment(index, node.name(), verdict.toString()));
                     })
                     .toList();
-            stripes.add(
-                    new StripeView(stripe.id().toString(), bytes, client.env().await(Futures.all(fragments))));
+            stripes.add(new StripeView(
+                    own.id().toString(),
+                    bytes,
+                    own.isStaged(),
+                    Objects.toString(own.pack(), null),
+                    client.env().await(Futures.all(fragments))));
         });
         return stripes;
     }

@@ -10,10 +10,12 @@ import java.util.List;
  * @param health "ok", "degraded" or "unavailable"
  * @param logicalBytes the bytes of all files, without holes
  * @param storedBytes the fragment bytes that the nodes say they hold
+ * @param stagedBytes the bytes of small writes that are only on the metadata replicas so far
  * @param dataFaultsTolerated how many more data nodes may fail before reads or writes could
  * @param metaFaultsTolerated the same for metadata replicas
  * @param lastBackup when the metadata was last backed up to the data nodes, or empty
  * @param format the volume's, or 0 if the metadata does not answer
+ * @param durability the volume's setting, or empty likewise
  * @param advice what to do next, most urgent first
  */
 public record Status(
@@ -22,12 +24,14 @@ public record Status(
         int k,
         long logicalBytes,
         long storedBytes,
+        long stagedBytes,
         long stripes,
         long degradedStripes,
         int dataFaultsTolerated,
         int metaFaultsTolerated,
         String lastBackup,
         int format,
+        String durability,
         List<Node> nodes,
         List<String> advice) {
     public static final String OK = "ok";

@@ -3,6 +3,8 @@ package awefs.upkeep.status;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
+import awefs.common.codec.DelegationOps;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
@@ -37,6 +39,7 @@ public final class StatusCheck {
     private final Totals totals;
     private String lastBackup = "";
     private int format;
+    private String durability = "";
 
     private StatusCheck(VolumeConfig config, List<Status.Node> nodes, Totals totals) {
         this.redundancy = config.redundancy();
@@ -71,6 +74,7 @@ public final class StatusCheck {
         Volume volume = client.volume();
         StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals, unread), totals);
         check.format = volume.format();
+        check.durability = volume.settings().durability().toString();
         Map<NodeId, Usage.Report> reports = new TreeMap<>();
         survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
         ClusterView stores = new ClusterView(volume, totals, reports);
@@ -81,6 +85,7 @@ public final class StatusCheck {
         Advice advice = new Advice(check.nodes)
                 .onRestore(RestoreState.of(client, stores), client.config()::lists)
                 .onNodes(check.redundancy.t())
+                .onDelegations(volume.format() < FormatVersion.SECOND ? List.of() : client.ask(DelegationOps.holders()))
                 .onStores(stores)
                 .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
@@ -128,12 +133,14 @@ public final class StatusCheck {
                 redundancy.k(),
                 totals.allocatedBytes(),
                 nodes.stream().mapToLong(Status.Node::storedBytes).sum(),
+                totals.stagedBytes(),
                 totals.stripes(),
                 Math.max(lacking, onDownNodes),
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
                 lastBackup,
                 format,
+                durability,
                 nodes,
                 advice.lines());
     }

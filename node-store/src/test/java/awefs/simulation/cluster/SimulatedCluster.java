@@ -17,6 +17,7 @@ import awefs.common.config.UpkeepConfig;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.config.VolumeSettings;
 import awefs.common.rpc.Service;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
@@ -167,6 +168,7 @@ public final class SimulatedCluster implements TestCluster {
                 VOLUME,
                 shape.redundancy(),
                 Duration.ofSeconds(10),
+                VolumeSettings.DEFAULT,
                 Duration.ofSeconds(20),
                 HOME.resolve("volume.key"),
                 HOME.resolve("ca.pem"),

@@ -1,0 +1,90 @@
+package awefs.register;
+
+import awefs.coding.Range;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiFunction;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Fetches a whole pack once two reads in it lie close together, and serves the rest of its slices from memory. Files
+ * that were written together share a pack, so this is read-ahead across the files of a directory.
+ */
+final class PackCache {
+    private static final int MAX_PACKS = 256;
+    private static final int MAX_BYTES = 16 << 20;
+
+    /** Reads at random seldom come this close. */
+    private static final int NEAR_BYTES = 32 << 10;
+
+    private static final long IDLE_NANOS = Duration.ofSeconds(1).toNanos();
+
+    /** The last read of a pack, and all its bytes if they have been asked for. */
+    private record Use(
+            int offset,
+            long atNanos,
+            int heldBytes,
+            @Nullable CompletableFuture<byte[]> whole) {}
+
+    private final Scheduler clock;
+    private final BiFunction<Stripe, Range, CompletableFuture<byte[]>> fetch;
+
+    /** The least recently used comes first. */
+    private final Map<StripeId, Use> uses = new LinkedHashMap<>();
+
+    private int heldBytes;
+
+    PackCache(Scheduler clock, BiFunction<Stripe, Range, CompletableFuture<byte[]>> fetch) {
+        this.clock = clock;
+        this.fetch = fetch;
+    }
+
+    CompletableFuture<byte[]> read(Stripe pack, Range part) {
+        CompletableFuture<byte[]> fresh = new CompletableFuture<>();
+        CompletableFuture<byte[]> whole = use(pack, part.start(), fresh);
+        if (whole == null) {
+            return fetch.apply(pack, part);
+        } else if (whole == fresh) {
+            Futures.forward(fetch.apply(pack, Range.ALL), fresh);
+        }
+        return whole.thenApply(bytes -> Arrays.copyOfRange(bytes, part.start(), part.end()));
+    }
+
+    /** Gives the pack's bytes, or {@code fresh} if the caller is to fetch them, or null if that does not pay. */
+    private synchronized @Nullable CompletableFuture<byte[]> use(
+            Stripe pack, int offset, CompletableFuture<byte[]> fresh) {
+        long nowNanos = clock.nanoTime();
+        evict(nowNanos);
+        Use last = uses.remove(pack.id());
+        CompletableFuture<byte[]> whole = null;
+        if (last != null) {
+            heldBytes -= last.heldBytes();
+            if (last.whole() != null) {
+                whole = last.whole().isCompletedExceptionally() ? null : last.whole();
+            } else if (offset != last.offset() && Math.abs(offset - last.offset()) <= NEAR_BYTES) {
+                whole = fresh;
+            }
+        }
+        Use now = new Use(offset, nowNanos, whole == null ? 0 : pack.length(), whole);
+        uses.put(pack.id(), now);
+        heldBytes += now.heldBytes();
+        return whole;
+    }
+
+    private void evict(long nowNanos) {
+        for (Iterator<Use> oldest = uses.values().iterator(); oldest.hasNext(); ) {
+            Use use = oldest.next();
+            if (nowNanos - use.atNanos() < IDLE_NANOS && uses.size() < MAX_PACKS && heldBytes < MAX_BYTES) {
+                return;
+            }
+            heldBytes -= use.heldBytes();
+            oldest.remove();
+        }
+    }
+}

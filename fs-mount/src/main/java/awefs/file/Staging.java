@@ -1,0 +1,175 @@
+package awefs.file;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.Namespace;
+import awefs.client.Packer;
+import awefs.client.VolumeClient;
+import awefs.client.session.Session;
+import awefs.coding.Range;
+import awefs.common.codec.StripeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.env.Environment;
+import awefs.common.env.Pool;
+import awefs.common.model.Limits;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.register.Futures;
+import awefs.register.Upload;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Lets a small write travel with its commit, instead of waiting for an upload first, and packs such writes within
+ * seconds. It stages only while this mount's uploads succeed, so a volume that is full or lacks nodes soon says so.
+ */
+final class Staging {
+    private static final Logger LOG = LoggerFactory.getLogger(Staging.class);
+    private static final Duration PACK_DELAY = Duration.ofSeconds(1);
+    private static final Duration RETRY_DELAY = Duration.ofSeconds(5);
+
+    /** For how long an upload vouches for the nodes. Each pack does so anew. */
+    private static final long TRUST_NANOS = Duration.ofSeconds(3).toNanos();
+
+    private static final int MAX_STRIPES_OF_MOUNT = 2048;
+    private static final long MAX_BYTES_OF_VOLUME = 64 << 20;
+
+    private record Unpacked(StripeId id, int length) {}
+
+    private final VolumeClient client;
+    private final Namespace namespace;
+    private final Environment env;
+    private final Pool coders;
+
+    /** In the order of their commits, which makes neighbours of a directory's files. */
+    private final Deque<Unpacked> unpacked = new ArrayDeque<>();
+
+    private CompletableFuture<Boolean> round = completedFuture(true);
+    private boolean timerSet;
+    private long trustedUntilNanos;
+
+    Staging(VolumeClient client, Namespace namespace, Pool coders) {
+        this.client = client;
+        this.namespace = namespace;
+        this.env = client.env();
+        this.coders = coders;
+        this.trustedUntilNanos = env.nanoTime();
+    }
+
+    /** As {@link Session#upload}, but the stripe may be staged. */
+    CompletableFuture<Upload> store(Session session, byte[] data, Range part) {
+        return mayStage(part.length())
+                ? completedFuture(session.stage(data, part))
+                : session.upload(data, part).whenComplete((upload, failure) -> onUpload(failure == null));
+    }
+
+    private synchronized boolean mayStage(int bytes) {
+        return bytes <= client.stripes().geometry().stagedBytes()
+                && client.connections().format() >= FormatVersion.SECOND
+                && isTrusted()
+                && unpacked.size() < MAX_STRIPES_OF_MOUNT
+                && client.sessions().stagedBytes() < MAX_BYTES_OF_VOLUME;
+    }
+
+    private synchronized boolean isTrusted() {
+        return env.nanoTime() - trustedUntilNanos < 0;
+    }
+
+    private synchronized void onUpload(boolean succeeded) {
+        trustedUntilNanos = env.nanoTime() + (succeeded ? TRUST_NANOS : 0);
+    }
+
+    void onCommit(List<Stripe> stripes) {
+        boolean full;
+        synchronized (this) {
+            stripes.stream()
+                    .filter(Stripe::isStaged)
+                    .forEach(stripe -> unpacked.add(new Unpacked(stripe.id(), stripe.length())));
+            full = unpacked.size() >= Limits.SLICES_PER_PACK && round.getNow(false);
+            packAfter(PACK_DELAY);
+        }
+        if (full) {
+            packNext();
+        }
+    }
+
+    /** Packs all that is staged, as far as the nodes take it. Upkeep packs the rest. */
+    CompletableFuture<Void> packAll() {
+        synchronized (this) {
+            if (unpacked.isEmpty() && round.isDone()) {
+                return completedFuture(null);
+            }
+        }
+        return packNext().thenCompose(stored -> stored ? packAll() : completedFuture(null));
+    }
+
+    private synchronized void packAfter(Duration delay) {
+        if (!timerSet && !unpacked.isEmpty() && round.isDone() && !coders.isShutdown()) {
+            timerSet = true;
+            env.after(delay, () -> {
+                synchronized (this) {
+                    timerSet = false;
+                }
+                packNext();
+            });
+        }
+    }
+
+    /** Stores one pack, or waits for the one that is under way. Gives whether that worked. */
+    private CompletableFuture<Boolean> packNext() {
+        List<Unpacked> chosen = new ArrayList<>();
+        CompletableFuture<Boolean> mine = new CompletableFuture<>();
+        synchronized (this) {
+            if (!round.isDone() || unpacked.isEmpty()) {
+                return round;
+            }
+            round = mine;
+            int room = client.stripes().geometry().packBytes();
+            while (!unpacked.isEmpty()
+                    && chosen.size() < Limits.SLICES_PER_PACK
+                    && unpacked.getFirst().length() <= room) {
+                room -= unpacked.getFirst().length();
+                chosen.add(unpacked.removeFirst());
+            }
+        }
+        pack(chosen).whenComplete((moved, failure) -> {
+            boolean backlog;
+            synchronized (this) {
+                if (failure != null) {
+                    LOG.debug("cannot pack now: {}", Futures.cause(failure).toString());
+                    unpacked.addAll(chosen);
+                }
+                if (failure != null || moved) {
+                    onUpload(failure == null);
+                }
+                backlog = failure == null && unpacked.size() >= Limits.SLICES_PER_PACK;
+            }
+            mine.complete(failure == null);
+            if (backlog) {
+                packNext();
+            }
+            packAfter(failure == null ? PACK_DELAY : RETRY_DELAY);
+        });
+        return mine;
+    }
+
+    /** The bytes come back from the metadata, which leaves out what has been overwritten, deleted or lost meanwhile. */
+    private CompletableFuture<Boolean> pack(List<Unpacked> chosen) {
+        return Futures.ended(namespace.sync())
+                .thenCompose(committed -> client.query(
+                        StripeOps.stripes(chosen.stream().map(Unpacked::id).toList())))
+                .thenComposeAsync(
+                        stripes -> {
+                            Packer packer = new Packer(client);
+                            stripes.forEach(packer::addStaged);
+                            return packer.store();
+                        },
+                        coders);
+    }
+}

@@ -1,0 +1,155 @@
+package awefs.client.delegation;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.Namespace;
+import awefs.common.model.Attributes;
+import awefs.common.model.BlockMap;
+import awefs.common.model.CachedName;
+import awefs.common.model.Checked;
+import awefs.common.model.DirectoryPage;
+import awefs.common.model.Errno;
+import awefs.common.model.Grant;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.Link;
+import awefs.common.model.Name;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+
+/**
+ * Answers a query from the delegated tree, or else from the replicas. Those are asked only once they have the queued
+ * changes that the answer could depend on.
+ */
+record DelegatedQueries(Namespace replicas, Delegations delegations) {
+    /**
+     * What the tree makes of a query's cached names.
+     *
+     * @param open those that the replicas must check
+     * @param pinnable those of them that can be relied on once they have
+     */
+    private record Names(Optional<DelegatedTree> tree, List<CachedName> open, List<CachedName> pinnable) {
+        static Names of(Optional<DelegatedTree> tree, List<CachedName> toCheck) {
+            return tree.map(held -> new Names(
+                            tree,
+                            toCheck.stream().filter(name -> !held.isTrue(name)).toList(),
+                            held.pinnable(toCheck)))
+                    .orElse(new Names(tree, toCheck, List.of()));
+        }
+    }
+
+    /** How a lookup is answered: locally, or by the replicas, perhaps after the queue has drained. */
+    private record Lookup(
+            Optional<Checked<Attributes>> local,
+            Names names,
+            boolean drains,
+            Optional<DelegatedTree.Directory> directory) {}
+
+    CompletableFuture<Checked<Attributes>> lookup(InodeId parent, List<Name> path, List<CachedName> toCheck) {
+        Lookup plan = delegations.read(tree -> plan(Names.of(tree, toCheck), parent, path));
+        if (plan.local().isPresent()) {
+            return completedFuture(plan.local().get());
+        }
+        boolean mayLag = !plan.drains() && queue().touchesUnknownFiles();
+        return ask(plan.names(), plan.drains(), open -> replicas.lookup(parent, path, open))
+                .thenCompose(answer -> {
+                    // A queued change may have reached the file by another of its names.
+                    if (mayLag
+                            && answer.value()
+                                    .filter(inode -> !inode.isDirectory() && inode.links() > 1)
+                                    .isPresent()) {
+                        return ask(plan.names(), true, open -> replicas.lookup(parent, path, open));
+                    }
+                    return completedFuture(delegations.read(tree -> {
+                        if (answer.value().isPresent() || answer.error() == Errno.ENOENT) {
+                            plan.directory()
+                                    .ifPresent(directory -> directory.learn(
+                                            path.get(0),
+                                            answer.value()
+                                                    .map(inode -> new Grant.Entry(inode.id(), inode.isDirectory()))));
+                        }
+                        return answer.map(inode -> tree.flatMap(held -> held.attributes(inode.id()))
+                                .orElse(inode));
+                    }));
+                });
+    }
+
+    private Lookup plan(Names names, InodeId parent, List<Name> path) {
+        Optional<DelegatedTree> tree = names.tree();
+        if (path.size() != 1 || path.get(0).length() > Limits.NAME_BYTES) {
+            Optional<Checked<Attributes>> local = tree.filter(
+                            held -> path.isEmpty() && names.open().isEmpty())
+                    .flatMap(held -> held.attributes(parent))
+                    .map(DelegatedQueries::found);
+            return new Lookup(local, names, !path.isEmpty() || queue().isUnsettled(parent), Optional.empty());
+        }
+        Link link = new Link(parent, path.get(0));
+        Optional<DelegatedTree.Directory> directory = tree.flatMap(held -> held.directory(parent));
+        if (tree.isEmpty() || directory.isEmpty()) {
+            return new Lookup(Optional.empty(), names, tree.isEmpty() || queue().isUnsettled(parent), Optional.empty());
+        }
+        Optional<InodeId> child = tree.get().entry(link).map(Grant.Entry::inode);
+        boolean absent = tree.get().isAbsent(link);
+        Optional<Checked<Attributes>> local = absent
+                ? Optional.of(new Checked<>(false, Optional.empty(), Errno.ENOENT))
+                : child.flatMap(tree.get()::attributes).map(DelegatedQueries::found);
+        boolean drains = absent || child.filter(queue()::isUnsettled).isPresent();
+        return new Lookup(local.filter(answer -> names.open().isEmpty()), names, drains, directory);
+    }
+
+    private static Checked<Attributes> found(Attributes inode) {
+        return new Checked<>(false, Optional.of(inode), Errno.EIO);
+    }
+
+    CompletableFuture<List<Attributes>> inodes(List<InodeId> ids) {
+        Map<InodeId, Attributes> local = new LinkedHashMap<>();
+        List<InodeId> others = delegations.read(tree -> {
+            ids.forEach(id -> tree.flatMap(held -> held.attributes(id)).ifPresent(inode -> local.put(id, inode)));
+            return ids.stream().filter(id -> !local.containsKey(id)).toList();
+        });
+        CompletableFuture<List<Attributes>> rest = others.isEmpty()
+                ? completedFuture(List.of())
+                : after(others.stream().anyMatch(queue()::isUnsettled), () -> replicas.inodes(others));
+        return rest.thenApply(
+                found -> Stream.concat(local.values().stream(), found.stream()).toList());
+    }
+
+    CompletableFuture<Checked<BlockMap>> blocks(InodeId file, long first, List<CachedName> toCheck) {
+        Names names = delegations.read(tree -> Names.of(tree, toCheck));
+        return ask(names, queue().isUnsettled(file), open -> replicas.blocks(file, first, open));
+    }
+
+    CompletableFuture<DirectoryPage> list(InodeId directory, long afterCookie, int limit) {
+        return after(true, () -> replicas.list(directory, afterCookie, limit));
+    }
+
+    CompletableFuture<byte[]> xattr(InodeId inode, Name name) {
+        return after(queue().isUnsettled(inode), () -> replicas.xattr(inode, name));
+    }
+
+    private <A> CompletableFuture<Checked<A>> ask(
+            Names names, boolean drains, Function<List<CachedName>, CompletableFuture<Checked<A>>> query) {
+        boolean unsettled = drains
+                || names.open().stream()
+                        .anyMatch(name -> queue().isUnsettled(name.link().parent()));
+        return after(unsettled, () -> query.apply(names.open()))
+                .thenApply(answer -> delegations.read(now -> {
+                    names.tree().filter(tree -> !answer.namesChanged()).ifPresent(tree -> tree.pin(names.pinnable()));
+                    return answer;
+                }));
+    }
+
+    private <A> CompletableFuture<A> after(boolean draining, Supplier<CompletableFuture<A>> query) {
+        return draining && !queue().isEmpty() ? queue().drain().thenCompose(drained -> query.get()) : query.get();
+    }
+
+    private ChangeQueue queue() {
+        return delegations.queue;
+    }
+}

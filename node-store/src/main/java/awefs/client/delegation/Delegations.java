@@ -1,0 +1,322 @@
+package awefs.client.delegation;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.client.VolumeClient;
+import awefs.client.replicas.FencedException;
+import awefs.client.session.Session;
+import awefs.common.codec.Command;
+import awefs.common.codec.DelegationOps;
+import awefs.common.config.VolumeSettings;
+import awefs.common.env.Environment;
+import awefs.common.model.Attributes;
+import awefs.common.model.CachedName;
+import awefs.common.model.CommitResult;
+import awefs.common.model.DelegatedException;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.register.Futures;
+import awefs.register.UnavailableException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Collections;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Makes a mount's changes, in its delegated tree where it can and by a commit where it cannot. It asks for directories,
+ * keeps them, and returns them.
+ *
+ * <p>A command enters the session's queue under the same lock as it enters or leaves the tree, so the replicas apply
+ * changes in the order in which they were predicted. Nothing is sent, and no caller woken, under that lock.
+ */
+final class Delegations {
+    /** How often queued changes leave, and so how soon the holder hears of a recall. */
+    private static final Duration TICK = Duration.ofMillis(100);
+
+    private static final Duration FIRST_PAUSE = Duration.ofMillis(20);
+
+    final ChangeQueue queue = new ChangeQueue();
+
+    private final VolumeClient client;
+    private final Environment env;
+    private final String holder;
+    private final RequestPolicy policy;
+    private @Nullable Tenure tenure;
+
+    /** Changes of names and attributes wait for a request that is under way, or its answer could miss them. */
+    private CompletableFuture<Void> request = completedFuture(null);
+
+    private boolean keeping;
+    private boolean closed;
+
+    Delegations(VolumeClient client, String holder) {
+        this.client = client;
+        this.env = client.env();
+        this.holder = holder;
+        this.policy = new RequestPolicy(env);
+    }
+
+    /** Runs {@code reader} under the lock, with the tree if that can be relied on now. */
+    synchronized <T> T read(Function<Optional<DelegatedTree>, T> reader) {
+        return reader.apply(trusted().map(held -> held.tree));
+    }
+
+    private Optional<Tenure> trusted() {
+        return Optional.ofNullable(tenure).filter(held -> held.isTrusted() && !queue.isLost());
+    }
+
+    /** Of names or attributes. Cancelling the result gives up, if the command has not left. */
+    CompletableFuture<List<Attributes>> change(Change<List<Attributes>> change) {
+        CompletableFuture<List<Attributes>> result = new CompletableFuture<>();
+        new Attempts(change, result).begin();
+        return result;
+    }
+
+    /** Of a file's bytes, which no other client's delegation can cover. */
+    CompletableFuture<CommitResult> commit(Session session, Change<CommitResult> change, boolean hurry) {
+        Step<CommitResult> step;
+        synchronized (this) {
+            if (queue.isLost()) {
+                return failedFuture(Errno.EIO.exception());
+            }
+            step = enqueue(session, change)
+                    .map(queued -> queued.map(changed -> new CommitResult(changed.get(0), Optional.empty(), Map.of())))
+                    .orElseGet(() -> {
+                        forget(change);
+                        return new Step<>(
+                                session.withinPatience(
+                                        session.enqueue(change.command()).copy()),
+                                hurry);
+                    });
+        }
+        return step.start(session);
+    }
+
+    /** What was decided under the lock, and whether a batch should leave now. */
+    private record Step<R>(CompletableFuture<R> outcome, boolean hurry) {
+        <T> Step<T> map(Function<R, T> mapping) {
+            return new Step<>(outcome.thenApply(mapping), hurry);
+        }
+
+        CompletableFuture<R> start(Session session) {
+            if (hurry) {
+                session.hurry();
+            }
+            return outcome;
+        }
+    }
+
+    /** Makes a change in the tree and queues it, if that is possible. */
+    private Optional<Step<List<Attributes>>> enqueue(Session session, Change<?> change) {
+        Instant now = env.now();
+        return trusted()
+                .filter(held ->
+                        held.session == session && change.expected().stream().allMatch(held.tree::isTrue))
+                .flatMap(held -> change.predicted().apply(held.tree, now).map(changed -> {
+                    held.use();
+                    InodeId subject =
+                            changed.isEmpty() ? InodeId.ROOT : changed.get(0).id();
+                    String description = change.description().apply(held.tree);
+                    boolean hurry = queue.add(
+                            session, DelegationOps.queued(change.command(), now, subject), changed, description);
+                    return queue.isFull()
+                            ? new Step<>(session.withinPatience(queue.last().thenApply(done -> changed)), true)
+                            : new Step<>(completedFuture(changed), hurry);
+                }));
+    }
+
+    /** Before a change that is not predicted. */
+    private void forget(Change<?> change) {
+        Tenure held = tenure;
+        if (held == null) {
+            return;
+        }
+        if (held.isSpent() || change.mayMoveDirectory().test(held.tree)) {
+            giveBack();
+        } else {
+            change.subjects().stream().filter(held.tree::forget).toList().forEach(policy::onUseless);
+        }
+    }
+
+    /** One change, which may have to wait for a request, for another mount, or for a new session. */
+    private final class Attempts {
+        private final Change<List<Attributes>> change;
+        private final CompletableFuture<List<Attributes>> result;
+        private Duration pause = FIRST_PAUSE;
+        private boolean rejoined;
+        private volatile boolean delegated;
+
+        Attempts(Change<List<Attributes>> change, CompletableFuture<List<Attributes>> result) {
+            this.change = change;
+
+            this.result = result;
+        }
+
+        void begin() {
+            next();
+            if (!result.isDone()) {
+                Duration patience = client.config().timeout();
+                env.failAfter(
+                        patience,
+                        result,
+                        () -> delegated
+                                ? new DelegatedException()
+                                : new UnavailableException("no majority of the metadata replicas answered within "
+                                        + patience.toSeconds() + " s"));
+            }
+        }
+
+        private void next() {
+            client.sessions().confirmed().thenCompose(this::attempt).whenComplete(this::onEnd);
+        }
+
+        private CompletableFuture<List<Attributes>> attempt(Session session) {
+            CompletableFuture<Void> turn;
+            Step<List<Attributes>> step = null;
+            synchronized (Delegations.this) {
+                turn = request;
+                Errno.EIO.throwIf(queue.isLost() || result.isDone());
+                if (turn.isDone()) {
+                    step = enqueue(session, change).orElseGet(() -> submit(session));
+                }
+            }
+            return step != null ? step.start(session) : turn.thenCompose(answered -> attempt(session));
+        }
+
+        private Step<List<Attributes>> submit(Session session) {
+            forget(change);
+            Command<List<Attributes>> command = change.command().expecting(change.expected());
+            List<InodeId> wanted = mayAsk(session) ? policy.choose(change.directories()) : List.of();
+            if (!wanted.isEmpty()) {
+                return new Step<>(ask(session, command, wanted, change.expected()), true);
+            }
+            CompletableFuture<List<Attributes>> sent = session.enqueue(command);
+            result.whenComplete((changed, failure) -> Futures.cancel(sent));
+            return new Step<>(sent, true);
+        }
+
+        private void noteChange() {
+            synchronized (Delegations.this) {
+                if (!change.directories().isEmpty()) {
+                    policy.onChange();
+                }
+            }
+        }
+
+        private void onEnd(@Nullable List<Attributes> changed, @Nullable Throwable failure) {
+            Throwable cause = failure == null ? null : Futures.cause(failure);
+            delegated = cause instanceof DelegatedException;
+            if (cause == null) {
+                noteChange();
+                result.complete(changed);
+            } else if (delegated) {
+                Duration wait = pause;
+                pause = Collections.min(List.of(pause.multipliedBy(2), TICK));
+                env.after(wait, this::next);
+            } else if (cause instanceof FencedException fenced && !fenced.isInDoubt() && !rejoined) {
+                rejoined = true;
+                next();
+            } else {
+                result.completeExceptionally(cause);
+            }
+        }
+    }
+
+    private boolean mayAsk(Session session) {
+        return !closed
+                && client.connections().settings().durability() == VolumeSettings.Durability.FSYNC
+                && !session.isFenced()
+                && (tenure == null || tenure.session == session);
+    }
+
+    /** The command is never dropped or given up on, since a grant that nobody hears of would never be returned. */
+    private CompletableFuture<List<Attributes>> ask(
+            Session session, Command<List<Attributes>> command, List<InodeId> wanted, List<CachedName> checked) {
+        Tenure held = tenure != null ? tenure : begin(session);
+        Tenure.Moment askedAt = held.now();
+        CompletableFuture<Void> answered = new CompletableFuture<>();
+        request = answered;
+        return session.enqueue(DelegationOps.asking(command, wanted, holder))
+                .whenComplete((answer, failure) -> {
+                    synchronized (this) {
+                        if (failure == null) {
+                            answer.grant()
+                                    .ifPresentOrElse(
+                                            grant -> held.onGrant(grant, checked, askedAt),
+                                            () -> wanted.forEach(policy::onUseless));
+                        }
+                    }
+                    answered.complete(null);
+                })
+                .thenApply(DelegationOps.Granting::result);
+    }
+
+    private Tenure begin(Session session) {
+        Tenure begun = new Tenure(
+                env, session, client.stripes().geometry(), client.sessions().lease());
+        tenure = begun;
+        keeping = false;
+        env.after(TICK, () -> tick(begun));
+        return begun;
+    }
+
+    private void tick(Tenure held) {
+        synchronized (this) {
+            if (tenure != held) {
+                return;
+            }
+            if (held.isDue()) {
+                giveBack();
+            } else if (!keeping && held.tree.isGranted()) {
+                keep(held);
+            }
+        }
+        held.session.hurry();
+        env.after(TICK, () -> tick(held));
+    }
+
+    private void keep(Tenure held) {
+        keeping = true;
+        Tenure.Moment sentAt = held.now();
+        held.session.enqueue(DelegationOps.keep()).thenAccept(recalled -> {
+            synchronized (this) {
+                recalled.ifPresent(policy::onRecall);
+                if (tenure != held) {
+                    return;
+                }
+                keeping = false;
+                recalled.ifPresentOrElse(wanted -> giveBack(), () -> held.confirm(sentAt));
+            }
+            if (recalled.isPresent()) {
+                held.session.hurry();
+            }
+        });
+    }
+
+    /** Nothing is queued in it afterwards, and what was is ahead of the return. */
+    private void giveBack() {
+        Tenure held = tenure;
+        tenure = null;
+        if (held != null && (held.tree.isGranted() || !request.isDone())) {
+            held.session
+                    .enqueue(DelegationOps.giveBack(held.tree.firstUnusedInode()))
+                    .thenAccept(recalled -> {
+                        synchronized (this) {
+                            recalled.ifPresent(policy::onRecall);
+                        }
+                    });
+        }
+    }
+
+    /** From now on every change waits for its commit. */
+    synchronized void close() {
+        closed = true;
+        giveBack();
+    }
+}

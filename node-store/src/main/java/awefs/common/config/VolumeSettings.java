@@ -1,0 +1,70 @@
+package awefs.common.config;
+
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import java.util.stream.Stream;
+
+/** The settings that live in a volume's record, and can change while it is mounted. They need format 2. */
+public record VolumeSettings(Durability durability) {
+    public static final VolumeSettings DEFAULT = new VolumeSettings(Durability.CLOSE);
+
+    private static final String DURABILITY = "durability";
+
+    /** By when a change must be on disk. */
+    public enum Durability {
+        /** Names and attributes when the call returns, and bytes at {@code close}. */
+        CLOSE,
+        /** Everything at {@code fsync}, as on a local disk. */
+        FSYNC;
+
+        @Override
+        public String toString() {
+            return name().toLowerCase(Locale.ROOT);
+        }
+    }
+
+    /** Reads words of the form {@code NAME=VALUE}. An {@link IllegalArgumentException} says what to write instead. */
+    public static VolumeSettings parse(List<String> assignments) {
+        VolumeSettings settings = DEFAULT;
+        for (String assignment : assignments) {
+            String[] parts = assignment.split("=", 2);
+            if (parts.length < 2) {
+                throw new IllegalArgumentException("write NAME=VALUE, as in durability=fsync");
+            }
+            settings = settings.with(parts[0].strip(), parts[1].strip());
+        }
+        return settings;
+    }
+
+    /** What {@link #parse} reads back. */
+    public List<String> assignments() {
+        return byName().entrySet().stream()
+                .map(setting -> setting.getKey() + "=" + setting.getValue())
+                .toList();
+    }
+
+    public SortedMap<String, String> byName() {
+        return new TreeMap<>(Map.of(DURABILITY, durability.toString()));
+    }
+
+    public String get(String name) {
+        String value = byName().get(name);
+        if (value == null) {
+            throw new IllegalArgumentException(
+                    "there is no setting " + name + "; " + Spelling.suggest(name, byName().keySet()));
+        }
+        return value;
+    }
+
+    public VolumeSettings with(String name, String value) {
+        get(name);
+        return new VolumeSettings(Stream.of(Durability.values())
+                .filter(known -> known.toString().equals(value))
+                .findAny()
+                .orElseThrow(
+                        () -> new IllegalArgumentException(name + " cannot be " + value + "; use close or fsync")));
+    }
+}

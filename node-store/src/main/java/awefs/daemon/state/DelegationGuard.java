@@ -1,0 +1,82 @@
+package awefs.daemon.state;
+
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.List;
+import java.util.function.LongPredicate;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** Keeps one command or query away from what is delegated to other clients. */
+final class DelegationGuard {
+    /** For a step that no delegation stops. */
+    static final DelegationGuard NONE = new DelegationGuard(List::of);
+
+    /** Ends a step, which changes nothing. */
+    static final class Conflict extends RuntimeException {
+        private static final long serialVersionUID = 1;
+
+        /** An inode of each delegation in the way. */
+        final long[] inodes;
+
+        /** Whether the first of them has been recalled. */
+        final boolean recalled;
+
+        private Conflict(long[] inodes, boolean recalled) {
+            super(null, null, false, false);
+            this.inodes = inodes;
+            this.recalled = recalled;
+        }
+    }
+
+    private final Supplier<List<Records.Delegation>> reader;
+    private @Nullable List<Records.Delegation> others;
+
+    private DelegationGuard(Supplier<List<Records.Delegation>> reader) {
+        this.reader = reader;
+    }
+
+    static DelegationGuard of(Tables tables, ByteString client) {
+        return new DelegationGuard(() -> DelegationTable.all(tables).stream()
+                .filter(held -> !held.getClient().equals(client))
+                .toList());
+    }
+
+    static boolean covers(Records.Delegation held, long inode) {
+        return isReserved(held, inode) || held.getDirectoriesList().contains(inode);
+    }
+
+    static boolean isReserved(Records.Delegation held, long inode) {
+        return held.getFirstInode() <= inode && inode < held.getEndInode();
+    }
+
+    void check(long inode) {
+        for (Records.Delegation held : others()) {
+            if (covers(held, inode)) {
+                throw new Conflict(new long[] {inode}, held.getRecalledCount() > 0);
+            }
+        }
+    }
+
+    /**
+     * A holder relies on the names that lead to its directories. Those that it made lie below one that it was granted.
+     */
+    void checkDirectories(LongPredicate inTheWay) {
+        long[] found = others().stream()
+                .flatMapToLong(held -> held.getDirectoriesList().stream()
+                        .mapToLong(Long::longValue)
+                        .filter(inTheWay)
+                        .limit(1))
+                .toArray();
+        if (found.length > 0) {
+            throw new Conflict(found, false);
+        }
+    }
+
+    private List<Records.Delegation> others() {
+        if (others == null) {
+            others = reader.get();
+        }
+        return others;
+    }
+}

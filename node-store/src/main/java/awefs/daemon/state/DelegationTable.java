@@ -1,0 +1,173 @@
+package awefs.daemon.state;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.common.model.Limits;
+import awefs.common.model.Mode;
+import awefs.directory.ClientId;
+import awefs.wire.Commands;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.List;
+import java.util.Optional;
+
+/** Grants, recalls and returns of delegations. A client has one, which grows by directories and ends as a whole. */
+record DelegationTable(CommandContext step) {
+    private static final int RESERVED_INODES = 4096;
+    private static final int MAX_ENTRIES = 1024;
+    private static final int MAX_HOLDER_CHARS = 512;
+
+    static List<Records.Delegation> all(Tables tables) {
+        return tables.delegations
+                .getOr(RowTable.ONLY, Records.Delegations.getDefaultInstance())
+                .getDelegationsList();
+    }
+
+    /** A refusal is no error: the client just goes on waiting for its commits. */
+    Optional<Commands.Granted> grant(Commands.Delegate wanted) {
+        Optional<Records.Delegation> before = of(step.client());
+        if (!isAllowed()
+                || wanted.getDirectoriesCount() > 2
+                || before.filter(held -> held.getRecalledCount() > 0
+                                || held.getDirectoriesCount() >= Limits.DELEGATED_DIRECTORIES)
+                        .isPresent()) {
+            return Optional.empty();
+        }
+        Records.Delegation.Builder held =
+                before.map(Records.Delegation::toBuilder).orElseGet(() -> reserve(wanted.getHolder()));
+        Commands.Granted.Builder granted = Commands.Granted.newBuilder()
+                .setFirstInode(held.getFirstInode())
+                .setEndInode(held.getEndInode());
+        for (long id : wanted.getDirectoriesList()) {
+            granted.addDirectories(describe(step.inodes().directory(id)));
+            if (!held.getDirectoriesList().contains(id)) {
+                held.addDirectories(id);
+            }
+        }
+        replace(step.client(), Optional.of(held.build()));
+        new Leases(step).raiseCounter();
+        return Optional.of(granted.build());
+    }
+
+    private boolean isAllowed() {
+        return step.volume().getSettings().getDurability() == Records.Settings.Durability.FSYNC;
+    }
+
+    private Records.Delegation.Builder reserve(String holder) {
+        long last = step.tables()
+                .changeTotals(totals -> totals.setLastInode(totals.getLastInode() + RESERVED_INODES))
+                .getLastInode();
+        return Records.Delegation.newBuilder()
+                .setClient(RecordCodec.encode(step.client()))
+                .setHolder(holder.length() > MAX_HOLDER_CHARS ? "" : holder)
+                .setFirstInode(last + 1 - RESERVED_INODES)
+                .setEndInode(last + 1);
+    }
+
+    /** A directory's links count its subdirectories, so most entries need no look at their inodes. */
+    private Commands.Granted.Directory.Builder describe(Records.Inode directory) {
+        Commands.Granted.Directory.Builder described =
+                Commands.Granted.Directory.newBuilder().setInode(directory);
+        int subdirectories = directory.getLinks() - 2;
+        long id = directory.getId();
+        for (var item : step.tables()
+                .listing
+                .scan(
+                        RowTable.key(id),
+                        RowTable.key(id + 1),
+                        (int) Math.min(MAX_ENTRIES, directory.getEntries()),
+                        false)) {
+            long inode = item.value().getInode();
+            boolean isDirectory = subdirectories > 0
+                    && Mode.isDirectory(
+                            requireNonNull(step.inodes().stored(inode)).getMode());
+            subdirectories -= isDirectory ? 1 : 0;
+            described.addEntries(Commands.Granted.Entry.newBuilder()
+                    .setName(item.value().getName())
+                    .setInode(inode)
+                    .setDirectory(isDirectory));
+        }
+        return described;
+    }
+
+    /** Says whether the holder is to return it. If not, no expiry that names an earlier counter can take it away. */
+    Optional<Commands.Recalled> keep() {
+        requireSecondFormat();
+        new Leases(step).raiseCounter();
+        Optional<Records.Delegation> held = of(step.client());
+        List<Long> recalled = held.map(Records.Delegation::getRecalledList).orElse(List.of());
+        return held.isPresent() && isAllowed() && recalled.isEmpty()
+                ? Optional.empty()
+                : Optional.of(
+                        Commands.Recalled.newBuilder().addAllInodes(recalled).build());
+    }
+
+    void recall(long inode) {
+        requireSecondFormat();
+        for (Records.Delegation held : all(step.tables())) {
+            if (DelegationGuard.covers(held, inode)
+                    && !held.getRecalledList().contains(inode)
+                    && held.getRecalledCount() < Limits.DELEGATED_DIRECTORIES) {
+                replace(
+                        RecordCodec.client(held.getClient()),
+                        Optional.of(held.toBuilder().addRecalled(inode).build()));
+            }
+        }
+    }
+
+    /** Gives the recalls that the holder may not have heard of, or it would take the same directories again at once. */
+    Optional<Commands.Recalled> giveBack(long firstUnusedInode) {
+        requireSecondFormat();
+        Optional<Commands.Recalled> recalled = of(step.client())
+                .filter(held -> held.getRecalledCount() > 0)
+                .map(held -> Commands.Recalled.newBuilder()
+                        .addAllInodes(held.getRecalledList())
+                        .build());
+        of(step.client())
+                .filter(held -> DelegationGuard.isReserved(held, firstUnusedInode)
+                        && step.tables().totals().getLastInode() == held.getEndInode() - 1)
+                .ifPresent(held -> step.tables().changeTotals(totals -> totals.setLastInode(firstUnusedInode - 1)));
+        revoke(step.client());
+        return recalled;
+    }
+
+    void revoke(ClientId client) {
+        if (of(client).isPresent()) {
+            replace(client, Optional.empty());
+        }
+    }
+
+    /** Refuses a number that this client has not reserved, or has used. */
+    void requireReserved(long inode) {
+        Errno.EINVAL.throwIf(of(step.client())
+                        .filter(held -> DelegationGuard.isReserved(held, inode))
+                        .isEmpty()
+                || step.inodes().stored(inode) != null);
+    }
+
+    private void requireSecondFormat() {
+        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+    }
+
+    private Optional<Records.Delegation> of(ClientId client) {
+        ByteString id = RecordCodec.encode(client);
+        return all(step.tables()).stream()
+                .filter(held -> held.getClient().equals(id))
+                .findAny();
+    }
+
+    private void replace(ClientId client, Optional<Records.Delegation> now) {
+        ByteString id = RecordCodec.encode(client);
+        Records.Delegations.Builder row = Records.Delegations.newBuilder();
+        all(step.tables()).stream().filter(held -> !held.getClient().equals(id)).forEach(row::addDelegations);
+        now.ifPresent(row::addDelegations);
+        if (row.getDelegationsCount() == 0) {
+            step.tables().delegations.remove(RowTable.ONLY);
+        } else {
+            step.tables().delegations.put(RowTable.ONLY, row.build());
+        }
+    }
+}

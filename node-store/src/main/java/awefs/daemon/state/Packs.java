@@ -1,0 +1,56 @@
+package awefs.daemon.state;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.common.codec.PackOps;
+import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.common.model.Limits;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import com.google.protobuf.ByteString;
+import java.util.Arrays;
+
+/** Staged stripes, and the packs that they go into. */
+record Packs(CommandContext step) {
+    private static final int PACKS_PER_PAGE = 64;
+
+    boolean admit(Commands.Pack command) {
+        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+        Stripe pack = RecordCodec.decode(command.getPack());
+        Errno.EINVAL.throwIf(pack.slice() != null || command.getSlicesCount() > Limits.SLICES_PER_PACK);
+        new FileContents(step).checkNew(pack);
+        return step.ledger()
+                        .stripes()
+                        .pack(
+                                pack,
+                                command.getSlicesList().stream()
+                                        .map(PackOps::decode)
+                                        .toList())
+                > 0;
+    }
+
+    void slices(Queries.Slices query, Queries.Answer.Builder answer) {
+        byte[] after = StripeTable.sliceKey(query.getPack(), query.getAfter());
+        byte[] end = Arrays.copyOf(after, 2 * StripeId.BYTES + 1);
+        Arrays.fill(end, StripeId.BYTES, end.length, (byte) -1);
+        for (var item : step.tables().slicesByPack.scan(successor(after), end, Limits.SLICES_PER_PACK, false)) {
+            answer.addStripes(requireNonNull(
+                    step.tables().slices.get(item.value().getValue().toByteArray())));
+        }
+    }
+
+    void sparse(ByteString after, Queries.Answer.Builder answer) {
+        for (var item : step.tables().sparsePacks.from(successor(after.toByteArray()), PACKS_PER_PAGE)) {
+            answer.addStripes(requireNonNull(
+                    step.tables().stripes.get(item.value().getValue().toByteArray())));
+        }
+    }
+
+    private static byte[] successor(byte[] key) {
+        return Arrays.copyOf(key, key.length + 1);
+    }
+}

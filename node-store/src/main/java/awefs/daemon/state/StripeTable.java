@@ -1,0 +1,137 @@
+package awefs.daemon.state;
+
+import awefs.common.codec.RecordCodec;
+import awefs.directory.LedgerTables.StoredStripe;
+import awefs.directory.StripeId;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import com.google.protobuf.BytesValue;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/** The records of stripes, with the totals and the indexes that follow from them. */
+final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Stripe> {
+    private final Tables tables;
+    private final int n;
+
+    StripeTable(Tables tables, int n) {
+        super(tables.stripes);
+        this.tables = tables;
+        this.n = n;
+    }
+
+    /** A key of {@link Tables#slicesByPack}. */
+    static byte[] sliceKey(ByteString pack, ByteString slice) {
+        return ByteBuffer.allocate(StripeId.BYTES + slice.size())
+                .put(Arrays.copyOf(pack.toByteArray(), StripeId.BYTES))
+                .put(slice.asReadOnlyByteBuffer())
+                .array();
+    }
+
+    @Override
+    public @Nullable StoredStripe get(StripeId id) {
+        Records.Stripe record = tables.stripe(id.toBytes());
+        return record == null ? null : decode(record);
+    }
+
+    @Override
+    public void put(StripeId id, StoredStripe stored) {
+        Records.Stripe after = encode(stored);
+        recount(tables.stripe(id.toBytes()), after);
+        rowsFor(after).put(id.toBytes(), after);
+    }
+
+    @Override
+    public void remove(StripeId id) {
+        Records.Stripe before = tables.stripe(id.toBytes());
+        if (before != null) {
+            recount(before, null);
+            rowsFor(before).remove(id.toBytes());
+        }
+    }
+
+    private RowTable<Records.Stripe> rowsFor(Records.Stripe stripe) {
+        return isSlice(stripe) ? tables.slices : tables.stripes;
+    }
+
+    private void recount(Records.@Nullable Stripe before, Records.@Nullable Stripe after) {
+        if (before != null
+                && after != null
+                && before.getFragmentsList().equals(after.getFragmentsList())
+                && before.getPack().equals(after.getPack())
+                && isSparse(before) == isSparse(after)) {
+            return;
+        }
+        tables.changeTotals(totals -> {
+            if (before != null) {
+                count(totals, before, -1);
+            }
+            if (after != null) {
+                count(totals, after, 1);
+            }
+        });
+    }
+
+    private void count(Records.Totals.Builder totals, Records.Stripe stripe, int sign) {
+        if (isSlice(stripe)) {
+            totals.setStagedBytes(
+                    totals.getStagedBytes() + (long) sign * stripe.getStaged().size());
+            index(tables.slicesByPack, sliceKey(stripe.getPack(), stripe.getId()), stripe, sign);
+            return;
+        }
+        totals.setStripes(totals.getStripes() + sign)
+                .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
+        int lacking = 0;
+        for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
+            Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign));
+            lacking += fragment.getAcknowledged() ? 0 : 1;
+        }
+        if (lacking > 0) {
+            totals.putDegradedStripes(lacking, totals.getDegradedStripesOrDefault(lacking, 0) + sign);
+            index(tables.degraded, RowTable.key(n - lacking, stripe.getId()), stripe, sign);
+        }
+        if (isSparse(stripe)) {
+            index(tables.sparsePacks, stripe.getId().toByteArray(), stripe, sign);
+        }
+    }
+
+    private static void index(RowTable<BytesValue> index, byte[] key, Records.Stripe stripe, int sign) {
+        if (sign > 0) {
+            index.put(key, BytesValue.of(stripe.getId()));
+        } else {
+            index.remove(key);
+        }
+    }
+
+    private static boolean isSlice(Records.Stripe stripe) {
+        return !stripe.getStaged().isEmpty() || !stripe.getPack().isEmpty();
+    }
+
+    private static boolean isSparse(Records.Stripe stripe) {
+        return stripe.getPackedBytes() > 0 && 3L * stripe.getPackedBytes() <= 2L * stripe.getLength();
+    }
+
+    @Override
+    byte[] encodeKey(StripeId id) {
+        return id.toBytes();
+    }
+
+    @Override
+    StripeId decodeKey(ByteBuffer key) {
+        return StripeId.readFrom(key);
+    }
+
+    @Override
+    Records.Stripe encode(StoredStripe stored) {
+        return RecordCodec.encode(stored.stripe()).toBuilder()
+                .setReferences(stored.references())
+                .setPackedBytes(stored.packedBytes())
+                .build();
+    }
+
+    @Override
+    StoredStripe decode(Records.Stripe record) {
+        return new StoredStripe(RecordCodec.decode(record), record.getReferences(), record.getPackedBytes());
+    }
+}

@@ -1,0 +1,106 @@
+package awefs.upkeep.gc;
+
+import awefs.client.Packer;
+import awefs.client.VolumeClient;
+import awefs.coding.Range;
+import awefs.common.codec.PackOps;
+import awefs.common.config.FormatVersion;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
+import awefs.directory.Value;
+import awefs.register.Retention;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.BooleanSupplier;
+
+/** Packs the staged stripes that their writers have left, and copies what is still in use out of sparse packs. */
+public final class Packing {
+    public static final String JOB = "packing";
+
+    private final JobRun run;
+    private final VolumeClient client;
+    private final Packer packer;
+    private int gatheredPacks;
+    private long repacked;
+
+    Packing(JobRun run) {
+        this.run = run;
+        this.client = run.client();
+        this.packer = new Packer(client);
+    }
+
+    public static Job job() {
+        return new Job(JOB, run -> new Packing(run).packStaged());
+    }
+
+    /** It ends after as many bytes as were staged when it began, however fast mounts stage more. */
+    void packStaged() {
+        long dueBytes = run.isDryRun() ? 0 : run.totals().stagedBytes();
+        for (Optional<StripeId> after = Optional.empty(); dueBytes > 0; ) {
+            List<Stripe> page = client.ask(PackOps.staged(after));
+            dueBytes = page.isEmpty() ? 0 : dueBytes;
+            for (Stripe stripe : page) {
+                if (!packer.fits(1, stripe.length()) && !store()) {
+                    return;
+                }
+                packer.addStaged(stripe);
+                dueBytes -= stripe.length();
+                after = Optional.of(stripe.id());
+            }
+        }
+        store();
+    }
+
+    /** It ends early if {@code stop} says so once it has replaced any pack. */
+    void repackSparse(Runnable beforeRewrite, BooleanSupplier stop) {
+        if (client.connections().format() < FormatVersion.SECOND) {
+            return;
+        }
+        boolean storing = true;
+        for (List<Stripe> page = client.ask(PackOps.sparsePacks(Optional.empty())); storing && !page.isEmpty(); ) {
+            beforeRewrite.run();
+            for (int i = 0; storing && i < page.size(); i++) {
+                storing = !(repacked > 0 && stop.getAsBoolean()) && gather(page.get(i));
+            }
+            page = client.ask(
+                    PackOps.sparsePacks(Optional.of(page.get(page.size() - 1).id())));
+        }
+        store();
+        run.count("rewrittenPacks", repacked);
+    }
+
+    /** Returns false if the nodes take no pack. One that cannot be read is left as it is. */
+    private boolean gather(Stripe pack) {
+        if (run.isDryRun()) {
+            repacked++;
+            return true;
+        }
+        List<Stripe> slices = client.ask(PackOps.slicesIn(pack.id()));
+        if (!packer.fits(slices.size(), slices.stream().mapToInt(Stripe::length).sum()) && !store()) {
+            return false;
+        }
+        run.throttle(pack.length());
+        Optional<byte[]> bytes =
+                run.env().awaitOptional(client.stripes().read(Value.of(pack), Range.ALL, Retention.UNKNOWN));
+        if (bytes.isPresent()) {
+            packer.addPacked(slices, bytes.get());
+            gatheredPacks++;
+        } else if (!client.ask(PackOps.slicesIn(pack.id())).isEmpty()) {
+            run.say("some packs could not be read, and keep their dead bytes; see aweadm status");
+        }
+        return true;
+    }
+
+    private boolean store() {
+        run.throttle(packer.sizeBytes());
+        boolean stored = run.env().awaitOptional(packer.store()).isPresent();
+        repacked += stored ? gatheredPacks : 0;
+        gatheredPacks = 0;
+        if (!stored) {
+            run.say("the data nodes take no new pack, so small files stay where they are; see aweadm status");
+        }
+        return stored;
+    }
+}
