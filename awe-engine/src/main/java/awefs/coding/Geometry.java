@@ -26,9 +26,14 @@ public record Geometry(int blockBytes, int cellBytes) {
         return Math.max(1, cellBytes / 8);
     }
 
-    /** The largest stripe that may be staged in its record. */
+    /** The largest stripe that a writer stages in its record, if it waits for the commit. */
     public int stagedBytes() {
         return Math.min(8 << 10, blockBytes / 4);
+    }
+
+    /** The largest staged stripe of all. For a queued write, an upload would be the only wait. */
+    public int maxStagedBytes() {
+        return Math.min(64 << 10, blockBytes / 2);
     }
 
     /** The most that goes into one pack. */

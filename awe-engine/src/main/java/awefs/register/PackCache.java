@@ -27,7 +27,7 @@ final class PackCache {
 
     /** The last read of a pack, and all its bytes if they have been asked for. */
     private record Use(
-            int offset,
+            Range part,
             long atNanos,
             int heldBytes,
             @Nullable CompletableFuture<byte[]> whole) {}
@@ -47,7 +47,7 @@ final class PackCache {
 
     CompletableFuture<byte[]> read(Stripe pack, Range part) {
         CompletableFuture<byte[]> fresh = new CompletableFuture<>();
-        CompletableFuture<byte[]> whole = use(pack, part.start(), fresh);
+        CompletableFuture<byte[]> whole = use(pack, part, fresh);
         if (whole == null) {
             return fetch.apply(pack, part);
         } else if (whole == fresh) {
@@ -58,7 +58,7 @@ final class PackCache {
 
     /** Gives the pack's bytes, or {@code fresh} if the caller is to fetch them, or null if that does not pay. */
     private synchronized @Nullable CompletableFuture<byte[]> use(
-            Stripe pack, int offset, CompletableFuture<byte[]> fresh) {
+            Stripe pack, Range part, CompletableFuture<byte[]> fresh) {
         long nowNanos = clock.nanoTime();
         evict(nowNanos);
         Use last = uses.remove(pack.id());
@@ -67,14 +67,18 @@ final class PackCache {
             heldBytes -= last.heldBytes();
             if (last.whole() != null) {
                 whole = last.whole().isCompletedExceptionally() ? null : last.whole();
-            } else if (offset != last.offset() && Math.abs(offset - last.offset()) <= NEAR_BYTES) {
+            } else if (areNeighbours(part, last.part())) {
                 whole = fresh;
             }
         }
-        Use now = new Use(offset, nowNanos, whole == null ? 0 : pack.length(), whole);
+        Use now = new Use(part, nowNanos, whole == null ? 0 : pack.length(), whole);
         uses.put(pack.id(), now);
         heldBytes += now.heldBytes();
         return whole;
+    }
+
+    private static boolean areNeighbours(Range a, Range b) {
+        return !a.equals(b) && Math.max(a.start() - b.end(), b.start() - a.end()) <= NEAR_BYTES;
     }
 
     private void evict(long nowNanos) {

@@ -1,8 +1,8 @@
 package awefs.file;
 
 import awefs.client.FileCommits;
-import awefs.client.Namespace;
 import awefs.client.VolumeClient;
+import awefs.client.delegation.DelegatingNamespace;
 import awefs.coding.Geometry;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
@@ -26,7 +26,7 @@ public final class FileServices implements AutoCloseable {
     final BlockRewriter rewriter;
     private final BlockQueries blockQueries;
 
-    public FileServices(VolumeClient client, Namespace namespace) {
+    public FileServices(VolumeClient client, DelegatingNamespace namespace) {
         this.client = client;
         this.env = client.env();
         this.coders = env.newPool("coder", env.processors());

@@ -3,6 +3,7 @@ package awefs.file;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
+import awefs.common.model.InodeId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
@@ -112,13 +113,14 @@ final class PendingWrite {
     }
 
     /** Uploads a stripe for each block, side by side. If one fails, the others are discarded. */
-    CompletableFuture<Uploaded> upload(FileServices services, Executor coders) {
+    CompletableFuture<Uploaded> upload(FileServices services, InodeId file, Executor coders) {
         SortedMap<Long, List<Range>> runs = Collections.synchronizedSortedMap(new TreeMap<>());
         List<CompletableFuture<Upload>> uploads = new ArrayList<>();
         blocks.forEach((index, block) ->
                 uploads.add(CompletableFuture.supplyAsync(block::pack, coders).thenCompose(packed -> {
                     runs.put(index, packed.runs());
-                    return services.staging.store(session, packed.bytes(), packed.part());
+                    return services.staging.store(
+                            session, packed.bytes(), packed.part(), services.staging.limitFor(file, writtenBytes));
                 })));
         return Futures.all(uploads)
                 .whenComplete((all, failure) -> {

@@ -2,15 +2,17 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.Namespace;
 import awefs.client.Packer;
 import awefs.client.VolumeClient;
+import awefs.client.delegation.DelegatingNamespace;
 import awefs.client.session.Session;
+import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.FormatVersion;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
+import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
@@ -38,12 +40,13 @@ final class Staging {
     private static final long TRUST_NANOS = Duration.ofSeconds(3).toNanos();
 
     private static final int MAX_STRIPES_OF_MOUNT = 2048;
+    private static final long MAX_BYTES_OF_MOUNT = 16 << 20;
     private static final long MAX_BYTES_OF_VOLUME = 64 << 20;
 
     private record Unpacked(StripeId id, int length) {}
 
     private final VolumeClient client;
-    private final Namespace namespace;
+    private final DelegatingNamespace namespace;
     private final Environment env;
     private final Pool coders;
 
@@ -51,10 +54,11 @@ final class Staging {
     private final Deque<Unpacked> unpacked = new ArrayDeque<>();
 
     private CompletableFuture<Boolean> round = completedFuture(true);
+    private long unpackedBytes;
     private boolean timerSet;
     private long trustedUntilNanos;
 
-    Staging(VolumeClient client, Namespace namespace, Pool coders) {
+    Staging(VolumeClient client, DelegatingNamespace namespace, Pool coders) {
         this.client = client;
         this.namespace = namespace;
         this.env = client.env();
@@ -62,23 +66,37 @@ final class Staging {
         this.trustedUntilNanos = env.nanoTime();
     }
 
-    /** As {@link Session#upload}, but the stripe may be staged. */
-    CompletableFuture<Upload> store(Session session, byte[] data, Range part) {
-        return mayStage(part.length())
+    /** The largest stripe to stage, of a write that has so many bytes in all its blocks. */
+    int limitFor(InodeId file, long writtenBytes) {
+        Geometry geometry = client.stripes().geometry();
+        return writtenBytes <= geometry.maxStagedBytes() && namespace.queuesWritesTo(file)
+                ? geometry.maxStagedBytes()
+                : geometry.stagedBytes();
+    }
+
+    /** As {@link Session#upload}, but a stripe of up to {@code limitBytes} may be staged. */
+    CompletableFuture<Upload> store(Session session, byte[] data, Range part, int limitBytes) {
+        return part.length() <= limitBytes && mayStage()
                 ? completedFuture(session.stage(data, part))
                 : session.upload(data, part).whenComplete((upload, failure) -> onUpload(failure == null));
     }
 
-    private synchronized boolean mayStage(int bytes) {
-        return bytes <= client.stripes().geometry().stagedBytes()
-                && client.connections().format() >= FormatVersion.SECOND
-                && isTrusted()
+    private synchronized boolean mayStage() {
+        return client.connections().format() >= FormatVersion.SECOND
+                && env.nanoTime() - trustedUntilNanos < 0
+                && unpackedBytes < MAX_BYTES_OF_MOUNT
                 && unpacked.size() < MAX_STRIPES_OF_MOUNT
                 && client.sessions().stagedBytes() < MAX_BYTES_OF_VOLUME;
     }
 
-    private synchronized boolean isTrusted() {
-        return env.nanoTime() - trustedUntilNanos < 0;
+    private synchronized void add(Unpacked stripe) {
+        unpacked.add(stripe);
+        unpackedBytes += stripe.length();
+    }
+
+    private synchronized boolean fillsAPack() {
+        return unpacked.size() >= Limits.SLICES_PER_PACK
+                || unpackedBytes >= client.stripes().geometry().packBytes();
     }
 
     private synchronized void onUpload(boolean succeeded) {
@@ -90,8 +108,8 @@ final class Staging {
         synchronized (this) {
             stripes.stream()
                     .filter(Stripe::isStaged)
-                    .forEach(stripe -> unpacked.add(new Unpacked(stripe.id(), stripe.length())));
-            full = unpacked.size() >= Limits.SLICES_PER_PACK && round.getNow(false);
+                    .forEach(stripe -> add(new Unpacked(stripe.id(), stripe.length())));
+            full = fillsAPack() && round.getNow(false);
             packAfter(PACK_DELAY);
         }
         if (full) {
@@ -135,6 +153,7 @@ final class Staging {
                     && chosen.size() < Limits.SLICES_PER_PACK
                     && unpacked.getFirst().length() <= room) {
                 room -= unpacked.getFirst().length();
+                unpackedBytes -= unpacked.getFirst().length();
                 chosen.add(unpacked.removeFirst());
             }
         }
@@ -143,12 +162,12 @@ final class Staging {
             synchronized (this) {
                 if (failure != null) {
                     LOG.debug("cannot pack now: {}", Futures.cause(failure).toString());
-                    unpacked.addAll(chosen);
+                    chosen.forEach(this::add);
                 }
                 if (failure != null || moved) {
                     onUpload(failure == null);
                 }
-                backlog = failure == null && unpacked.size() >= Limits.SLICES_PER_PACK;
+                backlog = failure == null && fillsAPack();
             }
             mine.complete(failure == null);
             if (backlog) {

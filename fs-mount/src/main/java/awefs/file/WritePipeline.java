@@ -121,7 +121,7 @@ final class WritePipeline {
         ageLimit.cancel();
         long sealedAtNanos = services.env.nanoTime();
         services.writeBudget.send(this, write.memoryBytes());
-        CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services, coders);
+        CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services, committed.id(), coders);
         CompletableFuture<?> before = submitted;
         CompletableFuture<CompletableFuture<Void>> handedOver =
                 before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done, hurry));

@@ -82,7 +82,7 @@ class DelegationTest extends MountBed {
         for (int i = 0; i < 200; i++) {
             Link name = link(copy, i);
             assertFails(Errno.ENOENT, () -> a.names().lookup(self, name));
-            InodeId file = put(a, name, DATA);
+            InodeId file = put(a, name, i % 50 == 0 ? bytes(i, 50_000) : DATA);
             a.properties().set(self, file, new AttributeChange(null, 7, 7, null, Instant.EPOCH));
             a.properties().setXattr(self, file, Acl.ACCESS, PLAIN_ACL, 0);
         }
@@ -90,6 +90,8 @@ class DelegationTest extends MountBed {
         assertThat(batches).hasSizeLessThan(12);
         sleep(2);
         assertThat(holders()).isEmpty();
+        assertThat(get(b, link(copy, 50))).isEqualTo(bytes(50, 50_000));
+        assertThat(totals().stripes()).as("the larger files share the packs").isLessThanOrEqualTo(3);
         assertThat(b.names().lookup(self, link(copy, 199)).attributes().mode()).isEqualTo(Mode.REGULAR | 0640);
         batches.clear();
         IntStream.range(0, 200).forEach(i -> a.names().unlink(self, link(copy, i)));
@@ -262,6 +264,15 @@ class DelegationTest extends MountBed {
         sleep(16);
         assertThat(get(b, link(inner, "copy"))).isEmpty();
         assertFails(Errno.EIO, () -> a.files().open(self, file.inode(), new OpenFlags(0)));
+    }
+
+    @Test
+    void nothingIsQueuedInADirectoryThatACommittedRmdirHasRemoved() {
+        InodeId doomed = mkdir(a, link(inner, "doomed"));
+        a.properties().setXattr(self, inner, Name.of("user.unpredicted"), DATA, 0);
+        a.names().rmdir(self, link(inner, "doomed"));
+        assertFails(Errno.ENOENT, () -> mkdir(a, link(doomed, "late")));
+        a.syncDirectory(self, inner);
     }
 
     @Test

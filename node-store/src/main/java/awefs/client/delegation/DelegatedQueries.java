@@ -59,10 +59,9 @@ record DelegatedQueries(Namespace replicas, Delegations delegations) {
         boolean mayLag = !plan.drains() && queue().touchesUnknownFiles();
         return ask(plan.names(), plan.drains(), open -> replicas.lookup(parent, path, open))
                 .thenCompose(answer -> {
-                    // A queued change may have reached the file by another of its names.
                     if (mayLag
                             && answer.value()
-                                    .filter(inode -> !inode.isDirectory() && inode.links() > 1)
+                                    .filter(DelegatedQueries::hasOtherNames)
                                     .isPresent()) {
                         return ask(plan.names(), true, open -> replicas.lookup(parent, path, open));
                     }
@@ -103,6 +102,11 @@ record DelegatedQueries(Namespace replicas, Delegations delegations) {
         return new Lookup(local.filter(answer -> names.open().isEmpty()), names, drains, directory);
     }
 
+    /** A queued change may have reached such a file by another of them. */
+    private static boolean hasOtherNames(Attributes inode) {
+        return !inode.isDirectory() && inode.links() > 1;
+    }
+
     private static Checked<Attributes> found(Attributes inode) {
         return new Checked<>(false, Optional.of(inode), Errno.EIO);
     }
@@ -126,7 +130,12 @@ record DelegatedQueries(Namespace replicas, Delegations delegations) {
     }
 
     CompletableFuture<DirectoryPage> list(InodeId directory, long afterCookie, int limit) {
-        return after(true, () -> replicas.list(directory, afterCookie, limit));
+        Supplier<CompletableFuture<DirectoryPage>> query = () -> replicas.list(directory, afterCookie, limit);
+        boolean mayLag = queue().touchesUnknownFiles();
+        return after(queue().isUnsettled(directory), query)
+                .thenCompose(page -> mayLag && page.inodes().stream().anyMatch(DelegatedQueries::hasOtherNames)
+                        ? after(true, query)
+                        : completedFuture(page));
     }
 
     CompletableFuture<byte[]> xattr(InodeId inode, Name name) {

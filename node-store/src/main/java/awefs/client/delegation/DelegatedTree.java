@@ -26,6 +26,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.UnaryOperator;
+import java.util.stream.Stream;
 
 /**
  * What a mount knows for certain because it is delegated: its directories, the files that it has made in them, and the
@@ -154,6 +155,13 @@ final class DelegatedTree {
                 .flatMap(directory -> directory.names.getOrDefault(link.name(), Optional.empty()));
     }
 
+    /** What an {@code rmdir} in a directory can change: that one, and those in it that are empty. */
+    List<InodeId> withEmptyChildren(InodeId parent) {
+        Stream<InodeId> empty = directories.keySet().stream()
+                .filter(id -> held(id).entries() == 0 && held(id).parent().equals(parent));
+        return Stream.concat(Stream.of(parent), empty).toList();
+    }
+
     boolean isAbsent(Link link) {
         Directory directory = directories.get(link.parent());
         return directory != null
@@ -269,11 +277,14 @@ final class DelegatedTree {
 
     /** Only bytes that continue a file where it ends. */
     Optional<List<Attributes>> write(InodeId id, FileChange change, Instant mtime) {
-        return attributes(id)
-                .filter(file -> file.isRegular() && file.contentVersion() < MAX_WRITES)
+        return writable(id)
                 .map(file -> bytesAppended(change, file.sizeBytes()))
                 .filter(bytes -> bytes > 0)
                 .map(bytes -> List.of(change(id, mtime, file -> file.appended(bytes, geometry))));
+    }
+
+    Optional<Attributes> writable(InodeId id) {
+        return attributes(id).filter(file -> file.isRegular() && file.contentVersion() < MAX_WRITES);
     }
 
     private long bytesAppended(FileChange change, long sizeBytes) {

@@ -14,7 +14,6 @@ import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
 import awefs.common.model.CommitResult;
 import awefs.common.model.DirectoryPage;
-import awefs.common.model.Grant;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.LockConflict;
@@ -66,6 +65,12 @@ public final class DelegatingNamespace implements Namespace {
         return delegations.queue.isDamaged(inode);
     }
 
+    /** Whether a write that continues this file would now be queued. */
+    public boolean queuesWritesTo(InodeId file) {
+        return delegations.read(
+                tree -> tree.flatMap(held -> held.writable(file)).isPresent());
+    }
+
     /** Returns the delegation, and asks for no other. */
     public void stopQueueing() {
         delegations.close();
@@ -111,8 +116,7 @@ public final class DelegatingNamespace implements Namespace {
                         expected,
                         (tree, now) -> tree.make(link, inode, now),
                         parent,
-                        parent,
-                        tree -> false,
+                        tree -> Optional.of(parent),
                         tree -> "making " + tree.path(link)));
     }
 
@@ -124,9 +128,8 @@ public final class DelegatingNamespace implements Namespace {
                         NameOps.link(inode, link),
                         expected,
                         (tree, now) -> Optional.empty(),
-                        List.of(inode, link.parent()),
                         List.of(link.parent()),
-                        tree -> false,
+                        tree -> Optional.of(List.of(inode, link.parent())),
                         tree -> "linking " + tree.path(link)));
     }
 
@@ -140,8 +143,7 @@ public final class DelegatingNamespace implements Namespace {
                         expected,
                         (tree, now) -> tree.remove(link, directory, now),
                         parent,
-                        parent,
-                        tree -> directory,
+                        tree -> Optional.of(directory ? tree.withEmptyChildren(link.parent()) : parent),
                         tree -> "removing " + tree.path(link)));
     }
 
@@ -156,11 +158,9 @@ public final class DelegatingNamespace implements Namespace {
                         expected,
                         (tree, now) -> whiteout.isPresent() ? Optional.empty() : tree.rename(from, to, mode, now),
                         parents,
-                        parents,
-                        tree -> mode == RenameMode.EXCHANGE
-                                || tree.entry(from)
-                                        .map(Grant.Entry::isDirectory)
-                                        .orElse(true),
+                        tree -> tree.entry(from)
+                                .filter(source -> !source.isDirectory() && mode != RenameMode.EXCHANGE)
+                                .map(file -> parents),
                         tree -> "renaming " + tree.path(from) + " to " + tree.path(to)));
     }
 
@@ -208,9 +208,8 @@ public final class DelegatingNamespace implements Namespace {
                 command,
                 expected,
                 predicted,
-                List.of(inode),
                 List.of(),
-                tree -> false,
+                tree -> Optional.of(List.of(inode)),
                 tree -> "changing " + what + " of " + tree.path(inode));
     }
 

@@ -137,11 +137,15 @@ final class Delegations {
         if (held == null) {
             return;
         }
-        if (held.isSpent() || change.mayMoveDirectory().test(held.tree)) {
-            giveBack();
-        } else {
-            change.subjects().stream().filter(held.tree::forget).toList().forEach(policy::onUseless);
-        }
+        change.subjects()
+                .apply(held.tree)
+                .filter(subjects -> !held.isSpent())
+                .ifPresentOrElse(
+                        subjects -> subjects.stream()
+                                .filter(held.tree::forget)
+                                .toList()
+                                .forEach(policy::onUseless),
+                        this::giveBack);
     }
 
     /** One change, which may have to wait for a request, for another mount, or for a new session. */

@@ -82,7 +82,7 @@ record FileContents(CommandContext step) {
             Errno.EINVAL.throwIf(encoding == null
                     || !stripe.fragments().isEmpty()
                     || staged.ciphertext().length != stripe.length()
-                    || stripe.length() > step.geometry().stagedBytes());
+                    || stripe.length() > step.geometry().maxStagedBytes());
         } else {
             Errno.EINVAL.throwIf(stripe.slice() != null
                     || stripe.fragments().size() != redundancy.n()

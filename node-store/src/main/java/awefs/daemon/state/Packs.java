@@ -11,6 +11,7 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
+import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.util.Arrays;
 
@@ -37,9 +38,15 @@ record Packs(CommandContext step) {
         byte[] after = StripeTable.sliceKey(query.getPack(), query.getAfter());
         byte[] end = Arrays.copyOf(after, 2 * StripeId.BYTES + 1);
         Arrays.fill(end, StripeId.BYTES, end.length, (byte) -1);
+        int stagedBytes = 0;
         for (var item : step.tables().slicesByPack.scan(successor(after), end, Limits.SLICES_PER_PACK, false)) {
-            answer.addStripes(requireNonNull(
-                    step.tables().slices.get(item.value().getValue().toByteArray())));
+            Records.Stripe slice = requireNonNull(
+                    step.tables().slices.get(item.value().getValue().toByteArray()));
+            answer.addStripes(slice);
+            stagedBytes += slice.getStaged().size();
+            if (stagedBytes >= StateMachine.PAGE_BYTES) {
+                return;
+            }
         }
     }
 
