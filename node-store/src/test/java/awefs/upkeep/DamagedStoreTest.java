@@ -8,6 +8,7 @@ import awefs.client.Names;
 import awefs.client.TestVolume;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Redundancy;
+import awefs.common.config.Endpoint;
 import awefs.common.config.FileTrees;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeStore;
@@ -52,6 +53,30 @@ class DamagedStoreTest extends UpkeepBed {
                     .min(Comparator.naturalOrder())
                     .orElseThrow();
         }
+    }
+
+    private long term() {
+        return Names.leading(client.connections()).term();
+    }
+
+    /** An empty file is what Ratis leaves when the disk is full at an election. */
+    @ParameterizedTest(name = "{0} replicas")
+    @ValueSource(ints = {1, 3})
+    void replicasThatHaveAllLostTheirTermsGoOnFromNoEarlierOne(int replicas) throws IOException {
+        start(3, replicas, FormatVersion.LATEST);
+        Names.make(client, "kept");
+        long before = term();
+        List<String> names =
+                volume.config().replicas().stream().map(Endpoint::name).toList();
+        names.forEach(volume::stop);
+        for (String name : names) {
+            Files.write(find(name, "raft-meta"), new byte[0]);
+        }
+        names.forEach(volume::start);
+
+        assertThat(term()).isGreaterThan(before);
+        assertThat(Names.exists(client, "kept")).isTrue();
+        Names.make(client, "later");
     }
 
     private void awaitDamage(String name, String cause) {

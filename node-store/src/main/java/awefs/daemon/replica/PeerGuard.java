@@ -7,6 +7,7 @@ import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.LongPredicate;
 import java.util.function.Predicate;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.SSLSession;
@@ -35,9 +36,21 @@ final class PeerGuard implements ServerInterceptor {
 
     private final Predicate<X509Certificate> revoked;
     private final Predicate<Object> permitted;
+    private final LongPredicate onTerm;
 
-    /** {@code permitted} judges the content of a message from a genuine replica. */
-    PeerGuard(Scheduler clock, String selfId, Predicate<X509Certificate> revoked, Predicate<Object> permitted) {
+    /**
+     * Lets through only what both tests pass.
+     *
+     * @param permitted judges the content of a message from a genuine replica
+     * @param onTerm records the term of such a message, and says whether it could
+     */
+    PeerGuard(
+            Scheduler clock,
+            String selfId,
+            Predicate<X509Certificate> revoked,
+            Predicate<Object> permitted,
+            LongPredicate onTerm) {
+        this.onTerm = onTerm;
         this.clock = clock;
         this.revoked = revoked;
         this.permitted = permitted;
@@ -101,10 +114,12 @@ final class PeerGuard implements ServerInterceptor {
             return Status.PERMISSION_DENIED.withDescription("wrong sender or addressee");
         } else if (isShunned(peer)) {
             return Status.UNAVAILABLE.withDescription("a client has complained of the sender");
+        } else if (!permitted.test(message)) {
+            return Status.PERMISSION_DENIED.withDescription("no client has approved these voters");
         }
-        return permitted.test(message)
+        return onTerm.test(TermRecord.of(message))
                 ? Status.OK
-                : Status.PERMISSION_DENIED.withDescription("no client has approved these voters");
+                : Status.UNAVAILABLE.withDescription("the term cannot be stored");
     }
 
     private boolean isGenuine(RaftProtos.RaftRpcRequestProto envelope, String peer) {

@@ -5,6 +5,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeStore;
+import awefs.common.config.RefusedException;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
 import awefs.common.rpc.RpcException;
@@ -28,6 +29,8 @@ import org.apache.ratis.proto.RaftProtos.LogEntryProto;
 import org.apache.ratis.proto.RaftProtos.RoleInfoProto;
 import org.apache.ratis.protocol.Message;
 import org.apache.ratis.protocol.RaftGroupId;
+import org.apache.ratis.protocol.RaftGroupMemberId;
+import org.apache.ratis.protocol.RaftPeerId;
 import org.apache.ratis.server.RaftServer;
 import org.apache.ratis.server.protocol.TermIndex;
 import org.apache.ratis.server.storage.RaftStorage;
@@ -50,6 +53,7 @@ final class RaftStateMachine extends BaseStateMachine {
     private final @Nullable SignedLogApplier applier;
     private final NodeStore claim;
     private final boolean wasDamaged;
+    private final TermRecord term;
     private final AtomicReference<String> failure = new AtomicReference<>("");
     private final Checkpoints checkpoints = new Checkpoints();
 
@@ -62,7 +66,13 @@ final class RaftStateMachine extends BaseStateMachine {
 
     /** A store that {@code wasDamaged} must show that it is whole, and can take a snapshot, before it is used. */
     RaftStateMachine(
-            Environment env, Path directory, NodeStore claim, @Nullable SignedLogApplier applier, boolean wasDamaged) {
+            Environment env,
+            Path directory,
+            NodeStore claim,
+            @Nullable SignedLogApplier applier,
+            boolean wasDamaged,
+            TermRecord term) {
+        this.term = term;
         this.env = env;
         this.directory = directory;
         this.seeds = SeedStore.finishedIn(claim.directory());
@@ -78,6 +88,36 @@ final class RaftStateMachine extends BaseStateMachine {
 
     void fail(String cause) {
         failure.compareAndSet("", cause);
+    }
+
+    /** Returns whether the term is on disk. If not, the replica stops. */
+    boolean recordTerm(long seen) {
+        try {
+            term.raiseTo(seen);
+            return true;
+        } catch (RefusedException e) {
+            fail(String.valueOf(e.getMessage()));
+            return false;
+        }
+    }
+
+    /** Ratis calls this before a new leader writes or sends anything, and goes no further if it throws. */
+    @Override
+    public void notifyLeaderChanged(RaftGroupMemberId self, RaftPeerId leader) {
+        if (self.getPeerId().equals(leader)) {
+            try {
+                long now = getServer()
+                        .join()
+                        .getDivision(self.getGroupId())
+                        .getInfo()
+                        .getCurrentTerm();
+                if (!recordTerm(now)) {
+                    throw new IOException(failure());
+                }
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        }
     }
 
     void checkBackgroundWork() {

@@ -83,6 +83,9 @@ final class Replica implements AutoCloseable {
         this.groupId =
                 RaftGroupId.valueOf(UUID.nameUUIDFromBytes(config.volume().getBytes(UTF_8)));
         this.byzantine = applier != null;
+        Path log = config.store().resolve(LOG);
+        TermRecord term = new TermRecord(log, groupId.getUuid(), self.getRaftId());
+        this.store = new RaftStateMachine(env, config.store().resolve(STATE), claim, applier, wasDamaged, term);
         // Clients of format 1 approve nothing.
         this.guard = new PeerGuard(
                 env,
@@ -90,9 +93,8 @@ final class Replica implements AutoCloseable {
                 revoked,
                 message -> !byzantine
                         || claim.format() < FormatVersion.SECOND
-                        || (started.isDone() && configurations.permits(message, started.join())));
-        this.store = new RaftStateMachine(env, config.store().resolve(STATE), claim, applier, wasDamaged);
-        Path log = config.store().resolve(LOG);
+                        || (started.isDone() && configurations.permits(message, started.join())),
+                store::recordTerm);
         boolean exists = Files.exists(log.resolve(groupId.getUuid().toString()));
         this.server = RaftServer.newBuilder()
                 .setServerId(RaftPeerId.valueOf(self.getRaftId()))
