@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.common.model.Errno;
 import awefs.common.model.Mode;
+import awefs.simulation.cluster.SimulatedProcess;
 import awefs.vfs.Caller;
 import awefs.vfs.OpenFlags;
 import java.time.Duration;
@@ -53,10 +54,14 @@ final class TreeWorkload implements Workload {
     private final List<Tree> trees = new ArrayList<>();
     private int serial;
 
+    /** At this change its mount is paused past its lease, since other faults seldom find a queue with much in it. */
+    private int changesUntilPause;
+
     TreeWorkload(SplittableRandom random, int blockBytes, boolean losesUnsynced) {
         this.random = random;
         this.blockBytes = blockBytes;
         this.losesUnsynced = losesUnsynced;
+        this.changesUntilPause = losesUnsynced ? random.nextInt(60) : -1;
     }
 
     @Override
@@ -81,6 +86,10 @@ final class TreeWorkload implements Workload {
         for (int left = tree.latest().isEmpty() ? 0 : 3 + random.nextInt(12); left > 0; left--) {
             caller.env().sleep(Duration.ofMillis(random.nextInt(3) == 0 ? random.nextInt(250) : 0));
             changeAtRandom(tree, kernel, caller);
+            if (changesUntilPause-- == 0) {
+                ((SimulatedProcess) caller.env()).pause(Duration.ofSeconds(10));
+                caller.env().sleep(Duration.ofMillis(1));
+            }
         }
         tree.busy = false;
     }
@@ -160,10 +169,12 @@ final class TreeWorkload implements Workload {
         SortedMap<String, String> after = new TreeMap<>(tree.latest());
         effect.accept(after);
         tree.states.add(after);
+        boolean missing = Failures.isRefused(Errno.ENOENT, call);
         if (losesUnsynced) {
-            Errno.EIO.throwIf(Failures.isRefused(Errno.ENOENT, call));
+            Errno.EIO.throwIf(missing);
+        } else if (missing) {
+            throw new AssertionError("trees: a name is missing from " + tree.root);
         } else {
-            call.run();
             tree.settleOn(after);
         }
     }
@@ -172,7 +183,9 @@ final class TreeWorkload implements Workload {
         SortedMap<String, String> found = new TreeMap<>();
         if (kernel.list(caller, directory())
                 .contains(tree.root.substring(directory().length() + 1))) {
-            read(tree.root, found, kernel, caller);
+            if (Failures.isRefused(Errno.ENOENT, () -> read(tree.root, found, kernel, caller))) {
+                throw new AssertionError("trees: a name that was listed is missing from " + tree.root);
+            }
         }
         if (!tree.states.contains(found)) {
             throw new AssertionError("trees: found %s, but its states are %s".formatted(found, tree.states));

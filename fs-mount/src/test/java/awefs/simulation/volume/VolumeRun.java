@@ -145,6 +145,7 @@ final class VolumeRun {
                 (kernel, caller) -> workloads.forEach(workload -> {
                     kernel.make(caller, workload.directory(), Mode.DIRECTORY, 0);
                     workload.prepare(kernel, caller);
+                    kernel.sync(caller);
                 }));
     }
 
