@@ -192,7 +192,13 @@ final class RaftStateMachine extends BaseStateMachine {
         Message reply = Message.EMPTY;
         // After a restart the log is replayed from the snapshot, but the store may be further on.
         if (entry.getIndex() > storeIndex) {
-            reply = apply(entry);
+            try {
+                reply = apply(entry);
+            } catch (IllegalStateException stopped) {
+                // If it were thrown while the replica is being closed, Ratis would wait for ever for the entries after
+                // it.
+                return CompletableFuture.failedFuture(stopped);
+            }
         }
         updateLastAppliedTermIndex(entry.getTerm(), entry.getIndex());
         return completedFuture(reply);
@@ -205,7 +211,10 @@ final class RaftStateMachine extends BaseStateMachine {
         }
     }
 
-    /** An entry that cannot be applied must stop this replica, since skipping it would make its state differ. */
+    /**
+     * An entry that cannot be applied must stop this replica and fail all later ones, since skipping it would make its
+     * state differ.
+     */
     private Message apply(LogEntryProto entry) {
         try {
             byte[] bytes = entry.getStateMachineLogEntry().getLogData().toByteArray();
