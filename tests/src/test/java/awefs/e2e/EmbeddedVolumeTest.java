@@ -1,5 +1,8 @@
 package awefs.e2e;
 
+import awefs.coding.Digest;
+import awefs.coding.Geometry;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.upkeep.status.Status;
@@ -50,8 +53,9 @@ class EmbeddedVolumeTest {
         Status status = machine.status("volume");
         assertThat(status.health()).isEqualTo("ok");
         assertThat(status.logicalBytes()).isEqualTo(20_000_003);
+        double withCellHashes = (2.0 * t + k) / k * (1 + (double) Digest.BYTES / Geometry.STANDARD.fineCellBytes());
         assertThat((double) status.storedBytes() / status.logicalBytes())
-                .isBetween((2.0 * t + k) / k, (2.0 * t + k) / k * 1.002);
+                .isBetween(withCellHashes, withCellHashes * 1.002);
 
         machine.sh("awefs umount mnt; for i in $(seq %d); do rm -r volume/d$i/store; done".formatted(t));
         machine.mount("--local volume", "mnt", "");

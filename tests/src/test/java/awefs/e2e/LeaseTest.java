@@ -46,7 +46,9 @@ class LeaseTest {
     void aMountPausedPastItsLeaseIsFencedAndCarriesOn() {
         machine.mount("cluster/volume.toml", "paused", "");
         machine.python("""
-                for name in 'locked', 'dirty', 'deleted', 'idle': put(f'b/{name}', b'old')
+                for name in 'locked', 'dirty', 'idle': put(f'b/{name}', b'old')
+                # Large enough for fragments of its own, which go when it is erased.
+                put('b/deleted', b'old' * 10000)
                 locked, dirty, deleted, idle = (os.open(f'paused/{n}', os.O_RDWR) for n in ('locked', 'dirty', 'deleted', 'idle'))
                 fcntl.flock(locked, fcntl.LOCK_EX)
                 pid = int(get('paused.pid'))
