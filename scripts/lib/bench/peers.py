@@ -104,7 +104,8 @@ def cephfs(inside: Inside, directory: Path) -> Mounter:
         disk = uuid.uuid4()
         ceph("ceph", "osd", "new", disk)
         ceph("ceph-osd", "-i", i, "--mkfs", "--osd-uuid", disk)
-        ceph("ceph-osd", "-i", i)
+        # A daemon that speaks before it has the monitor's map is refused with "wrong fsid".
+        inside("sh", "-c", '"$@" || "$@" || "$@"', "-", "ceph-osd", "--conf", directory / "ceph.conf", "-i", i)
     for command in (
         "osd erasure-code-profile set coded k=4 m=2 crush-failure-domain=osd",
         "osd pool create meta 8",
