@@ -203,7 +203,7 @@ class OperatorTest {
     @Order(7)
     void restoreBringsEveryFileBackAndNamesThoseWhoseDataHasGone() {
         machine.sh("""
-                cp -a "$CHECKOUT/scripts" a/scripts; echo soon >a/gone; aweadm cluster grow cluster
+                cp -a "$CHECKOUT/scripts" a/scripts; head -c 100000 /dev/urandom >a/gone; aweadm cluster grow cluster
                 aweadm -c cluster backup; aweadm -c cluster backup --file saved
                 aweadm -c cluster node drain d2; aweadm -c cluster node remove d2
                 echo overwritten >a/gone; awefs umount a
