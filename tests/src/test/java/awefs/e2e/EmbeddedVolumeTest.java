@@ -1,10 +1,9 @@
 package awefs.e2e;
 
-import awefs.coding.Digest;
-import awefs.coding.Geometry;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.coding.Digest;
+import awefs.coding.Geometry;
 import awefs.upkeep.status.Status;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
