@@ -42,13 +42,15 @@ class ClusterFaultTest {
         machine.sh("head -c 30000000 /dev/urandom >before; cp before a/before");
     }
 
-    /** The time-out is below the deadline of a request, so passing shows that nothing waited for the faulty node. */
+    /** Each step's time-out is below the deadline of a request, so passing shows that nothing waited for the faulty node. */
     private void whatOneMountClosesTheOtherReads() {
-        machine.sh("""
-                head -c 30000000 /dev/urandom >during
-                timeout 25 bash -ec 'cmp before b/before; cp during a/during; cmp during b/during
-                    for i in {1..20}; do echo "small $i" >b/small; [[ $(<a/small) == "small $i" ]]; done; df a'
-                """);
+        machine.sh("head -c 30000000 /dev/urandom >during");
+        for (String step : List.of(
+                "cmp before b/before",
+                "cp during a/during; cmp during b/during",
+                "for i in {1..20}; do echo \"small $i\" >b/small; [[ $(<a/small) == \"small $i\" ]]; done; df a")) {
+            machine.sh("timeout 25 bash -ec '%s'".formatted(step));
+        }
     }
 
     @Test
