@@ -2,6 +2,7 @@ package awefs.directory;
 
 import java.util.List;
 import java.util.SortedMap;
+import org.jspecify.annotations.Nullable;
 
 /** A change to the bytes of a file. The directory applies it to the current value in one atomic step. */
 public sealed interface FileChange {
@@ -29,6 +30,18 @@ public sealed interface FileChange {
 
     /** Makes a hole and leaves the size alone. */
     record Punch(long start, long end) implements FileChange {}
+
+    /**
+     * Points a range at the stripes of another, and grows the file to cover it. What lies past the source's end is
+     * left.
+     */
+    record Copy(long source, long sourceOffset, long offset, long length) implements FileChange {
+        /** What is left after so many bytes, or null. */
+        @Nullable
+        Copy after(long bytes) {
+            return bytes < length ? new Copy(source, sourceOffset + bytes, offset + bytes, length - bytes) : null;
+        }
+    }
 
     /** Swaps the scattered extents of a block for a compact copy, and leaves its bytes alone. */
     record Rewrite(long block, Extents original, Extents copy, Stripe stripe) implements FileChange {

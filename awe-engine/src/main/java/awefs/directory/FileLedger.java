@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.directory.LedgerTables.FileSize;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.SortedMap;
@@ -60,11 +61,19 @@ public final class FileLedger {
             step.resize(Math.max(step.sizeBytes(), extend.sizeBytes()));
         } else if (change instanceof FileChange.Punch punch) {
             remainder = step.punch(punch);
+        } else if (change instanceof FileChange.Copy copy) {
+            remainder = step.copy(copy, tables.source(copy.source(), geometry.blockAt(copy.sourceOffset())));
         } else if (change instanceof FileChange.Rewrite rewrite) {
             step.edit(rewrite.block(), now -> now.replaceUnchanged(rewrite.original(), rewrite.copy()));
         }
         change.stripes().forEach(stripe -> stripes.dropIfUnused(stripe.id()));
         return new Applied(remainder, step.written);
+    }
+
+    /** Like {@link #apply}, from a source that the tables cannot name. */
+    public Applied copy(ClientId writer, long file, FileChange.Copy copy, LedgerTables.Source source) {
+        Step step = new Step(writer, file);
+        return new Applied(step.copy(copy, source), step.written);
     }
 
     /** One writer's step on one file. */
@@ -122,6 +131,47 @@ public final class FileLedger {
             cut.forEach(index -> edit(index, now -> now.punch(within(index, hole.start(), hole.end()))));
             long next = cut.size() < BLOCKS_PER_STEP ? hole.end() : geometry.startOf(cut.get(cut.size() - 1) + 1);
             return next < hole.end() ? new FileChange.Punch(next, hole.end()) : null;
+        }
+
+        /** Each block is written once, so that no reader sees it cleared and not yet filled. */
+        @Nullable
+        FileChange copy(FileChange.Copy copy, LedgerTables.Source source) {
+            long known = source.end() < geometry.blocksIn(source.sizeBytes())
+                    ? geometry.startOf(source.end())
+                    : source.sizeBytes();
+            long start = copy.offset();
+            long wanted = start + Math.min(copy.length(), known - copy.sourceOffset());
+            if (wanted <= start) {
+                return copy;
+            }
+            List<Long> replaced = indexes(tables.registers().ascending(first(start), end(wanted), BLOCKS_PER_STEP));
+            long end = replaced.size() < BLOCKS_PER_STEP
+                    ? wanted
+                    : Math.min(wanted, geometry.startOf(replaced.get(replaced.size() - 1) + 1));
+            SortedMap<Long, List<Extent>> pieces = new TreeMap<>();
+            replaced.forEach(index -> pieces.put(index, new ArrayList<>()));
+            source.blocks().forEach((index, extents) -> {
+                long origin = geometry.startOf(index) - copy.sourceOffset() + start;
+                extents.list().forEach(extent -> place(extent, origin, start, end, pieces));
+            });
+            resize(Math.max(sizeBytes(), end));
+            pieces.forEach((index, piece) ->
+                    edit(index, now -> now.punch(within(index, start, end)).overlay(new Extents(piece))));
+            return copy.after(end - start);
+        }
+
+        /** Adds what lies within the bounds of an extent whose block is moved to {@code origin}. */
+        private void place(Extent extent, long origin, long start, long end, SortedMap<Long, List<Extent>> pieces) {
+            long first = origin + extent.range().start();
+            long to = Math.min(end, first + extent.range().length());
+            for (long from = Math.max(start, first); from < to; from = geometry.startOf(geometry.blockAt(from) + 1)) {
+                long index = geometry.blockAt(from);
+                pieces.computeIfAbsent(index, same -> new ArrayList<>())
+                        .add(new Extent(
+                                within(index, from, to),
+                                extent.stripe(),
+                                extent.stripeOffset() + (int) (from - first)));
+            }
         }
 
         void edit(long index, UnaryOperator<Extents> edit) {

@@ -1,6 +1,7 @@
 package awefs.directory;
 
 import java.util.List;
+import java.util.SortedMap;
 
 /** Where the directory of the file registers keeps its state. */
 public interface LedgerTables {
@@ -39,6 +40,13 @@ public interface LedgerTables {
     /** The placement that move number {@code move} left behind. */
     record Retired(Location location, long move) {}
 
+    /**
+     * Some blocks of a file that is being copied.
+     *
+     * @param end those before this that are not in {@code blocks} are holes
+     */
+    record Source(long sizeBytes, SortedMap<Long, Extents> blocks, long end) {}
+
     Table<BlockId, Register> registers();
 
     Table<StripeId, StoredStripe> stripes();
@@ -50,4 +58,10 @@ public interface LedgerTables {
     Readers readers();
 
     void setReaders(Readers readers);
+
+    /** As many blocks from {@code first} on as one step may copy. */
+    Source source(long file, long first);
+
+    /** Hears that a stripe with fragments has lost its last use, and says whether a backup still needs it. */
+    boolean pin(Stripe stripe);
 }

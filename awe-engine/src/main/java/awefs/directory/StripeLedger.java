@@ -136,8 +136,34 @@ public final class StripeLedger {
         if (pack.references() != slicesGone) {
             throw new IllegalArgumentException("pack " + id + " must be left by all its slices at once");
         }
+        if (!pin(pack.stripe())) {
+            tables.stripes().remove(id);
+            retire(pack.stripe().locations());
+        }
+    }
+
+    /** A pin is the one reference of a stripe that only a backup needs. */
+    private boolean pin(Stripe stripe) {
+        boolean pinned = stripe.slice() == null && tables.pin(stripe);
+        if (pinned) {
+            tables.stripes().put(stripe.id(), new StoredStripe(stripe, 1, 0));
+        }
+        return pinned;
+    }
+
+    /**
+     * Ends a pinned stripe. It may be a pack that an announced read has seen, so its fragments wait for those.
+     *
+     * @return false if too many fragments wait already
+     */
+    public boolean unpin(StripeId id) {
+        if (tables.readers().retired().size() >= MAX_RETIRED) {
+            return false;
+        }
+        List<Location> fragments = stored(id).stripe().locations();
         tables.stripes().remove(id);
-        retire(pack.stripe().locations());
+        retire(fragments);
+        return true;
     }
 
     /** Makes fragments garbage once the reads that are announced now have ended. */
@@ -194,8 +220,8 @@ public final class StripeLedger {
         tables.stripes().put(stripe.id(), new StoredStripe(stripe, 0, 0));
     }
 
-    /** Changes a stripe's reference count. At zero, its fragments are garbage. */
-    void reference(StripeId id, int change) {
+    /** Changes a stripe's reference count. At zero, its fragments are garbage, unless a backup pins them. */
+    public void reference(StripeId id, int change) {
         recount(id, change, 0);
     }
 
@@ -205,6 +231,8 @@ public final class StripeLedger {
         int references = stored.references() + moreReferences;
         if (references > 0) {
             tables.stripes().put(id, new StoredStripe(stripe, references, stored.packedBytes() + morePackedBytes));
+            return;
+        } else if (pin(stripe)) {
             return;
         }
         tables.stripes().remove(id);

@@ -45,6 +45,22 @@ public final class MemoryTables implements LedgerTables {
         readers = value;
     }
 
+    @Override
+    public Source source(long file, long first) {
+        SortedMap<Long, Extents> blocks = new TreeMap<>();
+        registers
+                .rows
+                .subMap(new BlockId(file, first), new BlockId(file + 1, 0))
+                .forEach((block, register) ->
+                        blocks.put(block.index(), register.current().extents()));
+        return new Source(size(file).sizeBytes(), blocks, Long.MAX_VALUE);
+    }
+
+    @Override
+    public boolean pin(Stripe stripe) {
+        return false;
+    }
+
     /** A table whose rows a test can see all at once. */
     public static final class MemoryTable<K, V> implements Table<K, V> {
         private final NavigableMap<K, V> rows = new TreeMap<>();

@@ -1,6 +1,7 @@
 package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
 import awefs.common.model.Attributes;
@@ -10,12 +11,18 @@ import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
+import awefs.directory.Location;
 import awefs.directory.Stripe;
 import awefs.directory.Value;
+import awefs.register.Futures;
 import awefs.register.RegisterReader;
+import awefs.register.Retention;
+import awefs.register.UnavailableException;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.stream.Collectors;
 
 /** What this mount knows of a file's committed state. Size and pointers always belong to the same version. */
 final class CommittedFile {
@@ -112,6 +119,9 @@ final class CommittedFile {
 
     /** The bytes of a block within {@code range}, cut short at the end of the file. */
     CompletableFuture<byte[]> read(long index, Range range) {
+        if (id.isInSnapshot()) {
+            return value(index).thenCompose(known -> readUnannounced(index, range, known, Retention.HOPED));
+        }
         RegisterReader<BlockId> reader = services.client.sessions().current().reader();
         return value(index)
                 .thenCompose(known -> reader.read(new BlockId(id.value(), index), range, known)
@@ -121,6 +131,32 @@ final class CommittedFile {
                             }
                             return result.bytes();
                         }));
+    }
+
+    /**
+     * A snapshot holds its stripes, so a miss means that fragments have moved, that it was deleted, or that nodes are
+     * at fault.
+     */
+    private CompletableFuture<byte[]> readUnannounced(long index, Range range, Value known, Retention retention) {
+        return services.client.stripes().read(known, range, retention).exceptionallyCompose(failure -> {
+            if (!(Futures.cause(failure) instanceof UnavailableException)) {
+                return failedFuture(failure);
+            }
+            return fetch(index)
+                    .thenApply(map -> map.block(index, services.geometry))
+                    .thenCompose(fresh -> {
+                        boolean moved = !locations(fresh).equals(locations(known));
+                        return !moved && retention == Retention.PROMISED
+                                ? failedFuture(failure)
+                                : readUnannounced(index, range, fresh, moved ? Retention.HOPED : Retention.PROMISED);
+                    });
+        });
+    }
+
+    private static Set<Location> locations(Value value) {
+        return value.stripes().values().stream()
+                .flatMap(stripe -> stripe.locations().stream())
+                .collect(Collectors.toSet());
     }
 
     private CompletableFuture<Value> value(long index) {

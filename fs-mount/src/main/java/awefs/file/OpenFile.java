@@ -141,8 +141,11 @@ public final class OpenFile {
         writes.requireNoLossSince(seen);
     }
 
-    /** Truncates, extends or punches, after the writes so far. A large change takes several steps. */
-    public void change(Waiter waiter, Session session, FileChange change) {
+    /**
+     * Truncates, extends, punches or copies, after the writes so far, in bounded steps. Gives the part of a copy that
+     * its source lacks.
+     */
+    public Optional<FileChange> change(Waiter waiter, Session session, FileChange change) {
         waiter.await(flush());
         long allocatedBytes = committed.attributes().allocatedBytes();
         for (Optional<FileChange> next = Optional.of(change); next.isPresent(); ) {
@@ -150,6 +153,9 @@ public final class OpenFile {
                     waiter.await(services.commits.commit(session, id(), next.get(), List.of(), services.env.now()));
             committed.onOwnChange(change, step.attributes());
             services.rewriter.relieve(committed, step.crowdedBlocks());
+            if (change instanceof FileChange.Copy && step.remainder().equals(next)) {
+                return next;
+            }
             next = step.remainder();
         }
         if (committed.attributes().allocatedBytes() != allocatedBytes) {
@@ -158,6 +164,7 @@ public final class OpenFile {
                     .forEach(offset ->
                             services.rewriter.trim(new BlockId(id().value(), services.geometry.blockAt(offset))));
         }
+        return Optional.empty();
     }
 
     /** The bytes beside a cut, whose stripes may now be mostly dead. */

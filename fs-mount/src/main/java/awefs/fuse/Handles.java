@@ -18,7 +18,11 @@ final class Handles<T> {
     }
 
     T get(FileInfo info) {
-        return found(open.get(info.handle()));
+        return get(info.handle());
+    }
+
+    T get(long handle) {
+        return found(open.get(handle));
     }
 
     T remove(FileInfo info) {

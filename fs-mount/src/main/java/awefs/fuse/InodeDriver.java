@@ -70,7 +70,8 @@ final class InodeDriver implements Driver {
         long tableBytes = (long) SLOTS.size() * Long.BYTES;
         long table = Native.allocate(tableBytes);
         Native.MEMORY.putLong(table, Upcalls.functionPointer((data, connection, c, d, e, f) -> negotiate(connection)));
-        new InodeOperations(vfs)
+        InodeOperations operations = new InodeOperations(vfs);
+        operations
                 .handlers()
                 .forEach((name, handler) -> Native.MEMORY.putLong(
                         table + (long) SLOTS.indexOf(name) * Long.BYTES, callback(vfs, name, handler, observer)));
@@ -83,7 +84,11 @@ final class InodeDriver implements Driver {
             throw Driver.cannotMount(mountPoint);
         }
         vfs.setKernelCache(new Notifier(fuse, session));
-        Statx statx = new Statx(fuse, session, vfs);
+        RawRequests raw = new RawRequests(
+                vfs,
+                operations.files,
+                observer,
+                (reply, length) -> fuse.write(fuse.fuse_session_fd(session), reply, length));
         return RequestThreads.serve(new RequestThreads.Channel() {
             @Override
             public int receive(long fuseBuf) {
@@ -93,10 +98,9 @@ final class InodeDriver implements Driver {
             @Override
             public void process(long fuseBuf) {
                 long request = RequestThreads.requestIn(fuseBuf);
-                if (Statx.isAskedBy(request)) {
-                    long startNanos = vfs.env().nanoTime();
-                    int errno = statx.answer(request);
-                    observer.served("getattr", vfs.env().nanoTime() - startNanos, errno);
+                int opcode = RequestThreads.opcodeOf(request);
+                if (opcode == RawRequests.STATX || opcode == RawRequests.COPY_FILE_RANGE) {
+                    raw.answer(request);
                 } else {
                     fuse.fuse_session_process_buf(session, fuseBuf);
                 }

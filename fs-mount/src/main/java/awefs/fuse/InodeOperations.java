@@ -40,7 +40,7 @@ final class InodeOperations {
     private final Vfs vfs;
     private final NameOperations names;
     private final InodeProperties properties;
-    private final Handles<Descriptor> files = new Handles<>();
+    final Handles<Descriptor> files = new Handles<>();
     private final Handles<DirectoryListing> directories = new Handles<>();
 
     InodeOperations(Vfs vfs) {
@@ -73,7 +73,7 @@ final class InodeOperations {
                 r -> properties.setXattr(
                         r.caller(), r.nextInode(), r.nextName(), Native.bytes(r.nextLong(), r.nextInt()), r.nextInt()));
         on.put("removexattr", r -> properties.removeXattr(r.caller(), r.nextInode(), r.nextName()));
-        on.put("statfs", r -> r.replySpace(vfs.space().report(r.caller())));
+        on.put("statfs", r -> r.replySpace(vfs.space().report(r.caller(), r.nextInode())));
 
         on.put("create", this::create);
         on.put("open", this::open);

@@ -17,4 +17,9 @@ public interface Libfuse2 extends LibFuse {
     void fuse_session_process_buf(long session, long fuseBuf, long channel);
 
     int fuse_interrupted();
+
+    int fuse_chan_fd(long channel);
+
+    /** The C library's, which is found through libfuse. */
+    long write(int descriptor, long buffer, long count);
 }

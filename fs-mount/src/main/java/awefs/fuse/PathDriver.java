@@ -43,7 +43,8 @@ final class PathDriver implements Driver {
         OperationTable table = new OperationTable();
         Pointer memory = Struct.getMemory(table);
         memory.putByte(table.offsetOf("flag_nullpath_ok"), FLAGS);
-        new PathOperations(vfs)
+        PathOperations operations = new PathOperations(vfs);
+        operations
                 .handlers()
                 .forEach((name, handler) ->
                         memory.putAddress(table.offsetOf(name), callback(vfs.env(), name, handler, observer)));
@@ -58,6 +59,11 @@ final class PathDriver implements Driver {
         long session = fuse.fuse_get_session(mounted);
         long channel = fuse.fuse_session_next_chan(session, 0);
         Native.MEMORY.putLong(results, channel);
+        RawRequests raw = new RawRequests(
+                vfs,
+                operations.files,
+                observer,
+                (reply, length) -> fuse.write(fuse.fuse_chan_fd(channel), reply, length));
         return RequestThreads.serve(new RequestThreads.Channel() {
             @Override
             public int receive(long fuseBuf) {
@@ -68,7 +74,11 @@ final class PathDriver implements Driver {
             @Override
             public void process(long fuseBuf) {
                 CURRENT_OPCODE.set(RequestThreads.opcodeOf(RequestThreads.requestIn(fuseBuf)));
-                fuse.fuse_session_process_buf(session, fuseBuf, channel);
+                if (CURRENT_OPCODE.get() == RawRequests.COPY_FILE_RANGE) {
+                    raw.answer(RequestThreads.requestIn(fuseBuf));
+                } else {
+                    fuse.fuse_session_process_buf(session, fuseBuf, channel);
+                }
             }
         });
     }

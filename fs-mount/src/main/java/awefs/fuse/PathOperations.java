@@ -49,7 +49,7 @@ final class PathOperations {
     private final Vfs vfs;
     private final InodeProperties properties;
     private final PathTable paths;
-    private final Handles<Descriptor> files = new Handles<>();
+    final Handles<Descriptor> files = new Handles<>();
     private final Handles<DirectoryListing> directories = new Handles<>();
 
     PathOperations(Vfs vfs) {
@@ -87,10 +87,7 @@ final class PathOperations {
                 r -> fill(Structs.xattrList(r.caller(), properties.xattrNames(r.caller(), inode(r))), r.nextBuffer()));
         on.put("setxattr", done(this::setxattr));
         on.put("removexattr", done(r -> properties.removeXattr(r.caller(), inode(r), r.nextName())));
-        on.put(
-                "statfs",
-                pathless(
-                        done(r -> Structs.writeStatvfs(r.nextLong(), vfs.space().report(r.caller())))));
+        on.put("statfs", done(this::statfs));
 
         on.put("create", done(this::create));
         on.put("open", done(this::open));
@@ -147,6 +144,16 @@ final class PathOperations {
             buffer.put(value);
         }
         return value.length;
+    }
+
+    /** A path that has gone is still on this volume. */
+    private void statfs(PathRequest request) {
+        List<Name> path = request.nextPath();
+        boolean amongSnapshots = !path.isEmpty()
+                && vfs.names().isSnapshotDirectory(request.caller(), new Link(InodeId.ROOT, path.get(0)));
+        Structs.writeStatvfs(
+                request.nextLong(),
+                vfs.space().report(request.caller(), amongSnapshots ? InodeId.SNAPSHOTS : InodeId.ROOT));
     }
 
     private void symlink(PathRequest request) {

@@ -3,6 +3,7 @@ package awefs.vfs;
 import awefs.client.session.HeldInodes;
 import awefs.client.session.Session;
 import awefs.client.session.Sessions;
+import awefs.common.config.FormatVersion;
 import awefs.common.model.AttributeChange;
 import awefs.common.model.Attributes;
 import awefs.common.model.Errno;
@@ -67,11 +68,12 @@ public final class Descriptor {
             session(caller);
         }
         Errno.EIO.throwIf(files.metadata.namespace.hasLostChangesTo(inode()));
+        Errno.ESTALE.throwIf(shared.isSnapshotDeleted());
         try {
             file.read(caller, readAhead, offset, target);
         } catch (ErrnoException e) {
-            // The file was collected while this mount had no lease.
-            throw e.errno() == Errno.ESTALE ? Errno.EIO.exception() : e;
+            // A file outside snapshots was collected while this mount had no lease.
+            throw e.errno() == Errno.ESTALE && !inode().isInSnapshot() ? Errno.EIO.exception() : e;
         }
     }
 
@@ -159,6 +161,26 @@ public final class Descriptor {
         if ((mode & KEEP_SIZE) == 0) {
             file.change(caller, session(caller), new FileChange.Extend(offset + length));
         }
+    }
+
+    /**
+     * Shares the source's stripes, and returns how many bytes it had. Format 1 gives {@code EOPNOTSUPP}, on which the
+     * kernel copies.
+     */
+    public long copyFrom(Caller caller, Descriptor source, long sourceOffset, long offset, long length) {
+        Errno.EOPNOTSUPP.throwIf(files.metadata.client.connections().format() < FormatVersion.SECOND);
+        Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - length);
+        caller.await(source.file.flush());
+        source.requireNothingLost();
+        caller.await(file.flush());
+        requireNothingLost();
+        dropPrivileges(caller);
+        return file.change(
+                        caller,
+                        session(caller),
+                        new FileChange.Copy(source.inode().value(), sourceOffset, offset, length))
+                .map(left -> ((FileChange.Copy) left).offset() - offset)
+                .orElse(length);
     }
 
     public long seek(Caller caller, long offset, boolean hole) {

@@ -61,6 +61,7 @@ public final class FileOpener {
 
     /** With a {@code step}, it checks the cached names that led here. */
     private Descriptor open(Caller caller, InodeId inode, OpenFlags flags, Optional<Step> step) {
+        Errno.EROFS.throwIf(inode.isInSnapshot() && flags.writes());
         HeldInodes.Hold hold = metadata.client.holds().hold(inode);
         BlockMap map;
         try {

@@ -3,6 +3,7 @@ package awefs.vfs;
 import awefs.client.VolumeClient;
 import awefs.coding.Redundancy;
 import awefs.common.config.Role;
+import awefs.common.model.InodeId;
 import awefs.common.model.Member;
 import awefs.common.model.Totals;
 import awefs.directory.NodeId;
@@ -18,7 +19,10 @@ import java.util.concurrent.ConcurrentHashMap;
 public final class FreeSpace {
     private static final Duration ASKING_TIME = Duration.ofMillis(300);
 
-    /** Sizes in bytes. What is available is less than what is unused when the nodes' disks hold other things. */
+    /**
+     * Sizes in bytes. What is available is less than what is unused when snapshots hold data, or the nodes' disks other
+     * things.
+     */
     public record Report(long totalBytes, long unusedBytes, long availableBytes, long inodes) {}
 
     private final VolumeClient client;
@@ -28,8 +32,12 @@ public final class FreeSpace {
         this.client = client;
     }
 
-    /** A node's own word can only lower its share, and a silent node counts as it last spoke. */
-    public Report report(Caller caller) {
+    /**
+     * A node's own word can only lower its share, and a silent node counts as it last spoke. What counts as used is the
+     * files' data, or for an inode among the snapshots what only those and the backup hold. Pins give way, so their
+     * room is available.
+     */
+    public Report report(Caller caller, InodeId inode) {
         List<CompletableFuture<Void>> asked = new ArrayList<>();
         for (Member daemon : Member.daemons(client.members().list(Role.DATA))) {
             String name = daemon.name();
@@ -53,7 +61,11 @@ public final class FreeSpace {
         Redundancy redundancy = client.stripes().redundancy();
         double efficiency = (double) redundancy.k() / redundancy.n();
         long total = (long) (capacity * efficiency);
-        long unused = Math.max(0, total - totals.stripeBytes());
-        return new Report(total, unused, Math.min(unused, (long) (free * efficiency)), totals.inodes());
+        long pinned = totals.retained().pinnedBytes();
+        long retained = Math.min(totals.stripeBytes(), totals.retained().snapshotBytes() + pinned);
+        long used = inode.isInSnapshot() ? retained : totals.stripeBytes() - retained;
+        long available = Math.min(total - totals.stripeBytes(), (long) (free * efficiency)) + pinned;
+        long unused = Math.max(0, total - used);
+        return new Report(total, unused, Math.max(0, Math.min(unused, available)), totals.inodes());
     }
 }

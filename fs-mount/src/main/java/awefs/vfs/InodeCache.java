@@ -1,6 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.Namespace;
+import awefs.client.SnapshotDirectory;
 import awefs.client.VolumeClient;
 import awefs.client.delegation.DelegatingNamespace;
 import awefs.common.env.Environment;
@@ -53,6 +54,7 @@ final class InodeCache {
 
     final VolumeClient client;
     final DelegatingNamespace namespace;
+    final SnapshotDirectory snapshots;
     final WalkClock walkClock;
     private final Environment env;
     private final Function<InodeId, @Nullable OpenFile> openFiles;
@@ -65,8 +67,10 @@ final class InodeCache {
     InodeCache(
             VolumeClient client,
             DelegatingNamespace namespace,
+            SnapshotDirectory snapshots,
             Function<InodeId, @Nullable OpenFile> openFiles,
             Supplier<KernelCache> kernel) {
+        this.snapshots = snapshots;
         this.acls = new KernelAcls(kernel);
         this.client = client;
         this.namespace = namespace;
@@ -98,12 +102,18 @@ final class InodeCache {
      * For a call whose reply is a list of inodes. One that the caller gives up on is not tried again behind its back.
      */
     List<Known> call(Caller caller, Function<Namespace, CompletableFuture<List<Attributes>>> call) {
-        long askedAtNanos = env.nanoTime();
-        CompletableFuture<List<Attributes>> reply = call.apply(namespace);
+        List<CompletableFuture<?>> asked = new ArrayList<>();
         try {
-            return learn(walkClock.during(() -> caller.await(reply)), askedAtNanos);
+            return call(
+                            caller,
+                            call.andThen(reply -> {
+                                asked.add(reply);
+                                return reply;
+                            }),
+                            inodes -> inodes)
+                    .inodes();
         } finally {
-            Futures.cancel(reply);
+            asked.forEach(Futures::cancel);
         }
     }
 
@@ -111,7 +121,7 @@ final class InodeCache {
     Reply<Checked<Attributes>> find(Caller caller, InodeId parent, List<Name> path, List<CachedName> toCheck) {
         return call(
                 caller,
-                names -> names.lookup(parent, path, toCheck),
+                names -> snapshots.lookup(names, parent, path, toCheck),
                 found -> found.value().stream().toList());
     }
 

@@ -65,9 +65,9 @@ final class KernelNames {
                 .build();
     }
 
-    /** The kernel keeps one name for a directory, and any number for a file. */
+    /** The kernel keeps one name for a directory, and any number for a file. Those in a snapshot never change. */
     void add(Link link, Attributes inode) {
-        if (!cachesNames.getAsBoolean()) {
+        if (!cachesNames.getAsBoolean() || inode.id().isInSnapshot()) {
             return;
         }
         everAdded.put(link, true);

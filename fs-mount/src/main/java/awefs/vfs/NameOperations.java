@@ -44,6 +44,8 @@ public final class NameOperations {
         }
         InodeCache.Reply<Checked<Attributes>> reply = metadata.find(
                 caller, link.parent(), List.of(link.name()), kernel.walkedTo(caller, List.of(link.parent())));
+        // The kernel then walks the path again, and finds a newer snapshot of the same name.
+        Errno.ESTALE.throwIf(link.parent().isInSnapshot() && reply.value().error() == Errno.ESTALE);
         retries.checkLookup(caller, link, reply.value());
         return entry(caller, link, found(reply));
     }
@@ -118,7 +120,17 @@ public final class NameOperations {
         remove(caller, link, true);
     }
 
+    /** The replicas refuse changes within snapshots, but do not know what this mount calls their directory. */
+    public boolean isSnapshotDirectory(Caller caller, Link link) {
+        return metadata.snapshots.mayBeAt(link)
+                && require(caller, link.parent(), List.of(link.name()))
+                        .attributes()
+                        .id()
+                        .isInSnapshot();
+    }
+
     private void remove(Caller caller, Link link, boolean directory) {
+        Errno.EROFS.throwIf(isSnapshotDirectory(caller, link));
         List<InodeCache.Known> changed = retries.change(
                 caller,
                 Step.CHANGE,
@@ -129,6 +141,7 @@ public final class NameOperations {
     }
 
     public void rename(Caller caller, Link from, Link to, RenameMode mode, boolean leavesWhiteout) {
+        Errno.EROFS.throwIf(isSnapshotDirectory(caller, from) || isSnapshotDirectory(caller, to));
         requireWhole(caller, from);
         if (mode == RenameMode.EXCHANGE) {
             requireWhole(caller, to);

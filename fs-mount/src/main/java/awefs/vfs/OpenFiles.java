@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.client.SnapshotDirectory;
 import awefs.client.VolumeClient;
 import awefs.client.delegation.DelegatingNamespace;
 import awefs.client.session.HeldInodes;
@@ -21,9 +22,11 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
@@ -31,6 +34,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -62,9 +66,9 @@ final class OpenFiles implements AutoCloseable {
     private final AtomicBoolean unmountToldOfLoss = new AtomicBoolean();
     private boolean stopping;
 
-    OpenFiles(VolumeClient client, DelegatingNamespace namespace, boolean writeback) {
+    OpenFiles(VolumeClient client, DelegatingNamespace namespace, SnapshotDirectory snapshots, boolean writeback) {
         this.services = new FileServices(client, namespace);
-        this.metadata = new InodeCache(client, namespace, this::find, this::kernel);
+        this.metadata = new InodeCache(client, namespace, snapshots, this::find, this::kernel);
         this.writeBehind = new WriteBehind(writeback, metadata.walkClock);
         this.self = Caller.self(client.env());
         this.bypassedPages = new BypassedPages(client.env(), this::kernel);
@@ -190,7 +194,7 @@ final class OpenFiles implements AutoCloseable {
                     .map(shared -> shared.file.id())
                     .toList();
             for (int from = 0; from < ids.size(); from += INODES_PER_QUERY) {
-                metadata.refresh(self, ids.subList(from, Math.min(ids.size(), from + INODES_PER_QUERY)));
+                refresh(ids.subList(from, Math.min(ids.size(), from + INODES_PER_QUERY)));
             }
         } catch (RuntimeException e) {
             LOG.debug("cannot refresh open files: {}", e.toString());
@@ -204,6 +208,16 @@ final class OpenFiles implements AutoCloseable {
             }
             shared.dropStalePages();
         }
+    }
+
+    private void refresh(List<InodeId> ids) {
+        Set<InodeId> missing = new LinkedHashSet<>(ids);
+        metadata.refresh(self, ids)
+                .forEach(found -> missing.remove(found.attributes().id()));
+        missing.stream()
+                .filter(InodeId::isInSnapshot)
+                .flatMap(id -> Stream.ofNullable(open.get(id)))
+                .forEach(SharedFile::onSnapshotDeleted);
     }
 
     @Override

@@ -18,6 +18,8 @@ final class SharedFile {
 
     private final Supplier<KernelCache> kernel;
 
+    private volatile boolean snapshotDeleted;
+
     SharedFile(OpenFile file, Supplier<KernelCache> kernel) {
         this.file = file;
         this.kernel = kernel;
@@ -35,6 +37,16 @@ final class SharedFile {
     List<Descriptor> descriptors() {
         return List.copyOf(descriptors);
     }
+
+    void onSnapshotDeleted() {
+        snapshotDeleted = true;
+        file.distrustKernel();
+    }
+
+    boolean isSnapshotDeleted() {
+        return snapshotDeleted;
+    }
+
     /** Returns once the kernel holds no page from before a change that another mount made. */
     synchronized void dropStalePages() {
         if (file.takeKernelDistrust()) {

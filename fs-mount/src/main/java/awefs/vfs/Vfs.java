@@ -1,10 +1,13 @@
 package awefs.vfs;
 
+import awefs.client.SnapshotDirectory;
 import awefs.client.VolumeClient;
 import awefs.client.delegation.DelegatingNamespace;
 import awefs.common.env.Environment;
 import awefs.common.model.CachedName;
 import awefs.common.model.InodeId;
+import awefs.common.model.Name;
+import awefs.common.model.VolumeSnapshot;
 import java.util.List;
 
 /** A volume as a filesystem. Both FUSE drivers are thin layers over this. */
@@ -23,10 +26,15 @@ public final class Vfs implements AutoCloseable {
      *
      * @param writeback whether {@code close} returns before the data is durable
      * @param name tells an operator which mount this is
+     * @param snapshotDirectory the name under which the root has the snapshots
      */
-    public Vfs(VolumeClient client, boolean writeback, String name) {
+    public Vfs(VolumeClient client, boolean writeback, String name, Name snapshotDirectory) {
         client.env().await(client.sessions().joined());
-        this.files = new OpenFiles(client, new DelegatingNamespace(client, name), writeback);
+        this.files = new OpenFiles(
+                client,
+                new DelegatingNamespace(client, name),
+                new SnapshotDirectory(snapshotDirectory, client.connections()::format),
+                writeback);
         this.kernelNames = new KernelNames(files.metadata.walkClock, () -> files.kernel() != KernelCache.NONE);
         this.retries = new PathRetries(kernelNames, files.metadata);
         this.names = new NameOperations(files, kernelNames, retries);
@@ -34,6 +42,10 @@ public final class Vfs implements AutoCloseable {
         this.locks = new Locks(files, kernelNames, names);
         this.opener = new FileOpener(files, kernelNames, retries, names, locks);
         this.space = new FreeSpace(client);
+    }
+
+    public Vfs(VolumeClient client, boolean writeback, String name) {
+        this(client, writeback, name, VolumeSnapshot.DIRECTORY);
     }
 
     public Environment env() {

@@ -180,7 +180,7 @@ class VfsTest {
 
     @Test
     void aNodesFalseReportCannotAddSpaceNorTakeMoreThanItsShare() {
-        FreeSpace.Report honest = a.space().report(self);
+        FreeSpace.Report honest = a.space().report(self, InodeId.ROOT);
         for (long claim : List.of(Long.MAX_VALUE, Long.MIN_VALUE)) {
             Packet lie = Packet.of(DataWire.Reply.newBuilder()
                     .setFreeBytes(claim)
@@ -188,7 +188,7 @@ class VfsTest {
                     .build());
             volume.intercept("d1", node -> request -> completedFuture(lie));
             long expected = claim > 0 ? honest.availableBytes() : honest.availableBytes() / 4 * 3;
-            assertThat(a.space().report(self))
+            assertThat(a.space().report(self, InodeId.ROOT))
                     .isEqualTo(new FreeSpace.Report(honest.totalBytes(), honest.unusedBytes(), expected, 1));
         }
     }

@@ -60,7 +60,10 @@ record ReplicatedNamespace(MetaQueries queries, Sessions sessions, IntSupplier f
 
     @Override
     public CompletableFuture<DirectoryPage> list(InodeId directory, long afterCookie, int limit) {
-        return queries.ask(NameOps.list(directory, afterCookie, limit));
+        return queries.ask(NameOps.list(directory, afterCookie, limit))
+                .thenCompose(page -> page.items().isEmpty() && page.searchedTo() > afterCookie && !page.last()
+                        ? list(directory, page.searchedTo(), limit)
+                        : completedFuture(page));
     }
 
     @Override

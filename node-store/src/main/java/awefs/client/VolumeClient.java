@@ -20,6 +20,7 @@ import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.env.Environment;
 import awefs.common.env.Mutex;
+import awefs.common.model.DelegatedException;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
@@ -45,6 +46,8 @@ public final class VolumeClient implements AutoCloseable {
 
     /** How long a closing client waits for the last fragments to reach the slower nodes. */
     private static final Duration STRAGGLER_PATIENCE = Duration.ofSeconds(2);
+
+    private static final Duration RECALL_POLL = Duration.ofMillis(50);
 
     private final Connections connections;
     private final HeldInodes holds = new HeldInodes();
@@ -195,6 +198,25 @@ public final class VolumeClient implements AutoCloseable {
     /** Submits a command and waits for it. */
     public <R> R run(Command<R> command) {
         return env().await(sessions.submit(command));
+    }
+
+    /**
+     * Like {@link #run}, but it waits for the delegations that are in the way, if need be until a dead holder's lease
+     * ends.
+     */
+    public <R> R runAfterRecalls(Command<R> command) {
+        long deadlineNanos =
+                env().nanoTime() + sessions.lease().plus(config().timeout()).toNanos();
+        while (true) {
+            try {
+                return run(command);
+            } catch (DelegatedException e) {
+                if (env().nanoTime() - deadlineNanos > 0) {
+                    throw e;
+                }
+                env().sleep(RECALL_POLL);
+            }
+        }
     }
 
     /** Asks a query and waits for it. */

@@ -4,10 +4,12 @@ import awefs.client.VolumeClient;
 import awefs.client.setup.ReplicaSeeder;
 import awefs.common.codec.Note;
 import awefs.common.codec.StripeOps;
+import awefs.common.config.SnapshotSchedule;
 import awefs.common.config.UpkeepConfig;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
 import awefs.common.model.Member;
+import awefs.common.model.Totals;
 import awefs.common.model.Volume;
 import awefs.directory.NodeId;
 import awefs.upkeep.access.NodeNotices;
@@ -28,6 +30,7 @@ import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.snapshot.SnapshotJobs;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Collections;
@@ -137,6 +140,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         }
         if (!RestoreState.noteOf(client).searching()) {
             repair(nodes);
+            keepSnapshots(nodes);
             if (nodes.totals().stagedBytes() > 0) {
                 after(jobs.run(Packing.job()), nodes);
             }
@@ -167,6 +171,24 @@ public final class UpkeepScheduler implements AutoCloseable {
     private void repair(ClusterView nodes) {
         if (client.state().totals().degraded() > 0) {
             jobs.run(Repair.rebuilding(nodes, watch.givenUp()));
+        }
+    }
+
+    private void keepSnapshots(ClusterView nodes) {
+        SnapshotSchedule schedule = nodes.volume().settings().snapshots();
+        Totals.Retained retained = nodes.totals().retained();
+        if (!schedule.equals(SnapshotSchedule.NONE)) {
+            after(jobs.run(SnapshotJobs.schedule(schedule, env.now())), nodes);
+        }
+        if (retained.deletedSnapshots() > 0) {
+            after(jobs.run(SnapshotJobs.purge()), nodes);
+        }
+        if (retained.pinnedBytes() > 0) {
+            after(
+                    jobs.run(new Job(
+                            "unpinning",
+                            run -> env.await(client.sessions().current().pins().releaseObsolete()))),
+                    nodes);
         }
     }
 

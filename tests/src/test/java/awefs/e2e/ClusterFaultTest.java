@@ -42,7 +42,10 @@ class ClusterFaultTest {
         machine.sh("head -c 30000000 /dev/urandom >before; cp before a/before");
     }
 
-    /** Each step's time-out is below the deadline of a request, so passing shows that nothing waited for the faulty node. */
+    /**
+     * Each step's time-out is below the deadline of a request, so passing shows that nothing waited for the faulty
+     * node.
+     */
     private void whatOneMountClosesTheOtherReads() {
         machine.sh("head -c 30000000 /dev/urandom >during");
         for (String step : List.of(

@@ -30,7 +30,8 @@ class DurabilityTest {
         assertThat(machine.sh("aweadm -c cluster get durability")).isEqualTo("fsync");
         assertThat(machine.sh("aweadm -c cluster set durability close; aweadm -c cluster get")
                         .lines())
-                .containsOnly("durability = close");
+                .containsExactly(
+                        "durability = close", "backup_pins_data = true", "durability = close", "snapshots = none");
         assertThat(machine.sh("aweadm -c cluster set durability fsync --json")).contains("\"durability\": \"fsync\"");
         assertThat(machine.run("aweadm -c cluster set durabilty fsync")).satisfies(result -> {
             assertThat(result.status()).isEqualTo(2);

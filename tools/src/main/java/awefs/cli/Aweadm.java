@@ -38,6 +38,8 @@ import picocli.CommandLine.Spec;
             UpkeepCommands.RebalanceCommand.class,
             UpkeepCommands.GcCommand.class,
             UpkeepCommands.UpkeepCommand.class,
+            SnapshotCommands.class,
+            SnapshotCommands.CloneCommand.class,
             BackupCommands.BackupCommand.class,
             BackupCommands.RestoreCommand.class,
             VolumeCommands.FormatCommand.class,

@@ -24,6 +24,14 @@ class JobOptions {
             description = "The most file data to work through each second.")
     long bytesPerSecond;
 
+    /** For a job that moves no file data, and so takes no option but its output. */
+    static int run(Aweadm aweadm, Output output, Job job) {
+        JobOptions options = new JobOptions();
+        options.output = output;
+        VolumeConfig config = aweadm.config();
+        return options.run(aweadm.host(), config, job);
+    }
+
     /** For the jobs that move or free data. */
     static final class Changing extends JobOptions {
         @Option(names = "--dry-run", description = "Report what would be done, and change nothing.")

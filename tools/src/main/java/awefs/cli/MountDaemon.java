@@ -21,7 +21,7 @@ record MountDaemon(
     void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(host, config)) {
             client.requireDataNodes();
-            try (Vfs vfs = new Vfs(client, options.writeback(), name(config))) {
+            try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
                 if (options.flags().contains("sync") || options.flags().contains("dirsync")) {
                     // The kernel sends a FUSE daemon no fsync after a change of names.
                     vfs.stopQueueing();

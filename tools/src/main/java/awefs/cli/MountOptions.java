@@ -2,6 +2,8 @@ package awefs.cli;
 
 import awefs.common.config.Spelling;
 import awefs.common.config.VolumeConfig;
+import awefs.common.model.Name;
+import awefs.common.model.VolumeSnapshot;
 import awefs.local.MountPoint;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -30,13 +32,14 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
                     + "|nofail|_netdev|(comment|user_id|group_id)=.*|[xX]-.*");
 
     private static final String TIMEOUT = "timeout=";
+    private static final String SNAPDIR = "snapdir=";
     private static final String NONEMPTY = "nonempty";
     private static final String NO_UPKEEP = "noupkeep";
     private static final String WRITEBACK = "writeback";
     private static final String REMOUNT = "remount";
     private static final String SLOPPY = "sloppy";
     private static final List<String> KNOWN = Stream.of(
-                    FLAGS, FOR_LIBFUSE, List.of(NONEMPTY, NO_UPKEEP, WRITEBACK, REMOUNT, SLOPPY, TIMEOUT))
+                    FLAGS, FOR_LIBFUSE, List.of(NONEMPTY, NO_UPKEEP, WRITEBACK, REMOUNT, SLOPPY, TIMEOUT, SNAPDIR))
             .flatMap(List::stream)
             .toList();
 
@@ -47,6 +50,12 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
         for (String option : options) {
             if (option.startsWith(TIMEOUT)) {
                 timeout = VolumeConfig.waitingTime(option.substring(TIMEOUT.length()));
+                given.add(option);
+            } else if (option.startsWith(SNAPDIR)) {
+                VolumeSnapshot.objectionTo(Name.of(option.substring(SNAPDIR.length())))
+                        .ifPresent(objection -> {
+                            throw new IllegalArgumentException("in snapdir, " + objection);
+                        });
                 given.add(option);
             } else if (KNOWN.contains(option)) {
                 given.add(option);
@@ -69,6 +78,14 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
     /** Whether {@code close} returns before the data is durable. */
     boolean writeback() {
         return given.contains(WRITEBACK);
+    }
+
+    /** The name under which the root has the snapshots. */
+    Name snapshotDirectory() {
+        return given.stream()
+                .filter(option -> option.startsWith(SNAPDIR))
+                .map(option -> Name.of(option.substring(SNAPDIR.length())))
+                .reduce(VolumeSnapshot.DIRECTORY, (earlier, later) -> later);
     }
 
     boolean isRemount() {

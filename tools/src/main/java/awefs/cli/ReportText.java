@@ -17,8 +17,12 @@ final class ReportText {
         String counts = report.counts().entrySet().stream()
                 .map(count -> count.getKey().equals("bytes")
                         ? Units.formatSize(count.getValue())
-                        : count.getValue() + " "
-                                + count.getKey().replaceAll("\\p{Upper}", " $0").toLowerCase(Locale.ROOT))
+                        : count.getKey().equals("unpinnedBytes")
+                                ? Units.formatSize(count.getValue()) + " unpinned"
+                                : count.getValue() + " "
+                                        + count.getKey()
+                                                .replaceAll("\\p{Upper}", " $0")
+                                                .toLowerCase(Locale.ROOT))
                 .collect(Collectors.joining(", "));
         lines.add(report.job()
                 + (report.dryRun() ? " (dry run)" : "")

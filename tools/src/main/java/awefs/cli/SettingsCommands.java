@@ -22,7 +22,9 @@ final class SettingsCommands {
             name = "set",
             description = {
                 "Changes a setting of the volume, also while it is mounted.",
-                "durability is close (a file is on disk once it is closed) or fsync (once it is synced, as on a local disk)."
+                "durability is close (a file is on disk once it is closed) or fsync (once it is synced, as on a local disk).",
+                "snapshots is none, or how many hourly, daily and weekly ones upkeep keeps, as in 24h,7d,4w.",
+                "backup_pins_data is true (deleted data stays until the next backup, so a restore is whole) or false."
             },
             footer = Aweadm.EXAMPLE + "set durability fsync")
     static final class SetCommand extends AdminCommand {

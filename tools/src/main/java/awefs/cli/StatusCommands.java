@@ -1,11 +1,8 @@
 package awefs.cli;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import awefs.client.VolumeClient;
 import awefs.common.config.Address;
 import awefs.common.config.VolumeConfig;
-import awefs.common.model.Name;
 import awefs.local.MountPoint;
 import awefs.upkeep.status.FileLocation;
 import awefs.upkeep.status.Status;
@@ -53,10 +50,7 @@ final class StatusCommands {
         @Override
         public Integer call() {
             try (VolumeClient client = aweadm.open()) {
-                FileLocation location = FileLocation.of(
-                        client,
-                        Name.split(MountPoint.withinVolume(path).toString().getBytes(UTF_8)),
-                        Integer.MAX_VALUE);
+                FileLocation location = FileLocation.of(client, MountPoint.withinVolume(path), Integer.MAX_VALUE);
                 output.print(location, ReportText::location);
                 return location.healthy() ? 0 : Main.FAILED;
             }

@@ -24,6 +24,13 @@ final class StatusText {
                             Units.formatSize(status.storedBytes()),
                             status.degradedStripes(),
                             Units.formatCount(status.stripes(), "stripe")));
+            if (status.snapshots() > 0 || status.snapshotBytes() + status.backupBytes() > 0) {
+                text.append("Kept:    %s only for %s, %s only for the latest backup\n"
+                        .formatted(
+                                Units.formatSize(status.snapshotBytes()),
+                                Units.formatCount(status.snapshots(), "snapshot"),
+                                Units.formatSize(status.backupBytes())));
+            }
             if (status.stagedBytes() > 0) {
                 text.append("Staged:  %s of small writes, on the metadata replicas until they are packed\n"
                         .formatted(Units.formatSize(status.stagedBytes())));

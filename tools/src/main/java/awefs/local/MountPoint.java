@@ -1,6 +1,9 @@
 package awefs.local;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import awefs.common.config.RefusedException;
+import awefs.common.model.Name;
 import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;
@@ -47,7 +50,16 @@ public final class MountPoint {
     }
 
     /** A path on a mount as the volume knows it. Any other path is taken to start at the volume's root. */
-    public static Path withinVolume(Path path) {
+    public static List<Name> withinVolume(Path path) {
+        Path inside = relativeToMount(path);
+        if (inside.startsWith("..")) {
+            throw new RefusedException(Name.of(path.toString())
+                    + " leads out of the volume; give a path from its root, or one on a mount");
+        }
+        return Name.split(inside.toString().getBytes(UTF_8));
+    }
+
+    private static Path relativeToMount(Path path) {
         Path absolute = path.toAbsolutePath().normalize();
         for (Path above = absolute; above != null; above = above.getParent()) {
             if (MountEntry.on(above).filter(MountEntry::isAwefs).isPresent()) {

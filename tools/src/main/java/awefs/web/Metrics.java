@@ -70,6 +70,11 @@ public final class Metrics implements AutoCloseable {
                 (double) watch.status().degradedStripes());
         gauge("logical_bytes", "The bytes of all files", () ->
                 (double) watch.status().logicalBytes());
+        gauge("snapshots", "How many snapshots there are", () -> watch.status().snapshots());
+        gauge("snapshot_bytes", "The bytes that only snapshots hold", () ->
+                (double) watch.status().snapshotBytes());
+        gauge("backup_bytes", "The bytes that only the latest backup holds", () ->
+                (double) watch.status().backupBytes());
         gauge("backups_possible", "Whether enough data nodes are daemons to hold backups", () -> {
             Status now = watch.status();
             return Status.canHoldBackups(now.nodes(), now.t()) ? 1 : 0;

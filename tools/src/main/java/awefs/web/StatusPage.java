@@ -63,7 +63,8 @@ final class StatusPage {
         return Html.of(
                 """
                 <p>It can take <b>%d</b> more faults among the data nodes, and <b>%d</b> among the metadata replicas.
-                <br>%s in files, %s on the nodes (t = %d, k = %d). %d of %d stripes are degraded.</p>
+                <br>%s in files, %s on the nodes (t = %d, k = %d). %d of %d stripes are degraded.
+                <br>%s more is kept only for %s, and %s only for the latest backup.</p>
                 """,
                 status.dataFaultsTolerated(),
                 status.metaFaultsTolerated(),
@@ -72,7 +73,10 @@ final class StatusPage {
                 status.t(),
                 status.k(),
                 status.degradedStripes(),
-                status.stripes());
+                status.stripes(),
+                Units.formatSize(status.snapshotBytes()),
+                Units.formatCount(status.snapshots(), "snapshot"),
+                Units.formatSize(status.backupBytes()));
     }
 
     private static Html node(Status.Node node) {

@@ -1,8 +1,13 @@
 package awefs.simulation.volume;
 
 import awefs.client.VolumeClient;
+import awefs.common.codec.NameOps;
 import awefs.common.config.Role;
 import awefs.common.config.VolumePlan;
+import awefs.common.env.Environment;
+import awefs.common.model.DirectoryPage;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
 import awefs.common.model.Member;
 import awefs.common.rpc.Host;
 import awefs.simulation.cluster.SimulatedCluster;
@@ -14,6 +19,8 @@ import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
+import awefs.upkeep.job.LeaseBarrier;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
@@ -24,6 +31,7 @@ import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.snapshot.SnapshotJobs;
 import awefs.upkeep.status.Status;
 import awefs.upkeep.status.StatusCheck;
 import java.nio.file.Path;
@@ -33,6 +41,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 
@@ -77,6 +86,22 @@ final class Administrator {
             onEvent.accept("killed job");
         }
         process.kill();
+    }
+
+    /**
+     * Runs a job for a program that waits for it. Returns false if it failed or was killed, which may be after it took
+     * effect.
+     */
+    boolean attempt(Environment waiter, Job job) {
+        SimulatedProcess process = cluster.newProcess();
+        AtomicBoolean done = new AtomicBoolean();
+        CompletableFuture<Void> ended =
+                process.start(() -> done.set(Failures.succeeds(() -> run(process, job, Progress.NONE))));
+        if (!waiter.endsWithin(ended, random.nextInt(5) == 0 ? someMoment() : Duration.ofSeconds(20))) {
+            onEvent.accept("killed " + job.name());
+        }
+        process.kill();
+        return done.get();
     }
 
     /** From a millisecond to a few seconds, with each magnitude as likely. */
@@ -177,6 +202,10 @@ final class Administrator {
     /** Takes a backup, moves fragments away from where that says, loses the metadata, and restores in two attempts. */
     void loseAndRestoreMetadata() {
         succeed(Backup.toNodes());
+        if (cluster.client().volume().settings().backupPinsData()) {
+            onEvent.accept("deletion after the backup");
+            succeed(new Job("rm", Administrator::deleteEverything));
+        }
         List<String> old =
                 cluster.client().volume().layout().stream().map(Member::name).toList();
         for (String node : old.subList(0, random.nextBoolean() ? old.size() : random.nextInt(2))) {
@@ -213,6 +242,27 @@ final class Administrator {
                     .ifPresent(failure -> {
                         throw failure;
                     });
+        }
+    }
+
+    /** Frees all that it can without a new backup. */
+    private static void deleteEverything(JobRun run) {
+        VolumeClient client = run.client();
+        deleteBelow(client, InodeId.ROOT);
+        SnapshotJobs.list(client).forEach(snapshot -> run.include(SnapshotJobs.deletion(snapshot.name())));
+        LeaseBarrier.awaitRenewals(run, first -> 3);
+        run.env().await(client.sessions().reap(client.sessions().current()));
+        run.include(SnapshotJobs.purge());
+    }
+
+    private static void deleteBelow(VolumeClient client, InodeId directory) {
+        for (DirectoryPage.Item item :
+                client.ask(NameOps.list(directory, 0, 1024)).items()) {
+            if (item.inode().isDirectory()) {
+                deleteBelow(client, item.inode().id());
+            }
+            client.run(NameOps.remove(
+                    new Link(directory, item.name()), item.inode().isDirectory()));
         }
     }
 

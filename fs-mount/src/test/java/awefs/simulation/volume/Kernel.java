@@ -404,6 +404,13 @@ final class Kernel implements KernelCache {
             dropPages(descriptor.inode(), offset, length);
         }
 
+        /** Returns how many bytes the source had. */
+        long copyFrom(OpenedFile source, int sourceOffset, int offset, int length) {
+            long copied = descriptor.copyFrom(caller, source.descriptor, sourceOffset, offset, length);
+            dropPages(descriptor.inode(), 0, 0);
+            return copied;
+        }
+
         void sync() {
             descriptor.sync(caller);
         }

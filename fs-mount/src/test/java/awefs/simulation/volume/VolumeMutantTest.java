@@ -22,7 +22,8 @@ class VolumeMutantTest {
     Path scratch;
 
     /**
-     * @param scenarios which seeds are worth trying: "restores", "distant", "crawls", "delegates", "loses" or "all"
+     * @param scenarios which seeds are worth trying: "restores", "distant", "crawls", "delegates", "loses", "snapshots"
+     *     or "all"
      * @param check how the message of the expected failure starts
      */
     record Patch(String name, String scenarios, String check, Path file, Map<String, String> replacements) {
@@ -97,7 +98,19 @@ class VolumeMutantTest {
                         "loses",
                         "trees",
                         STORE.resolve("client/delegation/ChangeQueue.java"),
-                        Map.of("return lost ||", "return false &&")));
+                        Map.of("return lost ||", "return false &&")),
+                new Patch(
+                        "a purge that drops what an earlier snapshot sees",
+                        "snapshots",
+                        "snapshots",
+                        STORE.resolve("daemon/state/History.java"),
+                        Map.of("oldest(earlier, key.generation()).isEmpty()", "false")),
+                new Patch(
+                        "a backup that pins nothing",
+                        "restores",
+                        "damage",
+                        STORE.resolve("daemon/state/BackupPins.java"),
+                        Map.of("pins.setBornBefore(generation)", "pins.setBornBefore(0)")));
     }
 
     @ParameterizedTest(name = "{0}")
@@ -126,7 +139,9 @@ class VolumeMutantTest {
                                 "delegates",
                                 scenario.delegates() && !scenario.faulty(),
                                 "loses",
-                                scenario.losesUnsynced())
+                                scenario.losesUnsynced(),
+                                "snapshots",
+                                scenario.snapshots())
                         .getOrDefault(scenarios, true)) {
                     new VolumeSimulation().run(seed);
                 }

@@ -77,6 +77,10 @@ final class VolumeRun {
             workloads.add(new TreeWorkload(
                     random.split(), scenario.shape().geometry().blockBytes(), scenario.losesUnsynced()));
         }
+        if (scenario.snapshots()) {
+            workloads.add(new SnapshotWorkload(
+                    random.split(), scenario.shape().geometry().blockBytes(), administrator, onEvent));
+        }
     }
 
     void run() {

@@ -1,5 +1,7 @@
 package awefs.client.session;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import awefs.client.connections.Connections;
 import awefs.client.replicas.CommandQueue;
 import awefs.client.replicas.MetaQueries;
@@ -16,6 +18,8 @@ import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.StripeId;
+import awefs.register.Futures;
+import awefs.register.NoSpaceException;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
@@ -45,6 +49,7 @@ public final class Session {
     private final CommandQueue queue;
     private final CompletableFuture<?> joined;
     private final RegisterReader<BlockId> reader;
+    private final PinRelease pins;
 
     public Session(MetaQueries queries, HeldInodes holds, StripeStore stripes, Connections connections) {
         this.env = connections.env();
@@ -59,6 +64,7 @@ public final class Session {
             stripes.free(applied.garbage());
         });
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
+        this.pins = new PinRelease(this, connections);
         this.joined = queue.join(() -> queries.attempt(VolumeOps.state()).thenApply(now -> {
             connections.follow(now.volume());
             return new CommandQueue.Join(now.totals().departures(), holds.inodes());
@@ -77,11 +83,22 @@ public final class Session {
         return reader;
     }
 
+    public PinRelease pins() {
+        return pins;
+    }
+
     /**
      * Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. Nothing
      * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
      */
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
+        return uploadOnce(data, part)
+                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
+                        ? pins.makeRoom().thenCompose(again -> again ? upload(data, part) : failedFuture(failure))
+                        : failedFuture(failure));
+    }
+
+    private CompletableFuture<Upload> uploadOnce(byte[] data, Range part) {
         return (joined.isDone() ? joined : withinPatience(joined.copy())).thenCompose(leased -> {
             StripeId stripe = new StripeId(id, openStripes.open());
             Salt salt = format.getAsInt() >= FormatVersion.SECOND ? Salt.random(env.random()) : null;

@@ -28,6 +28,12 @@ public final class ChangeCodec {
             wire.setPunch(Commands.FileChange.Punch.newBuilder()
                     .setStart(punch.start())
                     .setEnd(punch.end()));
+        } else if (change instanceof FileChange.Copy copy) {
+            wire.setCopy(Commands.FileChange.Copy.newBuilder()
+                    .setSource(copy.source())
+                    .setSourceOffset(copy.sourceOffset())
+                    .setOffset(copy.offset())
+                    .setLength(copy.length()));
         } else if (change instanceof FileChange.Rewrite rewrite) {
             wire.setRewrite(Commands.FileChange.Rewrite.newBuilder()
                     .setOriginal(block(rewrite.block(), rewrite.original()))
@@ -49,6 +55,12 @@ public final class ChangeCodec {
             case EXTEND -> new FileChange.Extend(wire.getExtend());
             case PUNCH ->
                 new FileChange.Punch(wire.getPunch().getStart(), wire.getPunch().getEnd());
+            case COPY ->
+                new FileChange.Copy(
+                        wire.getCopy().getSource(),
+                        wire.getCopy().getSourceOffset(),
+                        wire.getCopy().getOffset(),
+                        wire.getCopy().getLength());
             case REWRITE ->
                 new FileChange.Rewrite(
                         wire.getRewrite().getOriginal().getIndex(),

@@ -53,7 +53,8 @@ public final class NameOps {
                                         answer.getEntries(i).getCookie(),
                                         decode(answer.getInodes(i))))
                                 .toList(),
-                        answer.getLastPage()));
+                        answer.getLastPage(),
+                        answer.getLastCookie()));
     }
 
     public static Query<byte[]> xattr(InodeId inode, Name name) {
@@ -150,7 +151,7 @@ public final class NameOps {
         return Command.of(command, result -> decode(result.getInodesList()));
     }
 
-    private static Commands.Name.Builder encode(Link link) {
+    static Commands.Name.Builder encode(Link link) {
         return Commands.Name.newBuilder()
                 .setParent(link.parent().value())
                 .setName(link.name().bytes());

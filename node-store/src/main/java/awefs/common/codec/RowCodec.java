@@ -11,9 +11,11 @@ import awefs.common.model.Volume;
 import awefs.directory.BlockId;
 import awefs.directory.Register;
 import awefs.directory.Stripe;
+import awefs.directory.StripeId;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import com.google.protobuf.BytesValue;
 import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.UnsafeByteOperations;
 import java.nio.ByteBuffer;
@@ -22,11 +24,15 @@ import java.util.Optional;
 
 /** Reads and writes the rows of exports and backups. The first byte of a key says what the row holds. */
 public final class RowCodec {
+    public static final char SNAPSHOTS = '1';
+    public static final char VERSIONS = '4';
+    public static final char CLONES = '7';
     public static final char REGISTERS = 'B';
     public static final char NAMES = 'D';
     public static final char LISTING = 'E';
     public static final char SLICES = 'F';
     public static final char INODES = 'I';
+    public static final char PINS = 'M';
     public static final char NOTES = 'N';
     public static final char ORPHANS = 'O';
     public static final char STRIPES = 'S';
@@ -47,6 +53,18 @@ public final class RowCodec {
         void orphan(long inode);
 
         void stripe(Stripe stripe, int references);
+
+        /** One that serves a clone has an empty name. */
+        void snapshot(long generation, Name name);
+
+        void pastBlock(BlockId block, long generation, Register register);
+
+        void pastName(long directory, Name name, long inode, long generation);
+
+        /** An orphan directory that may have entries. */
+        void cloneHolder(long inode);
+
+        void pin(StripeId stripe);
     }
 
     private RowCodec() {}
@@ -72,10 +90,32 @@ public final class RowCodec {
                     Records.Stripe stripe = Records.Stripe.parseFrom(row.value());
                     visitor.stripe(RecordCodec.decode(stripe), stripe.getReferences());
                 }
+                case SNAPSHOTS ->
+                    visitor.snapshot(
+                            key.getLong(),
+                            new Name(Records.Snapshot.parseFrom(row.value()).getName()));
+                case VERSIONS -> visit(VersionKey.readFrom(key), Records.Version.parseFrom(row.value()), visitor);
+                case CLONES -> visitor.cloneHolder(key.getLong());
+                case PINS ->
+                    visitor.pin(RecordCodec.stripeId(
+                            BytesValue.parseFrom(row.value()).getValue()));
                 default -> {}
             }
         } catch (InvalidProtocolBufferException e) {
             throw new IllegalArgumentException(e);
+        }
+    }
+
+    private static void visit(VersionKey key, Records.Version version, Visitor visitor)
+            throws InvalidProtocolBufferException {
+        if (version.hasRow() && key.table() == REGISTERS) {
+            visitor.pastBlock(
+                    new BlockId(key.inode(), key.position()),
+                    key.generation(),
+                    RecordCodec.decode(Records.Register.parseFrom(version.getRow())));
+        } else if (version.hasRow() && key.table() == NAMES) {
+            Records.DirectoryEntry entry = Records.DirectoryEntry.parseFrom(version.getRow());
+            visitor.pastName(key.inode(), new Name(entry.getName()), entry.getInode(), key.generation());
         }
     }
 

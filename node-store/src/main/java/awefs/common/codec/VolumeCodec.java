@@ -4,6 +4,7 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
+import awefs.common.config.SnapshotSchedule;
 import awefs.common.config.VolumeSettings;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.EnrolledClient;
@@ -28,8 +29,8 @@ public final class VolumeCodec {
     public static Records.Volume encode(Volume volume) {
         Volume.Constants constants = volume.constants();
         Records.Volume.Builder record = Records.Volume.newBuilder();
-        if (volume.settings().durability() == VolumeSettings.Durability.FSYNC) {
-            record.setSettings(Records.Settings.newBuilder().setDurability(Records.Settings.Durability.FSYNC));
+        if (volume.format() >= FormatVersion.SECOND) {
+            record.setSettings(encode(volume.settings()));
         }
         return record.setFormat(volume.format())
                 .setEpoch(volume.epoch())
@@ -64,10 +65,28 @@ public final class VolumeCodec {
                 clients(volume.getClientsList()),
                 decode(volume.getDirectory()),
                 decode(volume.getNextDirectory()),
-                new VolumeSettings(
-                        volume.getSettings().getDurability() == Records.Settings.Durability.FSYNC
-                                ? VolumeSettings.Durability.FSYNC
-                                : VolumeSettings.Durability.CLOSE));
+                decode(volume.getSettings()));
+    }
+
+    private static Records.Settings.Builder encode(VolumeSettings settings) {
+        return Records.Settings.newBuilder()
+                .setDurability(
+                        settings.durability() == VolumeSettings.Durability.FSYNC
+                                ? Records.Settings.Durability.FSYNC
+                                : Records.Settings.Durability.CLOSE)
+                .setSnapshots(settings.snapshots().toString())
+                .setBackupPinsData(settings.backupPinsData());
+    }
+
+    private static VolumeSettings decode(Records.Settings settings) {
+        return new VolumeSettings(
+                settings.getDurability() == Records.Settings.Durability.FSYNC
+                        ? VolumeSettings.Durability.FSYNC
+                        : VolumeSettings.Durability.CLOSE,
+                settings.getSnapshots().isEmpty()
+                        ? SnapshotSchedule.NONE
+                        : SnapshotSchedule.parse(settings.getSnapshots()),
+                settings.getBackupPinsData());
     }
 
     static Totals decode(Records.Totals totals) {
@@ -83,7 +102,13 @@ public final class VolumeCodec {
                 totals.getStagedBytes(),
                 totals.getDegradedStripesMap(),
                 nodes,
-                totals.getDepartures());
+                totals.getDepartures(),
+                new Totals.Retained(
+                        totals.getSnapshots(),
+                        totals.getDeletedSnapshots(),
+                        totals.getSnapshotBytes(),
+                        totals.getPins().getBytes(),
+                        totals.getPins().getGivenUp()));
     }
 
     static Records.DirectoryMembers encode(DirectoryMembers directory) {

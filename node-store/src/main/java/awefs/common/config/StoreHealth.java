@@ -5,6 +5,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.regex.Pattern;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -16,6 +17,7 @@ public final class StoreHealth {
     private static final Logger LOG = LoggerFactory.getLogger(StoreHealth.class);
     private static final Duration FIRST_PAUSE = Duration.ofSeconds(1);
     private static final Duration MAX_PAUSE = Duration.ofSeconds(16);
+    private static final Pattern UNPRINTABLE = Pattern.compile("\\p{C}");
     private static final int MAX_CAUSE_CHARS = 200;
 
     /** Opening RocksDB writes out what its log holds. */
@@ -62,7 +64,7 @@ public final class StoreHealth {
 
     /** Makes a cause, which a node may have chosen, fit for one line of a terminal. */
     public static String brief(String cause) {
-        String line = cause.strip().replaceAll("\\p{C}", "?");
+        String line = UNPRINTABLE.matcher(cause.strip()).replaceAll("?");
         return line.length() > MAX_CAUSE_CHARS ? line.substring(0, MAX_CAUSE_CHARS) + "..." : line;
     }
 

@@ -8,10 +8,13 @@ import java.util.TreeMap;
 import java.util.stream.Stream;
 
 /** The settings that live in a volume's record, and can change while it is mounted. They need format 2. */
-public record VolumeSettings(Durability durability) {
-    public static final VolumeSettings DEFAULT = new VolumeSettings(Durability.CLOSE);
+public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, boolean backupPinsData) {
+    /** Of a new volume. */
+    public static final VolumeSettings DEFAULT = new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, true);
 
     private static final String DURABILITY = "durability";
+    private static final String SNAPSHOTS = "snapshots";
+    private static final String PINS = "backup_pins_data";
 
     /** By when a change must be on disk. */
     public enum Durability {
@@ -47,7 +50,13 @@ public record VolumeSettings(Durability durability) {
     }
 
     public SortedMap<String, String> byName() {
-        return new TreeMap<>(Map.of(DURABILITY, durability.toString()));
+        return new TreeMap<>(Map.of(
+                DURABILITY,
+                durability.toString(),
+                SNAPSHOTS,
+                snapshots.toString(),
+                PINS,
+                String.valueOf(backupPinsData)));
     }
 
     public String get(String name) {
@@ -61,10 +70,17 @@ public record VolumeSettings(Durability durability) {
 
     public VolumeSettings with(String name, String value) {
         get(name);
-        return new VolumeSettings(Stream.of(Durability.values())
+        return new VolumeSettings(
+                name.equals(DURABILITY) ? oneOf(name, value, Durability.CLOSE, Durability.FSYNC) : durability,
+                name.equals(SNAPSHOTS) ? SnapshotSchedule.parse(value) : snapshots,
+                name.equals(PINS) ? oneOf(name, value, true, false) : backupPinsData);
+    }
+
+    private static <T> T oneOf(String name, String value, T first, T second) {
+        return Stream.of(first, second)
                 .filter(known -> known.toString().equals(value))
                 .findAny()
-                .orElseThrow(
-                        () -> new IllegalArgumentException(name + " cannot be " + value + "; use close or fsync")));
+                .orElseThrow(() -> new IllegalArgumentException(
+                        name + " cannot be " + value + "; use " + first + " or " + second));
     }
 }

@@ -2,8 +2,12 @@ package awefs.common.model;
 
 import java.util.List;
 
-/** Entries of a directory, in the order of their cookies. */
-public record DirectoryPage(List<Item> items, boolean last) {
+/**
+ * Entries of a directory, in the order of their cookies.
+ *
+ * @param searchedTo if it is empty and not the last, as a page in a snapshot can be: the cookie to go on after
+ */
+public record DirectoryPage(List<Item> items, boolean last, long searchedTo) {
     /** The cookie is the entry's place in a listing, and never changes. */
     public record Item(Name name, long cookie, Attributes inode) {}
 

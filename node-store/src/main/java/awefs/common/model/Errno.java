@@ -19,6 +19,7 @@ public enum Errno {
     EINVAL(22),
     EFBIG(27),
     ENOSPC(28),
+    EROFS(30),
     EMLINK(31),
     ERANGE(34),
     ENAMETOOLONG(36),

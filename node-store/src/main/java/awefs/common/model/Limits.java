@@ -15,6 +15,8 @@ public final class Limits {
 
     public static final int LOCKS_PER_FILE = 10_000;
 
+    public static final int SNAPSHOTS = 1024;
+
     /** Granted to one client at a time, not counting those that it makes. */
     public static final int DELEGATED_DIRECTORIES = 256;
 

@@ -7,6 +7,7 @@ import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.stream.Collectors;
 
 /** A file name, link target or attribute name. These are bytes, and pass through no character set. */
 public record Name(ByteString bytes) {
@@ -31,6 +32,11 @@ public record Name(ByteString bytes) {
             }
         }
         return names;
+    }
+
+    /** A path from the root, as safe to show as its names. */
+    public static String join(List<Name> path) {
+        return path.stream().map(Name::toString).collect(Collectors.joining("/", "/", ""));
     }
 
     public int length() {

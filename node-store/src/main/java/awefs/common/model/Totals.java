@@ -18,8 +18,18 @@ public record Totals(
         long stagedBytes,
         Map<Integer, Long> degradedStripes,
         Map<String, Node> nodes,
-        long departures) {
-    public static final Totals NONE = new Totals(0, 0, 0, 0, 0, Map.of(), Map.of(), 0);
+        long departures,
+        Retained retained) {
+    public static final Totals NONE = new Totals(0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0, false));
+
+    /**
+     * What is kept besides the files. The bytes are part of {@code stripeBytes}, or of {@code stagedBytes}.
+     *
+     * @param deletedSnapshots those whose history is still to be purged
+     * @param pinsGivenUp whether full nodes have cost the latest backup its pins
+     */
+    public record Retained(
+            int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes, boolean pinsGivenUp) {}
 
     public record Node(long fragments, long badReplies, boolean suspect) {}
 
@@ -49,6 +59,7 @@ public record Totals(
     }
 
     public Totals withDegradedStripes(Map<Integer, Long> counts) {
-        return new Totals(inodes, allocatedBytes, stripes, stripeBytes, stagedBytes, counts, nodes, departures);
+        return new Totals(
+                inodes, allocatedBytes, stripes, stripeBytes, stagedBytes, counts, nodes, departures, retained);
     }
 }

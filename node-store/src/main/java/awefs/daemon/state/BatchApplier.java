@@ -143,7 +143,10 @@ final class BatchApplier {
                 result.addGarbage(RecordCodec.encode(location));
             }
         }
-        return result.addAllInodes(isQueued(command) ? List.of() : step.inodes().changed())
+        return result.addAllInodes(
+                        isQueued(command) || result.hasStep()
+                                ? List.of()
+                                : step.inodes().changed())
                 .build();
     }
 
@@ -161,8 +164,7 @@ final class BatchApplier {
             case SET_XATTR -> new InodeAttributes(step).setXattr(command.getSetXattr());
             case SET_LOCK -> {
                 result.setOwnerHoldsLocks(new LockTable(step).set(command.getSetLock()));
-                Optional.ofNullable(step.inodes().find(command.getSetLock().getInode()))
-                        .ifPresent(result::addInodes);
+                QueryHandler.find(step, command.getSetLock().getInode()).ifPresent(result::addInodes);
             }
             case MARK_CLOSING -> new LockTable(step).markClosing(command.getMarkClosing());
             case CHANGE -> result.setChanged(new FileContents(step).change(command.getChange()));
@@ -184,6 +186,12 @@ final class BatchApplier {
                 new DelegationTable(step)
                         .giveBack(command.getReturnDelegation())
                         .ifPresent(result::setRecalled);
+            case TAKE_SNAPSHOT -> result.setGeneration(new Snapshots(step).take(command.getTakeSnapshot()));
+            case DELETE_SNAPSHOT -> new Snapshots(step).delete(command.getDeleteSnapshot());
+            case PURGE_HISTORY -> result.setStep(new Snapshots(step).purge());
+            case BEGIN_CLONE -> result.setClone(new Clones(step).begin(command.getBeginClone()));
+            case CONTINUE_CLONE -> result.setStep(new Clones(step).advance(command.getContinueClone()));
+            case CHANGE_PINS -> BackupPins.apply(step, command.getChangePins(), result);
             case UPGRADE -> {
                 Errno.EOPNOTSUPP.throwIf(batch.getFormat()
                         < Math.max(FormatVersion.SECOND, command.getUpgrade().getFormat()));

@@ -2,6 +2,9 @@ package awefs.daemon.state;
 
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
+import awefs.common.config.FormatVersion;
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
 import awefs.directory.ClientId;
 import awefs.directory.FileLedger;
 import awefs.wire.Records;
@@ -35,13 +38,26 @@ record CommandContext(
             DelegationGuard guard) {
         Inodes inodes = new Inodes(tables, index, guard, volume.getFormat());
         FileLedger ledger = new FileLedger(
-                new StoredLedgerTables(tables, inodes, 2 * volume.getT() + volume.getK()), geometry(volume));
+                new StoredLedgerTables(tables, inodes, redundancy(volume), geometry(volume)), geometry(volume));
         return new CommandContext(tables, volume, index, client, now, guard, inodes, ledger);
     }
 
     /** Replicas of every version must apply a log alike, so whatever a format adds is done only once this says so. */
     boolean hasFormat(int format) {
         return volume.getFormat() >= format;
+    }
+
+    void requireFormat(int format) {
+        Errno.EOPNOTSUPP.throwIf(!hasFormat(format));
+    }
+
+    /** Format 1 has no snapshots, and no such number is any other inode's. */
+    boolean isInSnapshot(long inode) {
+        return hasFormat(FormatVersion.SECOND) && new InodeId(inode).isInSnapshot();
+    }
+
+    StripeTable stripeTable() {
+        return new StripeTable(tables, redundancy(volume).n());
     }
 
     Geometry geometry() {

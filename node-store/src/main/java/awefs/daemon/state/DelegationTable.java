@@ -95,7 +95,7 @@ record DelegationTable(CommandContext step) {
 
     /** Says whether the holder is to return it. If not, no expiry that names an earlier counter can take it away. */
     Optional<Commands.Recalled> keep() {
-        requireSecondFormat();
+        step.requireFormat(FormatVersion.SECOND);
         new Leases(step).raiseCounter();
         Optional<Records.Delegation> held = of(step.client());
         List<Long> recalled = held.map(Records.Delegation::getRecalledList).orElse(List.of());
@@ -106,7 +106,7 @@ record DelegationTable(CommandContext step) {
     }
 
     void recall(long inode) {
-        requireSecondFormat();
+        step.requireFormat(FormatVersion.SECOND);
         for (Records.Delegation held : all(step.tables())) {
             if (DelegationGuard.covers(held, inode)
                     && !held.getRecalledList().contains(inode)
@@ -120,7 +120,7 @@ record DelegationTable(CommandContext step) {
 
     /** Gives the recalls that the holder may not have heard of, or it would take the same directories again at once. */
     Optional<Commands.Recalled> giveBack(long firstUnusedInode) {
-        requireSecondFormat();
+        step.requireFormat(FormatVersion.SECOND);
         Optional<Commands.Recalled> recalled = of(step.client())
                 .filter(held -> held.getRecalledCount() > 0)
                 .map(held -> Commands.Recalled.newBuilder()
@@ -146,10 +146,6 @@ record DelegationTable(CommandContext step) {
                         .filter(held -> DelegationGuard.isReserved(held, inode))
                         .isEmpty()
                 || step.inodes().stored(inode) != null);
-    }
-
-    private void requireSecondFormat() {
-        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
     }
 
     private Optional<Records.Delegation> of(ClientId client) {

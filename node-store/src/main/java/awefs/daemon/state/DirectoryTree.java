@@ -9,6 +9,8 @@ import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import java.util.Collection;
+import java.util.function.LongFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -18,10 +20,10 @@ import org.jspecify.annotations.Nullable;
  * had cached.
  */
 final class DirectoryTree {
-    private static final int MAX_PAGE = 1024;
+    static final int MAX_PAGE = 1024;
 
     /** Cookies 1 and 2 stand for "." and "..", which mounts supply. */
-    private static final long FIRST_COOKIE = 3;
+    static final long FIRST_COOKIE = 3;
 
     private static final int DIRECTORY_BYTES = 4096;
 
@@ -59,17 +61,27 @@ final class DirectoryTree {
         long directory = inodes.directory(page.getInode()).getId();
         byte[] from = RowTable.key(directory, page.getAfterCookie() + 1);
         int limit = Math.min(page.getLimit(), MAX_PAGE);
-        int bytes = 0;
         var items = tables.listing.scan(from, RowTable.key(directory + 1), limit, false);
-        for (var item : items) {
-            Records.Inode inode = inodes.get(item.value().getInode());
-            answer.addEntries(item.value()).addInodes(inode);
+        if (addEntries(items.stream().map(RowTable.Item::value).toList(), inodes::get, answer)) {
+            answer.setLastPage(items.size() < limit);
+        }
+    }
+
+    /** Returns false if the page has become too large for any more. */
+    static boolean addEntries(
+            Collection<Records.DirectoryEntry> entries,
+            LongFunction<Records.Inode> inodes,
+            Queries.Answer.Builder answer) {
+        int bytes = 0;
+        for (Records.DirectoryEntry entry : entries) {
+            Records.Inode inode = inodes.apply(entry.getInode());
+            answer.addEntries(entry).addInodes(inode);
             bytes += inode.getSerializedSize();
             if (bytes > StateMachine.PAGE_BYTES) {
-                return;
+                return false;
             }
         }
-        answer.setLastPage(items.size() < limit);
+        return true;
     }
 
     void make(Commands.Make make) {
@@ -150,7 +162,7 @@ final class DirectoryTree {
     }
 
     /** A directory that has been removed is within no other. */
-    private boolean isWithin(long directory, long ancestor) {
+    boolean isWithin(long directory, long ancestor) {
         for (Records.Inode at = inodes.stored(directory);
                 at != null && at.getLinks() > 0 && at.getId() != InodeId.ROOT.value();
                 at = inodes.stored(at.getParent())) {
@@ -165,7 +177,13 @@ final class DirectoryTree {
         Records.Inode inode = inodes.get(entry.getInode());
         (directory ? Errno.ENOTDIR : Errno.EISDIR).throwIf(directory != Mode.isDirectory(inode.getMode()));
         Errno.ENOTEMPTY.throwIf(inode.getEntries() > 0);
-        int links = directory ? 0 : inode.getLinks() - 1;
+        drop(name, entry);
+    }
+
+    /** Removes a name, even that of a directory with entries. */
+    void drop(Commands.Name name, Records.DirectoryEntry entry) {
+        Records.Inode inode = inodes.get(entry.getInode());
+        int links = Mode.isDirectory(inode.getMode()) ? 0 : inode.getLinks() - 1;
         inodes.change(inode.getId(), changed -> changed.setLinks(links).setCtime(step.now()));
         detach(name, entry);
     }
@@ -174,7 +192,7 @@ final class DirectoryTree {
         return inodes.get(name.getParent()).getLastCookie() + 1;
     }
 
-    private void attach(Commands.Name name, long inode) {
+    void attach(Commands.Name name, long inode) {
         attach(name, inode, nextCookie(name));
     }
 
@@ -195,18 +213,19 @@ final class DirectoryTree {
         countEntry(name.getParent(), entry, -1);
     }
 
+    /** The holder of a clone stays an orphan, whatever it holds. */
     private void countEntry(long directory, Records.DirectoryEntry entry, int change) {
         int linkChange = isDirectory(entry.getInode()) ? change : 0;
         inodes.change(
                 directory,
                 inode -> inode.setEntries(inode.getEntries() + change)
-                        .setLinks(inode.getLinks() + linkChange)
+                        .setLinks(inode.getLinks() == 0 ? 0 : inode.getLinks() + linkChange)
                         .setLastCookie(Math.max(inode.getLastCookie(), entry.getCookie()))
                         .setMtime(step.now())
                         .setCtime(step.now()));
     }
 
-    private Records.Inode.Builder newInode(int mode, long parent) {
+    Records.Inode.Builder newInode(int mode, long parent) {
         Records.Inode.Builder inode = Records.Inode.newBuilder()
                 .setMode(mode)
                 .setLinks(1)
@@ -236,15 +255,19 @@ final class DirectoryTree {
         return tables.names.get(key(name));
     }
 
-    private Records.Inode requireVacant(Commands.Name name) {
+    Records.Inode requireVacant(Commands.Name name) {
         Records.Inode parent = liveDirectory(name);
         Errno.EEXIST.throwIf(tables.names.get(key(name)) != null);
         return parent;
     }
 
+    static void checkName(ByteString name) {
+        Errno.ENAMETOOLONG.throwIf(name.size() > Limits.NAME_BYTES);
+        Errno.EINVAL.throwIf(name.isEmpty());
+    }
+
     private Records.Inode liveDirectory(Commands.Name name) {
-        Errno.ENAMETOOLONG.throwIf(name.getName().size() > Limits.NAME_BYTES);
-        Errno.EINVAL.throwIf(name.getName().isEmpty());
+        checkName(name.getName());
         Records.Inode parent = inodes.directory(name.getParent());
         Errno.ENOENT.throwIf(parent.getLinks() == 0);
         return parent;

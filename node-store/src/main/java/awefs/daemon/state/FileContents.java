@@ -3,11 +3,13 @@ package awefs.daemon.state;
 import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Encoding;
+import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.codec.ChangeCodec;
 import awefs.common.codec.RecordCodec;
 import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
+import awefs.common.model.Limits;
 import awefs.directory.BlockId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
@@ -22,13 +24,15 @@ import awefs.wire.Records;
 import java.nio.ByteBuffer;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
-import java.util.List;
 import java.util.Map;
+import java.util.NavigableMap;
+import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 
 /** The bytes of files: the commands and queries of the snapshot directory. */
 record FileContents(CommandContext step) {
-    private static final int BLOCKS_PER_PAGE = 32;
+    static final int BLOCKS_PER_PAGE = 32;
     private static final int BLOCKS_PER_SURVEY = 512;
     private static final int MAX_STRIPES_PER_PAGE = 1024;
     private static final int MAX_EXTENTS_PER_PAGE = 8192;
@@ -37,8 +41,14 @@ record FileContents(CommandContext step) {
         long file = step.inodes().file(command.getInode()).getId();
         FileChange change = ChangeCodec.decode(command.getChange());
         change.stripes().forEach(this::checkNew);
+        if (change instanceof FileChange.Copy copy) {
+            checkCopy(file, copy);
+        }
         FileLedger.Applied applied = step.ledger().apply(step.client(), file, change);
-        if (!(change instanceof FileChange.Rewrite)) {
+        if (change instanceof FileChange.Copy && change.equals(applied.remainder())) {
+            // The source has ended. The result must still carry the inode.
+            step.inodes().change(file, inode -> {});
+        } else if (!(change instanceof FileChange.Rewrite)) {
             step.inodes()
                     .change(
                             file,
@@ -57,6 +67,13 @@ record FileContents(CommandContext step) {
             }
         });
         return result.build();
+    }
+
+    private void checkCopy(long file, FileChange.Copy copy) {
+        step.requireFormat(FormatVersion.SECOND);
+        Errno.EINVAL.throwIf(copy.length() < 0 || copy.offset() < 0 || copy.sourceOffset() < 0);
+        Errno.EFBIG.throwIf(Math.max(copy.offset(), copy.sourceOffset()) > Limits.FILE_BYTES - copy.length());
+        Errno.EINVAL.throwIf(copy.source() == file && Math.abs(copy.offset() - copy.sourceOffset()) < copy.length());
     }
 
     private double crowding(Extents extents) {
@@ -112,22 +129,22 @@ record FileContents(CommandContext step) {
 
     /** The current values of the next blocks that are not holes, with the size of the same moment. */
     void blocks(Queries.Blocks query, Queries.Answer.Builder answer) {
-        long file = query.getInode();
-        Records.Inode inode = step.inodes().file(file);
-        answer.addInodes(inode).setBlocksEnd(Long.MAX_VALUE);
+        Records.Inode file = step.inodes().file(query.getInode());
+        describe(file, blocksFrom(step.tables(), file, query.getFirst(), step.geometry()), answer);
+    }
+
+    void describe(Records.Inode file, SnapshotView.Page<Records.Register> page, Queries.Answer.Builder answer) {
+        answer.addInodes(file).setBlocksEnd(page.end());
         Set<StripeId> stripes = new LinkedHashSet<>();
         int stagedBytes = 0;
         int room = step.hasFormat(FormatVersion.SECOND) ? MAX_EXTENTS_PER_PAGE : Integer.MAX_VALUE;
-        for (var item : registersFrom(inode, query.getFirst())) {
-            long index = item.key().getLong(item.key().position() + Long.BYTES);
-            if (answer.getBlocksCount() == BLOCKS_PER_PAGE
-                    || stripes.size() >= MAX_STRIPES_PER_PAGE
-                    || stagedBytes >= StateMachine.PAGE_BYTES
-                    || room <= 0) {
+        for (Map.Entry<Long, Records.Register> block : page.rows().entrySet()) {
+            long index = block.getKey();
+            if (stripes.size() >= MAX_STRIPES_PER_PAGE || stagedBytes >= StateMachine.PAGE_BYTES || room <= 0) {
                 answer.setBlocksEnd(index);
                 break;
             }
-            Extents extents = RecordCodec.decode(item.value()).current().extents();
+            Extents extents = RecordCodec.decode(block.getValue()).current().extents();
             answer.addBlocks(ChangeCodec.block(index, extents));
             for (StripeId id : extents.stripes()) {
                 stagedBytes += addRecord(id, stripes, answer);
@@ -149,13 +166,19 @@ record FileContents(CommandContext step) {
     }
 
     /** Most files have one block, which a look-up finds for much less than a scan. */
-    private List<RowTable.Item<Records.Register>> registersFrom(Records.Inode file, long first) {
+    static SnapshotView.Page<Records.Register> blocksFrom(
+            Tables tables, Records.Inode file, long first, Geometry geometry) {
         byte[] from = RowTable.key(file.getId(), first);
-        if (first != 0 || file.getSizeBytes() > step.geometry().blockBytes()) {
-            return step.tables().registers.scan(from, RowTable.key(file.getId() + 1), BLOCKS_PER_PAGE + 1, false);
+        NavigableMap<Long, Records.Register> blocks = new TreeMap<>();
+        if (first == 0 && file.getSizeBytes() <= geometry.blockBytes()) {
+            Optional.ofNullable(tables.registers.get(from)).ifPresent(only -> blocks.put(0L, only));
+        } else {
+            tables.registers
+                    .scan(from, RowTable.key(file.getId() + 1), BLOCKS_PER_PAGE + 1, false)
+                    .forEach(item -> blocks.put(item.key().getLong(item.key().position() + Long.BYTES), item.value()));
         }
-        Records.Register only = step.tables().registers.get(from);
-        return only == null ? List.of() : List.of(new RowTable.Item<>(ByteBuffer.wrap(from), only));
+        return new SnapshotView.Page<>(
+                blocks, blocks.size() > BLOCKS_PER_PAGE ? blocks.pollLastEntry().getKey() : Long.MAX_VALUE);
     }
 
     /** Looks at the next blocks of all files for those whose own stripes hold more than a sliver of dead bytes. */
@@ -170,7 +193,8 @@ record FileContents(CommandContext step) {
             if (i == BLOCKS_PER_SURVEY) {
                 answer.setWastefulNext(block);
             } else if (isWasteful(
-                    RecordCodec.decode(items.get(i).value()).current().extents())) {
+                            RecordCodec.decode(items.get(i).value()).current().extents())
+                    && !new History(step.tables()).sharesBlock(RowTable.key(block.getInode(), block.getBlock()))) {
                 answer.addWasteful(block);
             }
         }
@@ -183,7 +207,9 @@ record FileContents(CommandContext step) {
         long deadBytes = 0;
         for (Map.Entry<StripeId, Integer> use : used.entrySet()) {
             Records.Stripe stripe = record(use.getKey());
-            deadBytes += stripe.getReferences() == 1 ? stripe.getLength() - use.getValue() : 0;
+            // A copy of what snapshots or clones share takes space, and frees none.
+            int copiedBytes = step.hasFormat(FormatVersion.SECOND) ? use.getValue() : 0;
+            deadBytes += stripe.getReferences() == 1 ? stripe.getLength() - use.getValue() : -copiedBytes;
         }
         return deadBytes > extents.bytes() / 32;
     }

@@ -72,7 +72,7 @@ record FragmentLocations(CommandContext step) {
     }
 
     boolean relocate(Commands.Relocate command) {
-        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+        step.requireFormat(FormatVersion.SECOND);
         Stripe from = RecordCodec.decode(command.getFrom());
         Stripe to = RecordCodec.decode(command.getTo());
         Errno.EBUSY.throwIf(to.locations().stream()

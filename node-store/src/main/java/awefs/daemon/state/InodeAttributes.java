@@ -12,6 +12,7 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Supplier;
 
 /** What an inode carries besides names and bytes: its mode, owner, times, ACLs and extended attributes. */
 record InodeAttributes(CommandContext step) {
@@ -45,12 +46,18 @@ record InodeAttributes(CommandContext step) {
         if (value == null) {
             throw Errno.ENODATA.exception();
         }
-        if (step.hasFormat(FormatVersion.SECOND) && name.getName().equals(Acl.ACCESS.bytes())) {
-            int mode = step.inodes().get(name.getParent()).getMode();
-            return ByteString.copyFrom(
-                    Acl.parse(value.getValue().toByteArray()).withMode(mode).toBytes());
-        }
-        return value.getValue();
+        return step.hasFormat(FormatVersion.SECOND)
+                ? shown(name.getName(), value, () -> step.inodes().get(name.getParent()))
+                : value.getValue();
+    }
+
+    /** An inode's mode overrides part of its access ACL. */
+    static ByteString shown(ByteString name, BytesValue stored, Supplier<Records.Inode> inode) {
+        return name.equals(Acl.ACCESS.bytes())
+                ? ByteString.copyFrom(Acl.parse(stored.getValue().toByteArray())
+                        .withMode(inode.get().getMode())
+                        .toBytes())
+                : stored.getValue();
     }
 
     void setXattr(Commands.SetXattr set) {

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
 import awefs.common.model.Mode;
 import awefs.wire.Records;
 import java.util.LinkedHashMap;
@@ -27,8 +28,11 @@ final class Inodes {
         this.index = index;
     }
 
-    /** An inode that a client may still use, or null. */
+    /**
+     * An inode that a client may still use, or null. Queries about snapshots never come here, so what does is a change.
+     */
     Records.@Nullable Inode find(long id) {
+        Errno.EROFS.throwIf(format >= FormatVersion.SECOND && new InodeId(id).isInSnapshot());
         guard.check(id);
         Records.Inode inode = stored(id);
         return inode == null || inode.getErasing() ? null : inode;
@@ -43,13 +47,19 @@ final class Inodes {
     }
 
     Records.Inode directory(long id) {
-        Records.Inode inode = get(id);
+        return asDirectory(get(id));
+    }
+
+    static Records.Inode asDirectory(Records.Inode inode) {
         Errno.ENOTDIR.throwIf(!Mode.isDirectory(inode.getMode()));
         return inode;
     }
 
     Records.Inode file(long id) {
-        Records.Inode inode = get(id);
+        return asFile(get(id));
+    }
+
+    static Records.Inode asFile(Records.Inode inode) {
         Errno.EISDIR.throwIf(Mode.isDirectory(inode.getMode()));
         Errno.EINVAL.throwIf(!Mode.isRegular(inode.getMode()));
         return inode;
@@ -78,13 +88,17 @@ final class Inodes {
         boolean counted = format >= FormatVersion.SECOND && changed.containsKey(id);
         Records.Inode.Builder builder = before.toBuilder().setRevision(before.getRevision() + (counted ? 0 : 1));
         change.accept(builder);
+        boolean orphaned = before.getLinks() > 0 && builder.getLinks() == 0;
+        if (orphaned) {
+            builder.setUnlinkedIn(tables.totals().getGeneration());
+        }
         Records.Inode after = builder.build();
         put(after);
         long grownBytes = namedBytes(after) - namedBytes(before);
         if (grownBytes != 0) {
             tables.changeTotals(totals -> totals.setAllocatedBytes(totals.getAllocatedBytes() + grownBytes));
         }
-        if (before.getLinks() > 0 && after.getLinks() == 0) {
+        if (orphaned) {
             tables.orphans.put(
                     RowTable.key(index, id),
                     Records.Orphan.newBuilder()

@@ -33,7 +33,9 @@ record LockTable(CommandContext step) {
             locks.addAll(sameOwner(held, wanted) ? without(held, wanted) : List.of(held));
         }
         if (wanted.getType() != Records.Lock.Type.UNLOCK) {
-            step.inodes().get(inode);
+            if (!step.isInSnapshot(inode)) {
+                step.inodes().get(inode);
+            }
             Errno.EAGAIN.throwIf(conflict(inode, wanted) != null);
             locks.add(absorbNeighbours(wanted, locks));
             Errno.ENOLCK.throwIf(locks.size() > Limits.LOCKS_PER_FILE);
@@ -43,7 +45,7 @@ record LockTable(CommandContext step) {
     }
 
     void markClosing(Commands.SetLock command) {
-        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+        step.requireFormat(FormatVersion.SECOND);
         Records.Lock mark = own(command);
         store(
                 command.getInode(),

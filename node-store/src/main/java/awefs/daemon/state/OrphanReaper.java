@@ -38,6 +38,14 @@ record OrphanReaper(CommandContext step) {
                             .noneMatch(delegation -> DelegationGuard.covers(delegation, orphan.getInode()))) {
                 // Marked first, so that a client that opens it late finds nothing, rather than a shortened file.
                 step.inodes().change(orphan.getInode(), inode -> inode.setErasing(true));
+                Records.Clone clone = step.tables().clones.get(RowTable.key(orphan.getInode()));
+                if (clone != null) {
+                    CommandContext then = CommandContext.begin(
+                            step.tables(), step.volume(), orphan.getUnlinkedAt(), step.client(), step.now());
+                    return orphan.toBuilder()
+                            .setInode(new Clones(then).dismantle(orphan.getInode(), clone))
+                            .build();
+                }
                 FileLedger.Applied cut =
                         step.ledger().apply(step.client(), orphan.getInode(), new FileChange.Truncate(0));
                 if (cut.remainder() != null) {

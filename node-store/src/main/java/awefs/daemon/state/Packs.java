@@ -20,7 +20,7 @@ record Packs(CommandContext step) {
     private static final int PACKS_PER_PAGE = 64;
 
     boolean admit(Commands.Pack command) {
-        Errno.EOPNOTSUPP.throwIf(!step.hasFormat(FormatVersion.SECOND));
+        step.requireFormat(FormatVersion.SECOND);
         Stripe pack = RecordCodec.decode(command.getPack());
         Errno.EINVAL.throwIf(pack.slice() != null || command.getSlicesCount() > Limits.SLICES_PER_PACK);
         new FileContents(step).checkNew(pack);
@@ -39,7 +39,8 @@ record Packs(CommandContext step) {
         byte[] end = Arrays.copyOf(after, 2 * StripeId.BYTES + 1);
         Arrays.fill(end, StripeId.BYTES, end.length, (byte) -1);
         int stagedBytes = 0;
-        for (var item : step.tables().slicesByPack.scan(successor(after), end, Limits.SLICES_PER_PACK, false)) {
+        for (var item :
+                step.tables().slicesByPack.scan(RowTable.successor(after), end, Limits.SLICES_PER_PACK, false)) {
             Records.Stripe slice = requireNonNull(
                     step.tables().slices.get(item.value().getValue().toByteArray()));
             answer.addStripes(slice);
@@ -51,13 +52,9 @@ record Packs(CommandContext step) {
     }
 
     void sparse(ByteString after, Queries.Answer.Builder answer) {
-        for (var item : step.tables().sparsePacks.from(successor(after.toByteArray()), PACKS_PER_PAGE)) {
+        for (var item : step.tables().sparsePacks.from(RowTable.successor(after.toByteArray()), PACKS_PER_PAGE)) {
             answer.addStripes(requireNonNull(
                     step.tables().stripes.get(item.value().getValue().toByteArray())));
         }
-    }
-
-    private static byte[] successor(byte[] key) {
-        return Arrays.copyOf(key, key.length + 1);
     }
 }

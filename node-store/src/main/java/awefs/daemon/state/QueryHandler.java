@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
 import awefs.directory.ClientId;
 import awefs.wire.Queries;
 import awefs.wire.Records;
@@ -30,7 +31,9 @@ final class QueryHandler {
         answer.setEpoch(volume.getEpoch());
         try {
             answer.setNamesChanged(!query.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo));
-            fill(step, exports, query, answer);
+            if (!fillFromSnapshot(step, query, answer)) {
+                fill(step, exports, query, answer);
+            }
         } catch (ErrnoException e) {
             answer.setErrno(e.errno().number());
         } catch (DelegationGuard.Conflict conflict) {
@@ -44,6 +47,29 @@ final class QueryHandler {
         return answer.build();
     }
 
+    /** Returns false if the query is not about an inode in a snapshot. */
+    private static boolean fillFromSnapshot(CommandContext step, Queries.Query query, Queries.Answer.Builder answer) {
+        if (step.isInSnapshot(query.getLookup().getParent())) {
+            answer.addInodes(new SnapshotQueries(step).lookup(query.getLookup()));
+        } else if (step.isInSnapshot(query.getBlocks().getInode())) {
+            new SnapshotQueries(step).blocks(query.getBlocks(), answer);
+        } else if (step.isInSnapshot(query.getReadDirectory().getInode())) {
+            new SnapshotQueries(step).list(query.getReadDirectory(), answer);
+        } else if (step.isInSnapshot(query.getXattr().getParent())) {
+            answer.setValue(new SnapshotQueries(step).xattr(query.getXattr()));
+        } else {
+            return false;
+        }
+        return true;
+    }
+
+    /** An inode that a client may still use, also in a snapshot. */
+    static Optional<Records.Inode> find(CommandContext step, long id) {
+        return step.isInSnapshot(id)
+                ? new SnapshotQueries(step).find(new InodeId(id))
+                : Optional.ofNullable(step.inodes().find(id));
+    }
+
     private static void fill(
             CommandContext step, ExportSnapshots exports, Queries.Query query, Queries.Answer.Builder answer) {
         switch (query.getKindCase()) {
@@ -51,10 +77,7 @@ final class QueryHandler {
                 answer.setVolume(step.volume()).setTotals(step.tables().totals());
             case LOOKUP -> answer.addInodes(new DirectoryTree(step).lookup(query.getLookup()));
             case INODES ->
-                query.getInodes()
-                        .getIdsList()
-                        .forEach(id ->
-                                Optional.ofNullable(step.inodes().find(id)).ifPresent(answer::addInodes));
+                query.getInodes().getIdsList().forEach(id -> find(step, id).ifPresent(answer::addInodes));
             case BLOCKS -> new FileContents(step).blocks(query.getBlocks(), answer);
             case SCAN -> new FileContents(step).scan(query.getScan(), answer);
             case READ_DIRECTORY -> new DirectoryTree(step).list(query.getReadDirectory(), answer);
@@ -76,6 +99,7 @@ final class QueryHandler {
             case SLICES -> new Packs(step).slices(query.getSlices(), answer);
             case SPARSE_PACKS_AFTER -> new Packs(step).sparse(query.getSparsePacksAfter(), answer);
             case DELEGATIONS -> answer.addAllDelegations(DelegationTable.all(step.tables()));
+            case SNAPSHOTS -> new Snapshots(step).list(answer);
             case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
         }
     }

@@ -2,6 +2,7 @@ package awefs.daemon.state;
 
 import awefs.common.codec.RecordCodec;
 import awefs.common.codec.RowCodec;
+import awefs.common.config.FormatVersion;
 import awefs.directory.ClientId;
 import awefs.wire.Commands;
 import awefs.wire.Commands.BatchResult.Status;
@@ -78,6 +79,9 @@ final class RestoreLoader {
     private void finish(Records.Volume volume) {
         tables.restoring.remove(RowTable.ONLY);
         tables.volume.put(RowTable.ONLY, volume);
+        if (volume.getFormat() >= FormatVersion.SECOND) {
+            new BackupPins(tables).onRestore(volume);
+        }
         CommandContext step =
                 CommandContext.begin(tables, volume, index, ClientId.NONE, Records.Time.getDefaultInstance());
         for (Records.Readers.Reading read : tables.readers

@@ -5,12 +5,19 @@ import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.MessageLite;
 import com.google.protobuf.Parser;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
+import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
-/** The rows of one kind: those under one prefix byte, which all hold the same message. */
-record RowTable<M extends MessageLite>(Transaction rows, char prefix, Decoder<M> decoder) {
+/**
+ * The rows of one kind: those under one prefix byte, which all hold the same message.
+ *
+ * @param history hears of each row before it changes, if snapshots cover the table
+ */
+record RowTable<M extends MessageLite>(
+        Transaction rows, char prefix, Decoder<M> decoder, BiConsumer<RowTable<M>, byte[]> history) {
     /** The key of a table that holds a single row. It also sorts before every other key. */
     static final byte[] ONLY = {};
 
@@ -20,8 +27,16 @@ record RowTable<M extends MessageLite>(Transaction rows, char prefix, Decoder<M>
         M decode(byte[] value) throws InvalidProtocolBufferException;
     }
 
+    RowTable(Transaction rows, char prefix, Decoder<M> decoder) {
+        this(rows, prefix, decoder, (table, key) -> {});
+    }
+
     RowTable(Transaction rows, char prefix, Parser<M> parser) {
         this(rows, prefix, (Decoder<M>) parser::parseFrom);
+    }
+
+    RowTable<M> versionedBy(BiConsumer<RowTable<M>, byte[]> listener) {
+        return new RowTable<>(rows, prefix, decoder, listener);
     }
 
     /** Numbers are big-endian, so that keys sort as they do. */
@@ -34,6 +49,11 @@ record RowTable<M extends MessageLite>(Transaction rows, char prefix, Decoder<M>
                 .putLong(first)
                 .putLong(second)
                 .array();
+    }
+
+    /** The least key after this one. */
+    static byte[] successor(byte[] key) {
+        return Arrays.copyOf(key, key.length + 1);
     }
 
     static byte[] key(long number, ByteString name) {
@@ -53,10 +73,12 @@ record RowTable<M extends MessageLite>(Transaction rows, char prefix, Decoder<M>
     }
 
     void put(byte[] key, M value) {
+        history.accept(this, key);
         rows.put(prefixed(key), value);
     }
 
     void remove(byte[] key) {
+        history.accept(this, key);
         rows.delete(prefixed(key));
     }
 
@@ -83,7 +105,7 @@ record RowTable<M extends MessageLite>(Transaction rows, char prefix, Decoder<M>
         return ByteBuffer.allocate(1 + key.length).put((byte) prefix).put(key).array();
     }
 
-    private M parse(byte[] value) {
+    M parse(byte[] value) {
         try {
             return decoder.decode(value);
         } catch (InvalidProtocolBufferException e) {

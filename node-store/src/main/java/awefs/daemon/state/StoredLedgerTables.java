@@ -1,30 +1,37 @@
 package awefs.daemon.state;
 
+import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
 import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
 import awefs.directory.BlockId;
+import awefs.directory.Extents;
 import awefs.directory.LedgerTables;
 import awefs.directory.LedgerTables.FileSize;
 import awefs.directory.LedgerTables.Readers;
 import awefs.directory.LedgerTables.Reading;
 import awefs.directory.LedgerTables.Retired;
-import awefs.directory.LedgerTables.StoredStripe;
 import awefs.directory.Register;
-import awefs.directory.StripeId;
+import awefs.directory.Stripe;
 import awefs.directory.Table;
 import awefs.wire.Records;
 import java.nio.ByteBuffer;
 import java.util.Objects;
+import java.util.SortedMap;
+import java.util.TreeMap;
 
 /** Keeps the engine's snapshot directory on the store's tables. */
 final class StoredLedgerTables implements LedgerTables {
     private final Tables tables;
     private final Inodes inodes;
-    private final int n;
+    private final Redundancy redundancy;
+    private final Geometry geometry;
 
-    StoredLedgerTables(Tables tables, Inodes inodes, int n) {
-        this.n = n;
+    StoredLedgerTables(Tables tables, Inodes inodes, Redundancy redundancy, Geometry geometry) {
+        this.redundancy = redundancy;
+        this.geometry = geometry;
         this.tables = tables;
         this.inodes = inodes;
     }
@@ -32,6 +39,18 @@ final class StoredLedgerTables implements LedgerTables {
     @Override
     public Table<BlockId, Register> registers() {
         return new TypedTable<>(tables.registers) {
+            @Override
+            public void put(BlockId block, Register register) {
+                new History(tables).preserveBlock(encodeKey(block), register, stripes());
+                super.put(block, register);
+            }
+
+            @Override
+            public void remove(BlockId block) {
+                new History(tables).preserveBlock(encodeKey(block), Register.EMPTY, stripes());
+                super.remove(block);
+            }
+
             @Override
             byte[] encodeKey(BlockId block) {
                 return RowTable.key(block.file(), block.index());
@@ -55,8 +74,33 @@ final class StoredLedgerTables implements LedgerTables {
     }
 
     @Override
-    public Table<StripeId, StoredStripe> stripes() {
-        return new StripeTable(tables, n);
+    public StripeTable stripes() {
+        return new StripeTable(tables, redundancy.n());
+    }
+
+    @Override
+    public boolean pin(Stripe stripe) {
+        return new BackupPins(tables).pin(stripe, redundancy);
+    }
+
+    @Override
+    public Source source(long file, long first) {
+        InodeId id = new InodeId(file);
+        if (!id.isInSnapshot()) {
+            Records.Inode inode = inodes.file(file);
+            return source(inode, FileContents.blocksFrom(tables, inode, first, geometry));
+        }
+        SnapshotView view = SnapshotView.containing(tables, id).orElseThrow(Errno.ESTALE::exception);
+        Records.Inode inode = Inodes.asFile(view.inode(id.original()));
+        return source(inode, view.blocks(inode, first, geometry, FileContents.BLOCKS_PER_PAGE));
+    }
+
+    static Source source(Records.Inode file, SnapshotView.Page<Records.Register> page) {
+        SortedMap<Long, Extents> blocks = new TreeMap<>();
+        page.rows()
+                .forEach((index, register) ->
+                        blocks.put(index, RecordCodec.decode(register).current().extents()));
+        return new Source(file.getSizeBytes(), blocks, page.end());
     }
 
     /** A read may end after its file has been erased. */

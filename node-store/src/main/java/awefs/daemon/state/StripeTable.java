@@ -1,11 +1,14 @@
 package awefs.daemon.state;
 
+import static java.util.Objects.requireNonNull;
+
 import awefs.common.codec.RecordCodec;
 import awefs.directory.LedgerTables.StoredStripe;
 import awefs.directory.StripeId;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
+import com.google.protobuf.Int64Value;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
@@ -37,9 +40,47 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
 
     @Override
     public void put(StripeId id, StoredStripe stored) {
-        Records.Stripe after = encode(stored);
-        recount(tables.stripe(id.toBytes()), after);
-        rowsFor(after).put(id.toBytes(), after);
+        Records.Stripe before = tables.stripe(id.toBytes());
+        Records.Stripe.Builder after = encode(stored).toBuilder();
+        if (before == null) {
+            after.setBorn(tables.totals().getGeneration());
+        } else {
+            after.setBorn(before.getBorn())
+                    .setSnapshotReferences(before.getSnapshotReferences())
+                    .setNewestHolder(before.getNewestHolder());
+        }
+        replace(before, after.build());
+    }
+
+    /** Adds the reference of a block's version. */
+    void addHolder(StripeId id, long generation) {
+        Records.Stripe before = requireNonNull(tables.stripe(id.toBytes()));
+        replace(
+                before,
+                before.toBuilder()
+                        .setReferences(before.getReferences() + 1)
+                        .setSnapshotReferences(before.getSnapshotReferences() + 1)
+                        .setNewestHolder(Math.max(before.getNewestHolder(), generation))
+                        .build());
+    }
+
+    /**
+     * Notes that a version has passed to an earlier snapshot, or is not {@code kept}. Then the caller drops its
+     * reference.
+     */
+    void replaceHolder(StripeId id, long generation, long earlier, boolean kept) {
+        Records.Stripe before = requireNonNull(tables.stripe(id.toBytes()));
+        replace(
+                before,
+                before.toBuilder()
+                        .setSnapshotReferences(before.getSnapshotReferences() - (kept ? 0 : 1))
+                        .setNewestHolder(before.getNewestHolder() == generation ? earlier : before.getNewestHolder())
+                        .build());
+    }
+
+    private void replace(Records.@Nullable Stripe before, Records.Stripe after) {
+        recount(before, after);
+        rowsFor(after).put(after.getId().toByteArray(), after);
     }
 
     @Override
@@ -56,6 +97,8 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
     }
 
     private void recount(Records.@Nullable Stripe before, Records.@Nullable Stripe after) {
+        countIfOnlyInSnapshots(before, -1);
+        countIfOnlyInSnapshots(after, 1);
         if (before != null
                 && after != null
                 && before.getFragmentsList().equals(after.getFragmentsList())
@@ -71,6 +114,23 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
                 count(totals, after, 1);
             }
         });
+    }
+
+    private void countIfOnlyInSnapshots(Records.@Nullable Stripe stripe, int sign) {
+        if (stripe == null
+                || stripe.getSnapshotReferences() == 0
+                || stripe.getSnapshotReferences() < stripe.getReferences()) {
+            return;
+        }
+        long change = (long) sign * stripe.getLength();
+        byte[] key = RowTable.key(stripe.getNewestHolder(), stripe.getBorn());
+        long bytes = tables.snapshotBytes.getOr(key, Int64Value.of(0)).getValue() + change;
+        if (bytes == 0) {
+            tables.snapshotBytes.remove(key);
+        } else {
+            tables.snapshotBytes.put(key, Int64Value.of(bytes));
+        }
+        tables.changeTotals(totals -> totals.setSnapshotBytes(totals.getSnapshotBytes() + change));
     }
 
     private void count(Records.Totals.Builder totals, Records.Stripe stripe, int sign) {

@@ -80,21 +80,63 @@ final class Tables {
     /** One row, while a restore is under way: its last step. */
     final RowTable<Commands.Restore> restoring;
 
+    /** By generation. */
+    final RowTable<Records.Snapshot> snapshots;
+
+    /** Their generations, by name. */
+    final RowTable<Int64Value> snapshotNames;
+
+    /** By generation: the snapshots whose history is still to be purged. */
+    final RowTable<Records.Snapshot> deletedSnapshots;
+
+    /** By {@link VersionKey}: what names, listings, inodes, attributes and blocks were before they changed. */
+    final RowTable<Records.Version> versions;
+
+    /** The same keys, each after its generation. */
+    final RowTable<BytesValue> versionsByGeneration;
+
+    /** The bytes of the stripes that only snapshots use, by the newest of those and then by birth. */
+    final RowTable<Int64Value> snapshotBytes;
+
+    /** By holder. */
+    final RowTable<Records.Clone> clones;
+
+    /** By holder and target. */
+    final RowTable<Records.CloneTask> cloneTasks;
+
+    /** By holder and source: the copies of files that have several names. */
+    final RowTable<Int64Value> cloneLinks;
+
+    /** The ids of the stripes that only a backup needs, by the generation in which they died and then by id. */
+    final RowTable<BytesValue> pins;
+
     private final RowTable<Records.Totals> totals;
 
     Tables(Transaction rows, VolumeDecoder volumes) {
+        History history = new History(this);
+        snapshots = new RowTable<>(rows, RowCodec.SNAPSHOTS, Records.Snapshot.parser());
+        snapshotNames = new RowTable<>(rows, '2', Int64Value.parser());
+        deletedSnapshots = new RowTable<>(rows, '3', Records.Snapshot.parser());
+        versions = new RowTable<>(rows, RowCodec.VERSIONS, Records.Version.parser());
+        versionsByGeneration = new RowTable<>(rows, '5', BytesValue.parser());
+        snapshotBytes = new RowTable<>(rows, '6', Int64Value.parser());
+        clones = new RowTable<>(rows, RowCodec.CLONES, Records.Clone.parser());
+        cloneTasks = new RowTable<>(rows, '8', Records.CloneTask.parser());
+        cloneLinks = new RowTable<>(rows, '9', Int64Value.parser());
         applied = new RowTable<>(rows, 'A', Int64Value.parser());
         registers = new RowTable<>(rows, RowCodec.REGISTERS, Records.Register.parser());
         leases = new RowTable<>(rows, 'C', Records.Lease.parser());
-        names = new RowTable<>(rows, RowCodec.NAMES, Records.DirectoryEntry.parser());
-        listing = new RowTable<>(rows, RowCodec.LISTING, Records.DirectoryEntry.parser());
+        names = new RowTable<>(rows, RowCodec.NAMES, Records.DirectoryEntry.parser()).versionedBy(history::preserve);
+        listing =
+                new RowTable<>(rows, RowCodec.LISTING, Records.DirectoryEntry.parser()).versionedBy(history::preserve);
         slices = new RowTable<>(rows, RowCodec.SLICES, Records.Stripe.parser());
         degraded = new RowTable<>(rows, 'G', BytesValue.parser());
         chain = new RowTable<>(rows, 'H', Records.ChainHead.parser());
-        inodes = new RowTable<>(rows, RowCodec.INODES, Records.Inode.parser());
+        inodes = new RowTable<>(rows, RowCodec.INODES, Records.Inode.parser()).versionedBy(history::preserve);
         sparsePacks = new RowTable<>(rows, 'J', BytesValue.parser());
         delegations = new RowTable<>(rows, 'K', Records.Delegations.parser());
         locks = new RowTable<>(rows, 'L', Records.Locks.parser());
+        pins = new RowTable<>(rows, RowCodec.PINS, BytesValue.parser());
         orphans = new RowTable<>(rows, RowCodec.ORPHANS, Records.Orphan.parser());
         slicesByPack = new RowTable<>(rows, 'P', BytesValue.parser());
         lastResults = new RowTable<>(rows, 'Q', Commands.BatchResult.parser());
@@ -104,7 +146,7 @@ final class Tables {
         volume = new RowTable<>(rows, RowCodec.VOLUME, volumes);
         notes = new RowTable<>(rows, RowCodec.NOTES, BytesValue.parser());
         restoring = new RowTable<>(rows, 'W', Commands.Restore.parser());
-        xattrs = new RowTable<>(rows, 'X', BytesValue.parser());
+        xattrs = new RowTable<>(rows, 'X', BytesValue.parser()).versionedBy(history::preserve);
     }
 
     /** Every request reads this long record, and it seldom changes. */
@@ -143,6 +185,11 @@ final class Tables {
         Records.Totals changed = builder.build();
         totals.put(RowTable.ONLY, changed);
         return changed;
+    }
+
+    long raiseGeneration() {
+        return changeTotals(raised -> raised.setGeneration(raised.getGeneration() + 1))
+                .getGeneration();
     }
 
     static void changeNode(Records.Totals.Builder totals, String node, Consumer<Records.NodeTotals.Builder> change) {

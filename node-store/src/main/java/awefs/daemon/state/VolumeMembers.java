@@ -50,6 +50,9 @@ record VolumeMembers(CommandContext step) {
                 .setNextDirectory(wanted.getNextDirectory());
         if (step.hasFormat(FormatVersion.SECOND)) {
             next.setSettings(wanted.getSettings());
+            if (now.getSettings().getBackupPinsData() && !wanted.getSettings().getBackupPinsData()) {
+                new BackupPins(step.tables()).stop();
+            }
         }
         step.tables().volume.put(RowTable.ONLY, next.build());
     }

@@ -30,6 +30,9 @@ public final class SettingsChange {
                 && after.settings().durability() == VolumeSettings.Durability.CLOSE) {
             awaitReturns(client);
         }
+        if (after.format() >= FormatVersion.SECOND && !after.settings().backupPinsData()) {
+            client.env().await(client.sessions().current().pins().releaseObsolete());
+        }
         return after.settings();
     }
 

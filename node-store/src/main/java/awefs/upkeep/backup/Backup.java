@@ -1,8 +1,12 @@
 package awefs.upkeep.backup;
 
 import awefs.client.MetadataExport;
+import awefs.client.VolumeClient;
 import awefs.client.registers.RegisterClient;
 import awefs.common.codec.RowCodec;
+import awefs.common.codec.SnapshotOps;
+import awefs.common.config.FormatVersion;
+import awefs.register.NoSpaceException;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.registers.DirectoryMembership;
@@ -28,7 +32,8 @@ public final class Backup {
             copy(
                     run,
                     new FileBackup(
-                            file, run.client().config().readKey(), run.env().random()));
+                            file, run.client().config().readKey(), run.env().random()),
+                    () -> {});
             run.say("the backup is in " + file);
         });
     }
@@ -50,7 +55,12 @@ public final class Backup {
             }
             try (RegisterClient registers =
                     RegisterClient.open(run.client().host(), run.client().config())) {
-                copy(run, new RegisterBackups(registers, false));
+                BackupStore store = new RegisterBackups(registers, false);
+                if (nodes.volume().format() < FormatVersion.SECOND) {
+                    copy(run, store, () -> {});
+                } else {
+                    copyPinning(run, store);
+                }
             }
             run.notes().noteRun(JOB);
             run.say("the backup is on the data nodes");
@@ -60,13 +70,33 @@ public final class Backup {
         }
     }
 
-    private static void copy(JobRun run, BackupStore store) {
+    /** The pins of the backup before stay until this one is whole. */
+    private static void copyPinning(JobRun run, BackupStore store) {
+        VolumeClient client = run.client();
+        for (boolean stored = false; !stored; ) {
+            long backup = client.run(SnapshotOps.beginBackup());
+            try {
+                copy(run, store, () -> client.run(SnapshotOps.backupMomentFixed(backup)));
+                client.run(SnapshotOps.finishBackup(backup));
+                stored = true;
+            } catch (NoSpaceException full) {
+                if (!run.env().await(client.sessions().current().pins().makeRoom())) {
+                    throw full;
+                }
+            }
+        }
+        run.env().await(client.sessions().current().pins().releaseObsolete());
+    }
+
+    private static void copy(JobRun run, BackupStore store, Runnable onFirstPage) {
         run.progress().begin(JOB, 0);
         try (BackupStore.Writer writer = store.write(run.client().volume().format())) {
             Instant taken = run.env().now();
             ByteArrayOutputStream part = new ByteArrayOutputStream();
             MetadataExport.read(run.client(), page -> {
-                if (part.size() >= PART_BYTES) {
+                if (part.size() == 0) {
+                    onFirstPage.run();
+                } else if (part.size() >= PART_BYTES) {
                     writer.add(part.toByteArray());
                     part.reset();
                 }

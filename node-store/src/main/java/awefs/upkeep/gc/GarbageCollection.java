@@ -24,6 +24,7 @@ import awefs.upkeep.job.Report;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.NodeListing;
+import awefs.upkeep.snapshot.SnapshotJobs;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;
@@ -72,6 +73,7 @@ public final class GarbageCollection {
             LeaseBarrier.awaitRenewals(run, first -> first.orphans() > 0 ? RENEWALS : 1);
             run.env().await(run.client().sessions().reap(run.client().sessions().current()));
         }
+        run.include(SnapshotJobs.purge());
         run.include(Packing.job());
         collection.compact();
         ClusterView nodes = ClusterView.take(run.client());
@@ -86,14 +88,28 @@ public final class GarbageCollection {
 
     /**
      * The last backup points at the stripes that a rewrite frees, so it is renewed at once, or by the next run if this
-     * one is killed.
+     * one is killed. That also frees what it has pinned.
      */
     public void compact() {
         unsaved = !run.notes().cursor(UNSAVED).equals(Cursor.START);
         rewriteWastefulBlocks();
         new Packing(run).repackSparse(this::beforeRewrite, this::isCutShort);
-        if (unsaved && !run.isDryRun() && renewBackup()) {
+        long pinnedBytes = run.totals().retained().pinnedBytes();
+        if (pinnedBytes > 0 && !run.isDryRun()) {
+            run.env().await(client.sessions().current().pins().releaseObsolete());
+        }
+        if (!run.isDryRun() && (unsaved || run.totals().retained().pinnedBytes() > 0) && renewBackup()) {
             run.notes().setCursor(UNSAVED, Cursor.START);
+        }
+        if (pinnedBytes > 0) {
+            run.count(
+                    "unpinnedBytes",
+                    Math.max(
+                            0,
+                            pinnedBytes
+                                    - (run.isDryRun()
+                                            ? 0
+                                            : run.totals().retained().pinnedBytes())));
         }
         if (cutShort) {
             run.pauseIfDue();
@@ -108,7 +124,7 @@ public final class GarbageCollection {
     }
 
     private boolean renewBackup() {
-        if (run.notes().lastRun(Backup.JOB).isEmpty()) {
+        if (run.notes().lastRun(Backup.JOB).isEmpty() && run.totals().retained().pinnedBytes() == 0) {
             return true;
         }
         Report backup = Backup.toNodes().run(client, Pace.FULL_SPEED);

@@ -71,7 +71,7 @@ public record Drain(JobRun run, NodeId leaving) {
                 run.fail("%s on %s cannot be moved; see aweadm status for nodes that are down or full, and "
                                 .formatted(
                                         Units.formatCount(nodes.record(leaving).fragments(), "fragment"), leaving)
-                        + "aweadm fsck for damaged files to replace or delete, then drain again");
+                        + "aweadm fsck for damaged files to replace or delete; then run aweadm gc, and drain again");
                 return;
             }
         }

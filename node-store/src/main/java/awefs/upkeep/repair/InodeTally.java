@@ -8,7 +8,7 @@ import org.jspecify.annotations.Nullable;
 
 /** What some rows say about one inode. The tallies of different rows add up. */
 final class InodeTally {
-    private static final int FIXED_BYTES = 13 * Long.BYTES + 3;
+    private static final int FIXED_BYTES = 13 * Long.BYTES + 4;
 
     /** What the inode's own row says. */
     record Recorded(boolean directory, long links, long entries, long parent, long sizeBytes, long allocatedBytes) {}
@@ -23,6 +23,7 @@ final class InodeTally {
     long endBytes;
 
     boolean orphan;
+    boolean holdsClone;
 
     /** The directory of one of its names, and that name. */
     long parent;
@@ -35,7 +36,7 @@ final class InodeTally {
     byte[] encode() {
         ByteBuffer out = ByteBuffer.allocate(FIXED_BYTES + name.size());
         out.putLong(names).putLong(entries).putLong(listed).putLong(subdirectories);
-        out.putLong(allocatedBytes).putLong(endBytes).put(flag(orphan));
+        out.putLong(allocatedBytes).putLong(endBytes).put(flag(orphan)).put(flag(holdsClone));
         out.putLong(parent).putInt(name.size()).put(name.asReadOnlyByteBuffer());
         if (recorded != null) {
             out.put(flag(recorded.directory())).putLong(recorded.links()).putLong(recorded.entries());
@@ -55,6 +56,7 @@ final class InodeTally {
         allocatedBytes += in.getLong();
         endBytes = Math.max(endBytes, in.getLong());
         orphan |= in.get() != 0;
+        holdsClone |= in.get() != 0;
         long otherParent = in.getLong();
         ByteString otherName = ByteString.copyFrom(in, in.getInt());
         if (moreNames > 0) {
@@ -88,7 +90,7 @@ final class InodeTally {
             return Optional.of("is not in exactly the directory that it names as its parent");
         } else if (root && names > 0) {
             return Optional.of("is the root, but also has a name in a directory");
-        } else if (entries > 0 && (links == 0 || !inode.directory())) {
+        } else if (entries > 0 && ((links == 0 && !holdsClone) || !inode.directory())) {
             return Optional.of("holds names that cannot be reached from the root");
         } else if (allocatedBytes != inode.allocatedBytes() || endBytes > inode.sizeBytes()) {
             return Optional.of("has blocks that do not match its size");

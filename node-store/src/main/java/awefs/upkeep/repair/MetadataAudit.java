@@ -14,11 +14,8 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.upkeep.scan.ScratchTable;
 import java.nio.ByteBuffer;
-import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Deque;
 import java.util.HashMap;
-import java.util.HashSet;
 import java.util.HexFormat;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -41,10 +38,18 @@ public final class MetadataAudit implements RowCodec.Visitor {
     /** Followed by an inode and a serial number: part of its tally. */
     private static final byte INODE = 'i';
 
-    /** Followed by a stripe: its count of references. Followed by a stripe and a block or a slice: one reference. */
+    /**
+     * Followed by a stripe: its count of references. Followed by a stripe, one of the four kinds of user and its key:
+     * one reference.
+     */
     private static final byte STRIPE = 's';
 
     private static final int STRIPE_KEY_BYTES = 1 + StripeId.BYTES;
+
+    private static final byte BLOCK = 'b';
+    private static final byte PAST_BLOCK = 'h';
+    private static final byte SLICE = 's';
+    private static final byte PIN = 'p';
 
     /**
      * The outcome.
@@ -56,6 +61,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
     private final Geometry geometry;
     private final ScratchTable table;
     private final Consumer<Stripe> onStripe;
+    private final AuditPaths paths;
     private final List<Stripe> stripesRead = new ArrayList<>();
     private final Map<Long, InodeTally> open = new HashMap<>();
     private final List<String> examples = new ArrayList<>();
@@ -67,6 +73,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
         this.geometry = geometry;
         this.table = table;
         this.onStripe = onStripe;
+        this.paths = new AuditPaths(table, this::whole);
     }
 
     /** Takes the rows in their order. */
@@ -102,15 +109,49 @@ public final class MetadataAudit implements RowCodec.Visitor {
         if (!extents.isEmpty()) {
             tally.endBytes = geometry.startOf(block.index()) + extents.end();
         }
-        for (StripeId stripe : register.stripes()) {
-            ByteBuffer key = ByteBuffer.allocate(STRIPE_KEY_BYTES + 2 * Long.BYTES);
-            table.put(
-                    key.put(keyOf(stripe))
-                            .putLong(block.file())
-                            .putLong(block.index())
-                            .array(),
-                    new byte[0]);
-        }
+        register.stripes().forEach(stripe -> reference(stripe, BLOCK, numbers(block.file(), block.index())));
+    }
+
+    @Override
+    public void pastBlock(BlockId block, long generation, Register register) {
+        register.stripes()
+                .forEach(stripe -> reference(stripe, PAST_BLOCK, numbers(block.file(), generation, block.index())));
+    }
+
+    @Override
+    public void pin(StripeId stripe) {
+        reference(stripe, PIN, new byte[0]);
+    }
+
+    private void reference(StripeId stripe, byte kind, byte[] user) {
+        table.put(
+                ByteBuffer.allocate(STRIPE_KEY_BYTES + 1 + user.length)
+                        .put(keyOf(stripe))
+                        .put(kind)
+                        .put(user)
+                        .array(),
+                new byte[0]);
+    }
+
+    private static byte[] numbers(long... values) {
+        ByteBuffer bytes = ByteBuffer.allocate(values.length * Long.BYTES);
+        bytes.asLongBuffer().put(values);
+        return bytes.array();
+    }
+
+    @Override
+    public void snapshot(long generation, Name name) {
+        paths.addSnapshot(generation, name);
+    }
+
+    @Override
+    public void pastName(long directory, Name name, long inode, long generation) {
+        paths.addPastName(directory, name, inode, generation);
+    }
+
+    @Override
+    public void cloneHolder(long inode) {
+        tally(inode).holdsClone = true;
     }
 
     @Override
@@ -138,38 +179,36 @@ public final class MetadataAudit implements RowCodec.Visitor {
                 keyOf(stripe.id()),
                 ByteBuffer.allocate(Integer.BYTES).putInt(references).array());
         if (stripe.slice() instanceof Slice.Packed packed) {
-            table.put(
-                    ByteBuffer.allocate(STRIPE_KEY_BYTES + StripeId.BYTES)
-                            .put(keyOf(packed.pack()))
-                            .put(stripe.id().toBytes())
-                            .array(),
-                    new byte[0]);
+            reference(packed.pack(), SLICE, stripe.id().toBytes());
         } else if (stripe.slice() == null) {
             stripesRead.add(stripe);
         }
     }
 
-    /** The paths of the files that use a stripe and still have a name. A file with several gives one of them. */
+    /**
+     * The paths of the files that use a stripe and have a name, now or in a snapshot. A file with several gives one of
+     * them.
+     */
     public List<String> pathsUsing(StripeId stripe) {
         flush();
-        Set<Long> files = new LinkedHashSet<>();
-        addFilesUsing(stripe, files);
-        return files.stream()
-                .filter(file -> !whole(file).orphan)
-                .map(this::path)
-                .toList();
+        Set<String> found = new LinkedHashSet<>();
+        addPathsUsing(stripe, found, false);
+        return List.copyOf(found);
     }
 
-    private void addFilesUsing(StripeId stripe, Set<Long> files) {
-        List<StripeId> slices = new ArrayList<>();
+    private void addPathsUsing(StripeId stripe, Set<String> found, boolean withNameless) {
         table.scan(keyOf(stripe), (key, value) -> {
-            if (key.length == STRIPE_KEY_BYTES + StripeId.BYTES) {
-                slices.add(StripeId.readFrom(ByteBuffer.wrap(key, STRIPE_KEY_BYTES, StripeId.BYTES)));
-            } else if (key.length > STRIPE_KEY_BYTES) {
-                files.add(ByteBuffer.wrap(key).getLong(STRIPE_KEY_BYTES));
+            ByteBuffer user = ByteBuffer.wrap(key).position(STRIPE_KEY_BYTES);
+            byte kind = user.hasRemaining() ? user.get() : PIN;
+            if (kind == SLICE) {
+                addPathsUsing(StripeId.readFrom(user), found, withNameless);
+            } else if (kind == BLOCK || kind == PAST_BLOCK) {
+                long file = user.getLong();
+                (kind == BLOCK ? paths.named(file) : paths.inSnapshot(file, user.getLong()))
+                        .or(() -> Optional.of(new InodeId(file).toString()).filter(nameless -> withNameless))
+                        .ifPresent(found::add);
             }
         });
-        slices.forEach(slice -> addFilesUsing(slice, files));
     }
 
     /** Call it once, when all rows are in. */
@@ -206,10 +245,13 @@ public final class MetadataAudit implements RowCodec.Visitor {
             inodes++;
             Optional<String> problem = tally.problem(id == InodeId.ROOT.value());
             // A path that is cut is reported where it is cut. That leaves cycles, and each has a step to a higher id.
-            if (problem.isEmpty() && tally.entries > 0 && tally.parent >= id && !path(id).startsWith("/")) {
+            if (problem.isEmpty()
+                    && tally.entries > 0
+                    && tally.parent >= id
+                    && !paths.of(id).startsWith("/")) {
                 problem = Optional.of("cannot be reached from the root");
             }
-            problem.ifPresent(found -> report(() -> path(id) + " " + found));
+            problem.ifPresent(found -> report(() -> paths.of(id) + " " + found));
         }
     }
 
@@ -236,9 +278,9 @@ public final class MetadataAudit implements RowCodec.Visitor {
 
         void end() {
             if (id != null && recorded.isEmpty()) {
-                Set<Long> users = new LinkedHashSet<>();
-                addFilesUsing(id, users);
-                users.forEach(user -> report(() -> path(user) + " uses stripe " + id + ", which has no record"));
+                Set<String> users = new LinkedHashSet<>();
+                addPathsUsing(id, users, true);
+                users.forEach(user -> report(() -> user + " uses stripe " + id + ", which has no record"));
             } else if (id != null && (found != recorded.getAsInt() || found == 0)) {
                 report(() -> "stripe %s counts %d references, but %d blocks or slices use it"
                         .formatted(id, recorded.getAsInt(), found));
@@ -250,20 +292,6 @@ public final class MetadataAudit implements RowCodec.Visitor {
         if (problems++ < MAX_PROBLEMS_KEPT) {
             examples.add(problem.get());
         }
-    }
-
-    private String path(long id) {
-        Deque<String> names = new ArrayDeque<>();
-        Set<Long> seen = new HashSet<>();
-        for (long at = id; at != InodeId.ROOT.value(); ) {
-            InodeTally tally = whole(at);
-            if (tally.names == 0 || !seen.add(at)) {
-                return new InodeId(id).toString();
-            }
-            names.push(new Name(tally.name).toString());
-            at = tally.parent;
-        }
-        return "/" + String.join("/", names);
     }
 
     private InodeTally tally(long id) {

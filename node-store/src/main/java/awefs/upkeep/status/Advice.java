@@ -6,9 +6,11 @@ import awefs.common.codec.DelegationOps;
 import awefs.common.config.Bucket;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
+import awefs.common.model.Limits;
 import awefs.common.model.Member;
 import awefs.common.model.Name;
 import awefs.common.model.NodeReport;
+import awefs.common.model.Totals;
 import awefs.common.model.Usage;
 import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
@@ -236,12 +238,23 @@ final class Advice {
     Advice onStripes(long lacking, long lost) {
         if (lost > 0) {
             faults.add(
-                    "too few fragments are left of %s; run aweadm fsck, and replace or delete the files that it lists"
+                    "too few fragments are left of %s; run aweadm fsck, replace or delete the files that it lists, and run aweadm gc"
                             .formatted(formatCount(lost, "stripe")));
         }
         if (lacking > lost) {
             faults.add("fragments of %s are lost or were never stored; upkeep rebuilds them, or run aweadm repair now"
                     .formatted(formatCount(lacking - lost, "stripe")));
+        }
+        return this;
+    }
+
+    Advice onRetained(Totals.Retained retained) {
+        if (retained.pinsGivenUp()) {
+            warnings.add(
+                    "the nodes were full, so the data that the latest backup had pinned was released; once there is room, run aweadm backup");
+        }
+        if (retained.snapshots() >= Limits.SNAPSHOTS) {
+            warnings.add("the volume has as many snapshots as it can, and takes no more; run aweadm snapshot delete");
         }
         return this;
     }

@@ -2,15 +2,14 @@ package awefs.upkeep.status;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.client.SnapshotDirectory;
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.common.codec.BlockOps;
-import awefs.common.codec.NameOps;
 import awefs.common.config.RefusedException;
 import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
 import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
 import awefs.common.model.Name;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
@@ -25,7 +24,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
-import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -57,11 +55,11 @@ public record FileLocation(
 
     /** Looks at the first {@code maxBlocks} blocks that are not holes. */
     public static FileLocation of(VolumeClient client, List<Name> path, int maxBlocks) {
-        String shown = path.stream().map(Name::toString).collect(Collectors.joining("/", "/", ""));
+        String shown = Name.join(path);
 
         ClusterView nodes = ClusterView.glance(client);
         try {
-            Attributes file = client.ask(NameOps.lookup(InodeId.ROOT, path));
+            Attributes file = SnapshotDirectory.standard(client).resolve(client, path);
             if (!file.isRegular()) {
                 throw new RefusedException(shown + " has no blocks; name a regular file");
             }

@@ -11,6 +11,8 @@ import java.util.List;
  * @param logicalBytes the bytes of all files, without holes
  * @param storedBytes the fragment bytes that the nodes say they hold
  * @param stagedBytes the bytes of small writes that are only on the metadata replicas so far
+ * @param snapshotBytes what only snapshots hold, before coding
+ * @param backupBytes what only the latest backup holds, likewise
  * @param dataFaultsTolerated how many more data nodes may fail before reads or writes could
  * @param metaFaultsTolerated the same for metadata replicas
  * @param lastBackup when the metadata was last backed up to the data nodes, or empty
@@ -25,6 +27,9 @@ public record Status(
         long logicalBytes,
         long storedBytes,
         long stagedBytes,
+        int snapshots,
+        long snapshotBytes,
+        long backupBytes,
         long stripes,
         long degradedStripes,
         int dataFaultsTolerated,

@@ -91,6 +91,7 @@ public final class StatusCheck {
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
+                .onRetained(totals.retained())
                 .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(
                         client.connections().dialer().expiries(), client.env().now());
@@ -134,6 +135,9 @@ public final class StatusCheck {
                 totals.allocatedBytes(),
                 nodes.stream().mapToLong(Status.Node::storedBytes).sum(),
                 totals.stagedBytes(),
+                totals.retained().snapshots(),
+                totals.retained().snapshotBytes(),
+                totals.retained().pinnedBytes(),
                 totals.stripes(),
                 Math.max(lacking, onDownNodes),
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),

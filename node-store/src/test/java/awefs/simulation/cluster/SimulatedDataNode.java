@@ -27,7 +27,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
     private final Service service = new DataService(this);
     private final Consumer<Location> beforeFree;
     private MemoryFragments store = new MemoryFragments();
-    private boolean full;
+    private int maxFragments = Integer.MAX_VALUE;
 
     SimulatedDataNode(String name, Consumer<Location> beforeFree) {
         super(name);
@@ -35,7 +35,15 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
     }
 
     public void setFull(boolean now) {
-        full = now;
+        maxFragments = now ? 0 : Integer.MAX_VALUE;
+    }
+
+    public void setMaxFragments(int limit) {
+        maxFragments = limit;
+    }
+
+    private boolean isFull() {
+        return maxFragments < Integer.MAX_VALUE && keys().size() >= maxFragments;
     }
 
     /** Whether it has never been filled for the register directory. */
@@ -79,7 +87,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
 
         @Override
         public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
-            return full ? failedFuture(new NoSpaceException("the node is full")) : fragments.write(key, fragment);
+            return isFull() ? failedFuture(new NoSpaceException("the node is full")) : fragments.write(key, fragment);
         }
 
         @Override
@@ -103,7 +111,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
         @Override
         public Usage usage() {
             long stored = fragments.storedBytes();
-            return new Usage(stored, full ? 0 : CAPACITY_BYTES - stored);
+            return new Usage(stored, isFull() ? 0 : CAPACITY_BYTES - stored);
         }
 
         @Override

@@ -1,0 +1,75 @@
+package awefs.fuse;
+
+import awefs.common.model.InodeId;
+import awefs.vfs.Caller;
+import awefs.vfs.Descriptor;
+import awefs.vfs.Vfs;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.function.LongBinaryOperator;
+
+/**
+ * Answers the kernel's requests that libfuse cannot pass on. Libfuse 2 knows neither. Libfuse 3 has {@code statx} only
+ * from 3.18, and gives {@code copy_file_range} more arguments than an upcall takes.
+ *
+ * @param device writes a reply to the kernel, from an address and a length
+ */
+record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer, LongBinaryOperator device) {
+    static final int COPY_FILE_RANGE = 47;
+    static final int STATX = 52;
+
+    /** Offsets in {@code struct fuse_in_header}, and its size. */
+    private static final int UNIQUE = 8;
+
+    private static final int NODE = 16;
+    private static final int UID = 24;
+    private static final int GID = 28;
+    private static final int PID = 32;
+    private static final int BODY = 40;
+
+    /** {@code struct fuse_out_header}. */
+    private static final int HEADER_BYTES = 16;
+
+    private static final int MAX_REPLY_BYTES = HEADER_BYTES + Statx.BYTES;
+
+    void answer(long request) {
+        boolean isStatx = RequestThreads.opcodeOf(request) == STATX;
+        String name = isStatx ? "getattr" : "copy_file_range";
+        long startNanos = vfs.env().nanoTime();
+        Caller caller = Caller.watched(
+                vfs.env(),
+                Native.MEMORY.getInt(request + UID),
+                Native.MEMORY.getInt(request + GID),
+                Native.MEMORY.getInt(request + PID));
+        long memory = RequestThreads.scratch();
+        Native.MEMORY.setMemory(memory, MAX_REPLY_BYTES, (byte) 0);
+        ByteBuffer reply = Native.buffer(memory, MAX_REPLY_BYTES)
+                .order(ByteOrder.nativeOrder())
+                .position(HEADER_BYTES);
+        int errno = 0;
+        try {
+            if (isStatx) {
+                Statx.put(reply, vfs.properties().stat(caller, new InodeId(Native.MEMORY.getLong(request + NODE))));
+                reply.position(MAX_REPLY_BYTES);
+            } else {
+                reply.putInt((int) copy(caller, request + BODY)).putInt(0);
+            }
+        } catch (Throwable failure) {
+            errno = Upcalls.errno(name, failure);
+        }
+        int length = errno == 0 ? reply.position() : HEADER_BYTES;
+        reply.position(0).putInt(length).putInt(-errno).putLong(Native.MEMORY.getLong(request + UNIQUE));
+        device.applyAsLong(memory, length);
+        observer.served(name, vfs.env().nanoTime() - startNanos, errno);
+    }
+
+    /** Takes a {@code struct fuse_copy_file_range_in}, whose length fits into 32 bits. */
+    private long copy(Caller caller, long arguments) {
+        ByteBuffer in = Native.buffer(arguments, 6 * Long.BYTES).order(ByteOrder.nativeOrder());
+        Descriptor source = files.get(in.getLong());
+        long sourceOffset = in.getLong();
+        // The target's inode, which its handle names too.
+        in.getLong();
+        return files.get(in.getLong()).copyFrom(caller, source, sourceOffset, in.getLong(), in.getLong());
+    }
+}

@@ -1,0 +1,100 @@
+package awefs.common.codec;
+
+import awefs.common.model.InodeId;
+import awefs.common.model.JobStep;
+import awefs.common.model.Link;
+import awefs.common.model.Name;
+import awefs.common.model.VolumeSnapshot;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.List;
+
+/** Operations on snapshots, clones and the pins of backups. They need format 2. */
+public final class SnapshotOps {
+    private SnapshotOps() {}
+
+    /** The oldest first. */
+    public static Query<List<VolumeSnapshot>> list() {
+        return Query.of(
+                Queries.Query.newBuilder().setSnapshots(true),
+                answer -> answer.getSnapshotsList().stream()
+                        .map(stored -> new VolumeSnapshot(
+                                new Name(stored.getName()),
+                                stored.getGeneration(),
+                                RecordCodec.decode(stored.getTaken()),
+                                stored.getPeriod(),
+                                stored.getExclusiveBytes()))
+                        .toList());
+    }
+
+    public static Command<Void> take(Name name, String period) {
+        return Command.of(Commands.Command.newBuilder()
+                .setTakeSnapshot(
+                        Records.Snapshot.newBuilder().setName(name.bytes()).setPeriod(period)));
+    }
+
+    /** With a {@code generation} other than 0, it deletes no later snapshot of the same name. */
+    public static Command<Void> delete(Name name, long generation) {
+        return Command.of(Commands.Command.newBuilder()
+                .setDeleteSnapshot(
+                        Records.Snapshot.newBuilder().setName(name.bytes()).setGeneration(generation)));
+    }
+
+    /** Frees some of what deleted snapshots have kept. */
+    public static Command<JobStep> purge() {
+        return stepping(Commands.Command.newBuilder().setPurgeHistory(true));
+    }
+
+    /** Gives the clone's holder, an orphan. */
+    public static Command<InodeId> beginClone(InodeId source, Link target) {
+        return Command.of(
+                Commands.Command.newBuilder().setBeginClone(encode(source, target)),
+                result -> new InodeId(result.getClone()));
+    }
+
+    public static Command<JobStep> continueClone(InodeId holder, Link target) {
+        return stepping(Commands.Command.newBuilder().setContinueClone(encode(holder, target)));
+    }
+
+    private static Commands.Clone.Builder encode(InodeId inode, Link target) {
+        return Commands.Clone.newBuilder().setInode(inode.value()).setTarget(NameOps.encode(target));
+    }
+
+    /** Gives the number by which the next two name the backup. */
+    public static Command<Long> beginBackup() {
+        return Command.of(pins(Commands.ChangePins.newBuilder().setBeginBackup(true)), Commands.Result::getGeneration);
+    }
+
+    /** The backup has begun to read, so no later stripe is part of it. */
+    public static Command<Void> backupMomentFixed(long backup) {
+        return Command.of(pins(Commands.ChangePins.newBuilder().setMomentFixed(backup)));
+    }
+
+    /** Makes the pins of earlier backups obsolete. */
+    public static Command<Void> finishBackup(long backup) {
+        return Command.of(pins(Commands.ChangePins.newBuilder().setFinishBackup(backup)));
+    }
+
+    /** Makes every pin obsolete, unless some are already. */
+    public static Command<Void> giveUpPins() {
+        return Command.of(pins(Commands.ChangePins.newBuilder().setGiveUp(true)));
+    }
+
+    /** Frees some obsolete pins. */
+    public static Command<JobStep> releasePins(ByteString from) {
+        return stepping(pins(Commands.ChangePins.newBuilder().setReleaseFrom(from)));
+    }
+
+    private static Commands.Command.Builder pins(Commands.ChangePins.Builder change) {
+        return Commands.Command.newBuilder().setChangePins(change);
+    }
+
+    private static Command<JobStep> stepping(Commands.Command.Builder command) {
+        return Command.of(command, result -> {
+            Commands.Step step = result.getStep();
+            return new JobStep(step.getLast(), step.getItems(), step.getBytes(), step.getNext());
+        });
+    }
+}

@@ -1,0 +1,114 @@
+package awefs.upkeep.repair;
+
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.Name;
+import awefs.common.model.VolumeSnapshot;
+import awefs.upkeep.scan.ScratchTable;
+import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.HashSet;
+import java.util.List;
+import java.util.NavigableMap;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.function.LongFunction;
+import java.util.stream.Stream;
+
+/** Finds the paths of inodes from the rows of an export, now and in snapshots. */
+final class AuditPaths {
+    /** Followed by an inode, a generation and a directory: a name that the inode had there. */
+    private static final byte PAST_NAME = 'n';
+
+    private final ScratchTable table;
+    private final LongFunction<InodeTally> tallies;
+    private final NavigableMap<Long, Name> snapshots = new TreeMap<>();
+
+    AuditPaths(ScratchTable table, LongFunction<InodeTally> tallies) {
+        this.table = table;
+        this.tallies = tallies;
+    }
+
+    void addSnapshot(long generation, Name name) {
+        if (name.length() > 0) {
+            snapshots.put(generation, name);
+        }
+    }
+
+    void addPastName(long directory, Name name, long inode, long generation) {
+        table.put(
+                ByteBuffer.allocate(1 + 3 * Long.BYTES)
+                        .put(PAST_NAME)
+                        .putLong(inode)
+                        .putLong(generation)
+                        .putLong(directory)
+                        .array(),
+                name.toBytes());
+    }
+
+    /** The inode's number, if no path leads to it. */
+    String of(long inode) {
+        return walk(inode, this::linkOf).map(Name::join).orElseGet(() -> new InodeId(inode).toString());
+    }
+
+    /** Nothing if the file has been deleted, or is part of an unfinished clone. */
+    Optional<String> named(long inode) {
+        Set<Long> seen = new HashSet<>();
+        InodeTally top = tallies.apply(inode);
+        while (top.names > 0 && seen.add(top.parent)) {
+            top = tallies.apply(top.parent);
+        }
+        return top.orphan ? Optional.empty() : Optional.of(of(inode));
+    }
+
+    /** In the newest snapshot that may see a version of that generation. */
+    Optional<String> inSnapshot(long inode, long generation) {
+        return Optional.ofNullable(snapshots.floorEntry(generation))
+                .flatMap(snapshot -> walk(
+                                inode, id -> pastLinkOf(id, snapshot.getKey()).or(() -> linkOf(id)))
+                        .map(path -> Name.join(
+                                Stream.concat(Stream.of(VolumeSnapshot.DIRECTORY, snapshot.getValue()), path.stream())
+                                        .toList())));
+    }
+
+    private static Optional<List<Name>> walk(long inode, LongFunction<Optional<Link>> links) {
+        Deque<Name> path = new ArrayDeque<>();
+        Set<Long> seen = new HashSet<>();
+        for (long at = inode; at != InodeId.ROOT.value(); ) {
+            Optional<Link> link = links.apply(at);
+            if (link.isEmpty() || !seen.add(at)) {
+                return Optional.empty();
+            }
+            path.push(link.get().name());
+            at = link.get().parent().value();
+        }
+        return Optional.of(List.copyOf(path));
+    }
+
+    private Optional<Link> linkOf(long inode) {
+        InodeTally tally = tallies.apply(inode);
+        return tally.names == 0
+                ? Optional.empty()
+                : Optional.of(new Link(new InodeId(tally.parent), new Name(tally.name)));
+    }
+
+    /** The first name that the inode has lost since a snapshot is the one that it had then. */
+    private Optional<Link> pastLinkOf(long inode, long generation) {
+        List<Link> lost = new ArrayList<>();
+        table.scan(
+                ByteBuffer.allocate(1 + Long.BYTES)
+                        .put(PAST_NAME)
+                        .putLong(inode)
+                        .array(),
+                (key, name) -> {
+                    ByteBuffer rest = ByteBuffer.wrap(key).position(1 + Long.BYTES);
+                    if (lost.isEmpty() && rest.getLong() >= generation) {
+                        lost.add(new Link(new InodeId(rest.getLong()), Name.of(name)));
+                    }
+                });
+        return lost.stream().findFirst();
+    }
+}

@@ -1,0 +1,145 @@
+package awefs.upkeep.snapshot;
+
+import awefs.client.VolumeClient;
+import awefs.common.codec.Note;
+import awefs.common.codec.SnapshotOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.RefusedException;
+import awefs.common.config.SnapshotSchedule;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
+import awefs.common.model.JobStep;
+import awefs.common.model.Limits;
+import awefs.common.model.Name;
+import awefs.common.model.VolumeSnapshot;
+import awefs.upkeep.job.Job;
+import java.time.Instant;
+import java.util.List;
+
+/** Takes, lists and deletes snapshots. */
+public final class SnapshotJobs {
+    public static final String PURGE = "snapshot purge";
+
+    private SnapshotJobs() {}
+
+    static void requireFormat(VolumeClient client) {
+        if (client.volume().format() < FormatVersion.SECOND) {
+            throw new RefusedException("a volume of format 1 has no snapshots or clones; run aweadm upgrade first");
+        }
+    }
+
+    /** The oldest first. */
+    public static List<VolumeSnapshot> list(VolumeClient client) {
+        requireFormat(client);
+        return client.ask(SnapshotOps.list());
+    }
+
+    public static void create(VolumeClient client, Name name) {
+        requireFormat(client);
+        if (!take(client, name, "")) {
+            throw new RefusedException(
+                    "there is a snapshot " + name + " already; choose another name, or delete that one first");
+        }
+    }
+
+    /** Returns false if the name is taken. */
+    private static boolean take(VolumeClient client, Name name, String period) {
+        try {
+            client.runAfterRecalls(SnapshotOps.take(name, period));
+            return true;
+        } catch (ErrnoException e) {
+            return switch (e.errno()) {
+                case EEXIST -> false;
+                case ENOSPC ->
+                    throw new RefusedException(
+                            "a volume can have at most " + Limits.SNAPSHOTS
+                                    + " snapshots; delete one with aweadm snapshot delete",
+                            e);
+                case ERANGE ->
+                    throw new RefusedException(
+                            "this volume has taken " + InodeId.SNAPSHOT_NUMBERS
+                                    + " snapshots, and can take no more; copy its files to a new one",
+                            e);
+                default -> throw e;
+            };
+        }
+    }
+
+    /** The snapshot is gone after the first step. If the job is killed later, upkeep frees the rest. */
+    public static Job deletion(Name name) {
+        return new Job("snapshot delete", run -> {
+            requireFormat(run.client());
+            if (!delete(run.client(), name, 0)) {
+                throw new RefusedException("there is no snapshot " + name + "; see aweadm snapshot list");
+            }
+            run.count("bytes", 0);
+            run.include(purge());
+        });
+    }
+
+    private static boolean delete(VolumeClient client, Name name, long generation) {
+        try {
+            client.run(SnapshotOps.delete(name, generation));
+            return true;
+        } catch (ErrnoException e) {
+            if (e.errno() != Errno.ENOENT) {
+                throw e;
+            }
+            return false;
+        }
+    }
+
+    /** Frees what only deleted snapshots have kept. */
+    public static Job purge() {
+        return new Job(PURGE, run -> {
+            if (run.isDryRun() || run.totals().retained().deletedSnapshots() == 0) {
+                return;
+            }
+            run.progress().begin(PURGE, 0);
+            for (boolean last = false; !last; ) {
+                JobStep step = run.client().run(SnapshotOps.purge());
+                run.count("bytes", step.bytes());
+                run.progress().advance(step.bytes());
+                last = step.last();
+                if (!last) {
+                    run.pauseIfDue();
+                }
+            }
+        });
+    }
+
+    /**
+     * Takes the snapshots that are due, and deletes the oldest beyond each period's count. None goes because of its age
+     * alone.
+     */
+    public static Job schedule(SnapshotSchedule schedule, Instant now) {
+        return new Job(
+                "snapshot schedule",
+                run -> schedule.counts().forEach((period, count) -> {
+                    String note = period + " snapshot";
+
+                    String name = period.snapshotName(now);
+                    if (run.notes()
+                            .lastRun(note)
+                            .map(period::snapshotName)
+                            .filter(name::equals)
+                            .isPresent()) {
+                        return;
+                    }
+                    // Also before, since a lowered count may be what makes room.
+                    prune(run.client(), period, count);
+                    take(run.client(), Name.of(name), period.toString());
+                    prune(run.client(), period, count);
+                    run.client().run(Note.lastRun(note).write(now));
+                }));
+    }
+
+    private static void prune(VolumeClient client, SnapshotSchedule.Period period, int count) {
+        List<VolumeSnapshot> taken = client.ask(SnapshotOps.list()).stream()
+                .filter(snapshot -> snapshot.period().equals(period.toString()))
+                .toList();
+        taken.subList(0, Math.max(0, taken.size() - count))
+                .forEach(oldest -> delete(client, oldest.name(), oldest.generation()));
+    }
+}
