@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import compare, hostile, measurements, scale
+from . import compare, hostile, measurements, scale, snapshots
 
 SUITES = {
     "copy": measurements.copy,
@@ -19,10 +19,10 @@ SUITES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description="Measures AWEFS; see docs/performance.md.")
-    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "scale", *SUITES])
+    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "scale", "snapshots", *SUITES])
     parser.add_argument("--runs", type=int, default=3, help="passes after the warm-up, for compare (default: 3)")
     parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, default=list(compare.SYSTEMS))
-    parser.add_argument("--files", type=int, default=2_000_000, help="the larger volume, for scale (default: 2000000)")
+    parser.add_argument("--files", type=int, help="the larger volume, for scale (default: 2000000) and snapshots (200000)")
     parser.add_argument("--byzantine-meta", action="store_true", help="for scale")
     parser.add_argument("--dir", default="/var/tmp", help="a directory on the disk to use (default: /var/tmp)")
     arguments = parser.parse_args()
@@ -31,7 +31,9 @@ def main() -> None:
         if arguments.suite == "compare":
             compare.run(Path(scratch), arguments.systems, arguments.runs)
         elif arguments.suite == "scale":
-            scale.run(Path(scratch), arguments.files, arguments.byzantine_meta)
+            scale.run(Path(scratch), arguments.files or 2_000_000, arguments.byzantine_meta)
+        elif arguments.suite == "snapshots":
+            snapshots.run(Path(scratch), arguments.files or 200_000)
         else:
             SUITES[arguments.suite](Path(scratch))
 
