@@ -149,13 +149,20 @@ public final class OpenFile {
         waiter.await(flush());
         long allocatedBytes = committed.attributes().allocatedBytes();
         for (Optional<FileChange> next = Optional.of(change); next.isPresent(); ) {
-            CommitResult step =
-                    waiter.await(services.commits.commit(session, id(), next.get(), List.of(), services.env.now()));
-            committed.onOwnChange(change, step.attributes());
-            services.rewriter.relieve(committed, step.crowdedBlocks());
+            CommitResult step;
+            try {
+                step = waiter.await(services.commits.commit(session, id(), next.get(), List.of(), services.env.now()));
+            } catch (RuntimeException e) {
+                // The kernel keeps its pages after an error, although earlier steps have taken effect.
+                committed.distrustKernel();
+                throw e;
+            }
             if (change instanceof FileChange.Copy && step.remainder().equals(next)) {
+                committed.observe(step.attributes());
                 return next;
             }
+            committed.onOwnChange(change, step.attributes());
+            services.rewriter.relieve(committed, step.crowdedBlocks());
             next = step.remainder();
         }
         if (committed.attributes().allocatedBytes() != allocatedBytes) {

@@ -32,6 +32,9 @@ record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer,
 
     private static final int MAX_REPLY_BYTES = HEADER_BYTES + Statx.BYTES;
 
+    /** The reply counts in 32 bits, and kernels before 6.17 ask for more. */
+    private static final long MAX_COPY_BYTES = 1 << 30;
+
     void answer(long request) {
         boolean isStatx = RequestThreads.opcodeOf(request) == STATX;
         String name = isStatx ? "getattr" : "copy_file_range";
@@ -63,13 +66,13 @@ record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer,
         observer.served(name, vfs.env().nanoTime() - startNanos, errno);
     }
 
-    /** Takes a {@code struct fuse_copy_file_range_in}, whose length fits into 32 bits. */
+    /** Takes a {@code struct fuse_copy_file_range_in}. */
     private long copy(Caller caller, long arguments) {
         ByteBuffer in = Native.buffer(arguments, 6 * Long.BYTES).order(ByteOrder.nativeOrder());
         Descriptor source = files.get(in.getLong());
         long sourceOffset = in.getLong();
         // The target's inode, which its handle names too.
         in.getLong();
-        return files.get(in.getLong()).copyFrom(caller, source, sourceOffset, in.getLong(), in.getLong());
+        return files.get(in.getLong()).copyFrom(caller, source, sourceOffset, in.getLong(), Math.min(in.getLong(), MAX_COPY_BYTES));
     }
 }

@@ -33,7 +33,7 @@ public final class Vfs implements AutoCloseable {
         this.files = new OpenFiles(
                 client,
                 new DelegatingNamespace(client, name),
-                new SnapshotDirectory(snapshotDirectory, client.connections()::format),
+                new SnapshotDirectory(snapshotDirectory),
                 writeback);
         this.kernelNames = new KernelNames(files.metadata.walkClock, () -> files.kernel() != KernelCache.NONE);
         this.retries = new PathRetries(kernelNames, files.metadata);

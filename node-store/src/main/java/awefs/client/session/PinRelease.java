@@ -1,5 +1,7 @@
 package awefs.client.session;
 
+import java.util.concurrent.atomic.AtomicLong;
+
 import awefs.client.connections.Connections;
 import awefs.common.codec.SnapshotOps;
 import awefs.common.env.Environment;
@@ -25,6 +27,7 @@ public final class PinRelease {
     private final Session session;
     private final Connections connections;
     private final Environment env;
+    private final AtomicLong lastGivenUp = new AtomicLong();
     private volatile long settledAtNanos;
 
     PinRelease(Session session, Connections connections) {
@@ -68,7 +71,13 @@ public final class PinRelease {
             return pauseIfSettling();
         }
         return session.submit(SnapshotOps.giveUpPins())
-                .thenCompose(givenUp -> releaseSome(ByteString.EMPTY))
+                .thenCompose(givenUp -> {
+                    // Another client may have released them all a moment ago.
+                    if (lastGivenUp.getAndSet(givenUp) < givenUp) {
+                        settledAtNanos = env.nanoTime() + SETTLING_NANOS;
+                    }
+                    return releaseSome(ByteString.EMPTY);
+                })
                 .thenCompose(first -> {
                     if (first.items() > 0) {
                         LOG.warn("the data nodes are full, so data that only a backup needs is being freed");

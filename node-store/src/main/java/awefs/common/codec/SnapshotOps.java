@@ -72,14 +72,14 @@ public final class SnapshotOps {
         return Command.of(pins(Commands.ChangePins.newBuilder().setMomentFixed(backup)));
     }
 
-    /** Makes the pins of earlier backups obsolete. */
+    /** Makes the pins of earlier backups obsolete. It gives {@code ESTALE} if this one's own are. */
     public static Command<Void> finishBackup(long backup) {
         return Command.of(pins(Commands.ChangePins.newBuilder().setFinishBackup(backup)));
     }
 
-    /** Makes every pin obsolete, unless some are already. */
-    public static Command<Void> giveUpPins() {
-        return Command.of(pins(Commands.ChangePins.newBuilder().setGiveUp(true)));
+    /** Makes every pin obsolete, unless some are already. Gives a number that is new each time that any client has done so, or 0. */
+    public static Command<Long> giveUpPins() {
+        return Command.of(pins(Commands.ChangePins.newBuilder().setGiveUp(true)), Commands.Result::getGeneration);
     }
 
     /** Frees some obsolete pins. */

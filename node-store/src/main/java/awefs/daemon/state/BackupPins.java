@@ -43,7 +43,7 @@ record BackupPins(Tables tables) {
             case BEGIN_BACKUP -> result.setGeneration(pins.beginBackup(step.volume()));
             case MOMENT_FIXED -> pins.onMomentFixed(command.getMomentFixed());
             case FINISH_BACKUP -> pins.finishBackup(command.getFinishBackup());
-            case GIVE_UP -> pins.giveUp();
+            case GIVE_UP -> result.setGeneration(pins.giveUp());
             case RELEASE_FROM -> result.setStep(pins.release(command.getReleaseFrom(), step));
             case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
         }
@@ -64,18 +64,25 @@ record BackupPins(Tables tables) {
         }
     }
 
+    /** Refuses with {@code ESTALE} a backup whose pins have gone, to a later one or to full nodes. */
     private void finishBackup(long backup) {
         Errno.EINVAL.throwIf(backup > state().getBegun());
+        Errno.ESTALE.throwIf(backup < state().getObsoleteBefore());
         change(pins -> pins.setObsoleteBefore(Math.max(pins.getObsoleteBefore(), backup))
                 .setGivenUp(pins.getGivenUp() && (pins.getBegun() != backup || pins.getBornBefore() == 0)));
     }
 
-    /** For full nodes. The backup keeps its pins for as long as there are obsolete ones to release first. */
-    private void giveUp() {
+    /**
+     * For full nodes. The backup keeps its pins for as long as there are obsolete ones to release first.
+     *
+     * @return the generation in which the latest backup's pins were given up, or 0
+     */
+    private long giveUp() {
         if (state().getBytes() > 0 && obsolete(RowTable.ONLY, 1).isEmpty()) {
             stop();
             change(pins -> pins.setGivenUp(true));
         }
+        return state().getGivenUp() ? state().getObsoleteBefore() : 0;
     }
 
     /** Makes every pin obsolete, and pins nothing more until the next backup. */

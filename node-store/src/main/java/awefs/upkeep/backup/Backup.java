@@ -1,5 +1,11 @@
 package awefs.upkeep.backup;
 
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.upkeep.job.Pace;
+import awefs.common.config.RefusedException;
+import awefs.upkeep.job.Report;
+
 import awefs.client.MetadataExport;
 import awefs.client.VolumeClient;
 import awefs.client.registers.RegisterClient;
@@ -25,14 +31,26 @@ public final class Backup {
     private static final long PART_BYTES =
             Math.min(8 << 20, Runtime.getRuntime().maxMemory() / 32);
 
+    private static final int MAX_ATTEMPTS = 3;
+
     private Backup() {}
+
+    /** For a job that has replaced stripes: takes a backup on the nodes, if there is one that it has outdated or made keep data. */
+    public static boolean renew(JobRun run) {
+        if (run.notes().lastRun(JOB).isEmpty() && run.totals().retained().pinnedBytes() == 0) {
+            return true;
+        }
+        Report backup = toNodes().run(run.client(), Pace.FULL_SPEED);
+        backup.messages().forEach(backup.ok() ? run::say : run::fail);
+        return backup.ok();
+    }
 
     public static Job toFile(Path file) {
         return new Job(JOB, run -> {
             copy(
                     run,
                     new FileBackup(
-                            file, run.client().config().readKey(), run.env().random()),
+                            file, run.client().connections().key(), run.env().random()),
                     () -> {});
             run.say("the backup is in " + file);
         });
@@ -73,12 +91,18 @@ public final class Backup {
     /** The pins of the backup before stay until this one is whole. */
     private static void copyPinning(JobRun run, BackupStore store) {
         VolumeClient client = run.client();
-        for (boolean stored = false; !stored; ) {
+        for (int overtaken = 0; ; ) {
             long backup = client.run(SnapshotOps.beginBackup());
             try {
                 copy(run, store, () -> client.run(SnapshotOps.backupMomentFixed(backup)));
                 client.run(SnapshotOps.finishBackup(backup));
-                stored = true;
+                break;
+            } catch (ErrnoException e) {
+                if (e.errno() != Errno.ESTALE) {
+                    throw e;
+                } else if (++overtaken == MAX_ATTEMPTS) {
+                    throw new RefusedException("data that this backup needs was freed while it ran; see aweadm status for full nodes, and back up again", e);
+                }
             } catch (NoSpaceException full) {
                 if (!run.env().await(client.sessions().current().pins().makeRoom())) {
                     throw full;

@@ -98,7 +98,7 @@ public final class GarbageCollection {
         if (pinnedBytes > 0 && !run.isDryRun()) {
             run.env().await(client.sessions().current().pins().releaseObsolete());
         }
-        if (!run.isDryRun() && (unsaved || run.totals().retained().pinnedBytes() > 0) && renewBackup()) {
+        if (!run.isDryRun() && (unsaved || run.totals().retained().pinnedBytes() > 0) && Backup.renew(run)) {
             run.notes().setCursor(UNSAVED, Cursor.START);
         }
         if (pinnedBytes > 0) {
@@ -123,14 +123,7 @@ public final class GarbageCollection {
         }
     }
 
-    private boolean renewBackup() {
-        if (run.notes().lastRun(Backup.JOB).isEmpty() && run.totals().retained().pinnedBytes() == 0) {
-            return true;
-        }
-        Report backup = Backup.toNodes().run(client, Pace.FULL_SPEED);
-        backup.messages().forEach(backup.ok() ? run::say : run::fail);
-        return backup.ok();
-    }
+    
 
     private boolean isCutShort() {
         if (run.isOverdue()) {

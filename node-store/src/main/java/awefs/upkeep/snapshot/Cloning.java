@@ -44,7 +44,7 @@ public record Cloning(JobRun run, String source, String target) {
                                                     .toList(),
                                             List.of()))
                             .orThrow())
-                    .orElseGet(() -> SnapshotDirectory.standard(client).resolve(client, path))
+                    .orElseGet(() -> SnapshotDirectory.STANDARD.resolve(client, path))
                     .id();
             if (found.equals(InodeId.SNAPSHOTS)) {
                 throw new RefusedException(source + " lists all snapshots; name one of them");
@@ -63,7 +63,7 @@ public record Cloning(JobRun run, String source, String target) {
         if (path.isEmpty()) {
             throw refusal(Errno.EEXIST.exception());
         }
-        SnapshotDirectory snapshots = SnapshotDirectory.standard(run.client());
+        SnapshotDirectory snapshots = SnapshotDirectory.STANDARD;
         try {
             Link link = new Link(
                     snapshots

@@ -59,7 +59,7 @@ public record FileLocation(
 
         ClusterView nodes = ClusterView.glance(client);
         try {
-            Attributes file = SnapshotDirectory.standard(client).resolve(client, path);
+            Attributes file = SnapshotDirectory.STANDARD.resolve(client, path);
             if (!file.isRegular()) {
                 throw new RefusedException(shown + " has no blocks; name a regular file");
             }
