@@ -41,6 +41,10 @@
       <artifactId>protobuf-javalite</artifactId>
     </dependency>
     <dependency>
+      <groupId>org.cryptomator</groupId>
+      <artifactId>siv-mode</artifactId>
+    </dependency>
+    <dependency>
       <groupId>org.bouncycastle</groupId>
       <artifactId>bcpkix-jdk18on</artifactId>
     </dependency>

@@ -1,5 +1,7 @@
 package awefs.coding;
 
+import java.util.List;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.nio.ByteBuffer;
@@ -7,11 +9,13 @@ import java.security.GeneralSecurityException;
 import javax.crypto.Mac;
 import javax.crypto.spec.SecretKeySpec;
 
-/** The secret that clients share and nodes never see. Every other key is derived from it. */
+/** The secret that clients share and nodes never see, with the later generations of it that this client has learnt. */
 public final class VolumeKey {
     public static final int BYTES = 32;
 
     private final SecretKeySpec secret;
+
+    private volatile List<VolumeKey> later = List.of();
 
     public VolumeKey(byte[] secret) {
         if (secret.length != BYTES) {
@@ -33,6 +37,25 @@ public final class VolumeKey {
         }
     }
 
+    /** Takes the secrets of the generations from 1 on, unless more are known. */
+    public synchronized void learn(List<byte[]> secrets) {
+        if (secrets.size() > later.size()) {
+            later = secrets.stream().map(VolumeKey::new).toList();
+        }
+    }
+
+    public int newestGeneration() {
+        return later.size();
+    }
+
+    public VolumeKey generation(int generation) {
+        List<VolumeKey> known = later;
+        if (generation < Encoding.FIRST_GENERATION || generation > known.size()) {
+            throw new IllegalStateException("this client has no key of generation " + generation + "; run aweadm renew for it");
+        }
+        return generation == Encoding.FIRST_GENERATION ? this : known.get(generation - 1);
+    }
+
     /** A public value that tells this key from a wrong one. */
     public Digest fingerprint() {
         return Digest.fromBytes(derive("fingerprint", new byte[0]));
@@ -45,10 +68,7 @@ public final class VolumeKey {
 
     /** The cipher of a stripe that records how it was made. */
     public StripeCipher cipherFor(byte[] stripeId, Encoding encoding) {
-        if (encoding.keyGeneration() != Encoding.FIRST_GENERATION) {
-            throw new IllegalArgumentException("there is no key of generation " + encoding.keyGeneration());
-        }
-        return new StripeCipher(derive(
+        return new StripeCipher(generation(encoding.keyGeneration()).derive(
                 "salted stripe",
                 ByteBuffer.allocate(stripeId.length + Salt.BYTES)
                         .put(stripeId)

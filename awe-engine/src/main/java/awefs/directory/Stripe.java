@@ -58,8 +58,18 @@ public record Stripe(
         return slice instanceof Slice.Packed packed ? packed.pack() : null;
     }
 
+    /** Whether its bytes are those of its pack, with no encryption of its own. */
+    public boolean isRecoded() {
+        return slice != null && encoding == null;
+    }
+
+    public int keyGeneration() {
+        return encoding == null ? Encoding.FIRST_GENERATION : encoding.keyGeneration();
+    }
+
+    /** A stripe that had fragments leaves its encoding behind with them. */
     public Stripe with(Slice place) {
-        return new Stripe(id, space, length, List.of(), encoding, place);
+        return new Stripe(id, space, length, List.of(), slice == null ? null : encoding, place);
     }
 
     /** Its own {@code t} and {@code k}, on a volume that has the given ones. */

@@ -109,10 +109,7 @@ public final class StripeLedger {
         int bytes = 0;
         for (Slice.Move move : moves) {
             StoredStripe stored = tables.stripes().get(move.stripe());
-            if (stored == null
-                    || stored.stripe().slice() == null
-                    || !Objects.equals(stored.stripe().pack(), move.from())
-                    || (move.from() != null && !mayRetire)) {
+            if (stored == null || !liesIn(stored, move.from()) || (move.from() != null && !mayRetire)) {
                 continue;
             }
             Stripe stripe = stored.stripe();
@@ -120,7 +117,9 @@ public final class StripeLedger {
                 throw new IllegalArgumentException("stripe " + stripe.id() + " lies outside its pack");
             }
             tables.stripes().put(stripe.id(), stored.with(stripe.with(new Slice.Packed(pack.id(), move.offset()))));
-            if (move.from() != null) {
+            if (stripe.slice() == null) {
+                end(stripe);
+            } else if (move.from() != null) {
                 left.merge(move.from(), 1, Integer::sum);
             }
             slices++;
@@ -131,22 +130,35 @@ public final class StripeLedger {
         return slices;
     }
 
+    /** A stripe with fragments lies in itself, unless it is a pack or is pinned. */
+    private static boolean liesIn(StoredStripe stored, @Nullable StripeId place) {
+        Stripe stripe = stored.stripe();
+        return stripe.slice() != null
+                ? Objects.equals(stripe.pack(), place)
+                : stripe.id().equals(place) && stored.references() > 0 && stored.packedBytes() == 0;
+    }
+
     private void retirePack(StripeId id, int slicesGone) {
         StoredStripe pack = stored(id);
         if (pack.references() != slicesGone) {
             throw new IllegalArgumentException("pack " + id + " must be left by all its slices at once");
         }
-        if (!pin(pack.stripe())) {
-            tables.stripes().remove(id);
-            retire(pack.stripe().locations());
+        end(pack.stripe());
+    }
+
+    /** For fragments that others have replaced. */
+    private void end(Stripe carrier) {
+        if (!pin(carrier)) {
+            tables.carriers().remove(carrier.id());
+            retire(carrier.locations());
         }
     }
 
-    /** A pin is the one reference of a stripe that only a backup needs. */
+    /** Keeps a stripe that only a backup needs. */
     private boolean pin(Stripe stripe) {
         boolean pinned = stripe.slice() == null && tables.pin(stripe);
         if (pinned) {
-            tables.stripes().put(stripe.id(), new StoredStripe(stripe, 1, 0));
+            tables.carriers().put(stripe.id(), new StoredStripe(stripe, 0, 0));
         }
         return pinned;
     }
@@ -160,8 +172,8 @@ public final class StripeLedger {
         if (tables.readers().retired().size() >= MAX_RETIRED) {
             return false;
         }
-        List<Location> fragments = stored(id).stripe().locations();
-        tables.stripes().remove(id);
+        List<Location> fragments = requireNonNull(tables.carriers().get(id)).stripe().locations();
+        tables.carriers().remove(id);
         retire(fragments);
         return true;
     }
@@ -181,7 +193,7 @@ public final class StripeLedger {
      * @return whether it did
      */
     public boolean relocate(Stripe expected, List<Stripe.Fragment> fragments) {
-        StoredStripe stored = tables.stripes().get(expected.id());
+        StoredStripe stored = tables.carriers().get(expected.id());
         if (stored == null || !stored.stripe().locations().equals(expected.locations())) {
             return false;
         }
@@ -192,7 +204,7 @@ public final class StripeLedger {
                     "stripe " + before.id() + " needs its own fragments, each on another node");
         }
         Stripe after = new Stripe(before.id(), before.space(), before.length(), fragments, before.encoding());
-        tables.stripes().put(after.id(), stored.with(after));
+        tables.carriers().put(after.id(), stored.with(after));
         Readers readers = tables.readers();
         if (readers.retired().stream().anyMatch(old -> after.isAt(old.location()))) {
             setReaders(
@@ -274,11 +286,11 @@ public final class StripeLedger {
 
     private void replace(StoredStripe stored, int index, Stripe.Fragment fragment) {
         Stripe changed = stored.stripe().with(index, fragment);
-        tables.stripes().put(changed.id(), stored.with(changed));
+        tables.carriers().put(changed.id(), stored.with(changed));
     }
 
     private @Nullable StoredStripe storedAt(Location location) {
-        StoredStripe stored = tables.stripes().get(location.key().stripe());
+        StoredStripe stored = tables.carriers().get(location.key().stripe());
         return stored != null && stored.stripe().isAt(location) ? stored : null;
     }
 

@@ -1,5 +1,10 @@
 package awefs.leaderless;
 
+import awefs.coding.Coding;
+import awefs.coding.Encoding;
+import org.jspecify.annotations.Nullable;
+import awefs.coding.Salt;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -35,6 +40,7 @@ public final class NamedRegisters {
     private final DataNodes nodes;
     private final StripeStore stripes;
     private final ClientId process;
+    private final @Nullable Encoding encoding;
     private final RegisterReader<RegisterId> reader;
     private final KeyedQueue<RegisterId> writes = new KeyedQueue<>();
     private final AtomicLong lastStripe = new AtomicLong();
@@ -45,6 +51,12 @@ public final class NamedRegisters {
      * @param process a new random id that names no other stripes, since a stripe's id decides its key stream
      */
     public NamedRegisters(LeaderlessDirectory directory, DataNodes nodes, StripeStore stripes, ClientId process) {
+        this(directory, nodes, stripes, process, new Coding(stripes.redundancy(), Encoding.FIRST_GENERATION));
+    }
+
+    /** Values keep the stripes of format 1 for as long as those can have this coding. */
+    public NamedRegisters(LeaderlessDirectory directory, DataNodes nodes, StripeStore stripes, ClientId process, Coding coding) {
+        this.encoding = coding.equals(new Coding(stripes.redundancy(), Encoding.FIRST_GENERATION)) ? null : stripes.encoding(coding, new Salt(process.high(), process.low()));
         this.directory = directory;
         this.nodes = nodes;
         this.stripes = stripes;
@@ -122,7 +134,7 @@ public final class NamedRegisters {
                         new Range(0, value.length),
                         stripes.geometry(),
                         block -> stripes.upload(
-                                space, new StripeId(process, lastStripe.incrementAndGet()), value, block))
+                                space, new StripeId(process, lastStripe.incrementAndGet()), encoding, value, block, stripes::free))
                 .thenApply(uploads -> uploads.stream().map(Upload::stripe).toList());
     }
 

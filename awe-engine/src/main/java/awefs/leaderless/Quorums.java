@@ -1,5 +1,7 @@
 package awefs.leaderless;
 
+import java.util.function.BiFunction;
+
 import awefs.directory.NodeId;
 import awefs.register.Scheduler;
 import awefs.register.Tuning;
@@ -37,6 +39,11 @@ final class Quorums {
 
     /** Completes with the replies of exactly one quorum of one epoch. Requests to slower nodes stay on their way. */
     <T> CompletableFuture<List<T>> ask(Request<T> request) {
+        return askMembers((node, asked) -> request.send(node, asked.epoch()));
+    }
+
+    /** For a request that depends on more of an epoch than its number. */
+    <T> CompletableFuture<List<T>> askMembers(BiFunction<DirectoryNode, Membership, CompletableFuture<T>> request) {
         Call<T> call = new Call<>(request, membership.get());
         Scheduler.Timer deadline = scheduler.after(tuning.patience(), call::giveUp);
         call.result.whenComplete((replies, failure) -> deadline.cancel());
@@ -45,12 +52,12 @@ final class Quorums {
     }
 
     private final class Call<T> {
-        private final Request<T> request;
+        private final BiFunction<DirectoryNode, Membership, CompletableFuture<T>> request;
         private final CompletableFuture<List<T>> result = new CompletableFuture<>();
         private final Map<NodeId, T> replies = new LinkedHashMap<>();
         private Membership members;
 
-        Call(Request<T> request, Membership members) {
+        Call(BiFunction<DirectoryNode, Membership, CompletableFuture<T>> request, Membership members) {
             this.request = request;
             this.members = members;
         }
@@ -64,7 +71,7 @@ final class Quorums {
         }
 
         private void ask(NodeId node, Membership asked) {
-            request.send(nodes.apply(node), asked.epoch()).whenComplete((reply, failure) -> {
+            request.apply(nodes.apply(node), asked).whenComplete((reply, failure) -> {
                 if (failure == null) {
                     onReply(node, asked, reply);
                 } else if (!result.isDone()) {

@@ -1,5 +1,7 @@
 package awefs.leaderless;
 
+import awefs.coding.Encoding;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.coding.VolumeKey;
@@ -45,33 +47,47 @@ final class Seals {
     }
 
     SealedEntry seal(RegisterId register, int row, long version, byte[] body) {
-        int sizeBytes = body.length + TAG_BYTES;
+        return seal(register, row, version, body, Encoding.FIRST_GENERATION);
+    }
+
+    /** The same entry under a key generation, or under its own if that is later. */
+    SealedEntry reseal(RegisterId register, SealedEntry entry, int generation) {
+        return entry.keyGeneration() >= generation ? entry : seal(register, entry.row(), entry.version(), body(entry), generation);
+    }
+
+    private SealedEntry seal(RegisterId register, int row, long version, byte[] body, int generation) {
+        int sizeBytes = body.length + TAG_BYTES + (generation == Encoding.FIRST_GENERATION ? 0 : SealedEntry.GENERATION_BYTES);
         if (sizeBytes > SealedEntry.MAX_BYTES) {
             throw new IllegalStateException(
                     "a directory entry needs %d bytes, but may have %d; let unfinished reads of the register end"
                             .formatted(sizeBytes, SealedEntry.MAX_BYTES));
         }
-        byte[] tag = tag(register, row, version, body);
-        return new SealedEntry(
-                row, version, ByteBuffer.allocate(sizeBytes).put(body).put(tag).array());
+        ByteBuffer bytes = ByteBuffer.allocate(sizeBytes);
+        if (generation != Encoding.FIRST_GENERATION) {
+            bytes.putLong(SealedEntry.LATER_GENERATION).putInt(generation);
+        }
+        return new SealedEntry(row, version, bytes.put(body).put(tag(register, row, version, body, generation)).array());
     }
 
     /** Whether a client sealed exactly this, for this register, row and version. */
     boolean isAuthentic(RegisterId register, SealedEntry entry) {
         byte[] bytes = entry.bytes();
-        return bytes.length >= TAG_BYTES
-                && MessageDigest.isEqual(
-                        tag(register, entry.row(), entry.version(), body(entry)),
-                        Arrays.copyOfRange(bytes, bytes.length - TAG_BYTES, bytes.length));
+        int generation = entry.keyGeneration();
+        return generation >= 0 && generation <= key.newestGeneration() && bytes.length >= bodyStart(entry) + TAG_BYTES && MessageDigest.isEqual(
+                        tag(register, entry.row(), entry.version(), body(entry), generation), Arrays.copyOfRange(bytes, bytes.length - TAG_BYTES, bytes.length));
     }
 
     static byte[] body(SealedEntry entry) {
-        return Arrays.copyOf(entry.bytes(), entry.bytes().length - TAG_BYTES);
+        return Arrays.copyOfRange(entry.bytes(), bodyStart(entry), entry.bytes().length - TAG_BYTES);
     }
 
-    private byte[] tag(RegisterId register, int row, long version, byte[] body) {
+    private static int bodyStart(SealedEntry entry) {
+        return entry.keyGeneration() == Encoding.FIRST_GENERATION ? 0 : SealedEntry.GENERATION_BYTES;
+    }
+
+    private byte[] tag(RegisterId register, int row, long version, byte[] body, int generation) {
         ByteBuffer subject = ByteBuffer.allocate(RegisterId.BYTES + Integer.BYTES + Long.BYTES + body.length);
         subject.put(register.toBytes()).putInt(row).putLong(version).put(body);
-        return key.derive("directory entry", subject.array());
+        return key.generation(generation).derive("directory entry", subject.array());
     }
 }

@@ -1,5 +1,10 @@
 package awefs.leaderless;
 
+import awefs.coding.Encoding;
+import awefs.coding.Redundancy;
+import awefs.coding.Salt;
+import java.util.stream.Stream;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.coding.Digest;
@@ -30,7 +35,11 @@ import java.util.function.Supplier;
 final class SlotFormat {
     private static final byte VERSION = 1;
 
+    /** Each stripe is followed by its encoding, if it has one. */
+    private static final byte VERSION_WITH_ENCODINGS = 2;
+
     private ByteBuffer buffer;
+    private boolean hasEncodings;
 
     private SlotFormat(ByteBuffer buffer) {
         this.buffer = buffer;
@@ -38,7 +47,8 @@ final class SlotFormat {
 
     static byte[] encode(SlotState state) {
         SlotFormat out = new SlotFormat(ByteBuffer.allocate(1 << 10));
-        out.room(1 + Long.BYTES).put(VERSION).putLong(state.sequence());
+        out.hasEncodings = state.stripes().values().stream().anyMatch(stripe -> stripe.encoding() != null);
+        out.room(1 + Long.BYTES).put(out.hasEncodings ? VERSION_WITH_ENCODINGS : VERSION).putLong(state.sequence());
         out.put(state.entry());
         out.putByClient(state.view().entries(), out::put);
         out.putAll(state.stripes().values(), out::put);
@@ -48,10 +58,11 @@ final class SlotFormat {
     static SlotState decode(byte[] body) {
         SlotFormat in = new SlotFormat(ByteBuffer.wrap(body));
         byte version = in.buffer.get();
-        if (version != VERSION) {
+        in.hasEncodings = version == VERSION_WITH_ENCODINGS;
+        if (version != VERSION && !in.hasEncodings) {
             throw new IllegalStateException(
                     "a directory entry has format %d, but this program reads format %d; upgrade it"
-                            .formatted(version, VERSION));
+                            .formatted(version, VERSION_WITH_ENCODINGS));
         }
         long sequence = in.buffer.getLong();
         Entry entry = in.entry();
@@ -119,10 +130,20 @@ final class SlotFormat {
                     .put(fragment.hash().toBytes())
                     .put((byte) (fragment.acknowledged() ? 1 : 0));
         });
+        if (hasEncodings) {
+            putAll(Stream.ofNullable(stripe.encoding()).toList(), encoding -> room(4 * Integer.BYTES + Salt.BYTES)
+                    .putInt(encoding.redundancy().t()).putInt(encoding.redundancy().k()).putInt(encoding.cellBytes())
+                    .putInt(encoding.keyGeneration()).put(encoding.salt().toBytes()));
+        }
     }
 
     private Stripe stripe() {
-        return new Stripe(StripeId.readFrom(buffer), buffer.getLong(), buffer.getInt(), all(this::fragment));
+        return new Stripe(StripeId.readFrom(buffer), buffer.getLong(), buffer.getInt(), all(this::fragment),
+                hasEncodings ? all(this::encoding).stream().findAny().orElse(null) : null);
+    }
+
+    private Encoding encoding() {
+        return new Encoding(new Redundancy(buffer.getInt(), buffer.getInt()), buffer.getInt(), buffer.getInt(), Salt.readFrom(buffer));
     }
 
     private Stripe.Fragment fragment() {

@@ -1,5 +1,7 @@
 package awefs.register;
 
+import awefs.coding.Coding;
+
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
@@ -60,6 +62,7 @@ public final class StripeStore {
         return geometry;
     }
 
+    /** What the volume began with, and its stripes of format 1 have. */
     public Redundancy redundancy() {
         return redundancy;
     }
@@ -87,11 +90,13 @@ public final class StripeStore {
     /**
      * A small stripe's cost lies in its messages. With {@code k} above 2, {@code 2t + 1} copies save enough of those.
      */
-    private ErasureCode codeFor(long space, int stripeBytes) {
-        boolean copied = space == FragmentKey.FILE_SPACE
-                && stripeBytes <= tuning().copiedBytes()
-                && redundancy().k() > 2;
-        return code(copied ? redundancy.copies() : redundancy);
+    public Redundancy redundancyFor(Redundancy usual, long space, int stripeBytes) {
+        boolean copied = space == FragmentKey.FILE_SPACE && stripeBytes <= tuning().copiedBytes() && usual.k() > 2;
+        return copied ? usual.copies() : usual;
+    }
+
+    public Encoding encoding(Coding coding, Salt salt) {
+        return new Encoding(coding.redundancy(), geometry.fineCellBytes(), coding.keyGeneration(), salt);
     }
 
     /** Stores a stripe of format 1, under an id that has never been used. If that fails, it frees what it sent. */
@@ -101,14 +106,13 @@ public final class StripeStore {
 
     /**
      * Stores part of {@code data} as a new stripe. The coding is done on the calling thread, before this returns.
-     *
-     * @param salt null for a stripe of format 1
+     * @param usual null for a stripe of format 1; a small stripe may be copied instead of coded like this
      * @param onFailure hears where a failed upload may have left fragments
      * @return completes when {@code t + k} nodes have acknowledged
      */
     public CompletableFuture<Upload> upload(
-            long space, StripeId id, @Nullable Salt salt, byte[] data, Range part, Consumer<List<Location>> onFailure) {
-        ErasureCode chosen = codeFor(space, part.length());
+            long space, StripeId id, @Nullable Encoding usual, byte[] data, Range part, Consumer<List<Location>> onFailure) {
+        ErasureCode chosen = code(redundancyFor(usual == null ? redundancy : usual.redundancy(), space, part.length()));
         int n = chosen.redundancy().n();
         List<NodeId> nodes = context.nodes().placement().choose(id, n, List.of(), context.health()::isShunnedForWrites);
         if (nodes.size() < n) {
@@ -116,11 +120,9 @@ public final class StripeStore {
                     "a write needs %d data nodes, but only %d take data; add a node".formatted(n, nodes.size())));
         }
         StripeLayout layout = new StripeLayout(
-                part.length(), chosen.redundancy().k(), salt == null ? geometry.cellBytes() : geometry.fineCellBytes());
-        Encoding encoding = salt == null
-                ? null
-                : new Encoding(chosen.redundancy(), layout.cellBytes(), Encoding.FIRST_GENERATION, salt);
-        long placement = salt == null ? 0 : salt.placement();
+                part.length(), chosen.redundancy().k(), usual == null ? geometry.cellBytes() : usual.cellBytes());
+        Encoding encoding = usual == null ? null : new Encoding(chosen.redundancy(), usual.cellBytes(), usual.keyGeneration(), usual.salt());
+        long placement = usual == null ? 0 : usual.salt().placement();
         StripeCipher cipher = cipher(id, encoding);
         byte[][] fragments = new byte[n][layout.fragmentBytes()];
         for (int i = 0; i < layout.k(); i++) {
@@ -142,8 +144,7 @@ public final class StripeStore {
     }
 
     /** Encrypts part of {@code data} as a new stripe that lies in its own record. */
-    public Upload stage(StripeId id, Salt salt, byte[] data, Range part) {
-        Encoding encoding = new Encoding(redundancy, geometry.fineCellBytes(), Encoding.FIRST_GENERATION, salt);
+    public Upload stage(StripeId id, Encoding encoding, byte[] data, Range part) {
         byte[] ciphertext = new byte[part.length()];
         cipher(id, encoding).apply(new Range(0, part.length()), data, part.start(), ciphertext, 0);
         Stripe stripe = new Stripe(
@@ -169,7 +170,8 @@ public final class StripeStore {
         }
         List<CompletableFuture<Void>> parts = new ArrayList<>();
         for (List<Extent> extents : byStripe.values()) {
-            Stripe stripe = value.stripe(extents.get(0));
+            Stripe named = value.stripe(extents.get(0));
+            Stripe stripe = named.isRecoded() ? value.carrier(named) : named;
             if (stripe.slice() != null) {
                 parts.add(Futures.map(ciphertext(value, stripe, retention), slice -> {
                     StripeCipher cipher = cipher(stripe.id(), stripe.encoding());

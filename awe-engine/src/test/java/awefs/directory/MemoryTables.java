@@ -1,5 +1,7 @@
 package awefs.directory;
 
+import ch.qos.logback.core.util.FileSize;
+
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
@@ -22,6 +24,11 @@ public final class MemoryTables implements LedgerTables {
 
     @Override
     public MemoryTable<StripeId, StoredStripe> stripes() {
+        return stripes;
+    }
+
+    @Override
+    public Table<StripeId, StoredStripe> carriers() {
         return stripes;
     }
 

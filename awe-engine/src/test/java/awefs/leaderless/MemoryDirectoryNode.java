@@ -70,7 +70,7 @@ public class MemoryDirectoryNode implements DirectoryNode {
         for (SealedEntry entry : entries) {
             registers
                     .computeIfAbsent(register, id -> new TreeMap<>())
-                    .merge(entry.row(), entry, (kept, given) -> given.version() > kept.version() ? given : kept);
+                    .merge(entry.row(), entry, (kept, given) -> given.supersedes(kept) ? given : kept);
         }
     }
 

@@ -1,5 +1,8 @@
 package awefs.simulation;
 
+import awefs.coding.Coding;
+import awefs.coding.Encoding;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -236,7 +239,8 @@ final class FileSubject implements Workload.Subject {
             StripeId id = new StripeId(process.id, ++lastStripe);
             // A volume that has been upgraded holds stripes of both formats.
             Salt salt = lastStripe % 2 == 0 ? new Salt(process.id.high() * lastStripe, lastStripe) : null;
-            return stripes.upload(FragmentKey.FILE_SPACE, id, salt, data, new Range(0, data.length), stripes::free)
+            Encoding encoding = salt == null ? null : stripes.encoding(new Coding(stripes.redundancy(), 0), salt);
+            return stripes.upload(FragmentKey.FILE_SPACE, id, encoding, data, new Range(0, data.length), stripes::free)
                     .thenApply(Upload::stripe);
         }
 

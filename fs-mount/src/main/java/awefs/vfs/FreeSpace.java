@@ -58,7 +58,7 @@ public final class FreeSpace {
                         Math.min(node.capacityBytes(), lastFreeBytes.getOrDefault(node.name(), Long.MAX_VALUE));
             }
         }
-        Redundancy redundancy = client.stripes().redundancy();
+        Redundancy redundancy = client.connections().coding().redundancy();
         double efficiency = (double) redundancy.k() / redundancy.n();
         long total = (long) (capacity * efficiency);
         long pinned = totals.retained().pinnedBytes();

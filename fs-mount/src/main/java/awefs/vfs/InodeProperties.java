@@ -69,9 +69,11 @@ public final class InodeProperties {
 
     public Name symlinkTarget(Caller caller, InodeId inode) {
         kernel.onReadLink(caller, inode);
-        Name target = metadata.inode(caller, inode).attributes().symlinkTarget();
-        Errno.EINVAL.throwIf(target.length() == 0);
-        return target;
+        Attributes link = metadata.inode(caller, inode).attributes();
+        Errno.EINVAL.throwIf((link.mode() & Mode.TYPE) != Mode.SYMLINK);
+        // Its target does not decrypt.
+        Errno.EIO.throwIf(link.symlinkTarget().length() == 0);
+        return link.symlinkTarget();
     }
 
     /** Buffered writes go first, so that they cannot overwrite a time that is set here. */
@@ -122,6 +124,9 @@ public final class InodeProperties {
     /** Takes the flags of {@code setxattr}. */
     public void setXattr(Caller caller, InodeId inode, Name name, byte[] value, int flags) {
         Errno.E2BIG.throwIf(value.length > Limits.XATTR_VALUE_BYTES);
+        // Replicas that see only padded names cannot count them exactly.
+        Stream<Name> names = metadata.cached(inode).stream().flatMap(known -> known.xattrNames().stream());
+        Errno.ENOSPC.throwIf(Stream.concat(names, Stream.of(name)).distinct().mapToInt(one -> one.length() + 1).sum() > Limits.XATTR_NAMES_BYTES);
         boolean dropsSetgid = name.equals(Acl.ACCESS)
                 && SetIdBits.dropsSetgid(caller, metadata.inode(caller, inode).attributes());
         submit(

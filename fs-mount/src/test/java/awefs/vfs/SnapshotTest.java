@@ -1,5 +1,7 @@
 package awefs.vfs;
 
+import awefs.common.codec.NameOps;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -96,6 +98,8 @@ class SnapshotTest extends MountBed {
     }
 
     private void makeAll(InodeId directory, int from, int to) {
+        // With the directory's salt at hand, the commands leave in order.
+        admin.ask(NameOps.inodes(List.of(directory)));
         volume.await(Futures.all(IntStream.range(from, to)
                 .mapToObj(i -> admin.namespace()
                         .make(link(directory, i), new NewInode(Mode.REGULAR | 0644, 0, 0, 0, 0, Name.of(""))))

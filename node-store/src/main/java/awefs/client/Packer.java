@@ -68,9 +68,11 @@ public final class Packer {
         byte[] pack = bytes.toByteArray();
         moves.clear();
         bytes.reset();
-        if (gathered.isEmpty()) {
-            return completedFuture(false);
-        }
+        return gathered.isEmpty() ? completedFuture(false) : store(client, pack, gathered);
+    }
+
+    /** Likewise, for a pack whose bytes are given. */
+    public static CompletableFuture<Boolean> store(VolumeClient client, byte[] pack, List<Slice.Move> gathered) {
         Session session = client.sessions().current();
         return session.upload(pack, new Range(0, pack.length)).thenCompose(upload -> {
             Stripe stripe = upload.stripe();

@@ -36,16 +36,16 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.IntSupplier;
 
 /** The namespace that the metadata replicas hold. */
-record ReplicatedNamespace(MetaQueries queries, Sessions sessions, IntSupplier format, List<CachedName> expected)
+record ReplicatedNamespace(MetaQueries queries, PathWalk paths, Sessions sessions, IntSupplier format, List<CachedName> expected)
         implements Namespace {
     @Override
     public Namespace expecting(List<CachedName> names) {
-        return new ReplicatedNamespace(queries, sessions, format, names);
+        return new ReplicatedNamespace(queries, paths, sessions, format, names);
     }
 
     @Override
     public CompletableFuture<Checked<Attributes>> lookup(InodeId parent, List<Name> path, List<CachedName> toCheck) {
-        return queries.ask(NameOps.lookup(parent, path).checking(toCheck));
+        return paths.lookup(parent, path, toCheck);
     }
 
     @Override

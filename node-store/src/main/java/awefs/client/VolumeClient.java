@@ -1,5 +1,10 @@
 package awefs.client;
 
+import awefs.common.crypto.NameCipher;
+import awefs.common.codec.NameSealer;
+import awefs.coding.Redundancy;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.client.connections.Connections;
 import awefs.client.connections.Members;
 import awefs.client.quorum.Quorum;
@@ -52,6 +57,7 @@ public final class VolumeClient implements AutoCloseable {
     private final Connections connections;
     private final HeldInodes holds = new HeldInodes();
     private final MetaQueries queries;
+    private final PathWalk paths;
     private final StripeStore stripes;
     private final Sessions sessions;
     private final Map<String, Mutex> mutexes = new ConcurrentHashMap<>();
@@ -62,12 +68,15 @@ public final class VolumeClient implements AutoCloseable {
 
         connections.follow(volume);
         this.queries =
-                new MetaQueries(env(), connections.group(), volume.epoch(), timeout, holds::saw, this::onDelegated);
+                new MetaQueries(env(), connections.group(), volume.epoch(), timeout, holds::saw, this::onDelegated,
+                volume.settings().privateNames() ? Optional.of(new NameSealer(new NameCipher(key, env().random()), () -> connections.coding().keyGeneration())) : Optional.empty(),
+                this::onKeyGeneration);
+        this.paths = new PathWalk(queries);
         this.stripes = new StripeStore(
                 connections.members(),
                 env(),
                 Tuning.standard(timeout),
-                ErasureCode.fastest(volume.redundancy()),
+                ErasureCode.fastest(volume.constants().redundancy()),
                 volume.constants().geometry(),
                 key);
         this.sessions = new Sessions(
@@ -93,7 +102,7 @@ public final class VolumeClient implements AutoCloseable {
     /** Opens the volume, and closes {@code connections} with it. */
     public static VolumeClient open(Connections connections, Duration patience) {
         VolumeConfig config = connections.config();
-        VolumeKey key = config.readKey();
+        VolumeKey key = connections.key();
         Environment env = connections.env();
         Optional<VolumeState> state;
         try {
@@ -118,16 +127,17 @@ public final class VolumeClient implements AutoCloseable {
                 key.fingerprint().toBytes())) {
             throw new RefusedException(config.keyFile() + " is not this volume's key; restore it from your copy");
         }
-        if (!config.redundancy().equals(volume.redundancy())) {
-            throw new RefusedException("the volume has t = %d and k = %d, which cannot change; put them back in %s"
-                    .formatted(volume.redundancy().t(), volume.redundancy().k(), config.file()));
+        Redundancy first = volume.constants().redundancy();
+        if (!config.redundancy().equals(first)) {
+            throw new RefusedException("the volume was created with t = %d and k = %d; put them back in %s, and to change k run aweadm reshape"
+                    .formatted(first.t(), first.k(), config.file()));
         }
         return new VolumeClient(connections, volume, key);
     }
 
     /** Opens the connections to the data nodes, and refuses a volume of which nothing could be read. */
     public void requireDataNodes() {
-        int k = stripes.redundancy().k();
+        int k = connections.coding().redundancy().k();
         String shortfall = "fewer than " + k + " data nodes answer";
         try {
             env().await(Retries.within(
@@ -151,6 +161,10 @@ public final class VolumeClient implements AutoCloseable {
         if (!recalled) {
             session.submit(DelegationOps.recall(inode));
         }
+    }
+
+    private CompletableFuture<?> onKeyGeneration(int generation) {
+        return generation > connections.coding().keyGeneration() ? refresh() : completedFuture(null);
     }
 
     private void onVolumeRevision(long revision) {
@@ -228,8 +242,12 @@ public final class VolumeClient implements AutoCloseable {
         return queries.ask(query);
     }
 
+    public MetaQueries queries() {
+        return queries;
+    }
+
     public Namespace namespace() {
-        return new ReplicatedNamespace(queries, sessions, connections::format, List.of());
+        return new ReplicatedNamespace(queries, paths, sessions, connections::format, List.of());
     }
 
     /** Random, and new after each restore. */

@@ -256,7 +256,7 @@ public final class UpkeepScheduler implements AutoCloseable {
                 after(jobs.runAndRest(new Job("sweep of " + node, run -> sweep(run, node, nodes))), nodes);
             }
         }
-        if (nodes.active().size() > client.stripes().redundancy().n()
+        if (nodes.active().size() > nodes.volume().redundancy().n()
                 && nodes.activeButDown().isEmpty()
                 && !client.ask(Note.balanced().read()).equals(nodes.volume().layout())) {
             after(jobs.run(Rebalance.job()), nodes);

@@ -1,5 +1,7 @@
 package awefs.client;
 
+import awefs.daemon.data.DataService;
+
 import awefs.client.connections.Connections;
 import awefs.client.data.RemoteDataNode;
 import awefs.client.setup.VolumeSetup;
@@ -145,7 +147,7 @@ public final class TestVolume implements TestCluster {
         NodeConfig node = node(name);
         try (NodeStore claim = NodeStore.open(host.env(), node)) {
             return RpcServer.start(
-                    node.listen(), node.readCredentials(), new AccessPolicy(claim, node.readCredentials()), service);
+                    node.listen(), node.readCredentials(), new AccessPolicy(claim, node.readCredentials(), DataService::asReadOnly), service);
         }
     }
 

@@ -1,5 +1,7 @@
 package awefs.upkeep;
 
+import java.util.Optional;
+
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -188,7 +190,7 @@ class UpkeepSafetyTest extends UpkeepBed {
 
     private MetadataAudit.Findings audit(List<StoredRow> rows, long memoryBytes) {
         try (ScratchTable table = new ScratchTable(directory, memoryBytes)) {
-            MetadataAudit audit = new MetadataAudit(Geometry.STANDARD, table, stripe -> {});
+            MetadataAudit audit = new MetadataAudit(Geometry.STANDARD, table, Optional.empty(), stripe -> {});
             rows.forEach(audit::add);
             return audit.finish();
         }

@@ -201,9 +201,38 @@ class OperatorTest {
 
     @Test
     @Order(7)
-    void restoreBringsEveryFileBackAndNamesThoseWhoseDataHasGone() {
+    void killsInAReencryptionAndAReshapeLoseNothingAndBothResume() {
+        assertThat(machine.refusal("aweadm -c cluster reshape -k 3")).contains("need 5 data nodes");
         machine.sh("""
-                cp -a "$CHECKOUT/scripts" a/scripts; head -c 100000 /dev/urandom >a/gone; aweadm cluster grow cluster
+                aweadm -c cluster client add kiosk --read-only; aweadm -c cluster snapshot create before
+                aweadm -c cluster clone /kept /clone; aweadm cluster grow cluster
+                """);
+        machine.mount("cluster/clients/kiosk/volume.toml", "kiosk", "");
+        machine.python("""
+                import json
+                def covered(): return [row['bytes'] for row in json.loads(sh('aweadm -c cluster key list --json'))]
+                sh('kill -STOP $(cat kiosk.pid)')
+                for command in 'key rotate --reencrypt', 'reshape -k 3':
+                    before = sum(covered()[1:])
+                    job = subprocess.Popen(f'aweadm -c cluster {command} --rate 2M'.split())
+                    eventually(lambda: sum(covered()[1:]) > before + (4 << 20))
+                    job.kill()
+                    same(job.wait(), -signal.SIGKILL)
+                    sh(f'aweadm -c cluster {command}')
+                    same(covered()[:-1], [0])
+                sh('kill -CONT $(cat kiosk.pid); cmp kept kiosk/clone; cmp kept kiosk/.snapshots/before/kept')
+                fails(errno.EROFS, put, 'kiosk/new', b'')
+                """);
+        assertThat(machine.status("cluster").k()).isEqualTo(3);
+        assertThat(machine.refusal("aweadm -c cluster/clients/kiosk snapshot delete before")).contains("read-only");
+        machine.sh("awefs umount kiosk; aweadm -c cluster snapshot delete before; rm a/clone; aweadm cluster grow cluster");
+    }
+
+    @Test
+    @Order(8)
+    void restoreBringsEveryFileBackAsItWas() {
+        machine.sh("""
+                cp -a "$CHECKOUT/scripts" a/scripts; head -c 100000 /dev/urandom | tee gone >a/gone
                 aweadm -c cluster backup; aweadm -c cluster backup --file saved
                 aweadm -c cluster node drain d2; aweadm -c cluster node remove d2
                 echo overwritten >a/gone; awefs umount a
@@ -218,10 +247,10 @@ class OperatorTest {
         assertThat(machine.run("aweadm -c cluster restore --file cut").err()).contains("cut short");
 
         Report restore = job("restore");
-        assertThat(restore.damagedFiles()).containsExactly("/gone");
+        assertThat(restore.damagedFiles()).isEmpty();
         assertThat(restore.messages()).anyMatch(message -> message.startsWith("d2 is in the backup but not"));
         machine.mount("cluster/volume.toml", "a", "-o noupkeep");
-        machine.sh("diff -r \"$CHECKOUT/scripts\" a/scripts; rm a/gone; aweadm -c cluster gc");
+        machine.sh("diff -r \"$CHECKOUT/scripts\" a/scripts; cmp gone a/gone; rm a/gone; aweadm -c cluster gc");
         machine.sh("aweadm -c cluster node drain d2; aweadm -c cluster node remove d2");
         machine.sh("aweadm -c cluster repair; aweadm -c cluster fsck");
     }

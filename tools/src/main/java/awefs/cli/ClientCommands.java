@@ -1,5 +1,7 @@
 package awefs.cli;
 
+import picocli.CommandLine.Option;
+
 import awefs.client.VolumeClient;
 import awefs.common.config.RefusedException;
 import awefs.upkeep.access.ClientRegistry;
@@ -19,14 +21,15 @@ final class ClientCommands {
     Aweadm aweadm;
 
     /** One row of {@code client list}. */
-    record Listed(String name, int slot, boolean revoked) {}
+    record Listed(String name, int slot, boolean revoked, boolean readOnly) {}
 
     @Command(
             description = "Writes the bundle with which one more machine can mount the volume.",
             footer = "  aweadm -c volume.toml client add laptop")
-    void add(@Parameters(paramLabel = "NAME", converter = Parsers.PlainName.class) String name) {
+    void add(@Parameters(paramLabel = "NAME", converter = Parsers.PlainName.class) String name,
+            @Option(names = "--read-only", description = "The nodes refuse every change that it asks for. A bucket goes by its own credentials.") boolean readOnly) {
         try (VolumeClient client = aweadm.open()) {
-            System.out.println("Copy " + ClientRegistry.add(client, name)
+            System.out.println("Copy " + ClientRegistry.add(client, name, readOnly)
                     + " to that machine, and mount its volume.toml. It holds the volume key.");
         }
     }
@@ -41,7 +44,7 @@ final class ClientCommands {
                 throw new RefusedException(name + " is revoked, but " + untold
                         + " could not be told; start them, and upkeep or this command will");
             }
-            System.out.println("Every node now refuses " + name + ".");
+            System.out.println("Every node now refuses " + name + ". It still has the data key, so next run: aweadm key rotate [--reencrypt]");
         }
     }
 
@@ -49,7 +52,7 @@ final class ClientCommands {
     void list(@Mixin Output output) {
         try (VolumeClient client = aweadm.open()) {
             List<Listed> clients = ClientRegistry.clients(client.volume()).stream()
-                    .map(known -> new Listed(known.name(), known.slot(), known.isRevoked()))
+                    .map(known -> new Listed(known.name(), known.slot(), known.isRevoked(), known.readOnly()))
                     .toList();
             output.print(
                     clients,
@@ -59,7 +62,7 @@ final class ClientCommands {
                                             .map(one -> List.of(
                                                     one.name(),
                                                     Integer.toString(one.slot()),
-                                                    one.revoked() ? "revoked" : "enrolled")))
+                                                    one.revoked() ? "revoked" : one.readOnly() ? "read-only" : "enrolled")))
                             .toList()));
         }
     }

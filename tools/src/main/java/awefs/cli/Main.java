@@ -1,5 +1,9 @@
 package awefs.cli;
 
+import awefs.common.rpc.AccessPolicy;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+
 import awefs.common.config.RefusedException;
 import awefs.common.rpc.RpcException;
 import awefs.common.rpc.Tls;
@@ -70,6 +74,8 @@ public final class Main {
         Throwable cause = Futures.cause(failure);
         if (cause instanceof RefusedException || cause instanceof NoSpaceException) {
             return oneLine(cause.getMessage());
+        } else if (cause instanceof ErrnoException refusal && refusal.errno() == Errno.EROFS) {
+            return AccessPolicy.READ_ONLY;
         } else if (cause instanceof UnavailableException || cause instanceof RpcException) {
             String message = oneLine(cause.getMessage());
             return message.contains("; ") ? message : message + "; see aweadm status";

@@ -157,7 +157,7 @@ final class MountCommand implements Runnable {
     private MountOptions checkUsage() {
         boolean hasSettings = settings.parse() != null;
         if (!local && (t != null || k != null || !disks.isEmpty() || hasSettings)) {
-            throw new ParameterException(spec.commandLine(), "-t, -k, --disk and --set go with --local");
+            throw new ParameterException(spec.commandLine(), "-t, -k, --disk, --set and --plain-names go with --local");
         }
         try {
             return MountOptions.parse(options);
@@ -179,7 +179,7 @@ final class MountCommand implements Runnable {
         Optional.ofNullable(k).ifPresent(value -> arguments.add("-k=" + value));
         Optional.ofNullable(pidFile).ifPresent(file -> arguments.add("--pid-file=" + absolute(file)));
         Optional.ofNullable(metricsOption.address).ifPresent(address -> arguments.add("--metrics=" + address));
-        settings.assignments.forEach(setting -> arguments.add("--set=" + setting));
+        arguments.addAll(settings.arguments());
         disks.forEach(disk -> arguments.add("--disk=" + absolute(disk)));
         options.stream().filter(option -> !option.isEmpty()).forEach(option -> arguments.add("-o=" + option));
         return arguments;

@@ -21,6 +21,7 @@ record MountDaemon(
     void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(host, config)) {
             client.requireDataNodes();
+            MountOptions options = client.connections().isReadOnly() ? this.options.readOnly() : this.options;
             try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
                 if (options.flags().contains("sync") || options.flags().contains("dirsync")) {
                     // The kernel sends a FUSE daemon no fsync after a change of names.

@@ -67,6 +67,10 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
         return new MountOptions(given, timeout);
     }
 
+    MountOptions readOnly() {
+        return new MountOptions(Stream.concat(given.stream().filter(option -> !option.equals("rw")), Stream.of("ro")).distinct().toList(), timeout);
+    }
+
     boolean mayHideFiles() {
         return given.contains(NONEMPTY);
     }

@@ -1,5 +1,7 @@
 package awefs.cli;
 
+import java.util.stream.Stream;
+
 import awefs.common.config.VolumeSettings;
 import java.util.ArrayList;
 import java.util.List;
@@ -20,11 +22,23 @@ final class SettingsOption {
             description = "A setting of a new volume, such as durability=fsync; see aweadm set.")
     List<String> assignments = new ArrayList<>();
 
+    @Option(names = "--plain-names", description = "Let the replicas of a new volume see names, link targets and extended attributes.")
+    boolean plain;
+
+    /** These options again, for another process. */
+    List<String> arguments() {
+        return words().stream().map(word -> "--set=" + word).toList();
+    }
+
+    private List<String> words() {
+        return Stream.concat(assignments.stream(), plain ? Stream.of(VolumeSettings.PLAIN_NAMES) : Stream.empty()).toList();
+    }
+
     /** Null if none is given. */
     @Nullable
     VolumeSettings parse() {
         try {
-            return assignments.isEmpty() ? null : VolumeSettings.parse(assignments);
+            return words().isEmpty() ? null : VolumeSettings.parse(words());
         } catch (IllegalArgumentException e) {
             throw new ParameterException(spec.commandLine(), "--set: " + e.getMessage());
         }

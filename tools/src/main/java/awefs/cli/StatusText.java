@@ -36,6 +36,7 @@ final class StatusText {
                         .formatted(Units.formatSize(status.stagedBytes())));
             }
             text.append("Format:  ").append(status.format()).append('\n');
+            text.append("Names:   ").append(status.names()).append('\n');
             text.append("Durable: at ").append(status.durability()).append('\n');
             text.append("Backup:  ")
                     .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())

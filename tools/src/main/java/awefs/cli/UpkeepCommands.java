@@ -1,5 +1,8 @@
 package awefs.cli;
 
+import picocli.CommandLine.Option;
+import awefs.upkeep.repair.Recoding;
+
 import awefs.client.VolumeClient;
 import awefs.common.config.VolumeConfig;
 import awefs.upkeep.UpkeepScheduler;
@@ -109,6 +112,20 @@ final class UpkeepCommands {
                 });
             }
             return 0;
+        }
+    }
+
+@Command(name = "reshape", description = "Changes k, and codes the existing data anew while the volume is in use. Run again, it goes on.", footer = Aweadm.EXAMPLE + "reshape -k 4 --dry-run")
+    static final class ReshapeCommand extends AdminCommand {
+        @Mixin
+        JobOptions.Changing options;
+
+        @Option(names = "-k", required = true, description = "Fragments needed to read. The volume needs 2t+k data nodes.")
+        int k;
+
+        @Override
+        public Integer call() {
+            return run(options, Recoding.reshaping(k));
         }
     }
 }

@@ -1,5 +1,10 @@
 package awefs.cli;
 
+import awefs.common.config.KeyGenerations;
+import awefs.upkeep.access.KeyRotation;
+import awefs.register.UnavailableException;
+import awefs.client.VolumeClient;
+
 import awefs.common.config.Authority;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
@@ -73,6 +78,14 @@ final class VolumeCommands {
                 Path where = new VolumeHome(config.directory()).renew(config, name, valid);
                 System.out.println(
                         "Renewed " + name + ". Copy the .pem files in " + where + " to its host, and restart it.");
+            }
+            VolumeHome home = new VolumeHome(config.directory());
+            if (!new KeyGenerations(config).read().isEmpty() && !names.stream().allMatch(home::hasBundle)) {
+                try (VolumeClient client = aweadm.open()) {
+                    KeyRotation.republish(client);
+                } catch (UnavailableException e) {
+                    throw new RefusedException("the new certificates cannot have the rotated key while the volume is down; start it, and renew the clients again", e);
+                }
             }
             return 0;
         }

@@ -80,7 +80,7 @@ public record LocalLayout(
         requireSame(home, "--meta-nodes", metaNodes, config.replicas().size());
         if (settings != null && !settings.equals(config.initialSettings())) {
             throw new RefusedException(
-                    "the volume in %s exists, and --set is for a new one; leave it out, and run aweadm set"
+                    "the volume in %s exists, and --set and --plain-names are for a new one; leave them out, and run aweadm set"
                             .formatted(home.directory()));
         }
         if (dataNodes != null && dataNodes > config.dataNodes().size()) {

@@ -1,5 +1,13 @@
 package awefs.simulation.volume;
 
+import awefs.common.config.Authority;
+import awefs.common.config.FormatVersion;
+import awefs.upkeep.access.KeyRotation;
+import awefs.upkeep.repair.Recoding;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.model.VolumeState;
+
 import awefs.client.VolumeClient;
 import awefs.common.codec.NameOps;
 import awefs.common.config.Role;
@@ -51,11 +59,11 @@ final class Administrator {
 
     private final SimulatedCluster cluster;
     private final SplittableRandom random;
-    private final boolean delegates;
+    private final Scenario scenario;
     private final Consumer<String> onEvent;
 
-    Administrator(SimulatedCluster cluster, boolean delegates, Consumer<String> onEvent) {
-        this.delegates = delegates;
+    Administrator(SimulatedCluster cluster, Scenario scenario, Consumer<String> onEvent) {
+        this.scenario = scenario;
         this.cluster = cluster;
         this.random = cluster.simulator().random().split();
         this.onEvent = onEvent;
@@ -73,11 +81,13 @@ final class Administrator {
                 Rebalance::job,
                 Backup::toNodes,
                 Upgrade::job,
-                () -> durability(delegates && random.nextInt(3) > 0),
+                () -> durability(scenario.delegates() && random.nextInt(3) > 0),
                 this::addition,
                 () -> retirement(node),
                 () -> NodeReplacement.job("m1"));
-        Job job = jobs.get(random.nextInt(jobs.size())).get();
+        List<Supplier<Job>> recodings = List.of(KeyRotation::job, () -> Recoding.reencryption(true), () -> Recoding.reshaping(1 + random.nextInt(4)), Administrator::renewal);
+        List<Supplier<Job>> choice = scenario.recodes() && random.nextBoolean() ? recodings : jobs;
+        Job job = choice.get(random.nextInt(choice.size())).get();
         onEvent.accept(job.name());
         SimulatedProcess process = cluster.newProcess();
         CompletableFuture<Void> ended =
@@ -145,6 +155,28 @@ final class Administrator {
                 "set",
                 run -> SettingsChange.apply(
                         run.client(), settings -> settings.with("durability", fsync ? "fsync" : "close")));
+    }
+
+    /** The mounts go on with the certificate that they started with. */
+    private static Job renewal() {
+        return new Job("renew", run -> {
+            VolumeConfig config = run.client().config();
+            new VolumeHome(config.directory()).renew(config, VolumeHome.ADMIN, Authority.LIFETIME);
+            KeyRotation.republish(run.client());
+        });
+    }
+
+    /** Runs again what may have been killed. No stripe may then be left under an earlier key. */
+    void finishRecoding() {
+        VolumeClient client = cluster.client();
+        if (client.volume().format() >= FormatVersion.SECOND) {
+            succeed(Recoding.reshaping(client.volume().redundancy().k()));
+            succeed(Recoding.reencryption(true));
+            VolumeState now = client.state();
+            if (now.totals().bytesUnder(now.volume().coding().keyring().generation()) != now.totals().stripeBytes()) {
+                throw new AssertionError("data is left under an earlier key: " + now.totals());
+            }
+        }
     }
 
     private Job addition() {

@@ -15,6 +15,7 @@ import java.util.SplittableRandom;
  * @param crawls whether a wiped node later lists its fragments at a crawl
  * @param restores whether the metadata is lost in the end
  * @param delegates whether the volume has {@code durability = "fsync"}, for most of the time and once it has format 2
+ * @param recodes whether keys are rotated and renewed, and data re-encrypted and reshaped
  * @param snapshots whether snapshots and clones are made
  */
 record Scenario(
@@ -25,7 +26,7 @@ record Scenario(
         boolean crawls,
         boolean restores,
         boolean delegates,
-        boolean snapshots) {
+        boolean snapshots, boolean recodes) {
     /** Whether a change can be lost after its call has returned. */
     boolean losesUnsynced() {
         return faulty && delegates;
@@ -46,7 +47,6 @@ record Scenario(
                 distant,
                 !distant && random.nextInt(8) == 0,
                 random.nextInt(4) == 0,
-                random.nextBoolean(),
-                random.nextBoolean());
+                random.nextBoolean(), random.nextBoolean(), random.nextInt(3) == 0);
     }
 }

@@ -55,7 +55,7 @@ final class VolumeRun {
         this.scenario = scenario;
         this.onEvent = onEvent;
         this.random = cluster.simulator().random().split();
-        this.administrator = new Administrator(cluster, scenario.delegates(), onEvent);
+        this.administrator = new Administrator(cluster, scenario, onEvent);
         this.workloads = new ArrayList<>(List.of(
                 new NameWorkload(random.split()),
                 new FileWorkload(
@@ -98,6 +98,10 @@ final class VolumeRun {
             administrator.heal();
             requireBackupsBesideACrawlingNode();
         }
+        if (scenario.recodes()) {
+            administrator.heal();
+            administrator.finishRecoding();
+        }
         mounts.forEach(this::verify);
         mounts.forEach(mount -> cluster.await(mount.unmount()));
         if (scenario.restores()) {
@@ -137,6 +141,9 @@ final class VolumeRun {
     }
 
     private void prepare() {
+        if (scenario.recodes()) {
+            cluster.useOperatorsDirectory();
+        }
         administrator.succeed(Repair.job());
         if (scenario.delegates() && scenario.shape().format() >= FormatVersion.SECOND) {
             administrator.succeed(Administrator.durability(true));

@@ -31,7 +31,7 @@ class VolumeSimulationTest {
                         "cut-off replica",
                         "lying replica",
                         "lost queue",
-                        "set",
+                        "set", "key rotate", "reencrypt", "reshape", "renew",
                         "snapshot",
                         "clone",
                         "killed clone",

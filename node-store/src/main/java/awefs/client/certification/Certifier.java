@@ -32,7 +32,7 @@ public final class Certifier {
     private static final Duration DEADLINE = Limits.VOTING_TIME.plusSeconds(1);
 
     private final Environment env;
-    private final ClientsKey key;
+    private final EntrySigner signer;
     private final Supplier<List<RpcClient>> replicas;
     private final LeaderMonitor monitor;
     private final String excluded;
@@ -42,20 +42,19 @@ public final class Certifier {
 
     /** {@code excluded} names a replica whose vote does not count, or is empty. */
     public Certifier(
-            Environment env,
-            ClientsKey key,
+            Environment env, EntrySigner signer,
             Supplier<List<RpcClient>> replicas,
             LeaderMonitor monitor,
             String excluded) {
         this.env = env;
-        this.key = key;
+        this.signer = signer;
         this.replicas = replicas;
         this.monitor = monitor;
         this.excluded = excluded;
     }
 
     public Certifier without(String replica) {
-        return new Certifier(env, key, replicas, monitor, replica);
+        return new Certifier(env, signer, replicas, monitor, replica);
     }
 
     public CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch, List<String> founders) {
@@ -114,7 +113,7 @@ public final class Certifier {
     private CompletableFuture<MetaWire.Vote> propose(MetaWire.Proposal.Builder proposal) {
         long startNanos = env.nanoTime();
         MetaWire.Signed signed =
-                sign(key, proposal.setNonce(env.random().nextLong()).build());
+                signer.sign(proposal.setNonce(env.random().nextLong()).build());
         AtomicLong tookNanos = new AtomicLong(-1);
         AtomicBoolean timed = new AtomicBoolean();
         return poll(MetaWire.Request.newBuilder().setPropose(signed), tally -> {
@@ -138,13 +137,7 @@ public final class Certifier {
         return !query.hasExport();
     }
 
-    public static MetaWire.Signed sign(ClientsKey key, MetaWire.Proposal proposal) {
-        byte[] bytes = proposal.toByteArray();
-        return MetaWire.Signed.newBuilder()
-                .setProposal(ByteString.copyFrom(bytes))
-                .setSignature(ByteString.copyFrom(key.sign(Digest.of(bytes))))
-                .build();
-    }
+    
 
     /** Replies that come after the decision are still counted, since the liar may be the last. */
     private CompletableFuture<MetaWire.Vote> poll(

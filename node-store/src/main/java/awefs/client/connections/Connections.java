@@ -1,5 +1,14 @@
 package awefs.client.connections;
 
+import awefs.coding.Coding;
+import awefs.common.config.Credentials;
+import awefs.coding.Encoding;
+import awefs.common.config.KeyGenerations;
+import awefs.common.model.Keyring;
+import org.jspecify.annotations.Nullable;
+import awefs.common.config.RefusedException;
+import awefs.coding.VolumeKey;
+
 import awefs.client.quorum.Offenders;
 import awefs.client.replicas.RaftMembership;
 import awefs.client.replicas.ReplicaGroup;
@@ -30,6 +39,10 @@ public final class Connections implements AutoCloseable {
     private final Offenders offenders;
     private final ReplicaGroup group;
     private final Members members;
+    private final Credentials credentials;
+    private final boolean readOnly;
+    private @Nullable VolumeKey key;
+    private volatile Coding coding;
     private volatile long revision = -1;
     private volatile int format = FormatVersion.FIRST;
     private volatile VolumeSettings settings = VolumeSettings.DEFAULT;
@@ -37,9 +50,12 @@ public final class Connections implements AutoCloseable {
     private Connections(Host host, VolumeConfig config) {
         this.host = host;
         this.config = config;
+        this.credentials = config.readCredentials();
+        this.readOnly = credentials.identity().readOnly();
         this.dialer = host.dialer(config);
         this.offenders = new Offenders(host.env());
-        this.group = new ReplicaGroup(host.env(), config, dialer, offenders);
+        this.group = new ReplicaGroup(host.env(), config, dialer, offenders, () -> format);
+        this.coding = new Coding(config.redundancy(), Encoding.FIRST_GENERATION);
         this.members = new Members(host.env(), config, dialer, offenders);
     }
 
@@ -90,6 +106,37 @@ public final class Connections implements AutoCloseable {
         return settings;
     }
 
+    /** How new stripes are made, as far as this client has heard. */
+    public Coding coding() {
+        return coding;
+    }
+
+    /** With the generations that the operator's directory has, and those of the keyrings that this client has seen. */
+    public synchronized VolumeKey key() {
+        if (key == null) {
+            key = config.readKey();
+            key.learn(new KeyGenerations(config).read());
+        }
+        return key;
+    }
+
+    /** Returns whether this client has the keyring's keys now. */
+    public boolean learn(Keyring keyring) {
+        if (keyring.generation() > key().newestGeneration()) {
+            Keyrings.open(keyring, credentials()).ifPresent(key()::learn);
+        }
+        return keyring.generation() <= key().newestGeneration();
+    }
+
+    /** As they were at the start, since a renewal may replace the file. */
+    public Credentials credentials() {
+        return credentials;
+    }
+
+    public boolean isReadOnly() {
+        return readOnly;
+    }
+
     /** Tells every node about the volume, and has each report on itself. */
     public Map<String, CompletableFuture<NodeReport>> notifyNodes(Notice notice, Duration deadline) {
         Map<String, CompletableFuture<NodeReport>> reports = new LinkedHashMap<>();
@@ -108,6 +155,10 @@ public final class Connections implements AutoCloseable {
     /** Adopts the members that the metadata lists, unless later ones are known. */
     public synchronized void follow(Volume volume) {
         if (volume.revision() > revision) {
+            if (!learn(volume.coding().keyring())) {
+                throw new RefusedException("the volume's newest key is not for this client's certificate; run aweadm renew for it, and copy the new .pem files here");
+            }
+            coding = new Coding(volume.redundancy(), volume.coding().keyring().generation());
             members.update(volume.members());
             dialer.refuse(new Revocations(volume.clients().stream()
                     .filter(EnrolledClient::isRevoked)

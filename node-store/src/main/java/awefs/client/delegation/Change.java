@@ -25,4 +25,8 @@ record Change<R>(
         BiFunction<DelegatedTree, Instant, Optional<List<Attributes>>> predicted,
         List<InodeId> directories,
         Function<DelegatedTree, Optional<List<InodeId>>> subjects,
-        Function<DelegatedTree, String> description) {}
+        Function<DelegatedTree, String> description) {
+    Change<R> with(Command<R> sealed) {
+        return new Change<>(sealed, expected, predicted, directories, subjects, description);
+    }
+}

@@ -1,5 +1,8 @@
 package awefs.client.delegation;
 
+import awefs.register.Futures;
+import java.util.function.Supplier;
+
 import awefs.client.Namespace;
 import awefs.client.VolumeClient;
 import awefs.client.session.Session;
@@ -109,22 +112,21 @@ public final class DelegatingNamespace implements Namespace {
     @Override
     public CompletableFuture<List<Attributes>> make(Link link, NewInode inode) {
         List<InodeId> parent = List.of(link.parent());
-        return isFirstFormat()
-                ? replicas.make(link, inode)
-                : delegations.change(new Change<>(
-                        NameOps.make(link, inode),
-                        expected,
-                        (tree, now) -> tree.make(link, inode, now),
-                        parent,
-                        tree -> Optional.of(parent),
-                        tree -> "making " + tree.path(link)));
+        return Futures.map(change(() -> replicas.make(link, inode), new Change<>(NameOps.make(link, inode), expected,
+                        (tree, now) -> tree.make(link, inode, now), parent, tree -> Optional.of(parent), tree -> "making " + tree.path(link))), changed -> {
+                    client.queries().names().ifPresent(names -> names.onMade(changed.get(0).id()));
+                    return changed;
+                });
+    }
+
+    /** Format 1 has no delegations, and makes some changes in other ways. */
+    private CompletableFuture<List<Attributes>> change(Supplier<CompletableFuture<List<Attributes>>> inFirstFormat, Change<List<Attributes>> change) {
+        return client.connections().format() < FormatVersion.SECOND ? inFirstFormat.get() : delegations.change(change);
     }
 
     @Override
     public CompletableFuture<List<Attributes>> link(InodeId inode, Link link) {
-        return isFirstFormat()
-                ? replicas.link(inode, link)
-                : delegations.change(new Change<>(
+        return change(() -> replicas.link(inode, link),new Change<>(
                         NameOps.link(inode, link),
                         expected,
                         (tree, now) -> Optional.empty(),
@@ -136,9 +138,7 @@ public final class DelegatingNamespace implements Namespace {
     @Override
     public CompletableFuture<List<Attributes>> remove(Link link, boolean directory) {
         List<InodeId> parent = List.of(link.parent());
-        return isFirstFormat()
-                ? replicas.remove(link, directory)
-                : delegations.change(new Change<>(
+        return change(() -> replicas.remove(link, directory),new Change<>(
                         NameOps.remove(link, directory),
                         expected,
                         (tree, now) -> tree.remove(link, directory, now),
@@ -151,9 +151,7 @@ public final class DelegatingNamespace implements Namespace {
     public CompletableFuture<List<Attributes>> rename(
             Link from, Link to, RenameMode mode, Optional<NewInode> whiteout) {
         List<InodeId> parents = Stream.of(from.parent(), to.parent()).distinct().toList();
-        return isFirstFormat()
-                ? replicas.rename(from, to, mode, whiteout)
-                : delegations.change(new Change<>(
+        return change(() -> replicas.rename(from, to, mode, whiteout),new Change<>(
                         NameOps.rename(from, to, mode, whiteout),
                         expected,
                         (tree, now) -> whiteout.isPresent() ? Optional.empty() : tree.rename(from, to, mode, now),
@@ -166,9 +164,7 @@ public final class DelegatingNamespace implements Namespace {
 
     @Override
     public CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change) {
-        return isFirstFormat()
-                ? replicas.setAttributes(inode, change)
-                : delegations.change(of(
+        return change(() -> replicas.setAttributes(inode, change),of(
                         inode,
                         NameOps.setAttributes(inode, change),
                         (tree, now) -> tree.setAttributes(inode, change, now),
@@ -177,9 +173,7 @@ public final class DelegatingNamespace implements Namespace {
 
     @Override
     public CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change) {
-        return isFirstFormat()
-                ? replicas.setXattr(inode, change)
-                : delegations.change(of(
+        return change(() -> replicas.setXattr(inode, change),of(
                         inode,
                         NameOps.setXattr(inode, change),
                         (tree, now) -> tree.setXattr(inode, change, now),
@@ -235,7 +229,5 @@ public final class DelegatingNamespace implements Namespace {
         return replicas.markClosing(session, file, lock, closing);
     }
 
-    private boolean isFirstFormat() {
-        return client.connections().format() < FormatVersion.SECOND;
-    }
+    
 }

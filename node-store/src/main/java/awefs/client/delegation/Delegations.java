@@ -74,7 +74,13 @@ final class Delegations {
     /** Of names or attributes. Cancelling the result gives up, if the command has not left. */
     CompletableFuture<List<Attributes>> change(Change<List<Attributes>> change) {
         CompletableFuture<List<Attributes>> result = new CompletableFuture<>();
-        new Attempts(change, result).begin();
+        client.queries().seal(change.command().expecting(change.expected())).whenComplete((command, failure) -> {
+            if (failure != null) {
+                result.completeExceptionally(Futures.cause(failure));
+            } else {
+                new Attempts(change.with(command), result).begin();
+            }
+        });
         return result;
     }
 
@@ -195,7 +201,7 @@ final class Delegations {
 
         private Step<List<Attributes>> submit(Session session) {
             forget(change);
-            Command<List<Attributes>> command = change.command().expecting(change.expected());
+            Command<List<Attributes>> command = change.command();
             List<InodeId> wanted = mayAsk(session) ? policy.choose(change.directories()) : List.of();
             if (!wanted.isEmpty()) {
                 return new Step<>(ask(session, command, wanted, change.expected()), true);

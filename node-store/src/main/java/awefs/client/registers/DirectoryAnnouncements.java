@@ -1,5 +1,8 @@
 package awefs.client.registers;
 
+import awefs.client.connections.Connections;
+import awefs.common.model.Keyring;
+
 import awefs.client.connections.Members;
 import awefs.client.data.DirectoryClient;
 import awefs.client.quorum.Quorum;
@@ -28,12 +31,23 @@ import java.util.function.Predicate;
  * How clients find the members of the leaderless directory without the metadata: each member keeps a sealed list of
  * them. A liar can show an old list, which only costs a retry, because the nodes of an old epoch refuse to serve.
  */
-public record DirectoryAnnouncements(Environment env, Members members, VolumeKey key, int t) {
+public final class DirectoryAnnouncements {
+    private final Connections connections;
+    private final Environment env;
+    private final Members members;
+    private final int t;
+
+    public DirectoryAnnouncements(Connections connections) {
+        this.connections = connections;
+        this.env = connections.env();
+        this.members = connections.members();
+        this.t = connections.config().redundancy().t();
+    }
     /** Returns once enough members have the list that every later discovery finds it. */
     public void publish(DirectoryMembers directory) {
         byte[] list = VolumeCodec.toBytes(directory);
         byte[] sealed = ByteBuffer.allocate(Digest.BYTES + list.length)
-                .put(seal(list))
+                .put(seal(list, directory.keyGeneration()))
                 .put(list)
                 .array();
         List<CompletableFuture<Boolean>> told = Member.daemons(directory.members()).stream()
@@ -61,7 +75,7 @@ public record DirectoryAnnouncements(Environment env, Members members, VolumeKey
         if (latest.isEmpty()
                 && answers.stream().filter(answer -> answer.length > 0).count() > t) {
             throw new RefusedException(
-                    "the volume key does not fit what the data nodes hold; restore it from your copy");
+                    "the volume key does not fit what the data nodes hold; restore it from your copy, or after a rotation run aweadm renew for this client");
         }
         return latest;
     }
@@ -77,21 +91,29 @@ public record DirectoryAnnouncements(Environment env, Members members, VolumeKey
                         .toList());
     }
 
+    /** A revoked client can seal a list of any epoch, but only with an earlier key. */
     private Optional<DirectoryMembers> latest(List<byte[]> answers) {
         return answers.stream()
                 .flatMap(answer -> unseal(answer).stream())
-                .max(Comparator.comparingLong(DirectoryMembers::epoch));
+                .max(DirectoryMembers.ORDER);
     }
 
     private Optional<DirectoryMembers> unseal(byte[] sealed) {
         byte[] list = Arrays.copyOfRange(sealed, Math.min(Digest.BYTES, sealed.length), sealed.length);
-        return MessageDigest.isEqual(Arrays.copyOf(sealed, Digest.BYTES), seal(list))
-                ? Optional.of(VolumeCodec.directoryMembers(list))
-                : Optional.empty();
+        DirectoryMembers claimed;
+        try {
+            claimed = VolumeCodec.directoryMembers(list);
+        } catch (RuntimeException malformed) {
+            return Optional.empty();
+        }
+        Keyring keyring = claimed.coding().keyring();
+        boolean authentic = claimed.keyGeneration() >= 0 && claimed.keyGeneration() <= keyring.generation() && connections.learn(keyring)
+                && MessageDigest.isEqual(Arrays.copyOf(sealed, Digest.BYTES), seal(list, claimed.keyGeneration()));
+        return authentic ? Optional.of(claimed) : Optional.empty();
     }
 
-    private byte[] seal(byte[] list) {
-        return key.derive("directory members", list);
+    private byte[] seal(byte[] list, int generation) {
+        return connections.key().generation(generation).derive("directory members", list);
     }
 
     private DirectoryClient node(Member member) {
@@ -103,7 +125,6 @@ public record DirectoryAnnouncements(Environment env, Members members, VolumeKey
                 directory.epoch(),
                 Member.daemons(directory.members()).stream()
                         .map(member -> member.id())
-                        .toList(),
-                t);
+                        .toList(), t, directory.keyGeneration());
     }
 }

@@ -1,5 +1,7 @@
 package awefs.client.registers;
 
+import awefs.coding.Coding;
+
 import awefs.client.connections.Connections;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
@@ -57,7 +59,7 @@ public final class RegisterClient implements AutoCloseable {
         this.discovery = new Mutex(env);
         this.connections = connections;
         this.config = connections.config();
-        this.key = config.readKey();
+        this.key = connections.key();
         this.stripes = new StripeStore(
                 connections.members(),
                 env,
@@ -65,14 +67,12 @@ public final class RegisterClient implements AutoCloseable {
                 ErasureCode.fastest(config.redundancy()),
                 Geometry.STANDARD,
                 key);
-        this.announcements = new DirectoryAnnouncements(
-                env, connections.members(), key, config.redundancy().t());
+        this.announcements = new DirectoryAnnouncements(connections);
     }
 
     public static RegisterClient open(Host host, VolumeConfig config) {
         if (config.slot() < 0) {
-            throw new RefusedException("this client has no register slot; use one of the first "
-                    + LeaderlessDirectory.MAX_SLOTS + " clients");
+            throw new RefusedException("this client has no register slot; use one of the first " + LeaderlessDirectory.MAX_SLOTS + " clients that may write");
         }
         Connections connections = Connections.to(host, config);
         try {
@@ -104,7 +104,7 @@ public final class RegisterClient implements AutoCloseable {
     /** Goes on until they lead no further. */
     private void followAnnouncements() {
         for (Optional<DirectoryMembers> found = announcements.discover(config.timeout());
-                found.isPresent() && found.get().epoch() > directory.epoch();
+                found.isPresent() && found.get().isAfter(directory);
                 found = announcements.discover(config.timeout())) {
             directory = found.get();
             // Former members may still hold fragments, but take no new ones.
@@ -123,7 +123,9 @@ public final class RegisterClient implements AutoCloseable {
         return directory;
     }
 
+    /** It looks for a newer key first, since a write is encrypted before any node can say that its epoch has ended. */
     public void put(String name, byte[] value) {
+        rediscover();
         inSlot(registers -> registers.put(name, value));
     }
 
@@ -158,13 +160,19 @@ public final class RegisterClient implements AutoCloseable {
             return env.withFileLock(config.identityFile().toRealPath().resolveSibling(SLOT_LOCK), () -> {
                 LeaderlessDirectory slot = newDirectory();
                 T result = await(operation.apply(
-                        new NamedRegisters(slot, connections.members(), stripes, ClientId.random(env.random()))));
+                        new NamedRegisters(slot, connections.members(), stripes, ClientId.random(env.random()), coding())));
                 await(slot.drained());
                 return result;
             });
         } catch (IOException e) {
             throw RefusedException.cannot("lock", config.identityFile().resolveSibling(SLOT_LOCK), e);
         }
+    }
+
+    /** How values are stored from now on. */
+    public Coding coding() {
+        DirectoryMembers now = directory;
+        return new Coding(now.coding().redundancy(config.redundancy()), now.coding().keyring().generation());
     }
 
     private LeaderlessDirectory newDirectory() {

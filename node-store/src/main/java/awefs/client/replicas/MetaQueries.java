@@ -1,5 +1,11 @@
 package awefs.client.replicas;
 
+import java.util.function.IntFunction;
+import awefs.common.codec.Command;
+import awefs.common.codec.NameSealer;
+import java.util.Optional;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.client.quorum.Retries;
 import awefs.common.codec.Query;
 import awefs.common.codec.RecordCodec;
@@ -23,6 +29,8 @@ public final class MetaQueries {
     private final Duration patience;
     private final LongConsumer onIndex;
     private final BiConsumer<InodeId, Boolean> onDelegated;
+    private final Optional<NameSealer> names;
+    private final IntFunction<CompletableFuture<?>> onKeyGeneration;
     private volatile ByteString client = ByteString.EMPTY;
 
     /**
@@ -30,6 +38,8 @@ public final class MetaQueries {
      *
      * @param onIndex hears where in the log each answer stands
      * @param onDelegated hears of an inode that a query waits for, and whether that has been recalled
+     * @param names unless the volume has plain names
+     * @param onKeyGeneration completes once this client has the key that an answer may need
      */
     public MetaQueries(
             Scheduler scheduler,
@@ -37,7 +47,9 @@ public final class MetaQueries {
             long epoch,
             Duration patience,
             LongConsumer onIndex,
-            BiConsumer<InodeId, Boolean> onDelegated) {
+            BiConsumer<InodeId, Boolean> onDelegated, Optional<NameSealer> names, IntFunction<CompletableFuture<?>> onKeyGeneration) {
+        this.names = names;
+        this.onKeyGeneration = onKeyGeneration;
         this.onDelegated = onDelegated;
         this.scheduler = scheduler;
         this.group = group;
@@ -55,13 +67,27 @@ public final class MetaQueries {
         client = RecordCodec.encode(session);
     }
 
+    public Optional<NameSealer> names() {
+        return names;
+    }
+
+    /** The command as the replicas are to see it. It is ready at once unless a salt must be fetched. */
+    public <R> CompletableFuture<Command<R>> seal(Command<R> command) {
+        return names.map(sealer -> sealer.withSalts(salts -> sealer.seal(command, salts), this::askAsItIs)).orElseGet(() -> completedFuture(command));
+    }
+
     public <A> CompletableFuture<A> ask(Query<A> query) {
+        return names.map(sealer -> sealer.withSalts(salts -> sealer.seal(query, salts), this::askAsItIs).thenCompose(this::askAsItIs)).orElseGet(() -> askAsItIs(query));
+    }
+
+    private <A> CompletableFuture<A> askAsItIs(Query<A> query) {
         return Retries.within(scheduler, patience, "read the metadata", () -> attempt(query));
     }
 
+    /** Only for a query without names. */
     public <A> CompletableFuture<A> attempt(Query<A> query) {
         return group.query(query.message().toBuilder().setClient(client).build())
-                .thenApply(answer -> {
+                .thenCompose(answer -> {
                     if (answer.getUnformatted() || answer.getEpoch() != epoch) {
                         throw new UnavailableException("the volume's metadata was lost or restored; mount it again");
                     }
@@ -70,7 +96,7 @@ public final class MetaQueries {
                         onDelegated.accept(new InodeId(answer.getDelegated()), answer.getRecalled());
                         throw new RpcException(DelegatedException.CAUSE);
                     }
-                    return query.reader().apply(answer);
+                    return onKeyGeneration.apply(answer.hasVolume() ? 0 : answer.getKeyGeneration()).thenApply(known -> query.reader().apply(answer));
                 });
     }
 }

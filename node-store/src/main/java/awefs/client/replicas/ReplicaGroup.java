@@ -1,5 +1,8 @@
 package awefs.client.replicas;
 
+import awefs.client.certification.EntrySigner;
+import java.util.function.IntSupplier;
+
 import static java.util.Objects.requireNonNull;
 
 import awefs.client.certification.Certifier;
@@ -75,13 +78,13 @@ public final class ReplicaGroup implements AutoCloseable {
     private int leader;
     private long leaderTerm;
 
-    public ReplicaGroup(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders) {
+    public ReplicaGroup(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders, IntSupplier format) {
         this.env = env;
         this.dialer = dialer;
         this.monitor = new LeaderMonitor(env, offenders, this::depose);
         this.leadership = new LeadershipCheck(env, replica -> standing(replica, ATTEMPT));
         this.certifier = config.byzantineMeta()
-                ? new Certifier(env, new ClientsKey(config.readKey()), this::clients, monitor, "")
+                ? new Certifier(env, new EntrySigner(config.readKey(), config.readCredentials(), format), this::clients, monitor, "")
                 : null;
         this.discovery = new ReplicaDiscovery(env, config.byzantineMeta(), this::hearOf);
         setReplicas(config.replicas());

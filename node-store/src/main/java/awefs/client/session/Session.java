@@ -1,5 +1,7 @@
 package awefs.client.session;
 
+import awefs.coding.Encoding;
+
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.connections.Connections;
@@ -42,7 +44,8 @@ public final class Session {
 
     private final ClientId id;
     private final Environment env;
-    private final IntSupplier format;
+    private final Connections connections;
+    private final MetaQueries queries;
     private final Queue<Location> abandoned = new ArrayDeque<>();
     private final OpenStripes openStripes;
     private final StripeStore stripes;
@@ -57,11 +60,12 @@ public final class Session {
         queries.askAs(id);
         this.stripes = stripes;
         this.openStripes = new OpenStripes(connections::revision);
-        this.format = connections::format;
-        this.queue = new CommandQueue(env, connections.group(), format, id, queries.epoch(), applied -> {
+        this.connections = connections;
+        this.queries = queries;
+        this.queue = new CommandQueue(env, connections.group(), connections::format, id, queries.epoch(), applied -> {
             holds.saw(applied.index());
             // Done here rather than by callers, since a caller may have stopped waiting.
-            stripes.free(applied.garbage());
+            stripes.free(connections.isReadOnly() ? List.of() : applied.garbage());
         });
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
         this.pins = new PinRelease(this, connections);
@@ -73,6 +77,10 @@ public final class Session {
 
     public ClientId id() {
         return id;
+    }
+
+    boolean isReadOnly() {
+        return connections.isReadOnly();
     }
 
     public boolean isFenced() {
@@ -101,8 +109,8 @@ public final class Session {
     private CompletableFuture<Upload> uploadOnce(byte[] data, Range part) {
         return (joined.isDone() ? joined : withinPatience(joined.copy())).thenCompose(leased -> {
             StripeId stripe = new StripeId(id, openStripes.open());
-            Salt salt = format.getAsInt() >= FormatVersion.SECOND ? Salt.random(env.random()) : null;
-            return stripes.upload(FragmentKey.FILE_SPACE, stripe, salt, data, part, this::abandon)
+            Encoding encoding = connections.format() >= FormatVersion.SECOND ? newEncoding() : null;
+            return stripes.upload(FragmentKey.FILE_SPACE, stripe, encoding, data, part, this::abandon)
                     .whenComplete((upload, failure) -> {
                         if (failure != null) {
                             settle(stripe);
@@ -113,7 +121,12 @@ public final class Session {
 
     /** Makes bytes a staged stripe, which only this session can commit. That needs format 2. */
     public Upload stage(byte[] data, Range part) {
-        return stripes.stage(new StripeId(id, openStripes.open()), Salt.random(env.random()), data, part);
+        return stripes.stage(new StripeId(id, openStripes.open()), newEncoding(), data, part);
+    }
+
+    /** Call it after the stripe has been opened, so that the lease reports no later revision than the one whose coding this is. */
+    private Encoding newEncoding() {
+        return stripes.encoding(connections.coding(), Salt.random(env.random()));
     }
 
     /** Notes that a stripe's commit has been queued, or that there will be none. */
@@ -154,20 +167,21 @@ public final class Session {
      * refused, or with an {@link UnavailableException}, after which it may still take effect.
      */
     public <R> CompletableFuture<R> submit(Command<R> command) {
-        return withinPatience(queue.submit(command, true));
+        return queries.seal(command).thenCompose(hidden -> withinPatience(queue.submit(opening(hidden), true)));
     }
 
-    /** Like {@link #submit}, but the command stays queued however long the caller waits for it. */
+    private <R> Command<R> opening(Command<R> command) {
+        return queries.names().map(names -> names.opening(command)).orElse(command);
+    }
+
+    /** Like {@link #submit}, but the command stays queued however long the caller waits for it. It must have no names. */
     public <R> CompletableFuture<R> submitSurely(Command<R> command, boolean hurry) {
-        return withinPatience(queue.submit(command, hurry).copy());
+        return withinPatience(queue.submit(opening(command), hurry).copy());
     }
 
-    /**
-     * For a caller that orders commands under a lock of its own, and calls {@link #hurry} outside it. There is no
-     * time-out.
-     */
+    /** For a caller that orders sealed commands under a lock of its own, and calls {@link #hurry} outside it. There is no time-out. */
     public <R> CompletableFuture<R> enqueue(Command<R> command) {
-        return queue.add(command);
+        return queue.add(opening(command));
     }
 
     public void hurry() {

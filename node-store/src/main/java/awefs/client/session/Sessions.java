@@ -144,6 +144,9 @@ public final class Sessions implements AutoCloseable {
 
     /** Erases the unlinked inodes that no client holds, and frees their fragments. */
     public CompletableFuture<Void> reap(Session live) {
+        if (live.isReadOnly()) {
+            return completedFuture(null);
+        }
         CompletableFuture<Void> done = new CompletableFuture<>();
         reapFrom(live, LeaseOps.Orphan.FIRST, done);
         return done;

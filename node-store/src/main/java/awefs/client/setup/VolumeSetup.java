@@ -1,5 +1,7 @@
 package awefs.client.setup;
 
+import awefs.common.model.DataCoding;
+
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.data.MemberNode;
@@ -68,7 +70,7 @@ public final class VolumeSetup {
                 List.of(),
                 DirectoryMembers.NONE,
                 DirectoryMembers.NONE,
-                config.initialSettings());
+                config.initialSettings(), DataCoding.ORIGINAL);
         env.awaitSuccesses(connections.notifyNodes(Notice.EMPTY, PATIENCE))
                 .forEach((name, report) -> requireVersion(name, report, format));
         if (submit(SetupBatch.format(volume, uid, gid, env.now())) == SetupBatch.Outcome.REFUSED) {

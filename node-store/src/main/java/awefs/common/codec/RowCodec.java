@@ -1,5 +1,7 @@
 package awefs.common.codec;
 
+import awefs.common.model.Mode;
+
 import awefs.coding.Digest;
 import awefs.common.config.FormatVersion;
 import awefs.common.model.Attributes;
@@ -64,7 +66,11 @@ public final class RowCodec {
         /** An orphan directory that may have entries. */
         void cloneHolder(long inode);
 
+        /** The row that says when a pinned stripe died. */
         void pin(StripeId stripe);
+
+        /** Of a directory that is or was a clone. Any other's salt is its number. */
+        void nameSalt(long directory, long salt);
     }
 
     private RowCodec() {}
@@ -83,7 +89,11 @@ public final class RowCodec {
                     visitor.name(key.getLong(), new Name(entry.getName()), entry.getInode());
                 }
                 case LISTING -> visitor.listed(key.getLong());
-                case INODES -> visitor.inode(key.getLong(), NameOps.decode(Records.Inode.parseFrom(row.value())));
+                case INODES -> {
+                    Records.Inode inode = Records.Inode.parseFrom(row.value());
+                    visitor.inode(key.getLong(), NameOps.decode(inode));
+                    visitSalt(inode, visitor);
+                }
                 case ORPHANS ->
                     visitor.orphan(Records.Orphan.parseFrom(row.value()).getInode());
                 case SLICES, STRIPES -> {
@@ -116,6 +126,14 @@ public final class RowCodec {
         } else if (version.hasRow() && key.table() == NAMES) {
             Records.DirectoryEntry entry = Records.DirectoryEntry.parseFrom(version.getRow());
             visitor.pastName(key.inode(), new Name(entry.getName()), entry.getInode(), key.generation());
+        } else if (version.hasRow() && key.table() == INODES) {
+            visitSalt(Records.Inode.parseFrom(version.getRow()), visitor);
+        }
+    }
+
+    private static void visitSalt(Records.Inode inode, Visitor visitor) {
+        if (inode.getNameSalt() != 0 && Mode.isDirectory(inode.getMode())) {
+            visitor.nameSalt(inode.getId(), inode.getNameSalt());
         }
     }
 

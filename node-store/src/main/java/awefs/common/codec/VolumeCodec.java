@@ -1,5 +1,7 @@
 package awefs.common.codec;
 
+import awefs.common.model.DataCoding;
+
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.FormatVersion;
@@ -30,7 +32,7 @@ public final class VolumeCodec {
         Volume.Constants constants = volume.constants();
         Records.Volume.Builder record = Records.Volume.newBuilder();
         if (volume.format() >= FormatVersion.SECOND) {
-            record.setSettings(encode(volume.settings()));
+            record.setSettings(encode(volume.settings())).setCoding(KeyringCodec.encode(volume.coding()));
         }
         return record.setFormat(volume.format())
                 .setEpoch(volume.epoch())
@@ -65,7 +67,7 @@ public final class VolumeCodec {
                 clients(volume.getClientsList()),
                 decode(volume.getDirectory()),
                 decode(volume.getNextDirectory()),
-                decode(volume.getSettings()));
+                decode(volume.getSettings()), KeyringCodec.decode(volume.getCoding()));
     }
 
     private static Records.Settings.Builder encode(VolumeSettings settings) {
@@ -75,7 +77,7 @@ public final class VolumeCodec {
                                 ? Records.Settings.Durability.FSYNC
                                 : Records.Settings.Durability.CLOSE)
                 .setSnapshots(settings.snapshots().toString())
-                .setBackupPinsData(settings.backupPinsData());
+                .setBackupPinsData(settings.backupPinsData()).setPrivateNames(settings.privateNames());
     }
 
     private static VolumeSettings decode(Records.Settings settings) {
@@ -86,7 +88,7 @@ public final class VolumeCodec {
                 settings.getSnapshots().isEmpty()
                         ? SnapshotSchedule.NONE
                         : SnapshotSchedule.parse(settings.getSnapshots()),
-                settings.getBackupPinsData());
+                settings.getBackupPinsData(), settings.getPrivateNames());
     }
 
     static Totals decode(Records.Totals totals) {
@@ -108,12 +110,15 @@ public final class VolumeCodec {
                         totals.getDeletedSnapshots(),
                         totals.getSnapshotBytes(),
                         totals.getPins().getBytes(),
-                        totals.getPins().getGivenUp()));
+                        totals.getPins().getGivenUp()), totals.getGenerationBytesMap());
     }
 
     static Records.DirectoryMembers encode(DirectoryMembers directory) {
-        return Records.DirectoryMembers.newBuilder()
-                .setEpoch(directory.epoch())
+        Records.DirectoryMembers.Builder record = Records.DirectoryMembers.newBuilder();
+        if (!directory.coding().equals(DataCoding.ORIGINAL)) {
+            record.setCoding(KeyringCodec.encode(directory.coding())).setKeyGeneration(directory.keyGeneration());
+        }
+        return record.setEpoch(directory.epoch())
                 .addAllMembers(encodeMembers(directory.members()))
                 .addAllFormerMembers(encodeMembers(directory.formerMembers()))
                 .build();
@@ -121,7 +126,7 @@ public final class VolumeCodec {
 
     static DirectoryMembers decode(Records.DirectoryMembers directory) {
         return new DirectoryMembers(
-                directory.getEpoch(), members(directory.getMembersList()), members(directory.getFormerMembersList()));
+                directory.getEpoch(), members(directory.getMembersList()), members(directory.getFormerMembersList()), KeyringCodec.decode(directory.getCoding()), directory.getKeyGeneration());
     }
 
     public static byte[] toBytes(DirectoryMembers directory) {
@@ -236,13 +241,13 @@ public final class VolumeCodec {
         return Records.Client.newBuilder()
                 .setName(client.name())
                 .setSlot(client.slot())
-                .setRevocation(client.revocation())
+                .setRevocation(client.revocation()).setReadOnly(client.readOnly())
                 .build();
     }
 
     private static List<EnrolledClient> clients(List<Records.Client> clients) {
         return clients.stream()
-                .map(client -> new EnrolledClient(client.getName(), client.getSlot(), client.getRevocation()))
+                .map(client -> new EnrolledClient(client.getName(), client.getSlot(), client.getRevocation(), client.getReadOnly()))
                 .toList();
     }
 }

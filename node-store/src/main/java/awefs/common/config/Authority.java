@@ -53,7 +53,7 @@ public final class Authority {
         return new Authority(Pem.privateKey(file), Pem.certificate(file));
     }
 
-    void save(Path file) {
+    public void save(Path file) {
         TextFiles.writeSecret(file, Pem.text(key, certificate));
     }
 
@@ -83,21 +83,34 @@ public final class Authority {
 
     /** Proof that a {@linkplain Revocations subject} is no longer welcome. Anyone may pass it on. */
     public byte[] signRevocation(String client) {
-        try {
-            Signature signer = Signature.getInstance(SIGNATURE);
-            signer.initSign(key);
-            signer.update(revocation(client));
-            return signer.sign();
-        } catch (GeneralSecurityException e) {
-            throw new IllegalStateException("cannot sign the revocation of " + client, e);
-        }
+        return sign(revocation(client));
     }
 
     public static boolean isRevocation(X509Certificate ca, String client, byte[] signature) {
+        return isSigned(ca, revocation(client), signature);
+    }
+
+    /** A statement must start with words that say what it is. */
+    public byte[] sign(byte[] statement) {
+        return sign(key, statement);
+    }
+
+    public static byte[] sign(PrivateKey key, byte[] statement) {
+        try {
+            Signature signer = Signature.getInstance(SIGNATURE);
+            signer.initSign(key);
+            signer.update(statement);
+            return signer.sign();
+        } catch (GeneralSecurityException e) {
+            throw new IllegalStateException("every Java runtime has ECDSA", e);
+        }
+    }
+
+    public static boolean isSigned(X509Certificate signer, byte[] statement, byte[] signature) {
         try {
             Signature verifier = Signature.getInstance(SIGNATURE);
-            verifier.initVerify(ca.getPublicKey());
-            verifier.update(revocation(client));
+            verifier.initVerify(signer.getPublicKey());
+            verifier.update(statement);
             return verifier.verify(signature);
         } catch (GeneralSecurityException malformed) {
             return false;

@@ -1,13 +1,15 @@
 package awefs.common.config;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import awefs.coding.Digest;
 import awefs.coding.VolumeKey;
 import java.util.HexFormat;
 import org.bouncycastle.math.ec.rfc8032.Ed25519;
 
 /**
- * The key with which clients sign log entries when the metadata is Byzantine. It is derived from the volume key, and
- * replicas get only its public half.
+ * A key with which log entries are signed when the metadata is Byzantine. In format 1 all clients derive one from the volume key,
+ * and replicas get only its public half. From format 2 on each derives its own from its certificate's key.
  *
  * <p>It is Ed25519 from Bouncy Castle rather than the key of a client's certificate, because every replica checks every
  * entry, and Java 17's own elliptic curves are slow.
@@ -33,6 +35,11 @@ public final class ClientsKey {
     public ClientsKey(VolumeKey key) {
         secret = key.derive("log entries", new byte[0]);
         Ed25519.generatePublicKey(secret, 0, point, 0);
+    }
+
+    /** What a certificate's key signs, to vouch for the public half of its client's own key. */
+    public static byte[] endorsed(Public key) {
+        return ("AWEFS log entries are signed with " + key.hex()).getBytes(UTF_8);
     }
 
     public Public publicHalf() {

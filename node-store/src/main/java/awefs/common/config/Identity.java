@@ -9,8 +9,17 @@ import javax.naming.ldap.Rdn;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.SSLSession;
 
-/** Whom a certificate names. */
-public record Identity(String volume, Role role, String name) {
+/**
+ * Whom a certificate names.
+ *
+ * @param readOnly of a client. A program of format 1 takes its certificate for one of no known role, and refuses it.
+ */
+public record Identity(String volume, Role role, String name, boolean readOnly) {
+    private static final String READER = "reader";
+
+    public Identity(String volume, Role role, String name) {
+        this(volume, role, name, false);
+    }
     /** The other end of a TLS session, whose certificate the CA has already vouched for. */
     public static Identity ofPeer(SSLSession session) throws SSLPeerUnverifiedException {
         return of((X509Certificate) session.getPeerCertificates()[0]);
@@ -25,11 +34,12 @@ public record Identity(String volume, Role role, String name) {
         } catch (InvalidNameException e) {
             throw new IllegalArgumentException("the certificate's subject is malformed", e);
         }
-        return new Identity(
-                parts.getOrDefault("O", ""), Role.parse(parts.getOrDefault("OU", "")), parts.getOrDefault("CN", ""));
+        String unit = parts.getOrDefault("OU", "");
+        boolean readOnly = unit.equals(READER);
+        return new Identity(parts.getOrDefault("O", ""), readOnly ? Role.CLIENT : Role.parse(unit), parts.getOrDefault("CN", ""), readOnly);
     }
 
     String subject() {
-        return "CN=" + name + ",OU=" + role + ",O=" + volume;
+        return "CN=" + name + ",OU=" + (readOnly ? READER : role) + ",O=" + volume;
     }
 }

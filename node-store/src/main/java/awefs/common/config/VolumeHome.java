@@ -1,5 +1,7 @@
 package awefs.common.config;
 
+import java.security.cert.X509Certificate;
+
 import awefs.coding.VolumeKey;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -24,6 +26,8 @@ public record VolumeHome(Path directory) {
     public static final String ADMIN = "admin";
 
     private static final String REVOCATION = "revocation.toml";
+    private static final String READ_ONLY = "read-only";
+    private static final String FORMER_CERTIFICATES = "keys/former";
     private static final String CA_KEY = "keys/ca-key.pem";
     private static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
 
@@ -196,10 +200,32 @@ public record VolumeHome(Path directory) {
         return client.equals(ADMIN) ? directory : directory.resolve("clients").resolve(client);
     }
 
-    /** Writes all that a client needs: a volume file, the volume key and its own certificate, but no CA key. */
+    /** Gives a new client its certificate. Its bundle is unfinished until {@link #writeClientBundle}. */
+    public void beginClientBundle(VolumeConfig config, String client, boolean readOnly) {
+        if (readOnly) {
+            TextFiles.write(clientBundle(client).resolve(READ_ONLY), "Each certificate that this client is issued is read-only.\n");
+        }
+        issueClientCertificate(config, client, Authority.LIFETIME);
+    }
+
+    /** The certificate that a client was last issued, if its bundle is still here. */
+    public Optional<X509Certificate> certificateOf(String client) {
+        return Optional.of(clientBundle(client).resolve("keys/client.pem")).filter(Files::exists).map(Pem::certificate);
+    }
+
+    /** Those that a renewal has replaced here, and that its machine may still use. */
+    public List<X509Certificate> formerCertificatesOf(String client) {
+        Path former = clientBundle(client).resolve(FORMER_CERTIFICATES);
+        try {
+            return FileTrees.list(former).stream().filter(file -> file.toString().endsWith(".pem")).sorted().map(Pem::certificate).toList();
+        } catch (IOException e) {
+            throw RefusedException.cannot("read", former, e);
+        }
+    }
+
+    /** Writes the rest of what a client needs: a volume file and the volume key, but no CA key. */
     public void writeClientBundle(VolumeConfig config, String client, int slot) {
         Path bundle = clientBundle(client);
-        issueClientCertificate(config, client, Authority.LIFETIME);
         TextFiles.writeSecret(bundle.resolve("keys/volume.key"), TextFiles.read(config.keyFile()));
         TextFiles.write(
                 bundle.resolve(VolumeConfig.FILE_NAME),
@@ -266,6 +292,7 @@ public record VolumeHome(Path directory) {
             issueCertificates(NodeConfig.read(bundle(name)), lifetime);
             return bundle(name);
         } else if (Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {
+            certificateOf(name).ifPresent(old -> TextFiles.write(clientBundle(name).resolve(FORMER_CERTIFICATES).resolve(old.getSerialNumber().toString(16) + ".pem"), Pem.text(old)));
             issueClientCertificate(config, name, lifetime);
             return clientBundle(name).resolve("keys");
         }
@@ -276,7 +303,7 @@ public record VolumeHome(Path directory) {
         Path keys = clientBundle(client).resolve("keys");
         authority()
                 .issueTo(
-                        new Identity(config.volume(), Role.CLIENT, client),
+                        new Identity(config.volume(), Role.CLIENT, client, Files.exists(clientBundle(client).resolve(READ_ONLY))),
                         lifetime,
                         keys.resolve("client.pem"),
                         keys.resolve("ca.pem"));

@@ -8,9 +8,12 @@ import java.util.TreeMap;
 import java.util.stream.Stream;
 
 /** The settings that live in a volume's record, and can change while it is mounted. They need format 2. */
-public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, boolean backupPinsData) {
+public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, boolean backupPinsData, boolean privateNames) {
     /** Of a new volume. */
-    public static final VolumeSettings DEFAULT = new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, true);
+    public static final VolumeSettings DEFAULT = new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, true, true);
+
+    /** Stands among the assignments of a new volume. Unlike them, it cannot change later. */
+    public static final String PLAIN_NAMES = "plain-names";
 
     private static final String DURABILITY = "durability";
     private static final String SNAPSHOTS = "snapshots";
@@ -34,7 +37,10 @@ public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, 
         VolumeSettings settings = DEFAULT;
         for (String assignment : assignments) {
             String[] parts = assignment.split("=", 2);
-            if (parts.length < 2) {
+            if (assignment.equals(PLAIN_NAMES)) {
+                settings = new VolumeSettings(settings.durability, settings.snapshots, settings.backupPinsData, false);
+                continue;
+            } else if (parts.length < 2) {
                 throw new IllegalArgumentException("write NAME=VALUE, as in durability=fsync");
             }
             settings = settings.with(parts[0].strip(), parts[1].strip());
@@ -44,9 +50,8 @@ public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, 
 
     /** What {@link #parse} reads back. */
     public List<String> assignments() {
-        return byName().entrySet().stream()
-                .map(setting -> setting.getKey() + "=" + setting.getValue())
-                .toList();
+        Stream<String> changeable = byName().entrySet().stream().map(setting -> setting.getKey() + "=" + setting.getValue());
+        return (privateNames ? changeable : Stream.concat(changeable, Stream.of(PLAIN_NAMES))).toList();
     }
 
     public SortedMap<String, String> byName() {
@@ -73,7 +78,7 @@ public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, 
         return new VolumeSettings(
                 name.equals(DURABILITY) ? oneOf(name, value, Durability.CLOSE, Durability.FSYNC) : durability,
                 name.equals(SNAPSHOTS) ? SnapshotSchedule.parse(value) : snapshots,
-                name.equals(PINS) ? oneOf(name, value, true, false) : backupPinsData);
+                name.equals(PINS) ? oneOf(name, value, true, false) : backupPinsData, privateNames);
     }
 
     private static <T> T oneOf(String name, String value, T first, T second) {

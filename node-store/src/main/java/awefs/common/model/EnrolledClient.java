@@ -8,7 +8,10 @@ import com.google.protobuf.ByteString;
  * @param slot in the leaderless directory, or {@link #NO_SLOT}
  * @param revocation the CA's signature over its name, or empty
  */
-public record EnrolledClient(String name, int slot, ByteString revocation) {
+public record EnrolledClient(String name, int slot, ByteString revocation, boolean readOnly) {
+    public EnrolledClient(String name, int slot, ByteString revocation) {
+        this(name, slot, revocation, false);
+    }
     public static final int NO_SLOT = -1;
 
     public boolean isRevoked() {
@@ -17,6 +20,6 @@ public record EnrolledClient(String name, int slot, ByteString revocation) {
 
     /** With the slot and the revocation of {@code other}, where this one has none. */
     public EnrolledClient completedBy(EnrolledClient other) {
-        return new EnrolledClient(name, slot < 0 ? other.slot : slot, isRevoked() ? revocation : other.revocation);
+        return new EnrolledClient(name, slot < 0 ? other.slot : slot, isRevoked() ? revocation : other.revocation, readOnly || other.readOnly);
     }
 }

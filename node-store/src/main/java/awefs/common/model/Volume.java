@@ -29,14 +29,19 @@ public record Volume(
         List<EnrolledClient> clients,
         DirectoryMembers directory,
         DirectoryMembers nextDirectory,
-        VolumeSettings settings) {
+        VolumeSettings settings, DataCoding coding) {
 
     /** What is fixed when the volume is formatted. */
     public record Constants(
             String id, Redundancy redundancy, Geometry geometry, ByteString keyFingerprint, Duration lease) {}
 
+    /** Of new stripes. */
     public Redundancy redundancy() {
-        return constants.redundancy();
+        return coding.redundancy(constants.redundancy());
+    }
+
+    public Volume withCoding(DataCoding changed) {
+        return new Volume(format, epoch, revision, constants, members, clients, directory, nextDirectory, settings, changed);
     }
 
     public Optional<Member> find(String name) {
@@ -59,7 +64,7 @@ public record Volume(
     }
 
     public Volume withMembers(List<Member> all) {
-        return new Volume(format, epoch, revision, constants, all, clients, directory, nextDirectory, settings);
+        return new Volume(format, epoch, revision, constants, all, clients, directory, nextDirectory, settings, coding);
     }
 
     /** Adds a member, or replaces the one of its name. */
@@ -77,25 +82,25 @@ public record Volume(
     }
 
     public Volume withClients(List<EnrolledClient> all) {
-        return new Volume(format, epoch, revision, constants, members, all, directory, nextDirectory, settings);
+        return new Volume(format, epoch, revision, constants, members, all, directory, nextDirectory, settings, coding);
     }
 
     /** With a directory that has started, and so has no successor. */
     public Volume withDirectory(DirectoryMembers started) {
         return new Volume(
-                format, epoch, revision, constants, members, clients, started, DirectoryMembers.NONE, settings);
+                format, epoch, revision, constants, members, clients, started, DirectoryMembers.NONE, settings, coding);
     }
 
     public Volume withNextDirectory(DirectoryMembers next) {
-        return new Volume(format, epoch, revision, constants, members, clients, directory, next, settings);
+        return new Volume(format, epoch, revision, constants, members, clients, directory, next, settings, coding);
     }
 
     public Volume withSettings(VolumeSettings changed) {
-        return new Volume(format, epoch, revision, constants, members, clients, directory, nextDirectory, changed);
+        return new Volume(format, epoch, revision, constants, members, clients, directory, nextDirectory, changed, coding);
     }
 
     public Volume restoredAs(int newFormat, long newEpoch) {
         return new Volume(
-                newFormat, newEpoch, revision, constants, members, clients, directory, nextDirectory, settings);
+                newFormat, newEpoch, revision, constants, members, clients, directory, nextDirectory, settings, coding);
     }
 }

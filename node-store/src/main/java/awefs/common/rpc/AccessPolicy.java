@@ -1,5 +1,7 @@
 package awefs.common.rpc;
 
+import java.util.function.UnaryOperator;
+
 import awefs.common.codec.VolumeCodec;
 import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
@@ -27,13 +29,19 @@ public final class AccessPolicy {
     /** Stands for the signature of a revocation that a program of format 1 took note of. */
     public static final ByteString UNSIGNED = ByteString.copyFromUtf8("unsigned");
 
+    public static final String READ_ONLY = "this client is read-only; use one that may write";
+
     private static final int MAX_OUTDATED_NAMED = 16;
 
     private final NodeStore store;
     private final KnownClients clients;
     private final Map<Channel, String> outdated = new ConcurrentHashMap<>();
 
-    public AccessPolicy(NodeStore store, Credentials credentials) {
+    private final UnaryOperator<Packet> asReadOnly;
+
+    /** {@code asReadOnly} marks or refuses the requests of read-only clients. */
+    public AccessPolicy(NodeStore store, Credentials credentials, UnaryOperator<Packet> asReadOnly) {
+        this.asReadOnly = asReadOnly;
         this.store = store;
         this.clients = new KnownClients(store.directory(), credentials.ca());
     }
@@ -74,6 +82,16 @@ public final class AccessPolicy {
 
     boolean refuses(Identity client) {
         return clients.revocations().coverClient(client.name());
+    }
+
+    /** The request as its sender may make it. A read-only client's notice tells the node nothing, and only has it report. */
+    Packet restrict(Identity client, Packet request) {
+        if (!client.readOnly()) {
+            return request;
+        }
+        return noticeIn(request)
+                .map(notice -> packet(notice.getWantsClients() ? Notice.ASKING_FOR_CLIENTS : Notice.EMPTY))
+                .orElseGet(() -> asReadOnly.apply(request));
     }
 
     /** A program that is older than the volume would misread what the node returns. */

@@ -1,5 +1,7 @@
 package awefs.common.rpc;
 
+import static java.util.Objects.requireNonNull;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.common.config.Address;
@@ -161,7 +163,9 @@ public final class RpcServer implements AutoCloseable {
                 policy.requireVersion(version);
                 return packet;
             };
+            Identity client = requireNonNull(admitted);
             completedFuture(request.packet())
+                    .thenApply(packet -> policy.restrict(client, packet))
                     .thenApply(checked)
                     .thenCompose(service::handle)
                     .thenApply(checked)

@@ -33,7 +33,7 @@ public final class DataDaemon implements Daemon {
         try {
             config.requireFreePorts();
             store = new StoreSupervisor(shared, claim, config.capacityBytes());
-            AccessPolicy policy = new AccessPolicy(claim, credentials);
+            AccessPolicy policy = new AccessPolicy(claim, credentials, DataService::asReadOnly);
             return new DataDaemon(
                     claim,
                     notices,

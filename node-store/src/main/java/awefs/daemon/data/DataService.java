@@ -1,5 +1,8 @@
 package awefs.daemon.data;
 
+import awefs.common.rpc.AccessPolicy;
+import java.util.Set;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -31,6 +34,20 @@ public final class DataService implements Service {
 
     public DataService(NodeStorage storage) {
         this.storage = storage;
+    }
+
+    /** Refuses what a read-only client may not ask. */
+    public static Packet asReadOnly(Packet packet) {
+        DataWire.Request request = packet.parse(DataWire.Request.parser());
+        boolean reads = switch (request.getKindCase()) {
+            case READ, LIST, USAGE -> true;
+            case DIRECTORY -> Set.of(DataWire.DirectoryRequest.Kind.LOAD, DataWire.DirectoryRequest.Kind.LIST, DataWire.DirectoryRequest.Kind.DISCOVER).contains(request.getDirectory().getKind());
+            case WRITE, FREE, KIND_NOT_SET -> false;
+        };
+        if (!reads) {
+            throw new RpcException(AccessPolicy.READ_ONLY);
+        }
+        return packet;
     }
 
     private NodeStorage.Store store() {

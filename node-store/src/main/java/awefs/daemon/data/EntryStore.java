@@ -72,8 +72,7 @@ final class EntryStore implements NodeStorage.Entries, AutoCloseable {
                 for (rows.seek(key(register, 0)); register.equals(registerAt(rows)); rows.next()) {
                     byte[] value = rows.value();
                     int row = ByteBuffer.wrap(rows.key()).getInt(1 + RegisterId.BYTES);
-                    entries.add(
-                            new SealedEntry(row, version(value), Arrays.copyOfRange(value, Long.BYTES, value.length)));
+                    entries.add(entry(row, value));
                 }
             }
             return entries;
@@ -122,7 +121,12 @@ final class EntryStore implements NodeStorage.Entries, AutoCloseable {
     private boolean keepHighest(RegisterId register, List<SealedEntry> entries) throws RocksDBException {
         boolean changed = false;
         for (SealedEntry entry : entries) {
-            changed |= putIfHigher(key(register, entry.row()), entry.version(), entry.bytes());
+            byte[] key = key(register, entry.row());
+            byte[] kept = db.rocks.get(db.index, key);
+            if (kept == null || entry.supersedes(entry(entry.row(), kept))) {
+                put(key, entry.version(), entry.bytes());
+                changed = true;
+            }
         }
         return changed;
     }
@@ -131,16 +135,17 @@ final class EntryStore implements NodeStorage.Entries, AutoCloseable {
         byte[] kept = db.rocks.get(db.index, key);
         boolean higher = kept == null || version > version(kept);
         if (higher) {
-            db.rocks.put(
-                    db.index,
-                    synced,
-                    key,
-                    ByteBuffer.allocate(Long.BYTES + bytes.length)
-                            .putLong(version)
-                            .put(bytes)
-                            .array());
+            put(key, version, bytes);
         }
         return higher;
+    }
+
+    private void put(byte[] key, long version, byte[] bytes) throws RocksDBException {
+        db.rocks.put(db.index, synced, key, ByteBuffer.allocate(Long.BYTES + bytes.length).putLong(version).put(bytes).array());
+    }
+
+    private static SealedEntry entry(int row, byte[] value) {
+        return new SealedEntry(row, version(value), Arrays.copyOfRange(value, Long.BYTES, value.length));
     }
 
     private EpochState setState(EpochState next) throws RocksDBException {

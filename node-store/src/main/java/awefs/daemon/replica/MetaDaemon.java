@@ -32,7 +32,7 @@ public final class MetaDaemon implements Daemon {
 
         NodeStore claim = NodeStore.open(env, config);
         Pool notices = env.newPool("notices", 1);
-        AccessPolicy policy = new AccessPolicy(claim, credentials);
+        AccessPolicy policy = new AccessPolicy(claim, credentials, MetaService::asReadOnly);
         MetaService service = new MetaService(env, config, claim, settings, policy::isRevoked);
         try {
             config.requireFreePorts();

@@ -1,5 +1,7 @@
 package awefs.daemon.replica;
 
+import awefs.common.rpc.AccessPolicy;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -56,6 +58,18 @@ final class MetaService implements Service, AutoCloseable {
                 ? completedFuture(reply())
                 : completedFuture(request).thenComposeAsync(this::serve, workers.forJob(isSmall(request)));
         return reply.thenApply(builder -> Packet.of(builder.build()));
+    }
+
+    /** What a read-only client's request becomes. With Byzantine metadata its signature marks its batches instead. */
+    static Packet asReadOnly(Packet packet) {
+        MetaWire.Request request = packet.parse(MetaWire.Request.parser());
+        Commands.Batch signed = Packet.parse(request.getPropose().getProposal().toByteArray(), MetaWire.Proposal.parser()).getBatch();
+        if (request.hasBatch()) {
+            return Packet.of(request.toBuilder().setBatch(request.getBatch().toBuilder().setReadOnly(true)).build());
+        } else if (request.hasStanding() || request.hasQuery() || request.hasAsk() || (request.hasPropose() && !signed.hasFormatVolume() && !signed.hasRestore())) {
+            return packet;
+        }
+        throw new RpcException(AccessPolicy.READ_ONLY);
     }
 
     /** Whether it reads a few rows, or only joins the queue of the log. */

@@ -1,5 +1,8 @@
 package awefs.daemon.replica;
 
+import awefs.wire.Commands;
+import awefs.wire.Records;
+
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.coding.Digest;
@@ -30,7 +33,7 @@ final class SignedLogApplier {
 
     private record AwaitedIndex(long index, CompletableFuture<Boolean> reached) {}
 
-    private final ClientsKey.Public key;
+    private final EntrySignatures signatures;
     private final String selfId;
     private final Map<Digest, MetaWire.Vote> recent = new LinkedHashMap<>();
     private final Map<Digest, CompletableFuture<MetaWire.Vote>> awaited = new ConcurrentHashMap<>();
@@ -39,8 +42,8 @@ final class SignedLogApplier {
     private long forgeries;
     private volatile long reached = -1;
 
-    SignedLogApplier(ClientsKey.Public key, String selfId) {
-        this.key = key;
+    SignedLogApplier(EntrySignatures signatures, String selfId) {
+        this.signatures = signatures;
         this.selfId = selfId;
     }
 
@@ -48,11 +51,14 @@ final class SignedLogApplier {
     void apply(HashChain chain, long term, long index, byte[] entry) {
         MetaWire.Proposal proposal;
         Digest digest;
+        EntrySignatures.Access access;
+        Optional<Records.Volume> volume = chain.volume();
         try {
             MetaWire.Signed signed = MetaWire.Signed.parseFrom(entry);
             digest = digest(signed);
-            if (!key.signed(digest, signed.getSignature().toByteArray())) {
-                ignore(index, "no client signed it");
+            access = signatures.check(signed, digest, volume);
+            if (access == EntrySignatures.Access.NONE) {
+                ignore(index, "no client signed it, or one that is revoked");
                 return;
             }
             proposal = MetaWire.Proposal.parseFrom(signed.getProposal());
@@ -62,18 +68,19 @@ final class SignedLogApplier {
         }
         if (proposal.hasQuery()) {
             announce(digest, chain.answer(proposal.getQuery(), index).orElseThrow());
-        } else if (isForOtherStores(proposal, chain)) {
+        } else if (volume.isEmpty() && isForOtherStores(proposal)) {
             ignore(index, "it formats or restores an earlier set of stores");
         } else {
-            announce(digest, chain.applyDurably(term, index, digest, proposal.getBatch()));
+            Commands.Batch batch = proposal.getBatch();
+            announce(digest, chain.applyDurably(term, index, digest, access == EntrySignatures.Access.READ ? batch.toBuilder().setReadOnly(true).build() : batch));
         }
     }
 
     /** Otherwise a leader could feed an old history, all of it duly signed, to replicas that wait for a restore. */
-    private boolean isForOtherStores(MetaWire.Proposal proposal, HashChain chain) {
+    private boolean isForOtherStores(MetaWire.Proposal proposal) {
         return (proposal.getBatch().hasFormatVolume() || proposal.getBatch().hasRestore())
                 && !proposal.getFoundersList().contains(selfId)
-                && !chain.isFormatted();
+                ;
     }
 
     /** A leader could fill the disk with these warnings, so they thin out. */

@@ -107,7 +107,7 @@ record BackupPins(Tables tables) {
             int length = requireNonNull(tables.stripes.get(id.toBytes())).getLength();
             if (key.asReadOnlyByteBuffer().getLong() < state().getRestored()) {
                 // An earlier backup may yet be wanted instead, so these fragments are left for a sweep.
-                step.stripeTable().remove(id);
+                step.carrierTable().remove(id);
             } else if (!step.ledger().stripes().unpin(id)) {
                 break;
             }

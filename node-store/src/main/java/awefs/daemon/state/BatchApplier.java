@@ -45,7 +45,9 @@ final class BatchApplier {
 
     Commands.BatchResult run() {
         Records.Volume volume = tables.volume.get(RowTable.ONLY);
-        if (batch.hasFormatVolume()) {
+        if (batch.getReadOnly() && (batch.hasFormatVolume() || batch.hasRestore())) {
+            return ended(Status.FENCED);
+        } else if (batch.hasFormatVolume()) {
             return volume == null ? format(batch.getFormatVolume()) : ended(Status.ALREADY_FORMATTED);
         } else if (batch.hasRestore()) {
             return ended(
@@ -129,6 +131,7 @@ final class BatchApplier {
     }
 
     private Commands.Result execute(Commands.Command command) {
+        Errno.EROFS.throwIf(batch.getReadOnly() && !ReadOnlyCommands.include(command));
         // The holder has checked a queued command, and an inode in its directory may still bear another's number.
         CommandContext step = isQueued(command)
                 ? step(command.getQueuedAt(), DelegationGuard.NONE)

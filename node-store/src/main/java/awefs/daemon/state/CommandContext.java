@@ -38,7 +38,7 @@ record CommandContext(
             DelegationGuard guard) {
         Inodes inodes = new Inodes(tables, index, guard, volume.getFormat());
         FileLedger ledger = new FileLedger(
-                new StoredLedgerTables(tables, inodes, redundancy(volume), geometry(volume)), geometry(volume));
+                new StoredLedgerTables(tables, inodes, volume, geometry(volume)), geometry(volume));
         return new CommandContext(tables, volume, index, client, now, guard, inodes, ledger);
     }
 
@@ -56,8 +56,17 @@ record CommandContext(
         return hasFormat(FormatVersion.SECOND) && new InodeId(inode).isInSnapshot();
     }
 
+    /** The most bytes that the replicas may see of a name or a value that has so many. */
+    int sealedLimit(int plainBytes, int excessBytes) {
+        return plainBytes + (volume.getSettings().getPrivateNames() ? excessBytes : 0);
+    }
+
     StripeTable stripeTable() {
-        return new StripeTable(tables, redundancy(volume).n());
+        return new StripeTable(tables, redundancy(volume).n(), false);
+    }
+
+    StripeTable carrierTable() {
+        return new StripeTable(tables, redundancy(volume).n(), true);
     }
 
     Geometry geometry() {

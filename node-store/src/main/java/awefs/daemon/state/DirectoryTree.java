@@ -85,7 +85,7 @@ final class DirectoryTree {
     }
 
     void make(Commands.Make make) {
-        Errno.ENAMETOOLONG.throwIf(make.getSymlinkTarget().size() > Limits.SYMLINK_BYTES);
+        Errno.ENAMETOOLONG.throwIf(make.getSymlinkTarget().size() > step.sealedLimit(Limits.SYMLINK_BYTES, Limits.SEALED_VALUE_EXCESS));
         Records.Inode parent = requireVacant(make.getName());
         int mode = make.getMode();
         boolean inheritsGroup = (parent.getMode() & Mode.SETGID) != 0;
@@ -261,8 +261,8 @@ final class DirectoryTree {
         return parent;
     }
 
-    static void checkName(ByteString name) {
-        Errno.ENAMETOOLONG.throwIf(name.size() > Limits.NAME_BYTES);
+    void checkName(ByteString name) {
+        Errno.ENAMETOOLONG.throwIf(name.size() > step.sealedLimit(Limits.NAME_BYTES, Limits.SEALED_NAME_EXCESS));
         Errno.EINVAL.throwIf(name.isEmpty());
     }
 

@@ -113,9 +113,10 @@ public final class HashChain {
         }
     }
 
-    public boolean isFormatted() {
+    /** Nothing until the store is formatted. */
+    public Optional<Records.Volume> volume() {
         try (Transaction rows = new Transaction(store)) {
-            return new Tables(rows, volumes).volume.get(RowTable.ONLY) != null;
+            return Optional.ofNullable(new Tables(rows, volumes).volume.get(RowTable.ONLY));
         }
     }
 

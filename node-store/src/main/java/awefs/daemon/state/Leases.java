@@ -1,5 +1,7 @@
 package awefs.daemon.state;
 
+import java.util.function.Predicate;
+
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.RecordCodec;
@@ -85,9 +87,18 @@ record Leases(CommandContext step) {
 
     /** The leases, without their holdings, of the clients that have not said that they know a format. */
     List<Records.Lease> below(int format) {
+        return withoutHoldings(holding -> FormatVersion.orFirst(holding.getVersion()) < format);
+    }
+
+    /** Likewise, of the clients that may still commit a stripe that they made by an earlier revision of the volume. */
+    List<Records.Lease> behind(long revision) {
+        return withoutHoldings(holding -> holding.getVolumeRevision() < revision);
+    }
+
+    private List<Records.Lease> withoutHoldings(Predicate<Records.Holding> which) {
         return step.tables().leases.all().stream()
                 .map(RowTable.Item::value)
-                .filter(lease -> FormatVersion.orFirst(lease.getHolding().getVersion()) < format)
+                .filter(lease -> which.test(lease.getHolding()))
                 .map(lease -> lease.toBuilder().clearHolding().build())
                 .toList();
     }

@@ -28,7 +28,7 @@ final class QueryHandler {
                 ClientId.NONE,
                 Records.Time.getDefaultInstance(),
                 DelegationGuard.of(tables, query.getClient()));
-        answer.setEpoch(volume.getEpoch());
+        answer.setEpoch(volume.getEpoch()).setKeyGeneration(volume.getCoding().getKeyring().getGeneration());
         try {
             answer.setNamesChanged(!query.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo));
             if (!fillFromSnapshot(step, query, answer)) {
@@ -96,6 +96,7 @@ final class QueryHandler {
             case WASTEFUL_FROM -> new FileContents(step).wasteful(query.getWastefulFrom(), answer);
             case EXPORT -> answer.setRows(exports.page(query.getExport()));
             case LEASES_BELOW -> answer.addAllLeases(new Leases(step).below(query.getLeasesBelow()));
+            case LEASES_BEHIND -> answer.addAllLeases(new Leases(step).behind(query.getLeasesBehind()));
             case SLICES -> new Packs(step).slices(query.getSlices(), answer);
             case SPARSE_PACKS_AFTER -> new Packs(step).sparse(query.getSparsePacksAfter(), answer);
             case DELEGATIONS -> answer.addAllDelegations(DelegationTable.all(step.tables()));

@@ -67,7 +67,7 @@ record SnapshotQueries(CommandContext step) {
     Records.Inode lookup(Queries.Lookup lookup) {
         Records.Inode inode = get(new InodeId(lookup.getParent()));
         for (ByteString name : lookup.getPathList()) {
-            DirectoryTree.checkName(name);
+            new DirectoryTree(step).checkName(name);
             inode = child(new InodeId(Inodes.asDirectory(inode).getId()), name).orElseThrow(Errno.ENOENT::exception);
         }
         return inode;

@@ -26,11 +26,13 @@ import java.util.TreeMap;
 final class StoredLedgerTables implements LedgerTables {
     private final Tables tables;
     private final Inodes inodes;
-    private final Redundancy redundancy;
+    private final Records.Volume volume;
+    private final int n;
     private final Geometry geometry;
 
-    StoredLedgerTables(Tables tables, Inodes inodes, Redundancy redundancy, Geometry geometry) {
-        this.redundancy = redundancy;
+    StoredLedgerTables(Tables tables, Inodes inodes, Records.Volume volume, Geometry geometry) {
+        this.volume = volume;
+        this.n = 2 * volume.getT() + volume.getK();
         this.geometry = geometry;
         this.tables = tables;
         this.inodes = inodes;
@@ -75,12 +77,17 @@ final class StoredLedgerTables implements LedgerTables {
 
     @Override
     public StripeTable stripes() {
-        return new StripeTable(tables, redundancy.n());
+        return new StripeTable(tables, n, false);
+    }
+
+    @Override
+    public StripeTable carriers() {
+        return new StripeTable(tables, n, true);
     }
 
     @Override
     public boolean pin(Stripe stripe) {
-        return new BackupPins(tables).pin(stripe, redundancy);
+        return new BackupPins(tables).pin(stripe, CommandContext.redundancy(volume));
     }
 
     @Override

@@ -1,5 +1,8 @@
 package awefs.daemon.state;
 
+import awefs.coding.Encoding;
+import awefs.directory.Stripe;
+
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.RecordCodec;
@@ -18,8 +21,12 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
     private final Tables tables;
     private final int n;
 
-    StripeTable(Tables tables, int n) {
+    private final boolean onlyCarriers;
+
+    /** With {@code onlyCarriers}, it is {@link LedgerTables#carriers}. */
+    StripeTable(Tables tables, int n, boolean onlyCarriers) {
         super(tables.stripes);
+        this.onlyCarriers = onlyCarriers;
         this.tables = tables;
         this.n = n;
     }
@@ -34,22 +41,26 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
 
     @Override
     public @Nullable StoredStripe get(StripeId id) {
-        Records.Stripe record = tables.stripe(id.toBytes());
+        Records.Stripe record = find(id);
         return record == null ? null : decode(record);
+    }
+
+    private Records.@Nullable Stripe find(StripeId id) {
+        return onlyCarriers ? tables.stripes.get(id.toBytes()) : tables.stripe(id.toBytes());
     }
 
     @Override
     public void put(StripeId id, StoredStripe stored) {
-        Records.Stripe before = tables.stripe(id.toBytes());
+        Records.Stripe before = find(id);
         Records.Stripe.Builder after = encode(stored).toBuilder();
         if (before == null) {
             after.setBorn(tables.totals().getGeneration());
         } else {
             after.setBorn(before.getBorn())
-                    .setSnapshotReferences(before.getSnapshotReferences())
-                    .setNewestHolder(before.getNewestHolder());
+                    .setSnapshotReferences(Math.min(stored.references(), before.getSnapshotReferences())).setNewestHolder(before.getNewestHolder());
         }
-        replace(before, after.build());
+        // The slice of a recoded stripe takes over its references. The record of its old fragments stays, to be pinned or removed.
+        replace(before != null && isSlice(before) == (stored.stripe().slice() != null) ? before : null, after.build());
     }
 
     /** Adds the reference of a block's version. */
@@ -85,7 +96,7 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
 
     @Override
     public void remove(StripeId id) {
-        Records.Stripe before = tables.stripe(id.toBytes());
+        Records.Stripe before = find(id);
         if (before != null) {
             recount(before, null);
             rowsFor(before).remove(id.toBytes());
@@ -142,6 +153,10 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
         }
         totals.setStripes(totals.getStripes() + sign)
                 .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
+        int generation = stripe.getEncoding().getKeyGeneration();
+        if (generation != Encoding.FIRST_GENERATION) {
+            totals.putGenerationBytes(generation, totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * stripe.getLength());
+        }
         int lacking = 0;
         for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
             Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign));

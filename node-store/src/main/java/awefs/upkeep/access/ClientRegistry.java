@@ -1,5 +1,7 @@
 package awefs.upkeep.access;
 
+import awefs.common.config.FormatVersion;
+
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
 import awefs.common.config.RefusedException;
@@ -50,24 +52,34 @@ public final class ClientRegistry {
 
     /** Writes a new client's bundle, and returns its directory. */
     public static Path add(VolumeClient client, String name) {
+        return add(client, name, false);
+    }
+
+    /** A read-only client gets no register slot, since even reading a register writes to the directory. */
+    public static Path add(VolumeClient client, String name, boolean readOnly) {
         VolumeHome home = new VolumeHome(client.config().directory());
         home.authority();
         boolean unfinished = !Files.exists(home.clientBundle(name).resolve(VolumeConfig.FILE_NAME));
         Volume volume = client.changeVolume(before -> {
+            if (readOnly && before.format() < FormatVersion.SECOND) {
+                throw new RefusedException("a volume of format 1 has no read-only clients; run aweadm upgrade first");
+            }
             Volume record = merge(before, knownTo(client.config()));
             Optional<EnrolledClient> known = find(record, name);
             boolean namesANode =
                     record.members().stream().anyMatch(member -> member.name().equals(name));
             if (namesANode
-                    || known.filter(old -> !unfinished || old.isRevoked()).isPresent()) {
+                    || known.filter(old -> !unfinished || old.isRevoked() || old.readOnly() != readOnly).isPresent()) {
                 throw new RefusedException("the name " + name + " has been used in this volume; choose another");
             }
             return known.isPresent()
                     ? record
-                    : merge(record, List.of(new EnrolledClient(name, freeSlot(record), ByteString.EMPTY)));
+                    : merge(record, List.of(new EnrolledClient(name, readOnly ? EnrolledClient.NO_SLOT : freeSlot(record), ByteString.EMPTY, readOnly)));
         });
         // A restore learns from the nodes which slots were given out.
         NodeNotices.spread(client);
+        home.beginClientBundle(client.config(), name, readOnly);
+        KeyRotation.republish(client);
         home.writeClientBundle(
                 client.config(), name, find(volume, name).orElseThrow().slot());
         return home.clientBundle(name);

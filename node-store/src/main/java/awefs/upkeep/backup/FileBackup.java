@@ -1,5 +1,7 @@
 package awefs.upkeep.backup;
 
+import javax.crypto.AEADBadTagException;
+
 import static java.util.Objects.requireNonNull;
 
 import awefs.coding.VolumeKey;
@@ -62,33 +64,56 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
             }
             FormatVersion.require(file, in.readInt());
             byte[] salt = in.readNBytes(SALT_BYTES);
+            byte[] first = record(in);
+            byte[] secret = secretOpening(first, salt);
             long records = 0;
-            for (byte[] part = record(in, salt, records++); part.length > 0; part = record(in, salt, records++)) {
+            for (byte[] part = open(first, secret, records++); part.length > 0; part = open(record(in), secret, records++)) {
                 onPart.accept(part);
             }
-            return Instant.ofEpochMilli(
-                    ByteBuffer.wrap(record(in, salt, records)).getLong());
+            return Instant.ofEpochMilli(ByteBuffer.wrap(open(record(in), secret, records)).getLong());
         } catch (EOFException | GeneralSecurityException e) {
             throw new RefusedException(
-                    file + " is damaged, cut short, or a backup of another volume; use another copy", e);
+                    file + " is damaged, cut short, or a backup of another volume or under a newer key; use another copy, or the directory in which the volume was created", e);
         } catch (IOException e) {
             throw RefusedException.cannot("read", file, e);
         }
     }
 
-    private byte[] record(DataInputStream in, byte[] salt, long number) throws IOException, GeneralSecurityException {
+    /** The file does not say which generation of the key it has. */
+    private byte[] secretOpening(byte[] first, byte[] salt) throws GeneralSecurityException {
+        for (int generation = key.newestGeneration(); ; generation--) {
+            try {
+                open(first, secret(generation, salt), 0);
+                return secret(generation, salt);
+            } catch (AEADBadTagException e) {
+                if (generation == 0) {
+                    throw e;
+                }
+            }
+        }
+    }
+
+    private byte[] secret(int generation, byte[] salt) {
+        return key.generation(generation).derive("backup file", salt);
+    }
+
+    private static byte[] open(byte[] record, byte[] secret, long number) throws GeneralSecurityException {
+        return cipher(Cipher.DECRYPT_MODE, secret, number).doFinal(record);
+    }
+
+    private static byte[] record(DataInputStream in) throws IOException {
         int length = in.readInt();
         byte[] sealed = in.readNBytes(Math.max(0, Math.min(length, MAX_RECORD_BYTES)));
         if (sealed.length < 16) {
             throw new EOFException();
         }
-        return cipher(Cipher.DECRYPT_MODE, salt, number).doFinal(sealed);
+        return sealed;
     }
 
-    private Cipher cipher(int mode, byte[] salt, long number) throws GeneralSecurityException {
+    private static Cipher cipher(int mode, byte[] secret, long number) throws GeneralSecurityException {
         Cipher cipher = Cipher.getInstance("AES/GCM/NoPadding");
         byte[] nonce = ByteBuffer.allocate(12).putLong(number).array();
-        cipher.init(mode, new SecretKeySpec(key.derive("backup file", salt), "AES"), new GCMParameterSpec(128, nonce));
+        cipher.init(mode, new SecretKeySpec(secret, "AES"), new GCMParameterSpec(128, nonce));
         return cipher;
     }
 
@@ -98,10 +123,12 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
         private final Path draft = Files.createTempFile(directory, ".backup", ".tmp");
         private final DataOutputStream out = new DataOutputStream(Files.newOutputStream(draft));
         private final byte[] salt = new byte[SALT_BYTES];
+        private final byte[] secret;
         private long records;
 
         FileWriter(int format) throws IOException {
             random.nextBytes(salt);
+            secret = secret(key.newestGeneration(), salt);
             out.writeInt(MAGIC);
             out.writeInt(format);
             out.write(salt);
@@ -110,7 +137,7 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
         @Override
         public void add(byte[] part) {
             try {
-                byte[] sealed = cipher(Cipher.ENCRYPT_MODE, salt, records++).doFinal(part);
+                byte[] sealed = cipher(Cipher.ENCRYPT_MODE, secret, records++).doFinal(part);
                 out.writeInt(sealed.length);
                 out.write(sealed);
             } catch (IOException e) {

@@ -1,5 +1,9 @@
 package awefs.upkeep.backup;
 
+import awefs.upkeep.access.KeyRotation;
+import awefs.common.config.VolumeHome;
+import awefs.coding.VolumeKey;
+
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.registers.RegisterClient;
@@ -80,7 +84,7 @@ public final class Restore {
                 merge.reopenDirectoryIfSealed();
             }
             BackupLoader loader = new BackupLoader(setup, progress, host.env().random());
-            Instant taken = read(loader::load);
+            Instant taken = read(connections.key(), loader::load);
             Volume volume = merge.from(loader.volume());
 
             loader.finish(volume, notes(taken));
@@ -88,9 +92,9 @@ public final class Restore {
         }
     }
 
-    private Instant read(Consumer<byte[]> onPart) {
+    private Instant read(VolumeKey key, Consumer<byte[]> onPart) {
         if (file != null) {
-            return new FileBackup(file, config.readKey(), host.env().random()).read(onPart);
+            return new FileBackup(file, key, host.env().random()).read(onPart);
         }
         try (RegisterClient registers = RegisterClient.open(host, config)) {
             return new RegisterBackups(registers, previous).read(onPart);
@@ -117,7 +121,7 @@ public final class Restore {
                     + "to go back to a backup, stop them and move their stores away first");
         }
         Instant begun = recovery.taken().orElseThrow();
-        if ((file != null || previous) && !read(part -> {}).equals(begun)) {
+        if ((file != null || previous) && !read(client.connections().key(), part -> {}).equals(begun)) {
             throw new RefusedException(
                     "the restore of another backup, from " + begun + ", is unfinished; run aweadm restore alone "
                             + "to finish it, or to use this backup stop the replicas and move their stores away first");
@@ -132,6 +136,9 @@ public final class Restore {
                 NodeNotices.send(run.client().connections(), Notice.ASKING_FOR_CLIENTS));
         run.client().changeVolume(clients::applyTo);
         NodeNotices.spread(run.client());
+        if (new VolumeHome(config.directory()).hasAuthority()) {
+            KeyRotation.republish(run.client());
+        }
         FragmentSearch.finish(run);
         RestoreState recovery = RestoreState.of(run.client(), ClusterView.take(run.client()));
         Instant taken = recovery.note().taken().orElseThrow();

@@ -27,8 +27,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /**
- * Works out the record of a volume that is being restored. Some facts only move forward: the format, revocations, the
- * slots that were given out, and the register directory's epoch. The backup is only one witness to those, beside the
+ * Works out the record of a volume that is being restored. Some facts only move forward: the format, revocations, the keyring, the slots that were given out, and the register directory's epoch. The backup is only one witness to those, beside the
  * data nodes and the operator's directory.
  */
 final class RestoredVolume {
@@ -52,15 +51,15 @@ final class RestoredVolume {
 
     /** Follows the announcements from node to node, since the volume file may be old. */
     private void discover(List<Member> leads) {
-        for (long before = -1; announced.epoch() > before; ) {
-            before = announced.epoch();
+        for (DirectoryMembers before = null; !announced.equals(before); ) {
+            before = announced;
             Stream.of(leads, announced.members(), announced.formerMembers())
                     .flatMap(List::stream)
                     .forEach(member -> candidates.putIfAbsent(member.name(), member));
             connections.assume(List.copyOf(candidates.values()));
             announced = directory
                     .announced()
-                    .filter(found -> found.epoch() > announced.epoch())
+                    .filter(found -> found.isAfter(announced))
                     .orElse(announced);
         }
     }
@@ -104,9 +103,9 @@ final class RestoredVolume {
         Volume merged = backup.restoredAs(
                         Math.max(backup.format(), stampedFormat(reports)),
                         connections.env().random().nextLong())
-                .withMembers(members(backup, reports.keySet()));
+                .withMembers(members(backup, reports.keySet())).withCoding(backup.coding().with(announced.coding().keyring()));
         Volume volume = new ClientMerge(config, merged.members(), reports)
-                .applyTo(announced.epoch() > backup.directory().epoch() ? merged.withDirectory(announced) : merged);
+                .applyTo(announced.isAfter(backup.directory()) ? merged.withDirectory(announced) : merged);
         FormatVersion.require("the volume", volume.format());
         config.replicas()
                 .forEach(replica ->
@@ -142,7 +141,7 @@ final class RestoredVolume {
         Member.listedIn(config).forEach(member -> members.put(member.name(), member));
         Set<String> listed = Set.copyOf(members.keySet());
         Member.dataNodes(backup.members()).forEach(member -> members.put(member.name(), member));
-        if (announced.epoch() > backup.directory().epoch()) {
+        if (announced.isAfter(backup.directory())) {
             Set<String> former =
                     announced.formerMembers().stream().map(Member::name).collect(Collectors.toSet());
             announced.formerMembers().stream()

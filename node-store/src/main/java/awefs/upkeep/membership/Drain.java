@@ -1,5 +1,7 @@
 package awefs.upkeep.membership;
 
+import awefs.upkeep.repair.Recoding;
+
 import awefs.common.config.RefusedException;
 import awefs.common.config.Units;
 import awefs.common.model.Errno;
@@ -90,6 +92,9 @@ public record Drain(JobRun run, NodeId leaving) {
         if (rest < needed) {
             throw new RefusedException("without %s there would be %d data nodes, but 2t+k is %d; add a node first"
                     .formatted(leaving, rest, needed));
+        }
+        if (rest < Recoding.widestUnfinished(run)) {
+            throw new RefusedException("some stripes still need %s, since a reshape is unfinished; run aweadm reshape -k %d first".formatted(leaving, volume.redundancy().k()));
         }
         int daemons = Member.daemons(others).size();
         if (volume.directory().epoch() > 0 && daemons < 3 * volume.redundancy().t() + 1) {

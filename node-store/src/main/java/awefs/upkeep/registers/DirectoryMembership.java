@@ -41,10 +41,10 @@ public final class DirectoryMembership {
     private final DirectoryUpkeep upkeep;
 
     public DirectoryMembership(Connections connections) {
-        VolumeKey key = connections.config().readKey();
+        VolumeKey key = connections.key();
         this.t = connections.config().redundancy().t();
         this.env = connections.env();
-        this.announcements = new DirectoryAnnouncements(env, connections.members(), key, t);
+        this.announcements = new DirectoryAnnouncements(connections);
         this.upkeep = new DirectoryUpkeep(
                 connections.members()::directory,
                 env,
@@ -65,8 +65,7 @@ public final class DirectoryMembership {
         Volume volume = client.volume();
         long epoch = volume.directory().epoch();
         try {
-            return volume.nextDirectory().epoch() == 0
-                    && (epoch == 0
+            return volume.nextDirectory().epoch() == 0 && (epoch == 0 || volume.directory().follows(volume.coding())) && (epoch == 0
                             || new DirectoryMembership(client.connections())
                                     .announcements
                                     .discover(GLANCE)
@@ -97,7 +96,10 @@ public final class DirectoryMembership {
         DirectoryMembership membership = new DirectoryMembership(client.connections());
         boolean unfinished = client.volume().nextDirectory().epoch() > 0;
         Set<NodeId> behind = membership.advance(client, nodes, mayStart);
-        return unfinished ? membership.advance(client, ClusterView.take(client), mayStart) : behind;
+        behind = unfinished ? membership.advance(client, ClusterView.take(client), mayStart) : behind;
+        Volume volume = client.volume();
+        // The epoch that announces a new key is followed by one that is sealed with it.
+        return volume.directory().epoch() == 0 || volume.directory().follows(volume.coding()) ? behind : membership.advance(client, ClusterView.take(client), mayStart);
     }
 
     private Set<NodeId> advance(VolumeClient client, ClusterView nodes, boolean mayStart) {
@@ -129,7 +131,7 @@ public final class DirectoryMembership {
     }
 
     private Volume propose(Volume record, DirectoryMembers announced, ClusterView nodes, boolean mayStart) {
-        Volume volume = announced.epoch() > record.directory().epoch() ? record.withDirectory(announced) : record;
+        Volume volume = announced.isAfter(record.directory()) ? record.withDirectory(announced) : record;
         DirectoryMembers now = volume.directory();
         DirectoryMembers next = volume.nextDirectory();
         List<Member> wanted = volume.layout();
@@ -141,17 +143,16 @@ public final class DirectoryMembership {
             // No client has heard of it, because a successor is announced only after it has become the directory here.
             due = !canStart(next.members(), nodes);
         } else {
-            due = now.epoch() == 0 ? mayStart : someoneRefuses || !wanted.equals(now.members());
+            due = now.epoch() == 0 ? mayStart : someoneRefuses || !wanted.equals(now.members()) || !now.follows(volume.coding());
         }
         if (!due || !canStart(wanted, nodes)) {
             return volume;
         }
-        return volume.withNextDirectory(new DirectoryMembers(
+        return volume.withNextDirectory(now.successor(
                 now.epoch() == 0 ? Epoch.FIRST : Math.max(Math.max(now.epoch(), next.epoch()), lastSealed(states)) + 1,
                 wanted,
                 volume.members().stream()
-                        .filter(member -> member.state() == Member.State.DRAINING)
-                        .toList()));
+                        .filter(member -> member.state() == Member.State.DRAINING).toList(), volume.coding()));
     }
 
     private boolean canStart(List<Member> members, ClusterView nodes) {
@@ -192,7 +193,7 @@ public final class DirectoryMembership {
         if (sealed < announced.epoch()) {
             return announced;
         }
-        DirectoryMembers next = new DirectoryMembers(sealed + 1, announced.members(), announced.formerMembers());
+        DirectoryMembers next = announced.successor(sealed + 1, announced.members(), announced.formerMembers(), announced.coding());
         env.await(upkeep.change(announcements.membership(announced), announcements.membership(next)));
         announcements.publish(next);
         return next;

@@ -1,5 +1,10 @@
 package awefs.upkeep.repair;
 
+import java.util.concurrent.atomic.AtomicLong;
+import com.google.protobuf.ByteString;
+import java.util.function.Consumer;
+import awefs.common.crypto.NameCipher;
+
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.Name;
@@ -23,11 +28,19 @@ final class AuditPaths {
     /** Followed by an inode, a generation and a directory: a name that the inode had there. */
     private static final byte PAST_NAME = 'n';
 
+    /** Followed by a directory: its salt, if that is not its number. */
+    private static final byte SALT = 'c';
+
+    /** Followed by a directory and a sealed name that has not decrypted with the directory's number. */
+    private static final byte DOUBTFUL = 'd';
+
+    private final Optional<NameCipher> cipher;
     private final ScratchTable table;
     private final LongFunction<InodeTally> tallies;
     private final NavigableMap<Long, Name> snapshots = new TreeMap<>();
 
-    AuditPaths(ScratchTable table, LongFunction<InodeTally> tallies) {
+    AuditPaths(ScratchTable table, LongFunction<InodeTally> tallies, Optional<NameCipher> cipher) {
+        this.cipher = cipher;
         this.table = table;
         this.tallies = tallies;
     }
@@ -47,6 +60,42 @@ final class AuditPaths {
                         .putLong(directory)
                         .array(),
                 name.toBytes());
+    }
+
+    void addSalt(long directory, long salt) {
+        table.put(keyOf(SALT, directory), ByteBuffer.allocate(Long.BYTES).putLong(salt).array());
+    }
+
+    /** Names come before their directories' salts, so those that need one are put aside. */
+    void checkName(long directory, Name stored) {
+        if (cipher.isPresent() && cipher.get().open(NameCipher.Kind.ENTRY, directory, stored.bytes()).isEmpty()) {
+            table.put(ByteString.copyFrom(keyOf(DOUBTFUL, directory)).concat(stored.bytes()).toByteArray(), new byte[0]);
+        }
+    }
+
+    /** Call it when all rows are in. The entry by which a clone hangs in its holder has no sealed name. */
+    void forEachUndecryptable(Consumer<String> onPath) {
+        table.scan(new byte[] {DOUBTFUL}, (key, none) -> {
+            long directory = ByteBuffer.wrap(key).getLong(1);
+            ByteString stored = ByteString.copyFrom(key).substring(1 + Long.BYTES);
+            if (open(directory, stored).isEmpty() && !tallies.apply(directory).holdsClone) {
+                onPath.accept((directory == InodeId.ROOT.value() ? "" : of(directory)) + "/" + link(directory, stored).name());
+            }
+        });
+    }
+
+    private Optional<ByteString> open(long directory, ByteString stored) {
+        AtomicLong salt = new AtomicLong(directory);
+        table.scan(keyOf(SALT, directory), (key, value) -> salt.set(ByteBuffer.wrap(value).getLong()));
+        return cipher.isEmpty() ? Optional.of(stored) : cipher.get().open(NameCipher.Kind.ENTRY, salt.get(), stored);
+    }
+
+    private Link link(long directory, ByteString stored) {
+        return new Link(new InodeId(directory), new Name(open(directory, stored).orElseGet(() -> NameCipher.placeholder(stored))));
+    }
+
+    private static byte[] keyOf(byte kind, long inode) {
+        return ByteBuffer.allocate(1 + Long.BYTES).put(kind).putLong(inode).array();
     }
 
     /** The inode's number, if no path leads to it. */
@@ -92,21 +141,18 @@ final class AuditPaths {
         InodeTally tally = tallies.apply(inode);
         return tally.names == 0
                 ? Optional.empty()
-                : Optional.of(new Link(new InodeId(tally.parent), new Name(tally.name)));
+                : Optional.of(link(tally.parent, tally.name));
     }
 
     /** The first name that the inode has lost since a snapshot is the one that it had then. */
     private Optional<Link> pastLinkOf(long inode, long generation) {
         List<Link> lost = new ArrayList<>();
         table.scan(
-                ByteBuffer.allocate(1 + Long.BYTES)
-                        .put(PAST_NAME)
-                        .putLong(inode)
-                        .array(),
+                keyOf(PAST_NAME, inode),
                 (key, name) -> {
                     ByteBuffer rest = ByteBuffer.wrap(key).position(1 + Long.BYTES);
                     if (lost.isEmpty() && rest.getLong() >= generation) {
-                        lost.add(new Link(new InodeId(rest.getLong()), Name.of(name)));
+                        lost.add(link(rest.getLong(), ByteString.copyFrom(name)));
                     }
                 });
         return lost.stream().findFirst();

@@ -1,5 +1,8 @@
 package awefs.upkeep.repair;
 
+import awefs.common.crypto.NameCipher;
+import java.util.Optional;
+
 import awefs.client.MetadataExport;
 import awefs.coding.Redundancy;
 import awefs.directory.Location;
@@ -41,7 +44,8 @@ public final class Fsck {
         RestoreState.of(run.client(), nodes).unsearched().stream()
                 .map(NodeId::new)
                 .forEach(node -> (hasLeft(node) ? departed : unsearched).add(node));
-        this.audit = new MetadataAudit(run.client().stripes().geometry(), table, this::add);
+        this.audit = new MetadataAudit(run.client().stripes().geometry(), table,
+                nodes.volume().settings().privateNames() ? Optional.of(new NameCipher(run.client().connections().key(), run.env().random())) : Optional.empty(), this::add);
     }
 
     public static Job job() {

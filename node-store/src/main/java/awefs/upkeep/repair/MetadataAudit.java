@@ -1,5 +1,7 @@
 package awefs.upkeep.repair;
 
+import awefs.common.crypto.NameCipher;
+
 import awefs.coding.Geometry;
 import awefs.common.codec.RowCodec;
 import awefs.common.model.Attributes;
@@ -39,7 +41,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
     private static final byte INODE = 'i';
 
     /**
-     * Followed by a stripe: its count of references. Followed by a stripe, one of the four kinds of user and its key:
+     * Followed by a stripe: its count of references. Followed by a stripe, one of the three kinds of user and its key:
      * one reference.
      */
     private static final byte STRIPE = 's';
@@ -49,7 +51,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
     private static final byte BLOCK = 'b';
     private static final byte PAST_BLOCK = 'h';
     private static final byte SLICE = 's';
-    private static final byte PIN = 'p';
+    
 
     /**
      * The outcome.
@@ -65,15 +67,16 @@ public final class MetadataAudit implements RowCodec.Visitor {
     private final List<Stripe> stripesRead = new ArrayList<>();
     private final Map<Long, InodeTally> open = new HashMap<>();
     private final List<String> examples = new ArrayList<>();
+    private long unmatchedPins;
     private long flushes;
     private long inodes;
     private long problems;
 
-    public MetadataAudit(Geometry geometry, ScratchTable table, Consumer<Stripe> onStripe) {
+    public MetadataAudit(Geometry geometry, ScratchTable table, Optional<NameCipher> names, Consumer<Stripe> onStripe) {
         this.geometry = geometry;
         this.table = table;
         this.onStripe = onStripe;
-        this.paths = new AuditPaths(table, this::whole);
+        this.paths = new AuditPaths(table, this::whole, names);
     }
 
     /** Takes the rows in their order. */
@@ -120,7 +123,12 @@ public final class MetadataAudit implements RowCodec.Visitor {
 
     @Override
     public void pin(StripeId stripe) {
-        reference(stripe, PIN, new byte[0]);
+        unmatchedPins++;
+    }
+
+    @Override
+    public void nameSalt(long directory, long salt) {
+        paths.addSalt(directory, salt);
     }
 
     private void reference(StripeId stripe, byte kind, byte[] user) {
@@ -156,6 +164,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
 
     @Override
     public void name(long directory, Name name, long inode) {
+        paths.checkName(directory, name);
         tally(directory).entries++;
         InodeTally child = tally(inode);
         child.names++;
@@ -175,6 +184,11 @@ public final class MetadataAudit implements RowCodec.Visitor {
 
     @Override
     public void stripe(Stripe stripe, int references) {
+        if (references == 0 && stripe.slice() == null && unmatchedPins > 0) {
+            // No file needs these fragments, although a recoded stripe may still have their id.
+            unmatchedPins--;
+            return;
+        }
         table.put(
                 keyOf(stripe.id()),
                 ByteBuffer.allocate(Integer.BYTES).putInt(references).array());
@@ -199,7 +213,7 @@ public final class MetadataAudit implements RowCodec.Visitor {
     private void addPathsUsing(StripeId stripe, Set<String> found, boolean withNameless) {
         table.scan(keyOf(stripe), (key, value) -> {
             ByteBuffer user = ByteBuffer.wrap(key).position(STRIPE_KEY_BYTES);
-            byte kind = user.hasRemaining() ? user.get() : PIN;
+            byte kind = user.hasRemaining() ? user.get() : 0;
             if (kind == SLICE) {
                 addPathsUsing(StripeId.readFrom(user), found, withNameless);
             } else if (kind == BLOCK || kind == PAST_BLOCK) {
@@ -220,6 +234,10 @@ public final class MetadataAudit implements RowCodec.Visitor {
         StripeCheck stripeCheck = new StripeCheck();
         table.scan(new byte[] {STRIPE}, stripeCheck::add);
         stripeCheck.end();
+        paths.forEachUndecryptable(path -> report(() -> path + " has a name that does not decrypt; list its directory, and rename it"));
+        if (unmatchedPins != 0) {
+            report(() -> unmatchedPins + " pins of a backup have no stripe");
+        }
         return new Findings(inodes, problems, examples.stream().sorted().toList());
     }
 

@@ -137,7 +137,7 @@ public final class Repair {
         long left = mover.evacuate("evacuate", givenUp).left();
         // The count covers only this slice of the walk, so the totals decide wherever every stripe has a place.
         boolean roomForAll = nodes.active().stream().filter(nodes::isUp).count()
-                >= run.client().stripes().redundancy().n();
+                >= nodes.volume().redundancy().n();
         return roomForAll ? !holdFragments(new ClusterView(nodes.volume(), run.totals(), nodes.reports())) : left == 0;
     }
 

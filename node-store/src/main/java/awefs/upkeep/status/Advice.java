@@ -248,6 +248,13 @@ final class Advice {
         return this;
     }
 
+    Advice onKey(boolean exposed) {
+        if (exposed) {
+            warnings.add("a revoked client has the key that new data is encrypted with; run aweadm key rotate");
+        }
+        return this;
+    }
+
     Advice onRetained(Totals.Retained retained) {
         if (retained.pinsGivenUp()) {
             warnings.add(

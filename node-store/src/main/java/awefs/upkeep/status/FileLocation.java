@@ -113,7 +113,7 @@ public record FileLocation(
                     own.id().toString(),
                     bytes,
                     own.isStaged(),
-                    Objects.toString(own.pack(), null),
+                    own.isRecoded() ? null : Objects.toString(own.pack(), null),
                     client.env().await(Futures.all(fragments))));
         });
         return stripes;

@@ -142,7 +142,7 @@ public final class NodeSurvey {
                             member,
                             report,
                             totals,
-                            connections.config().redundancy().k()))
+                            connections.coding().redundancy().k()))
                     .orElse(0L);
             String readProblem = unread.contains(member.id()) ? NO_READS : "";
             String problem = problem(

@@ -18,6 +18,7 @@ import java.util.List;
  * @param lastBackup when the metadata was last backed up to the data nodes, or empty
  * @param format the volume's, or 0 if the metadata does not answer
  * @param durability the volume's setting, or empty likewise
+ * @param names "private" or "plain", or empty likewise
  * @param advice what to do next, most urgent first
  */
 public record Status(
@@ -36,7 +37,7 @@ public record Status(
         int metaFaultsTolerated,
         String lastBackup,
         int format,
-        String durability,
+        String durability, String names, int keyGeneration,
         List<Node> nodes,
         List<String> advice) {
     public static final String OK = "ok";

@@ -1,5 +1,7 @@
 package awefs.upkeep.status;
 
+import awefs.upkeep.access.KeyRotation;
+
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
@@ -40,9 +42,13 @@ public final class StatusCheck {
     private String lastBackup = "";
     private int format;
     private String durability = "";
+    private String names = "";
+    private final int keyGeneration;
 
-    private StatusCheck(VolumeConfig config, List<Status.Node> nodes, Totals totals) {
-        this.redundancy = config.redundancy();
+    private StatusCheck(Connections connections, List<Status.Node> nodes, Totals totals) {
+        VolumeConfig config = connections.config();
+        this.redundancy = connections.coding().redundancy();
+        this.keyGeneration = connections.coding().keyGeneration();
         this.byzantineMeta = config.byzantineMeta();
         this.nodes = nodes;
         this.totals = totals;
@@ -72,9 +78,10 @@ public final class StatusCheck {
                         .silent();
         Totals totals = StripePages.settledTotals(client);
         Volume volume = client.volume();
-        StatusCheck check = new StatusCheck(client.config(), survey.nodes(totals, unread), totals);
+        StatusCheck check = new StatusCheck(client.connections(), survey.nodes(totals, unread), totals);
         check.format = volume.format();
         check.durability = volume.settings().durability().toString();
+        check.names = volume.settings().privateNames() ? "private" : "plain";
         Map<NodeId, Usage.Report> reports = new TreeMap<>();
         survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
         ClusterView stores = new ClusterView(volume, totals, reports);
@@ -92,6 +99,7 @@ public final class StatusCheck {
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onRetained(totals.retained())
+                .onKey(volume.format() >= FormatVersion.SECOND && KeyRotation.isExposed(volume))
                 .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(
                         client.connections().dialer().expiries(), client.env().now());
@@ -102,7 +110,7 @@ public final class StatusCheck {
     public static Status withoutMetadata(Host host, VolumeConfig config, UnavailableException cause) {
         try (Connections connections = Connections.to(host, config)) {
             Totals none = Totals.NONE;
-            StatusCheck check = new StatusCheck(config, new NodeSurvey(connections).nodes(none, Set.of()), none);
+            StatusCheck check = new StatusCheck(connections, new NodeSurvey(connections).nodes(none, Set.of()), none);
             Advice advice = new Advice(check.nodes)
                     .withoutMetadata(
                             String.valueOf(cause.getMessage()), new VolumeHome(config.directory()).howToStart())
@@ -143,8 +151,7 @@ public final class StatusCheck {
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
                 lastBackup,
-                format,
-                durability,
+                format, durability, names, keyGeneration,
                 nodes,
                 advice.lines());
     }

@@ -1,5 +1,9 @@
 package awefs.client.replicas;
 
+import awefs.common.config.Authority;
+import awefs.common.config.Credentials;
+import awefs.client.certification.EntrySigner;
+
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
@@ -190,9 +194,9 @@ class ForkTest {
                 .build();
         MetaWire.Proposal forged =
                 MetaWire.Proposal.newBuilder().setBatch(expiry).build();
-        ClientsKey realKey = new ClientsKey(volume.config().readKey());
-        MetaWire.Signed marker = Certifier.sign(
-                realKey,
+        EntrySigner real = new EntrySigner(volume.config().readKey(), volume.config().readCredentials(), () -> FormatVersion.LATEST);
+        Credentials stranger = Authority.create("another").issue(volume.config().readCredentials().identity());
+        MetaWire.Signed marker = real.sign(
                 MetaWire.Proposal.newBuilder()
                         .setQuery(VolumeOps.state().message())
                         .build());
@@ -200,13 +204,13 @@ class ForkTest {
                         genuine,
                         expiry,
                         genuine.toBuilder().setProposal(forged.toByteString()).build(),
-                        Certifier.sign(new ClientsKey(new VolumeKey(new byte[VolumeKey.BYTES])), forged),
+                        new EntrySigner(volume.config().readKey(), stranger, () -> FormatVersion.FIRST).sign(forged),
                         marker)
                 .forEach(entry -> logs.get(0).commit(entry.toByteArray()));
         assertThat(tell(0, MetaWire.Request.newBuilder().setPropose(marker))).isEqualTo(before);
 
         // Only the signature was missing.
-        MetaWire.Signed signed = Certifier.sign(realKey, forged);
+        MetaWire.Signed signed = real.sign(forged);
         logs.get(0).commit(signed.toByteArray());
         tell(0, MetaWire.Request.newBuilder().setPropose(signed));
         assertThat(voteOf(0, VolumeOps.state().message())

@@ -1,5 +1,7 @@
 package awefs.common.rpc;
 
+import awefs.daemon.data.DataService;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.common.config.Address;
@@ -59,7 +61,7 @@ public final class NoticeFuzz implements FuzzTarget {
         } catch (RpcException refused) {
             assertThat(refused.getMessage()).isNotBlank();
         }
-        AccessPolicy policy = new AccessPolicy(store, credentials);
+        AccessPolicy policy = new AccessPolicy(store, credentials, DataService::asReadOnly);
         try {
             AccessPolicy.decodeReport(policy.accept(Packet.parse(input, Records.Notice.parser())));
         } catch (RpcException | RefusedException | IllegalArgumentException refused) {

@@ -1,5 +1,7 @@
 package awefs.common.rpc;
 
+import awefs.daemon.data.DataService;
+
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -67,7 +69,7 @@ class RpcTest {
 
     private RpcServer serve(String name) {
         Credentials credentials = authority.issue(new Identity("volume", Role.DATA, name));
-        AccessPolicy policy = new AccessPolicy(claim, credentials);
+        AccessPolicy policy = new AccessPolicy(claim, credentials, DataService::asReadOnly);
         return RpcServer.start(
                 endpoint.address(),
                 credentials,

@@ -1,5 +1,10 @@
 package awefs.simulation.cluster;
 
+import awefs.daemon.state.KeyValueStore;
+import awefs.common.config.TextFiles;
+
+import awefs.common.config.FileTrees;
+
 import awefs.client.TestCluster;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
@@ -42,7 +47,8 @@ import java.util.stream.Stream;
  */
 public final class SimulatedCluster implements TestCluster {
     private static final String VOLUME = "simulated";
-    private static final Path HOME = writeKeys();
+    private static final Authority AUTHORITY = Authority.create(VOLUME);
+    private static final Path SHARED_HOME = writeKeys();
     private static final UpkeepConfig EAGER_UPKEEP = new UpkeepConfig(
             Duration.ofSeconds(4), 32 << 20, Duration.ofSeconds(10), Duration.ofSeconds(15), Duration.ofSeconds(25));
 
@@ -61,6 +67,8 @@ public final class SimulatedCluster implements TestCluster {
     private final Map<String, SimulatedNode> nodes = new TreeMap<>();
     private final Map<String, VolumePlan.Node> listed = new TreeMap<>();
     private final Map<Path, CompletableFuture<Void>> fileLocks = new HashMap<>();
+
+    private Path home = SHARED_HOME;
 
     public SimulatedCluster(long seed, Shape shape) {
         this.shape = shape;
@@ -84,19 +92,26 @@ public final class SimulatedCluster implements TestCluster {
     private static Path writeKeys() {
         try {
             Path home = Files.createTempDirectory("awefs-simulated");
-            Path key = Files.writeString(home.resolve("volume.key"), "5a".repeat(VolumeKey.BYTES));
-            Authority.create(VOLUME)
-                    .issueTo(
-                            new Identity(VOLUME, Role.CLIENT, VolumeHome.ADMIN),
-                            Authority.LIFETIME,
-                            home.resolve("client.pem"),
-                            home.resolve("ca.pem"));
-            Stream.of(home, key, home.resolve("client.pem"), home.resolve("ca.pem"))
-                    .forEach(file -> file.toFile().deleteOnExit());
+            Path keys = Files.createDirectory(home.resolve("keys"));
+            Path key = Files.writeString(keys.resolve("volume.key"), "5a".repeat(VolumeKey.BYTES));
+            AUTHORITY.issueTo(new Identity(VOLUME, Role.CLIENT, VolumeHome.ADMIN), Authority.LIFETIME, keys.resolve("client.pem"), keys.resolve("ca.pem"));
+            Stream.of(home, keys, key, keys.resolve("client.pem"), keys.resolve("ca.pem")).forEach(file -> file.toFile().deleteOnExit());
             return home;
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
+    }
+
+    /** From now on the volume file lies in a directory of this volume's own, which has the CA's key. */
+    public void useOperatorsDirectory() {
+        home = writeKeys();
+        AUTHORITY.save(home.resolve("keys/ca-key.pem"));
+        TextFiles.write(home.resolve(VolumeConfig.FILE_NAME), "");
+    }
+
+    /** Every row of the replicas' store. */
+    public List<KeyValueStore.Entry> rows() {
+        return log.store.snapshot().scan(new byte[0], new byte[] {-1}, Long.MAX_VALUE, false);
     }
 
     /** Starts a data node that is no member yet. */
@@ -163,17 +178,18 @@ public final class SimulatedCluster implements TestCluster {
 
     @Override
     public VolumeConfig config() {
-        return new VolumeConfig(
-                HOME.resolve(VolumeConfig.FILE_NAME),
+        return configIn(home);
+    }
+
+    /** Of the client whose bundle that is. */
+    public VolumeConfig configIn(Path bundle) {
+        return new VolumeConfig(bundle.resolve(VolumeConfig.FILE_NAME),
                 VOLUME,
                 shape.redundancy(),
                 Duration.ofSeconds(10),
                 VolumeSettings.DEFAULT,
                 Duration.ofSeconds(20),
-                HOME.resolve("volume.key"),
-                HOME.resolve("ca.pem"),
-                HOME.resolve("client.pem"),
-                0,
+                bundle.resolve("keys/volume.key"), bundle.resolve("keys/ca.pem"), bundle.resolve("keys/client.pem"), bundle.equals(home) ? 0 : VolumeConfig.read(bundle).slot(),
                 EAGER_UPKEEP,
                 listedNodes(Role.DATA).map(VolumePlan.Node::entry).toList(),
                 listedNodes(Role.META).map(VolumePlan.Node::endpoint).toList(),
@@ -209,5 +225,12 @@ public final class SimulatedCluster implements TestCluster {
     @Override
     public void close() {
         simulator.close();
+        try {
+            if (!home.equals(SHARED_HOME)) {
+                FileTrees.delete(home);
+            }
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
     }
 }

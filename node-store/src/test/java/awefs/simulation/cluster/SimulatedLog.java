@@ -93,7 +93,7 @@ final class SimulatedLog {
     /** With Byzantine metadata: the vote on an entry, which only the leader appends. No signature is checked. */
     CompletableFuture<MetaWire.Vote> propose(SimulatedReplica asked, MetaWire.Signed signed) {
         CompletableFuture<MetaWire.Vote> vote =
-                outcomes.computeIfAbsent(signed.getSignature(), same -> new CompletableFuture<>());
+                outcomes.computeIfAbsent(signed.getProposal(), same -> new CompletableFuture<>());
         if (asked == leader) {
             byte[] bytes = signed.getProposal().toByteArray();
             MetaWire.Proposal proposal = Packet.parse(bytes, MetaWire.Proposal.parser());

@@ -1,5 +1,7 @@
 package awefs.upkeep.repair;
 
+import java.util.Optional;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.Geometry;
@@ -35,7 +37,7 @@ class MetadataAuditTest {
     @BeforeEach
     void begin() {
         table = new ScratchTable(scratch, 100_000);
-        audit = new MetadataAudit(Geometry.STANDARD, table, stripe -> {});
+        audit = new MetadataAudit(Geometry.STANDARD, table, Optional.empty(), stripe -> {});
     }
 
     @AfterEach

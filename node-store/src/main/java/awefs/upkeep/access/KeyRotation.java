@@ -1,0 +1,198 @@
+package awefs.upkeep.access;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import awefs.common.config.Authority;
+import com.google.protobuf.ByteString;
+import awefs.upkeep.scan.ClusterView;
+import java.util.stream.Collectors;
+import awefs.upkeep.registers.DirectoryMembership;
+import java.time.Duration;
+import awefs.common.model.EnrolledClient;
+import awefs.common.config.FormatVersion;
+import java.io.IOException;
+import java.util.stream.IntStream;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
+import awefs.common.config.KeyGenerations;
+import awefs.common.crypto.KeyWrap;
+import awefs.common.model.Keyring;
+import awefs.client.connections.Keyrings;
+import awefs.common.codec.LeaseOps;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import awefs.common.config.RefusedException;
+import java.util.Set;
+import java.util.stream.Stream;
+import awefs.common.model.Volume;
+import awefs.client.VolumeClient;
+import awefs.common.config.VolumeHome;
+import awefs.coding.VolumeKey;
+
+/** Starts generations of the data key, and wraps them for the clients. It needs the operator's directory. */
+public final class KeyRotation {
+    /** Keeps the keyring within what a node may announce. */
+    private static final int MAX_RECIPIENTS = 512;
+
+    private static final int MAX_GENERATIONS = 1000;
+    private static final Duration POLL = Duration.ofMillis(200);
+
+    private final VolumeClient client;
+    private final VolumeHome home;
+    private final KeyGenerations file;
+
+    private KeyRotation(VolumeClient client) {
+        this.client = client;
+        this.home = new VolumeHome(client.config().directory());
+        this.file = new KeyGenerations(client.config());
+    }
+
+    /** It ends once no client can write with an earlier key any more. */
+    public static Job job() {
+        return new Job("key rotate", run -> {
+            Volume volume = run.client().volume();
+            requireFormat(volume);
+            if (run.isDryRun()) {
+                new KeyRotation(run.client()).requireCertificates(volume);
+                run.count("generation", volume.coding().keyring().generation() + 1L);
+                return;
+            }
+            int generation = new KeyRotation(run.client()).publish(true).coding().keyring().generation();
+            run.count("generation", generation);
+            awaitClients(run);
+            run.say("new data takes generation %d of the key; update your copy of %s".formatted(generation, new KeyGenerations(run.client().config()).file()));
+        });
+    }
+
+    public static void requireFormat(Volume volume) {
+        if (volume.format() < FormatVersion.SECOND) {
+            throw new RefusedException("a volume of format 1 has one key and one k; run aweadm upgrade first");
+        }
+    }
+
+    /** The cursor that is away from its start while a job that recodes is unfinished. */
+    public static String unfinished(String job) {
+        return "unfinished " + job;
+    }
+
+    /** Whether such a job was cut short in the present generation, and no client has been revoked since that began. */
+    public static boolean isResumable(JobRun run, String job) {
+        Volume volume = ClientRegistry.merge(run.client().volume(), ClientRegistry.knownTo(run.client().config()));
+        Keyring keyring = volume.coding().keyring();
+        return run.notes().cursor(unfinished(job)).circumstances().equals(Integer.toString(keyring.generation())) && !isExposed(volume);
+    }
+
+    /** Whether a client that has been revoked may have the newest key. */
+    public static boolean isExposed(Volume volume) {
+        Keyring keyring = volume.coding().keyring();
+        return ClientRegistry.clients(volume).stream().filter(EnrolledClient::isRevoked).anyMatch(revoked -> keyring.generation() == 0
+                || keyring.recipients().stream().anyMatch(recipient -> recipient.name().equals(revoked.name())));
+    }
+
+    /** Returns when every mount, and the register directory, goes by the volume's present coding. */
+    public static void awaitClients(JobRun run) {
+        VolumeClient client = run.client();
+        long revision = client.volume().revision();
+        // A client that never renews loses its lease to this one.
+        do {
+            run.env().sleep(POLL);
+            run.env().await(client.sessions().renewNow());
+        } while (!client.ask(LeaseOps.leasesBehind(revision)).isEmpty());
+        DirectoryMembership.follow(client, ClusterView.take(client), false);
+        if (!DirectoryMembership.isSettled(client)) {
+            run.fail("registers and backups have not followed, since too many data nodes are down; start them, and run aweadm repair");
+        }
+    }
+
+    /** After a certificate has been issued or the metadata restored: makes the keyring fit the operator's directory, if there is one. */
+    public static void republish(VolumeClient client) {
+        Keyring before = client.volume().coding().keyring();
+        KeyRotation rotation = new KeyRotation(client);
+        if ((before.generation() > 0 || !rotation.file.read().isEmpty()) && !rotation.publish(false).coding().keyring().equals(before)) {
+            DirectoryMembership.follow(client, ClusterView.take(client), false);
+        }
+    }
+
+    private Volume publish(boolean rotating) {
+        Authority authority = home.authority();
+        try {
+            return client.env().withFileLock(file.file().resolveSibling("generations.lock"), () -> {
+                Volume known = ClientRegistry.merge(client.volume(), ClientRegistry.knownTo(client.config()));
+                if (rotating) {
+                    requireCertificates(known);
+                }
+                List<byte[]> secrets = secrets(known.coding().keyring(), rotating);
+                return client.changeVolume(before -> {
+                    Volume volume = ClientRegistry.merge(before, ClientRegistry.knownTo(client.config()));
+                    Keyring old = volume.coding().keyring();
+                    List<Keyring.Recipient> recipients = recipients(volume, old.generation() < secrets.size());
+                    if (old.generation() > secrets.size()) {
+                        throw new RefusedException("the key has been rotated from another directory meanwhile; run this again");
+                    }
+                    return old.generation() == secrets.size() && recipients.equals(old.recipients())
+                            ? volume
+                            : volume.withCoding(volume.coding().with(Keyrings.issue(authority, nextSerial(old, secrets), secrets, recipients, client.env().random())));
+                });
+            });
+        } catch (IOException e) {
+            throw RefusedException.cannot("lock", file.file(), e);
+        }
+    }
+
+    /** A later generation has a higher serial, even if a restore has taken the count back. */
+    private static long nextSerial(Keyring old, List<byte[]> secrets) {
+        return Math.max(old.serial() + 1, (long) secrets.size() << Integer.SIZE);
+    }
+
+    /** A key is on disk here before anything is encrypted with it, so that this directory alone opens every backup. */
+    private List<byte[]> secrets(Keyring keyring, boolean rotating) {
+        List<byte[]> stored = file.read();
+        List<byte[]> published = Keyrings.open(keyring, client.connections().credentials()).orElse(List.of());
+        if (IntStream.range(0, Math.min(stored.size(), published.size())).anyMatch(i -> !Arrays.equals(stored.get(i), published.get(i)))) {
+            throw new RefusedException(file.file() + " has other keys than the volume; move it away, and run this again");
+        }
+        List<byte[]> secrets = new ArrayList<>(stored.size() >= published.size() ? stored : published);
+        if (rotating && secrets.size() >= MAX_GENERATIONS) {
+            throw new RefusedException("the key has been rotated " + MAX_GENERATIONS + " times, which is the limit; copy the files to a new volume");
+        } else if (rotating) {
+            byte[] fresh = new byte[VolumeKey.BYTES];
+            client.env().random().nextBytes(fresh);
+            secrets.add(fresh);
+        }
+        if (secrets.size() > stored.size()) {
+            file.write(secrets);
+        }
+        client.connections().key().learn(secrets);
+        return secrets;
+    }
+
+    /** Earlier certificates stay, since a mount may still run with one. A revoked client stays listed for as long as it has the newest key. */
+    private List<Keyring.Recipient> recipients(Volume volume, boolean ofNewKey) {
+        Map<ByteString, Keyring.Recipient> byKey = new LinkedHashMap<>();
+        volume.coding().keyring().recipients().forEach(recipient -> byKey.put(recipient.publicKey(), recipient));
+        for (EnrolledClient enrolled : ClientRegistry.clients(volume)) {
+            if (!enrolled.isRevoked()) {
+                Stream.concat(home.certificateOf(enrolled.name()).stream(), home.formerCertificatesOf(enrolled.name()).stream())
+                        .map(certificate -> ByteString.copyFrom(KeyWrap.point(certificate.getPublicKey())))
+                        .forEach(key -> byKey.putIfAbsent(key, new Keyring.Recipient(enrolled.name(), key, ByteString.EMPTY)));
+            } else if (ofNewKey) {
+                byKey.values().removeIf(recipient -> recipient.name().equals(enrolled.name()));
+            }
+        }
+        if (byKey.size() > MAX_RECIPIENTS) {
+            throw new RefusedException("a keyring takes " + MAX_RECIPIENTS + " certificates at most; revoke the clients that are not in use, and rotate the key");
+        }
+        return List.copyOf(byKey.values());
+    }
+
+    private void requireCertificates(Volume volume) {
+        Set<String> wrappedFor = recipients(volume, true).stream().map(Keyring.Recipient::name).collect(Collectors.toSet());
+        for (EnrolledClient enrolled : ClientRegistry.clients(volume)) {
+            if (!enrolled.isRevoked() && !wrappedFor.contains(enrolled.name())) {
+                throw new RefusedException("%s would be locked out, since its certificate is not in %s; copy its bundle back there, or revoke it"
+                        .formatted(enrolled.name(), home.clientBundle(enrolled.name())));
+            }
+        }
+    }
+}
