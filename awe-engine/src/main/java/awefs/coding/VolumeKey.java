@@ -1,11 +1,10 @@
 package awefs.coding;
 
-import java.util.List;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.nio.ByteBuffer;
 import java.security.GeneralSecurityException;
+import java.util.List;
 import javax.crypto.Mac;
 import javax.crypto.spec.SecretKeySpec;
 
@@ -51,7 +50,8 @@ public final class VolumeKey {
     public VolumeKey generation(int generation) {
         List<VolumeKey> known = later;
         if (generation < Encoding.FIRST_GENERATION || generation > known.size()) {
-            throw new IllegalStateException("this client has no key of generation " + generation + "; run aweadm renew for it");
+            throw new IllegalStateException(
+                    "this client has no key of generation " + generation + "; run aweadm renew for it");
         }
         return generation == Encoding.FIRST_GENERATION ? this : known.get(generation - 1);
     }
@@ -68,11 +68,12 @@ public final class VolumeKey {
 
     /** The cipher of a stripe that records how it was made. */
     public StripeCipher cipherFor(byte[] stripeId, Encoding encoding) {
-        return new StripeCipher(generation(encoding.keyGeneration()).derive(
-                "salted stripe",
-                ByteBuffer.allocate(stripeId.length + Salt.BYTES)
-                        .put(stripeId)
-                        .put(encoding.salt().toBytes())
-                        .array()));
+        return new StripeCipher(generation(encoding.keyGeneration())
+                .derive(
+                        "salted stripe",
+                        ByteBuffer.allocate(stripeId.length + Salt.BYTES)
+                                .put(stripeId)
+                                .put(encoding.salt().toBytes())
+                                .array()));
     }
 }

@@ -16,7 +16,8 @@ public interface LedgerTables {
     /**
      * A stripe in use.
      *
-     * @param references how many registers retain a value that uses it, or for a pack how many slices it holds. None if it is pinned.
+     * @param references how many registers retain a value that uses it, or for a pack how many slices it holds. None if
+     *     it is pinned.
      * @param packedBytes the bytes of those slices
      */
     record StoredStripe(Stripe stripe, int references, int packedBytes) {
@@ -52,7 +53,10 @@ public interface LedgerTables {
     /** The stripes as pointers name them. */
     Table<StripeId, StoredStripe> stripes();
 
-    /** Those that have fragments. The pinned fragments of a recoded stripe are here, under the id that its slice has there. */
+    /**
+     * Those that have fragments. The pinned fragments of a recoded stripe are here, under the id that its slice has
+     * there.
+     */
     Table<StripeId, StoredStripe> carriers();
 
     FileSize size(long file);

@@ -11,8 +11,9 @@ public sealed interface Slice {
     record Staged(byte[] ciphertext) implements Slice {}
 
     /**
-     * From {@code offset} on in a pack: a stripe whose bytes are the ciphertexts of many slices. A stripe that has been re-encrypted
-     * or reshaped is the only slice of its pack. It has no encoding any more, and the pack's bytes are its own.
+     * From {@code offset} on in a pack: a stripe whose bytes are the ciphertexts of many slices. A stripe that has been
+     * re-encrypted or reshaped is the only slice of its pack. It has no encoding any more, and the pack's bytes are its
+     * own.
      */
     record Packed(StripeId pack, int offset) implements Slice {}
 

@@ -172,7 +172,8 @@ public final class StripeLedger {
         if (tables.readers().retired().size() >= MAX_RETIRED) {
             return false;
         }
-        List<Location> fragments = requireNonNull(tables.carriers().get(id)).stripe().locations();
+        List<Location> fragments =
+                requireNonNull(tables.carriers().get(id)).stripe().locations();
         tables.carriers().remove(id);
         retire(fragments);
         return true;

@@ -62,7 +62,11 @@ public final class DirectoryUpkeep {
         Quorums old = quorums(from);
         Newcomers newcomers = new Newcomers(to);
         Rows rows = new Rows(old, seals);
-        Copy copy = new Copy(rows, Epoch::afterSeal, (register, entries) -> newcomers.tell(node -> node.fill(register, rows.sealedFor(to, register, entries))));
+        Copy copy = new Copy(
+                rows,
+                Epoch::afterSeal,
+                (register, entries) ->
+                        newcomers.tell(node -> node.fill(register, rows.sealedFor(to, register, entries))));
         return old.ask(DirectoryNode::seal)
                 .thenCompose(stopped -> newcomers.tell(node -> node.seal(to.epoch() - 1)))
                 .thenCompose(prepared -> copy.after(RegisterId.START))

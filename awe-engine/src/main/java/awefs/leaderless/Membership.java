@@ -1,7 +1,6 @@
 package awefs.leaderless;
 
 import awefs.coding.Encoding;
-
 import awefs.directory.NodeId;
 import java.util.List;
 import java.util.TreeSet;
@@ -9,12 +8,14 @@ import java.util.TreeSet;
 /**
  * The nodes that hold the leaderless directory during one epoch. Up to {@code t} of them may do anything.
  *
- * @param keyGeneration entries that were sealed under an earlier one do not count, since a revoked client could have made them
+ * @param keyGeneration entries that were sealed under an earlier one do not count, since a revoked client could have
+ *     made them
  */
 public record Membership(long epoch, List<NodeId> nodes, int t, int keyGeneration) {
     public Membership(long epoch, List<NodeId> nodes, int t) {
         this(epoch, nodes, t, Encoding.FIRST_GENERATION);
     }
+
     public Membership {
         nodes = List.copyOf(new TreeSet<>(nodes));
         if (epoch < Epoch.FIRST || t < 0) {

@@ -1,14 +1,12 @@
 package awefs.leaderless;
 
-import awefs.coding.Coding;
-import awefs.coding.Encoding;
-import org.jspecify.annotations.Nullable;
-import awefs.coding.Salt;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.coding.Coding;
+import awefs.coding.Encoding;
 import awefs.coding.Range;
+import awefs.coding.Salt;
 import awefs.directory.ClientId;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
@@ -31,6 +29,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
 
 /** Whole values under names: the paper's register, on its own directory. It needs no metadata replica. */
 public final class NamedRegisters {
@@ -55,8 +54,11 @@ public final class NamedRegisters {
     }
 
     /** Values keep the stripes of format 1 for as long as those can have this coding. */
-    public NamedRegisters(LeaderlessDirectory directory, DataNodes nodes, StripeStore stripes, ClientId process, Coding coding) {
-        this.encoding = coding.equals(new Coding(stripes.redundancy(), Encoding.FIRST_GENERATION)) ? null : stripes.encoding(coding, new Salt(process.high(), process.low()));
+    public NamedRegisters(
+            LeaderlessDirectory directory, DataNodes nodes, StripeStore stripes, ClientId process, Coding coding) {
+        this.encoding = coding.equals(new Coding(stripes.redundancy(), Encoding.FIRST_GENERATION))
+                ? null
+                : stripes.encoding(coding, new Salt(process.high(), process.low()));
         this.directory = directory;
         this.nodes = nodes;
         this.stripes = stripes;
@@ -134,7 +136,12 @@ public final class NamedRegisters {
                         new Range(0, value.length),
                         stripes.geometry(),
                         block -> stripes.upload(
-                                space, new StripeId(process, lastStripe.incrementAndGet()), encoding, value, block, stripes::free))
+                                space,
+                                new StripeId(process, lastStripe.incrementAndGet()),
+                                encoding,
+                                value,
+                                block,
+                                stripes::free))
                 .thenApply(uploads -> uploads.stream().map(Upload::stripe).toList());
     }
 

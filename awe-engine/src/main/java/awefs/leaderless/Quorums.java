@@ -1,7 +1,5 @@
 package awefs.leaderless;
 
-import java.util.function.BiFunction;
-
 import awefs.directory.NodeId;
 import awefs.register.Scheduler;
 import awefs.register.Tuning;
@@ -11,6 +9,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiFunction;
 import java.util.function.Function;
 import java.util.function.Supplier;
 

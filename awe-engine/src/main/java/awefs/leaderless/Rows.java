@@ -61,17 +61,22 @@ final class Rows {
 
     private CompletableFuture<List<List<SealedEntry>>> load(RegisterId register, LongFunction<Epoch> state) {
         return quorums.askMembers((node, asked) -> node.load(state.apply(asked.epoch()), register)
-                .thenApply(entries -> entries.stream().filter(entry -> entry.keyGeneration() >= asked.keyGeneration()).toList()));
+                .thenApply(entries -> entries.stream()
+                        .filter(entry -> entry.keyGeneration() >= asked.keyGeneration())
+                        .toList()));
     }
 
     /** The entries under the key of an epoch. */
     List<SealedEntry> sealedFor(Membership members, RegisterId register, List<SealedEntry> entries) {
-        return entries.stream().map(entry -> seals.reseal(register, entry, members.keyGeneration())).toList();
+        return entries.stream()
+                .map(entry -> seals.reseal(register, entry, members.keyGeneration()))
+                .toList();
     }
 
     /** The epoch may change while this waits, and the key with it. */
     private CompletableFuture<Void> store(RegisterId register, List<SealedEntry> entries) {
-        return quorums.askMembers((node, asked) -> node.store(asked.epoch(), register, sealedFor(asked, register, entries)))
+        return quorums.askMembers(
+                        (node, asked) -> node.store(asked.epoch(), register, sealedFor(asked, register, entries)))
                 .thenApply(acknowledged -> null);
     }
 

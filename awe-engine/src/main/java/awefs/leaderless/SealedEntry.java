@@ -1,7 +1,6 @@
 package awefs.leaderless;
 
 import java.nio.ByteBuffer;
-
 import java.util.Arrays;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
@@ -28,9 +27,13 @@ public record SealedEntry(int row, long version, byte[] bytes) {
         return bytes.length >= GENERATION_BYTES && start.getLong() == LATER_GENERATION ? start.getInt() : 0;
     }
 
-    /** Whether a node keeps this rather than {@code other}. A copy that is sealed anew replaces its original for good. */
+    /**
+     * Whether a node keeps this rather than {@code other}. A copy that is sealed anew replaces its original for good.
+     */
     public boolean supersedes(SealedEntry other) {
-        return keyGeneration() != other.keyGeneration() ? keyGeneration() > other.keyGeneration() : version > other.version;
+        return keyGeneration() != other.keyGeneration()
+                ? keyGeneration() > other.keyGeneration()
+                : version > other.version;
     }
 
     @Override

@@ -1,9 +1,8 @@
 package awefs.leaderless;
 
-import awefs.coding.Encoding;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.coding.Encoding;
 import awefs.coding.VolumeKey;
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
@@ -52,11 +51,14 @@ final class Seals {
 
     /** The same entry under a key generation, or under its own if that is later. */
     SealedEntry reseal(RegisterId register, SealedEntry entry, int generation) {
-        return entry.keyGeneration() >= generation ? entry : seal(register, entry.row(), entry.version(), body(entry), generation);
+        return entry.keyGeneration() >= generation
+                ? entry
+                : seal(register, entry.row(), entry.version(), body(entry), generation);
     }
 
     private SealedEntry seal(RegisterId register, int row, long version, byte[] body, int generation) {
-        int sizeBytes = body.length + TAG_BYTES + (generation == Encoding.FIRST_GENERATION ? 0 : SealedEntry.GENERATION_BYTES);
+        int sizeBytes =
+                body.length + TAG_BYTES + (generation == Encoding.FIRST_GENERATION ? 0 : SealedEntry.GENERATION_BYTES);
         if (sizeBytes > SealedEntry.MAX_BYTES) {
             throw new IllegalStateException(
                     "a directory entry needs %d bytes, but may have %d; let unfinished reads of the register end"
@@ -66,15 +68,24 @@ final class Seals {
         if (generation != Encoding.FIRST_GENERATION) {
             bytes.putLong(SealedEntry.LATER_GENERATION).putInt(generation);
         }
-        return new SealedEntry(row, version, bytes.put(body).put(tag(register, row, version, body, generation)).array());
+        return new SealedEntry(
+                row,
+                version,
+                bytes.put(body)
+                        .put(tag(register, row, version, body, generation))
+                        .array());
     }
 
     /** Whether a client sealed exactly this, for this register, row and version. */
     boolean isAuthentic(RegisterId register, SealedEntry entry) {
         byte[] bytes = entry.bytes();
         int generation = entry.keyGeneration();
-        return generation >= 0 && generation <= key.newestGeneration() && bytes.length >= bodyStart(entry) + TAG_BYTES && MessageDigest.isEqual(
-                        tag(register, entry.row(), entry.version(), body(entry), generation), Arrays.copyOfRange(bytes, bytes.length - TAG_BYTES, bytes.length));
+        return generation >= 0
+                && generation <= key.newestGeneration()
+                && bytes.length >= bodyStart(entry) + TAG_BYTES
+                && MessageDigest.isEqual(
+                        tag(register, entry.row(), entry.version(), body(entry), generation),
+                        Arrays.copyOfRange(bytes, bytes.length - TAG_BYTES, bytes.length));
     }
 
     static byte[] body(SealedEntry entry) {

@@ -1,14 +1,12 @@
 package awefs.leaderless;
 
-import awefs.coding.Encoding;
-import awefs.coding.Redundancy;
-import awefs.coding.Salt;
-import java.util.stream.Stream;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.coding.Digest;
+import awefs.coding.Encoding;
 import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.coding.Salt;
 import awefs.directory.ClientId;
 import awefs.directory.Entry;
 import awefs.directory.Extent;
@@ -30,6 +28,7 @@ import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 
 /** The bytes of a {@link SlotState}. Only authentic bytes are decoded, so they are trusted to be well formed. */
 final class SlotFormat {
@@ -48,7 +47,9 @@ final class SlotFormat {
     static byte[] encode(SlotState state) {
         SlotFormat out = new SlotFormat(ByteBuffer.allocate(1 << 10));
         out.hasEncodings = state.stripes().values().stream().anyMatch(stripe -> stripe.encoding() != null);
-        out.room(1 + Long.BYTES).put(out.hasEncodings ? VERSION_WITH_ENCODINGS : VERSION).putLong(state.sequence());
+        out.room(1 + Long.BYTES)
+                .put(out.hasEncodings ? VERSION_WITH_ENCODINGS : VERSION)
+                .putLong(state.sequence());
         out.put(state.entry());
         out.putByClient(state.view().entries(), out::put);
         out.putAll(state.stripes().values(), out::put);
@@ -131,19 +132,32 @@ final class SlotFormat {
                     .put((byte) (fragment.acknowledged() ? 1 : 0));
         });
         if (hasEncodings) {
-            putAll(Stream.ofNullable(stripe.encoding()).toList(), encoding -> room(4 * Integer.BYTES + Salt.BYTES)
-                    .putInt(encoding.redundancy().t()).putInt(encoding.redundancy().k()).putInt(encoding.cellBytes())
-                    .putInt(encoding.keyGeneration()).put(encoding.salt().toBytes()));
+            putAll(
+                    Stream.ofNullable(stripe.encoding()).toList(),
+                    encoding -> room(4 * Integer.BYTES + Salt.BYTES)
+                            .putInt(encoding.redundancy().t())
+                            .putInt(encoding.redundancy().k())
+                            .putInt(encoding.cellBytes())
+                            .putInt(encoding.keyGeneration())
+                            .put(encoding.salt().toBytes()));
         }
     }
 
     private Stripe stripe() {
-        return new Stripe(StripeId.readFrom(buffer), buffer.getLong(), buffer.getInt(), all(this::fragment),
+        return new Stripe(
+                StripeId.readFrom(buffer),
+                buffer.getLong(),
+                buffer.getInt(),
+                all(this::fragment),
                 hasEncodings ? all(this::encoding).stream().findAny().orElse(null) : null);
     }
 
     private Encoding encoding() {
-        return new Encoding(new Redundancy(buffer.getInt(), buffer.getInt()), buffer.getInt(), buffer.getInt(), Salt.readFrom(buffer));
+        return new Encoding(
+                new Redundancy(buffer.getInt(), buffer.getInt()),
+                buffer.getInt(),
+                buffer.getInt(),
+                Salt.readFrom(buffer));
     }
 
     private Stripe.Fragment fragment() {

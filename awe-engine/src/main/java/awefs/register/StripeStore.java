@@ -1,11 +1,10 @@
 package awefs.register;
 
-import awefs.coding.Coding;
-
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.coding.Coding;
 import awefs.coding.Encoding;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
@@ -106,12 +105,18 @@ public final class StripeStore {
 
     /**
      * Stores part of {@code data} as a new stripe. The coding is done on the calling thread, before this returns.
+     *
      * @param usual null for a stripe of format 1; a small stripe may be copied instead of coded like this
      * @param onFailure hears where a failed upload may have left fragments
      * @return completes when {@code t + k} nodes have acknowledged
      */
     public CompletableFuture<Upload> upload(
-            long space, StripeId id, @Nullable Encoding usual, byte[] data, Range part, Consumer<List<Location>> onFailure) {
+            long space,
+            StripeId id,
+            @Nullable Encoding usual,
+            byte[] data,
+            Range part,
+            Consumer<List<Location>> onFailure) {
         ErasureCode chosen = code(redundancyFor(usual == null ? redundancy : usual.redundancy(), space, part.length()));
         int n = chosen.redundancy().n();
         List<NodeId> nodes = context.nodes().placement().choose(id, n, List.of(), context.health()::isShunnedForWrites);
@@ -121,7 +126,9 @@ public final class StripeStore {
         }
         StripeLayout layout = new StripeLayout(
                 part.length(), chosen.redundancy().k(), usual == null ? geometry.cellBytes() : usual.cellBytes());
-        Encoding encoding = usual == null ? null : new Encoding(chosen.redundancy(), usual.cellBytes(), usual.keyGeneration(), usual.salt());
+        Encoding encoding = usual == null
+                ? null
+                : new Encoding(chosen.redundancy(), usual.cellBytes(), usual.keyGeneration(), usual.salt());
         long placement = usual == null ? 0 : usual.salt().placement();
         StripeCipher cipher = cipher(id, encoding);
         byte[][] fragments = new byte[n][layout.fragmentBytes()];

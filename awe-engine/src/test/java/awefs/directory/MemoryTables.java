@@ -1,7 +1,5 @@
 package awefs.directory;
 
-import ch.qos.logback.core.util.FileSize;
-
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;

@@ -1,11 +1,10 @@
 package awefs.simulation;
 
-import awefs.coding.Coding;
-import awefs.coding.Encoding;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.coding.Coding;
+import awefs.coding.Encoding;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.coding.Salt;

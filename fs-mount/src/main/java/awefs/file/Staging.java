@@ -76,7 +76,7 @@ final class Staging {
 
     /** As {@link Session#upload}, but a stripe of up to {@code limitBytes} may be staged. */
     CompletableFuture<Upload> store(Session session, byte[] data, Range part, int limitBytes) {
-        return part.length() <= limitBytes && mayStage()
+        return part.length() <= limitBytes && session.hasJoined() && mayStage()
                 ? completedFuture(session.stage(data, part))
                 : session.upload(data, part).whenComplete((upload, failure) -> onUpload(failure == null));
     }

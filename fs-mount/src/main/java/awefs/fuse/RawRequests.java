@@ -6,15 +6,17 @@ import awefs.vfs.Descriptor;
 import awefs.vfs.Vfs;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
-import java.util.function.LongBinaryOperator;
 
 /**
  * Answers the kernel's requests that libfuse cannot pass on. Libfuse 2 knows neither. Libfuse 3 has {@code statx} only
  * from 3.18, and gives {@code copy_file_range} more arguments than an upcall takes.
- *
- * @param device writes a reply to the kernel, from an address and a length
  */
-record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer, LongBinaryOperator device) {
+record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer, Device device) {
+    /** Takes a reply to the kernel. */
+    interface Device {
+        void write(long address, long length);
+    }
+
     static final int COPY_FILE_RANGE = 47;
     static final int STATX = 52;
 
@@ -62,7 +64,7 @@ record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer,
         }
         int length = errno == 0 ? reply.position() : HEADER_BYTES;
         reply.position(0).putInt(length).putInt(-errno).putLong(Native.MEMORY.getLong(request + UNIQUE));
-        device.applyAsLong(memory, length);
+        device.write(memory, length);
         observer.served(name, vfs.env().nanoTime() - startNanos, errno);
     }
 
@@ -73,6 +75,7 @@ record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer,
         long sourceOffset = in.getLong();
         // The target's inode, which its handle names too.
         in.getLong();
-        return files.get(in.getLong()).copyFrom(caller, source, sourceOffset, in.getLong(), Math.min(in.getLong(), MAX_COPY_BYTES));
+        return files.get(in.getLong())
+                .copyFrom(caller, source, sourceOffset, in.getLong(), Math.min(in.getLong(), MAX_COPY_BYTES));
     }
 }

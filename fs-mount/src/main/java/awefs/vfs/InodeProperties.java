@@ -126,7 +126,11 @@ public final class InodeProperties {
         Errno.E2BIG.throwIf(value.length > Limits.XATTR_VALUE_BYTES);
         // Replicas that see only padded names cannot count them exactly.
         Stream<Name> names = metadata.cached(inode).stream().flatMap(known -> known.xattrNames().stream());
-        Errno.ENOSPC.throwIf(Stream.concat(names, Stream.of(name)).distinct().mapToInt(one -> one.length() + 1).sum() > Limits.XATTR_NAMES_BYTES);
+        Errno.ENOSPC.throwIf(Stream.concat(names, Stream.of(name))
+                        .distinct()
+                        .mapToInt(one -> one.length() + 1)
+                        .sum()
+                > Limits.XATTR_NAMES_BYTES);
         boolean dropsSetgid = name.equals(Acl.ACCESS)
                 && SetIdBits.dropsSetgid(caller, metadata.inode(caller, inode).attributes());
         submit(

@@ -123,7 +123,11 @@ public final class NameOperations {
     /** The replicas refuse changes within snapshots, but do not know what this mount calls their directory. */
     public boolean isSnapshotDirectory(Caller caller, Link link) {
         return metadata.snapshots.mayBeAt(link)
-                && metadata.find(caller, link.parent(), List.of(link.name()), List.of()).value().value().filter(found -> found.id().isInSnapshot()).isPresent();
+                && metadata.find(caller, link.parent(), List.of(link.name()), List.of())
+                        .value()
+                        .value()
+                        .filter(found -> found.id().isInSnapshot())
+                        .isPresent();
     }
 
     private void remove(Caller caller, Link link, boolean directory) {

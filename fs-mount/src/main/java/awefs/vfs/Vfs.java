@@ -31,10 +31,7 @@ public final class Vfs implements AutoCloseable {
     public Vfs(VolumeClient client, boolean writeback, String name, Name snapshotDirectory) {
         client.env().await(client.sessions().joined());
         this.files = new OpenFiles(
-                client,
-                new DelegatingNamespace(client, name),
-                new SnapshotDirectory(snapshotDirectory),
-                writeback);
+                client, new DelegatingNamespace(client, name), new SnapshotDirectory(snapshotDirectory), writeback);
         this.kernelNames = new KernelNames(files.metadata.walkClock, () -> files.kernel() != KernelCache.NONE);
         this.retries = new PathRetries(kernelNames, files.metadata);
         this.names = new NameOperations(files, kernelNames, retries);

@@ -1,64 +1,67 @@
 package awefs.vfs;
 
-import java.util.Arrays;
-import awefs.common.config.Authority;
-import awefs.upkeep.backup.Backup;
-import org.junit.jupiter.api.BeforeEach;
-import com.google.protobuf.ByteString;
-import awefs.directory.ClientId;
-import awefs.upkeep.access.ClientRegistry;
-import awefs.common.model.DirectoryMembers;
-import awefs.leaderless.DirectoryNode;
-import awefs.leaderless.DirectoryNodes;
-import java.time.Duration;
-import awefs.coding.Encoding;
-import awefs.coding.ErasureCode;
-import awefs.upkeep.repair.Fsck;
-import awefs.coding.Geometry;
-import awefs.common.model.InodeId;
-import java.util.stream.IntStream;
-import awefs.upkeep.job.Job;
-import awefs.upkeep.access.KeyRotation;
-import awefs.client.connections.Keyrings;
-import awefs.leaderless.LeaderlessDirectory;
-import awefs.common.model.Link;
-import java.util.List;
-import awefs.common.model.Member;
-import awefs.leaderless.Membership;
-import awefs.common.model.Name;
-import awefs.leaderless.NamedRegisters;
-import awefs.directory.NodeId;
-import java.util.Optional;
-import awefs.upkeep.job.Pace;
-import awefs.client.Packer;
-import awefs.upkeep.job.Progress;
-import awefs.coding.Range;
-import awefs.upkeep.repair.Recoding;
-import awefs.client.registers.RegisterClient;
-import awefs.leaderless.RegisterId;
-import awefs.upkeep.repair.Repair;
-import awefs.upkeep.job.Report;
-import awefs.upkeep.backup.Restore;
-import awefs.register.Retention;
-import awefs.common.config.Role;
-import awefs.upkeep.repair.Scrub;
-import awefs.simulation.cluster.SimulatedProcess;
-import awefs.directory.Slice;
-import awefs.upkeep.snapshot.SnapshotJobs;
-import awefs.upkeep.status.StatusCheck;
-import java.util.stream.Stream;
-import awefs.directory.Stripe;
-import awefs.common.codec.StripeOps;
-import awefs.register.StripeStore;
-import org.junit.jupiter.api.Test;
-import awefs.directory.Value;
-import awefs.client.VolumeClient;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.coding.VolumeKey;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.client.Packer;
+import awefs.client.VolumeClient;
+import awefs.client.connections.Keyrings;
+import awefs.client.registers.RegisterClient;
+import awefs.client.replicas.FencedException;
+import awefs.coding.Encoding;
+import awefs.coding.ErasureCode;
+import awefs.coding.Geometry;
+import awefs.coding.Range;
+import awefs.coding.VolumeKey;
+import awefs.common.codec.StripeOps;
+import awefs.common.config.Authority;
+import awefs.common.config.KeyGenerations;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.model.DirectoryMembers;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
+import awefs.common.model.Member;
+import awefs.common.model.Name;
+import awefs.directory.ClientId;
+import awefs.directory.NodeId;
+import awefs.directory.Slice;
+import awefs.directory.Stripe;
+import awefs.directory.Value;
+import awefs.leaderless.DirectoryNode;
+import awefs.leaderless.DirectoryNodes;
+import awefs.leaderless.LeaderlessDirectory;
+import awefs.leaderless.Membership;
+import awefs.leaderless.NamedRegisters;
+import awefs.leaderless.RegisterId;
+import awefs.register.Retention;
+import awefs.register.StripeStore;
+import awefs.simulation.cluster.SimulatedProcess;
+import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.access.KeyRotation;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.Restore;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.job.Report;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.Recoding;
+import awefs.upkeep.repair.Repair;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.snapshot.SnapshotJobs;
+import awefs.upkeep.status.StatusCheck;
+import com.google.protobuf.ByteString;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
 
 /** Rotating the key, re-encrypting and reshaping, under mounts. */
 class KeyRotationTest extends MountBed {
@@ -102,23 +105,36 @@ class KeyRotationTest extends MountBed {
         return operator.ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes();
     }
 
-    /** Whether the bytes that the revoked client makes of a stripe, with every key that it can get, are the right ones. */
+    /**
+     * Whether the bytes that the revoked client makes of a stripe, with every key that it can get, are the right ones.
+     */
     private boolean opensForRevoked(Stripe stripe) {
         VolumeKey key = lost.readKey();
         Stream.of(operator.volume().coding(), operator.volume().directory().coding())
-                .forEach(coding -> Keyrings.open(coding.keyring(), lost.readCredentials()).ifPresent(key::learn));
-        StripeStore theirs = new StripeStore(operator.members(), operator.env(), operator.stripes().tuning(), ErasureCode.fastest(lost.redundancy()), Geometry.STANDARD, key);
+                .forEach(coding -> Keyrings.open(coding.keyring(), lost.readCredentials(), List.of())
+                        .ifPresent(key::learn));
+        StripeStore theirs = new StripeStore(
+                operator.members(),
+                operator.env(),
+                operator.stripes().tuning(),
+                ErasureCode.fastest(lost.redundancy()),
+                Geometry.STANDARD,
+                key);
         byte[] right = volume.await(operator.stripes().read(Value.of(stripe), Range.ALL, Retention.UNKNOWN));
         Encoding real = stripe.encoding();
         return IntStream.rangeClosed(0, key.newestGeneration())
-                .mapToObj(guess -> real == null ? null : new Encoding(real.redundancy(), real.cellBytes(), guess, real.salt()))
+                .mapToObj(guess ->
+                        real == null ? null : new Encoding(real.redundancy(), real.cellBytes(), guess, real.salt()))
                 .map(guess -> new Stripe(stripe.id(), stripe.space(), stripe.length(), stripe.fragments(), guess))
-                .anyMatch(guess -> Arrays.equals(volume.await(theirs.read(Value.of(guess), Range.ALL, Retention.UNKNOWN)), right));
+                .anyMatch(guess ->
+                        Arrays.equals(volume.await(theirs.read(Value.of(guess), Range.ALL, Retention.UNKNOWN)), right));
     }
 
     private List<Stripe> registerStripes() {
         try (RegisterClient registers = RegisterClient.open(volume.host(), volume.config())) {
-            return registers.list(RegisterId.START, 100).stream().flatMap(id -> registers.current(id).stripes().values().stream()).toList();
+            return registers.list(RegisterId.START, 100).stream()
+                    .flatMap(id -> registers.current(id).stripes().values().stream())
+                    .toList();
         }
     }
 
@@ -128,7 +144,8 @@ class KeyRotationTest extends MountBed {
         put(desk.vfs(), root("middle"), OLD);
         succeed(Backup.toNodes());
         SnapshotJobs.create(operator, Name.of("s"));
-        List<Stripe> before = Stream.concat(stripes().stream(), registerStripes().stream()).toList();
+        List<Stripe> before =
+                Stream.concat(stripes().stream(), registerStripes().stream()).toList();
         ClientRegistry.revoke(operator, "lost");
         assertThat(StatusCheck.of(operator).advice()).anyMatch(line -> line.endsWith("aweadm key rotate"));
         assertThat(before).hasSize(5).allMatch(this::opensForRevoked);
@@ -138,15 +155,24 @@ class KeyRotationTest extends MountBed {
         sleep(40);
         put(desk.vfs(), root("old"), NEW);
         succeed(Backup.toNodes());
-        assertThat(Stream.concat(stripes().stream(), registerStripes().stream()).filter(stripe -> before.stream().noneMatch(old -> old.id().equals(stripe.id()))))
+        assertThat(Stream.concat(stripes().stream(), registerStripes().stream())
+                        .filter(stripe ->
+                                before.stream().noneMatch(old -> old.id().equals(stripe.id()))))
                 .hasSize(3)
                 .noneMatch(this::opensForRevoked);
 
         succeed(Recoding.reencryption(false));
-        assertThat(Stream.concat(stripes().stream(), registerStripes().stream())).hasSize(7).noneMatch(this::opensForRevoked);
-        assertThat(operator.state().totals().bytesUnder(2)).isEqualTo(operator.state().totals().stripeBytes());
-        assertThat(List.of(get(desk.vfs(), root("old")), get(desk.vfs(), root("small")))).containsExactly(NEW, SMALL);
-        InodeId snapshot = desk.vfs().names().resolve(self, Name.split(".snapshots/s".getBytes(UTF_8))).id();
+        assertThat(Stream.concat(stripes().stream(), registerStripes().stream()))
+                .hasSize(7)
+                .noneMatch(this::opensForRevoked);
+        assertThat(operator.state().totals().bytesUnder(2))
+                .isEqualTo(operator.state().totals().stripeBytes());
+        assertThat(List.of(get(desk.vfs(), root("old")), get(desk.vfs(), root("small"))))
+                .containsExactly(NEW, SMALL);
+        InodeId snapshot = desk.vfs()
+                .names()
+                .resolve(self, Name.split(".snapshots/s".getBytes(UTF_8)))
+                .id();
         assertThat(get(desk.vfs(), link(snapshot, "old"))).isEqualTo(OLD);
         assertThat(StatusCheck.of(operator).advice()).isEmpty();
         succeed(Fsck.job());
@@ -168,15 +194,21 @@ class KeyRotationTest extends MountBed {
 
             @Override
             public Membership membership() {
-                return new Membership(now.epoch(), now.members().stream().map(Member::id).toList(), 1);
+                return new Membership(
+                        now.epoch(), now.members().stream().map(Member::id).toList(), 1);
             }
         };
-        NamedRegisters forged = new NamedRegisters(new LeaderlessDirectory(helpful, operator.env(), operator.stripes().tuning(), lost.readKey(), 9),
-                operator.members(), operator.stripes(), new ClientId(1, 1));
+        NamedRegisters forged = new NamedRegisters(
+                new LeaderlessDirectory(
+                        helpful, operator.env(), operator.stripes().tuning(), lost.readKey(), 9),
+                operator.members(),
+                operator.stripes(),
+                new ClientId(1, 1));
         for (int i = 0; i < 3; i++) {
             volume.await(forged.put("r", NEW));
         }
-        try (RegisterClient registers = RegisterClient.open(volume.host(), desk.client().config())) {
+        try (RegisterClient registers =
+                RegisterClient.open(volume.host(), desk.client().config())) {
             assertThat(registers.get("r")).contains(OLD);
         }
     }
@@ -191,9 +223,11 @@ class KeyRotationTest extends MountBed {
         put(desk.vfs(), root("second"), NEW);
         home.renew(operator.config(), "desk", Authority.LIFETIME);
         KeyRotation.republish(operator);
-        for (VolumeConfig config : List.of(volume.configIn(home.clientBundle("desk")), volume.configIn(ClientRegistry.add(operator, "late")))) {
+        for (VolumeConfig config : List.of(
+                volume.configIn(home.clientBundle("desk")), volume.configIn(ClientRegistry.add(operator, "late")))) {
             Vfs vfs = mount(config).vfs();
-            assertThat(List.of(get(vfs, root("first")), get(vfs, root("second")))).containsExactly(OLD, NEW);
+            assertThat(List.of(get(vfs, root("first")), get(vfs, root("second"))))
+                    .containsExactly(OLD, NEW);
         }
     }
 
@@ -201,10 +235,15 @@ class KeyRotationTest extends MountBed {
     void aRestoreOfABackupFromBeforeAReshapeAndARotationIsWhole() {
         succeed(Backup.toNodes());
         succeed(KeyRotation.job());
-        Stripe original = stripes().stream().filter(stripe -> stripe.length() == OLD.length).findAny().orElseThrow();
-        assertThat(volume.await(Packer.store(operator, OLD, List.of(new Slice.Move(original.id(), original.id(), 0))))).isTrue();
+        Stripe original = stripes().stream()
+                .filter(stripe -> stripe.length() == OLD.length)
+                .findAny()
+                .orElseThrow();
+        assertThat(volume.await(Packer.store(operator, OLD, List.of(new Slice.Move(original.id(), original.id(), 0)))))
+                .isTrue();
         assertThat(operator.state().totals().retained().pinnedBytes()).isEqualTo(OLD.length);
-        volume.dataNode(original.location(0).node().name()).lose(original.location(0).key());
+        volume.dataNode(original.location(0).node().name())
+                .lose(original.location(0).key());
         assertThat(Scrub.job().run(operator, Pace.FULL_SPEED).ok()).isFalse();
         succeed(Repair.job());
         succeed(Scrub.job());
@@ -225,13 +264,34 @@ class KeyRotationTest extends MountBed {
         assertThatThrownBy(() -> succeed(Recoding.reshaping(4))).hasMessageContaining("need 6 data nodes, but 4");
         Report dryRun = Recoding.reshaping(1).run(operator, new Pace(true, 0, Progress.NONE, Optional.empty()));
         assertThat(operator.volume().redundancy().k()).isEqualTo(2);
-        assertThat(succeed(Recoding.reshaping(1)).counts()).containsEntry("stripes", dryRun.counts().get("stripes"));
+        assertThat(succeed(Recoding.reshaping(1)).counts())
+                .containsEntry("stripes", dryRun.counts().get("stripes"));
         put(desk.vfs(), root("new"), NEW);
         succeed(Backup.toNodes());
-        assertThat(Stream.concat(stripes().stream(), registerStripes().stream())).hasSize(5).allMatch(stripe -> stripe.fragments().size() == 3);
+        assertThat(Stream.concat(stripes().stream(), registerStripes().stream()))
+                .hasSize(5)
+                .allMatch(stripe -> stripe.fragments().size() == 3);
         succeed(Recoding.reshaping(2));
         assertThat(stripes()).hasSize(3).allMatch(stripe -> stripe.fragments().size() == 4);
-        assertThat(List.of(get(desk.vfs(), root("old")), get(desk.vfs(), root("small")), get(desk.vfs(), root("new")))).containsExactly(OLD, SMALL, NEW);
+        assertThat(List.of(get(desk.vfs(), root("old")), get(desk.vfs(), root("small")), get(desk.vfs(), root("new"))))
+                .containsExactly(OLD, SMALL, NEW);
         succeed(Fsck.job());
+    }
+
+    @Test
+    void aKeyThatAnotherDirectoryHasStoredButNeverPublishedIsNotUsed() {
+        VolumeConfig copy = desk.client().config();
+        new KeyGenerations(copy).write(List.of(bytes(9, VolumeKey.BYTES)));
+        succeed(KeyRotation.job());
+        put(mount(copy).vfs(), root("new"), NEW);
+        assertThat(get(mount(operator.config()).vfs(), root("new"))).isEqualTo(NEW);
+    }
+
+    @Test
+    void aMountWhoseCertificateTheOperatorLacksHoldsUpNoRotationAndWritesNoMore() {
+        new VolumeHome(operator.config().directory()).beginClientBundle(operator.config(), "desk", false);
+        succeed(KeyRotation.job());
+        assertThatThrownBy(() -> put(desk.vfs(), root("new"), NEW)).isInstanceOf(FencedException.class);
+        assertThatThrownBy(() -> get(desk.vfs(), root("old"))).hasMessageContaining("run aweadm renew");
     }
 }

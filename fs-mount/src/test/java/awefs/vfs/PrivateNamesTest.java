@@ -1,28 +1,29 @@
 package awefs.vfs;
 
-import java.util.ArrayList;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.common.codec.NameOps;
 import awefs.common.model.Attributes;
-import awefs.upkeep.snapshot.Cloning;
-import awefs.wire.Commands;
 import awefs.common.model.Errno;
-import awefs.upkeep.repair.Fsck;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
 import awefs.common.model.Link;
-import java.util.List;
 import awefs.common.model.Mode;
 import awefs.common.model.Name;
-import awefs.common.codec.NameOps;
 import awefs.common.model.NewInode;
-import java.util.Optional;
-import org.junit.jupiter.params.ParameterizedTest;
 import awefs.common.model.RenameMode;
 import awefs.upkeep.access.SettingsChange;
+import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.snapshot.Cloning;
+import awefs.wire.Commands;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static org.assertj.core.api.Assertions.assertThat;
 
 /** What the replicas of a new volume learn of names. */
 class PrivateNamesTest extends MountBed {
@@ -54,16 +55,23 @@ class PrivateNamesTest extends MountBed {
         run(Cloning.job(Optional.empty(), List.of(Name.of("secret top")), List.of(Name.of("secret copy"))));
 
         Vfs other = mount();
-        Attributes link = other.names().resolve(self, Name.split("secret copy/secret sub/secret link".getBytes(UTF_8))).attributes();
+        Attributes link = other.names()
+                .resolve(self, Name.split("secret copy/secret sub/secret link".getBytes(UTF_8)))
+                .attributes();
         assertThat(link.symlinkTarget()).isEqualTo(Name.of("secret target"));
         assertThat(link.sizeBytes()).isEqualTo("secret target".length());
         assertThat(list(other, link.parent())).containsExactly(Name.of("secret alias"), Name.of("secret link"));
-        InodeId copy = other.names().lookup(self, link(link.parent(), "secret alias")).id();
+        InodeId copy =
+                other.names().lookup(self, link(link.parent(), "secret alias")).id();
         assertThat(other.properties().xattrNames(self, copy)).containsExactly(Name.of("user.secret"));
-        assertThat(other.properties().xattr(self, copy, Name.of("user.secret"))).asString(UTF_8).isEqualTo("secret value");
+        assertThat(other.properties().xattr(self, copy, Name.of("user.secret")))
+                .asString(UTF_8)
+                .isEqualTo("secret value");
         assertThat(run(Fsck.job()).messages()).isEmpty();
 
-        assertThat(Stream.concat(batches.stream().map(Commands.Batch::toByteArray), volume.rows().stream().flatMap(row -> Stream.of(row.key(), row.value()))))
+        assertThat(Stream.concat(
+                        batches.stream().map(Commands.Batch::toByteArray),
+                        volume.rows().stream().flatMap(row -> Stream.of(row.key(), row.value()))))
                 .hasSizeGreaterThan(50)
                 .noneMatch(bytes -> new String(bytes, UTF_8).contains("secret"));
     }
@@ -73,7 +81,10 @@ class PrivateNamesTest extends MountBed {
         String longest = "n".repeat(Limits.NAME_BYTES);
         InodeId first = mkdir(vfs, link(InodeId.ROOT, longest));
         InodeId second = mkdir(vfs, link(first, longest));
-        assertThat(batches.stream().flatMap(batch -> batch.getCommandsList().stream()).filter(Commands.Command::hasMake).map(make -> make.getMake().getName().getName()))
+        assertThat(batches.stream()
+                        .flatMap(batch -> batch.getCommandsList().stream())
+                        .filter(Commands.Command::hasMake)
+                        .map(make -> make.getMake().getName().getName()))
                 .hasSize(2)
                 .doesNotHaveDuplicates();
         Name target = Name.of("t".repeat(Limits.SYMLINK_BYTES));
@@ -104,12 +115,21 @@ class PrivateNamesTest extends MountBed {
     void aNameThatDoesNotDecryptIsListedReportedAndCanBeRenamed() {
         InodeId directory = mkdir(vfs, link(InodeId.ROOT, "d"));
         put(vfs, link(directory, "good"), DATA);
-        volume.await(admin.sessions().current().submitSurely(NameOps.make(link(directory, "x".repeat(32)), new NewInode(Mode.REGULAR, 0, 0, 0, 0, Name.of(""))), true));
+        volume.await(admin.sessions()
+                .current()
+                .submitSurely(
+                        NameOps.make(
+                                link(directory, "x".repeat(32)), new NewInode(Mode.REGULAR, 0, 0, 0, 0, Name.of(""))),
+                        true));
 
         List<Name> names = list(vfs, directory);
         assertThat(names).hasSize(2).startsWith(Name.of("good"));
-        assertThat(run(Fsck.job()).messages()).singleElement().asString().startsWith("/d/" + names.get(1) + " has a name that does not decrypt");
-        vfs.names().rename(self, new Link(directory, names.get(1)), link(directory, "found"), RenameMode.REPLACE, false);
+        assertThat(run(Fsck.job()).messages())
+                .singleElement()
+                .asString()
+                .startsWith("/d/" + names.get(1) + " has a name that does not decrypt");
+        vfs.names()
+                .rename(self, new Link(directory, names.get(1)), link(directory, "found"), RenameMode.REPLACE, false);
         assertThat(run(Fsck.job()).messages()).isEmpty();
     }
 }

@@ -1,12 +1,11 @@
 package awefs.vfs;
 
-import awefs.common.codec.NameOps;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.common.codec.DelegationOps;
+import awefs.common.codec.NameOps;
 import awefs.common.codec.SnapshotOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;

@@ -1,23 +1,25 @@
 package awefs.client;
 
-import java.util.ArrayList;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import awefs.client.replicas.MetaQueries;
+import awefs.common.codec.NameOps;
 import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
+import awefs.common.model.Name;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
-import awefs.client.replicas.MetaQueries;
-import awefs.common.model.Name;
-import awefs.common.codec.NameOps;
-import static java.util.concurrent.CompletableFuture.completedFuture;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 
 /**
- * Follows a path of private names, each of which can be sealed only once its directory is known. It starts from the directories that
- * the path led through before, and has the replicas check them, so that a known path still takes one round trip.
+ * Follows a path of private names, each of which can be sealed only once its directory is known. It starts from the
+ * directories that the path led through before, and has the replicas check them, so that a known path still takes one
+ * round trip.
  */
 final class PathWalk {
     private static final int MAX_REMEMBERED = 10_000;
@@ -37,8 +39,11 @@ final class PathWalk {
         if (path.size() <= 1 || queries.names().isEmpty()) {
             return queries.ask(NameOps.lookup(parent, path).checking(toCheck));
         }
-        CompletableFuture<Boolean> changed = toCheck.isEmpty() ? completedFuture(false) : lookup(parent, List.of(), toCheck).thenApply(Checked::namesChanged);
-        return changed.thenCompose(outer -> walk(parent, path, 0).thenApply(found -> new Checked<>(outer, found.value(), found.error())));
+        CompletableFuture<Boolean> changed = toCheck.isEmpty()
+                ? completedFuture(false)
+                : lookup(parent, List.of(), toCheck).thenApply(Checked::namesChanged);
+        return changed.thenCompose(
+                outer -> walk(parent, path, 0).thenApply(found -> new Checked<>(outer, found.value(), found.error())));
     }
 
     private CompletableFuture<Checked<Attributes>> walk(InodeId start, List<Name> path, int attempt) {
@@ -54,30 +59,35 @@ final class PathWalk {
             walked.add(new CachedName(link, next));
             at = next;
         }
-        return step(at, path.subList(walked.size(), path.size()), walked, checks).thenCompose(found -> {
-            if (!found.namesChanged()) {
-                return completedFuture(found);
-            }
-            walked.forEach(name -> directories.remove(name.link()));
-            return walk(start, path, attempt + 1);
-        });
+        return step(at, path.subList(walked.size(), path.size()), walked, checks)
+                .thenCompose(found -> {
+                    if (!found.namesChanged()) {
+                        return completedFuture(found);
+                    }
+                    walked.forEach(name -> directories.remove(name.link()));
+                    return walk(start, path, attempt + 1);
+                });
     }
 
-    private CompletableFuture<Checked<Attributes>> step(InodeId directory, List<Name> rest, List<CachedName> walked, boolean checks) {
-        return queries.ask(NameOps.lookup(directory, rest.subList(0, 1)).checking(walked)).thenCompose(found -> {
-            if (found.namesChanged() || found.value().isEmpty()) {
-                return completedFuture(found);
-            }
-            Attributes inode = found.value().get();
-            if (checks && inode.isDirectory() && !inode.id().isInSnapshot()) {
-                Link link = new Link(directory, rest.get(0));
-                if (directories.size() >= MAX_REMEMBERED) {
-                    directories.clear();
-                }
-                directories.put(link, inode.id());
-                walked.add(new CachedName(link, inode.id()));
-            }
-            return rest.size() == 1 ? completedFuture(found) : step(inode.id(), rest.subList(1, rest.size()), walked, checks);
-        });
+    private CompletableFuture<Checked<Attributes>> step(
+            InodeId directory, List<Name> rest, List<CachedName> walked, boolean checks) {
+        return queries.ask(NameOps.lookup(directory, rest.subList(0, 1)).checking(walked))
+                .thenCompose(found -> {
+                    if (found.namesChanged() || found.value().isEmpty()) {
+                        return completedFuture(found);
+                    }
+                    Attributes inode = found.value().get();
+                    if (checks && inode.isDirectory() && !inode.id().isInSnapshot()) {
+                        Link link = new Link(directory, rest.get(0));
+                        if (directories.size() >= MAX_REMEMBERED) {
+                            directories.clear();
+                        }
+                        directories.put(link, inode.id());
+                        walked.add(new CachedName(link, inode.id()));
+                    }
+                    return rest.size() == 1
+                            ? completedFuture(found)
+                            : step(inode.id(), rest.subList(1, rest.size()), walked, checks);
+                });
     }
 }

@@ -36,7 +36,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.IntSupplier;
 
 /** The namespace that the metadata replicas hold. */
-record ReplicatedNamespace(MetaQueries queries, PathWalk paths, Sessions sessions, IntSupplier format, List<CachedName> expected)
+record ReplicatedNamespace(
+        MetaQueries queries, PathWalk paths, Sessions sessions, IntSupplier format, List<CachedName> expected)
         implements Namespace {
     @Override
     public Namespace expecting(List<CachedName> names) {

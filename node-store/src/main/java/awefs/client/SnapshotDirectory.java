@@ -1,28 +1,23 @@
 package awefs.client;
 
-import awefs.common.model.Errno;
-import java.util.Optional;
-
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
+import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.Name;
 import awefs.common.model.VolumeSnapshot;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.IntSupplier;
 
 /** Puts the snapshots under a name in the root, which no listing shows. A real entry of that name wins. */
 public record SnapshotDirectory(Name name) {
     public static final SnapshotDirectory STANDARD = new SnapshotDirectory(VolumeSnapshot.DIRECTORY);
 
     public boolean mayBeAt(Link link) {
-        return link.parent().equals(InodeId.ROOT)
-                && link.name().equals(name)
-                ;
+        return link.parent().equals(InodeId.ROOT) && link.name().equals(name);
     }
 
     /** As {@link Namespace#lookup}. */
@@ -35,12 +30,16 @@ public record SnapshotDirectory(Name name) {
                 .lookup(parent, List.of(name), List.of())
                 .thenCompose(real -> real.value().isPresent()
                         ? namespace.lookup(parent, path, toCheck)
-                        : namespace.lookup(InodeId.SNAPSHOTS, path.subList(1, path.size()), toCheck).thenApply(SnapshotDirectory::absentIfStale));
+                        : namespace
+                                .lookup(InodeId.SNAPSHOTS, path.subList(1, path.size()), toCheck)
+                                .thenApply(SnapshotDirectory::absentIfStale));
     }
 
     /** A volume of format 1 has no such directory. The replicas are asked, since a mount hears of an upgrade late. */
     private static Checked<Attributes> absentIfStale(Checked<Attributes> found) {
-        return found.error() == Errno.ESTALE ? new Checked<>(found.namesChanged(), Optional.empty(), Errno.ENOENT) : found;
+        return found.error() == Errno.ESTALE
+                ? new Checked<>(found.namesChanged(), Optional.empty(), Errno.ENOENT)
+                : found;
     }
 
     /** Follows a path from the root, and waits for the answer. */

@@ -1,8 +1,5 @@
 package awefs.client;
 
-import awefs.common.crypto.NameCipher;
-import awefs.common.codec.NameSealer;
-import awefs.coding.Redundancy;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.connections.Connections;
@@ -14,15 +11,18 @@ import awefs.client.session.HeldInodes;
 import awefs.client.session.Session;
 import awefs.client.session.Sessions;
 import awefs.coding.ErasureCode;
+import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
 import awefs.common.codec.Command;
 import awefs.common.codec.DelegationOps;
+import awefs.common.codec.NameSealer;
 import awefs.common.codec.Query;
 import awefs.common.codec.StripeOps;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
+import awefs.common.crypto.NameCipher;
 import awefs.common.env.Environment;
 import awefs.common.env.Mutex;
 import awefs.common.model.DelegatedException;
@@ -32,6 +32,7 @@ import awefs.common.model.InodeId;
 import awefs.common.model.Volume;
 import awefs.common.model.VolumeState;
 import awefs.common.rpc.Host;
+import awefs.register.Futures;
 import awefs.register.StripeStore;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;
@@ -44,9 +45,12 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.UnaryOperator;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** An open volume: its metadata, its stripes and this client's lease. */
 public final class VolumeClient implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(VolumeClient.class);
     private static final Duration CONNECT_PATIENCE = Duration.ofSeconds(10);
 
     /** How long a closing client waits for the last fragments to reach the slower nodes. */
@@ -67,9 +71,18 @@ public final class VolumeClient implements AutoCloseable {
         this.connections = connections;
 
         connections.follow(volume);
-        this.queries =
-                new MetaQueries(env(), connections.group(), volume.epoch(), timeout, holds::saw, this::onDelegated,
-                volume.settings().privateNames() ? Optional.of(new NameSealer(new NameCipher(key, env().random()), () -> connections.coding().keyGeneration())) : Optional.empty(),
+        this.queries = new MetaQueries(
+                env(),
+                connections.group(),
+                volume.epoch(),
+                timeout,
+                holds::saw,
+                this::onDelegated,
+                volume.settings().privateNames()
+                        ? Optional.of(new NameSealer(
+                                new NameCipher(key, env().random()),
+                                () -> connections.coding().keyGeneration()))
+                        : Optional.empty(),
                 this::onKeyGeneration);
         this.paths = new PathWalk(queries);
         this.stripes = new StripeStore(
@@ -129,8 +142,9 @@ public final class VolumeClient implements AutoCloseable {
         }
         Redundancy first = volume.constants().redundancy();
         if (!config.redundancy().equals(first)) {
-            throw new RefusedException("the volume was created with t = %d and k = %d; put them back in %s, and to change k run aweadm reshape"
-                    .formatted(first.t(), first.k(), config.file()));
+            throw new RefusedException(
+                    "the volume was created with t = %d and k = %d; put them back in %s, and to change k run aweadm reshape"
+                            .formatted(first.t(), first.k(), config.file()));
         }
         return new VolumeClient(connections, volume, key);
     }
@@ -169,7 +183,12 @@ public final class VolumeClient implements AutoCloseable {
 
     private void onVolumeRevision(long revision) {
         if (revision != connections.revision()) {
-            refresh();
+            refresh().whenComplete((now, failure) -> {
+                if (failure != null && Futures.cause(failure) instanceof RefusedException lockedOut) {
+                    LOG.error("{}", lockedOut.getMessage());
+                    sessions.stopRenewing();
+                }
+            });
         }
     }
 

@@ -1,7 +1,5 @@
 package awefs.client;
 
-import awefs.daemon.data.DataService;
-
 import awefs.client.connections.Connections;
 import awefs.client.data.RemoteDataNode;
 import awefs.client.setup.VolumeSetup;
@@ -25,6 +23,7 @@ import awefs.common.rpc.Service;
 import awefs.common.rpc.SystemHost;
 import awefs.daemon.Daemon;
 import awefs.daemon.data.DataDaemon;
+import awefs.daemon.data.DataService;
 import awefs.daemon.data.StoreResources;
 import awefs.daemon.replica.MetaDaemon;
 import awefs.daemon.replica.RaftSettings;
@@ -147,7 +146,10 @@ public final class TestVolume implements TestCluster {
         NodeConfig node = node(name);
         try (NodeStore claim = NodeStore.open(host.env(), node)) {
             return RpcServer.start(
-                    node.listen(), node.readCredentials(), new AccessPolicy(claim, node.readCredentials(), DataService::asReadOnly), service);
+                    node.listen(),
+                    node.readCredentials(),
+                    new AccessPolicy(claim, node.readCredentials(), DataService::asReadOnly),
+                    service);
         }
     }
 

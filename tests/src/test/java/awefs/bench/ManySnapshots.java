@@ -1,21 +1,25 @@
 package awefs.bench;
 
-import java.util.stream.IntStream;
-import awefs.common.model.Name;
-import java.nio.file.Path;
-import awefs.upkeep.snapshot.SnapshotJobs;
-import awefs.common.rpc.SystemHost;
 import awefs.client.VolumeClient;
 import awefs.common.config.VolumeConfig;
+import awefs.common.model.Name;
+import awefs.common.rpc.SystemHost;
+import awefs.upkeep.snapshot.SnapshotJobs;
+import java.nio.file.Path;
+import java.util.stream.IntStream;
 
-/** {@code ManySnapshots VOLUME_FILE COUNT} takes snapshots for {@code scripts/bench snapshots}, without a process for each. */
+/**
+ * {@code ManySnapshots VOLUME_FILE COUNT} takes snapshots for {@code scripts/bench snapshots}, without a process for
+ * each.
+ */
 public final class ManySnapshots {
     private ManySnapshots() {}
 
     public static void main(String[] arguments) {
         try (SystemHost host = new SystemHost();
                 VolumeClient client = VolumeClient.open(host, VolumeConfig.read(Path.of(arguments[0])))) {
-            IntStream.range(0, Integer.parseInt(arguments[1])).forEach(i -> SnapshotJobs.create(client, Name.of("many " + i)));
+            IntStream.range(0, Integer.parseInt(arguments[1]))
+                    .forEach(i -> SnapshotJobs.create(client, Name.of("many " + i)));
         }
     }
 }

@@ -224,8 +224,10 @@ class OperatorTest {
                 fails(errno.EROFS, put, 'kiosk/new', b'')
                 """);
         assertThat(machine.status("cluster").k()).isEqualTo(3);
-        assertThat(machine.refusal("aweadm -c cluster/clients/kiosk snapshot delete before")).contains("read-only");
-        machine.sh("awefs umount kiosk; aweadm -c cluster snapshot delete before; rm a/clone; aweadm cluster grow cluster");
+        assertThat(machine.refusal("aweadm -c cluster/clients/kiosk snapshot delete before"))
+                .contains("read-only");
+        machine.sh(
+                "awefs umount kiosk; aweadm -c cluster snapshot delete before; rm a/clone; aweadm cluster grow cluster");
     }
 
     @Test

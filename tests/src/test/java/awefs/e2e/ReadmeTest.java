@@ -10,16 +10,25 @@ import org.junit.jupiter.api.Test;
 
 class ReadmeTest {
     @Test
-    void theDemonstrationDoesWhatItSays() throws IOException {
-        Matcher block = Pattern.compile("(?s)## Watch a node lie.*?```sh\n(.*?)```")
+    void aNodeLies() throws IOException {
+        assertThat(demonstrate("Watch a node lie"))
+                .contains("\nstill right\n", "Stopped 7 nodes")
+                .containsPattern("d1 +data +suspect");
+    }
+
+    @Test
+    void aDeletedFileComesBack() throws IOException {
+        assertThat(demonstrate("Get a deleted file back")).contains("\nnot lost\n");
+    }
+
+    private static String demonstrate(String heading) throws IOException {
+        Matcher block = Pattern.compile("(?s)## " + heading + ".*?```sh\n(.*?)```")
                 .matcher(Files.readString(Machine.CHECKOUT.resolve("README.md")));
         assertThat(block.find()).isTrue();
         try (Machine machine = Machine.withFuse()) {
             Machine.Result result = machine.run("export TMPDIR=$PWD; cd \"$CHECKOUT\"; set +e\n" + block.group(1));
             assertThat(result.err()).isEmpty();
-            assertThat(result.out())
-                    .contains("\nstill right\n", "Stopped 7 nodes")
-                    .containsPattern("d1 +data +suspect");
+            return result.out();
         }
     }
 }

@@ -1,7 +1,5 @@
 package awefs.cli;
 
-import picocli.CommandLine.Option;
-
 import awefs.client.VolumeClient;
 import awefs.common.config.RefusedException;
 import awefs.upkeep.access.ClientRegistry;
@@ -9,6 +7,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.ParentCommand;
 
@@ -26,8 +25,13 @@ final class ClientCommands {
     @Command(
             description = "Writes the bundle with which one more machine can mount the volume.",
             footer = "  aweadm -c volume.toml client add laptop")
-    void add(@Parameters(paramLabel = "NAME", converter = Parsers.PlainName.class) String name,
-            @Option(names = "--read-only", description = "The nodes refuse every change that it asks for. A bucket goes by its own credentials.") boolean readOnly) {
+    void add(
+            @Parameters(paramLabel = "NAME", converter = Parsers.PlainName.class) String name,
+            @Option(
+                            names = "--read-only",
+                            description =
+                                    "The nodes refuse every change that it asks for. A bucket goes by its own credentials.")
+                    boolean readOnly) {
         try (VolumeClient client = aweadm.open()) {
             System.out.println("Copy " + ClientRegistry.add(client, name, readOnly)
                     + " to that machine, and mount its volume.toml. It holds the volume key.");
@@ -44,7 +48,8 @@ final class ClientCommands {
                 throw new RefusedException(name + " is revoked, but " + untold
                         + " could not be told; start them, and upkeep or this command will");
             }
-            System.out.println("Every node now refuses " + name + ". It still has the data key, so next run: aweadm key rotate [--reencrypt]");
+            System.out.println("Every node now refuses " + name
+                    + ". It still has the data key, so next run: aweadm key rotate [--reencrypt]");
         }
     }
 
@@ -62,7 +67,9 @@ final class ClientCommands {
                                             .map(one -> List.of(
                                                     one.name(),
                                                     Integer.toString(one.slot()),
-                                                    one.revoked() ? "revoked" : one.readOnly() ? "read-only" : "enrolled")))
+                                                    one.revoked()
+                                                            ? "revoked"
+                                                            : one.readOnly() ? "read-only" : "enrolled")))
                             .toList()));
         }
     }

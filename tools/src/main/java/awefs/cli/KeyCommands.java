@@ -1,20 +1,23 @@
 package awefs.cli;
 
-import picocli.CommandLine.Command;
-import java.util.stream.IntStream;
+import awefs.client.VolumeClient;
+import awefs.common.config.Units;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.VolumeState;
 import awefs.upkeep.access.KeyRotation;
+import awefs.upkeep.repair.Recoding;
 import java.util.List;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ParentCommand;
-import awefs.upkeep.repair.Recoding;
-import java.util.stream.Stream;
-import awefs.common.config.Units;
-import awefs.client.VolumeClient;
-import awefs.common.config.VolumeConfig;
-import awefs.common.model.VolumeState;
 
-@Command(name = "key", description = "Looks after the key that encrypts the data.", footer = Aweadm.EXAMPLE + "key rotate --reencrypt")
+@Command(
+        name = "key",
+        description = "Looks after the key that encrypts the data.",
+        footer = Aweadm.EXAMPLE + "key rotate --reencrypt")
 final class KeyCommands {
     @ParentCommand
     Aweadm aweadm;
@@ -26,15 +29,21 @@ final class KeyCommands {
      */
     record Listed(int generation, boolean current, long bytes) {}
 
-    @Command(description = "Starts a generation of the key that revoked clients cannot open. Running mounts take it up by themselves.", footer = Aweadm.EXAMPLE + "key rotate --reencrypt")
+    @Command(
+            description =
+                    "Starts a generation of the key that revoked clients cannot open. Running mounts take it up by themselves.",
+            footer = Aweadm.EXAMPLE + "key rotate --reencrypt")
     int rotate(
-            @Option(names = "--reencrypt", description = "Also move existing data over. Run again, it goes on.") boolean reencrypt,
+            @Option(names = "--reencrypt", description = "Also move existing data over. Run again, it goes on.")
+                    boolean reencrypt,
             @Mixin JobOptions.Changing options) {
         VolumeConfig config = aweadm.config();
         return options.run(aweadm.host(), config, reencrypt ? Recoding.reencryption(true) : KeyRotation.job());
     }
 
-    @Command(description = "Moves existing data over to the newest generation. Run again, it goes on.", footer = Aweadm.EXAMPLE + "key reencrypt --rate 50M")
+    @Command(
+            description = "Moves existing data over to the newest generation. Run again, it goes on.",
+            footer = Aweadm.EXAMPLE + "key reencrypt --rate 50M")
     int reencrypt(@Mixin JobOptions.Changing options) {
         VolumeConfig config = aweadm.config();
         return options.run(aweadm.host(), config, Recoding.reencryption(false));
@@ -46,9 +55,20 @@ final class KeyCommands {
             VolumeState now = client.state();
             int newest = now.volume().coding().keyring().generation();
             output.print(
-                    IntStream.rangeClosed(0, newest).mapToObj(generation -> new Listed(generation, generation == newest, now.totals().bytesUnder(generation))).toList(),
-                    all -> Output.table(Stream.concat(Stream.of(List.of("GENERATION", "ENCRYPTS", "STATE")),
-                            all.stream().map(one -> List.of(Integer.toString(one.generation()), Units.formatSize(one.bytes()), one.current() ? "current" : "retired"))).toList()));
+                    IntStream.rangeClosed(0, newest)
+                            .mapToObj(generation -> new Listed(
+                                    generation,
+                                    generation == newest,
+                                    now.totals().bytesUnder(generation)))
+                            .toList(),
+                    all -> Output.table(Stream.concat(
+                                    Stream.of(List.of("GENERATION", "ENCRYPTS", "STATE")),
+                                    all.stream()
+                                            .map(one -> List.of(
+                                                    Integer.toString(one.generation()),
+                                                    Units.formatSize(one.bytes()),
+                                                    one.current() ? "current" : "retired")))
+                            .toList()));
         }
     }
 }

@@ -1,10 +1,9 @@
 package awefs.cli;
 
-import awefs.common.rpc.AccessPolicy;
+import awefs.common.config.RefusedException;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
-
-import awefs.common.config.RefusedException;
+import awefs.common.rpc.AccessPolicy;
 import awefs.common.rpc.RpcException;
 import awefs.common.rpc.Tls;
 import awefs.register.Futures;

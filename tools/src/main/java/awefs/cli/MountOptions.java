@@ -68,7 +68,11 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
     }
 
     MountOptions readOnly() {
-        return new MountOptions(Stream.concat(given.stream().filter(option -> !option.equals("rw")), Stream.of("ro")).distinct().toList(), timeout);
+        return new MountOptions(
+                Stream.concat(given.stream().filter(option -> !option.equals("rw")), Stream.of("ro"))
+                        .distinct()
+                        .toList(),
+                timeout);
     }
 
     boolean mayHideFiles() {

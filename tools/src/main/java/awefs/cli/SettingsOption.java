@@ -1,10 +1,9 @@
 package awefs.cli;
 
-import java.util.stream.Stream;
-
 import awefs.common.config.VolumeSettings;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
@@ -22,7 +21,9 @@ final class SettingsOption {
             description = "A setting of a new volume, such as durability=fsync; see aweadm set.")
     List<String> assignments = new ArrayList<>();
 
-    @Option(names = "--plain-names", description = "Let the replicas of a new volume see names, link targets and extended attributes.")
+    @Option(
+            names = "--plain-names",
+            description = "Let the replicas of a new volume see names, link targets and extended attributes.")
     boolean plain;
 
     /** These options again, for another process. */
@@ -31,7 +32,8 @@ final class SettingsOption {
     }
 
     private List<String> words() {
-        return Stream.concat(assignments.stream(), plain ? Stream.of(VolumeSettings.PLAIN_NAMES) : Stream.empty()).toList();
+        return Stream.concat(assignments.stream(), plain ? Stream.of(VolumeSettings.PLAIN_NAMES) : Stream.empty())
+                .toList();
     }
 
     /** Null if none is given. */

@@ -1,19 +1,18 @@
 package awefs.cli;
 
-import picocli.CommandLine.Option;
-import awefs.upkeep.repair.Recoding;
-
 import awefs.client.VolumeClient;
 import awefs.common.config.VolumeConfig;
 import awefs.upkeep.UpkeepScheduler;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Rebalance;
+import awefs.upkeep.repair.Recoding;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.web.StatusCache;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 
 /** The commands that check, repair and tidy a volume. */
 final class UpkeepCommands {
@@ -115,12 +114,19 @@ final class UpkeepCommands {
         }
     }
 
-@Command(name = "reshape", description = "Changes k, and codes the existing data anew while the volume is in use. Run again, it goes on.", footer = Aweadm.EXAMPLE + "reshape -k 4 --dry-run")
+    @Command(
+            name = "reshape",
+            description =
+                    "Changes k, and codes the existing data anew while the volume is in use. Run again, it goes on.",
+            footer = Aweadm.EXAMPLE + "reshape -k 4 --dry-run")
     static final class ReshapeCommand extends AdminCommand {
         @Mixin
         JobOptions.Changing options;
 
-        @Option(names = "-k", required = true, description = "Fragments needed to read. The volume needs 2t+k data nodes.")
+        @Option(
+                names = "-k",
+                required = true,
+                description = "Fragments needed to read. The volume needs 2t+k data nodes.")
         int k;
 
         @Override

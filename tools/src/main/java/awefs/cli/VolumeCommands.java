@@ -1,15 +1,14 @@
 package awefs.cli;
 
-import awefs.common.config.KeyGenerations;
-import awefs.upkeep.access.KeyRotation;
-import awefs.register.UnavailableException;
 import awefs.client.VolumeClient;
-
 import awefs.common.config.Authority;
+import awefs.common.config.KeyGenerations;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.local.InitialFormat;
+import awefs.register.UnavailableException;
+import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.Upgrade;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -84,7 +83,9 @@ final class VolumeCommands {
                 try (VolumeClient client = aweadm.open()) {
                     KeyRotation.republish(client);
                 } catch (UnavailableException e) {
-                    throw new RefusedException("the new certificates cannot have the rotated key while the volume is down; start it, and renew the clients again", e);
+                    throw new RefusedException(
+                            "the new certificates cannot have the rotated key while the volume is down; start it, and renew the clients again",
+                            e);
                 }
             }
             return 0;

@@ -1,26 +1,24 @@
 package awefs.simulation.volume;
 
-import awefs.common.config.Authority;
-import awefs.common.config.FormatVersion;
-import awefs.upkeep.access.KeyRotation;
-import awefs.upkeep.repair.Recoding;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.model.VolumeState;
-
 import awefs.client.VolumeClient;
 import awefs.common.codec.NameOps;
+import awefs.common.config.Authority;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
 import awefs.common.env.Environment;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.Member;
+import awefs.common.model.VolumeState;
 import awefs.common.rpc.Host;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.simulation.cluster.SimulatedNetwork;
 import awefs.simulation.cluster.SimulatedProcess;
+import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
@@ -37,6 +35,7 @@ import awefs.upkeep.membership.NodeRemoval;
 import awefs.upkeep.membership.NodeReplacement;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Rebalance;
+import awefs.upkeep.repair.Recoding;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.snapshot.SnapshotJobs;
@@ -85,7 +84,11 @@ final class Administrator {
                 this::addition,
                 () -> retirement(node),
                 () -> NodeReplacement.job("m1"));
-        List<Supplier<Job>> recodings = List.of(KeyRotation::job, () -> Recoding.reencryption(true), () -> Recoding.reshaping(1 + random.nextInt(4)), Administrator::renewal);
+        List<Supplier<Job>> recodings = List.of(
+                KeyRotation::job,
+                () -> Recoding.reencryption(true),
+                () -> Recoding.reshaping(1 + random.nextInt(4)),
+                Administrator::renewal);
         List<Supplier<Job>> choice = scenario.recodes() && random.nextBoolean() ? recodings : jobs;
         Job job = choice.get(random.nextInt(choice.size())).get();
         onEvent.accept(job.name());
@@ -173,7 +176,8 @@ final class Administrator {
             succeed(Recoding.reshaping(client.volume().redundancy().k()));
             succeed(Recoding.reencryption(true));
             VolumeState now = client.state();
-            if (now.totals().bytesUnder(now.volume().coding().keyring().generation()) != now.totals().stripeBytes()) {
+            if (now.totals().bytesUnder(now.volume().coding().keyring().generation())
+                    != now.totals().stripeBytes()) {
                 throw new AssertionError("data is left under an earlier key: " + now.totals());
             }
         }

@@ -26,7 +26,8 @@ record Scenario(
         boolean crawls,
         boolean restores,
         boolean delegates,
-        boolean snapshots, boolean recodes) {
+        boolean snapshots,
+        boolean recodes) {
     /** Whether a change can be lost after its call has returned. */
     boolean losesUnsynced() {
         return faulty && delegates;
@@ -47,6 +48,8 @@ record Scenario(
                 distant,
                 !distant && random.nextInt(8) == 0,
                 random.nextInt(4) == 0,
-                random.nextBoolean(), random.nextBoolean(), random.nextInt(3) == 0);
+                random.nextBoolean(),
+                random.nextBoolean(),
+                random.nextInt(3) == 0);
     }
 }

@@ -34,6 +34,10 @@ class VolumeMutantTest {
     }
 
     static Stream<Patch> theSimulatorCatches() {
+        return Stream.concat(ofUpkeepAndCaches(), ofQueuesAndSnapshots());
+    }
+
+    private static Stream<Patch> ofUpkeepAndCaches() {
         return Stream.of(
                 new Patch(
                         "gc after an interrupted restore",
@@ -86,7 +90,11 @@ class VolumeMutantTest {
                         "all",
                         "lock file",
                         VFS.resolve("Locks.java"),
-                        Map.of("names.dropStaleNames(caller, descriptor.inode());", "")),
+                        Map.of("names.dropStaleNames(caller, descriptor.inode());", "")));
+    }
+
+    private static Stream<Patch> ofQueuesAndSnapshots() {
+        return Stream.of(
                 new Patch(
                         "a query that recalls nothing",
                         "delegates",

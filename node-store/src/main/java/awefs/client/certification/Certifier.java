@@ -1,7 +1,5 @@
 package awefs.client.certification;
 
-import awefs.coding.Digest;
-import awefs.common.config.ClientsKey;
 import awefs.common.env.Environment;
 import awefs.common.model.Limits;
 import awefs.common.rpc.Packet;
@@ -10,7 +8,6 @@ import awefs.register.Futures;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
-import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -42,7 +39,8 @@ public final class Certifier {
 
     /** {@code excluded} names a replica whose vote does not count, or is empty. */
     public Certifier(
-            Environment env, EntrySigner signer,
+            Environment env,
+            EntrySigner signer,
             Supplier<List<RpcClient>> replicas,
             LeaderMonitor monitor,
             String excluded) {
@@ -136,8 +134,6 @@ public final class Certifier {
     private static boolean isSameOnAllHonest(Queries.Query query) {
         return !query.hasExport();
     }
-
-    
 
     /** Replies that come after the decision are still counted, since the liar may be the last. */
     private CompletableFuture<MetaWire.Vote> poll(

@@ -1,16 +1,16 @@
 package awefs.client.certification;
 
+import awefs.coding.Digest;
+import awefs.coding.VolumeKey;
 import awefs.common.config.Authority;
-import com.google.protobuf.ByteString;
-import java.security.cert.CertificateEncodingException;
 import awefs.common.config.ClientsKey;
 import awefs.common.config.Credentials;
-import awefs.coding.Digest;
 import awefs.common.config.FormatVersion;
-import java.util.function.IntSupplier;
 import awefs.common.crypto.KeyWrap;
 import awefs.wire.MetaWire;
-import awefs.coding.VolumeKey;
+import com.google.protobuf.ByteString;
+import java.security.cert.CertificateEncodingException;
+import java.util.function.IntSupplier;
 
 /** Signs a client's log entries with a key of its own, and for replicas that go by format 1 with the shared one too. */
 public final class EntrySigner {
@@ -25,9 +25,11 @@ public final class EntrySigner {
         this.format = format;
         try {
             this.signer = MetaWire.Signer.newBuilder()
-                    .setCertificate(ByteString.copyFrom(credentials.certificate().getEncoded()))
+                    .setCertificate(
+                            ByteString.copyFrom(credentials.certificate().getEncoded()))
                     .setPublicKey(ByteString.fromHex(own.publicHalf().hex()))
-                    .setEndorsement(ByteString.copyFrom(Authority.sign(credentials.key(), ClientsKey.endorsed(own.publicHalf()))))
+                    .setEndorsement(ByteString.copyFrom(
+                            Authority.sign(credentials.key(), ClientsKey.endorsed(own.publicHalf()))))
                     .build();
         } catch (CertificateEncodingException e) {
             throw new IllegalStateException("a certificate that was read can be written", e);

@@ -1,24 +1,22 @@
 package awefs.client.connections;
 
-import awefs.coding.Coding;
-import awefs.common.config.Credentials;
-import awefs.coding.Encoding;
-import awefs.common.config.KeyGenerations;
-import awefs.common.model.Keyring;
-import org.jspecify.annotations.Nullable;
-import awefs.common.config.RefusedException;
-import awefs.coding.VolumeKey;
-
 import awefs.client.quorum.Offenders;
 import awefs.client.replicas.RaftMembership;
 import awefs.client.replicas.ReplicaGroup;
+import awefs.coding.Coding;
+import awefs.coding.Encoding;
+import awefs.coding.VolumeKey;
+import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
+import awefs.common.config.KeyGenerations;
+import awefs.common.config.RefusedException;
 import awefs.common.config.Revocations;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeSettings;
 import awefs.common.env.Environment;
 import awefs.common.model.EnrolledClient;
+import awefs.common.model.Keyring;
 import awefs.common.model.Member;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
@@ -29,7 +27,9 @@ import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 
 /** A client's ways to every node of a volume. Nothing is dialled until it is used. */
 public final class Connections implements AutoCloseable {
@@ -111,11 +111,10 @@ public final class Connections implements AutoCloseable {
         return coding;
     }
 
-    /** With the generations that the operator's directory has, and those of the keyrings that this client has seen. */
+    /** With the generations of the keyrings that this client has seen. */
     public synchronized VolumeKey key() {
         if (key == null) {
             key = config.readKey();
-            key.learn(new KeyGenerations(config).read());
         }
         return key;
     }
@@ -123,14 +122,14 @@ public final class Connections implements AutoCloseable {
     /** Returns whether this client has the keyring's keys now. */
     public boolean learn(Keyring keyring) {
         if (keyring.generation() > key().newestGeneration()) {
-            Keyrings.open(keyring, credentials()).ifPresent(key()::learn);
+            open(keyring).ifPresent(key()::learn);
         }
         return keyring.generation() <= key().newestGeneration();
     }
 
-    /** As they were at the start, since a renewal may replace the file. */
-    public Credentials credentials() {
-        return credentials;
+    /** By the certificate that this client started with, since a renewal may replace the file. */
+    public Optional<List<byte[]>> open(Keyring keyring) {
+        return Keyrings.open(keyring, credentials, new KeyGenerations(config).read());
     }
 
     public boolean isReadOnly() {
@@ -156,7 +155,8 @@ public final class Connections implements AutoCloseable {
     public synchronized void follow(Volume volume) {
         if (volume.revision() > revision) {
             if (!learn(volume.coding().keyring())) {
-                throw new RefusedException("the volume's newest key is not for this client's certificate; run aweadm renew for it, and copy the new .pem files here");
+                throw new RefusedException(
+                        "the volume's newest key is not for this client's certificate; run aweadm renew for it, and copy the new .pem files here");
             }
             coding = new Coding(volume.redundancy(), volume.coding().keyring().generation());
             members.update(volume.members());

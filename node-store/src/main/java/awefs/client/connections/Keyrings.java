@@ -1,21 +1,22 @@
 package awefs.client.connections;
 
-import awefs.common.crypto.Aead;
-import java.util.Arrays;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import awefs.coding.VolumeKey;
+import awefs.common.codec.KeyringCodec;
 import awefs.common.config.Authority;
-import java.nio.ByteBuffer;
-import com.google.protobuf.ByteString;
 import awefs.common.config.Credentials;
-import java.util.stream.IntStream;
+import awefs.common.crypto.Aead;
 import awefs.common.crypto.KeyWrap;
 import awefs.common.model.Keyring;
-import awefs.common.codec.KeyringCodec;
+import com.google.protobuf.ByteString;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.random.RandomGenerator;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import awefs.coding.VolumeKey;
-import static java.nio.charset.StandardCharsets.UTF_8;
 
 /** Makes and opens keyrings. The newest key is wrapped for each certificate, and opens the earlier ones. */
 public final class Keyrings {
@@ -30,30 +31,58 @@ public final class Keyrings {
      * @param secrets of the generations from 1 on
      * @param recipients their wrappings are made anew
      */
-    public static Keyring issue(Authority authority, long serial, List<byte[]> secrets, List<Keyring.Recipient> recipients, RandomGenerator random) {
+    public static Keyring issue(
+            Authority authority,
+            long serial,
+            List<byte[]> secrets,
+            List<Keyring.Recipient> recipients,
+            RandomGenerator random) {
         byte[] newest = secrets.get(secrets.size() - 1);
         ByteBuffer earlier = ByteBuffer.allocate((secrets.size() - 1) * VolumeKey.BYTES);
         secrets.subList(0, secrets.size() - 1).forEach(earlier::put);
-        Keyring unsigned = new Keyring(serial, secrets.size(),
+        Keyring unsigned = new Keyring(
+                serial,
+                secrets.size(),
                 recipients.stream()
-                        .map(one -> new Keyring.Recipient(one.name(), one.publicKey(), ByteString.copyFrom(KeyWrap.wrap(one.publicKey().toByteArray(), newest, INFO, NOTHING))))
+                        .map(one -> new Keyring.Recipient(
+                                one.name(),
+                                one.publicKey(),
+                                ByteString.copyFrom(
+                                        KeyWrap.wrap(one.publicKey().toByteArray(), newest, INFO, NOTHING))))
                         .toList(),
-                ByteString.copyFrom(Aead.seal(keyOfEarlier(newest), earlier.array(), NOTHING, random)), ByteString.EMPTY);
+                ByteString.copyFrom(Aead.seal(keyOfEarlier(newest), earlier.array(), NOTHING, random)),
+                ByteString.EMPTY);
         return unsigned.signed(ByteString.copyFrom(authority.sign(KeyringCodec.statement(unsigned))));
     }
 
-    /** The secrets of the generations from 1 on. Nothing if the CA has not signed it, or it is not for this certificate. */
-    public static Optional<List<byte[]>> open(Keyring keyring, Credentials own) {
+    /**
+     * The secrets of the generations from 1 on. Nothing if the CA has not signed it, or it is not for this client.
+     *
+     * @param stored those that the operator's directory has. They count only if they open this keyring, since a
+     *     rotation that was killed may have left one that the volume never took.
+     */
+    public static Optional<List<byte[]>> open(Keyring keyring, Credentials own, List<byte[]> stored) {
         byte[] point = KeyWrap.point(own.certificate().getPublicKey());
         return keyring.recipients().stream()
                 .filter(recipient -> recipient.publicKey().equals(ByteString.copyFrom(point)))
                 .findAny()
-                .filter(recipient -> Authority.isSigned(own.ca(), KeyringCodec.statement(keyring), keyring.signature().toByteArray()))
-                .flatMap(recipient -> KeyWrap.unwrap(point, KeyWrap.scalar(own.key()), recipient.wrapped().toByteArray(), INFO, NOTHING))
-                .flatMap(newest -> Aead.open(keyOfEarlier(newest), keyring.earlier().toByteArray(), NOTHING).map(earlier -> Stream.concat(
-                                IntStream.range(0, earlier.length / VolumeKey.BYTES).mapToObj(i -> Arrays.copyOfRange(earlier, i * VolumeKey.BYTES, (i + 1) * VolumeKey.BYTES)),
-                                Stream.of(newest))
-                        .toList()));
+                .flatMap(recipient -> KeyWrap.unwrap(
+                        point, KeyWrap.scalar(own.key()), recipient.wrapped().toByteArray(), INFO, NOTHING))
+                .or(() -> stored.stream()
+                        .skip(Math.max(0, keyring.generation() - 1))
+                        .findFirst())
+                .filter(newest -> Authority.isSigned(
+                        own.ca(),
+                        KeyringCodec.statement(keyring),
+                        keyring.signature().toByteArray()))
+                .flatMap(newest -> Aead.open(
+                                keyOfEarlier(newest), keyring.earlier().toByteArray(), NOTHING)
+                        .map(earlier -> Stream.concat(
+                                        IntStream.range(0, earlier.length / VolumeKey.BYTES)
+                                                .mapToObj(i -> Arrays.copyOfRange(
+                                                        earlier, i * VolumeKey.BYTES, (i + 1) * VolumeKey.BYTES)),
+                                        Stream.of(newest))
+                                .toList()));
     }
 
     private static byte[] keyOfEarlier(byte[] newest) {

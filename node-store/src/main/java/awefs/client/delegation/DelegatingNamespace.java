@@ -1,8 +1,5 @@
 package awefs.client.delegation;
 
-import awefs.register.Futures;
-import java.util.function.Supplier;
-
 import awefs.client.Namespace;
 import awefs.client.VolumeClient;
 import awefs.client.session.Session;
@@ -27,11 +24,13 @@ import awefs.common.model.NewInode;
 import awefs.common.model.RenameMode;
 import awefs.common.model.XattrChange;
 import awefs.directory.FileChange;
+import awefs.register.Futures;
 import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiFunction;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 
 /**
@@ -112,21 +111,35 @@ public final class DelegatingNamespace implements Namespace {
     @Override
     public CompletableFuture<List<Attributes>> make(Link link, NewInode inode) {
         List<InodeId> parent = List.of(link.parent());
-        return Futures.map(change(() -> replicas.make(link, inode), new Change<>(NameOps.make(link, inode), expected,
-                        (tree, now) -> tree.make(link, inode, now), parent, tree -> Optional.of(parent), tree -> "making " + tree.path(link))), changed -> {
-                    client.queries().names().ifPresent(names -> names.onMade(changed.get(0).id()));
+        return Futures.map(
+                change(
+                        () -> replicas.make(link, inode),
+                        new Change<>(
+                                NameOps.make(link, inode),
+                                expected,
+                                (tree, now) -> tree.make(link, inode, now),
+                                parent,
+                                tree -> Optional.of(parent),
+                                tree -> "making " + tree.path(link))),
+                changed -> {
+                    client.queries()
+                            .names()
+                            .ifPresent(names -> names.onMade(changed.get(0).id()));
                     return changed;
                 });
     }
 
     /** Format 1 has no delegations, and makes some changes in other ways. */
-    private CompletableFuture<List<Attributes>> change(Supplier<CompletableFuture<List<Attributes>>> inFirstFormat, Change<List<Attributes>> change) {
+    private CompletableFuture<List<Attributes>> change(
+            Supplier<CompletableFuture<List<Attributes>>> inFirstFormat, Change<List<Attributes>> change) {
         return client.connections().format() < FormatVersion.SECOND ? inFirstFormat.get() : delegations.change(change);
     }
 
     @Override
     public CompletableFuture<List<Attributes>> link(InodeId inode, Link link) {
-        return change(() -> replicas.link(inode, link),new Change<>(
+        return change(
+                () -> replicas.link(inode, link),
+                new Change<>(
                         NameOps.link(inode, link),
                         expected,
                         (tree, now) -> Optional.empty(),
@@ -138,7 +151,9 @@ public final class DelegatingNamespace implements Namespace {
     @Override
     public CompletableFuture<List<Attributes>> remove(Link link, boolean directory) {
         List<InodeId> parent = List.of(link.parent());
-        return change(() -> replicas.remove(link, directory),new Change<>(
+        return change(
+                () -> replicas.remove(link, directory),
+                new Change<>(
                         NameOps.remove(link, directory),
                         expected,
                         (tree, now) -> tree.remove(link, directory, now),
@@ -151,7 +166,9 @@ public final class DelegatingNamespace implements Namespace {
     public CompletableFuture<List<Attributes>> rename(
             Link from, Link to, RenameMode mode, Optional<NewInode> whiteout) {
         List<InodeId> parents = Stream.of(from.parent(), to.parent()).distinct().toList();
-        return change(() -> replicas.rename(from, to, mode, whiteout),new Change<>(
+        return change(
+                () -> replicas.rename(from, to, mode, whiteout),
+                new Change<>(
                         NameOps.rename(from, to, mode, whiteout),
                         expected,
                         (tree, now) -> whiteout.isPresent() ? Optional.empty() : tree.rename(from, to, mode, now),
@@ -164,7 +181,9 @@ public final class DelegatingNamespace implements Namespace {
 
     @Override
     public CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change) {
-        return change(() -> replicas.setAttributes(inode, change),of(
+        return change(
+                () -> replicas.setAttributes(inode, change),
+                of(
                         inode,
                         NameOps.setAttributes(inode, change),
                         (tree, now) -> tree.setAttributes(inode, change, now),
@@ -173,7 +192,9 @@ public final class DelegatingNamespace implements Namespace {
 
     @Override
     public CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change) {
-        return change(() -> replicas.setXattr(inode, change),of(
+        return change(
+                () -> replicas.setXattr(inode, change),
+                of(
                         inode,
                         NameOps.setXattr(inode, change),
                         (tree, now) -> tree.setXattr(inode, change, now),
@@ -228,6 +249,4 @@ public final class DelegatingNamespace implements Namespace {
     public CompletableFuture<Void> markClosing(Session session, InodeId file, LockRequest lock, boolean closing) {
         return replicas.markClosing(session, file, lock, closing);
     }
-
-    
 }

@@ -1,19 +1,17 @@
 package awefs.client.registers;
 
 import awefs.client.connections.Connections;
-import awefs.common.model.Keyring;
-
 import awefs.client.connections.Members;
 import awefs.client.data.DirectoryClient;
 import awefs.client.quorum.Quorum;
 import awefs.client.quorum.Retries;
 import awefs.coding.Digest;
-import awefs.coding.VolumeKey;
 import awefs.common.codec.VolumeCodec;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
 import awefs.common.env.Environment;
 import awefs.common.model.DirectoryMembers;
+import awefs.common.model.Keyring;
 import awefs.common.model.Member;
 import awefs.leaderless.Membership;
 import awefs.register.UnavailableException;
@@ -21,7 +19,6 @@ import java.nio.ByteBuffer;
 import java.security.MessageDigest;
 import java.time.Duration;
 import java.util.Arrays;
-import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -93,9 +90,7 @@ public final class DirectoryAnnouncements {
 
     /** A revoked client can seal a list of any epoch, but only with an earlier key. */
     private Optional<DirectoryMembers> latest(List<byte[]> answers) {
-        return answers.stream()
-                .flatMap(answer -> unseal(answer).stream())
-                .max(DirectoryMembers.ORDER);
+        return answers.stream().flatMap(answer -> unseal(answer).stream()).max(DirectoryMembers.ORDER);
     }
 
     private Optional<DirectoryMembers> unseal(byte[] sealed) {
@@ -107,7 +102,9 @@ public final class DirectoryAnnouncements {
             return Optional.empty();
         }
         Keyring keyring = claimed.coding().keyring();
-        boolean authentic = claimed.keyGeneration() >= 0 && claimed.keyGeneration() <= keyring.generation() && connections.learn(keyring)
+        boolean authentic = claimed.keyGeneration() >= 0
+                && claimed.keyGeneration() <= keyring.generation()
+                && connections.learn(keyring)
                 && MessageDigest.isEqual(Arrays.copyOf(sealed, Digest.BYTES), seal(list, claimed.keyGeneration()));
         return authentic ? Optional.of(claimed) : Optional.empty();
     }
@@ -125,6 +122,8 @@ public final class DirectoryAnnouncements {
                 directory.epoch(),
                 Member.daemons(directory.members()).stream()
                         .map(member -> member.id())
-                        .toList(), t, directory.keyGeneration());
+                        .toList(),
+                t,
+                directory.keyGeneration());
     }
 }

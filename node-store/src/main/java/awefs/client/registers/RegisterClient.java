@@ -1,8 +1,7 @@
 package awefs.client.registers;
 
-import awefs.coding.Coding;
-
 import awefs.client.connections.Connections;
+import awefs.coding.Coding;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
 import awefs.coding.StripeLayout;
@@ -72,7 +71,8 @@ public final class RegisterClient implements AutoCloseable {
 
     public static RegisterClient open(Host host, VolumeConfig config) {
         if (config.slot() < 0) {
-            throw new RefusedException("this client has no register slot; use one of the first " + LeaderlessDirectory.MAX_SLOTS + " clients that may write");
+            throw new RefusedException("this client has no register slot; use one of the first "
+                    + LeaderlessDirectory.MAX_SLOTS + " clients that may write");
         }
         Connections connections = Connections.to(host, config);
         try {
@@ -159,8 +159,8 @@ public final class RegisterClient implements AutoCloseable {
         try {
             return env.withFileLock(config.identityFile().toRealPath().resolveSibling(SLOT_LOCK), () -> {
                 LeaderlessDirectory slot = newDirectory();
-                T result = await(operation.apply(
-                        new NamedRegisters(slot, connections.members(), stripes, ClientId.random(env.random()), coding())));
+                T result = await(operation.apply(new NamedRegisters(
+                        slot, connections.members(), stripes, ClientId.random(env.random()), coding())));
                 await(slot.drained());
                 return result;
             });
@@ -172,7 +172,9 @@ public final class RegisterClient implements AutoCloseable {
     /** How values are stored from now on. */
     public Coding coding() {
         DirectoryMembers now = directory;
-        return new Coding(now.coding().redundancy(config.redundancy()), now.coding().keyring().generation());
+        return new Coding(
+                now.coding().redundancy(config.redundancy()),
+                now.coding().keyring().generation());
     }
 
     private LeaderlessDirectory newDirectory() {

@@ -1,12 +1,10 @@
 package awefs.client.replicas;
 
-import java.util.function.IntFunction;
-import awefs.common.codec.Command;
-import awefs.common.codec.NameSealer;
-import java.util.Optional;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.quorum.Retries;
+import awefs.common.codec.Command;
+import awefs.common.codec.NameSealer;
 import awefs.common.codec.Query;
 import awefs.common.codec.RecordCodec;
 import awefs.common.model.DelegatedException;
@@ -17,8 +15,10 @@ import awefs.register.Scheduler;
 import awefs.register.UnavailableException;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
+import java.util.function.IntFunction;
 import java.util.function.LongConsumer;
 
 /** Linearizable queries about one epoch of one volume, retried until they are answered or time runs out. */
@@ -47,7 +47,9 @@ public final class MetaQueries {
             long epoch,
             Duration patience,
             LongConsumer onIndex,
-            BiConsumer<InodeId, Boolean> onDelegated, Optional<NameSealer> names, IntFunction<CompletableFuture<?>> onKeyGeneration) {
+            BiConsumer<InodeId, Boolean> onDelegated,
+            Optional<NameSealer> names,
+            IntFunction<CompletableFuture<?>> onKeyGeneration) {
         this.names = names;
         this.onKeyGeneration = onKeyGeneration;
         this.onDelegated = onDelegated;
@@ -73,11 +75,14 @@ public final class MetaQueries {
 
     /** The command as the replicas are to see it. It is ready at once unless a salt must be fetched. */
     public <R> CompletableFuture<Command<R>> seal(Command<R> command) {
-        return names.map(sealer -> sealer.withSalts(salts -> sealer.seal(command, salts), this::askAsItIs)).orElseGet(() -> completedFuture(command));
+        return names.map(sealer -> sealer.withSalts(salts -> sealer.seal(command, salts), this::askAsItIs))
+                .orElseGet(() -> completedFuture(command));
     }
 
     public <A> CompletableFuture<A> ask(Query<A> query) {
-        return names.map(sealer -> sealer.withSalts(salts -> sealer.seal(query, salts), this::askAsItIs).thenCompose(this::askAsItIs)).orElseGet(() -> askAsItIs(query));
+        return names.map(sealer -> sealer.withSalts(salts -> sealer.seal(query, salts), this::askAsItIs)
+                        .thenCompose(this::askAsItIs))
+                .orElseGet(() -> askAsItIs(query));
     }
 
     private <A> CompletableFuture<A> askAsItIs(Query<A> query) {
@@ -96,7 +101,9 @@ public final class MetaQueries {
                         onDelegated.accept(new InodeId(answer.getDelegated()), answer.getRecalled());
                         throw new RpcException(DelegatedException.CAUSE);
                     }
-                    return onKeyGeneration.apply(answer.hasVolume() ? 0 : answer.getKeyGeneration()).thenApply(known -> query.reader().apply(answer));
+                    return onKeyGeneration
+                            .apply(answer.hasVolume() ? 0 : answer.getKeyGeneration())
+                            .thenApply(known -> query.reader().apply(answer));
                 });
     }
 }

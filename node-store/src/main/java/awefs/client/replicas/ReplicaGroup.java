@@ -1,11 +1,9 @@
 package awefs.client.replicas;
 
-import awefs.client.certification.EntrySigner;
-import java.util.function.IntSupplier;
-
 import static java.util.Objects.requireNonNull;
 
 import awefs.client.certification.Certifier;
+import awefs.client.certification.EntrySigner;
 import awefs.client.certification.LeaderMonitor;
 import awefs.client.certification.VoteReply;
 import awefs.client.certification.VoteTally;
@@ -17,7 +15,6 @@ import awefs.common.codec.SetupBatch;
 import awefs.common.codec.VolumeCodec;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.Address;
-import awefs.common.config.ClientsKey;
 import awefs.common.config.Endpoint;
 import awefs.common.config.Role;
 import awefs.common.config.StoreHealth;
@@ -49,6 +46,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.IntSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -84,7 +82,12 @@ public final class ReplicaGroup implements AutoCloseable {
         this.monitor = new LeaderMonitor(env, offenders, this::depose);
         this.leadership = new LeadershipCheck(env, replica -> standing(replica, ATTEMPT));
         this.certifier = config.byzantineMeta()
-                ? new Certifier(env, new EntrySigner(config.readKey(), config.readCredentials(), format), this::clients, monitor, "")
+                ? new Certifier(
+                        env,
+                        new EntrySigner(config.readKey(), config.readCredentials(), format),
+                        this::clients,
+                        monitor,
+                        "")
                 : null;
         this.discovery = new ReplicaDiscovery(env, config.byzantineMeta(), this::hearOf);
         setReplicas(config.replicas());

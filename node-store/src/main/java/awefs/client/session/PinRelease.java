@@ -1,7 +1,5 @@
 package awefs.client.session;
 
-import java.util.concurrent.atomic.AtomicLong;
-
 import awefs.client.connections.Connections;
 import awefs.common.codec.SnapshotOps;
 import awefs.common.env.Environment;
@@ -9,6 +7,7 @@ import awefs.common.model.JobStep;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 

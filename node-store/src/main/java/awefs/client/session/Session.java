@@ -1,12 +1,11 @@
 package awefs.client.session;
 
-import awefs.coding.Encoding;
-
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.connections.Connections;
 import awefs.client.replicas.CommandQueue;
 import awefs.client.replicas.MetaQueries;
+import awefs.coding.Encoding;
 import awefs.coding.Range;
 import awefs.coding.Salt;
 import awefs.common.codec.Command;
@@ -31,7 +30,6 @@ import java.util.ArrayDeque;
 import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.IntSupplier;
 
 /**
  * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
@@ -83,6 +81,11 @@ public final class Session {
         return connections.isReadOnly();
     }
 
+    /** Until then it may not have heard of the volume's present coding. */
+    public boolean hasJoined() {
+        return joined.isDone();
+    }
+
     public boolean isFenced() {
         return queue.isFenced();
     }
@@ -124,7 +127,10 @@ public final class Session {
         return stripes.stage(new StripeId(id, openStripes.open()), newEncoding(), data, part);
     }
 
-    /** Call it after the stripe has been opened, so that the lease reports no later revision than the one whose coding this is. */
+    /**
+     * Call it after the stripe has been opened, so that the lease reports no later revision than the one whose coding
+     * this is.
+     */
     private Encoding newEncoding() {
         return stripes.encoding(connections.coding(), Salt.random(env.random()));
     }
@@ -174,12 +180,17 @@ public final class Session {
         return queries.names().map(names -> names.opening(command)).orElse(command);
     }
 
-    /** Like {@link #submit}, but the command stays queued however long the caller waits for it. It must have no names. */
+    /**
+     * Like {@link #submit}, but the command stays queued however long the caller waits for it. It must have no names.
+     */
     public <R> CompletableFuture<R> submitSurely(Command<R> command, boolean hurry) {
         return withinPatience(queue.submit(opening(command), hurry).copy());
     }
 
-    /** For a caller that orders sealed commands under a lock of its own, and calls {@link #hurry} outside it. There is no time-out. */
+    /**
+     * For a caller that orders sealed commands under a lock of its own, and calls {@link #hurry} outside it. There is
+     * no time-out.
+     */
     public <R> CompletableFuture<R> enqueue(Command<R> command) {
         return queue.add(opening(command));
     }

@@ -164,6 +164,11 @@ public final class Sessions implements AutoCloseable {
         });
     }
 
+    /** For a client that cannot follow the volume any more. Its lease runs out, and it joins no more. */
+    public void stopRenewing() {
+        closed = true;
+    }
+
     /** Gives the lease back, so that nobody waits for it to run out. If that fails, it will run out. */
     @Override
     public void close() {

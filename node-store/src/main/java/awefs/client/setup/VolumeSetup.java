@@ -1,7 +1,5 @@
 package awefs.client.setup;
 
-import awefs.common.model.DataCoding;
-
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.data.MemberNode;
@@ -16,6 +14,7 @@ import awefs.common.config.Role;
 import awefs.common.config.StoreHealth;
 import awefs.common.config.VolumeConfig;
 import awefs.common.env.Environment;
+import awefs.common.model.DataCoding;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.Member;
 import awefs.common.model.NodeReport;
@@ -70,7 +69,8 @@ public final class VolumeSetup {
                 List.of(),
                 DirectoryMembers.NONE,
                 DirectoryMembers.NONE,
-                config.initialSettings(), DataCoding.ORIGINAL);
+                config.initialSettings(),
+                DataCoding.ORIGINAL);
         env.awaitSuccesses(connections.notifyNodes(Notice.EMPTY, PATIENCE))
                 .forEach((name, report) -> requireVersion(name, report, format));
         if (submit(SetupBatch.format(volume, uid, gid, env.now())) == SetupBatch.Outcome.REFUSED) {

@@ -50,7 +50,8 @@ public final class DelegationOps {
 
     /** A change that its client has reported as done at that time. If it makes an inode, that is {@code subject}. */
     public static Command<Void> queued(Command<?> change, Instant time, InodeId subject) {
-        Commands.Command.Builder message = change.message().toBuilder().clearExpected().setQueuedAt(RecordCodec.encode(time));
+        Commands.Command.Builder message =
+                change.message().toBuilder().clearExpected().setQueuedAt(RecordCodec.encode(time));
         if (message.hasMake()) {
             message.setMake(message.getMake().toBuilder().setInode(subject.value()));
         }

@@ -1,9 +1,9 @@
 package awefs.common.codec;
 
-import com.google.protobuf.ByteString;
 import awefs.common.model.DataCoding;
 import awefs.common.model.Keyring;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
 
 /** Converts between a volume's coding, with its keyring, and its stored form. */
 public final class KeyringCodec {
@@ -11,25 +11,44 @@ public final class KeyringCodec {
 
     /** What the CA signs. */
     public static byte[] statement(Keyring keyring) {
-        return ByteString.copyFromUtf8("AWEFS keyring ").concat(encode(keyring.signed(ByteString.EMPTY)).toByteString()).toByteArray();
+        return ByteString.copyFromUtf8("AWEFS keyring ")
+                .concat(encode(keyring.signed(ByteString.EMPTY)).toByteString())
+                .toByteArray();
     }
 
     static Records.DataCoding encode(DataCoding coding) {
-        return Records.DataCoding.newBuilder().setK(coding.k()).setKeyring(encode(coding.keyring())).build();
+        return Records.DataCoding.newBuilder()
+                .setK(coding.k())
+                .setKeyring(encode(coding.keyring()))
+                .build();
     }
 
     private static Records.Keyring encode(Keyring keyring) {
         Records.Keyring.Builder record = Records.Keyring.newBuilder()
-                .setSerial(keyring.serial()).setGeneration(keyring.generation()).setEarlier(keyring.earlier()).setSignature(keyring.signature());
-        keyring.recipients().forEach(recipient -> record.addRecipients(Records.Keyring.Recipient.newBuilder()
-                .setName(recipient.name()).setPublicKey(recipient.publicKey()).setWrapped(recipient.wrapped())));
+                .setSerial(keyring.serial())
+                .setGeneration(keyring.generation())
+                .setEarlier(keyring.earlier())
+                .setSignature(keyring.signature());
+        keyring.recipients()
+                .forEach(recipient -> record.addRecipients(Records.Keyring.Recipient.newBuilder()
+                        .setName(recipient.name())
+                        .setPublicKey(recipient.publicKey())
+                        .setWrapped(recipient.wrapped())));
         return record.build();
     }
 
     static DataCoding decode(Records.DataCoding coding) {
         Records.Keyring record = coding.getKeyring();
-        return new DataCoding(coding.getK(), new Keyring(record.getSerial(), record.getGeneration(),
-                record.getRecipientsList().stream().map(recipient -> new Keyring.Recipient(recipient.getName(), recipient.getPublicKey(), recipient.getWrapped())).toList(),
-                record.getEarlier(), record.getSignature()));
+        return new DataCoding(
+                coding.getK(),
+                new Keyring(
+                        record.getSerial(),
+                        record.getGeneration(),
+                        record.getRecipientsList().stream()
+                                .map(recipient -> new Keyring.Recipient(
+                                        recipient.getName(), recipient.getPublicKey(), recipient.getWrapped()))
+                                .toList(),
+                        record.getEarlier(),
+                        record.getSignature()));
     }
 }

@@ -80,7 +80,10 @@ public final class LeaseOps {
                 .toList();
     }
 
-/** Of the clients that may still commit a stripe that they made by an earlier revision of the volume. It needs format 2. */
+    /**
+     * Of the clients that may still commit a stripe that they made by an earlier revision of the volume. It needs
+     * format 2.
+     */
     public static Query<List<Lease>> leasesBehind(long revision) {
         return Query.of(Queries.Query.newBuilder().setLeasesBehind(revision), answer -> decode(answer.getLeasesList()));
     }

@@ -1,34 +1,35 @@
 package awefs.common.codec;
 
-import awefs.common.model.Acl;
-import com.google.protobuf.ByteString;
-import java.util.Collections;
-import awefs.wire.Commands;
-import java.util.concurrent.CompletableFuture;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import java.util.function.Function;
-import java.util.HashMap;
-import awefs.common.model.InodeId;
-import java.util.function.IntSupplier;
-import awefs.common.model.Limits;
-import java.util.LinkedHashMap;
-import java.util.List;
-import java.util.function.LongUnaryOperator;
-import java.util.Map;
-import awefs.common.model.Name;
-import awefs.common.crypto.NameCipher;
-import java.util.Optional;
-import awefs.wire.Queries;
-import awefs.wire.Records;
-import java.util.Set;
-import java.util.TreeSet;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.common.crypto.NameCipher;
+import awefs.common.model.Acl;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
+import awefs.common.model.InodeId;
+import awefs.common.model.Limits;
+import awefs.common.model.Name;
+import awefs.wire.Commands;
+import awefs.wire.Queries;
+import awefs.wire.Records;
+import com.google.protobuf.ByteString;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
+import java.util.function.IntSupplier;
+import java.util.function.LongUnaryOperator;
+
 /**
- * Turns the names in one request and its reply into what the replicas of a volume with private names see, and back. All above the
- * transport works with plain names.
+ * Turns the names in one request and its reply into what the replicas of a volume with private names see, and back. All
+ * above the transport works with plain names.
  */
 public final class NameSealer {
     private static final int MAX_REMEMBERED = 1 << 16;
@@ -79,13 +80,16 @@ public final class NameSealer {
      *
      * @param sealing takes the salt of each inode
      */
-    public <T> CompletableFuture<T> withSalts(Function<LongUnaryOperator, T> sealing, Function<Query<Map<Long, Long>>, CompletableFuture<Map<Long, Long>>> ask) {
+    public <T> CompletableFuture<T> withSalts(
+            Function<LongUnaryOperator, T> sealing,
+            Function<Query<Map<Long, Long>>, CompletableFuture<Map<Long, Long>>> ask) {
         Map<Long, Long> known = new HashMap<>();
         Set<Long> missing = new TreeSet<>();
         T first;
         try {
             first = sealing.apply(inode -> {
-                Long salt = inode == InodeId.ROOT.value() ? Long.valueOf(inode) : known.computeIfAbsent(inode, salts::get);
+                Long salt =
+                        inode == InodeId.ROOT.value() ? Long.valueOf(inode) : known.computeIfAbsent(inode, salts::get);
                 if (salt == null) {
                     missing.add(inode);
                 }
@@ -98,10 +102,13 @@ public final class NameSealer {
             return completedFuture(first);
         }
         // An inode that is not found never returns, so whatever is sealed for it is refused.
-        return ask.apply(Query.of(Queries.Query.newBuilder().setInodes(Queries.Inodes.newBuilder().addAllIds(missing)), answer -> {
-                    answer.getInodesList().forEach(inode -> known.put(inode.getId(), remember(inode)));
-                    return known;
-                }))
+        return ask.apply(Query.of(
+                        Queries.Query.newBuilder()
+                                .setInodes(Queries.Inodes.newBuilder().addAllIds(missing)),
+                        answer -> {
+                            answer.getInodesList().forEach(inode -> known.put(inode.getId(), remember(inode)));
+                            return known;
+                        }))
                 .thenApply(all -> sealing.apply(inode -> all.getOrDefault(inode, inode)));
     }
 
@@ -114,11 +121,14 @@ public final class NameSealer {
     /** Its result must pass through {@link #opening}. */
     public <R> Command<R> seal(Command<R> command, LongUnaryOperator saltOf) {
         Commands.Command plain = command.message();
-        Commands.Command.Builder message = plain.toBuilder().clearExpected().addAllExpected(seal(plain.getExpectedList(), saltOf));
+        Commands.Command.Builder message =
+                plain.toBuilder().clearExpected().addAllExpected(seal(plain.getExpectedList(), saltOf));
         switch (plain.getKindCase()) {
             case MAKE -> message.setMake(seal(plain.getMake(), saltOf));
             case LINK -> message.setLink(seal(plain.getLink(), saltOf));
-            case REMOVE -> message.setRemove(plain.getRemove().toBuilder().setName(seal(plain.getRemove().getName(), saltOf)));
+            case REMOVE ->
+                message.setRemove(plain.getRemove().toBuilder()
+                        .setName(seal(plain.getRemove().getName(), saltOf)));
             case RENAME -> message.setRename(seal(plain.getRename(), saltOf));
             case SET_XATTR -> message.setSetXattr(seal(plain.getSetXattr(), saltOf));
             case BEGIN_CLONE -> message.setBeginClone(seal(plain.getBeginClone(), saltOf));
@@ -131,11 +141,15 @@ public final class NameSealer {
     private Commands.Make seal(Commands.Make make, LongUnaryOperator saltOf) {
         ByteString target = make.getSymlinkTarget();
         Errno.ENAMETOOLONG.throwIf(target.size() > Limits.SYMLINK_BYTES);
-        return make.toBuilder().setName(seal(make.getName(), saltOf)).setSymlinkTarget(target.isEmpty() ? target : cipher.sealTarget(target)).build();
+        return make.toBuilder()
+                .setName(seal(make.getName(), saltOf))
+                .setSymlinkTarget(target.isEmpty() ? target : cipher.sealTarget(target))
+                .build();
     }
 
     private Commands.Rename seal(Commands.Rename rename, LongUnaryOperator saltOf) {
-        Commands.Rename.Builder message = rename.toBuilder().setFrom(seal(rename.getFrom(), saltOf)).setTo(seal(rename.getTo(), saltOf));
+        Commands.Rename.Builder message =
+                rename.toBuilder().setFrom(seal(rename.getFrom(), saltOf)).setTo(seal(rename.getTo(), saltOf));
         return (rename.hasWhiteout() ? message.setWhiteout(seal(rename.getWhiteout(), saltOf)) : message).build();
     }
 
@@ -149,8 +163,12 @@ public final class NameSealer {
             return set;
         }
         Errno.E2BIG.throwIf(set.getValue().size() > Limits.XATTR_VALUE_BYTES);
-        Commands.SetXattr.Builder message = set.toBuilder().setName(seal(NameCipher.Kind.ATTRIBUTE, saltOf.applyAsLong(set.getInode()), set.getName()));
-        return (set.hasValue() ? message.setValue(cipher.sealValue(set.getName(), set.getValue(), keyGeneration.getAsInt())) : message).build();
+        Commands.SetXattr.Builder message = set.toBuilder()
+                .setName(seal(NameCipher.Kind.ATTRIBUTE, saltOf.applyAsLong(set.getInode()), set.getName()));
+        return (set.hasValue()
+                        ? message.setValue(cipher.sealValue(set.getName(), set.getValue(), keyGeneration.getAsInt()))
+                        : message)
+                .build();
     }
 
     private List<Commands.Link> seal(List<Commands.Link> links, LongUnaryOperator saltOf) {
@@ -162,18 +180,24 @@ public final class NameSealer {
     }
 
     private Commands.Name seal(Commands.Name name, LongUnaryOperator saltOf) {
-        return name.toBuilder().setName(sealEntry(name.getParent(), name.getName(), saltOf)).build();
+        return name.toBuilder()
+                .setName(sealEntry(name.getParent(), name.getName(), saltOf))
+                .build();
     }
 
     /** The names of snapshots are the operator's, and stay plain. */
     private ByteString sealEntry(long directory, ByteString name, LongUnaryOperator saltOf) {
-        return directory == InodeId.SNAPSHOTS.value() ? name : seal(NameCipher.Kind.ENTRY, saltOf.applyAsLong(directory), name);
+        return directory == InodeId.SNAPSHOTS.value()
+                ? name
+                : seal(NameCipher.Kind.ENTRY, saltOf.applyAsLong(directory), name);
     }
 
     private ByteString seal(NameCipher.Kind kind, long salt, ByteString name) {
         (kind == NameCipher.Kind.ENTRY ? Errno.ENAMETOOLONG : Errno.ERANGE).throwIf(name.size() > Limits.NAME_BYTES);
         Plain plain = new Plain(kind, salt, name);
-        ByteString known = name.isEmpty() ? name : Optional.ofNullable(undecryptable.get(plain)).orElseGet(() -> sealed.get(plain));
+        ByteString known = name.isEmpty()
+                ? name
+                : Optional.ofNullable(undecryptable.get(plain)).orElseGet(() -> sealed.get(plain));
         if (known == null) {
             known = cipher.seal(kind, salt, name);
             sealed.put(plain, known);
@@ -184,7 +208,8 @@ public final class NameSealer {
     /** A lookup may have one name at most, since the next one's salt is in its answer. */
     public <A> Query<A> seal(Query<A> query, LongUnaryOperator saltOf) {
         Queries.Query plain = query.message();
-        Queries.Query.Builder message = plain.toBuilder().clearExpected().addAllExpected(seal(plain.getExpectedList(), saltOf));
+        Queries.Query.Builder message =
+                plain.toBuilder().clearExpected().addAllExpected(seal(plain.getExpectedList(), saltOf));
         Function<Queries.Answer, Queries.Answer.Builder> opening = Queries.Answer::toBuilder;
         if (plain.getLookup().getPathCount() > 1) {
             throw new IllegalArgumentException("a path of private names takes one lookup for each");
@@ -193,34 +218,62 @@ public final class NameSealer {
             message.setLookup(lookup.toBuilder().setPath(0, sealEntry(lookup.getParent(), lookup.getPath(0), saltOf)));
         } else if (plain.hasReadDirectory() && plain.getReadDirectory().getInode() != InodeId.SNAPSHOTS.value()) {
             long salt = saltOf.applyAsLong(plain.getReadDirectory().getInode());
-            opening = answer -> answer.toBuilder().clearEntries().addAllEntries(answer.getEntriesList().stream()
-                    .map(entry -> entry.toBuilder().setName(open(NameCipher.Kind.ENTRY, salt, entry.getName())).build())
-                    .toList());
+            opening = answer -> answer.toBuilder()
+                    .clearEntries()
+                    .addAllEntries(answer.getEntriesList().stream()
+                            .map(entry -> entry.toBuilder()
+                                    .setName(open(NameCipher.Kind.ENTRY, salt, entry.getName()))
+                                    .build())
+                            .toList());
         } else if (plain.hasXattr() && !Acl.isName(new Name(plain.getXattr().getName()))) {
             ByteString name = plain.getXattr().getName();
-            message.setXattr(plain.getXattr().toBuilder().setName(seal(NameCipher.Kind.ATTRIBUTE, saltOf.applyAsLong(plain.getXattr().getParent()), name)));
-            opening = answer -> answer.getErrno() != 0 ? answer.toBuilder() : answer.toBuilder().setValue(cipher.openValue(name, answer.getValue()).orElseThrow(Errno.EIO::exception));
+            message.setXattr(plain.getXattr().toBuilder()
+                    .setName(seal(
+                            NameCipher.Kind.ATTRIBUTE,
+                            saltOf.applyAsLong(plain.getXattr().getParent()),
+                            name)));
+            opening = answer -> answer.getErrno() != 0
+                    ? answer.toBuilder()
+                    : answer.toBuilder()
+                            .setValue(cipher.openValue(name, answer.getValue()).orElseThrow(Errno.EIO::exception));
         }
         Function<Queries.Answer, Queries.Answer.Builder> openRest = opening;
-        return new Query<>(message.build(), answer -> query.reader().apply(openRest.apply(answer).clearInodes().addAllInodes(open(answer.getInodesList())).build()));
+        return new Query<>(
+                message.build(),
+                answer -> query.reader()
+                        .apply(openRest.apply(answer)
+                                .clearInodes()
+                                .addAllInodes(open(answer.getInodesList()))
+                                .build()));
     }
 
     public <R> Command<R> opening(Command<R> command) {
-        return new Command<>(command.message(), result -> command.reader().apply(result.getInodesCount() == 0 && !result.hasGranted() ? result : open(result)));
+        return new Command<>(
+                command.message(),
+                result -> command.reader()
+                        .apply(result.getInodesCount() == 0 && !result.hasGranted() ? result : open(result)));
     }
 
     private Commands.Result open(Commands.Result result) {
         Commands.Result.Builder plain = result.toBuilder().clearInodes().addAllInodes(open(result.getInodesList()));
         if (result.hasGranted()) {
-            plain.setGranted(result.getGranted().toBuilder().clearDirectories().addAllDirectories(result.getGranted().getDirectoriesList().stream().map(this::open).toList()));
+            plain.setGranted(result.getGranted().toBuilder()
+                    .clearDirectories()
+                    .addAllDirectories(result.getGranted().getDirectoriesList().stream()
+                            .map(this::open)
+                            .toList()));
         }
         return plain.build();
     }
 
     private Commands.Granted.Directory open(Commands.Granted.Directory directory) {
         long salt = saltOf(directory.getInode());
-        Commands.Granted.Directory.Builder plain = Commands.Granted.Directory.newBuilder().setInode(open(directory.getInode()));
-        directory.getEntriesList().forEach(entry -> plain.addEntries(entry.toBuilder().setName(open(NameCipher.Kind.ENTRY, salt, entry.getName()))));
+        Commands.Granted.Directory.Builder plain =
+                Commands.Granted.Directory.newBuilder().setInode(open(directory.getInode()));
+        directory
+                .getEntriesList()
+                .forEach(entry -> plain.addEntries(
+                        entry.toBuilder().setName(open(NameCipher.Kind.ENTRY, salt, entry.getName()))));
         return plain.build();
     }
 
@@ -235,7 +288,9 @@ public final class NameSealer {
             return inode;
         }
         Records.Inode.Builder plain = inode.toBuilder().clearXattrNames();
-        inode.getXattrNamesList().forEach(name -> plain.addXattrNames(Acl.isName(new Name(name)) ? name : open(NameCipher.Kind.ATTRIBUTE, salt, name)));
+        inode.getXattrNamesList()
+                .forEach(name -> plain.addXattrNames(
+                        Acl.isName(new Name(name)) ? name : open(NameCipher.Kind.ATTRIBUTE, salt, name)));
         if (!inode.getSymlinkTarget().isEmpty()) {
             ByteString target = cipher.openTarget(inode.getSymlinkTarget()).orElse(ByteString.EMPTY);
             plain.setSymlinkTarget(target).setSizeBytes(target.size());
@@ -245,7 +300,8 @@ public final class NameSealer {
 
     private ByteString open(NameCipher.Kind kind, long salt, ByteString name) {
         return cipher.open(kind, salt, name).orElseGet(() -> {
-            ByteString placeholder = ByteString.copyFromUtf8(kind == NameCipher.Kind.ATTRIBUTE ? "user." : "").concat(NameCipher.placeholder(name));
+            ByteString placeholder = ByteString.copyFromUtf8(kind == NameCipher.Kind.ATTRIBUTE ? "user." : "")
+                    .concat(NameCipher.placeholder(name));
             undecryptable.put(new Plain(kind, salt, placeholder), name);
             return placeholder;
         });

@@ -1,12 +1,11 @@
 package awefs.common.codec;
 
-import awefs.common.model.Mode;
-
 import awefs.coding.Digest;
 import awefs.common.config.FormatVersion;
 import awefs.common.model.Attributes;
 import awefs.common.model.BackupManifest;
 import awefs.common.model.ExportPosition;
+import awefs.common.model.Mode;
 import awefs.common.model.Name;
 import awefs.common.model.StoredRow;
 import awefs.common.model.Volume;

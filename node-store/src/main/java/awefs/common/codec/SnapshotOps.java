@@ -77,7 +77,10 @@ public final class SnapshotOps {
         return Command.of(pins(Commands.ChangePins.newBuilder().setFinishBackup(backup)));
     }
 
-    /** Makes every pin obsolete, unless some are already. Gives a number that is new each time that any client has done so, or 0. */
+    /**
+     * Makes every pin obsolete, unless some are already. Gives a number that is new each time that any client has done
+     * so, or 0.
+     */
     public static Command<Long> giveUpPins() {
         return Command.of(pins(Commands.ChangePins.newBuilder().setGiveUp(true)), Commands.Result::getGeneration);
     }

@@ -1,13 +1,12 @@
 package awefs.common.codec;
 
-import awefs.common.model.DataCoding;
-
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.config.SnapshotSchedule;
 import awefs.common.config.VolumeSettings;
+import awefs.common.model.DataCoding;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.Member;
@@ -67,7 +66,8 @@ public final class VolumeCodec {
                 clients(volume.getClientsList()),
                 decode(volume.getDirectory()),
                 decode(volume.getNextDirectory()),
-                decode(volume.getSettings()), KeyringCodec.decode(volume.getCoding()));
+                decode(volume.getSettings()),
+                KeyringCodec.decode(volume.getCoding()));
     }
 
     private static Records.Settings.Builder encode(VolumeSettings settings) {
@@ -77,7 +77,8 @@ public final class VolumeCodec {
                                 ? Records.Settings.Durability.FSYNC
                                 : Records.Settings.Durability.CLOSE)
                 .setSnapshots(settings.snapshots().toString())
-                .setBackupPinsData(settings.backupPinsData()).setPrivateNames(settings.privateNames());
+                .setBackupPinsData(settings.backupPinsData())
+                .setPrivateNames(settings.privateNames());
     }
 
     private static VolumeSettings decode(Records.Settings settings) {
@@ -88,7 +89,8 @@ public final class VolumeCodec {
                 settings.getSnapshots().isEmpty()
                         ? SnapshotSchedule.NONE
                         : SnapshotSchedule.parse(settings.getSnapshots()),
-                settings.getBackupPinsData(), settings.getPrivateNames());
+                settings.getBackupPinsData(),
+                settings.getPrivateNames());
     }
 
     static Totals decode(Records.Totals totals) {
@@ -110,7 +112,8 @@ public final class VolumeCodec {
                         totals.getDeletedSnapshots(),
                         totals.getSnapshotBytes(),
                         totals.getPins().getBytes(),
-                        totals.getPins().getGivenUp()), totals.getGenerationBytesMap());
+                        totals.getPins().getGivenUp()),
+                totals.getGenerationBytesMap());
     }
 
     static Records.DirectoryMembers encode(DirectoryMembers directory) {
@@ -126,7 +129,11 @@ public final class VolumeCodec {
 
     static DirectoryMembers decode(Records.DirectoryMembers directory) {
         return new DirectoryMembers(
-                directory.getEpoch(), members(directory.getMembersList()), members(directory.getFormerMembersList()), KeyringCodec.decode(directory.getCoding()), directory.getKeyGeneration());
+                directory.getEpoch(),
+                members(directory.getMembersList()),
+                members(directory.getFormerMembersList()),
+                KeyringCodec.decode(directory.getCoding()),
+                directory.getKeyGeneration());
     }
 
     public static byte[] toBytes(DirectoryMembers directory) {
@@ -241,13 +248,15 @@ public final class VolumeCodec {
         return Records.Client.newBuilder()
                 .setName(client.name())
                 .setSlot(client.slot())
-                .setRevocation(client.revocation()).setReadOnly(client.readOnly())
+                .setRevocation(client.revocation())
+                .setReadOnly(client.readOnly())
                 .build();
     }
 
     private static List<EnrolledClient> clients(List<Records.Client> clients) {
         return clients.stream()
-                .map(client -> new EnrolledClient(client.getName(), client.getSlot(), client.getRevocation(), client.getReadOnly()))
+                .map(client -> new EnrolledClient(
+                        client.getName(), client.getSlot(), client.getRevocation(), client.getReadOnly()))
                 .toList();
     }
 }

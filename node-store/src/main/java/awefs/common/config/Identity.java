@@ -36,7 +36,11 @@ public record Identity(String volume, Role role, String name, boolean readOnly) 
         }
         String unit = parts.getOrDefault("OU", "");
         boolean readOnly = unit.equals(READER);
-        return new Identity(parts.getOrDefault("O", ""), readOnly ? Role.CLIENT : Role.parse(unit), parts.getOrDefault("CN", ""), readOnly);
+        return new Identity(
+                parts.getOrDefault("O", ""),
+                readOnly ? Role.CLIENT : Role.parse(unit),
+                parts.getOrDefault("CN", ""),
+                readOnly);
     }
 
     String subject() {

@@ -1,12 +1,11 @@
 package awefs.common.config;
 
-import java.security.cert.X509Certificate;
-
 import awefs.coding.VolumeKey;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.SecureRandom;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HexFormat;
@@ -203,21 +202,29 @@ public record VolumeHome(Path directory) {
     /** Gives a new client its certificate. Its bundle is unfinished until {@link #writeClientBundle}. */
     public void beginClientBundle(VolumeConfig config, String client, boolean readOnly) {
         if (readOnly) {
-            TextFiles.write(clientBundle(client).resolve(READ_ONLY), "Each certificate that this client is issued is read-only.\n");
+            TextFiles.write(
+                    clientBundle(client).resolve(READ_ONLY),
+                    "Each certificate that this client is issued is read-only.\n");
         }
         issueClientCertificate(config, client, Authority.LIFETIME);
     }
 
     /** The certificate that a client was last issued, if its bundle is still here. */
     public Optional<X509Certificate> certificateOf(String client) {
-        return Optional.of(clientBundle(client).resolve("keys/client.pem")).filter(Files::exists).map(Pem::certificate);
+        return Optional.of(clientBundle(client).resolve("keys/client.pem"))
+                .filter(Files::exists)
+                .map(Pem::certificate);
     }
 
     /** Those that a renewal has replaced here, and that its machine may still use. */
     public List<X509Certificate> formerCertificatesOf(String client) {
         Path former = clientBundle(client).resolve(FORMER_CERTIFICATES);
         try {
-            return FileTrees.list(former).stream().filter(file -> file.toString().endsWith(".pem")).sorted().map(Pem::certificate).toList();
+            return FileTrees.list(former).stream()
+                    .filter(file -> file.toString().endsWith(".pem"))
+                    .sorted()
+                    .map(Pem::certificate)
+                    .toList();
         } catch (IOException e) {
             throw RefusedException.cannot("read", former, e);
         }
@@ -292,7 +299,12 @@ public record VolumeHome(Path directory) {
             issueCertificates(NodeConfig.read(bundle(name)), lifetime);
             return bundle(name);
         } else if (Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {
-            certificateOf(name).ifPresent(old -> TextFiles.write(clientBundle(name).resolve(FORMER_CERTIFICATES).resolve(old.getSerialNumber().toString(16) + ".pem"), Pem.text(old)));
+            certificateOf(name)
+                    .ifPresent(old -> TextFiles.write(
+                            clientBundle(name)
+                                    .resolve(FORMER_CERTIFICATES)
+                                    .resolve(old.getSerialNumber().toString(16) + ".pem"),
+                            Pem.text(old)));
             issueClientCertificate(config, name, lifetime);
             return clientBundle(name).resolve("keys");
         }
@@ -303,7 +315,11 @@ public record VolumeHome(Path directory) {
         Path keys = clientBundle(client).resolve("keys");
         authority()
                 .issueTo(
-                        new Identity(config.volume(), Role.CLIENT, client, Files.exists(clientBundle(client).resolve(READ_ONLY))),
+                        new Identity(
+                                config.volume(),
+                                Role.CLIENT,
+                                client,
+                                Files.exists(clientBundle(client).resolve(READ_ONLY))),
                         lifetime,
                         keys.resolve("client.pem"),
                         keys.resolve("ca.pem"));

@@ -8,9 +8,11 @@ import java.util.TreeMap;
 import java.util.stream.Stream;
 
 /** The settings that live in a volume's record, and can change while it is mounted. They need format 2. */
-public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, boolean backupPinsData, boolean privateNames) {
+public record VolumeSettings(
+        Durability durability, SnapshotSchedule snapshots, boolean backupPinsData, boolean privateNames) {
     /** Of a new volume. */
-    public static final VolumeSettings DEFAULT = new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, true, true);
+    public static final VolumeSettings DEFAULT =
+            new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, true, true);
 
     /** Stands among the assignments of a new volume. Unlike them, it cannot change later. */
     public static final String PLAIN_NAMES = "plain-names";
@@ -50,7 +52,8 @@ public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, 
 
     /** What {@link #parse} reads back. */
     public List<String> assignments() {
-        Stream<String> changeable = byName().entrySet().stream().map(setting -> setting.getKey() + "=" + setting.getValue());
+        Stream<String> changeable =
+                byName().entrySet().stream().map(setting -> setting.getKey() + "=" + setting.getValue());
         return (privateNames ? changeable : Stream.concat(changeable, Stream.of(PLAIN_NAMES))).toList();
     }
 
@@ -78,7 +81,8 @@ public record VolumeSettings(Durability durability, SnapshotSchedule snapshots, 
         return new VolumeSettings(
                 name.equals(DURABILITY) ? oneOf(name, value, Durability.CLOSE, Durability.FSYNC) : durability,
                 name.equals(SNAPSHOTS) ? SnapshotSchedule.parse(value) : snapshots,
-                name.equals(PINS) ? oneOf(name, value, true, false) : backupPinsData, privateNames);
+                name.equals(PINS) ? oneOf(name, value, true, false) : backupPinsData,
+                privateNames);
     }
 
     private static <T> T oneOf(String name, String value, T first, T second) {

@@ -1,11 +1,11 @@
 package awefs.common.crypto;
 
 import java.nio.ByteBuffer;
-import javax.crypto.Cipher;
-import javax.crypto.spec.GCMParameterSpec;
 import java.security.GeneralSecurityException;
 import java.util.Optional;
 import java.util.random.RandomGenerator;
+import javax.crypto.Cipher;
+import javax.crypto.spec.GCMParameterSpec;
 import javax.crypto.spec.SecretKeySpec;
 
 /** AES-GCM with a random nonce, which comes before the ciphertext. */
@@ -33,15 +33,20 @@ public final class Aead {
         try {
             return sealed.length < NONCE_BYTES + TAG_BYTES
                     ? Optional.empty()
-                    : Optional.of(cipher(Cipher.DECRYPT_MODE, key, sealed, associated).doFinal(sealed, NONCE_BYTES, sealed.length - NONCE_BYTES));
+                    : Optional.of(cipher(Cipher.DECRYPT_MODE, key, sealed, associated)
+                            .doFinal(sealed, NONCE_BYTES, sealed.length - NONCE_BYTES));
         } catch (GeneralSecurityException forged) {
             return Optional.empty();
         }
     }
 
-    private static Cipher cipher(int mode, byte[] key, byte[] nonce, byte[] associated) throws GeneralSecurityException {
+    private static Cipher cipher(int mode, byte[] key, byte[] nonce, byte[] associated)
+            throws GeneralSecurityException {
         Cipher cipher = Cipher.getInstance("AES/GCM/NoPadding");
-        cipher.init(mode, new SecretKeySpec(key, "AES"), new GCMParameterSpec(Byte.SIZE * TAG_BYTES, nonce, 0, NONCE_BYTES));
+        cipher.init(
+                mode,
+                new SecretKeySpec(key, "AES"),
+                new GCMParameterSpec(Byte.SIZE * TAG_BYTES, nonce, 0, NONCE_BYTES));
         cipher.updateAAD(associated);
         return cipher;
     }

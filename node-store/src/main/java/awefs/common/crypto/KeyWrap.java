@@ -1,18 +1,19 @@
 package awefs.common.crypto;
 
-import java.util.Arrays;
 import java.nio.ByteBuffer;
-import java.security.interfaces.ECPrivateKey;
-import java.security.interfaces.ECPublicKey;
-import java.util.Optional;
 import java.security.PrivateKey;
 import java.security.PublicKey;
-
+import java.security.interfaces.ECPrivateKey;
+import java.security.interfaces.ECPublicKey;
+import java.util.Arrays;
+import java.util.Optional;
 import org.bouncycastle.crypto.InvalidCipherTextException;
 import org.bouncycastle.crypto.hpke.HPKE;
 import org.bouncycastle.util.BigIntegers;
 
-/** Wraps a secret for the P-256 key of a certificate: HPKE of RFC 9180 in base mode, with HKDF-SHA256 and AES-128-GCM. */
+/**
+ * Wraps a secret for the P-256 key of a certificate: HPKE of RFC 9180 in base mode, with HKDF-SHA256 and AES-128-GCM.
+ */
 public final class KeyWrap {
     private static final int SCALAR_BYTES = 32;
     private static final int POINT_BYTES = 1 + 2 * SCALAR_BYTES;
@@ -42,7 +43,10 @@ public final class KeyWrap {
         HPKE suite = suite();
         try {
             byte[][] sealed = suite.seal(suite.deserializePublicKey(point), info, associated, secret, null, null, null);
-            return ByteBuffer.allocate(POINT_BYTES + sealed[0].length).put(sealed[1]).put(sealed[0]).array();
+            return ByteBuffer.allocate(POINT_BYTES + sealed[0].length)
+                    .put(sealed[1])
+                    .put(sealed[0])
+                    .array();
         } catch (InvalidCipherTextException e) {
             throw new IllegalStateException("encrypting checks nothing", e);
         }
@@ -51,8 +55,15 @@ public final class KeyWrap {
     public static Optional<byte[]> unwrap(byte[] point, byte[] scalar, byte[] wrapped, byte[] info, byte[] associated) {
         HPKE suite = suite();
         try {
-            return Optional.of(suite.open(Arrays.copyOf(wrapped, POINT_BYTES), suite.deserializePrivateKey(scalar, point), info, associated,
-                    Arrays.copyOfRange(wrapped, POINT_BYTES, wrapped.length), null, null, null));
+            return Optional.of(suite.open(
+                    Arrays.copyOf(wrapped, POINT_BYTES),
+                    suite.deserializePrivateKey(scalar, point),
+                    info,
+                    associated,
+                    Arrays.copyOfRange(wrapped, POINT_BYTES, wrapped.length),
+                    null,
+                    null,
+                    null));
         } catch (InvalidCipherTextException | IllegalArgumentException forAnother) {
             return Optional.empty();
         }

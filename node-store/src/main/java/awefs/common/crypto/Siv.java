@@ -1,8 +1,7 @@
 package awefs.common.crypto;
 
-import javax.crypto.IllegalBlockSizeException;
 import java.util.Optional;
-
+import javax.crypto.IllegalBlockSizeException;
 import org.cryptomator.siv.SivMode;
 import org.cryptomator.siv.UnauthenticCiphertextException;
 

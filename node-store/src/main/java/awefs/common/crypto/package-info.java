@@ -1,4 +1,7 @@
-/** The constructions behind private names and keyrings. Each is a thin layer over a library, and touches no file or socket. */
+/**
+ * The constructions behind private names and keyrings. Each is a thin layer over a library, and touches no file or
+ * socket.
+ */
 @NullMarked
 package awefs.common.crypto;
 

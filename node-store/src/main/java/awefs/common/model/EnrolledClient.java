@@ -12,6 +12,7 @@ public record EnrolledClient(String name, int slot, ByteString revocation, boole
     public EnrolledClient(String name, int slot, ByteString revocation) {
         this(name, slot, revocation, false);
     }
+
     public static final int NO_SLOT = -1;
 
     public boolean isRevoked() {
@@ -20,6 +21,10 @@ public record EnrolledClient(String name, int slot, ByteString revocation, boole
 
     /** With the slot and the revocation of {@code other}, where this one has none. */
     public EnrolledClient completedBy(EnrolledClient other) {
-        return new EnrolledClient(name, slot < 0 ? other.slot : slot, isRevoked() ? revocation : other.revocation, readOnly || other.readOnly);
+        return new EnrolledClient(
+                name,
+                slot < 0 ? other.slot : slot,
+                isRevoked() ? revocation : other.revocation,
+                readOnly || other.readOnly);
     }
 }

@@ -10,7 +10,8 @@ import java.util.List;
  * @param generation of the newest key
  * @param earlier the keys before it, encrypted under it
  */
-public record Keyring(long serial, int generation, List<Recipient> recipients, ByteString earlier, ByteString signature) {
+public record Keyring(
+        long serial, int generation, List<Recipient> recipients, ByteString earlier, ByteString signature) {
     /** Of a volume whose key has never been rotated. */
     public static final Keyring NONE = new Keyring(0, 0, List.of(), ByteString.EMPTY, ByteString.EMPTY);
 

@@ -13,7 +13,10 @@ public final class Limits {
     /** The names of one inode's extended attributes together, each with its terminator. */
     public static final int XATTR_NAMES_BYTES = 64 << 10;
 
-    /** The most by which encryption lengthens a name, and a link target or a value. Replicas allow for it, and clients count plain bytes. */
+    /**
+     * The most by which encryption lengthens a name, and a link target or a value. Replicas allow for it, and clients
+     * count plain bytes.
+     */
     public static final int SEALED_NAME_EXCESS = 31;
 
     public static final int SEALED_VALUE_EXCESS = 48;

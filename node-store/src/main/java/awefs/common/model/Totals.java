@@ -18,8 +18,11 @@ public record Totals(
         long stagedBytes,
         Map<Integer, Long> degradedStripes,
         Map<String, Node> nodes,
-        long departures, Retained retained, Map<Integer, Long> laterGenerationBytes) {
-    public static final Totals NONE = new Totals(0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0, false), Map.of());
+        long departures,
+        Retained retained,
+        Map<Integer, Long> laterGenerationBytes) {
+    public static final Totals NONE =
+            new Totals(0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0, false), Map.of());
 
     /**
      * What is kept besides the files. The bytes are part of {@code stripeBytes}, or of {@code stagedBytes}.
@@ -47,7 +50,10 @@ public record Totals(
     /** How much of {@code stripeBytes} a generation of the data key encrypts. */
     public long bytesUnder(int keyGeneration) {
         return keyGeneration == 0
-                ? stripeBytes - laterGenerationBytes.values().stream().mapToLong(Long::longValue).sum()
+                ? stripeBytes
+                        - laterGenerationBytes.values().stream()
+                                .mapToLong(Long::longValue)
+                                .sum()
                 : laterGenerationBytes.getOrDefault(keyGeneration, 0L);
     }
 
@@ -66,6 +72,15 @@ public record Totals(
 
     public Totals withDegradedStripes(Map<Integer, Long> counts) {
         return new Totals(
-                inodes, allocatedBytes, stripes, stripeBytes, stagedBytes, counts, nodes, departures, retained, laterGenerationBytes);
+                inodes,
+                allocatedBytes,
+                stripes,
+                stripeBytes,
+                stagedBytes,
+                counts,
+                nodes,
+                departures,
+                retained,
+                laterGenerationBytes);
     }
 }

@@ -29,7 +29,8 @@ public record Volume(
         List<EnrolledClient> clients,
         DirectoryMembers directory,
         DirectoryMembers nextDirectory,
-        VolumeSettings settings, DataCoding coding) {
+        VolumeSettings settings,
+        DataCoding coding) {
 
     /** What is fixed when the volume is formatted. */
     public record Constants(
@@ -41,7 +42,8 @@ public record Volume(
     }
 
     public Volume withCoding(DataCoding changed) {
-        return new Volume(format, epoch, revision, constants, members, clients, directory, nextDirectory, settings, changed);
+        return new Volume(
+                format, epoch, revision, constants, members, clients, directory, nextDirectory, settings, changed);
     }
 
     public Optional<Member> find(String name) {
@@ -96,7 +98,8 @@ public record Volume(
     }
 
     public Volume withSettings(VolumeSettings changed) {
-        return new Volume(format, epoch, revision, constants, members, clients, directory, nextDirectory, changed, coding);
+        return new Volume(
+                format, epoch, revision, constants, members, clients, directory, nextDirectory, changed, coding);
     }
 
     public Volume restoredAs(int newFormat, long newEpoch) {

@@ -1,7 +1,5 @@
 package awefs.common.rpc;
 
-import java.util.function.UnaryOperator;
-
 import awefs.common.codec.VolumeCodec;
 import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
@@ -20,6 +18,7 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
+import java.util.function.UnaryOperator;
 
 /**
  * Whom a node serves: no revoked client, and no program that is older than the volume's format. Nodes do not talk to
@@ -84,7 +83,10 @@ public final class AccessPolicy {
         return clients.revocations().coverClient(client.name());
     }
 
-    /** The request as its sender may make it. A read-only client's notice tells the node nothing, and only has it report. */
+    /**
+     * The request as its sender may make it. A read-only client's notice tells the node nothing, and only has it
+     * report.
+     */
     Packet restrict(Identity client, Packet request) {
         if (!client.readOnly()) {
             return request;

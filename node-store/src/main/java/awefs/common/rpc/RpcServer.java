@@ -1,7 +1,6 @@
 package awefs.common.rpc;
 
 import static java.util.Objects.requireNonNull;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.common.config.Address;

@@ -1,13 +1,11 @@
 package awefs.daemon.data;
 
-import awefs.common.rpc.AccessPolicy;
-import java.util.Set;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
 import awefs.common.model.Usage;
+import awefs.common.rpc.AccessPolicy;
 import awefs.common.rpc.DataMessages;
 import awefs.common.rpc.Packet;
 import awefs.common.rpc.RpcException;
@@ -21,6 +19,7 @@ import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 
@@ -39,11 +38,17 @@ public final class DataService implements Service {
     /** Refuses what a read-only client may not ask. */
     public static Packet asReadOnly(Packet packet) {
         DataWire.Request request = packet.parse(DataWire.Request.parser());
-        boolean reads = switch (request.getKindCase()) {
-            case READ, LIST, USAGE -> true;
-            case DIRECTORY -> Set.of(DataWire.DirectoryRequest.Kind.LOAD, DataWire.DirectoryRequest.Kind.LIST, DataWire.DirectoryRequest.Kind.DISCOVER).contains(request.getDirectory().getKind());
-            case WRITE, FREE, KIND_NOT_SET -> false;
-        };
+        boolean reads =
+                switch (request.getKindCase()) {
+                    case READ, LIST, USAGE -> true;
+                    case DIRECTORY ->
+                        Set.of(
+                                        DataWire.DirectoryRequest.Kind.LOAD,
+                                        DataWire.DirectoryRequest.Kind.LIST,
+                                        DataWire.DirectoryRequest.Kind.DISCOVER)
+                                .contains(request.getDirectory().getKind());
+                    case WRITE, FREE, KIND_NOT_SET -> false;
+                };
         if (!reads) {
             throw new RpcException(AccessPolicy.READ_ONLY);
         }

@@ -141,7 +141,14 @@ final class EntryStore implements NodeStorage.Entries, AutoCloseable {
     }
 
     private void put(byte[] key, long version, byte[] bytes) throws RocksDBException {
-        db.rocks.put(db.index, synced, key, ByteBuffer.allocate(Long.BYTES + bytes.length).putLong(version).put(bytes).array());
+        db.rocks.put(
+                db.index,
+                synced,
+                key,
+                ByteBuffer.allocate(Long.BYTES + bytes.length)
+                        .putLong(version)
+                        .put(bytes)
+                        .array());
     }
 
     private static SealedEntry entry(int row, byte[] value) {

@@ -1,24 +1,24 @@
 package awefs.daemon.replica;
 
-import awefs.common.config.Authority;
-import java.security.cert.CertificateFactory;
-import awefs.common.config.ClientsKey;
 import awefs.coding.Digest;
+import awefs.common.config.Authority;
+import awefs.common.config.ClientsKey;
 import awefs.common.config.FormatVersion;
+import awefs.common.config.Identity;
+import awefs.common.config.Role;
+import awefs.wire.MetaWire;
+import awefs.wire.Records;
 import java.security.GeneralSecurityException;
+import java.security.cert.CertificateFactory;
+import java.security.cert.X509Certificate;
 import java.util.HashMap;
 import java.util.HexFormat;
-import awefs.common.config.Identity;
 import java.util.Map;
-import awefs.wire.MetaWire;
 import java.util.Optional;
-import awefs.wire.Records;
-import awefs.common.config.Role;
-import java.security.cert.X509Certificate;
 
 /**
- * Decides who signed a log entry. Every honest replica must decide alike, so this goes by the CA and the volume's record, and by no
- * clock. One thread at a time may use it.
+ * Decides who signed a log entry. Every honest replica must decide alike, so this goes by the CA and the volume's
+ * record, and by no clock. One thread at a time may use it.
  */
 final class EntrySignatures {
     private static final int MAX_SIGNERS_KEPT = 1024;
@@ -46,7 +46,8 @@ final class EntrySignatures {
     /** An empty store takes either key, since it may be about to hold a volume of either format. */
     Access check(MetaWire.Signed entry, Digest digest, Optional<Records.Volume> volume) {
         int format = volume.map(Records.Volume::getFormat).orElse(0);
-        if (format < FormatVersion.SECOND && shared.signed(digest, entry.getSignature().toByteArray())) {
+        if (format < FormatVersion.SECOND
+                && shared.signed(digest, entry.getSignature().toByteArray())) {
             return Access.WRITE;
         } else if (volume.isPresent() && format < FormatVersion.SECOND) {
             return Access.NONE;
@@ -55,21 +56,32 @@ final class EntrySignatures {
             signers.clear();
         }
         return signers.computeIfAbsent(entry.getSigner(), this::identify)
-                .filter(signer -> signer.key().signed(digest, entry.getOwnSignature().toByteArray()))
+                .filter(signer ->
+                        signer.key().signed(digest, entry.getOwnSignature().toByteArray()))
                 .map(Known::identity)
-                .filter(client -> volume.stream().flatMap(record -> record.getClientsList().stream())
-                        .noneMatch(known -> known.getName().equals(client.name()) && !known.getRevocation().isEmpty()))
+                .filter(client -> volume.stream()
+                        .flatMap(record -> record.getClientsList().stream())
+                        .noneMatch(known -> known.getName().equals(client.name())
+                                && !known.getRevocation().isEmpty()))
                 .map(client -> client.readOnly() ? Access.READ : Access.WRITE)
                 .orElse(Access.NONE);
     }
 
     private Optional<Known> identify(MetaWire.Signer signer) {
         try {
-            X509Certificate certificate = (X509Certificate) CertificateFactory.getInstance("X.509").generateCertificate(signer.getCertificate().newInput());
+            X509Certificate certificate = (X509Certificate) CertificateFactory.getInstance("X.509")
+                    .generateCertificate(signer.getCertificate().newInput());
             certificate.verify(ca.getPublicKey());
-            Known known = new Known(Identity.of(certificate), new ClientsKey.Public(HexFormat.of().formatHex(signer.getPublicKey().toByteArray())));
-            return Optional.of(known).filter(client -> client.identity().role() == Role.CLIENT
-                    && Authority.isSigned(certificate, ClientsKey.endorsed(client.key()), signer.getEndorsement().toByteArray()));
+            Known known = new Known(
+                    Identity.of(certificate),
+                    new ClientsKey.Public(
+                            HexFormat.of().formatHex(signer.getPublicKey().toByteArray())));
+            return Optional.of(known)
+                    .filter(client -> client.identity().role() == Role.CLIENT
+                            && Authority.isSigned(
+                                    certificate,
+                                    ClientsKey.endorsed(client.key()),
+                                    signer.getEndorsement().toByteArray()));
         } catch (GeneralSecurityException | RuntimeException malformed) {
             return Optional.empty();
         }

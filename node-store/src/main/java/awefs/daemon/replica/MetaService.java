@@ -1,7 +1,5 @@
 package awefs.daemon.replica;
 
-import awefs.common.rpc.AccessPolicy;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -10,6 +8,7 @@ import awefs.common.config.NodeConfig;
 import awefs.common.config.NodeStore;
 import awefs.common.env.Environment;
 import awefs.common.env.InlinePool;
+import awefs.common.rpc.AccessPolicy;
 import awefs.common.rpc.Packet;
 import awefs.common.rpc.RpcException;
 import awefs.common.rpc.Service;
@@ -63,10 +62,17 @@ final class MetaService implements Service, AutoCloseable {
     /** What a read-only client's request becomes. With Byzantine metadata its signature marks its batches instead. */
     static Packet asReadOnly(Packet packet) {
         MetaWire.Request request = packet.parse(MetaWire.Request.parser());
-        Commands.Batch signed = Packet.parse(request.getPropose().getProposal().toByteArray(), MetaWire.Proposal.parser()).getBatch();
+        Commands.Batch signed = Packet.parse(
+                        request.getPropose().getProposal().toByteArray(), MetaWire.Proposal.parser())
+                .getBatch();
         if (request.hasBatch()) {
-            return Packet.of(request.toBuilder().setBatch(request.getBatch().toBuilder().setReadOnly(true)).build());
-        } else if (request.hasStanding() || request.hasQuery() || request.hasAsk() || (request.hasPropose() && !signed.hasFormatVolume() && !signed.hasRestore())) {
+            return Packet.of(request.toBuilder()
+                    .setBatch(request.getBatch().toBuilder().setReadOnly(true))
+                    .build());
+        } else if (request.hasStanding()
+                || request.hasQuery()
+                || request.hasAsk()
+                || (request.hasPropose() && !signed.hasFormatVolume() && !signed.hasRestore())) {
             return packet;
         }
         throw new RpcException(AccessPolicy.READ_ONLY);

@@ -135,7 +135,12 @@ final class ReplicaSupervisor implements AutoCloseable {
             }
             if (running == null && Files.exists(foundersFile)) {
                 ClientsKey.Public key = config.clientsKey();
-                SignedLogApplier applier = key == null ? null : new SignedLogApplier(new EntrySignatures(key, config.readCredentials().ca()), self().getRaftId());
+                SignedLogApplier applier = key == null
+                        ? null
+                        : new SignedLogApplier(
+                                new EntrySignatures(
+                                        key, config.readCredentials().ca()),
+                                self().getRaftId());
                 Replica started = new Replica(
                         env,
                         config,

@@ -1,14 +1,12 @@
 package awefs.daemon.replica;
 
-import awefs.wire.Commands;
-import awefs.wire.Records;
-
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.coding.Digest;
-import awefs.common.config.ClientsKey;
 import awefs.daemon.state.HashChain;
+import awefs.wire.Commands;
 import awefs.wire.MetaWire;
+import awefs.wire.Records;
 import com.google.protobuf.InvalidProtocolBufferException;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
@@ -72,15 +70,22 @@ final class SignedLogApplier {
             ignore(index, "it formats or restores an earlier set of stores");
         } else {
             Commands.Batch batch = proposal.getBatch();
-            announce(digest, chain.applyDurably(term, index, digest, access == EntrySignatures.Access.READ ? batch.toBuilder().setReadOnly(true).build() : batch));
+            announce(
+                    digest,
+                    chain.applyDurably(
+                            term,
+                            index,
+                            digest,
+                            access == EntrySignatures.Access.READ
+                                    ? batch.toBuilder().setReadOnly(true).build()
+                                    : batch));
         }
     }
 
     /** Otherwise a leader could feed an old history, all of it duly signed, to replicas that wait for a restore. */
     private boolean isForOtherStores(MetaWire.Proposal proposal) {
         return (proposal.getBatch().hasFormatVolume() || proposal.getBatch().hasRestore())
-                && !proposal.getFoundersList().contains(selfId)
-                ;
+                && !proposal.getFoundersList().contains(selfId);
     }
 
     /** A leader could fill the disk with these warnings, so they thin out. */

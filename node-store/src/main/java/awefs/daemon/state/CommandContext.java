@@ -37,8 +37,8 @@ record CommandContext(
             Records.Time now,
             DelegationGuard guard) {
         Inodes inodes = new Inodes(tables, index, guard, volume.getFormat());
-        FileLedger ledger = new FileLedger(
-                new StoredLedgerTables(tables, inodes, volume, geometry(volume)), geometry(volume));
+        FileLedger ledger =
+                new FileLedger(new StoredLedgerTables(tables, inodes, volume, geometry(volume)), geometry(volume));
         return new CommandContext(tables, volume, index, client, now, guard, inodes, ledger);
     }
 

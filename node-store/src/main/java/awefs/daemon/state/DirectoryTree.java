@@ -85,7 +85,8 @@ final class DirectoryTree {
     }
 
     void make(Commands.Make make) {
-        Errno.ENAMETOOLONG.throwIf(make.getSymlinkTarget().size() > step.sealedLimit(Limits.SYMLINK_BYTES, Limits.SEALED_VALUE_EXCESS));
+        Errno.ENAMETOOLONG.throwIf(
+                make.getSymlinkTarget().size() > step.sealedLimit(Limits.SYMLINK_BYTES, Limits.SEALED_VALUE_EXCESS));
         Records.Inode parent = requireVacant(make.getName());
         int mode = make.getMode();
         boolean inheritsGroup = (parent.getMode() & Mode.SETGID) != 0;

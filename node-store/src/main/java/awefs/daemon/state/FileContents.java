@@ -89,7 +89,9 @@ record FileContents(CommandContext step) {
         Encoding encoding = stripe.encoding();
         Errno.EINVAL.throwIf(encoding != null
                 && (!step.hasFormat(FormatVersion.SECOND)
-                        || encoding.keyGeneration() < Encoding.FIRST_GENERATION || encoding.keyGeneration() > step.volume().getCoding().getKeyring().getGeneration()
+                        || encoding.keyGeneration() < Encoding.FIRST_GENERATION
+                        || encoding.keyGeneration()
+                                > step.volume().getCoding().getKeyring().getGeneration()
                         || redundancy.t() < step.volume().getT()));
         Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
                 || stripe.id().counter() < new Leases(step).own().getHolding().getFirstOpenStripe()

@@ -115,7 +115,8 @@ record FragmentLocations(CommandContext step) {
         int limit = Math.min(query.getLimit(), MAX_STRIPES_PER_PAGE);
         if (query.getIdsCount() > 0) {
             query.getIdsList()
-                    .forEach(id -> Optional.ofNullable(step.tables().stripes.get(id.toByteArray())).or(() -> Optional.ofNullable(step.tables().slices.get(id.toByteArray())))
+                    .forEach(id -> Optional.ofNullable(step.tables().stripes.get(id.toByteArray()))
+                            .or(() -> Optional.ofNullable(step.tables().slices.get(id.toByteArray())))
                             .ifPresent(answer::addStripes));
         } else if (query.getDegraded()) {
             for (var item : step.tables().degraded.from(from, limit)) {

@@ -119,8 +119,10 @@ record InodeAttributes(CommandContext step) {
         List<ByteString> names =
                 new ArrayList<>(step.inodes().get(set.getInode()).getXattrNamesList());
         boolean exists = names.contains(set.getName());
-        Errno.ERANGE.throwIf(set.getName().isEmpty() || set.getName().size() > step.sealedLimit(Limits.NAME_BYTES, Limits.SEALED_NAME_EXCESS));
-        Errno.E2BIG.throwIf(set.getValue().size() > step.sealedLimit(Limits.XATTR_VALUE_BYTES, Limits.SEALED_VALUE_EXCESS));
+        Errno.ERANGE.throwIf(set.getName().isEmpty()
+                || set.getName().size() > step.sealedLimit(Limits.NAME_BYTES, Limits.SEALED_NAME_EXCESS));
+        Errno.E2BIG.throwIf(
+                set.getValue().size() > step.sealedLimit(Limits.XATTR_VALUE_BYTES, Limits.SEALED_VALUE_EXCESS));
         Errno.EEXIST.throwIf(exists && set.getMustBeNew());
         Errno.ENODATA.throwIf(!exists && (set.getMustExist() || !set.hasValue()));
         byte[] key = RowTable.key(set.getInode(), set.getName());
@@ -133,7 +135,10 @@ record InodeAttributes(CommandContext step) {
         if (!exists) {
             names.add(set.getName());
         }
-        Errno.ENOSPC.throwIf(names.stream().mapToInt(name -> Math.max(1, name.size() - step.sealedLimit(0, Limits.SEALED_NAME_EXCESS)) + 1).sum() > Limits.XATTR_NAMES_BYTES);
+        Errno.ENOSPC.throwIf(names.stream()
+                        .mapToInt(name -> Math.max(1, name.size() - step.sealedLimit(0, Limits.SEALED_NAME_EXCESS)) + 1)
+                        .sum()
+                > Limits.XATTR_NAMES_BYTES);
         step.inodes()
                 .change(
                         set.getInode(),

@@ -1,7 +1,5 @@
 package awefs.daemon.state;
 
-import java.util.function.Predicate;
-
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.RecordCodec;
@@ -12,6 +10,7 @@ import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.util.List;
+import java.util.function.Predicate;
 
 /**
  * Which clients are alive. A lease is a counter that its client keeps raising. No time is stored: a client that sees

@@ -28,7 +28,8 @@ final class QueryHandler {
                 ClientId.NONE,
                 Records.Time.getDefaultInstance(),
                 DelegationGuard.of(tables, query.getClient()));
-        answer.setEpoch(volume.getEpoch()).setKeyGeneration(volume.getCoding().getKeyring().getGeneration());
+        answer.setEpoch(volume.getEpoch())
+                .setKeyGeneration(volume.getCoding().getKeyring().getGeneration());
         try {
             answer.setNamesChanged(!query.getExpectedList().stream().allMatch(new DirectoryTree(step)::leadsTo));
             if (!fillFromSnapshot(step, query, answer)) {

@@ -1,7 +1,6 @@
 package awefs.daemon.state;
 
 import awefs.coding.Geometry;
-import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;

@@ -1,10 +1,8 @@
 package awefs.daemon.state;
 
-import awefs.coding.Encoding;
-import awefs.directory.Stripe;
-
 import static java.util.Objects.requireNonNull;
 
+import awefs.coding.Encoding;
 import awefs.common.codec.RecordCodec;
 import awefs.directory.LedgerTables.StoredStripe;
 import awefs.directory.StripeId;
@@ -57,9 +55,11 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
             after.setBorn(tables.totals().getGeneration());
         } else {
             after.setBorn(before.getBorn())
-                    .setSnapshotReferences(Math.min(stored.references(), before.getSnapshotReferences())).setNewestHolder(before.getNewestHolder());
+                    .setSnapshotReferences(Math.min(stored.references(), before.getSnapshotReferences()))
+                    .setNewestHolder(before.getNewestHolder());
         }
-        // The slice of a recoded stripe takes over its references. The record of its old fragments stays, to be pinned or removed.
+        // The slice of a recoded stripe takes over its references. The record of its old fragments stays, to be pinned
+        // or removed.
         replace(before != null && isSlice(before) == (stored.stripe().slice() != null) ? before : null, after.build());
     }
 
@@ -155,7 +155,8 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
                 .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
         int generation = stripe.getEncoding().getKeyGeneration();
         if (generation != Encoding.FIRST_GENERATION) {
-            totals.putGenerationBytes(generation, totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * stripe.getLength());
+            totals.putGenerationBytes(
+                    generation, totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * stripe.getLength());
         }
         int lacking = 0;
         for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {

@@ -1,7 +1,5 @@
 package awefs.daemon.state;
 
-import awefs.directory.Stripe;
-
 import awefs.common.codec.RowCodec;
 import awefs.wire.Commands;
 import awefs.wire.Records;
@@ -167,7 +165,10 @@ final class Tables {
         }
     }
 
-    /** A stripe's record, wherever its bytes are. Pinned fragments may be all that is left of it, or what it had before it was recoded. */
+    /**
+     * A stripe's record, wherever its bytes are. Pinned fragments may be all that is left of it, or what it had before
+     * it was recoded.
+     */
     Records.@Nullable Stripe stripe(byte[] id) {
         Records.Stripe carrier = stripes.get(id);
         Records.Stripe slice = carrier != null && carrier.getReferences() > 0 ? null : slices.get(id);

@@ -1,7 +1,6 @@
 package awefs.daemon.state;
 
 import awefs.common.codec.NameSealer;
-
 import awefs.common.model.Mode;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
@@ -72,7 +71,8 @@ final class TreeCopier {
                         .setSymlinkTarget(source.getSymlinkTarget())
                         .setAtime(source.getAtime())
                         .setMtime(source.getMtime())
-                        .addAllXattrNames(source.getXattrNamesList()).setNameSalt(NameSealer.saltOf(source)));
+                        .addAllXattrNames(source.getXattrNamesList())
+                        .setNameSalt(NameSealer.saltOf(source)));
         new DirectoryTree(step).attach(link, copy);
         if (hasOtherNames) {
             tables.cloneLinks.put(RowTable.key(holder, sourceId), Int64Value.of(copy));

@@ -49,8 +49,11 @@ record VolumeMembers(CommandContext step) {
                 .setDirectory(wanted.getDirectory())
                 .setNextDirectory(wanted.getNextDirectory());
         if (step.hasFormat(FormatVersion.SECOND)) {
-            Errno.EINVAL.throwIf(wanted.getCoding().getKeyring().getSerial() < now.getCoding().getKeyring().getSerial());
-            next.setSettings(wanted.getSettings().toBuilder().setPrivateNames(now.getSettings().getPrivateNames())).setCoding(wanted.getCoding());
+            Errno.EINVAL.throwIf(wanted.getCoding().getKeyring().getSerial()
+                    < now.getCoding().getKeyring().getSerial());
+            next.setSettings(wanted.getSettings().toBuilder()
+                            .setPrivateNames(now.getSettings().getPrivateNames()))
+                    .setCoding(wanted.getCoding());
             if (now.getSettings().getBackupPinsData() && !wanted.getSettings().getBackupPinsData()) {
                 new BackupPins(step.tables()).stop();
             }

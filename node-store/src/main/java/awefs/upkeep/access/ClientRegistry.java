@@ -1,9 +1,8 @@
 package awefs.upkeep.access;
 
-import awefs.common.config.FormatVersion;
-
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Revocations;
 import awefs.common.config.Role;
@@ -69,12 +68,19 @@ public final class ClientRegistry {
             boolean namesANode =
                     record.members().stream().anyMatch(member -> member.name().equals(name));
             if (namesANode
-                    || known.filter(old -> !unfinished || old.isRevoked() || old.readOnly() != readOnly).isPresent()) {
+                    || known.filter(old -> !unfinished || old.isRevoked() || old.readOnly() != readOnly)
+                            .isPresent()) {
                 throw new RefusedException("the name " + name + " has been used in this volume; choose another");
             }
             return known.isPresent()
                     ? record
-                    : merge(record, List.of(new EnrolledClient(name, readOnly ? EnrolledClient.NO_SLOT : freeSlot(record), ByteString.EMPTY, readOnly)));
+                    : merge(
+                            record,
+                            List.of(new EnrolledClient(
+                                    name,
+                                    readOnly ? EnrolledClient.NO_SLOT : freeSlot(record),
+                                    ByteString.EMPTY,
+                                    readOnly)));
         });
         // A restore learns from the nodes which slots were given out.
         NodeNotices.spread(client);

@@ -1,34 +1,34 @@
 package awefs.upkeep.access;
 
-import java.util.ArrayList;
-import java.util.Arrays;
+import awefs.client.VolumeClient;
+import awefs.client.connections.Keyrings;
+import awefs.coding.VolumeKey;
+import awefs.common.codec.LeaseOps;
 import awefs.common.config.Authority;
-import com.google.protobuf.ByteString;
-import awefs.upkeep.scan.ClusterView;
-import java.util.stream.Collectors;
-import awefs.upkeep.registers.DirectoryMembership;
-import java.time.Duration;
-import awefs.common.model.EnrolledClient;
 import awefs.common.config.FormatVersion;
-import java.io.IOException;
-import java.util.stream.IntStream;
+import awefs.common.config.KeyGenerations;
+import awefs.common.config.RefusedException;
+import awefs.common.config.VolumeHome;
+import awefs.common.crypto.KeyWrap;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Keyring;
+import awefs.common.model.Volume;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
-import awefs.common.config.KeyGenerations;
-import awefs.common.crypto.KeyWrap;
-import awefs.common.model.Keyring;
-import awefs.client.connections.Keyrings;
-import awefs.common.codec.LeaseOps;
+import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.scan.ClusterView;
+import com.google.protobuf.ByteString;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import awefs.common.config.RefusedException;
 import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import awefs.common.model.Volume;
-import awefs.client.VolumeClient;
-import awefs.common.config.VolumeHome;
-import awefs.coding.VolumeKey;
 
 /** Starts generations of the data key, and wraps them for the clients. It needs the operator's directory. */
 public final class KeyRotation {
@@ -58,10 +58,15 @@ public final class KeyRotation {
                 run.count("generation", volume.coding().keyring().generation() + 1L);
                 return;
             }
-            int generation = new KeyRotation(run.client()).publish(true).coding().keyring().generation();
+            int generation = new KeyRotation(run.client())
+                    .publish(true)
+                    .coding()
+                    .keyring()
+                    .generation();
             run.count("generation", generation);
             awaitClients(run);
-            run.say("new data takes generation %d of the key; update your copy of %s".formatted(generation, new KeyGenerations(run.client().config()).file()));
+            run.say("new data takes generation %d of the key; update your copy of %s"
+                    .formatted(generation, new KeyGenerations(run.client().config()).file()));
         });
     }
 
@@ -78,38 +83,56 @@ public final class KeyRotation {
 
     /** Whether such a job was cut short in the present generation, and no client has been revoked since that began. */
     public static boolean isResumable(JobRun run, String job) {
-        Volume volume = ClientRegistry.merge(run.client().volume(), ClientRegistry.knownTo(run.client().config()));
+        Volume volume = ClientRegistry.merge(
+                run.client().volume(), ClientRegistry.knownTo(run.client().config()));
         Keyring keyring = volume.coding().keyring();
-        return run.notes().cursor(unfinished(job)).circumstances().equals(Integer.toString(keyring.generation())) && !isExposed(volume);
+        return run.notes().cursor(unfinished(job)).circumstances().equals(Integer.toString(keyring.generation()))
+                && !isExposed(volume);
     }
 
     /** Whether a client that has been revoked may have the newest key. */
     public static boolean isExposed(Volume volume) {
         Keyring keyring = volume.coding().keyring();
-        return ClientRegistry.clients(volume).stream().filter(EnrolledClient::isRevoked).anyMatch(revoked -> keyring.generation() == 0
-                || keyring.recipients().stream().anyMatch(recipient -> recipient.name().equals(revoked.name())));
+        return ClientRegistry.clients(volume).stream()
+                .filter(EnrolledClient::isRevoked)
+                .anyMatch(revoked -> keyring.generation() == 0
+                        || keyring.recipients().stream()
+                                .anyMatch(recipient -> recipient.name().equals(revoked.name())));
     }
 
     /** Returns when every mount, and the register directory, goes by the volume's present coding. */
     public static void awaitClients(JobRun run) {
         VolumeClient client = run.client();
         long revision = client.volume().revision();
+        Duration patience =
+                client.sessions().lease().plus(client.config().timeout().multipliedBy(2));
+        long deadlineNanos = run.env().nanoTime() + patience.toNanos();
         // A client that never renews loses its lease to this one.
         do {
+            if (run.env().nanoTime() - deadlineNanos > 0) {
+                run.fail("a mount has not followed within " + patience.toSeconds()
+                        + " s; see the mounts' logs, unmount that one, and run this again");
+                break;
+            }
             run.env().sleep(POLL);
             run.env().await(client.sessions().renewNow());
         } while (!client.ask(LeaseOps.leasesBehind(revision)).isEmpty());
         DirectoryMembership.follow(client, ClusterView.take(client), false);
         if (!DirectoryMembership.isSettled(client)) {
-            run.fail("registers and backups have not followed, since too many data nodes are down; start them, and run aweadm repair");
+            run.fail(
+                    "registers and backups have not followed, since too many data nodes are down; start them, and run aweadm repair");
         }
     }
 
-    /** After a certificate has been issued or the metadata restored: makes the keyring fit the operator's directory, if there is one. */
+    /**
+     * After a certificate has been issued or the metadata restored: makes the keyring fit the operator's directory, if
+     * there is one.
+     */
     public static void republish(VolumeClient client) {
         Keyring before = client.volume().coding().keyring();
         KeyRotation rotation = new KeyRotation(client);
-        if ((before.generation() > 0 || !rotation.file.read().isEmpty()) && !rotation.publish(false).coding().keyring().equals(before)) {
+        if ((before.generation() > 0 || !rotation.file.read().isEmpty())
+                && !rotation.publish(false).coding().keyring().equals(before)) {
             DirectoryMembership.follow(client, ClusterView.take(client), false);
         }
     }
@@ -122,17 +145,28 @@ public final class KeyRotation {
                 if (rotating) {
                     requireCertificates(known);
                 }
-                List<byte[]> secrets = secrets(known.coding().keyring(), rotating);
+                // A key that was never published, or that a restore has lost track of, may be one that a revoked client
+                // has.
+                boolean inDoubt = file.read().size() > known.coding().keyring().generation()
+                        && ClientRegistry.clients(known).stream().anyMatch(EnrolledClient::isRevoked);
+                List<byte[]> secrets = secrets(known.coding().keyring(), rotating || inDoubt);
                 return client.changeVolume(before -> {
                     Volume volume = ClientRegistry.merge(before, ClientRegistry.knownTo(client.config()));
                     Keyring old = volume.coding().keyring();
                     List<Keyring.Recipient> recipients = recipients(volume, old.generation() < secrets.size());
-                    if (old.generation() > secrets.size()) {
-                        throw new RefusedException("the key has been rotated from another directory meanwhile; run this again");
+                    if (old.generation() != known.coding().keyring().generation()) {
+                        throw new RefusedException(
+                                "the key has been rotated from another directory meanwhile; run this again");
                     }
                     return old.generation() == secrets.size() && recipients.equals(old.recipients())
                             ? volume
-                            : volume.withCoding(volume.coding().with(Keyrings.issue(authority, nextSerial(old, secrets), secrets, recipients, client.env().random())));
+                            : volume.withCoding(volume.coding()
+                                    .with(Keyrings.issue(
+                                            authority,
+                                            nextSerial(old, secrets),
+                                            secrets,
+                                            recipients,
+                                            client.env().random())));
                 });
             });
         } catch (IOException e) {
@@ -148,13 +182,18 @@ public final class KeyRotation {
     /** A key is on disk here before anything is encrypted with it, so that this directory alone opens every backup. */
     private List<byte[]> secrets(Keyring keyring, boolean rotating) {
         List<byte[]> stored = file.read();
-        List<byte[]> published = Keyrings.open(keyring, client.connections().credentials()).orElse(List.of());
-        if (IntStream.range(0, Math.min(stored.size(), published.size())).anyMatch(i -> !Arrays.equals(stored.get(i), published.get(i)))) {
-            throw new RefusedException(file.file() + " has other keys than the volume; move it away, and run this again");
+        List<byte[]> published = keyring.generation() == 0
+                ? List.of()
+                : client.connections().open(keyring).orElseThrow();
+        if (IntStream.range(0, Math.min(stored.size(), published.size()))
+                .anyMatch(i -> !Arrays.equals(stored.get(i), published.get(i)))) {
+            throw new RefusedException(
+                    file.file() + " has other keys than the volume; move it away, and run this again");
         }
         List<byte[]> secrets = new ArrayList<>(stored.size() >= published.size() ? stored : published);
         if (rotating && secrets.size() >= MAX_GENERATIONS) {
-            throw new RefusedException("the key has been rotated " + MAX_GENERATIONS + " times, which is the limit; copy the files to a new volume");
+            throw new RefusedException("the key has been rotated " + MAX_GENERATIONS
+                    + " times, which is the limit; copy the files to a new volume");
         } else if (rotating) {
             byte[] fresh = new byte[VolumeKey.BYTES];
             client.env().random().nextBytes(fresh);
@@ -163,35 +202,44 @@ public final class KeyRotation {
         if (secrets.size() > stored.size()) {
             file.write(secrets);
         }
-        client.connections().key().learn(secrets);
+
         return secrets;
     }
 
-    /** Earlier certificates stay, since a mount may still run with one. A revoked client stays listed for as long as it has the newest key. */
+    /**
+     * Earlier certificates stay, since a mount may still run with one. A revoked client stays listed for as long as it
+     * has the newest key.
+     */
     private List<Keyring.Recipient> recipients(Volume volume, boolean ofNewKey) {
         Map<ByteString, Keyring.Recipient> byKey = new LinkedHashMap<>();
         volume.coding().keyring().recipients().forEach(recipient -> byKey.put(recipient.publicKey(), recipient));
         for (EnrolledClient enrolled : ClientRegistry.clients(volume)) {
             if (!enrolled.isRevoked()) {
-                Stream.concat(home.certificateOf(enrolled.name()).stream(), home.formerCertificatesOf(enrolled.name()).stream())
+                Stream.concat(
+                                home.certificateOf(enrolled.name()).stream(),
+                                home.formerCertificatesOf(enrolled.name()).stream())
                         .map(certificate -> ByteString.copyFrom(KeyWrap.point(certificate.getPublicKey())))
-                        .forEach(key -> byKey.putIfAbsent(key, new Keyring.Recipient(enrolled.name(), key, ByteString.EMPTY)));
+                        .forEach(key ->
+                                byKey.putIfAbsent(key, new Keyring.Recipient(enrolled.name(), key, ByteString.EMPTY)));
             } else if (ofNewKey) {
                 byKey.values().removeIf(recipient -> recipient.name().equals(enrolled.name()));
             }
         }
         if (byKey.size() > MAX_RECIPIENTS) {
-            throw new RefusedException("a keyring takes " + MAX_RECIPIENTS + " certificates at most; revoke the clients that are not in use, and rotate the key");
+            throw new RefusedException("a keyring takes " + MAX_RECIPIENTS
+                    + " certificates at most; revoke the clients that are not in use, and rotate the key");
         }
         return List.copyOf(byKey.values());
     }
 
     private void requireCertificates(Volume volume) {
-        Set<String> wrappedFor = recipients(volume, true).stream().map(Keyring.Recipient::name).collect(Collectors.toSet());
+        Set<String> wrappedFor =
+                recipients(volume, true).stream().map(Keyring.Recipient::name).collect(Collectors.toSet());
         for (EnrolledClient enrolled : ClientRegistry.clients(volume)) {
             if (!enrolled.isRevoked() && !wrappedFor.contains(enrolled.name())) {
-                throw new RefusedException("%s would be locked out, since its certificate is not in %s; copy its bundle back there, or revoke it"
-                        .formatted(enrolled.name(), home.clientBundle(enrolled.name())));
+                throw new RefusedException(
+                        "%s would be locked out, since its certificate is not in %s; copy its bundle back there, or revoke it"
+                                .formatted(enrolled.name(), home.clientBundle(enrolled.name())));
             }
         }
     }

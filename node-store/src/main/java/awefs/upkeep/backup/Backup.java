@@ -1,20 +1,19 @@
 package awefs.upkeep.backup;
 
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.upkeep.job.Pace;
-import awefs.common.config.RefusedException;
-import awefs.upkeep.job.Report;
-
 import awefs.client.MetadataExport;
 import awefs.client.VolumeClient;
 import awefs.client.registers.RegisterClient;
 import awefs.common.codec.RowCodec;
 import awefs.common.codec.SnapshotOps;
 import awefs.common.config.FormatVersion;
+import awefs.common.config.RefusedException;
+import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
 import awefs.register.NoSpaceException;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Report;
 import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.scan.ClusterView;
 import java.io.ByteArrayOutputStream;
@@ -35,7 +34,10 @@ public final class Backup {
 
     private Backup() {}
 
-    /** For a job that has replaced stripes: takes a backup on the nodes, if there is one that it has outdated or made keep data. */
+    /**
+     * For a job that has replaced stripes: takes a backup on the nodes, if there is one that it has outdated or made
+     * keep data.
+     */
     public static boolean renew(JobRun run) {
         if (run.notes().lastRun(JOB).isEmpty() && run.totals().retained().pinnedBytes() == 0) {
             return true;
@@ -101,7 +103,9 @@ public final class Backup {
                 if (e.errno() != Errno.ESTALE) {
                     throw e;
                 } else if (++overtaken == MAX_ATTEMPTS) {
-                    throw new RefusedException("data that this backup needs was freed while it ran; see aweadm status for full nodes, and back up again", e);
+                    throw new RefusedException(
+                            "data that this backup needs was freed while it ran; see aweadm status for full nodes, and back up again",
+                            e);
                 }
             } catch (NoSpaceException full) {
                 if (!run.env().await(client.sessions().current().pins().makeRoom())) {

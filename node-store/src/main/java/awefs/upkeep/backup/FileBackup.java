@@ -1,7 +1,5 @@
 package awefs.upkeep.backup;
 
-import javax.crypto.AEADBadTagException;
-
 import static java.util.Objects.requireNonNull;
 
 import awefs.coding.VolumeKey;
@@ -22,6 +20,7 @@ import java.security.GeneralSecurityException;
 import java.time.Instant;
 import java.util.function.Consumer;
 import java.util.random.RandomGenerator;
+import javax.crypto.AEADBadTagException;
 import javax.crypto.Cipher;
 import javax.crypto.spec.GCMParameterSpec;
 import javax.crypto.spec.SecretKeySpec;
@@ -67,13 +66,18 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
             byte[] first = record(in);
             byte[] secret = secretOpening(first, salt);
             long records = 0;
-            for (byte[] part = open(first, secret, records++); part.length > 0; part = open(record(in), secret, records++)) {
+            for (byte[] part = open(first, secret, records++);
+                    part.length > 0;
+                    part = open(record(in), secret, records++)) {
                 onPart.accept(part);
             }
-            return Instant.ofEpochMilli(ByteBuffer.wrap(open(record(in), secret, records)).getLong());
+            return Instant.ofEpochMilli(
+                    ByteBuffer.wrap(open(record(in), secret, records)).getLong());
         } catch (EOFException | GeneralSecurityException e) {
             throw new RefusedException(
-                    file + " is damaged, cut short, or a backup of another volume or under a newer key; use another copy, or the directory in which the volume was created", e);
+                    file + " is damaged, cut short, or a backup of another volume or a newer key; "
+                            + "use another copy, or the directory in which the volume was created",
+                    e);
         } catch (IOException e) {
             throw RefusedException.cannot("read", file, e);
         }

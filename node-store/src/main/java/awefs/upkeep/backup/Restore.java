@@ -1,22 +1,22 @@
 package awefs.upkeep.backup;
 
-import awefs.upkeep.access.KeyRotation;
-import awefs.common.config.VolumeHome;
-import awefs.coding.VolumeKey;
-
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.registers.RegisterClient;
 import awefs.client.setup.VolumeSetup;
+import awefs.coding.VolumeKey;
 import awefs.common.codec.Note;
+import awefs.common.config.KeyGenerations;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
 import awefs.common.model.Member;
 import awefs.common.model.Notice;
 import awefs.common.model.RestoreNote;
 import awefs.common.model.StoredRow;
 import awefs.common.model.Volume;
 import awefs.common.rpc.Host;
+import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
@@ -94,7 +94,15 @@ public final class Restore {
 
     private Instant read(VolumeKey key, Consumer<byte[]> onPart) {
         if (file != null) {
-            return new FileBackup(file, key, host.env().random()).read(onPart);
+            // A wrong key only fails to open a file, so those of the operator's directory need no keyring to vouch for
+            // them.
+            VolumeKey stored = config.readKey();
+            stored.learn(new KeyGenerations(config).read());
+            return new FileBackup(
+                            file,
+                            stored.newestGeneration() > key.newestGeneration() ? stored : key,
+                            host.env().random())
+                    .read(onPart);
         }
         try (RegisterClient registers = RegisterClient.open(host, config)) {
             return new RegisterBackups(registers, previous).read(onPart);
@@ -121,7 +129,8 @@ public final class Restore {
                     + "to go back to a backup, stop them and move their stores away first");
         }
         Instant begun = recovery.taken().orElseThrow();
-        if ((file != null || previous) && !read(client.connections().key(), part -> {}).equals(begun)) {
+        if ((file != null || previous)
+                && !read(client.connections().key(), part -> {}).equals(begun)) {
             throw new RefusedException(
                     "the restore of another backup, from " + begun + ", is unfinished; run aweadm restore alone "
                             + "to finish it, or to use this backup stop the replicas and move their stores away first");

@@ -27,8 +27,9 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /**
- * Works out the record of a volume that is being restored. Some facts only move forward: the format, revocations, the keyring, the slots that were given out, and the register directory's epoch. The backup is only one witness to those, beside the
- * data nodes and the operator's directory.
+ * Works out the record of a volume that is being restored. Some facts only move forward: the format, revocations, the
+ * keyring, the slots that were given out, and the register directory's epoch. The backup is only one witness to those,
+ * beside the data nodes and the operator's directory.
  */
 final class RestoredVolume {
     private final Connections connections;
@@ -103,7 +104,8 @@ final class RestoredVolume {
         Volume merged = backup.restoredAs(
                         Math.max(backup.format(), stampedFormat(reports)),
                         connections.env().random().nextLong())
-                .withMembers(members(backup, reports.keySet())).withCoding(backup.coding().with(announced.coding().keyring()));
+                .withMembers(members(backup, reports.keySet()))
+                .withCoding(backup.coding().with(announced.coding().keyring()));
         Volume volume = new ClientMerge(config, merged.members(), reports)
                 .applyTo(announced.isAfter(backup.directory()) ? merged.withDirectory(announced) : merged);
         FormatVersion.require("the volume", volume.format());

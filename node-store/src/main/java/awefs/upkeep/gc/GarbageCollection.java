@@ -19,8 +19,6 @@ import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.LeaseBarrier;
-import awefs.upkeep.job.Pace;
-import awefs.upkeep.job.Report;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.NodeListing;
@@ -122,8 +120,6 @@ public final class GarbageCollection {
             unsaved = true;
         }
     }
-
-    
 
     private boolean isCutShort() {
         if (run.isOverdue()) {

@@ -1,7 +1,5 @@
 package awefs.upkeep.membership;
 
-import awefs.upkeep.repair.Recoding;
-
 import awefs.common.config.RefusedException;
 import awefs.common.config.Units;
 import awefs.common.model.Errno;
@@ -16,6 +14,7 @@ import awefs.upkeep.job.StripeWalk;
 import awefs.upkeep.registers.RegisterRepair;
 import awefs.upkeep.repair.FragmentMover;
 import awefs.upkeep.repair.FragmentSearch;
+import awefs.upkeep.repair.Recoding;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.StripePages;
@@ -94,7 +93,9 @@ public record Drain(JobRun run, NodeId leaving) {
                     .formatted(leaving, rest, needed));
         }
         if (rest < Recoding.widestUnfinished(run)) {
-            throw new RefusedException("some stripes still need %s, since a reshape is unfinished; run aweadm reshape -k %d first".formatted(leaving, volume.redundancy().k()));
+            throw new RefusedException(
+                    "some stripes still need %s, since a reshape is unfinished; run aweadm reshape -k %d first"
+                            .formatted(leaving, volume.redundancy().k()));
         }
         int daemons = Member.daemons(others).size();
         if (volume.directory().epoch() > 0 && daemons < 3 * volume.redundancy().t() + 1) {

@@ -65,7 +65,9 @@ public final class DirectoryMembership {
         Volume volume = client.volume();
         long epoch = volume.directory().epoch();
         try {
-            return volume.nextDirectory().epoch() == 0 && (epoch == 0 || volume.directory().follows(volume.coding())) && (epoch == 0
+            return volume.nextDirectory().epoch() == 0
+                    && (epoch == 0 || volume.directory().follows(volume.coding()))
+                    && (epoch == 0
                             || new DirectoryMembership(client.connections())
                                     .announcements
                                     .discover(GLANCE)
@@ -99,7 +101,9 @@ public final class DirectoryMembership {
         behind = unfinished ? membership.advance(client, ClusterView.take(client), mayStart) : behind;
         Volume volume = client.volume();
         // The epoch that announces a new key is followed by one that is sealed with it.
-        return volume.directory().epoch() == 0 || volume.directory().follows(volume.coding()) ? behind : membership.advance(client, ClusterView.take(client), mayStart);
+        return volume.directory().epoch() == 0 || volume.directory().follows(volume.coding())
+                ? behind
+                : membership.advance(client, ClusterView.take(client), mayStart);
     }
 
     private Set<NodeId> advance(VolumeClient client, ClusterView nodes, boolean mayStart) {
@@ -143,7 +147,9 @@ public final class DirectoryMembership {
             // No client has heard of it, because a successor is announced only after it has become the directory here.
             due = !canStart(next.members(), nodes);
         } else {
-            due = now.epoch() == 0 ? mayStart : someoneRefuses || !wanted.equals(now.members()) || !now.follows(volume.coding());
+            due = now.epoch() == 0
+                    ? mayStart
+                    : someoneRefuses || !wanted.equals(now.members()) || !now.follows(volume.coding());
         }
         if (!due || !canStart(wanted, nodes)) {
             return volume;
@@ -152,7 +158,9 @@ public final class DirectoryMembership {
                 now.epoch() == 0 ? Epoch.FIRST : Math.max(Math.max(now.epoch(), next.epoch()), lastSealed(states)) + 1,
                 wanted,
                 volume.members().stream()
-                        .filter(member -> member.state() == Member.State.DRAINING).toList(), volume.coding()));
+                        .filter(member -> member.state() == Member.State.DRAINING)
+                        .toList(),
+                volume.coding()));
     }
 
     private boolean canStart(List<Member> members, ClusterView nodes) {
@@ -193,7 +201,8 @@ public final class DirectoryMembership {
         if (sealed < announced.epoch()) {
             return announced;
         }
-        DirectoryMembers next = announced.successor(sealed + 1, announced.members(), announced.formerMembers(), announced.coding());
+        DirectoryMembers next =
+                announced.successor(sealed + 1, announced.members(), announced.formerMembers(), announced.coding());
         env.await(upkeep.change(announcements.membership(announced), announcements.membership(next)));
         announcements.publish(next);
         return next;

@@ -1,15 +1,12 @@
 package awefs.upkeep.repair;
 
-import java.util.concurrent.atomic.AtomicLong;
-import com.google.protobuf.ByteString;
-import java.util.function.Consumer;
 import awefs.common.crypto.NameCipher;
-
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.Name;
 import awefs.common.model.VolumeSnapshot;
 import awefs.upkeep.scan.ScratchTable;
+import com.google.protobuf.ByteString;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -20,6 +17,8 @@ import java.util.NavigableMap;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
 import java.util.function.LongFunction;
 import java.util.stream.Stream;
 
@@ -63,13 +62,22 @@ final class AuditPaths {
     }
 
     void addSalt(long directory, long salt) {
-        table.put(keyOf(SALT, directory), ByteBuffer.allocate(Long.BYTES).putLong(salt).array());
+        table.put(
+                keyOf(SALT, directory),
+                ByteBuffer.allocate(Long.BYTES).putLong(salt).array());
     }
 
     /** Names come before their directories' salts, so those that need one are put aside. */
     void checkName(long directory, Name stored) {
-        if (cipher.isPresent() && cipher.get().open(NameCipher.Kind.ENTRY, directory, stored.bytes()).isEmpty()) {
-            table.put(ByteString.copyFrom(keyOf(DOUBTFUL, directory)).concat(stored.bytes()).toByteArray(), new byte[0]);
+        if (cipher.isPresent()
+                && cipher.get()
+                        .open(NameCipher.Kind.ENTRY, directory, stored.bytes())
+                        .isEmpty()) {
+            table.put(
+                    ByteString.copyFrom(keyOf(DOUBTFUL, directory))
+                            .concat(stored.bytes())
+                            .toByteArray(),
+                    new byte[0]);
         }
     }
 
@@ -79,19 +87,24 @@ final class AuditPaths {
             long directory = ByteBuffer.wrap(key).getLong(1);
             ByteString stored = ByteString.copyFrom(key).substring(1 + Long.BYTES);
             if (open(directory, stored).isEmpty() && !tallies.apply(directory).holdsClone) {
-                onPath.accept((directory == InodeId.ROOT.value() ? "" : of(directory)) + "/" + link(directory, stored).name());
+                onPath.accept((directory == InodeId.ROOT.value() ? "" : of(directory)) + "/"
+                        + link(directory, stored).name());
             }
         });
     }
 
     private Optional<ByteString> open(long directory, ByteString stored) {
         AtomicLong salt = new AtomicLong(directory);
-        table.scan(keyOf(SALT, directory), (key, value) -> salt.set(ByteBuffer.wrap(value).getLong()));
+        table.scan(
+                keyOf(SALT, directory),
+                (key, value) -> salt.set(ByteBuffer.wrap(value).getLong()));
         return cipher.isEmpty() ? Optional.of(stored) : cipher.get().open(NameCipher.Kind.ENTRY, salt.get(), stored);
     }
 
     private Link link(long directory, ByteString stored) {
-        return new Link(new InodeId(directory), new Name(open(directory, stored).orElseGet(() -> NameCipher.placeholder(stored))));
+        return new Link(
+                new InodeId(directory),
+                new Name(open(directory, stored).orElseGet(() -> NameCipher.placeholder(stored))));
     }
 
     private static byte[] keyOf(byte kind, long inode) {
@@ -139,22 +152,18 @@ final class AuditPaths {
 
     private Optional<Link> linkOf(long inode) {
         InodeTally tally = tallies.apply(inode);
-        return tally.names == 0
-                ? Optional.empty()
-                : Optional.of(link(tally.parent, tally.name));
+        return tally.names == 0 ? Optional.empty() : Optional.of(link(tally.parent, tally.name));
     }
 
     /** The first name that the inode has lost since a snapshot is the one that it had then. */
     private Optional<Link> pastLinkOf(long inode, long generation) {
         List<Link> lost = new ArrayList<>();
-        table.scan(
-                keyOf(PAST_NAME, inode),
-                (key, name) -> {
-                    ByteBuffer rest = ByteBuffer.wrap(key).position(1 + Long.BYTES);
-                    if (lost.isEmpty() && rest.getLong() >= generation) {
-                        lost.add(link(rest.getLong(), ByteString.copyFrom(name)));
-                    }
-                });
+        table.scan(keyOf(PAST_NAME, inode), (key, name) -> {
+            ByteBuffer rest = ByteBuffer.wrap(key).position(1 + Long.BYTES);
+            if (lost.isEmpty() && rest.getLong() >= generation) {
+                lost.add(link(rest.getLong(), ByteString.copyFrom(name)));
+            }
+        });
         return lost.stream().findFirst();
     }
 }

@@ -1,10 +1,8 @@
 package awefs.upkeep.repair;
 
-import awefs.common.crypto.NameCipher;
-import java.util.Optional;
-
 import awefs.client.MetadataExport;
 import awefs.coding.Redundancy;
+import awefs.common.crypto.NameCipher;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
@@ -18,6 +16,7 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.IntStream;
@@ -44,8 +43,14 @@ public final class Fsck {
         RestoreState.of(run.client(), nodes).unsearched().stream()
                 .map(NodeId::new)
                 .forEach(node -> (hasLeft(node) ? departed : unsearched).add(node));
-        this.audit = new MetadataAudit(run.client().stripes().geometry(), table,
-                nodes.volume().settings().privateNames() ? Optional.of(new NameCipher(run.client().connections().key(), run.env().random())) : Optional.empty(), this::add);
+        this.audit = new MetadataAudit(
+                run.client().stripes().geometry(),
+                table,
+                nodes.volume().settings().privateNames()
+                        ? Optional.of(new NameCipher(
+                                run.client().connections().key(), run.env().random()))
+                        : Optional.empty(),
+                this::add);
     }
 
     public static Job job() {

@@ -1,9 +1,8 @@
 package awefs.upkeep.repair;
 
-import awefs.common.crypto.NameCipher;
-
 import awefs.coding.Geometry;
 import awefs.common.codec.RowCodec;
+import awefs.common.crypto.NameCipher;
 import awefs.common.model.Attributes;
 import awefs.common.model.InodeId;
 import awefs.common.model.Name;
@@ -51,7 +50,6 @@ public final class MetadataAudit implements RowCodec.Visitor {
     private static final byte BLOCK = 'b';
     private static final byte PAST_BLOCK = 'h';
     private static final byte SLICE = 's';
-    
 
     /**
      * The outcome.
@@ -234,7 +232,8 @@ public final class MetadataAudit implements RowCodec.Visitor {
         StripeCheck stripeCheck = new StripeCheck();
         table.scan(new byte[] {STRIPE}, stripeCheck::add);
         stripeCheck.end();
-        paths.forEachUndecryptable(path -> report(() -> path + " has a name that does not decrypt; list its directory, and rename it"));
+        paths.forEachUndecryptable(
+                path -> report(() -> path + " has a name that does not decrypt; list its directory, and rename it"));
         if (unmatchedPins != 0) {
             report(() -> unmatchedPins + " pins of a backup have no stripe");
         }

@@ -1,40 +1,43 @@
 package awefs.upkeep.repair;
 
-import java.util.concurrent.atomic.AtomicLong;
-import awefs.upkeep.backup.Backup;
-import com.google.protobuf.ByteString;
-import awefs.upkeep.scan.ClusterView;
-import awefs.common.model.Cursor;
-import awefs.common.model.DataCoding;
-import awefs.upkeep.job.Job;
-import awefs.upkeep.job.JobRun;
-import awefs.upkeep.access.KeyRotation;
-import java.util.List;
-import awefs.common.codec.PackOps;
-import awefs.client.Packer;
-import awefs.upkeep.gc.Packing;
-import java.util.function.Predicate;
-import awefs.coding.Range;
-import awefs.coding.Redundancy;
-import awefs.common.config.RefusedException;
-import awefs.client.registers.RegisterClient;
-import awefs.leaderless.RegisterId;
-import awefs.register.Retention;
-import awefs.directory.Slice;
-import awefs.directory.Stripe;
-import awefs.upkeep.scan.StripePages;
-import awefs.upkeep.job.StripeWalk;
-import awefs.common.config.Units;
-import awefs.common.model.Usage;
-import awefs.directory.Value;
-import awefs.common.model.Volume;
-import awefs.client.VolumeClient;
-import awefs.common.config.VolumePlan;
 import static java.util.Objects.requireNonNull;
 
+import awefs.client.Packer;
+import awefs.client.VolumeClient;
+import awefs.client.registers.RegisterClient;
+import awefs.coding.Range;
+import awefs.coding.Redundancy;
+import awefs.common.codec.PackOps;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Units;
+import awefs.common.config.VolumePlan;
+import awefs.common.model.Cursor;
+import awefs.common.model.DataCoding;
+import awefs.common.model.Usage;
+import awefs.common.model.Volume;
+import awefs.directory.Slice;
+import awefs.directory.Stripe;
+import awefs.directory.Value;
+import awefs.leaderless.RegisterId;
+import awefs.register.Retention;
+import awefs.upkeep.access.KeyRotation;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.gc.Packing;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
+import awefs.upkeep.job.StripeWalk;
+import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.scan.StripePages;
+import com.google.protobuf.ByteString;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
+
 /**
- * Gives existing data the volume's present key or {@code k}. A stripe's bytes are uploaded anew as a pack, and one command points
- * its record there, so no pointer changes and snapshots and clones need not know. A run that is killed goes on where it was.
+ * Gives existing data the volume's present key or {@code k}. A stripe's bytes are uploaded anew as a pack, and one
+ * command points its record there, so no pointer changes and snapshots and clones need not know. A run that is killed
+ * goes on where it was.
  */
 public final class Recoding {
     public static final String REENCRYPT = "reencrypt";
@@ -59,7 +62,10 @@ public final class Recoding {
         this.isDue = isDue;
     }
 
-    /** With {@code rotating} it starts a new generation first, unless that would only make an unfinished run start again. */
+    /**
+     * With {@code rotating} it starts a new generation first, unless that would only make an unfinished run start
+     * again.
+     */
     public static Job reencryption(boolean rotating) {
         return new Job(REENCRYPT, run -> {
             Volume volume = run.client().volume();
@@ -69,11 +75,17 @@ public final class Recoding {
             } else if (!run.isDryRun()) {
                 KeyRotation.awaitClients(run);
             }
-            int generation = run.client().volume().coding().keyring().generation() + (rotating && run.isDryRun() ? 1 : 0);
+            int generation =
+                    run.client().volume().coding().keyring().generation() + (rotating && run.isDryRun() ? 1 : 0);
             if (!run.isDryRun()) {
-                run.notes().setCursor(KeyRotation.unfinished(REENCRYPT), new Cursor(ByteString.EMPTY, 0, Integer.toString(generation), List.of()));
+                run.notes()
+                        .setCursor(
+                                KeyRotation.unfinished(REENCRYPT),
+                                new Cursor(ByteString.EMPTY, 0, Integer.toString(generation), List.of()));
             }
-            new Recoding(run, REENCRYPT, stripe -> stripe.keyGeneration() < generation).recodeAll(Integer.toString(generation));
+            new Recoding(run, REENCRYPT, stripe -> stripe.keyGeneration() < generation)
+                    .recodeAll(Integer.toString(generation));
+            run.say("names, link targets and existing attribute values keep the keys that they had");
         });
     }
 
@@ -86,12 +98,20 @@ public final class Recoding {
             Redundancy wanted = VolumePlan.redundancy(original.t(), k);
             requireRoom(nodes, wanted);
             if (!run.isDryRun()) {
-                int widest = Math.max(Math.max(wanted.n(), nodes.volume().redundancy().n()), widestUnfinished(run));
-                run.notes().setCursor(KeyRotation.unfinished(RESHAPE), new Cursor(ByteString.EMPTY, widest, "", List.of()));
-                client.changeVolume(volume -> volume.withCoding(new DataCoding(wanted.equals(original) ? 0 : k, volume.coding().keyring())));
+                int widest = Math.max(
+                        Math.max(wanted.n(), nodes.volume().redundancy().n()), widestUnfinished(run));
+                run.notes()
+                        .setCursor(
+                                KeyRotation.unfinished(RESHAPE), new Cursor(ByteString.EMPTY, widest, "", List.of()));
+                client.changeVolume(volume -> volume.withCoding(new DataCoding(
+                        wanted.equals(original) ? 0 : k, volume.coding().keyring())));
                 KeyRotation.awaitClients(run);
             }
-            new Recoding(run, RESHAPE, stripe -> !stripe.redundancy(original).equals(client.stripes().redundancyFor(wanted, stripe.space(), stripe.length())))
+            new Recoding(
+                            run,
+                            RESHAPE,
+                            stripe -> !stripe.redundancy(original)
+                                    .equals(client.stripes().redundancyFor(wanted, stripe.space(), stripe.length())))
                     .recodeAll(Integer.toString(k));
         });
     }
@@ -103,15 +123,25 @@ public final class Recoding {
 
     /** No node takes more than one fragment of a stripe. */
     private static void requireRoom(ClusterView nodes, Redundancy wanted) {
-        List<Usage> usable = nodes.active().stream().filter(nodes::isWritable).map(node -> requireNonNull(nodes.reports().get(node)).usage()).toList();
+        List<Usage> usable = nodes.active().stream()
+                .filter(nodes::isWritable)
+                .map(node -> requireNonNull(nodes.reports().get(node)).usage())
+                .toList();
         if (usable.size() < wanted.n()) {
-            throw new RefusedException("t = %d and k = %d need %d data nodes, but %d take data; add or start nodes first".formatted(wanted.t(), wanted.k(), wanted.n(), usable.size()));
+            throw new RefusedException(
+                    "t = %d and k = %d need %d data nodes, but %d take data; add or start nodes first"
+                            .formatted(wanted.t(), wanted.k(), wanted.n(), usable.size()));
         }
         long share = nodes.totals().stripeBytes() / wanted.k();
-        double room = usable.stream().mapToDouble(usage -> Math.min((double) share, 0.95 * ((double) usage.storedBytes() + (double) usage.freeBytes()))).sum();
+        double room = usable.stream()
+                .mapToDouble(usage ->
+                        Math.min((double) share, 0.95 * ((double) usage.storedBytes() + (double) usage.freeBytes())))
+                .sum();
         if (room < (double) share * wanted.n()) {
-            throw new RefusedException("with k = %d the data takes %s on the nodes, but only %s of it fits; add nodes or delete files first"
-                    .formatted(wanted.k(), Units.formatSize(share * wanted.n()), Units.formatSize((long) room)));
+            throw new RefusedException(
+                    "with k = %d the data takes %s on the nodes, but only %s of it fits; add nodes or delete files first"
+                            .formatted(
+                                    wanted.k(), Units.formatSize(share * wanted.n()), Units.formatSize((long) room)));
         }
     }
 
@@ -119,25 +149,36 @@ public final class Recoding {
         run.count("stripes", 0);
         run.count("bytes", 0);
         if (run.isDryRun()) {
-            StripeWalk.over(run, phase, goal, page -> page.stream().filter(isDue).forEach(this::count));
+            StripeWalk.over(
+                    run, phase, goal, page -> page.stream().filter(isDue).forEach(this::count));
             return;
         }
-        
+
         ClusterView nodes = ClusterView.take(client);
-        bytesPerRound = nodes.active().stream().filter(nodes::hasRoom).mapToLong(node -> requireNonNull(nodes.reports().get(node)).usage().freeBytes()).sorted().skip(nodes.volume().redundancy().t()).findFirst().orElse(0) / 4;
-        run.include(Packing.job());
+        bytesPerRound = nodes.active().stream()
+                        .filter(nodes::hasRoom)
+                        .mapToLong(node -> requireNonNull(nodes.reports().get(node))
+                                .usage()
+                                .freeBytes())
+                        .sorted()
+                        .skip(nodes.volume().redundancy().t())
+                        .findFirst()
+                        .orElse(0)
+                / 4;
         if (nodes.totals().retained().pinnedBytes() > 0) {
             Backup.renew(run);
         }
         // A pass that went on from an earlier run has not seen what that one had to leave, so there are two at least.
         for (int pass = 0; pass < MAX_PASSES && (pass < 2 || left.get() > 0); pass++) {
-            left.set(0);
+            run.include(Packing.job());
+            left.set(phase.equals(REENCRYPT) ? stagedUnderEarlierKeys() : 0);
             StripeWalk.over(run, phase, goal, this::recode);
             Backup.renew(run);
         }
         refreshRegisters();
         if (left.get() > 0) {
-            run.fail(Units.formatCount(left.get(), "stripe") + " could not be read, stored or released; see aweadm status and aweadm fsck, and run this again");
+            run.fail(Units.formatCount(left.get(), "stripe")
+                    + " could not be read, stored or released; see aweadm status and aweadm fsck, and run this again");
         } else if (run.isOk()) {
             run.notes().setCursor(KeyRotation.unfinished(phase), Cursor.START);
         }
@@ -158,9 +199,22 @@ public final class Recoding {
     }
 
     private void endRound() {
-        if (run.totals().retained().pinnedBytes() > bytesPerRound) {
-            Backup.renew(run);
+        if (run.totals().retained().pinnedBytes() > bytesPerRound && !Backup.renew(run)) {
+            throw new RefusedException(
+                    "no backup could be taken, so the old fragments cannot be freed; see aweadm status, and run this again");
         }
+    }
+
+    /** Those that the replicas still hold under an earlier key. No walk sees them. */
+    private long stagedUnderEarlierKeys() {
+        long found = 0;
+        for (List<Stripe> page = client.ask(PackOps.staged(Optional.empty()));
+                !page.isEmpty();
+                page = client.ask(
+                        PackOps.staged(Optional.of(page.get(page.size() - 1).id())))) {
+            found += page.stream().filter(isDue).count();
+        }
+        return found;
     }
 
     private void count(Stripe stripe) {
@@ -173,8 +227,12 @@ public final class Recoding {
         List<Stripe> slices = client.ask(PackOps.slicesIn(stripe.id()));
         List<Slice.Move> moves = slices.isEmpty()
                 ? List.of(new Slice.Move(stripe.id(), stripe.id(), 0))
-                : slices.stream().map(slice -> new Slice.Move(slice.id(), stripe.id(), ((Slice.Packed) requireNonNull(slice.slice())).offset())).toList();
-        return run.env().awaitOptional(client.stripes().read(Value.of(stripe), Range.ALL, Retention.UNKNOWN))
+                : slices.stream()
+                        .map(slice -> new Slice.Move(
+                                slice.id(), stripe.id(), ((Slice.Packed) requireNonNull(slice.slice())).offset()))
+                        .toList();
+        return run.env()
+                .awaitOptional(client.stripes().read(Value.of(stripe), Range.ALL, Retention.UNKNOWN))
                 .flatMap(bytes -> run.env().awaitOptional(Packer.store(client, bytes, moves)))
                 .orElse(false);
     }
@@ -184,7 +242,9 @@ public final class Recoding {
             return;
         }
         try (RegisterClient registers = RegisterClient.open(client.host(), client.config())) {
-            for (List<RegisterId> page = registers.list(RegisterId.START, REGISTERS_PER_PAGE); !page.isEmpty(); page = registers.list(page.get(page.size() - 1), REGISTERS_PER_PAGE)) {
+            for (List<RegisterId> page = registers.list(RegisterId.START, REGISTERS_PER_PAGE);
+                    !page.isEmpty();
+                    page = registers.list(page.get(page.size() - 1), REGISTERS_PER_PAGE)) {
                 for (RegisterId register : page) {
                     if (registers.current(register).stripes().values().stream().anyMatch(isDue)) {
                         registers.refresh(register);

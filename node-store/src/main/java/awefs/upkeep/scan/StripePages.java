@@ -47,7 +47,9 @@ public final class StripePages {
     public static List<Stripe> reread(VolumeClient client, List<Stripe> stripes) {
         return stripes.isEmpty()
                 ? List.of()
-                : client.ask(StripeOps.stripes(stripes.stream().map(Stripe::id).toList())).stream().filter(stripe -> stripe.slice() == null).toList();
+                : client.ask(StripeOps.stripes(stripes.stream().map(Stripe::id).toList())).stream()
+                        .filter(stripe -> stripe.slice() == null)
+                        .toList();
     }
 
     /** The totals, not counting as degraded the stripes whose last fragments were only on their way. */

@@ -37,7 +37,9 @@ public record Status(
         int metaFaultsTolerated,
         String lastBackup,
         int format,
-        String durability, String names, int keyGeneration,
+        String durability,
+        String names,
+        int keyGeneration,
         List<Node> nodes,
         List<String> advice) {
     public static final String OK = "ok";

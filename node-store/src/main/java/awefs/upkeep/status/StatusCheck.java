@@ -1,7 +1,5 @@
 package awefs.upkeep.status;
 
-import awefs.upkeep.access.KeyRotation;
-
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
@@ -16,6 +14,7 @@ import awefs.common.model.Volume;
 import awefs.common.rpc.Host;
 import awefs.directory.NodeId;
 import awefs.register.UnavailableException;
+import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.JobRecords;
@@ -151,7 +150,10 @@ public final class StatusCheck {
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
                 lastBackup,
-                format, durability, names, keyGeneration,
+                format,
+                durability,
+                names,
+                keyGeneration,
                 nodes,
                 advice.lines());
     }

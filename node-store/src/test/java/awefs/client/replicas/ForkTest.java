@@ -1,9 +1,5 @@
 package awefs.client.replicas;
 
-import awefs.common.config.Authority;
-import awefs.common.config.Credentials;
-import awefs.client.certification.EntrySigner;
-
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
@@ -11,15 +7,15 @@ import static org.awaitility.Awaitility.await;
 import awefs.client.Names;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
-import awefs.client.certification.Certifier;
+import awefs.client.certification.EntrySigner;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
 import awefs.client.setup.ReplicaSeeder;
 import awefs.coding.Redundancy;
-import awefs.coding.VolumeKey;
 import awefs.common.codec.RecordCodec;
 import awefs.common.codec.VolumeOps;
-import awefs.common.config.ClientsKey;
+import awefs.common.config.Authority;
+import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeConfig;
 import awefs.common.model.ReplicaStatus;
@@ -194,12 +190,13 @@ class ForkTest {
                 .build();
         MetaWire.Proposal forged =
                 MetaWire.Proposal.newBuilder().setBatch(expiry).build();
-        EntrySigner real = new EntrySigner(volume.config().readKey(), volume.config().readCredentials(), () -> FormatVersion.LATEST);
-        Credentials stranger = Authority.create("another").issue(volume.config().readCredentials().identity());
-        MetaWire.Signed marker = real.sign(
-                MetaWire.Proposal.newBuilder()
-                        .setQuery(VolumeOps.state().message())
-                        .build());
+        EntrySigner real = new EntrySigner(
+                volume.config().readKey(), volume.config().readCredentials(), () -> FormatVersion.LATEST);
+        Credentials stranger = Authority.create("another")
+                .issue(volume.config().readCredentials().identity());
+        MetaWire.Signed marker = real.sign(MetaWire.Proposal.newBuilder()
+                .setQuery(VolumeOps.state().message())
+                .build());
         Stream.of(
                         genuine,
                         expiry,

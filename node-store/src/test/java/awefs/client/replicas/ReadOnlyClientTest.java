@@ -1,61 +1,62 @@
 package awefs.client.replicas;
 
-import java.util.ArrayList;
-import awefs.directory.BlockId;
-import java.io.ByteArrayOutputStream;
-import com.google.protobuf.ByteString;
-import awefs.directory.ClientId;
-import awefs.upkeep.access.ClientRegistry;
-import awefs.common.codec.Command;
-import awefs.wire.Commands;
-import java.util.concurrent.CompletableFuture;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.client.FileCommits;
+import awefs.client.MetadataExport;
+import awefs.client.TestVolume;
+import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.data.DirectoryClient;
-import java.time.Duration;
+import awefs.client.session.Session;
+import awefs.coding.Range;
+import awefs.common.codec.Command;
+import awefs.common.codec.NameOps;
 import awefs.common.config.Endpoint;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.VolumeConfig;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
-import awefs.directory.FileChange;
-import awefs.client.FileCommits;
-import awefs.common.config.FormatVersion;
-import java.io.IOException;
 import awefs.common.model.InodeId;
-import java.time.Instant;
 import awefs.common.model.Link;
-import java.util.List;
-import awefs.directory.Location;
 import awefs.common.model.LockRequest;
-import awefs.wire.MetaWire;
-import awefs.client.MetadataExport;
 import awefs.common.model.Mode;
 import awefs.common.model.Name;
-import awefs.common.codec.NameOps;
 import awefs.common.model.NewInode;
-import awefs.upkeep.access.NodeNotices;
 import awefs.common.model.Notice;
-import awefs.upkeep.job.Pace;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import awefs.coding.Range;
-import awefs.leaderless.RegisterId;
-import awefs.upkeep.repair.Scrub;
-import awefs.leaderless.SealedEntry;
-import awefs.client.session.Session;
-import java.util.Set;
 import awefs.common.model.StoredRow;
-import java.util.stream.Stream;
+import awefs.directory.BlockId;
+import awefs.directory.ClientId;
+import awefs.directory.FileChange;
+import awefs.directory.Location;
 import awefs.directory.Stripe;
-import org.junit.jupiter.api.io.TempDir;
-import awefs.client.TestVolume;
-import org.junit.jupiter.api.Timeout;
-import java.util.function.UnaryOperator;
+import awefs.leaderless.RegisterId;
+import awefs.leaderless.SealedEntry;
 import awefs.register.Upload;
+import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.access.NodeNotices;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.repair.Scrub;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
+import com.google.protobuf.ByteString;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
-import awefs.client.VolumeClient;
-import awefs.common.config.VolumeConfig;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** A read-only client that asks the real daemons for every kind of change. */
 @Timeout(180)
@@ -63,7 +64,17 @@ class ReadOnlyClientTest {
     private static final Duration DEADLINE = Duration.ofSeconds(10);
 
     /** What reading takes. */
-    private static final Set<String> ALLOWED = Set.of("RENEW", "EXPIRE", "LEAVE", "ANNOUNCE", "FINISH", "RECALL", "MARK_CLOSING", "BEGIN_EXPORT", "END_EXPORT", "KIND_NOT_SET");
+    private static final Set<String> ALLOWED = Set.of(
+            "RENEW",
+            "EXPIRE",
+            "LEAVE",
+            "ANNOUNCE",
+            "FINISH",
+            "RECALL",
+            "MARK_CLOSING",
+            "BEGIN_EXPORT",
+            "END_EXPORT",
+            "KIND_NOT_SET");
 
     @ParameterizedTest
     @ValueSource(ints = {1, 4})
@@ -71,29 +82,55 @@ class ReadOnlyClientTest {
         try (TestVolume volume = TestVolume.start(directory, replicas)) {
             VolumeClient writer = volume.client();
             Link link = new Link(InodeId.ROOT, Name.of("f"));
-            InodeId file = writer.run(NameOps.make(link, new NewInode(Mode.REGULAR, 0, 0, 0, 0, Name.of("")))).get(0).id();
+            InodeId file = writer.run(NameOps.make(link, new NewInode(Mode.REGULAR, 0, 0, 0, 0, Name.of(""))))
+                    .get(0)
+                    .id();
             Session session = writer.sessions().current();
             Upload upload = session.upload(new byte[100], new Range(0, 100)).join();
             Stripe stripe = upload.settled().join();
-            new FileCommits(writer).commit(session, file, new FileChange.Append(stripe), List.of(upload), Instant.EPOCH).join();
+            new FileCommits(writer)
+                    .commit(session, file, new FileChange.Append(stripe), List.of(upload), Instant.EPOCH)
+                    .join();
             VolumeClient reader = volume.client(VolumeConfig.read(ClientRegistry.add(writer, "kiosk", true)));
             reader.sessions().joined().join();
             List<StoredRow> before = rows(writer);
 
             for (Commands.Command.KindCase kind : Commands.Command.KindCase.values()) {
                 if (!ALLOWED.contains(kind.name())) {
-                    assertThatThrownBy(() -> reader.run(new Command<>(commandOf(kind, file), result -> result)), kind.name())
-                            .isInstanceOfSatisfying(ErrnoException.class, refusal -> assertThat(refusal.errno()).isEqualTo(Errno.EROFS));
+                    assertThatThrownBy(
+                                    () -> reader.run(new Command<>(commandOf(kind, file), result -> result)),
+                                    kind.name())
+                            .isInstanceOfSatisfying(
+                                    ErrnoException.class,
+                                    refusal -> assertThat(refusal.errno()).isEqualTo(Errno.EROFS));
                 }
             }
             askReplicas(reader.connections());
             askDataNodes(reader, stripe);
-            reader.connections().notifyNodes(new Notice(FormatVersion.LATEST, List.of(new EnrolledClient("intruder", 5, ByteString.EMPTY)), false), DEADLINE).values().forEach(CompletableFuture::join);
+            reader.connections()
+                    .notifyNodes(
+                            new Notice(
+                                    FormatVersion.LATEST,
+                                    List.of(new EnrolledClient("intruder", 5, ByteString.EMPTY)),
+                                    false),
+                            DEADLINE)
+                    .values()
+                    .forEach(CompletableFuture::join);
 
             assertThat(rows(writer)).isEqualTo(before);
-            assertThat(NodeNotices.send(writer.connections(), Notice.ASKING_FOR_CLIENTS).values()).allSatisfy(report -> assertThat(report.clients()).extracting(EnrolledClient::name).containsExactly("kiosk"));
+            assertThat(NodeNotices.send(writer.connections(), Notice.ASKING_FOR_CLIENTS)
+                            .values())
+                    .allSatisfy(report -> assertThat(report.clients())
+                            .extracting(EnrolledClient::name)
+                            .containsExactly("kiosk"));
             assertThat(Scrub.job().run(writer, Pace.FULL_SPEED).ok()).isTrue();
-            assertThat(reader.sessions().current().reader().read(new BlockId(file.value(), 0), Range.ALL).join().bytes()).hasSize(100);
+            assertThat(reader.sessions()
+                            .current()
+                            .reader()
+                            .read(new BlockId(file.value(), 0), Range.ALL)
+                            .join()
+                            .bytes())
+                    .hasSize(100);
         }
     }
 
@@ -106,7 +143,8 @@ class ReadOnlyClientTest {
     /** By its number, so that a kind that is added later is tried too. */
     private static Commands.Command commandOf(Commands.Command.KindCase kind, InodeId file) throws IOException {
         if (kind == Commands.Command.KindCase.SET_LOCK) {
-            return NameOps.setLock(ClientId.NONE, file, LockRequest.wholeFile(1, false, LockRequest.Type.EXCLUSIVE)).message();
+            return NameOps.setLock(ClientId.NONE, file, LockRequest.wholeFile(1, false, LockRequest.Type.EXCLUSIVE))
+                    .message();
         }
         ByteArrayOutputStream bytes = new ByteArrayOutputStream();
         com.google.protobuf.CodedOutputStream out = com.google.protobuf.CodedOutputStream.newInstance(bytes);
@@ -128,7 +166,10 @@ class ReadOnlyClientTest {
                             request -> request.setApproveGroup(MetaWire.GroupChange.getDefaultInstance()),
                             request -> request.setSeed(MetaWire.Seed.getDefaultInstance()),
                             request -> request.setDepose("m1"))
-                    .forEach(kind -> assertRefused(RawCalls.send(reader, replica.name(), kind.apply(MetaWire.Request.newBuilder().setAddressee(id)))));
+                    .forEach(kind -> assertRefused(RawCalls.send(
+                            reader,
+                            replica.name(),
+                            kind.apply(MetaWire.Request.newBuilder().setAddressee(id)))));
         }
     }
 
@@ -138,7 +179,12 @@ class ReadOnlyClientTest {
             assertRefused(reader.members().node(location.node()).write(location.key(), new byte[10]));
             DirectoryClient entries = reader.members().directory(location.node());
             List<SealedEntry> entry = List.of(new SealedEntry(0, 1, new byte[40]));
-            Stream.of(entries.store(1, RegisterId.START, entry), entries.fill(RegisterId.START, entry), entries.seal(1), entries.open(9), entries.announce(9, new byte[40]))
+            Stream.of(
+                            entries.store(1, RegisterId.START, entry),
+                            entries.fill(RegisterId.START, entry),
+                            entries.seal(1),
+                            entries.open(9),
+                            entries.announce(9, new byte[40]))
                     .forEach(ReadOnlyClientTest::assertRefused);
         }
     }

@@ -1,9 +1,10 @@
 package awefs.common.crypto;
 
-import java.util.HexFormat;
-import org.junit.jupiter.api.Test;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import java.util.HexFormat;
+import org.junit.jupiter.api.Test;
 
 /** Each primitive as this project calls it, against its specification. */
 class PublishedVectorsTest {
@@ -35,15 +36,18 @@ class PublishedVectorsTest {
     /** RFC 9180, A.3.1, with sequence number 0. */
     @Test
     void hpke() {
-        byte[] point = hex("04fe8c19ce0905191ebc298a9245792531f26f0cece2460639e8bc39cb7f706a82" + "6a779b4cf969b8a0e539c7f62fb3d30ad6aa8f80e30f1d128aafd68a2ce72ea0");
+        byte[] point = hex("04fe8c19ce0905191ebc298a9245792531f26f0cece2460639e8bc39cb7f706a82"
+                + "6a779b4cf969b8a0e539c7f62fb3d30ad6aa8f80e30f1d128aafd68a2ce72ea0");
         byte[] scalar = hex("f3ce7fdae57e1a310d87f1ebbde6f328be0a99cdbcadf4d6589cf29de4b8ffd2");
-        byte[] wrapped = hex("04a92719c6195d5085104f469a8b9814d5838ff72b60501e2c4466e5e67b325ac9" + "8536d7b61a1af4b78e5b7f951c0900be863c403ce65c9bfcb9382657222d18c4"
+        byte[] wrapped = hex("04a92719c6195d5085104f469a8b9814d5838ff72b60501e2c4466e5e67b325ac9"
+                + "8536d7b61a1af4b78e5b7f951c0900be863c403ce65c9bfcb9382657222d18c4"
                 + "5ad590bb8baa577f8619db35a36311226a896e7342a6d836d8b7bcd2f20b6c7f9076ac232e3ab2523f39513434");
         byte[] info = "Ode on a Grecian Urn".getBytes(UTF_8);
         byte[] associated = "Count-0".getBytes(UTF_8);
         byte[] plaintext = "Beauty is truth, truth beauty".getBytes(UTF_8);
         assertThat(KeyWrap.unwrap(point, scalar, wrapped, info, associated)).contains(plaintext);
-        assertThat(KeyWrap.unwrap(point, scalar, KeyWrap.wrap(point, info, info, associated), info, associated)).contains(info);
+        assertThat(KeyWrap.unwrap(point, scalar, KeyWrap.wrap(point, info, info, associated), info, associated))
+                .contains(info);
         assertThat(KeyWrap.unwrap(point, scalar, wrapped, info, info)).isEmpty();
     }
 }

@@ -1,7 +1,5 @@
 package awefs.common.rpc;
 
-import awefs.daemon.data.DataService;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.common.config.Address;
@@ -13,6 +11,7 @@ import awefs.common.config.NodeStore;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
 import awefs.common.env.SystemEnvironment;
+import awefs.daemon.data.DataService;
 import awefs.fuzz.FuzzTarget;
 import awefs.wire.Records;
 import java.nio.file.Path;

@@ -1,7 +1,5 @@
 package awefs.common.rpc;
 
-import awefs.daemon.data.DataService;
-
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -18,6 +16,7 @@ import awefs.common.config.NodeStore;
 import awefs.common.config.Role;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.Notice;
+import awefs.daemon.data.DataService;
 import awefs.register.Futures;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;

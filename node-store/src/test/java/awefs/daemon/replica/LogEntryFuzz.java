@@ -1,13 +1,12 @@
 package awefs.daemon.replica;
 
-import awefs.common.config.Authority;
-import awefs.common.config.Identity;
-import awefs.common.config.Role;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.VolumeKey;
+import awefs.common.config.Authority;
 import awefs.common.config.ClientsKey;
+import awefs.common.config.Identity;
+import awefs.common.config.Role;
 import awefs.daemon.state.MetaStore;
 import awefs.fuzz.FuzzTarget;
 import awefs.wire.Commands;
@@ -19,8 +18,13 @@ import java.util.List;
 
 /** With Byzantine metadata, a log entry that no client signed neither stops a replica nor changes its state. */
 public final class LogEntryFuzz implements FuzzTarget {
-    private final SignedLogApplier applier =
-            new SignedLogApplier(new EntrySignatures(new ClientsKey(new VolumeKey(new byte[VolumeKey.BYTES])).publicHalf(), Authority.create("v").issue(new Identity("v", Role.META, "m1")).ca()), "m1.a");
+    private final SignedLogApplier applier = new SignedLogApplier(
+            new EntrySignatures(
+                    new ClientsKey(new VolumeKey(new byte[VolumeKey.BYTES])).publicHalf(),
+                    Authority.create("v")
+                            .issue(new Identity("v", Role.META, "m1"))
+                            .ca()),
+            "m1.a");
     private final MetaStore store;
 
     public LogEntryFuzz(Path directory) {

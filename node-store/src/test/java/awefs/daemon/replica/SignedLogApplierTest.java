@@ -1,25 +1,24 @@
 package awefs.daemon.replica;
 
-import awefs.common.config.Authority;
-import awefs.common.config.Credentials;
-import awefs.client.certification.EntrySigner;
-import awefs.common.config.FormatVersion;
-import awefs.common.config.Identity;
-import java.util.Optional;
-import awefs.common.config.Role;
-import java.util.stream.Stream;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.client.certification.EntrySigner;
 import awefs.coding.Digest;
 import awefs.coding.VolumeKey;
+import awefs.common.config.Authority;
 import awefs.common.config.ClientsKey;
+import awefs.common.config.Credentials;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.Identity;
+import awefs.common.config.Role;
 import awefs.daemon.state.MetaStore;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.nio.file.Path;
+import java.util.Optional;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -28,24 +27,40 @@ class SignedLogApplierTest {
 
     private static final Authority CA = Authority.create("volume");
 
-    private final EntrySignatures signatures = new EntrySignatures(KEY.publicHalf(), CA.issue(new Identity("v", Role.META, "m1")).ca());
+    private final EntrySignatures signatures = new EntrySignatures(
+            KEY.publicHalf(), CA.issue(new Identity("v", Role.META, "m1")).ca());
 
     private static Credentials client(Authority issuer, String name, boolean readOnly) {
         return issuer.issue(new Identity("v", Role.CLIENT, name, readOnly));
     }
 
     private EntrySignatures.Access access(Credentials signer, int format) {
-        MetaWire.Signed entry = new EntrySigner(new VolumeKey(new byte[VolumeKey.BYTES]), signer, () -> FormatVersion.FIRST).sign(MetaWire.Proposal.getDefaultInstance());
-        Records.Client revoked = Records.Client.newBuilder().setName("lost").setRevocation(ByteString.copyFromUtf8("signed")).build();
-        return signatures.check(entry, SignedLogApplier.digest(entry), Optional.of(Records.Volume.newBuilder().setFormat(format).addClients(revoked).build()));
+        MetaWire.Signed entry = new EntrySigner(
+                        new VolumeKey(new byte[VolumeKey.BYTES]), signer, () -> FormatVersion.FIRST)
+                .sign(MetaWire.Proposal.getDefaultInstance());
+        Records.Client revoked = Records.Client.newBuilder()
+                .setName("lost")
+                .setRevocation(ByteString.copyFromUtf8("signed"))
+                .build();
+        return signatures.check(
+                entry,
+                SignedLogApplier.digest(entry),
+                Optional.of(Records.Volume.newBuilder()
+                        .setFormat(format)
+                        .addClients(revoked)
+                        .build()));
     }
 
     @Test
     void inFormatTwoOnlyAClientsOwnKeyCountsAlthoughEachAlsoSignsWithTheSharedOne() {
         assertThat(access(client(CA, "desk", false), 2)).isEqualTo(EntrySignatures.Access.WRITE);
         assertThat(access(client(CA, "kiosk", true), 2)).isEqualTo(EntrySignatures.Access.READ);
-        assertThat(Stream.of(client(CA, "lost", false), client(Authority.create("volume"), "desk", false), CA.issue(new Identity("v", Role.META, "m2"))))
-                .allMatch(signer -> access(signer, 2) == EntrySignatures.Access.NONE && access(signer, 1) == EntrySignatures.Access.WRITE);
+        assertThat(Stream.of(
+                        client(CA, "lost", false),
+                        client(Authority.create("volume"), "desk", false),
+                        CA.issue(new Identity("v", Role.META, "m2"))))
+                .allMatch(signer -> access(signer, 2) == EntrySignatures.Access.NONE
+                        && access(signer, 1) == EntrySignatures.Access.WRITE);
     }
 
     @Test
@@ -64,12 +79,10 @@ class SignedLogApplierTest {
                 .build()
                 .toByteArray();
         try (MetaStore store = new MetaStore(directory)) {
-            new SignedLogApplier(signatures, "m1.second")
-                    .apply(store.machine().chain(), 1, 1, entry);
+            new SignedLogApplier(signatures, "m1.second").apply(store.machine().chain(), 1, 1, entry);
             assertThat(store.machine().chain().volume()).isEmpty();
 
-            new SignedLogApplier(signatures, "m1.first")
-                    .apply(store.machine().chain(), 1, 2, entry);
+            new SignedLogApplier(signatures, "m1.first").apply(store.machine().chain(), 1, 2, entry);
             assertThat(store.machine().chain().volume()).isPresent();
         }
     }

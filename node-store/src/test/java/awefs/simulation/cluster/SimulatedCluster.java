@@ -1,10 +1,5 @@
 package awefs.simulation.cluster;
 
-import awefs.daemon.state.KeyValueStore;
-import awefs.common.config.TextFiles;
-
-import awefs.common.config.FileTrees;
-
 import awefs.client.TestCluster;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
@@ -16,14 +11,17 @@ import awefs.common.codec.Query;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.Address;
 import awefs.common.config.Authority;
+import awefs.common.config.FileTrees;
 import awefs.common.config.Identity;
 import awefs.common.config.Role;
+import awefs.common.config.TextFiles;
 import awefs.common.config.UpkeepConfig;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
 import awefs.common.config.VolumeSettings;
 import awefs.common.rpc.Service;
+import awefs.daemon.state.KeyValueStore;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
@@ -94,8 +92,13 @@ public final class SimulatedCluster implements TestCluster {
             Path home = Files.createTempDirectory("awefs-simulated");
             Path keys = Files.createDirectory(home.resolve("keys"));
             Path key = Files.writeString(keys.resolve("volume.key"), "5a".repeat(VolumeKey.BYTES));
-            AUTHORITY.issueTo(new Identity(VOLUME, Role.CLIENT, VolumeHome.ADMIN), Authority.LIFETIME, keys.resolve("client.pem"), keys.resolve("ca.pem"));
-            Stream.of(home, keys, key, keys.resolve("client.pem"), keys.resolve("ca.pem")).forEach(file -> file.toFile().deleteOnExit());
+            AUTHORITY.issueTo(
+                    new Identity(VOLUME, Role.CLIENT, VolumeHome.ADMIN),
+                    Authority.LIFETIME,
+                    keys.resolve("client.pem"),
+                    keys.resolve("ca.pem"));
+            Stream.of(home, keys, key, keys.resolve("client.pem"), keys.resolve("ca.pem"))
+                    .forEach(file -> file.toFile().deleteOnExit());
             return home;
         } catch (IOException e) {
             throw new UncheckedIOException(e);
@@ -183,13 +186,17 @@ public final class SimulatedCluster implements TestCluster {
 
     /** Of the client whose bundle that is. */
     public VolumeConfig configIn(Path bundle) {
-        return new VolumeConfig(bundle.resolve(VolumeConfig.FILE_NAME),
+        return new VolumeConfig(
+                bundle.resolve(VolumeConfig.FILE_NAME),
                 VOLUME,
                 shape.redundancy(),
                 Duration.ofSeconds(10),
                 VolumeSettings.DEFAULT,
                 Duration.ofSeconds(20),
-                bundle.resolve("keys/volume.key"), bundle.resolve("keys/ca.pem"), bundle.resolve("keys/client.pem"), bundle.equals(home) ? 0 : VolumeConfig.read(bundle).slot(),
+                bundle.resolve("keys/volume.key"),
+                bundle.resolve("keys/ca.pem"),
+                bundle.resolve("keys/client.pem"),
+                bundle.equals(home) ? 0 : VolumeConfig.read(bundle).slot(),
                 EAGER_UPKEEP,
                 listedNodes(Role.DATA).map(VolumePlan.Node::entry).toList(),
                 listedNodes(Role.META).map(VolumePlan.Node::endpoint).toList(),

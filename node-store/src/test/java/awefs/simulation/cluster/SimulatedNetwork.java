@@ -112,7 +112,10 @@ public final class SimulatedNetwork {
 
         private void deliver(Packet request, int maxReplyBytes, CompletableFuture<Packet> reply) {
             // Messages and notices carry certificates and wrapped keys, whose randomness is not the simulator's.
-            simulator.record(request.message().length == 0 ? 0 : 31L * request.message()[0] + Arrays.hashCode(request.payload()));
+            simulator.record(
+                    request.message().length == 0
+                            ? 0
+                            : 31L * request.message()[0] + Arrays.hashCode(request.payload()));
             Service service =
                     nodes.apply(node.name()).orElse(packet -> failedFuture(new RpcException("connection refused")));
             completedFuture(request).thenCompose(service::handle).whenComplete((packet, cause) -> {
