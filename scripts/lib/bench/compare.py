@@ -19,6 +19,7 @@ SYSTEMS = {
     "moosefs": "MooseFS, 2 copies",
     "cluster": "Cluster",
     "fsync": "Cluster, `fsync`",
+    "plain-fsync": "Cluster, `fsync`, `--plain-names`",
     "writeback": "Cluster, `-o writeback`",
     "embedded": "Embedded",
     "byzantine": "Byzantine",
@@ -30,6 +31,7 @@ RATIOS = [
     ("fsync", "gluster"),
     ("fsync", "moosefs"),
     ("fsync", "cluster"),
+    ("fsync", "plain-fsync"),
     ("writeback", "gluster"),
     ("embedded", "moosefs"),
     ("byzantine", "cluster"),
@@ -68,7 +70,8 @@ def awefs(system: str, directory: Path) -> Iterator[Mounts]:
             home, options = directory / "volume", ["--local", "-k", "4"]
         else:
             durability = "fsync" if system.endswith("fsync") else "close"
-            home = stack.enter_context(volumes.nodes(directory, system.startswith("byzantine"), durability))
+            names = ["--plain-names"] if system.startswith("plain") else []
+            home = stack.enter_context(volumes.nodes(directory, system.startswith("byzantine"), durability, *names))
             options = ["-o", "writeback"] if system == "writeback" else []
         first = stack.enter_context(volumes.mounted(home, directory / "mnt", *options))
         second = stack.enter_context(volumes.mounted(home / "volume.toml", directory / "second"))

@@ -37,10 +37,10 @@ def mounted(home: Path, mount: Path, *options: str) -> Iterator[Volume]:
 
 
 @contextmanager
-def nodes(directory: Path, byzantine: bool, durability: str = "close") -> Iterator[Path]:
+def nodes(directory: Path, byzantine: bool, durability: str = "close", *options: str) -> Iterator[Path]:
     """Six data nodes and three metadata replicas (four if Byzantine)."""
     home = directory / "cluster"
-    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--set", f"durability={durability}",
+    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--set", f"durability={durability}", *options,
            *(["--byzantine-meta"] if byzantine else []))
     try:
         yield home

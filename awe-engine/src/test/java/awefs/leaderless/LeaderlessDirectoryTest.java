@@ -143,11 +143,11 @@ class LeaderlessDirectoryTest extends DirectoryConformance<RegisterId> {
     @Test
     void refusesANewerFormat() {
         byte[] body = SlotFormat.encode(SlotState.INITIAL);
-        body[0]++;
+        body[0] = 3;
 
         assertThatThrownBy(() -> SlotFormat.decode(body))
-                .hasMessageContaining("format 2")
-                .hasMessageContaining("format 1");
+                .hasMessageContaining("format 3")
+                .hasMessageContaining("format 2");
     }
 
     @Test

@@ -54,6 +54,22 @@ public final class TestVolume implements TestCluster {
 
     /** Writes the volume's files, and starts nothing. With 4 or 7 replicas the metadata is Byzantine. */
     public TestVolume(Path directory, Redundancy redundancy, int dataNodes, int replicas, RaftSettings raft) {
+        this(directory, redundancy, dataNodes, replicas, raft, VolumeSettings.DEFAULT);
+    }
+
+    /** Four Byzantine replicas with plain names, for a test that writes their messages itself. */
+    public static TestVolume forRawVotes(Path directory, RaftSettings raft) {
+        return new TestVolume(
+                directory, new Redundancy(0, 1), 1, 4, raft, VolumeSettings.parse(List.of(VolumeSettings.PLAIN_NAMES)));
+    }
+
+    private TestVolume(
+            Path directory,
+            Redundancy redundancy,
+            int dataNodes,
+            int replicas,
+            RaftSettings raft,
+            VolumeSettings settings) {
         List<VolumePlan.Node> nodes = new ArrayList<>();
         for (int i = 1; i <= dataNodes; i++) {
             nodes.add(VolumePlan.Node.data("d" + i, freeAddress(), 1L << 30, "d" + i, null));
@@ -62,8 +78,8 @@ public final class TestVolume implements TestCluster {
             nodes.add(VolumePlan.Node.replica("m" + i, freeAddress(), freeAddress()));
         }
         this.home = new VolumeHome(directory);
-        this.config = home.create(new VolumePlan(
-                redundancy, Duration.ofSeconds(5), VolumeSettings.DEFAULT, nodes, replicas == 4 || replicas == 7));
+        this.config = home.create(
+                new VolumePlan(redundancy, Duration.ofSeconds(5), settings, nodes, replicas == 4 || replicas == 7));
         this.raft = raft;
     }
 

@@ -211,11 +211,14 @@ class OperatorTest {
         machine.python("""
                 import json
                 def covered(): return [row['bytes'] for row in json.loads(sh('aweadm -c cluster key list --json'))]
+                def growth(sizes):
+                    sizes.append(int(sh('du -scb cluster/d?/store 2>/dev/null | tail -1; true').split()[0]))
+                    return sizes[-1] - min(sizes)
                 sh('kill -STOP $(cat kiosk.pid)')
                 for command in 'key rotate --reencrypt', 'reshape -k 3':
-                    before = sum(covered()[1:])
+                    sizes = []
                     job = subprocess.Popen(f'aweadm -c cluster {command} --rate 2M'.split())
-                    eventually(lambda: sum(covered()[1:]) > before + (4 << 20))
+                    eventually(lambda: growth(sizes) > 12 << 20)
                     job.kill()
                     same(job.wait(), -signal.SIGKILL)
                     sh(f'aweadm -c cluster {command}')

@@ -70,6 +70,22 @@ class SnapshotCommandsTest {
     }
 
     @Test
+    void noNodeStoresOrLogsANameThatASnapshotHas() {
+        machine.python("""
+                os.mkdir('inode/confidential')
+                os.symlink('confidential', 'jnr-fuse/confidential/confidential')
+                os.setxattr('inode/confidential', 'user.confidential', b'confidential')
+                sh('aweadm -c volume snapshot create visible; aweadm -c volume fsck')
+                same(os.readlink('inode/.snapshots/visible/confidential/confidential'), 'confidential')
+                """);
+        assertThat(machine.run("grep -rl visible volume").status())
+                .as("the search finds a plain name")
+                .isZero();
+        assertThat(machine.run("grep -rl confidential volume").out()).isEmpty();
+        assertThat(machine.status("volume").names()).isEqualTo("private");
+    }
+
+    @Test
     void upkeepFollowsTheScheduleAndMistakesAreRefused() {
         await().atMost(Duration.ofMinutes(1))
                 .until(() -> machine.sh("ls inode/.snapshots").contains("daily-"));

@@ -5,7 +5,7 @@ import awefs.common.config.Units;
 import awefs.common.config.VolumeConfig;
 import awefs.common.model.VolumeState;
 import awefs.upkeep.access.KeyRotation;
-import awefs.upkeep.repair.Recoding;
+import awefs.upkeep.recode.Recoding;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;

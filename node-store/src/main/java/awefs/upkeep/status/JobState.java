@@ -1,11 +1,13 @@
 package awefs.upkeep.status;
 
 import awefs.client.VolumeClient;
+import awefs.common.model.Cursor;
 import awefs.common.model.Member;
 import awefs.common.model.VolumeState;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
@@ -26,7 +28,11 @@ public record JobState(String job, Optional<Instant> lastRun, double done) {
         Stream<String> drains = now.volume().members().stream()
                 .filter(member -> member.state() == Member.State.DRAINING)
                 .map(member -> "drain " + member.name());
-        return Stream.concat(Stream.of(Repair.JOB, Scrub.JOB, Rebalance.JOB, GarbageCollection.JOB, Backup.JOB), drains)
+        Stream<String> recodings = Stream.of(Recoding.REENCRYPT, Recoding.RESHAPE)
+                .filter(job -> !notes.cursor(job).equals(Cursor.START));
+        return Stream.concat(
+                        Stream.of(Repair.JOB, Scrub.JOB, Rebalance.JOB, GarbageCollection.JOB, Backup.JOB),
+                        Stream.concat(drains, recodings))
                 .map(job -> new JobState(
                         job,
                         notes.lastRun(job),

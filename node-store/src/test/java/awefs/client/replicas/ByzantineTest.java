@@ -63,7 +63,7 @@ class ByzantineTest {
     private VolumeClient client;
 
     private void start(RaftSettings raft) {
-        volume = new TestVolume(directory.resolve("volume"), new Redundancy(0, 1), 1, 4, raft).startAndFormat();
+        volume = TestVolume.forRawVotes(directory.resolve("volume"), raft).startAndFormat();
         client = volume.client();
     }
 

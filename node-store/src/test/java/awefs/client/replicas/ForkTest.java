@@ -11,7 +11,6 @@ import awefs.client.certification.EntrySigner;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
 import awefs.client.setup.ReplicaSeeder;
-import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.Authority;
@@ -66,7 +65,7 @@ class ForkTest {
 
     @BeforeEach
     void takeOverAReplica(@TempDir Path directory) throws IOException {
-        volume = new TestVolume(directory, new Redundancy(0, 1), 1, 4, RaftSettings.STANDARD).startAndFormat();
+        volume = TestVolume.forRawVotes(directory, RaftSettings.STANDARD).startAndFormat();
         alice = Connections.to(volume.host(), volume.config());
         bob = Connections.to(volume.host(), volume.config());
         epoch = surely(() -> alice.group().query(VolumeOps.state())).volume().epoch();

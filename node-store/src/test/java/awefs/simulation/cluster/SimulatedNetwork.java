@@ -17,7 +17,6 @@ import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import java.time.Duration;
 import java.time.Instant;
-import java.util.Arrays;
 import java.util.LinkedHashSet;
 import java.util.Optional;
 import java.util.Set;
@@ -111,11 +110,9 @@ public final class SimulatedNetwork {
         }
 
         private void deliver(Packet request, int maxReplyBytes, CompletableFuture<Packet> reply) {
-            // Messages and notices carry certificates and wrapped keys, whose randomness is not the simulator's.
-            simulator.record(
-                    request.message().length == 0
-                            ? 0
-                            : 31L * request.message()[0] + Arrays.hashCode(request.payload()));
+            // Only the kind of request: messages and backups carry certificates and wrapped keys, whose randomness is
+            // not the simulator's.
+            simulator.record(31L * node.name().hashCode() + (request.message().length == 0 ? 0 : request.message()[0]));
             Service service =
                     nodes.apply(node.name()).orElse(packet -> failedFuture(new RpcException("connection refused")));
             completedFuture(request).thenCompose(service::handle).whenComplete((packet, cause) -> {

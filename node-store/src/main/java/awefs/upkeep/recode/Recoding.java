@@ -1,4 +1,4 @@
-package awefs.upkeep.repair;
+package awefs.upkeep.recode;
 
 import static java.util.Objects.requireNonNull;
 
@@ -41,8 +41,7 @@ import java.util.function.Predicate;
  */
 public final class Recoding {
     public static final String REENCRYPT = "reencrypt";
-
-    private static final String RESHAPE = "reshape";
+    public static final String RESHAPE = "reshape";
     private static final int MAX_PASSES = 4;
     private static final int REGISTERS_PER_PAGE = 64;
 
