@@ -52,8 +52,10 @@ class FullDiskTest {
                 for i in itertools.count():
                     try: put(f'mnt/{lane}-{i}', data)
                     except OSError as e: return same(e.errno, errno.ENOSPC)
-            def free(): return os.statvfs('disk').f_bavail * 4096
             together(*[lambda lane=lane: fill(lane) for lane in range(8)])
+            """);
+        machine.python("""
+            def free(): return os.statvfs('disk').f_bavail * 4096
             doomed = sorted(os.listdir('mnt'))[::6]
             together(*[lambda lane=lane: [os.unlink('mnt/' + name) for name in doomed[lane::8]] for lane in range(8)])
             eventually(lambda: free() > (128 << 20) + len(doomed) * 70000)

@@ -2,6 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import java.util.List;
 import org.junit.jupiter.api.Test;
 
 /** The shared suite, and what only the inode API allows. */
@@ -108,14 +109,14 @@ class InodeDriverTest extends DriverConformance {
 
     @Test
     void fioVerifiesRandomUnalignedAndMappedWritesFromEightJobs() {
-        String output = sh("""
-                fio --directory=$A --numjobs=8 --size=5m --rw=randwrite --verify=crc32c --verify_fatal=1 --invalidate=1 \\
-                    --end_fsync=1 --verify_state_save=0 --group_reporting \\
-                    --name=random --bs=4k \\
-                    --name=unaligned --stonewall --bsrange=517-70001 --bs_unaligned \\
-                    --name=mapped --stonewall --ioengine=mmap --bs=16k
-                """);
-        assertThat(output.lines().filter(line -> line.contains("err= 0"))).hasSize(3);
+        for (String job : List.of(
+                "random --bs=4k", "unaligned --bsrange=517-70001 --bs_unaligned", "mapped --ioengine=mmap --bs=16k")) {
+            String output = sh("""
+                    fio --directory=$A --numjobs=8 --size=5m --rw=randwrite --verify=crc32c --verify_fatal=1 --invalidate=1 \\
+                        --end_fsync=1 --verify_state_save=0 --group_reporting --name=%s
+                    """.formatted(job));
+            assertThat(output).as(job).containsOnlyOnce("err= 0");
+        }
     }
 
     @Test
