@@ -211,14 +211,14 @@ class OperatorTest {
         machine.python("""
                 import json
                 def covered(): return [row['bytes'] for row in json.loads(sh('aweadm -c cluster key list --json'))]
-                def growth(sizes):
-                    sizes.append(int(sh('du -scb cluster/d?/store 2>/dev/null | tail -1; true').split()[0]))
-                    return sizes[-1] - min(sizes)
+                def reencrypting(): return sum(covered()[1:]) > 4 << 20
+                def reshaping():
+                    blocks = json.loads(sh('aweadm -c cluster locate /kept --json || true'))['blocks']
+                    return any(len(stripe['fragments']) == 5 for block in blocks for stripe in block['stripes'])
                 sh('kill -STOP $(cat kiosk.pid)')
-                for command in 'key rotate --reencrypt', 'reshape -k 3':
-                    sizes = []
-                    job = subprocess.Popen(f'aweadm -c cluster {command} --rate 2M'.split())
-                    eventually(lambda: growth(sizes) > 12 << 20)
+                for command, under_way in ('key rotate --reencrypt', reencrypting), ('reshape -k 3', reshaping):
+                    job = subprocess.Popen(f'aweadm -c cluster {command} --rate 1M'.split())
+                    eventually(under_way)
                     job.kill()
                     same(job.wait(), -signal.SIGKILL)
                     sh(f'aweadm -c cluster {command}')
