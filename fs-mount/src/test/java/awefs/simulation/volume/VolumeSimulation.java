@@ -9,7 +9,7 @@ import org.slf4j.LoggerFactory;
 
 /** Runs seeds of whole volumes. {@code scripts/simulate} starts this. */
 public final class VolumeSimulation {
-    private static final int SEEDS_PER_REPORT = 1000;
+    private static final int SEEDS_PER_REPORT = 100;
 
     /** How often each kind of round, job and fault has occurred. */
     final Map<String, Integer> events = new TreeMap<>();
@@ -34,20 +34,31 @@ public final class VolumeSimulation {
         }
     }
 
-    /** Takes the number of seeds and the first one. */
+    /**
+     * Takes the number of seeds and the first one. It goes on after a failure, since a long run is costly to repeat.
+     */
     public static void main(String[] arguments) {
         long count = Long.parseLong(arguments[0]);
         long first = Long.parseLong(arguments[1]);
         long startNanos = System.nanoTime();
         VolumeSimulation simulation = new VolumeSimulation();
         long trace = 0;
+        long failed = 0;
         for (long done = 1; done <= count; done++) {
-            trace ^= simulation.run(first + done - 1);
+            try {
+                trace ^= simulation.run(first + done - 1);
+            } catch (AssertionError failure) {
+                failed++;
+                failure.printStackTrace();
+            }
             if (done % SEEDS_PER_REPORT == 0 || done == count) {
-                System.out.printf("%d volume seeds clean in %.1f s%n", done, (System.nanoTime() - startNanos) / 1e9);
+                System.out.printf(
+                        "%d volume seeds clean and %d failed in %.1f s%n",
+                        done - failed, failed, (System.nanoTime() - startNanos) / 1e9);
             }
         }
         System.out.println("events: " + simulation.events);
         System.out.println("trace: " + Long.toHexString(trace));
+        System.exit(failed == 0 ? 0 : 1);
     }
 }
