@@ -63,7 +63,7 @@ public final class ClientRegistry {
             if (readOnly && before.format() < FormatVersion.SECOND) {
                 throw new RefusedException("a volume of format 1 has no read-only clients; run aweadm upgrade first");
             }
-            Volume record = merge(before, knownTo(client.config()));
+            Volume record = withKnown(before, client.config());
             Optional<EnrolledClient> known = find(record, name);
             boolean namesANode =
                     record.members().stream().anyMatch(member -> member.name().equals(name));
@@ -109,13 +109,13 @@ public final class ClientRegistry {
         }
         VolumeHome home = new VolumeHome(client.config().directory());
         home.authority();
-        if (!find(merge(client.volume(), knownTo(client.config())), name)
+        if (!find(withKnown(client.volume(), client.config()), name)
                 .orElseThrow(
                         () -> new RefusedException("the volume has no client " + name + "; see aweadm client list"))
                 .isRevoked()) {
             home.revoke(name);
         }
-        client.changeVolume(volume -> merge(volume, knownTo(client.config())));
+        client.changeVolume(volume -> withKnown(volume, client.config()));
         return NodeNotices.spread(client);
     }
 
@@ -133,7 +133,7 @@ public final class ClientRegistry {
         }
         beforePublishing.run();
         // The replicas hear first. A client that knew before them would refuse a leader that they still follow.
-        Volume wanted = merge(client.volume(), knownTo(client.config()));
+        Volume wanted = withKnown(client.volume(), client.config());
         Set<String> told =
                 NodeNotices.send(client.connections(), Notice.of(wanted)).keySet();
         List<String> replicas =
@@ -147,7 +147,7 @@ public final class ClientRegistry {
             throw new RefusedException(
                     "too few of the other replicas could be told; start them, and revoke " + name + " again");
         }
-        client.changeVolume(volume -> merge(volume, knownTo(client.config())));
+        client.changeVolume(volume -> withKnown(volume, client.config()));
         return NodeNotices.spread(client);
     }
 
@@ -164,6 +164,11 @@ public final class ClientRegistry {
                                         ? ByteString.copyFrom(known.revocation())
                                         : ByteString.EMPTY))
                         .toList();
+    }
+
+    /** The record with what only the operator's directory knows so far. */
+    public static Volume withKnown(Volume volume, VolumeConfig config) {
+        return merge(volume, knownTo(config));
     }
 
     /** Adds the clients and the revocations that the record lacks. */

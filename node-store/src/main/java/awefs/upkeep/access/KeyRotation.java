@@ -36,6 +36,7 @@ public final class KeyRotation {
     private static final int MAX_RECIPIENTS = 512;
 
     private static final int MAX_GENERATIONS = 1000;
+    private static final int MAX_EPOCH_CHANGES = 3;
     private static final Duration POLL = Duration.ofMillis(200);
 
     private final VolumeClient client;
@@ -76,20 +77,6 @@ public final class KeyRotation {
         }
     }
 
-    /** The cursor that is away from its start while a job that recodes is unfinished. */
-    public static String unfinished(String job) {
-        return "unfinished " + job;
-    }
-
-    /** Whether such a job was cut short in the present generation, and no client has been revoked since that began. */
-    public static boolean isResumable(JobRun run, String job) {
-        Volume volume = ClientRegistry.merge(
-                run.client().volume(), ClientRegistry.knownTo(run.client().config()));
-        Keyring keyring = volume.coding().keyring();
-        return run.notes().cursor(unfinished(job)).circumstances().equals(Integer.toString(keyring.generation()))
-                && !isExposed(volume);
-    }
-
     /** Whether a client that has been revoked may have the newest key. */
     public static boolean isExposed(Volume volume) {
         Keyring keyring = volume.coding().keyring();
@@ -117,11 +104,15 @@ public final class KeyRotation {
             run.env().sleep(POLL);
             run.env().await(client.sessions().renewNow());
         } while (!client.ask(LeaseOps.leasesBehind(revision)).isEmpty());
-        DirectoryMembership.follow(client, ClusterView.take(client), false);
-        if (!DirectoryMembership.isSettled(client)) {
-            run.fail(
-                    "registers and backups have not followed, since too many data nodes are down; start them, and run aweadm repair");
+        // Upkeep, which saw the nodes in the middle of this change, may begin another behind it.
+        for (int attempt = 0; attempt < MAX_EPOCH_CHANGES; attempt++) {
+            DirectoryMembership.follow(client, ClusterView.take(client), false);
+            if (DirectoryMembership.isSettled(client)) {
+                return;
+            }
         }
+        run.fail(
+                "registers and backups have not followed, since too many data nodes are down; start them, and run aweadm repair");
     }
 
     /**
@@ -141,7 +132,7 @@ public final class KeyRotation {
         Authority authority = home.authority();
         try {
             return client.env().withFileLock(file.file().resolveSibling("generations.lock"), () -> {
-                Volume known = ClientRegistry.merge(client.volume(), ClientRegistry.knownTo(client.config()));
+                Volume known = ClientRegistry.withKnown(client.volume(), client.config());
                 if (rotating) {
                     requireCertificates(known);
                 }
@@ -151,7 +142,7 @@ public final class KeyRotation {
                         && ClientRegistry.clients(known).stream().anyMatch(EnrolledClient::isRevoked);
                 List<byte[]> secrets = secrets(known.coding().keyring(), rotating || inDoubt);
                 return client.changeVolume(before -> {
-                    Volume volume = ClientRegistry.merge(before, ClientRegistry.knownTo(client.config()));
+                    Volume volume = ClientRegistry.withKnown(before, client.config());
                     Keyring old = volume.coding().keyring();
                     List<Keyring.Recipient> recipients = recipients(volume, old.generation() < secrets.size());
                     if (old.generation() != known.coding().keyring().generation()) {

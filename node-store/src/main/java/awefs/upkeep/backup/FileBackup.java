@@ -87,8 +87,9 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
     private byte[] secretOpening(byte[] first, byte[] salt) throws GeneralSecurityException {
         for (int generation = key.newestGeneration(); ; generation--) {
             try {
-                open(first, secret(generation, salt), 0);
-                return secret(generation, salt);
+                byte[] secret = secret(generation, salt);
+                open(first, secret, 0);
+                return secret;
             } catch (AEADBadTagException e) {
                 if (generation == 0) {
                     throw e;

@@ -20,6 +20,7 @@ import awefs.directory.Stripe;
 import awefs.directory.Value;
 import awefs.leaderless.RegisterId;
 import awefs.register.Retention;
+import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.Packing;
@@ -69,7 +70,7 @@ public final class Recoding {
         return new Job(REENCRYPT, run -> {
             Volume volume = run.client().volume();
             KeyRotation.requireFormat(volume);
-            if (rotating && !run.isDryRun() && !KeyRotation.isResumable(run, REENCRYPT)) {
+            if (rotating && !run.isDryRun() && !isResumable(run)) {
                 run.include(KeyRotation.job());
             } else if (!run.isDryRun()) {
                 KeyRotation.awaitClients(run);
@@ -79,13 +80,31 @@ public final class Recoding {
             if (!run.isDryRun()) {
                 run.notes()
                         .setCursor(
-                                KeyRotation.unfinished(REENCRYPT),
+                                unfinished(REENCRYPT),
                                 new Cursor(ByteString.EMPTY, 0, Integer.toString(generation), List.of()));
             }
             new Recoding(run, REENCRYPT, stripe -> stripe.keyGeneration() < generation)
                     .recodeAll(Integer.toString(generation));
             run.say("names, link targets and existing attribute values keep the keys that they had");
         });
+    }
+
+    /** The cursor that is away from its start while one of these jobs is unfinished. */
+    private static String unfinished(String job) {
+        return "unfinished " + job;
+    }
+
+    /**
+     * Whether re-encryption was cut short in the present generation, and no client has been revoked since that began.
+     */
+    private static boolean isResumable(JobRun run) {
+        Volume volume =
+                ClientRegistry.withKnown(run.client().volume(), run.client().config());
+        return run.notes()
+                        .cursor(unfinished(REENCRYPT))
+                        .circumstances()
+                        .equals(Integer.toString(volume.coding().keyring().generation()))
+                && !KeyRotation.isExposed(volume);
     }
 
     public static Job reshaping(int k) {
@@ -99,9 +118,7 @@ public final class Recoding {
             if (!run.isDryRun()) {
                 int widest = Math.max(
                         Math.max(wanted.n(), nodes.volume().redundancy().n()), widestUnfinished(run));
-                run.notes()
-                        .setCursor(
-                                KeyRotation.unfinished(RESHAPE), new Cursor(ByteString.EMPTY, widest, "", List.of()));
+                run.notes().setCursor(unfinished(RESHAPE), new Cursor(ByteString.EMPTY, widest, "", List.of()));
                 client.changeVolume(volume -> volume.withCoding(new DataCoding(
                         wanted.equals(original) ? 0 : k, volume.coding().keyring())));
                 KeyRotation.awaitClients(run);
@@ -117,7 +134,7 @@ public final class Recoding {
 
     /** While a reshape is unfinished: the most fragments that a stripe may have. Otherwise 0. */
     public static int widestUnfinished(JobRun run) {
-        return (int) run.notes().cursor(KeyRotation.unfinished(RESHAPE)).doneBytes();
+        return (int) run.notes().cursor(unfinished(RESHAPE)).doneBytes();
     }
 
     /** No node takes more than one fragment of a stripe. */
@@ -179,7 +196,7 @@ public final class Recoding {
             run.fail(Units.formatCount(left.get(), "stripe")
                     + " could not be read, stored or released; see aweadm status and aweadm fsck, and run this again");
         } else if (run.isOk()) {
-            run.notes().setCursor(KeyRotation.unfinished(phase), Cursor.START);
+            run.notes().setCursor(unfinished(phase), Cursor.START);
         }
     }
 
