@@ -34,6 +34,7 @@ import awefs.upkeep.snapshot.SnapshotJobs;
 import awefs.upkeep.status.FileLocation;
 import awefs.upkeep.status.StatusCheck;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -45,6 +46,8 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Snapshots, clones and shared ranges, through a mount. */
 class SnapshotTest extends MountBed {
@@ -400,9 +403,7 @@ class SnapshotTest extends MountBed {
         put(vfs, at("saved"), OLD);
         run(Backup.toNodes());
         sleep(1);
-        volume.listed(Role.DATA).stream()
-                .map(volume::dataNode)
-                .forEach(node -> node.setMaxFragments(node.keys().size()));
+        fillTheNodes();
         assertFails(Errno.ENOSPC, () -> put(vfs, at("refused"), NEW));
         vfs.names().unlink(self, at("saved"));
         sleep(10);
@@ -414,5 +415,40 @@ class SnapshotTest extends MountBed {
         volume.listed(Role.DATA).forEach(node -> volume.dataNode(node).setFull(false));
         run(Backup.toNodes());
         assertThat(totals().retained().pinsGivenUp()).isFalse();
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void aWriteToAFullVolumeWaitsForTheRoomThatADeletionMakes(boolean pinned) {
+        put(vfs, at("doomed"), OLD);
+        if (pinned) {
+            run(Backup.toNodes());
+        }
+        sleep(1);
+        fillTheNodes();
+        vfs.names().unlink(self, at("doomed"));
+
+        put(vfs, at("next"), NEW);
+        assertThat(get(vfs, at("next"))).isEqualTo(NEW);
+    }
+
+    @Test
+    void aDeletedFileThatStaysOpenDelaysOnlyTheFirstRefusal() {
+        Descriptor open = vfs.files().open(self, put(vfs, at("doomed"), OLD), new OpenFlags(0));
+        sleep(1);
+        fillTheNodes();
+        vfs.names().unlink(self, at("doomed"));
+        assertFails(Errno.ENOSPC, () -> put(vfs, at("first"), NEW));
+
+        long startNanos = volume.simulator().nowNanos();
+        assertFails(Errno.ENOSPC, () -> put(vfs, at("second"), NEW));
+        assertThat(Duration.ofNanos(volume.simulator().nowNanos() - startNanos)).isLessThan(Duration.ofMillis(500));
+        vfs.files().release(open);
+    }
+
+    private void fillTheNodes() {
+        volume.listed(Role.DATA).stream()
+                .map(volume::dataNode)
+                .forEach(node -> node.setMaxFragments(node.keys().size()));
     }
 }

@@ -1,7 +1,5 @@
 package awefs.client.session;
 
-import static java.util.concurrent.CompletableFuture.failedFuture;
-
 import awefs.client.connections.Connections;
 import awefs.client.replicas.CommandQueue;
 import awefs.client.replicas.MetaQueries;
@@ -19,8 +17,6 @@ import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.StripeId;
-import awefs.register.Futures;
-import awefs.register.NoSpaceException;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
@@ -66,7 +62,7 @@ public final class Session {
             stripes.free(connections.isReadOnly() ? List.of() : applied.garbage());
         });
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
-        this.pins = new PinRelease(this, connections);
+        this.pins = new PinRelease(this, connections, queries);
         this.joined = queue.join(() -> queries.attempt(VolumeOps.state()).thenApply(now -> {
             connections.follow(now.volume());
             return new CommandQueue.Join(now.totals().departures(), holds.inodes());
@@ -103,10 +99,7 @@ public final class Session {
      * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
      */
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
-        return uploadOnce(data, part)
-                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
-                        ? pins.makeRoom().thenCompose(again -> again ? upload(data, part) : failedFuture(failure))
-                        : failedFuture(failure));
+        return pins.makingRoom(() -> uploadOnce(data, part));
     }
 
     private CompletableFuture<Upload> uploadOnce(byte[] data, Range part) {

@@ -100,6 +100,7 @@ public final class VolumeCodec {
                         nodes.put(name, new Totals.Node(node.getFragments(), node.getBadReplies(), node.getSuspect())));
         return new Totals(
                 totals.getInodes(),
+                totals.getOrphans(),
                 totals.getAllocatedBytes(),
                 totals.getStripes(),
                 totals.getStripeBytes(),

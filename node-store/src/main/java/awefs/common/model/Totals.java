@@ -5,6 +5,7 @@ import java.util.Map;
 /**
  * What the state machine counts with every change, so that no report has to scan.
  *
+ * @param orphans inodes that have no name, and are not erased yet
  * @param stripes those with fragments, so a pack counts and its slices do not
  * @param stagedBytes the bytes that are only on the metadata replicas so far
  * @param degradedStripes by the number of fragments that they lack
@@ -12,6 +13,7 @@ import java.util.Map;
  */
 public record Totals(
         long inodes,
+        long orphans,
         long allocatedBytes,
         long stripes,
         long stripeBytes,
@@ -22,7 +24,7 @@ public record Totals(
         Retained retained,
         Map<Integer, Long> laterGenerationBytes) {
     public static final Totals NONE =
-            new Totals(0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0, false), Map.of());
+            new Totals(0, 0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0, false), Map.of());
 
     /**
      * What is kept besides the files. The bytes are part of {@code stripeBytes}, or of {@code stagedBytes}.
@@ -73,6 +75,7 @@ public record Totals(
     public Totals withDegradedStripes(Map<Integer, Long> counts) {
         return new Totals(
                 inodes,
+                orphans,
                 allocatedBytes,
                 stripes,
                 stripeBytes,
