@@ -157,6 +157,9 @@ class SmallFilesTest extends MountBed {
         sleep(2);
         assertFails(Errno.ENOSPC, () -> put(writer, file(5), bytes(5, SIZE)));
         assertWhole(IntStream.range(0, 5));
+        assertThat(run(GarbageCollection.job()).ok())
+                .as("gc, which cannot pack")
+                .isFalse();
         volume.listed(Role.DATA).forEach(name -> volume.dataNode(name).setFull(false));
         volume.until("all is packed", () -> totals().stagedBytes() == 0);
         assertWhole(IntStream.range(0, 5));

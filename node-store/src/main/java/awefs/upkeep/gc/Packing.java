@@ -42,7 +42,7 @@ public final class Packing {
             List<Stripe> page = client.ask(PackOps.staged(after));
             dueBytes = page.isEmpty() ? 0 : dueBytes;
             for (Stripe stripe : page) {
-                if (!packer.fits(1, stripe.length()) && !store()) {
+                if (!packer.fits(1, stripe.length()) && !storeStaged()) {
                     return;
                 }
                 packer.addStaged(stripe);
@@ -50,7 +50,17 @@ public final class Packing {
                 after = Optional.of(stripe.id());
             }
         }
-        store();
+        storeStaged();
+    }
+
+    /** Unlike a sparse pack that stays, this leaves something wrong: bytes that only the replicas have. */
+    private boolean storeStaged() {
+        boolean stored = store();
+        if (!stored) {
+            run.fail(
+                    "some small writes are on the metadata replicas only; make room or start the data nodes, and run aweadm gc");
+        }
+        return stored;
     }
 
     /** It ends early if {@code stop} says so once it has replaced any pack. */
