@@ -17,6 +17,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -96,11 +97,22 @@ final class KernelNames {
 
     private Map<Link, Long> fresh(@Nullable Map<Link, Long> seenAtNanos) {
         Map<Link, Long> fresh = new HashMap<>();
-        Objects.requireNonNullElse(seenAtNanos, Map.<Link, Long>of()).entrySet().stream()
-                .filter(link -> clock.nanoTime() - link.getValue() < LIFETIME.toNanos())
-                .limit(MAX_CHECKED)
-                .forEach(link -> fresh.put(link.getKey(), link.getValue()));
+        forEachFresh(seenAtNanos, fresh::put);
         return fresh;
+    }
+
+    /** Every request comes here once for each name on its path. */
+    private void forEachFresh(@Nullable Map<Link, Long> seenAtNanos, BiConsumer<Link, Long> action) {
+        if (seenAtNanos == null) {
+            return;
+        }
+        long oldestNanos = clock.nanoTime() - LIFETIME.toNanos();
+        int room = MAX_CHECKED;
+        for (Map.Entry<Link, Long> link : seenAtNanos.entrySet()) {
+            if (link.getValue() - oldestNanos > 0 && room-- > 0) {
+                action.accept(link.getKey(), link.getValue());
+            }
+        }
     }
 
     /** Grows whenever this mount removes a name. */
@@ -161,8 +173,8 @@ final class KernelNames {
     }
 
     List<CachedName> namesOf(InodeId inode) {
-        return fresh(names.getIfPresent(inode)).keySet().stream()
-                .map(link -> new CachedName(link, inode))
-                .toList();
+        List<CachedName> found = new ArrayList<>();
+        forEachFresh(names.getIfPresent(inode), (link, seenAtNanos) -> found.add(new CachedName(link, inode)));
+        return found;
     }
 }

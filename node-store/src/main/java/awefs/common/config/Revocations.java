@@ -56,6 +56,10 @@ public final class Revocations {
         return subjects.contains(name);
     }
 
+    public boolean coverAnyNode() {
+        return !validFromSecond.isEmpty();
+    }
+
     public boolean cover(String node, X509Certificate certificate) {
         Long from = validFromSecond.get(node);
         return from != null && Authority.issuedAt(certificate).getEpochSecond() < from;

@@ -5,6 +5,7 @@ import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Identity;
 import awefs.common.config.NodeStore;
+import awefs.common.config.Revocations;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
 import awefs.wire.Records;
@@ -72,7 +73,9 @@ public final class AccessPolicy {
 
     /** Whether another node's certificate has been revoked. */
     public boolean isRevoked(X509Certificate node) {
-        return clients.revocations().cover(Identity.of(node).name(), node);
+        Revocations revocations = clients.revocations();
+        // It is asked at every Raft message, and reading a certificate's name is slow.
+        return revocations.coverAnyNode() && revocations.cover(Identity.of(node).name(), node);
     }
 
     int format() {

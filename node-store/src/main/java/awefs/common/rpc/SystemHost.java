@@ -3,6 +3,7 @@ package awefs.common.rpc;
 import awefs.common.config.Credentials;
 import awefs.common.config.Endpoint;
 import awefs.common.config.Revocations;
+import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.env.Environment;
 import awefs.common.env.SystemEnvironment;
@@ -35,10 +36,12 @@ public final class SystemHost implements Host, AutoCloseable {
 
     public Dialer dialer(Credentials credentials) {
         Tls tls = Tls.forClient(credentials);
+        // A query goes to several replicas at once, and should wake one thread for that.
+        EventLoop replicasLoop = loops.next();
         return new Dialer() {
             @Override
             public RpcClient dial(Endpoint node, BiConsumer<String, String> onOffence) {
-                EventLoop loop = loops.next();
+                EventLoop loop = node.role() == Role.META ? replicasLoop : loops.next();
                 return new RpcClient(
                         node,
                         env,

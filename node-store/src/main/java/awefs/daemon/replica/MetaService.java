@@ -78,10 +78,15 @@ final class MetaService implements Service, AutoCloseable {
         throw new RpcException(AccessPolicy.READ_ONLY);
     }
 
-    /** Whether it reads a few rows, or only joins the queue of the log. */
+    /** Whether it reads a few rows that a program waits for, or only joins the queue of the log. */
     private static boolean isSmall(MetaWire.Request request) {
         Queries.Query query = request.hasAsk() ? request.getAsk().getQuery() : request.getQuery();
-        return request.hasBatch() || request.hasPropose() || query.hasLookup() || query.hasBlocks();
+        return request.hasBatch()
+                || request.hasPropose()
+                || switch (query.getKindCase()) {
+                    case LOOKUP, BLOCKS, INODES, READ_DIRECTORY, XATTR, TEST_LOCK -> true;
+                    default -> false;
+                };
     }
 
     private CompletableFuture<MetaWire.Reply.Builder> serve(MetaWire.Request request) {
