@@ -25,6 +25,7 @@ import awefs.wire.Commands;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
@@ -98,6 +99,59 @@ class DelegationTest extends MountBed {
         a.syncDirectory(self, copy);
         assertThat(batches).hasSizeLessThan(8);
         assertThat(b.properties().stat(self, copy).attributes().entries()).isZero();
+    }
+
+    @Test
+    void removingATreeThatExistedBeforeTakesNoCommitForEachDirectory() {
+        InodeId top = mkdir(b, link(outer, "top"));
+        for (int i = 0; i < 40; i++) {
+            put(b, link(mkdir(b, link(mkdir(b, link(top, i)), "below")), "file"), DATA);
+        }
+        sleep(12);
+        batches.clear();
+
+        removeTree(a, link(outer, "top"));
+        a.syncDirectory(self, outer);
+
+        assertThat(batches).hasSizeLessThan(15);
+        assertFails(Errno.ENOENT, () -> b.names().lookup(self, link(outer, "top")));
+        assertThat(run(Fsck.job()).ok()).isTrue();
+    }
+
+    @Test
+    void aTreeIsGrantedWithoutWhatAnotherMountHoldsInIt() {
+        sleep(2);
+        InodeId top = mkdir(b, link(outer, "top"));
+        mkdir(b, link(top, "empty"));
+        InodeId ours = mkdir(b, link(top, "ours"));
+        InodeId theirs = mkdir(b, link(top, "theirs"));
+        sleep(2);
+        namesIn(a, top);
+        IntStream.range(0, 3).forEach(i -> mkdir(b, link(theirs, i)));
+
+        a.names().rmdir(self, link(top, "empty"));
+        mkdir(a, link(ours, "asks for the tree"));
+
+        assertThat(holders()).containsExactlyInAnyOrder("the holder", "a mount");
+        assertFails(Errno.EEXIST, () -> mkdir(a, link(theirs, 2)));
+    }
+
+    private List<Name> namesIn(Vfs on, InodeId directory) {
+        List<Name> names = new ArrayList<>();
+        try (DirectoryListing listing = on.openDirectory(self, directory)) {
+            listing.read(self, 0, item -> item.stat().isEmpty() || names.add(item.name()));
+        }
+        return names;
+    }
+
+    private void removeTree(Vfs on, Link link) {
+        Attributes found = on.names().lookup(self, link).attributes();
+        if (found.isDirectory()) {
+            namesIn(on, found.id()).forEach(name -> removeTree(on, new Link(found.id(), name)));
+            on.names().rmdir(self, link);
+        } else {
+            on.names().unlink(self, link);
+        }
     }
 
     /** The holder's own client asks, since another would recall the delegation. */

@@ -415,14 +415,17 @@ final class Kernel implements KernelCache {
             descriptor.sync(caller);
         }
 
-        /** Waits for an exclusive lock, which lasts until the file is closed. */
+        /** Waits for an exclusive lock, which lasts until the file is closed at the latest. */
         void lock(boolean flock) {
-            vfs.locks()
-                    .set(
-                            caller,
-                            descriptor,
-                            LockRequest.wholeFile(caller.thread(), flock, LockRequest.Type.EXCLUSIVE),
-                            true);
+            setLock(flock, LockRequest.Type.EXCLUSIVE);
+        }
+
+        void unlock(boolean flock) {
+            setLock(flock, LockRequest.Type.UNLOCK);
+        }
+
+        private void setLock(boolean flock, LockRequest.Type type) {
+            vfs.locks().set(caller, descriptor, LockRequest.wholeFile(caller.thread(), flock, type), true);
         }
 
         @Override

@@ -4,8 +4,10 @@ import awefs.common.model.Mode;
 import awefs.vfs.Caller;
 import awefs.vfs.OpenFlags;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.NavigableSet;
 import java.util.Set;
+import java.util.SplittableRandom;
 import java.util.TreeSet;
 
 /**
@@ -14,12 +16,14 @@ import java.util.TreeSet;
 final class LockWorkload implements Workload {
     private static final OpenFlags READ_WRITE = new OpenFlags(2);
 
+    private final SplittableRandom random;
     private final boolean flock;
     private final NavigableSet<Integer> acknowledged = new TreeSet<>(Set.of(0));
 
     /** The two kinds of lock do not see each other, so a run keeps to one. */
-    LockWorkload(boolean flock) {
-        this.flock = flock;
+    LockWorkload(SplittableRandom random) {
+        this.random = random;
+        this.flock = random.nextBoolean();
     }
 
     @Override
@@ -35,14 +39,25 @@ final class LockWorkload implements Workload {
     @Override
     public void step(int mount, Kernel kernel, Caller caller) {
         try (Kernel.OpenedFile file = kernel.open(caller, directory() + "/counter", READ_WRITE)) {
-            int atLeast = acknowledged.last();
-            file.lock(flock);
-            int next = read(file, atLeast) + 1;
-            file.write(0, ByteBuffer.allocate(Integer.BYTES).putInt(next).array());
-            file.sync();
-            if (!acknowledged.add(next)) {
-                throw new AssertionError("locks: two holders both raised the counter to " + next);
+            raise(file, caller);
+            // A run of locks, as a database takes them, has them delegated.
+            for (int more = random.nextInt(3) == 0 ? random.nextInt(8) : 0; more > 0; more--) {
+                file.unlock(flock);
+                caller.env().sleep(Duration.ofMillis(random.nextInt(20)));
+                raise(file, caller);
             }
+        }
+    }
+
+    private void raise(Kernel.OpenedFile file, Caller caller) {
+        int atLeast = acknowledged.last();
+        file.lock(flock);
+        int next = read(file, atLeast) + 1;
+        caller.env().sleep(Duration.ofMillis(random.nextInt(60)));
+        file.write(0, ByteBuffer.allocate(Integer.BYTES).putInt(next).array());
+        file.sync();
+        if (!acknowledged.add(next)) {
+            throw new AssertionError("locks: two holders both raised the counter to " + next);
         }
     }
 

@@ -102,6 +102,12 @@ class VolumeMutantTest {
                         STORE.resolve("daemon/state/QueryHandler.java"),
                         Map.of("DelegationGuard.of(tables, query.getClient())", "DelegationGuard.NONE")),
                 new Patch(
+                        "a lock that recalls nothing",
+                        "delegates",
+                        "locks",
+                        STORE.resolve("daemon/state/LockTable.java"),
+                        Map.of("step.guard().checkLocks(inode);", "")),
+                new Patch(
                         "a mount that goes on after a lost queue",
                         "loses",
                         "trees",

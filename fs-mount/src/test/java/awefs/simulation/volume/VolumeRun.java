@@ -62,7 +62,7 @@ final class VolumeRun {
                         random.split(),
                         scenario.mounts(),
                         scenario.shape().geometry().blockBytes()),
-                new LockWorkload(random.nextBoolean()),
+                new LockWorkload(random.split()),
                 new LockFileWorkload(),
                 new PathWorkload(random.split()),
                 new UnlinkedFileWorkload(random.split())));

@@ -1,5 +1,8 @@
 package awefs.client.delegation;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import awefs.client.Namespace;
 import awefs.client.VolumeClient;
 import awefs.client.session.Session;
@@ -13,6 +16,7 @@ import awefs.common.model.BlockMap;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
 import awefs.common.model.CommitResult;
+import awefs.common.model.DelegatedException;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
@@ -100,6 +104,7 @@ public final class DelegatingNamespace implements Namespace {
 
     @Override
     public CompletableFuture<DirectoryPage> list(InodeId directory, long afterCookie, int limit) {
+        delegations.onListed(directory);
         return queries.list(directory, afterCookie, limit);
     }
 
@@ -151,7 +156,7 @@ public final class DelegatingNamespace implements Namespace {
     @Override
     public CompletableFuture<List<Attributes>> remove(Link link, boolean directory) {
         List<InodeId> parent = List.of(link.parent());
-        return change(
+        CompletableFuture<List<Attributes>> removed = change(
                 () -> replicas.remove(link, directory),
                 new Change<>(
                         NameOps.remove(link, directory),
@@ -160,6 +165,12 @@ public final class DelegatingNamespace implements Namespace {
                         parent,
                         tree -> Optional.of(directory ? tree.withEmptyChildren(link.parent()) : parent),
                         tree -> "removing " + tree.path(link)));
+        return Futures.map(removed, changed -> {
+            if (directory) {
+                delegations.onSubdirectoryRemoved(link.parent());
+            }
+            return changed;
+        });
     }
 
     @Override
@@ -235,14 +246,34 @@ public final class DelegatingNamespace implements Namespace {
 
     @Override
     public CompletableFuture<Optional<LockConflict>> testLock(Session session, InodeId file, LockRequest wanted) {
-        return replicas.testLock(session, file, wanted);
+        return delegations.drainLocks(session).thenCompose(drained -> replicas.testLock(session, file, wanted));
     }
 
-    /** It is committed behind the queued changes, so a release makes them durable. */
+    /** It is committed behind the queued changes, so the next holder of the lock finds them. */
     @Override
     public CompletableFuture<LockResult> setLock(
             Session session, InodeId file, LockRequest lock, List<CachedName> toCheck) {
-        return replicas.setLock(session, file, lock, toCheck);
+        if (client.connections().format() < FormatVersion.SECOND) {
+            return replicas.setLock(session, file, lock, toCheck);
+        }
+        return client.queries()
+                .seal(NameOps.setLock(session.id(), file, lock).expecting(toCheck))
+                .thenCompose(command -> delegations.lock(
+                        session, file, lock, command, holds -> afterQueued(file, lock, holds, toCheck)))
+                // The test waits until the other mount has returned the file's locks.
+                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof DelegatedException
+                        ? testLock(session, file, lock).thenCompose(tested -> setLock(session, file, lock, toCheck))
+                        : failedFuture(failure));
+    }
+
+    /** Only the locks are delegated, so taking one must still fetch the file's attributes and check its names. */
+    private CompletableFuture<LockResult> afterQueued(
+            InodeId file, LockRequest lock, boolean holds, List<CachedName> toCheck) {
+        return lock.type() == LockRequest.Type.UNLOCK
+                ? completedFuture(new LockResult(holds, List.of(), false))
+                : lookup(file, List.of(), toCheck)
+                        .thenApply(now ->
+                                new LockResult(holds, now.value().stream().toList(), now.namesChanged()));
     }
 
     @Override

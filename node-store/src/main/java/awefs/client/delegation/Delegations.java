@@ -1,5 +1,6 @@
 package awefs.client.delegation;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -15,7 +16,10 @@ import awefs.common.model.CachedName;
 import awefs.common.model.CommitResult;
 import awefs.common.model.DelegatedException;
 import awefs.common.model.Errno;
+import awefs.common.model.Grant;
 import awefs.common.model.InodeId;
+import awefs.common.model.LockRequest;
+import awefs.common.model.LockResult;
 import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import java.time.Duration;
@@ -26,11 +30,12 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Makes a mount's changes, in its delegated tree where it can and by a commit where it cannot. It asks for directories,
- * keeps them, and returns them.
+ * Makes a mount's changes, in its delegated tree where it can and by a commit where it cannot. It asks for directories
+ * and locks, keeps them, and returns them.
  *
  * <p>A command enters the session's queue under the same lock as it enters or leaves the tree, so the replicas apply
  * changes in the order in which they were predicted. Nothing is sent, and no caller woken, under that lock.
@@ -51,6 +56,9 @@ final class Delegations {
 
     /** Changes of names and attributes wait for a request that is under way, or its answer could miss them. */
     private CompletableFuture<Void> request = completedFuture(null);
+
+    /** The latest queued change of a lock. Losing one costs no data, so these stay out of {@link #queue}. */
+    private CompletableFuture<Void> lastLock = completedFuture(null);
 
     private boolean keeping;
     private boolean closed;
@@ -102,6 +110,62 @@ final class Delegations {
                     });
         }
         return step.start(session);
+    }
+
+    /**
+     * Of a lock.
+     *
+     * @param sealed the command that makes it
+     * @param queued gives the result if it is queued instead, from whether the owner still holds a lock on the file
+     */
+    CompletableFuture<LockResult> lock(
+            Session session,
+            InodeId file,
+            LockRequest lock,
+            Command<LockResult> sealed,
+            Function<Boolean, CompletableFuture<LockResult>> queued) {
+        Optional<Boolean> holds;
+        CompletableFuture<LockResult> sent = null;
+        synchronized (this) {
+            holds = trusted().filter(held -> held.session == session).flatMap(held -> held.locks.set(file, lock));
+            if (holds.isPresent()) {
+                requireNonNull(tenure).use();
+                lastLock = Futures.ended(session.enqueue(DelegationOps.queued(sealed, env.now(), file)));
+            } else {
+                sent = submitLock(session, file, lock, sealed);
+            }
+        }
+        return sent == null
+                ? queued.apply(holds.orElseThrow())
+                : new Step<>(session.withinPatience(sent), true).start(session);
+    }
+
+    private CompletableFuture<LockResult> submitLock(
+            Session session, InodeId file, LockRequest lock, Command<LockResult> command) {
+        Optional.ofNullable(tenure).ifPresent(held -> held.locks.forget(file));
+        if (mayAsk(session) && policy.wantsLocks(file, lock) && request.isDone()) {
+            return ask(session, command, Grant.Request.forLocksOf(file), List.of());
+        }
+        CompletableFuture<LockResult> sent = session.enqueue(command);
+        // A release is never dropped.
+        return lock.type() == LockRequest.Type.UNLOCK ? sent.copy() : sent;
+    }
+
+    /** Completes when the replicas have this mount's queued changes of locks. */
+    CompletableFuture<Void> drainLocks(Session session) {
+        CompletableFuture<Void> last;
+        synchronized (this) {
+            last = lastLock;
+        }
+        return last.isDone() ? last : new Step<>(session.withinPatience(last.copy()), true).start(session);
+    }
+
+    synchronized void onListed(InodeId directory) {
+        policy.onListed(directory);
+    }
+
+    synchronized void onSubdirectoryRemoved(InodeId parent) {
+        policy.onSubdirectoryRemoved(parent);
     }
 
     /** What was decided under the lock, and whether a batch should leave now. */
@@ -202,9 +266,9 @@ final class Delegations {
         private Step<List<Attributes>> submit(Session session) {
             forget(change);
             Command<List<Attributes>> command = change.command();
-            List<InodeId> wanted = mayAsk(session) ? policy.choose(change.directories()) : List.of();
-            if (!wanted.isEmpty()) {
-                return new Step<>(ask(session, command, wanted, change.expected()), true);
+            Optional<Grant.Request> wanted = mayAsk(session) ? policy.choose(change.directories()) : Optional.empty();
+            if (wanted.isPresent()) {
+                return new Step<>(ask(session, command, wanted.get(), change.expected()), true);
             }
             CompletableFuture<List<Attributes>> sent = session.enqueue(command);
             result.whenComplete((changed, failure) -> Futures.cancel(sent));
@@ -240,15 +304,17 @@ final class Delegations {
 
     private boolean mayAsk(Session session) {
         return !closed
+                && !client.connections().isReadOnly()
                 && client.connections().settings().durability() == VolumeSettings.Durability.FSYNC
                 && !session.isFenced()
                 && (tenure == null || tenure.session == session);
     }
 
     /** The command is never dropped or given up on, since a grant that nobody hears of would never be returned. */
-    private CompletableFuture<List<Attributes>> ask(
-            Session session, Command<List<Attributes>> command, List<InodeId> wanted, List<CachedName> checked) {
+    private <R> CompletableFuture<R> ask(
+            Session session, Command<R> command, Grant.Request wanted, List<CachedName> checked) {
         Tenure held = tenure != null ? tenure : begin(session);
+        wanted.lockedFile().ifPresent(held.locks::onRequest);
         Tenure.Moment askedAt = held.now();
         CompletableFuture<Void> answered = new CompletableFuture<>();
         request = answered;
@@ -258,8 +324,10 @@ final class Delegations {
                         if (failure == null) {
                             answer.grant()
                                     .ifPresentOrElse(
-                                            grant -> held.onGrant(grant, checked, askedAt),
-                                            () -> wanted.forEach(policy::onUseless));
+                                            grant -> held.onGrant(wanted, grant, checked, askedAt),
+                                            () -> Stream.concat(
+                                                            wanted.directories().stream(), wanted.lockedFile().stream())
+                                                    .forEach(policy::onUseless));
                         }
                     }
                     answered.complete(null);

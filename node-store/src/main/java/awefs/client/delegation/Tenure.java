@@ -12,7 +12,7 @@ import java.util.Collections;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** One delegation as its holder sees it, from the first request for a directory until all are returned together. */
+/** One delegation as its holder sees it, from the first request until all that was granted is returned together. */
 final class Tenure {
     private static final long IDLE_NANOS = Duration.ofMillis(500).toNanos();
 
@@ -26,6 +26,7 @@ final class Tenure {
 
     final Session session;
     final DelegatedTree tree;
+    final DelegatedLocks locks = new DelegatedLocks();
 
     private final Environment env;
     private final Duration trust;
@@ -47,9 +48,10 @@ final class Tenure {
         return new Moment(env.nanoTime(), env.now());
     }
 
-    void onGrant(Grant grant, List<CachedName> checked, Moment askedAt) {
+    void onGrant(Grant.Request request, Grant grant, List<CachedName> checked, Moment askedAt) {
         tree.add(grant, checked);
-        grants += grant.directories().size();
+        request.lockedFile().ifPresent(file -> locks.onGrant(file, grant.locks()));
+        grants += Math.max(1, grant.directories().size());
         confirm(askedAt);
         use();
     }
@@ -72,7 +74,7 @@ final class Tenure {
     }
 
     boolean isSpent() {
-        return session.isFenced() || !tree.hasNumbersLeft() || grants >= Limits.DELEGATED_DIRECTORIES;
+        return session.isFenced() || !tree.hasNumbersLeft() || grants >= Limits.DELEGATED_INODES;
     }
 
     boolean isDue() {

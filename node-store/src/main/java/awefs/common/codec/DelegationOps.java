@@ -23,10 +23,12 @@ public final class DelegationOps {
 
     private DelegationOps() {}
 
-    /** The same change, which also asks for directories if it succeeds. */
-    public static <R> Command<Granting<R>> asking(Command<R> change, List<InodeId> directories, String holder) {
+    /** The same change, which also asks for a delegation if it succeeds. */
+    public static <R> Command<Granting<R>> asking(Command<R> change, Grant.Request request, String holder) {
         Commands.Delegate.Builder wanted = Commands.Delegate.newBuilder().setHolder(holder);
-        directories.forEach(directory -> wanted.addDirectories(directory.value()));
+        request.directories().forEach(directory -> wanted.addDirectories(directory.value()));
+        request.tree().ifPresent(top -> wanted.setTree(top.value()));
+        request.lockedFile().ifPresent(file -> wanted.setLockedFile(file.value()));
         return Command.of(
                 change.message().toBuilder().setDelegate(wanted),
                 result -> new Granting<>(
@@ -45,7 +47,13 @@ public final class DelegationOps {
                             new Grant.Entry(new InodeId(entry.getInode()), entry.getDirectory())));
             directories.add(new Grant.Directory(NameOps.decode(directory.getInode()), entries));
         }
-        return new Grant(granted.getFirstInode(), granted.getEndInode(), directories);
+        return new Grant(
+                granted.getFirstInode(),
+                granted.getEndInode(),
+                directories,
+                granted.getLocksList().stream()
+                        .map(lock -> NameOps.decode(lock, RecordCodec.client(lock.getClient())))
+                        .toList());
     }
 
     /** A change that its client has reported as done at that time. If it makes an inode, that is {@code subject}. */

@@ -138,7 +138,9 @@ public final class NameOps {
         return Command.of(
                 Commands.Command.newBuilder().setSetLock(encode(client, inode, lock)),
                 result -> new LockResult(
-                        result.getOwnerHoldsLocks(), decode(result.getInodesList()), result.getNamesChanged()));
+                        result.getOwnerHoldsLocks() || result.hasGranted(),
+                        decode(result.getInodesList()),
+                        result.getNamesChanged()));
     }
 
     public static Command<Void> markClosing(ClientId client, InodeId inode, LockRequest owner, boolean closing) {
@@ -179,7 +181,7 @@ public final class NameOps {
                         .setPid(lock.pid()));
     }
 
-    private static LockRequest decode(Records.Lock held, ClientId asker) {
+    static LockRequest decode(Records.Lock held, ClientId asker) {
         return new LockRequest(
                 held.getOwner(),
                 held.getFlock(),

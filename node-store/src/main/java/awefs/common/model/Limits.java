@@ -25,8 +25,8 @@ public final class Limits {
 
     public static final int SNAPSHOTS = 1024;
 
-    /** Granted to one client at a time, not counting those that it makes. */
-    public static final int DELEGATED_DIRECTORIES = 256;
+    /** Directories and locked files that are granted to one client at a time, not counting those that it makes. */
+    public static final int DELEGATED_INODES = 256;
 
     /** Keeps short the one command that attaches them. */
     public static final int SLICES_PER_PACK = 256;

@@ -3,6 +3,7 @@ package awefs.daemon.state;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.util.List;
+import java.util.function.BiPredicate;
 import java.util.function.LongPredicate;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -42,17 +43,35 @@ final class DelegationGuard {
                 .toList());
     }
 
-    static boolean covers(Records.Delegation held, long inode) {
+    static boolean covers(Records.DelegationOrBuilder held, long inode) {
         return isReserved(held, inode) || held.getDirectoriesList().contains(inode);
     }
 
-    static boolean isReserved(Records.Delegation held, long inode) {
+    /** Whether a client that needs this inode, or its locks, waits for that delegation. */
+    static boolean coversLocks(Records.Delegation held, long inode) {
+        return covers(held, inode) || held.getLockedFilesList().contains(inode);
+    }
+
+    static boolean isReserved(Records.DelegationOrBuilder held, long inode) {
         return held.getFirstInode() <= inode && inode < held.getEndInode();
     }
 
+    boolean allows(long inode) {
+        return others().stream().noneMatch(held -> covers(held, inode));
+    }
+
     void check(long inode) {
+        check(inode, DelegationGuard::covers);
+    }
+
+    /** The holder may have queued changes to these locks. */
+    void checkLocks(long inode) {
+        check(inode, DelegationGuard::coversLocks);
+    }
+
+    private void check(long inode, BiPredicate<Records.Delegation, Long> inTheWay) {
         for (Records.Delegation held : others()) {
-            if (covers(held, inode)) {
+            if (inTheWay.test(held, inode)) {
                 throw new Conflict(new long[] {inode}, held.getRecalledCount() > 0);
             }
         }

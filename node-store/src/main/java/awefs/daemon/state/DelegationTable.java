@@ -11,14 +11,24 @@ import awefs.directory.ClientId;
 import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.List;
 import java.util.Optional;
 
-/** Grants, recalls and returns of delegations. A client has one, which grows by directories and ends as a whole. */
+/**
+ * Grants, recalls and returns of delegations. A client has one, which grows by directories and by the locks of files,
+ * and ends as a whole.
+ */
 record DelegationTable(CommandContext step) {
     private static final int RESERVED_INODES = 4096;
     private static final int MAX_ENTRIES = 1024;
     private static final int MAX_HOLDER_CHARS = 512;
+
+    /** What one grant of a tree takes, and looks at. */
+    private static final int MAX_TREE_DIRECTORIES = 64;
+
+    private static final int MAX_TREE_ENTRIES = 2048;
 
     static List<Records.Delegation> all(Tables tables) {
         return tables.delegations
@@ -29,11 +39,13 @@ record DelegationTable(CommandContext step) {
     /** A refusal is no error: the client just goes on waiting for its commits. */
     Optional<Commands.Granted> grant(Commands.Delegate wanted) {
         Optional<Records.Delegation> before = of(step.client());
+        List<Records.Lock> locks = new LockTable(step).ofSoleOwner(wanted.getLockedFile());
         if (!isAllowed()
                 || wanted.getDirectoriesCount() > 2
                 || before.filter(held -> held.getRecalledCount() > 0
-                                || held.getDirectoriesCount() >= Limits.DELEGATED_DIRECTORIES)
-                        .isPresent()) {
+                                || held.getDirectoriesCount() + held.getLockedFilesCount() >= Limits.DELEGATED_INODES)
+                        .isPresent()
+                || (wanted.getLockedFile() != 0 && locks.isEmpty())) {
             return Optional.empty();
         }
         Records.Delegation.Builder held =
@@ -47,9 +59,39 @@ record DelegationTable(CommandContext step) {
                 held.addDirectories(id);
             }
         }
+        if (!locks.isEmpty() && !held.getLockedFilesList().contains(wanted.getLockedFile())) {
+            held.addLockedFiles(wanted.getLockedFile());
+        }
+        addTree(wanted.getTree(), held, granted);
         replace(step.client(), Optional.of(held.build()));
         new Leases(step).raiseCounter();
-        return Optional.of(granted.build());
+        return Optional.of(granted.addAllLocks(locks).build());
+    }
+
+    /** Goes depth first and by the listings, as {@code rm -r} does. It passes by what other clients hold. */
+    private void addTree(long top, Records.Delegation.Builder held, Commands.Granted.Builder granted) {
+        Deque<Long> next = new ArrayDeque<>(List.of(top));
+        int end = Math.min(Limits.DELEGATED_INODES, held.getDirectoriesCount() + MAX_TREE_DIRECTORIES);
+        for (int seen = 0; !next.isEmpty() && seen < MAX_TREE_ENTRIES && held.getDirectoriesCount() < end; ) {
+            Records.Inode directory = step.inodes().stored(next.pop());
+            if (directory == null
+                    || !Mode.isDirectory(directory.getMode())
+                    || directory.getLinks() == 0
+                    || !step.guard().allows(directory.getId())) {
+                continue;
+            }
+            Commands.Granted.Directory.Builder described = describe(directory);
+            if (!DelegationGuard.covers(held, directory.getId())) {
+                held.addDirectories(directory.getId());
+                granted.addDirectories(described);
+            }
+            seen += described.getEntriesCount();
+            for (int i = described.getEntriesCount() - 1; i >= 0; i--) {
+                if (described.getEntries(i).getDirectory()) {
+                    next.push(described.getEntries(i).getInode());
+                }
+            }
+        }
     }
 
     private boolean isAllowed() {
@@ -108,9 +150,9 @@ record DelegationTable(CommandContext step) {
     void recall(long inode) {
         step.requireFormat(FormatVersion.SECOND);
         for (Records.Delegation held : all(step.tables())) {
-            if (DelegationGuard.covers(held, inode)
+            if (DelegationGuard.coversLocks(held, inode)
                     && !held.getRecalledList().contains(inode)
-                    && held.getRecalledCount() < Limits.DELEGATED_DIRECTORIES) {
+                    && held.getRecalledCount() < Limits.DELEGATED_INODES) {
                 replace(
                         RecordCodec.client(held.getClient()),
                         Optional.of(held.toBuilder().addRecalled(inode).build()));

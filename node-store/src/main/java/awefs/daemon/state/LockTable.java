@@ -13,8 +13,11 @@ import org.jspecify.annotations.Nullable;
 
 /** flock and fcntl locks. As on Linux, the two kinds do not see each other. Clients that wait ask again. */
 record LockTable(CommandContext step) {
+    private static final int MAX_LOCKS_GRANTED = 64;
+
     /** A lock of another owner that stands in the way, or null. */
     Records.@Nullable Lock conflict(long inode, Records.Lock wanted) {
+        step.guard().checkLocks(inode);
         return locks(inode).stream()
                 .filter(held -> held.getFlock() == wanted.getFlock() && !sameOwner(held, wanted))
                 .filter(held -> overlap(held, wanted))
@@ -42,6 +45,17 @@ record LockTable(CommandContext step) {
         }
         store(inode, locks);
         return locks.stream().anyMatch(held -> sameOwner(held, wanted));
+    }
+
+    /** The file's locks if they are few, and all of one owner of this client. Otherwise none. */
+    List<Records.Lock> ofSoleOwner(long inode) {
+        List<Records.Lock> locks = locks(inode);
+        ByteString client = RecordCodec.encode(step.client());
+        return locks.size() <= MAX_LOCKS_GRANTED
+                        && locks.stream()
+                                .allMatch(held -> held.getClient().equals(client) && sameOwner(held, locks.get(0)))
+                ? locks
+                : List.of();
     }
 
     void markClosing(Commands.SetLock command) {

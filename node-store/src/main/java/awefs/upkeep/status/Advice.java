@@ -171,7 +171,7 @@ final class Advice {
         holders.stream()
                 .filter(DelegationOps.Holder::recalled)
                 .forEach(holder -> warnings.add(
-                        "others wait for directories that are delegated to " + Name.of(holder.description())
+                        "others wait for directories or locks that are delegated to " + Name.of(holder.description())
                                 + "; if that mount has stopped, they get them when its lease ends"));
         return this;
     }

@@ -1,0 +1,118 @@
+package awefs.vfs;
+
+import static awefs.common.model.LockRequest.Type.EXCLUSIVE;
+import static awefs.common.model.LockRequest.Type.SHARED;
+import static awefs.common.model.LockRequest.Type.UNLOCK;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import awefs.common.model.Errno;
+import awefs.common.model.InodeId;
+import awefs.common.model.LockRequest;
+import awefs.upkeep.access.SettingsChange;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.BitSet;
+import java.util.Random;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
+/** With {@code durability = "fsync"}, a program that keeps locking one file need not wait for a commit each time. */
+class DelegatedLocksTest extends MountBed {
+    private static final OpenFlags READ_WRITE = new OpenFlags(2);
+    private static final long OWNER = 1;
+    private static final long RIVAL = 2;
+
+    private Mounted holder;
+    private Vfs a;
+    private Vfs b;
+    private Descriptor onA;
+    private Descriptor onB;
+
+    @BeforeEach
+    void delegateTheLocksOfAFileThatTwoMountsHaveOpen() {
+        SettingsChange.apply(admin, settings -> settings.with("durability", "fsync"));
+        holder = mountApart("the holder");
+        a = holder.vfs();
+        b = mount();
+        InodeId file = put(b, link(InodeId.ROOT, "database"), bytes(1, 100));
+        onA = a.files().open(self, file, READ_WRITE);
+        onB = b.files().open(self, file, READ_WRITE);
+        lock(a, onA, OWNER, SHARED, 0, 0);
+        lock(a, onA, OWNER, SHARED, 5, 9);
+        batches.clear();
+    }
+
+    private void lock(Vfs on, Descriptor file, long owner, LockRequest.Type type, long start, long last) {
+        on.locks().set(self, file, new LockRequest(owner, false, type, start, last, 0), false);
+    }
+
+    private boolean isLocked(Vfs on, Descriptor file, long position) {
+        return on.locks()
+                .test(self, file, new LockRequest(RIVAL, false, EXCLUSIVE, position, position, 0))
+                .isPresent();
+    }
+
+    @Test
+    void aRunOfLocksSharesAFewCommitsAndLeavesWhatSingleOnesWould() {
+        Random random = new Random(1);
+        BitSet locked = new BitSet();
+        locked.set(0);
+        locked.set(5, 10);
+        for (int i = 0; i < 200; i++) {
+            int start = random.nextInt(10);
+            int last = start + random.nextInt(10 - start);
+            boolean takes = random.nextInt(4) == 0;
+            lock(a, onA, OWNER, takes ? EXCLUSIVE : UNLOCK, start, last);
+            locked.set(start, last + 1, takes);
+            assertThat(onA.locks.owners().isEmpty()).isEqualTo(locked.isEmpty());
+        }
+        assertThat(batches).hasSizeLessThan(5);
+
+        for (int position = 0; position < 10; position++) {
+            assertThat(isLocked(b, onB, position)).isEqualTo(locked.get(position));
+        }
+    }
+
+    @Test
+    void anotherMountMeetsAQueuedLockAndGetsOneWhoseReleaseIsQueued() {
+        lock(a, onA, OWNER, EXCLUSIVE, 20, 20);
+        lock(a, onA, OWNER, UNLOCK, 0, 9);
+        assertThat(batches).isEmpty();
+
+        lock(b, onB, RIVAL, EXCLUSIVE, 0, 9);
+        assertFails(Errno.EAGAIN, () -> lock(b, onB, RIVAL, SHARED, 20, 20));
+        assertFails(Errno.EAGAIN, () -> lock(a, onA, OWNER, SHARED, 5, 5));
+    }
+
+    @Test
+    void soDoesAnotherProgramOnTheSameMount() {
+        lock(a, onA, OWNER, EXCLUSIVE, 20, 20);
+        assertThat(isLocked(a, onA, 20)).isTrue();
+
+        lock(a, onA, RIVAL, EXCLUSIVE, 30, 30);
+        assertFails(Errno.EAGAIN, () -> lock(a, onA, OWNER, SHARED, 30, 30));
+        assertFails(Errno.EAGAIN, () -> lock(a, onA, OWNER, SHARED, 30, 30));
+    }
+
+    @Test
+    void aQueuedLockStillShowsWhatAnotherMountWroteWithoutOne() {
+        onB.write(self, 0, ByteBuffer.wrap(bytes(2, 200)), READ_WRITE);
+        onB.sync(self);
+
+        lock(a, onA, OWNER, EXCLUSIVE, 20, 20);
+
+        ByteBuffer read = ByteBuffer.allocate(200);
+        onA.read(self, 0, read);
+        assertThat(read.array()).isEqualTo(bytes(2, 200));
+    }
+
+    @Test
+    void aHolderThatSleptTakesNoLockByItsOldDelegationAndHasLostNoFiles() {
+        lock(a, onA, OWNER, UNLOCK, 0, Long.MAX_VALUE);
+        holder.process().pause(Duration.ofSeconds(15));
+        lock(b, onB, RIVAL, EXCLUSIVE, 0, 9);
+
+        assertFails(Errno.EAGAIN, () -> lock(a, onA, OWNER, SHARED, 5, 5));
+        put(a, link(InodeId.ROOT, "later"), bytes(3, 10));
+    }
+}
