@@ -6,10 +6,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import compare, hostile, measurements, scale, snapshots
+from . import compare, counts, hostile, measurements, scale, snapshots
 
 SUITES = {
     "copy": measurements.copy,
+    "counts": counts.run,
     "faults": measurements.faults,
     "hostile": hostile.run,
     "sizes": measurements.sizes,

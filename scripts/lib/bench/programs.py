@@ -1,4 +1,4 @@
-"""Everyday programs on many small files. Each that writes ends with `sync DIRECTORY`, and each returns a rate."""
+"""Everyday programs on many small files. Each that writes ends with `sync DIRECTORY`."""
 
 import os
 import shutil
@@ -42,18 +42,29 @@ def take_turns(one: Path, other: Path) -> float:
     return rate
 
 
-def one_pass(directory: Path, second_mount: Path) -> dict[str, float]:
-    copy, clone, database = directory / "headers", directory / "clone", directory / "database"
-    copying = synced(directory, "cp", "-a", HEADERS, copy)
-    cloning = synced(directory, "git", "-c", "safe.directory=*", "clone", "--quiet", "--no-local", REPOSITORY, clone)
-    copied, cloned = files_in(HEADERS), files_in(clone)
+def copy(target: Path) -> float:
+    return synced(target.parent, "cp", "-a", HEADERS, target)
+
+
+def clone(target: Path) -> float:
+    return synced(target.parent, "git", "-c", "safe.directory=*", "clone", "--quiet", "--no-local", REPOSITORY, target)
+
+
+def transactions(database: Path) -> float:
     inserts = "create table t(x);" + "insert into t values (1);" * TRANSACTIONS
+    return synced(database.parent, "sqlite3", database, inserts)
+
+
+def one_pass(directory: Path, second_mount: Path) -> dict[str, float]:
+    headers, repository, database = directory / "headers", directory / "clone", directory / "database"
+    copying, cloning = copy(headers), clone(repository)
+    copied, cloned = files_in(HEADERS), files_in(repository)
     rates = {
         "`cp -a`, files per s": copied / copying,
         "`git clone`, files per s": cloned / cloning,
-        "Cold `grep -r`, files per s": copied / grep(copy),
-        "SQLite transactions per s": TRANSACTIONS / synced(directory, "sqlite3", database, inserts),
-        "`rm -r` of both trees, files per s": (copied + cloned) / synced(directory, "rm", "-r", copy, clone),
+        "Cold `grep -r`, files per s": copied / grep(headers),
+        "SQLite transactions per s": TRANSACTIONS / transactions(database),
+        "`rm -r` of both trees, files per s": (copied + cloned) / synced(directory, "rm", "-r", headers, repository),
     }
     database.unlink()
     turns = f"turns-{os.urandom(4).hex()}"

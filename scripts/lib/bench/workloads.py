@@ -64,11 +64,12 @@ def random_read(file: Path) -> float:
     return at_random(file, lambda fd, offset: os.pread(fd, len(SMALL), offset))
 
 
-def random_write(file: Path) -> float:
-    def write_and_sync(fd: int, offset: int) -> None:
-        os.pwrite(fd, SMALL, offset)
-        os.fsync(fd)
+def write_and_sync(fd: int, offset: int) -> None:
+    os.pwrite(fd, SMALL, offset)
+    os.fsync(fd)
 
+
+def random_write(file: Path) -> float:
     return at_random(file, write_and_sync)
 
 

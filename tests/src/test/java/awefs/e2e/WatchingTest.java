@@ -104,7 +104,9 @@ class WatchingTest {
         assertThat(scraped)
                 .contains(
                         "awefs_node_up{node=\"d3\",role=\"data\"} 0.0",
-                        "awefs_operation_seconds_count{operation=\"write\"}");
+                        "awefs_operation_seconds_count{operation=\"write\"}")
+                .containsPattern("awefs_metadata_commits_total [1-9]")
+                .containsPattern("awefs_metadata_queries_total [1-9]");
         String rules = Files.readString(Machine.CHECKOUT.resolve("tools/src/main/dist/share/prometheus/alerts.yml"));
         assertThat(Pattern.compile("awefs_\\w+").matcher(rules).results())
                 .isNotEmpty()

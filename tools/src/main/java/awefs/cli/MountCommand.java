@@ -124,13 +124,7 @@ final class MountCommand implements Runnable {
             lifetime.run(() -> withVolume(host, config -> {
                 metrics.ifPresent(served -> served.watchVolume(new StatusCache(host, config)));
                 VolumeConfig timed = config.withTimeout(Objects.requireNonNullElse(parsed.timeout(), config.timeout()));
-                new MountDaemon(
-                                loaded,
-                                point,
-                                parsed,
-                                lifetime,
-                                metrics.map(Metrics::operations).orElse(Driver.Observer.NONE))
-                        .serve(host, timed, logFile, parentWaits);
+                new MountDaemon(loaded, point, parsed, lifetime, metrics).serve(host, timed, logFile, parentWaits);
             }));
         }
     }

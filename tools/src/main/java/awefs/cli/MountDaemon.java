@@ -8,6 +8,7 @@ import awefs.fuse.ProcessSession;
 import awefs.local.MountPoint;
 import awefs.upkeep.UpkeepScheduler;
 import awefs.vfs.Vfs;
+import awefs.web.Metrics;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -17,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Serves one mount until it is unmounted or told to stop. */
 record MountDaemon(
-        Driver driver, MountPoint point, MountOptions options, DaemonLifecycle lifetime, Driver.Observer observer) {
+        Driver driver, MountPoint point, MountOptions options, DaemonLifecycle lifetime, Optional<Metrics> metrics) {
     void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(host, config)) {
             client.requireDataNodes();
@@ -27,6 +28,8 @@ record MountDaemon(
                     // The kernel sends a FUSE daemon no fsync after a change of names.
                     vfs.stopQueueing();
                 }
+                Driver.Observer observer =
+                        metrics.map(served -> served.operations(client)).orElse(Driver.Observer.NONE);
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);
                 Optional<UpkeepScheduler> upkeep =
                         options.doesUpkeep() ? Optional.of(new UpkeepScheduler(client)) : Optional.empty();

@@ -2,6 +2,8 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.client.VolumeClient;
+import awefs.client.replicas.ReplicaGroup;
 import awefs.common.config.Address;
 import awefs.common.config.Role;
 import awefs.common.model.Errno;
@@ -12,6 +14,7 @@ import awefs.common.rpc.Service;
 import awefs.fuse.Driver;
 import awefs.upkeep.status.Status;
 import io.prometheus.metrics.core.metrics.Counter;
+import io.prometheus.metrics.core.metrics.CounterWithCallback;
 import io.prometheus.metrics.core.metrics.GaugeWithCallback;
 import io.prometheus.metrics.core.metrics.Histogram;
 import io.prometheus.metrics.expositionformats.PrometheusTextFormatWriter;
@@ -23,6 +26,7 @@ import java.time.Instant;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.DoubleSupplier;
+import java.util.function.LongSupplier;
 import java.util.function.Supplier;
 import java.util.function.ToLongFunction;
 
@@ -94,8 +98,11 @@ public final class Metrics implements AutoCloseable {
         perNode(watch, "node_capacity_bytes", "The most that a node may hold", Status.Node::capacityBytes);
     }
 
-    /** Counts a mount's requests. */
-    public Driver.Observer operations() {
+    /** Counts a mount's requests, and what it asks of the replicas for them. */
+    public Driver.Observer operations(VolumeClient client) {
+        ReplicaGroup replicas = client.connections().group();
+        counter("metadata_commits", "Batches of changes that this mount has sent", replicas::batchesSent);
+        counter("metadata_queries", "Queries that this mount has sent", replicas::queriesSent);
         Histogram seconds = histogram("operation_seconds", "How long requests from the kernel take")
                 .labelNames("operation")
                 .register(registry);
@@ -179,6 +186,14 @@ public final class Metrics implements AutoCloseable {
                 .name("awefs_" + name)
                 .help(help)
                 .withoutExemplars()
+                .register(registry);
+    }
+
+    private void counter(String name, String help, LongSupplier value) {
+        CounterWithCallback.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .callback(report -> report.call((double) value.getAsLong()))
                 .register(registry);
     }
 

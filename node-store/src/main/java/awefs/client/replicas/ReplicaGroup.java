@@ -45,6 +45,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Function;
 import java.util.function.IntSupplier;
 import java.util.stream.Stream;
@@ -71,6 +72,8 @@ public final class ReplicaGroup implements AutoCloseable {
     private final LeadershipCheck leadership;
     private final @Nullable Certifier certifier;
     private final ReplicaDiscovery discovery;
+    private final LongAdder batches = new LongAdder();
+    private final LongAdder queries = new LongAdder();
     private boolean closed;
     private List<RpcClient> replicas = List.of();
     private int leader;
@@ -91,6 +94,15 @@ public final class ReplicaGroup implements AutoCloseable {
                 : null;
         this.discovery = new ReplicaDiscovery(env, config.byzantineMeta(), this::hearOf);
         setReplicas(config.replicas());
+    }
+
+    /** How many batches this client has sent, with their repeats. */
+    public long batchesSent() {
+        return batches.sum();
+    }
+
+    public long queriesSent() {
+        return queries.sum();
     }
 
     boolean isByzantine() {
@@ -158,6 +170,7 @@ public final class ReplicaGroup implements AutoCloseable {
     }
 
     private CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch, List<String> founders) {
+        batches.increment();
         return discovering(
                 certifier != null
                         ? certifier.submit(batch, founders)
@@ -182,6 +195,7 @@ public final class ReplicaGroup implements AutoCloseable {
      * answer.
      */
     CompletableFuture<Queries.Answer> query(Queries.Query query) {
+        queries.increment();
         return discovering(certifier != null ? certifier.query(query) : queryLeader(query));
     }
 
