@@ -58,6 +58,7 @@ import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.CancellationException;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
@@ -276,6 +277,29 @@ class KeyRotationTest extends MountBed {
         assertThat(List.of(get(desk.vfs(), root("old")), get(desk.vfs(), root("small")), get(desk.vfs(), root("new"))))
                 .containsExactly(OLD, SMALL, NEW);
         succeed(Fsck.job());
+    }
+
+    @Test
+    void statusSaysHowToFinishWhatWasInterrupted() {
+        Progress interrupting = new Progress() {
+            @Override
+            public void begin(String phase, long totalBytes) {}
+
+            @Override
+            public void advance(long bytes) {
+                throw new CancellationException();
+            }
+        };
+        for (Job job : List.of(Recoding.reencryption(true), Recoding.reshaping(1))) {
+            assertThatThrownBy(() -> job.run(operator, new Pace(false, 0, interrupting, Optional.empty())))
+                    .isInstanceOf(CancellationException.class);
+        }
+        assertThat(String.join("\n", StatusCheck.of(operator).advice()))
+                .contains("aweadm key reencrypt", "aweadm reshape -k 1");
+
+        succeed(Recoding.reencryption(false));
+        assertThat(succeed(Recoding.reshaping(1)).messages()).anyMatch(line -> line.contains("backup --file"));
+        assertThat(String.join("\n", StatusCheck.of(operator).advice())).doesNotContain("reencrypt", "reshape");
     }
 
     @Test

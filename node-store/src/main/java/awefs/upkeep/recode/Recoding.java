@@ -25,6 +25,7 @@ import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.Packing;
 import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.StripeWalk;
 import awefs.upkeep.scan.ClusterView;
@@ -92,6 +93,11 @@ public final class Recoding {
     /** The cursor that is away from its start while one of these jobs is unfinished. */
     private static String unfinished(String job) {
         return "unfinished " + job;
+    }
+
+    /** Whether this job has begun and not ended. Upkeep does not go on with it. */
+    public static boolean isUnfinished(JobRecords records, String job) {
+        return !records.cursor(unfinished(job)).equals(Cursor.START);
     }
 
     /**
@@ -192,6 +198,8 @@ public final class Recoding {
             Backup.renew(run);
         }
         refreshRegisters();
+        run.say(
+                "backup files from before point at fragments that are gone; if you keep one, run aweadm backup --file again");
         if (left.get() > 0) {
             run.fail(Units.formatCount(left.get(), "stripe")
                     + " could not be read, stored or released; see aweadm status and aweadm fsck, and run this again");

@@ -176,6 +176,17 @@ final class Advice {
         return this;
     }
 
+    Advice onRecoding(boolean reencrypting, boolean reshaping, int k) {
+        if (reencrypting) {
+            warnings.add(
+                    "some data still has an earlier key; unless re-encryption is running, run aweadm key reencrypt");
+        }
+        if (reshaping) {
+            warnings.add("some data still has an earlier k; unless a reshape is running, run aweadm reshape -k " + k);
+        }
+        return this;
+    }
+
     Advice onVersionedBuckets(List<String> names) {
         names.forEach(
                 name -> warnings.add(

@@ -18,6 +18,7 @@ import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
@@ -84,8 +85,8 @@ public final class StatusCheck {
         Map<NodeId, Usage.Report> reports = new TreeMap<>();
         survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
         ClusterView stores = new ClusterView(volume, totals, reports);
-        check.lastBackup = new JobRecords(client)
-                .lastRun(Backup.JOB)
+        JobRecords records = new JobRecords(client);
+        check.lastBackup = records.lastRun(Backup.JOB)
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
                 .orElse("");
         Advice advice = new Advice(check.nodes)
@@ -99,6 +100,10 @@ public final class StatusCheck {
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onRetained(totals.retained())
                 .onKey(volume.format() >= FormatVersion.SECOND && KeyRotation.isExposed(volume))
+                .onRecoding(
+                        Recoding.isUnfinished(records, Recoding.REENCRYPT),
+                        Recoding.isUnfinished(records, Recoding.RESHAPE),
+                        check.redundancy.k())
                 .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(
                         client.connections().dialer().expiries(), client.env().now());
