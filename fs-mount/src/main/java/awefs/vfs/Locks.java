@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.session.Session;
 import awefs.common.model.CachedName;
+import awefs.common.model.DelegatedException;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.LockConflict;
@@ -125,8 +126,21 @@ public final class Locks {
         return completedFuture(null);
     }
 
-    /** A program that holds a lock may check that the file still has its name, so that is refreshed too. */
+    /** The caller itself waits for another mount's delegation, so that no lock is taken after it has given up. */
     private boolean tryLock(Caller caller, Descriptor descriptor, LockRequest request) {
+        while (true) {
+            try {
+                return submitLock(caller, descriptor, request);
+            } catch (DelegatedException e) {
+                if (conflict(caller, descriptor, request).isPresent()) {
+                    return false;
+                }
+            }
+        }
+    }
+
+    /** A program that holds a lock may check that the file still has its name, so that is refreshed too. */
+    private boolean submitLock(Caller caller, Descriptor descriptor, LockRequest request) {
         Session session = descriptor.session(caller);
         HeldLocks.Owner owner = HeldLocks.Owner.of(request);
         List<CachedName> toCheck = kernelNames.namesOf(descriptor.inode());
@@ -143,7 +157,7 @@ public final class Locks {
                                         .whenComplete((set, failure) -> {
                                             if (!heldBefore
                                                     && failure != null
-                                                    && Futures.cause(failure) instanceof ErrnoException) {
+                                                    && changedNothing(Futures.cause(failure))) {
                                                 descriptor.locks.remove(owner);
                                             }
                                         });
@@ -160,6 +174,10 @@ public final class Locks {
             }
             return false;
         }
+    }
+
+    private static boolean changedNothing(Throwable failure) {
+        return failure instanceof ErrnoException || failure instanceof DelegatedException;
     }
 
     /** The lock goes even if the caller stops waiting. */

@@ -4,7 +4,10 @@ import static awefs.common.model.LockRequest.Type.EXCLUSIVE;
 import static awefs.common.model.LockRequest.Type.SHARED;
 import static awefs.common.model.LockRequest.Type.UNLOCK;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.client.replicas.FencedException;
+import awefs.common.config.Role;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.LockRequest;
@@ -13,6 +16,7 @@ import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.BitSet;
 import java.util.Random;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 
@@ -104,6 +108,38 @@ class DelegatedLocksTest extends MountBed {
         ByteBuffer read = ByteBuffer.allocate(200);
         onA.read(self, 0, read);
         assertThat(read.array()).isEqualTo(bytes(2, 200));
+    }
+
+    @Test
+    void aQueuedLockFailsIfItsMountLosesTheLeaseBeforeTheCallReturns() {
+        lock(a, onA, OWNER, UNLOCK, 0, Long.MAX_VALUE);
+        volume.listed(Role.META).forEach(volume::stop);
+        CompletableFuture<Void> locking = holder.process()
+                .start(() -> assertThatThrownBy(() -> lock(a, onA, OWNER, EXCLUSIVE, 0, 0))
+                        .isInstanceOf(FencedException.class));
+        volume.host().sleep(Duration.ofMillis(10));
+        holder.process().pause(Duration.ofSeconds(17));
+        volume.listed(Role.META).forEach(volume::start);
+
+        lock(b, onB, RIVAL, EXCLUSIVE, 0, 0);
+        volume.await(locking);
+    }
+
+    @Test
+    void aCallThatIsInterruptedWhileADeadHolderHasTheLocksTakesNoneLater() {
+        holder.process().kill();
+        Caller interrupted = new Caller(volume.host(), 0, 0, -1, () -> true);
+        LockRequest wanted = new LockRequest(OWNER, false, EXCLUSIVE, 0, 0, 0);
+
+        // The dead holder's lease must outlast the time after which any signal ends a wait.
+        volume.host()
+                .after(Duration.ofSeconds(2), () -> volume.listed(Role.META).forEach(volume::stop));
+
+        assertFails(Errno.EINTR, () -> b.locks().set(interrupted, onB, wanted, true));
+
+        volume.listed(Role.META).forEach(volume::start);
+        sleep(30);
+        assertThat(isLocked(b, onB, 0)).isFalse();
     }
 
     @Test

@@ -430,6 +430,10 @@ class SnapshotTest extends MountBed {
 
         put(vfs, at("next"), NEW);
         assertThat(get(vfs, at("next"))).isEqualTo(NEW);
+
+        sleep(20);
+        vfs.names().unlink(self, at("next"));
+        put(vfs, at("once more"), NEW);
     }
 
     @Test

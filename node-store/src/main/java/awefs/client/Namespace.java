@@ -77,7 +77,11 @@ public interface Namespace {
     /** A lock that stands in the way. One that is held in another session has no process id. */
     CompletableFuture<Optional<LockConflict>> testLock(Session session, InodeId file, LockRequest wanted);
 
-    /** A lock lasts no longer than its session. A release takes effect even if the caller stops waiting. */
+    /**
+     * A lock lasts no longer than its session. A release takes effect even if the caller stops waiting. If another
+     * client has the file's locks delegated, it fails with a {@code DelegatedException}, and {@link #testLock} waits
+     * for their return.
+     */
     CompletableFuture<LockResult> setLock(Session session, InodeId file, LockRequest lock, List<CachedName> toCheck);
 
     /** Tells others whether the locks of the owner of {@code lock} may be about to go. Format 1 cannot. */

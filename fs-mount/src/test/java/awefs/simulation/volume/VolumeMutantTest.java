@@ -104,7 +104,8 @@ class VolumeMutantTest {
                 new Patch(
                         "a lock that recalls nothing",
                         "delegates",
-                        "locks",
+                        // The holder's queued lock then fails, which fences it before it can write.
+                        "a call failed without a fault",
                         STORE.resolve("daemon/state/LockTable.java"),
                         Map.of("step.guard().checkLocks(inode);", "")),
                 new Patch(

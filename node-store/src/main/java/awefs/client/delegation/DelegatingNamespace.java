@@ -1,10 +1,10 @@
 package awefs.client.delegation;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
-import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.Namespace;
 import awefs.client.VolumeClient;
+import awefs.client.replicas.FencedException;
 import awefs.client.session.Session;
 import awefs.common.codec.BlockOps;
 import awefs.common.codec.Command;
@@ -16,7 +16,6 @@ import awefs.common.model.BlockMap;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
 import awefs.common.model.CommitResult;
-import awefs.common.model.DelegatedException;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
@@ -259,21 +258,23 @@ public final class DelegatingNamespace implements Namespace {
         return client.queries()
                 .seal(NameOps.setLock(session.id(), file, lock).expecting(toCheck))
                 .thenCompose(command -> delegations.lock(
-                        session, file, lock, command, holds -> afterQueued(file, lock, holds, toCheck)))
-                // The test waits until the other mount has returned the file's locks.
-                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof DelegatedException
-                        ? testLock(session, file, lock).thenCompose(tested -> setLock(session, file, lock, toCheck))
-                        : failedFuture(failure));
+                        session, file, lock, command, holds -> afterQueued(session, file, lock, holds, toCheck)));
     }
 
     /** Only the locks are delegated, so taking one must still fetch the file's attributes and check its names. */
     private CompletableFuture<LockResult> afterQueued(
-            InodeId file, LockRequest lock, boolean holds, List<CachedName> toCheck) {
-        return lock.type() == LockRequest.Type.UNLOCK
-                ? completedFuture(new LockResult(holds, List.of(), false))
-                : lookup(file, List.of(), toCheck)
-                        .thenApply(now ->
-                                new LockResult(holds, now.value().stream().toList(), now.namesChanged()));
+            Session session, InodeId file, LockRequest lock, boolean holds, List<CachedName> toCheck) {
+        if (lock.type() == LockRequest.Type.UNLOCK) {
+            return completedFuture(new LockResult(holds, List.of(), false));
+        }
+        // A query needs no lease, and may have waited until that was gone.
+        return lookup(file, List.of(), toCheck)
+                .thenCompose(now -> client.sessions().confirmed().thenApply(live -> {
+                    if (session.isFenced()) {
+                        throw new FencedException(false);
+                    }
+                    return new LockResult(holds, now.value().stream().toList(), now.namesChanged());
+                }));
     }
 
     @Override

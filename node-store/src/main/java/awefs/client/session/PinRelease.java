@@ -105,8 +105,16 @@ public final class PinRelease {
                                 .thenCompose(again -> again || env.nanoTime() - deadlineNanos > 0
                                         ? completedFuture(again)
                                         : awaitErasing())
-                                .thenCompose(again -> again ? makingRoom(write, deadlineNanos) : failedFuture(failure))
+                                .thenCompose(again -> again
+                                        ? makingRoom(write, deadlineNanos).thenApply(this::onRoom)
+                                        : failedFuture(failure))
                         : failedFuture(failure));
+    }
+
+    /** The same work may fill the nodes again, and delete as much again. */
+    private synchronized <T> T onRoom(T written) {
+        deleted = Deleted.NONE;
+        return written;
     }
 
     private CompletableFuture<Boolean> awaitErasing() {

@@ -170,7 +170,9 @@ record DelegationTable(CommandContext step) {
                         .build());
         of(step.client())
                 .filter(held -> DelegationGuard.isReserved(held, firstUnusedInode)
-                        && step.tables().totals().getLastInode() == held.getEndInode() - 1)
+                        && step.tables().totals().getLastInode() == held.getEndInode() - 1
+                        // A delegation of locks holds up no snapshot, and a later one must not cover fewer numbers.
+                        && step.tables().totals().getNewestSnapshot().getLastInode() < firstUnusedInode)
                 .ifPresent(held -> step.tables().changeTotals(totals -> totals.setLastInode(firstUnusedInode - 1)));
         revoke(step.client());
         return recalled;

@@ -23,7 +23,7 @@ record OrphanReaper(CommandContext step) {
             horizon = Math.min(horizon, lease.value().getHolding().getSeenIndex());
             held.addAll(lease.value().getHolding().getInodesList());
         }
-        // A holder may have queued changes to an inode that it has closed.
+        // A holder may have queued changes to an inode that it has closed, or to its locks.
         List<Records.Delegation> delegations = DelegationTable.all(step.tables());
         byte[] from = RowTable.key(start.getUnlinkedAt(), start.getInode());
         int work = 0;
@@ -35,7 +35,7 @@ record OrphanReaper(CommandContext step) {
             work++;
             if (!held.contains(orphan.getInode())
                     && delegations.stream()
-                            .noneMatch(delegation -> DelegationGuard.covers(delegation, orphan.getInode()))) {
+                            .noneMatch(delegation -> DelegationGuard.coversLocks(delegation, orphan.getInode()))) {
                 // Marked first, so that a client that opens it late finds nothing, rather than a shortened file.
                 step.inodes().change(orphan.getInode(), inode -> inode.setErasing(true));
                 Records.Clone clone = step.tables().clones.get(RowTable.key(orphan.getInode()));
