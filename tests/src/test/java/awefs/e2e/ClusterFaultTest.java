@@ -101,6 +101,10 @@ class ClusterFaultTest {
         } finally {
             machine.sh("aweadm cluster fault cluster d3 none");
         }
+        if (state.equals("suspect")) {
+            // A fragment is held against its node only once, and the next status may sample the same stripes.
+            repairUntilHealthy();
+        }
     }
 
     @ParameterizedTest
@@ -119,6 +123,10 @@ class ClusterFaultTest {
             machine.sh("aweadm cluster fault cluster d3 none");
         }
         // The mounts stay away from it for some seconds more, and the next test needs all but one node.
+        repairUntilHealthy();
+    }
+
+    private void repairUntilHealthy() {
         await().atMost(Duration.ofMinutes(2)).until(() -> {
             machine.sh("aweadm -c cluster repair || true; for point in a b; do echo probe >$point/probe; done");
             return machine.status("cluster").isHealthy();
