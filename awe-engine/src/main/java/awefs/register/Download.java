@@ -8,6 +8,7 @@ import awefs.directory.Stripe;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
@@ -46,6 +47,10 @@ final class Download {
 
     private final State[] states;
     private final int[] failures;
+
+    /** The fragments whose nodes, when they last answered, gave nothing or wrong bytes. */
+    private final BitSet denied = new BitSet();
+
     private final Map<Integer, byte[]> readList = new TreeMap<>();
     private final Map<Integer, CompletableFuture<?>> requests = new TreeMap<>();
     private final Map<Integer, Scheduler.Timer> timers = new TreeMap<>();
@@ -126,7 +131,10 @@ final class Download {
                 + (context.health().isShunnedForReads(fragment.node()) ? 1 : 0);
     }
 
-    /** A node that is only slow counts against a read that has Algorithm 2 to turn to, and against no other. */
+    /**
+     * A node that is only slow counts against a read that has Algorithm 2 to turn to, and against no other. A promise
+     * that too many nodes deny has been broken, and asking again would only hold up a program that salvages files.
+     */
     private boolean isFutile() {
         int promising = count(State.VERIFIED) + count(State.ASKED);
         return switch (retention) {
@@ -134,7 +142,7 @@ final class Download {
             case UNKNOWN ->
                 promising + count(State.STALLED) < layout.k()
                         && !wanted.stream().allMatch(this::mayArrive);
-            case PROMISED -> false;
+            case PROMISED -> states.length - denied.cardinality() < layout.k();
         };
     }
 
@@ -175,6 +183,7 @@ final class Download {
         synchronized (this) {
             requests.remove(index);
             newlyBad = answered && verified.isEmpty() && failures[index] == 0 && fragment.acknowledged();
+            denied.set(index, answered && verified.isEmpty());
             if (verified.isPresent()) {
                 states[index] = State.VERIFIED;
                 readList.put(index, verified.get());

@@ -6,6 +6,8 @@ public enum Retention {
     HOPED,
     /** They may be freed, but there is no announced read to fall back on. It hears every node out, once. */
     UNKNOWN,
-    /** Lemma 6 holds: {@code k} honest nodes keep them until the read ends. It keeps asking. */
+    /**
+     * Lemma 6 holds: {@code k} honest nodes keep them until the read ends. It keeps asking, unless too many deny it.
+     */
     PROMISED
 }

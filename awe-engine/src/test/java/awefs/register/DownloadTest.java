@@ -129,6 +129,23 @@ class DownloadTest {
     }
 
     @Test
+    void anAnnouncedReadOfLostFragmentsFailsOnceTheNodesHaveSaidSo() {
+        bed.loop.await(store.free(stripe.locations().subList(0, 3)));
+
+        assertThatThrownBy(() -> read(Range.ALL, Retention.PROMISED)).isInstanceOf(UnavailableException.class);
+        assertThat(bed.loop.nowMillis()).isLessThan(10);
+    }
+
+    @Test
+    void anAnnouncedReadWaitsForTheLastNodesThatMayHaveIt() {
+        bed.loop.await(store.free(stripe.locations().subList(0, 2)));
+        bed.holderOf(stripe, 2).behaviour = Behaviour.DOWN;
+        bed.loop.after(10_000, () -> bed.holderOf(stripe, 2).behaviour = Behaviour.HONEST);
+
+        assertThat(read(Range.ALL, Retention.PROMISED)).isEqualTo(DATA);
+    }
+
+    @Test
     void anAnnouncedReadOutlastsAnOutage() {
         bed.nodes.values().forEach(node -> node.behaviour = Behaviour.DOWN);
         bed.loop.after(10_000, () -> bed.nodes.values().forEach(node -> node.behaviour = Behaviour.HONEST));

@@ -25,6 +25,7 @@ import awefs.register.Compaction;
 import awefs.register.Futures;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
+import awefs.register.UnavailableException;
 import awefs.register.Upload;
 import java.util.List;
 import java.util.SortedMap;
@@ -129,11 +130,22 @@ final class FileSubject implements Workload.Subject {
         CompletableFuture<RegisterReader.Result> read(long block, Range range) {
             Range inFile = range.intersect(new Range(0, geometry.blockBytes())).shift((int) geometry.startOf(block));
             History<FileContent>.Operation read = history.observe("read " + inFile);
-            return reader.read(new BlockId(FILE, block), range).thenApply(result -> {
-                String seen = FileContent.text(result.bytes());
-                read.returned(content -> content.read(inFile).equals(seen));
-                return result;
-            });
+            return reader.read(new BlockId(FILE, block), range)
+                    .thenApply(result -> {
+                        String seen = FileContent.text(result.bytes());
+                        read.returned(content -> content.read(inFile).equals(seen));
+                        return result;
+                    })
+                    .exceptionallyCompose(this::stopIfEvicted);
+        }
+
+        /** Nothing is kept for an expired client, so its read may fail. That ends it, as a refused command does. */
+        private <T> CompletableFuture<T> stopIfEvicted(Throwable failure) {
+            if (!evicted || !(Futures.cause(failure) instanceof UnavailableException)) {
+                return CompletableFuture.failedFuture(failure);
+            }
+            process.crash();
+            return new CompletableFuture<>();
         }
 
         @Override
