@@ -27,30 +27,35 @@ import java.util.stream.Collectors;
 
 /** Reads one cell of a few stripes from every node, since reads alone may never ask the node that lies or is silent. */
 public final class SpotCheck {
-    private static final int STRIPES = 6;
+    private static final int FRAGMENTS_PER_NODE = 6;
+    private static final int CANDIDATE_STRIPES = 128;
     private static final Duration USUAL_TIME = Duration.ofSeconds(5);
 
     /** The nodes that gave wrong bytes or none for a fragment in use, and those that left a read unanswered. */
     public record Result(Set<NodeId> liars, Set<NodeId> silent) {}
 
     private final VolumeClient client;
-    private final List<Stripe> sample;
+    private final List<Stripe> sample = new ArrayList<>();
     private final Map<Location, CompletableFuture<FragmentCheck>> verdicts = new LinkedHashMap<>();
     private final Map<String, CompletableFuture<List<FragmentCheck>>> byNode;
 
     /** Sends the reads, and does not wait for them. */
     public SpotCheck(VolumeClient client) {
         this.client = client;
-        this.sample = sample(client);
         Map<String, List<CompletableFuture<FragmentCheck>>> asked = new TreeMap<>();
-        for (Stripe stripe : sample) {
+        for (Stripe stripe : candidates(client)) {
+            int before = verdicts.size();
             for (int index = 0; index < stripe.fragments().size(); index++) {
-                if (stripe.fragments().get(index).acknowledged()) {
+                String node = stripe.location(index).node().name();
+                if (stripe.fragments().get(index).acknowledged()
+                        && asked.getOrDefault(node, List.of()).size() < FRAGMENTS_PER_NODE) {
                     CompletableFuture<FragmentCheck> verdict = FragmentCheck.of(client, stripe, index, new Range(0, 1));
                     verdicts.put(stripe.location(index), verdict);
-                    asked.computeIfAbsent(stripe.location(index).node().name(), name -> new ArrayList<>())
-                            .add(verdict);
+                    asked.computeIfAbsent(node, name -> new ArrayList<>()).add(verdict);
                 }
+            }
+            if (verdicts.size() > before) {
+                sample.add(stripe);
             }
         }
         Map<String, CompletableFuture<List<FragmentCheck>>> all = new TreeMap<>();
@@ -62,11 +67,23 @@ public final class SpotCheck {
                 name -> client.members().node(new NodeId(name)).allowing(USUAL_TIME));
     }
 
-    private static List<Stripe> sample(VolumeClient client) {
+    /**
+     * Ids begin with their client, so a random one nearly always leads to some client's first stripes. Those that
+     * follow stand in where a node has no fragment of them, or has had it withdrawn for an earlier lie.
+     */
+    private static List<Stripe> candidates(VolumeClient client) {
         byte[] somewhere = new byte[StripeId.BYTES];
         client.env().random().nextBytes(somewhere);
-        List<Stripe> sample = new StripePages(client, false, ByteString.copyFrom(somewhere)).next(STRIPES);
-        return sample.isEmpty() ? new StripePages(client, false, ByteString.EMPTY).next(STRIPES) : sample;
+        List<Stripe> found =
+                new ArrayList<>(new StripePages(client, false, ByteString.copyFrom(somewhere)).next(CANDIDATE_STRIPES));
+        if (found.size() < CANDIDATE_STRIPES) {
+            Set<StripeId> seen = found.stream().map(Stripe::id).collect(Collectors.toSet());
+            new StripePages(client, false, ByteString.EMPTY)
+                    .next(CANDIDATE_STRIPES - found.size()).stream()
+                            .filter(stripe -> !seen.contains(stripe.id()))
+                            .forEach(found::add);
+        }
+        return found;
     }
 
     /** Waits for some of the nodes, and has the metadata record what they got wrong. */
