@@ -7,11 +7,17 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.replicas.FencedException;
+import awefs.common.codec.DelegationOps;
+import awefs.common.codec.NameOps;
 import awefs.common.config.Role;
 import awefs.common.model.Errno;
+import awefs.common.model.Grant;
 import awefs.common.model.InodeId;
 import awefs.common.model.LockRequest;
+import awefs.common.model.Name;
+import awefs.directory.ClientId;
 import awefs.upkeep.access.SettingsChange;
+import awefs.upkeep.snapshot.SnapshotJobs;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.BitSet;
@@ -140,6 +146,38 @@ class DelegatedLocksTest extends MountBed {
         volume.listed(Role.META).forEach(volume::start);
         sleep(30);
         assertThat(isLocked(b, onB, 0)).isFalse();
+    }
+
+    /** The admin client is a holder that has closed the file, and whose changes are still on their way. */
+    private Grant delegateLocksToAdmin(InodeId file) {
+        ClientId client = volume.await(admin.sessions().joined()).id();
+        return admin.run(DelegationOps.asking(
+                        NameOps.setLock(client, file, LockRequest.wholeFile(OWNER, false, SHARED)),
+                        Grant.Request.forLocksOf(file),
+                        "admin"))
+                .grant()
+                .orElseThrow();
+    }
+
+    @Test
+    void aDeletedFileIsErasedOnlyOnceItsLocksAreReturned() {
+        delegateLocksToAdmin(put(b, link(InodeId.ROOT, "doomed"), bytes(2, 100)));
+        b.names().unlink(self, link(InodeId.ROOT, "doomed"));
+        sleep(20);
+        assertThat(totals().orphans()).isOne();
+
+        admin.run(DelegationOps.giveBack(0));
+        sleep(20);
+        assertThat(totals().orphans()).isZero();
+    }
+
+    @Test
+    void inodeNumbersThatASnapshotCoversAreNotGivenOutAgain() {
+        Grant grant = delegateLocksToAdmin(put(b, link(InodeId.ROOT, "locked"), bytes(2, 100)));
+        SnapshotJobs.create(admin, Name.of("s"));
+        admin.run(DelegationOps.giveBack(grant.firstInode()));
+
+        assertThat(mkdir(b, link(InodeId.ROOT, "later")).value()).isGreaterThanOrEqualTo(grant.endInode());
     }
 
     @Test

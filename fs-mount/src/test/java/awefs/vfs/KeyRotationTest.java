@@ -9,6 +9,7 @@ import awefs.client.VolumeClient;
 import awefs.client.connections.Keyrings;
 import awefs.client.registers.RegisterClient;
 import awefs.client.replicas.FencedException;
+import awefs.client.session.Session;
 import awefs.coding.Encoding;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
@@ -53,12 +54,15 @@ import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.snapshot.SnapshotJobs;
 import awefs.upkeep.status.StatusCheck;
+import awefs.wire.Commands;
+import awefs.wire.MetaWire;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CancellationException;
+import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
@@ -177,6 +181,47 @@ class KeyRotationTest extends MountBed {
         assertThat(get(desk.vfs(), link(snapshot, "old"))).isEqualTo(OLD);
         assertThat(StatusCheck.of(operator).advice()).isEmpty();
         succeed(Fsck.job());
+    }
+
+    @Test
+    void aMountThatSleptThroughARotationSealsAnAttributeWithTheNewKey() {
+        InodeId file = desk.vfs().names().lookup(self, root("old")).id();
+        desk.process().pause(Duration.ofSeconds(60));
+        CompletableFuture<Void> aboutToWake = volume.newProcess().start(() -> sleep(59));
+        succeed(KeyRotation.job());
+        volume.await(aboutToWake);
+        batches.clear();
+
+        desk.vfs().properties().setXattr(self, file, Name.of("user.note"), SMALL, 0);
+
+        assertThat(batches.stream().flatMap(batch -> batch.getCommandsList().stream()))
+                .filteredOn(Commands.Command::hasSetXattr)
+                .extracting(command ->
+                        command.getSetXattr().getValue().asReadOnlyByteBuffer().getInt())
+                .containsOnly(1);
+    }
+
+    @Test
+    void aClientWhoseJoinARotationOvertakesWritesWithTheNewKey() {
+        desk.client().close();
+        CompletableFuture<Void> rotated = new CompletableFuture<>();
+        volume.listed(Role.META)
+                .forEach(name -> volume.intercept(
+                        name,
+                        honest -> request -> request.parse(MetaWire.Request.parser())
+                                        .getBatch()
+                                        .hasJoin()
+                                ? rotated.thenCompose(done -> honest.handle(request))
+                                : honest.handle(request)));
+        Session late = volume.client().sessions().current();
+        volume.host().sleep(Duration.ofMillis(100));
+        succeed(KeyRotation.job());
+        rotated.complete(null);
+
+        assertThat(volume.await(late.upload(NEW, new Range(0, NEW.length)))
+                        .stripe()
+                        .keyGeneration())
+                .isOne();
     }
 
     @Test

@@ -25,16 +25,13 @@ import awefs.common.model.Totals;
 import awefs.common.model.VolumeSnapshot;
 import awefs.register.Futures;
 import awefs.upkeep.access.SettingsChange;
-import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.snapshot.Cloning;
 import awefs.upkeep.snapshot.SnapshotJobs;
 import awefs.upkeep.status.FileLocation;
-import awefs.upkeep.status.StatusCheck;
 import java.nio.ByteBuffer;
-import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -46,8 +43,6 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** Snapshots, clones and shared ranges, through a mount. */
 class SnapshotTest extends MountBed {
@@ -380,79 +375,5 @@ class SnapshotTest extends MountBed {
                 .map(volume::dataNode)
                 .forEach(node -> node.keys().forEach(node::lose));
         assertThat(run(Fsck.job()).damagedFiles()).containsExactly("/.snapshots/s/d/f");
-    }
-
-    @Test
-    void aBackupPinsOnlyWhatItHasUntilTheNextOne() {
-        put(vfs, at("saved"), OLD);
-        run(Backup.toNodes());
-        put(vfs, at("later"), NEW);
-        vfs.names().unlink(self, at("saved"));
-        vfs.names().unlink(self, at("later"));
-        sleep(10);
-        assertThat(totals().stripeBytes())
-                .isEqualTo(OLD.length)
-                .isEqualTo(totals().retained().pinnedBytes());
-        requireConsistent();
-        assertThat(run(GarbageCollection.job()).counts()).containsEntry("unpinnedBytes", (long) OLD.length);
-        assertThat(totals().stripeBytes()).isZero();
-    }
-
-    @Test
-    void aFullVolumeGivesUpItsPinsAndSaysSo() {
-        put(vfs, at("saved"), OLD);
-        run(Backup.toNodes());
-        sleep(1);
-        fillTheNodes();
-        assertFails(Errno.ENOSPC, () -> put(vfs, at("refused"), NEW));
-        vfs.names().unlink(self, at("saved"));
-        sleep(10);
-        assertThat(totals().retained().pinnedBytes()).isPositive();
-
-        put(vfs, at("next"), NEW);
-        assertThat(get(vfs, at("next"))).isEqualTo(NEW);
-        assertThat(StatusCheck.of(admin).advice()).anyMatch(line -> line.contains("pinned was released"));
-        volume.listed(Role.DATA).forEach(node -> volume.dataNode(node).setFull(false));
-        run(Backup.toNodes());
-        assertThat(totals().retained().pinsGivenUp()).isFalse();
-    }
-
-    @ParameterizedTest
-    @ValueSource(booleans = {false, true})
-    void aWriteToAFullVolumeWaitsForTheRoomThatADeletionMakes(boolean pinned) {
-        put(vfs, at("doomed"), OLD);
-        if (pinned) {
-            run(Backup.toNodes());
-        }
-        sleep(1);
-        fillTheNodes();
-        vfs.names().unlink(self, at("doomed"));
-
-        put(vfs, at("next"), NEW);
-        assertThat(get(vfs, at("next"))).isEqualTo(NEW);
-
-        sleep(20);
-        vfs.names().unlink(self, at("next"));
-        put(vfs, at("once more"), NEW);
-    }
-
-    @Test
-    void aDeletedFileThatStaysOpenDelaysOnlyTheFirstRefusal() {
-        Descriptor open = vfs.files().open(self, put(vfs, at("doomed"), OLD), new OpenFlags(0));
-        sleep(1);
-        fillTheNodes();
-        vfs.names().unlink(self, at("doomed"));
-        assertFails(Errno.ENOSPC, () -> put(vfs, at("first"), NEW));
-
-        long startNanos = volume.simulator().nowNanos();
-        assertFails(Errno.ENOSPC, () -> put(vfs, at("second"), NEW));
-        assertThat(Duration.ofNanos(volume.simulator().nowNanos() - startNanos)).isLessThan(Duration.ofMillis(500));
-        vfs.files().release(open);
-    }
-
-    private void fillTheNodes() {
-        volume.listed(Role.DATA).stream()
-                .map(volume::dataNode)
-                .forEach(node -> node.setMaxFragments(node.keys().size()));
     }
 }

@@ -5,7 +5,6 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.VolumeClient;
-import awefs.client.replicas.FencedException;
 import awefs.client.session.Session;
 import awefs.common.codec.Command;
 import awefs.common.codec.DelegationOps;
@@ -14,22 +13,20 @@ import awefs.common.env.Environment;
 import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
 import awefs.common.model.CommitResult;
-import awefs.common.model.DelegatedException;
 import awefs.common.model.Errno;
 import awefs.common.model.Grant;
 import awefs.common.model.InodeId;
 import awefs.common.model.LockRequest;
 import awefs.common.model.LockResult;
 import awefs.register.Futures;
-import awefs.register.UnavailableException;
 import java.time.Duration;
 import java.time.Instant;
-import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -42,9 +39,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class Delegations {
     /** How often queued changes leave, and so how soon the holder hears of a recall. */
-    private static final Duration TICK = Duration.ofMillis(100);
-
-    private static final Duration FIRST_PAUSE = Duration.ofMillis(20);
+    static final Duration TICK = Duration.ofMillis(100);
 
     final ChangeQueue queue = new ChangeQueue();
 
@@ -82,14 +77,50 @@ final class Delegations {
     /** Of names or attributes. Cancelling the result gives up, if the command has not left. */
     CompletableFuture<List<Attributes>> change(Change<List<Attributes>> change) {
         CompletableFuture<List<Attributes>> result = new CompletableFuture<>();
-        client.queries().seal(change.command().expecting(change.expected())).whenComplete((command, failure) -> {
-            if (failure != null) {
-                result.completeExceptionally(Futures.cause(failure));
-            } else {
-                new Attempts(change.with(command), result).begin();
-            }
-        });
+        Command<List<Attributes>> plain = change.command().expecting(change.expected());
+        new ChangeAttempts(
+                        client,
+                        session -> session.seal(plain)
+                                .thenCompose(hidden -> attempt(session, change.with(hidden), result)),
+                        result)
+                .begin();
         return result;
+    }
+
+    /** @param result is done once the caller has given up */
+    private CompletableFuture<List<Attributes>> attempt(
+            Session session, Change<List<Attributes>> change, CompletableFuture<?> result) {
+        CompletableFuture<Void> turn;
+        Step<List<Attributes>> step = null;
+        synchronized (this) {
+            turn = request;
+            Errno.EIO.throwIf(queue.isLost() || result.isDone());
+            if (turn.isDone()) {
+                step = enqueue(session, change).orElseGet(() -> submit(session, change, result));
+            }
+        }
+        return step != null
+                ? step.start(session).thenApply(changed -> onChanged(change, changed))
+                : turn.thenCompose(answered -> attempt(session, change, result));
+    }
+
+    private Step<List<Attributes>> submit(
+            Session session, Change<List<Attributes>> change, CompletableFuture<?> result) {
+        forget(change);
+        Optional<Grant.Request> wanted = mayAsk(session) ? policy.choose(change.directories()) : Optional.empty();
+        if (wanted.isPresent()) {
+            return new Step<>(ask(session, change.command(), wanted.get(), change.expected()), true);
+        }
+        CompletableFuture<List<Attributes>> sent = session.enqueue(change.command());
+        result.whenComplete((changed, failure) -> Futures.cancel(sent));
+        return new Step<>(sent, true);
+    }
+
+    private synchronized List<Attributes> onChanged(Change<?> change, List<Attributes> changed) {
+        if (!change.directories().isEmpty()) {
+            policy.onChange();
+        }
+        return changed;
     }
 
     /** Of a file's bytes, which no other client's delegation can cover. */
@@ -124,20 +155,20 @@ final class Delegations {
             LockRequest lock,
             Command<LockResult> sealed,
             Function<Boolean, CompletableFuture<LockResult>> queued) {
-        Optional<Boolean> holds;
-        CompletableFuture<LockResult> sent = null;
+        Supplier<CompletableFuture<LockResult>> outcome;
         synchronized (this) {
-            holds = trusted().filter(held -> held.session == session).flatMap(held -> held.locks.set(file, lock));
+            Optional<Boolean> holds =
+                    trusted().filter(held -> held.session == session).flatMap(held -> held.locks.set(file, lock));
             if (holds.isPresent()) {
                 requireNonNull(tenure).use();
                 lastLock = Futures.ended(session.enqueue(DelegationOps.queued(sealed, env.now(), file)));
+                outcome = () -> queued.apply(holds.get());
             } else {
-                sent = submitLock(session, file, lock, sealed);
+                CompletableFuture<LockResult> sent = submitLock(session, file, lock, sealed);
+                outcome = () -> new Step<>(session.withinPatience(sent), true).start(session);
             }
         }
-        return sent == null
-                ? queued.apply(holds.orElseThrow())
-                : new Step<>(session.withinPatience(sent), true).start(session);
+        return outcome.get();
     }
 
     private CompletableFuture<LockResult> submitLock(
@@ -216,90 +247,6 @@ final class Delegations {
                                 .toList()
                                 .forEach(policy::onUseless),
                         this::giveBack);
-    }
-
-    /** One change, which may have to wait for a request, for another mount, or for a new session. */
-    private final class Attempts {
-        private final Change<List<Attributes>> change;
-        private final CompletableFuture<List<Attributes>> result;
-        private Duration pause = FIRST_PAUSE;
-        private boolean rejoined;
-        private volatile boolean delegated;
-
-        Attempts(Change<List<Attributes>> change, CompletableFuture<List<Attributes>> result) {
-            this.change = change;
-
-            this.result = result;
-        }
-
-        void begin() {
-            next();
-            if (!result.isDone()) {
-                Duration patience = client.config().timeout();
-                env.failAfter(
-                        patience,
-                        result,
-                        () -> delegated
-                                ? new DelegatedException()
-                                : new UnavailableException("no majority of the metadata replicas answered within "
-                                        + patience.toSeconds() + " s"));
-            }
-        }
-
-        private void next() {
-            client.sessions().confirmed().thenCompose(this::attempt).whenComplete(this::onEnd);
-        }
-
-        private CompletableFuture<List<Attributes>> attempt(Session session) {
-            CompletableFuture<Void> turn;
-            Step<List<Attributes>> step = null;
-            synchronized (Delegations.this) {
-                turn = request;
-                Errno.EIO.throwIf(queue.isLost() || result.isDone());
-                if (turn.isDone()) {
-                    step = enqueue(session, change).orElseGet(() -> submit(session));
-                }
-            }
-            return step != null ? step.start(session) : turn.thenCompose(answered -> attempt(session));
-        }
-
-        private Step<List<Attributes>> submit(Session session) {
-            forget(change);
-            Command<List<Attributes>> command = change.command();
-            Optional<Grant.Request> wanted = mayAsk(session) ? policy.choose(change.directories()) : Optional.empty();
-            if (wanted.isPresent()) {
-                return new Step<>(ask(session, command, wanted.get(), change.expected()), true);
-            }
-            CompletableFuture<List<Attributes>> sent = session.enqueue(command);
-            result.whenComplete((changed, failure) -> Futures.cancel(sent));
-            return new Step<>(sent, true);
-        }
-
-        private void noteChange() {
-            synchronized (Delegations.this) {
-                if (!change.directories().isEmpty()) {
-                    policy.onChange();
-                }
-            }
-        }
-
-        private void onEnd(@Nullable List<Attributes> changed, @Nullable Throwable failure) {
-            Throwable cause = failure == null ? null : Futures.cause(failure);
-            delegated = cause instanceof DelegatedException;
-            if (cause == null) {
-                noteChange();
-                result.complete(changed);
-            } else if (delegated) {
-                Duration wait = pause;
-                pause = Collections.min(List.of(pause.multipliedBy(2), TICK));
-                env.after(wait, this::next);
-            } else if (cause instanceof FencedException fenced && !fenced.isInDoubt() && !rejoined) {
-                rejoined = true;
-                next();
-            } else {
-                result.completeExceptionally(cause);
-            }
-        }
     }
 
     private boolean mayAsk(Session session) {

@@ -83,8 +83,12 @@ public final class CommandQueue {
                 .build();
     }
 
-    /** Takes out a lease. A join fails if another client departs at that moment, and is then simply made again. */
-    public synchronized CompletableFuture<?> join(Supplier<CompletableFuture<Join>> prepare) {
+    /**
+     * Takes out a lease. A join fails if another client departs at that moment, and is then simply made again.
+     *
+     * @return the revision that the volume's record had when the lease began
+     */
+    public synchronized CompletableFuture<Long> join(Supplier<CompletableFuture<Join>> prepare) {
         AtomicBoolean mayHaveJoined = new AtomicBoolean();
         CompletableFuture<Commands.BatchResult> joined = Retries.forever(
                 env,
@@ -97,7 +101,9 @@ public final class CommandQueue {
                             return result;
                         }));
         await(joined, List.of(), mayHaveJoined);
-        return joined;
+        return joined.thenApply(result -> result.getResultsCount() == 0
+                ? 0
+                : result.getResults(0).getRenewed().getVolumeRevision());
     }
 
     /** It renews at once, so that there is no moment at which the lease could be taken for an older program's. */

@@ -1,5 +1,7 @@
 package awefs.client.session;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.client.connections.Connections;
 import awefs.client.replicas.CommandQueue;
 import awefs.client.replicas.MetaQueries;
@@ -8,6 +10,7 @@ import awefs.coding.Range;
 import awefs.coding.Salt;
 import awefs.common.codec.Command;
 import awefs.common.codec.LeaseOps;
+import awefs.common.codec.NameSealer;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.FormatVersion;
 import awefs.common.env.Environment;
@@ -47,6 +50,7 @@ public final class Session {
     private final CompletableFuture<?> joined;
     private final RegisterReader<BlockId> reader;
     private final PinRelease pins;
+    private final SpaceWait spaceWait;
 
     public Session(MetaQueries queries, HeldInodes holds, StripeStore stripes, Connections connections) {
         this.env = connections.env();
@@ -62,11 +66,29 @@ public final class Session {
             stripes.free(connections.isReadOnly() ? List.of() : applied.garbage());
         });
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
-        this.pins = new PinRelease(this, connections, queries);
+        this.pins = new PinRelease(this, connections);
+        this.spaceWait = new SpaceWait(pins, connections, queries);
         this.joined = queue.join(() -> queries.attempt(VolumeOps.state()).thenApply(now -> {
-            connections.follow(now.volume());
-            return new CommandQueue.Join(now.totals().departures(), holds.inodes());
-        }));
+                    connections.follow(now.volume());
+                    return new CommandQueue.Join(now.totals().departures(), holds.inodes());
+                }))
+                .thenCompose(this::catchUp);
+    }
+
+    /**
+     * A rotation or a drain waits only for clients that have a lease, so one may have passed while the join was on its
+     * way.
+     */
+    private CompletableFuture<?> catchUp(long revision) {
+        return revision <= connections.revision()
+                ? completedFuture(null)
+                : queries.ask(VolumeOps.state())
+                        .thenAccept(now -> connections.follow(now.volume()))
+                        .whenComplete((followed, failure) -> {
+                            if (failure != null) {
+                                queue.close();
+                            }
+                        });
     }
 
     public ClientId id() {
@@ -99,11 +121,11 @@ public final class Session {
      * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
      */
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
-        return pins.makingRoom(() -> uploadOnce(data, part));
+        return spaceWait.retrying(() -> uploadOnce(data, part));
     }
 
     private CompletableFuture<Upload> uploadOnce(byte[] data, Range part) {
-        return (joined.isDone() ? joined : withinPatience(joined.copy())).thenCompose(leased -> {
+        return afterJoining().thenCompose(leased -> {
             StripeId stripe = new StripeId(id, openStripes.open());
             Encoding encoding = connections.format() >= FormatVersion.SECOND ? newEncoding() : null;
             return stripes.upload(FragmentKey.FILE_SPACE, stripe, encoding, data, part, this::abandon)
@@ -113,6 +135,17 @@ public final class Session {
                         }
                     });
         });
+    }
+
+    private CompletableFuture<?> afterJoining() {
+        return joined.isDone() ? joined : withinPatience(joined.copy());
+    }
+
+    /** The command as the replicas are to see it. Only joining tells which key is the newest. */
+    public <R> CompletableFuture<Command<R>> seal(Command<R> command) {
+        return NameSealer.takesNewestKey(command)
+                ? afterJoining().thenCompose(leased -> queries.seal(command))
+                : queries.seal(command);
     }
 
     /** Makes bytes a staged stripe, which only this session can commit. That needs format 2. */
@@ -166,7 +199,7 @@ public final class Session {
      * refused, or with an {@link UnavailableException}, after which it may still take effect.
      */
     public <R> CompletableFuture<R> submit(Command<R> command) {
-        return queries.seal(command).thenCompose(hidden -> withinPatience(queue.submit(opening(hidden), true)));
+        return seal(command).thenCompose(hidden -> withinPatience(queue.submit(opening(hidden), true)));
     }
 
     private <R> Command<R> opening(Command<R> command) {

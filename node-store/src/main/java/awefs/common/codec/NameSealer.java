@@ -118,6 +118,11 @@ public final class NameSealer {
         return salt;
     }
 
+    /** The values of attributes do. All else is sealed with a key that never changes. */
+    public static boolean takesNewestKey(Command<?> command) {
+        return command.message().hasSetXattr();
+    }
+
     /** Its result must pass through {@link #opening}. */
     public <R> Command<R> seal(Command<R> command, LongUnaryOperator saltOf) {
         Commands.Command plain = command.message();

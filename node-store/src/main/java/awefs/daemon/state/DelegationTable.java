@@ -39,7 +39,8 @@ record DelegationTable(CommandContext step) {
     /** A refusal is no error: the client just goes on waiting for its commits. */
     Optional<Commands.Granted> grant(Commands.Delegate wanted) {
         Optional<Records.Delegation> before = of(step.client());
-        List<Records.Lock> locks = new LockTable(step).ofSoleOwner(wanted.getLockedFile());
+        List<Records.Lock> locks =
+                wanted.getLockedFile() == 0 ? List.of() : new LockTable(step).ofSoleOwner(wanted.getLockedFile());
         if (!isAllowed()
                 || wanted.getDirectoriesCount() > 2
                 || before.filter(held -> held.getRecalledCount() > 0
@@ -62,7 +63,9 @@ record DelegationTable(CommandContext step) {
         if (!locks.isEmpty() && !held.getLockedFilesList().contains(wanted.getLockedFile())) {
             held.addLockedFiles(wanted.getLockedFile());
         }
-        addTree(wanted.getTree(), held, granted);
+        if (wanted.getTree() != 0) {
+            addTree(wanted.getTree(), held, granted);
+        }
         replace(step.client(), Optional.of(held.build()));
         new Leases(step).raiseCounter();
         return Optional.of(granted.addAllLocks(locks).build());
