@@ -61,7 +61,8 @@ public final class FileOpener {
 
     /** With a {@code step}, it checks the cached names that led here. */
     private Descriptor open(Caller caller, InodeId inode, OpenFlags flags, Optional<Step> step) {
-        Errno.EROFS.throwIf(inode.isInSnapshot() && flags.writes());
+        Errno.EROFS.throwIf(flags.writes()
+                && (inode.isInSnapshot() || metadata.client.connections().isReadOnly()));
         HeldInodes.Hold hold = metadata.client.holds().hold(inode);
         BlockMap map;
         try {

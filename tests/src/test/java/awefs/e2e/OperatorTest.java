@@ -6,6 +6,7 @@ import awefs.common.config.Address;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.status.Status;
 import java.util.HashSet;
+import java.util.List;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
@@ -197,6 +198,7 @@ class OperatorTest {
                 .contains("may not accept this certificate");
         assertThat(machine.status("cluster/clients/guest").advice().get(0)).contains("revoked");
         machine.refusal("aweadm -c cluster/clients/guest/quick.toml register get name");
+        assertThat(machine.refusal("aweadm -c cluster renew guest")).contains("is revoked");
     }
 
     @Test
@@ -225,10 +227,16 @@ class OperatorTest {
                     same(covered()[:-1], [0])
                 sh('kill -CONT $(cat kiosk.pid); cmp kept kiosk/clone; cmp kept kiosk/.snapshots/before/kept')
                 fails(errno.EROFS, put, 'kiosk/new', b'')
+                if os.geteuid() == 0:
+                    sh('mount -i -o remount,rw kiosk')
+                    fails(errno.EROFS, os.open, 'kiosk/kept', os.O_WRONLY)
                 """);
         assertThat(machine.status("cluster").k()).isEqualTo(3);
-        assertThat(machine.refusal("aweadm -c cluster/clients/kiosk snapshot delete before"))
-                .contains("read-only");
+        for (String command :
+                List.of("snapshot delete before", "clone /kept /x", "backup", "key reencrypt", "upkeep")) {
+            assertThat(machine.refusal("aweadm -c cluster/clients/kiosk " + command))
+                    .contains("read-only");
+        }
         machine.sh(
                 "awefs umount kiosk; aweadm -c cluster snapshot delete before; rm a/clone; aweadm cluster grow cluster");
     }

@@ -41,9 +41,18 @@ class JobOptions {
         boolean isDryRun() {
             return dryRun;
         }
+
+        @Override
+        boolean needsWriter() {
+            return !dryRun;
+        }
     }
 
     boolean isDryRun() {
+        return false;
+    }
+
+    boolean needsWriter() {
         return false;
     }
 
@@ -58,6 +67,9 @@ class JobOptions {
         try (ProgressBars progress = new ProgressBars()) {
             Job job = prepare.apply(progress);
             try (VolumeClient client = VolumeClient.open(host, config)) {
+                if (needsWriter()) {
+                    client.connections().requireWriter();
+                }
                 // An interrupted command gives its lease back, so that nobody waits for it to run out.
                 Runtime.getRuntime().addShutdownHook(new Thread(client.sessions()::close));
                 report = job.run(client, new Pace(isDryRun(), bytesPerSecond, progress, Optional.empty()));

@@ -103,6 +103,7 @@ final class UpkeepCommands {
             try (DaemonLifecycle lifetime = new DaemonLifecycle(null)) {
                 lifetime.run(() -> {
                     try (VolumeClient client = VolumeClient.open(aweadm.host(), config)) {
+                        client.connections().requireWriter();
                         UpkeepScheduler upkeep = new UpkeepScheduler(client);
                         lifetime.ready("looking after " + config.file(), null, false);
                         lifetime.stopRequested().join();

@@ -73,12 +73,16 @@ final class VolumeCommands {
         @Override
         public Integer call() {
             VolumeConfig config = aweadm.config();
-            for (String name : names) {
-                Path where = new VolumeHome(config.directory()).renew(config, name, valid);
-                System.out.println(
-                        "Renewed " + name + ". Copy the .pem files in " + where + " to its host, and restart it.");
-            }
             VolumeHome home = new VolumeHome(config.directory());
+            names.forEach(home::requireRenewable);
+            for (String name : names) {
+                Path where = home.renew(config, name, valid);
+                // The keys of the CAs lie beside admin's.
+                System.out.println("Renewed " + name
+                        + (name.equals(VolumeHome.ADMIN)
+                                ? ". Restart the mounts that use " + where.resolve("client.pem") + "."
+                                : ". Copy the .pem files in " + where + " to its host, and restart it."));
+            }
             if (!new KeyGenerations(config).read().isEmpty() && !names.stream().allMatch(home::hasBundle)) {
                 try (VolumeClient client = aweadm.open()) {
                     KeyRotation.republish(client);

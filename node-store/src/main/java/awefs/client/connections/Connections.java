@@ -21,6 +21,7 @@ import awefs.common.model.Member;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
 import awefs.common.model.Volume;
+import awefs.common.rpc.AccessPolicy;
 import awefs.common.rpc.Dialer;
 import awefs.common.rpc.Host;
 import java.time.Duration;
@@ -134,6 +135,13 @@ public final class Connections implements AutoCloseable {
 
     public boolean isReadOnly() {
         return readOnly;
+    }
+
+    /** The nodes would refuse such a client anyway, but later and less clearly. */
+    public void requireWriter() {
+        if (readOnly) {
+            throw new RefusedException(AccessPolicy.READ_ONLY);
+        }
     }
 
     /** Tells every node about the volume, and has each report on itself. */

@@ -51,6 +51,7 @@ public final class VolumeSetup {
 
     /** Creates the empty filesystem, whose root belongs to the given user. Safe to repeat. */
     public void format(int uid, int gid, int format, Geometry geometry) {
+        connections.requireWriter();
         foundGroup();
         if (isFormatted()) {
             return;

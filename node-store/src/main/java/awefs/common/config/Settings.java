@@ -95,7 +95,7 @@ public final class Settings {
         }
     }
 
-    static boolean flag(String text) {
+    public static boolean flag(String text) {
         if (!text.equals("true") && !text.equals("false")) {
             throw new IllegalArgumentException("write true or false");
         }

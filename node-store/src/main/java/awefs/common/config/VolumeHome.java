@@ -253,7 +253,7 @@ public record VolumeHome(Path directory) {
      * @param slot -1 if it has none, or its bundle has been taken away
      * @param revocation empty unless it is revoked
      */
-    public record KnownClient(String name, int slot, byte[] revocation) {}
+    public record KnownClient(String name, int slot, byte[] revocation, boolean readOnly) {}
 
     /** The clients that were added or revoked from here. No backup can be newer than this. */
     public List<KnownClient> clients() {
@@ -270,7 +270,8 @@ public record VolumeHome(Path directory) {
                             Files.exists(revocation)
                                     ? Settings.read(revocation, "signature")
                                             .required("signature", HexFormat.of()::parseHex)
-                                    : new byte[0]));
+                                    : new byte[0],
+                            Files.exists(bundle.resolve(READ_ONLY))));
                 }
             }
             return clients;
@@ -293,22 +294,31 @@ public record VolumeHome(Path directory) {
         return Files.exists(directory.resolve(CA_KEY));
     }
 
+    public void requireRenewable(String name) {
+        if (hasBundle(name)) {
+            return;
+        } else if (!Settings.isName(name) || !Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {
+            throw new RefusedException(directory + " has no bundle of a node or client " + name + "; check the name");
+        } else if (Files.exists(clientBundle(name).resolve(REVOCATION))) {
+            throw new RefusedException(name + " is revoked, and stays so; run aweadm client add with another name");
+        }
+    }
+
     /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */
     public Path renew(VolumeConfig config, String name, Duration lifetime) {
+        requireRenewable(name);
         if (hasBundle(name)) {
             issueCertificates(NodeConfig.read(bundle(name)), lifetime);
             return bundle(name);
-        } else if (Files.exists(clientBundle(name).resolve(VolumeConfig.FILE_NAME))) {
-            certificateOf(name)
-                    .ifPresent(old -> TextFiles.write(
-                            clientBundle(name)
-                                    .resolve(FORMER_CERTIFICATES)
-                                    .resolve(old.getSerialNumber().toString(16) + ".pem"),
-                            Pem.text(old)));
-            issueClientCertificate(config, name, lifetime);
-            return clientBundle(name).resolve("keys");
         }
-        throw new RefusedException(directory + " has no bundle of a node or client " + name + "; check the name");
+        certificateOf(name)
+                .ifPresent(old -> TextFiles.write(
+                        clientBundle(name)
+                                .resolve(FORMER_CERTIFICATES)
+                                .resolve(old.getSerialNumber().toString(16) + ".pem"),
+                        Pem.text(old)));
+        issueClientCertificate(config, name, lifetime);
+        return clientBundle(name).resolve("keys");
     }
 
     private void issueClientCertificate(VolumeConfig config, String client, Duration lifetime) {

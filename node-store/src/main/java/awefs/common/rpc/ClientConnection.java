@@ -297,7 +297,9 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     public void channelInactive(ChannelHandlerContext context) {
         onBroken(
                 context.channel(),
-                open ? "connection lost" : "it closed the connection; it may not accept this certificate");
+                open
+                        ? "connection lost"
+                        : "it closed the connection; it may not accept this certificate, as when the client is revoked");
     }
 
     @Override

@@ -39,13 +39,15 @@ final class KnownClients {
         this.revokedFile = store.resolve("revoked.toml");
         this.clientsFile = store.resolve("clients.toml");
         this.ca = ca;
-        for (Settings client : tables(clientsFile, "name", "slot", "revocation")) {
+        for (Settings client : tables(clientsFile, "name", "slot", "revocation", "read_only")) {
             String name = client.required("name", Revocations::subject);
             clients.put(
                     name,
                     Records.Client.newBuilder()
                             .setName(name)
                             .setSlot(client.required("slot", Settings::wholeNumber))
+                            .setReadOnly(
+                                    client.optional("read_only", Settings::flag).orElse(false))
                             .setRevocation(ByteString.copyFrom(
                                     client.<byte[]>required("revocation", HexFormat.of()::parseHex)))
                             .build());
@@ -113,6 +115,7 @@ final class KnownClients {
                     merged.values().stream()
                             .map(client -> Settings.line("name", client.getName())
                                     + Settings.line("slot", client.getSlot())
+                                    + (client.getReadOnly() ? Settings.line("read_only", true) : "")
                                     + Settings.line(
                                             "revocation",
                                             HexFormat.of()

@@ -162,7 +162,8 @@ public final class ClientRegistry {
                                 known.slot(),
                                 Authority.isRevocation(ca, known.name(), known.revocation())
                                         ? ByteString.copyFrom(known.revocation())
-                                        : ByteString.EMPTY))
+                                        : ByteString.EMPTY,
+                                known.readOnly()))
                         .toList();
     }
 

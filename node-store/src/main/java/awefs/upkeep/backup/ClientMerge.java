@@ -49,7 +49,10 @@ final class ClientMerge {
             Set<String> named = new HashSet<>(Set.of(VolumeHome.ADMIN));
             for (EnrolledClient client : report.clients()) {
                 if (Revocations.isSubject(client.name()) && named.add(client.name())) {
-                    enrolled.merge(new EnrolledClient(client.name(), client.slot(), ByteString.EMPTY), 1, Integer::sum);
+                    enrolled.merge(
+                            new EnrolledClient(client.name(), client.slot(), ByteString.EMPTY, client.readOnly()),
+                            1,
+                            Integer::sum);
                     if (client.isRevoked()) {
                         revoked.merge(client.name(), 1, Integer::sum);
                         signed.add(new EnrolledClient(client.name(), -1, client.revocation()));
