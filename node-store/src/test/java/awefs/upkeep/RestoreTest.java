@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.VolumeClient;
 import awefs.client.registers.RegisterClient;
+import awefs.coding.Range;
 import awefs.common.config.Address;
 import awefs.common.config.Endpoint;
 import awefs.common.config.FormatVersion;
@@ -13,7 +14,10 @@ import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.EnrolledClient;
+import awefs.common.model.InodeId;
+import awefs.common.model.Link;
 import awefs.common.model.Member;
+import awefs.common.model.Name;
 import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
@@ -27,6 +31,7 @@ import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.repair.FragmentMover;
 import awefs.upkeep.repair.FragmentSearch;
@@ -146,6 +151,39 @@ class RestoreTest extends UpkeepBed {
     }
 
     @Test
+    void spaceReturnsAfterARestoreToNodesThatAreTooFewForBackups() throws IOException {
+        simulate(3, 1, FormatVersion.LATEST);
+        store();
+        Path backup = backUp();
+        loseMetadata();
+        assertThat(restore(backup).ok()).isTrue();
+
+        succeed(Recoding.reshaping(1));
+        cluster.await(client.namespace().remove(new Link(InodeId.ROOT, Name.of("f1")), false));
+        succeed(GarbageCollection.job());
+        assertThat(client.state().totals().stripeBytes()).isZero();
+    }
+
+    @Test
+    void aFileFromBeforeAReshapeLeadsToTheNewerBackupOnTheNodes() throws IOException {
+        simulate(4, 1, FormatVersion.LATEST);
+        byte[] large = new byte[100_000];
+        commit(cluster.await(session.upload(large, new Range(0, large.length))));
+        succeed(Backup.toNodes());
+        Path outdated = backUp();
+        succeed(Recoding.reshaping(2));
+        loseMetadata();
+
+        Report report = restore(outdated);
+        assertThat(report.damagedFiles()).containsExactly("/f1");
+        assertThat(report.messages()).anyMatch(line -> line.startsWith("the data nodes hold a newer backup"));
+        assertThat(status().advice()).anyMatch(line -> line.contains("restore a newer backup"));
+
+        loseMetadata();
+        assertThat(restore(null).ok()).isTrue();
+    }
+
+    @Test
     void anotherBackupIsNotTakenForTheUnfinishedOne() throws IOException {
         simulate(4, 1, FormatVersion.LATEST);
         Path first = Files.move(backUp(), directory.resolve("first"));
@@ -206,6 +244,7 @@ class RestoreTest extends UpkeepBed {
         ClientRegistry.revoke(client, "late");
         ClientRegistry.add(client, "newer");
         succeed(Upgrade.job());
+        ClientRegistry.add(client, "viewer", true);
         List<EnrolledClient> before = client.volume().clients();
         Path bundles = Files.move(volume.home().directory().resolve("clients"), directory.resolve("elsewhere"));
         loseMetadata();

@@ -67,7 +67,11 @@ final class KeyCommands {
                                             .map(one -> List.of(
                                                     Integer.toString(one.generation()),
                                                     Units.formatSize(one.bytes()),
-                                                    one.current() ? "current" : "retired")))
+                                                    one.current()
+                                                            ? "current"
+                                                            : one.bytes() > 0
+                                                                    ? "retired; key reencrypt moves its data"
+                                                                    : "retired")))
                             .toList()));
         }
     }

@@ -15,14 +15,7 @@ final class ReportText {
     static String report(Report report) {
         List<String> lines = new ArrayList<>();
         String counts = report.counts().entrySet().stream()
-                .map(count -> count.getKey().equals("bytes")
-                        ? Units.formatSize(count.getValue())
-                        : count.getKey().equals("unpinnedBytes")
-                                ? Units.formatSize(count.getValue()) + " unpinned"
-                                : count.getValue() + " "
-                                        + count.getKey()
-                                                .replaceAll("\\p{Upper}", " $0")
-                                                .toLowerCase(Locale.ROOT))
+                .map(count -> count(count.getKey(), count.getValue()))
                 .collect(Collectors.joining(", "));
         lines.add(report.job()
                 + (report.dryRun() ? " (dry run)" : "")
@@ -37,6 +30,15 @@ final class ReportText {
         report.unreachableFiles().forEach(path -> lines.add("  unreachable: " + path));
         lines.addAll(report.messages());
         return String.join("\n", lines);
+    }
+
+    private static String count(String what, long amount) {
+        return switch (what) {
+            case "bytes" -> Units.formatSize(amount);
+            case "unpinnedBytes" -> Units.formatSize(amount) + " unpinned";
+            case "generation" -> "generation " + amount;
+            default -> amount + " " + what.replaceAll("\\p{Upper}", " $0").toLowerCase(Locale.ROOT);
+        };
     }
 
     static String location(FileLocation file) {

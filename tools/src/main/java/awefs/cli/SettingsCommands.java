@@ -3,6 +3,7 @@ package awefs.cli;
 import awefs.client.VolumeClient;
 import awefs.common.config.VolumeSettings;
 import awefs.upkeep.access.SettingsChange;
+import awefs.upkeep.recode.BackupRounds;
 import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Collectors;
@@ -45,6 +46,9 @@ final class SettingsCommands {
             checkUsage(spec, () -> VolumeSettings.DEFAULT.with(name, value));
             try (VolumeClient client = aweadm.open()) {
                 VolumeSettings now = SettingsChange.apply(client, settings -> settings.with(name, value));
+                if (name.equals(VolumeSettings.PINS)) {
+                    BackupRounds.onPinsChosen(client);
+                }
                 output.print(Map.of(name, now.get(name)), SettingsCommands::text);
             }
             return 0;

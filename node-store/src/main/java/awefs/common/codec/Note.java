@@ -34,8 +34,17 @@ public final class Note<T> {
 
     /** How far an unfinished run of a job has come. */
     public static Note<Cursor> cursor(String job) {
+        return cursorNamed(CURSOR_PREFIX + job);
+    }
+
+    /** What a job has set out to do and not done. Unlike a cursor, this still holds after a restore. */
+    public static Note<Cursor> unfinished(String job) {
+        return cursorNamed("unfinished " + job);
+    }
+
+    private static Note<Cursor> cursorNamed(String name) {
         return new Note<>(
-                CURSOR_PREFIX + job,
+                name,
                 Records.Cursor.parser(),
                 cursor -> Records.Cursor.newBuilder()
                         .setPosition(cursor.position())

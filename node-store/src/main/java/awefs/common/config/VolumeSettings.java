@@ -19,7 +19,7 @@ public record VolumeSettings(
 
     private static final String DURABILITY = "durability";
     private static final String SNAPSHOTS = "snapshots";
-    private static final String PINS = "backup_pins_data";
+    public static final String PINS = "backup_pins_data";
 
     /** By when a change must be on disk. */
     public enum Durability {

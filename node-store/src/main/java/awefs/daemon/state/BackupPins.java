@@ -91,11 +91,16 @@ record BackupPins(Tables tables) {
         change(pins -> pins.setBornBefore(0).setObsoleteBefore(generation).setGivenUp(false));
     }
 
-    /** The restored backup needs every stripe that is in use, and none of the pins that it has brought. */
+    /**
+     * The restored backup needs every stripe that is in use, and none of the pins that it has brought. Without a
+     * register directory, no later backup could end its pins.
+     */
     void onRestore(Records.Volume volume) {
+        boolean pinning = volume.getSettings().getBackupPinsData()
+                && volume.getDirectory().getEpoch() > 0;
         stop();
-        change(pins -> pins.setRestored(pins.getObsoleteBefore())
-                .setBornBefore(volume.getSettings().getBackupPinsData() ? pins.getObsoleteBefore() : 0));
+        change(pins ->
+                pins.setRestored(pins.getObsoleteBefore()).setBornBefore(pinning ? pins.getObsoleteBefore() : 0));
     }
 
     private Commands.Step release(ByteString from, CommandContext step) {

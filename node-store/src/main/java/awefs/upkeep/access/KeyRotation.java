@@ -26,6 +26,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.IntConsumer;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -51,6 +52,11 @@ public final class KeyRotation {
 
     /** It ends once no client can write with an earlier key any more. */
     public static Job job() {
+        return job(generation -> {});
+    }
+
+    /** Likewise, and tells {@code onPublished} the new generation before it waits for the clients. */
+    public static Job job(IntConsumer onPublished) {
         return new Job("key rotate", run -> {
             Volume volume = run.client().volume();
             requireFormat(volume);
@@ -64,6 +70,7 @@ public final class KeyRotation {
                     .coding()
                     .keyring()
                     .generation();
+            onPublished.accept(generation);
             run.count("generation", generation);
             awaitClients(run);
             run.say("new data takes generation %d of the key; update your copy of %s"

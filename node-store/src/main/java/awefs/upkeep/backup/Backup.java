@@ -39,9 +39,17 @@ public final class Backup {
      * keep data.
      */
     public static boolean renew(JobRun run) {
-        if (run.notes().lastRun(JOB).isEmpty() && run.totals().retained().pinnedBytes() == 0) {
+        // A restore counts as a backup, also that of a file to a volume whose nodes can hold none.
+        if (run.client().volume().directory().epoch() == 0
+                || (run.notes().lastRun(JOB).isEmpty()
+                        && run.totals().retained().pinnedBytes() == 0)) {
             return true;
         }
+        return take(run);
+    }
+
+    /** Takes a backup on the nodes as a step of another job. */
+    public static boolean take(JobRun run) {
         Report backup = toNodes().run(run.client(), Pace.FULL_SPEED);
         backup.messages().forEach(backup.ok() ? run::say : run::fail);
         return backup.ok();
@@ -64,6 +72,7 @@ public final class Backup {
     }
 
     private static void toNodesAlone(JobRun run) {
+        run.client().connections().requireWriter();
         run.awaitClaim(JOB);
         try {
             ClusterView nodes = ClusterView.glance(run.client());

@@ -67,6 +67,10 @@ record RegisterBackups(RegisterClient registers, boolean previous) implements Ba
         return backup.taken();
     }
 
+    Optional<Instant> latestTaken() {
+        return manifest().map(BackupManifest::taken);
+    }
+
     private Optional<BackupManifest> manifest() {
         return registers.get(MANIFEST).map(RowCodec::manifest);
     }

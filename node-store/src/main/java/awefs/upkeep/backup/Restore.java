@@ -16,6 +16,7 @@ import awefs.common.model.RestoreNote;
 import awefs.common.model.StoredRow;
 import awefs.common.model.Volume;
 import awefs.common.rpc.Host;
+import awefs.register.UnavailableException;
 import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
@@ -73,6 +74,7 @@ public final class Restore {
 
     private boolean loadIfEmpty(Progress progress) {
         try (Connections connections = Connections.to(host, config)) {
+            connections.requireWriter();
             VolumeSetup setup = new VolumeSetup(connections);
             setup.foundGroup();
             if (setup.isFormatted()) {
@@ -158,6 +160,9 @@ public final class Restore {
         clients.problems.forEach(run::fail);
         nameAbsentNodes(run, recovery);
         run.include(Fsck.job());
+        if (!run.isOk()) {
+            offerNewerBackup(run, taken);
+        }
         // The search rewrites the same note.
         run.awaitClaim(FragmentSearch.JOB);
         RestoreNote note = RestoreState.noteOf(run.client());
@@ -166,6 +171,23 @@ public final class Restore {
                         .write(new RestoreNote(
                                 note.taken(), note.searching(), note.searched(), !clients.problems.isEmpty())));
         run.notes().resign(FragmentSearch.JOB);
+    }
+
+    /** The files that an older backup lists as damaged may be whole in the latest, until {@code gc} has run. */
+    private void offerNewerBackup(JobRun run, Instant taken) {
+        if (run.client().volume().directory().epoch() == 0) {
+            return;
+        }
+        try (RegisterClient registers = RegisterClient.open(host, config)) {
+            new RegisterBackups(registers, false)
+                    .latestTaken()
+                    .filter(taken::isBefore)
+                    .ifPresent(latest -> run.say("the data nodes hold a newer backup, from " + latest
+                            + "; to use that, stop the replicas, move their stores away and run aweadm restore, "
+                            + "before any gc or backup"));
+        } catch (UnavailableException | RefusedException e) {
+            run.say("the data nodes may hold a newer backup, but could not be asked; see aweadm status");
+        }
     }
 
     private void nameAbsentNodes(JobRun run, RestoreState recovery) {

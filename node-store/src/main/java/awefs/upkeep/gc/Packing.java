@@ -77,7 +77,7 @@ public final class Packing {
             page = client.ask(
                     PackOps.sparsePacks(Optional.of(page.get(page.size() - 1).id())));
         }
-        store();
+        storeGathered();
         run.count("rewrittenPacks", repacked);
     }
 
@@ -88,7 +88,7 @@ public final class Packing {
             return true;
         }
         List<Stripe> slices = client.ask(PackOps.slicesIn(pack.id()));
-        if (!packer.fits(slices.size(), slices.stream().mapToInt(Stripe::length).sum()) && !store()) {
+        if (!packer.fits(slices.size(), slices.stream().mapToInt(Stripe::length).sum()) && !storeGathered()) {
             return false;
         }
         run.throttle(pack.length());
@@ -103,14 +103,19 @@ public final class Packing {
         return true;
     }
 
+    private boolean storeGathered() {
+        boolean stored = store();
+        if (!stored) {
+            run.say("the data nodes take no new pack, so small files stay where they are; see aweadm status");
+        }
+        return stored;
+    }
+
     private boolean store() {
         run.throttle(packer.sizeBytes());
         boolean stored = run.env().awaitOptional(packer.store()).isPresent();
         repacked += stored ? gatheredPacks : 0;
         gatheredPacks = 0;
-        if (!stored) {
-            run.say("the data nodes take no new pack, so small files stay where they are; see aweadm status");
-        }
         return stored;
     }
 }

@@ -130,10 +130,20 @@ public final class JobRun implements AutoCloseable {
 
     /** Waits for whoever has a duty, and takes it. */
     public void awaitClaim(String duty) {
+        awaitClaim(duty, Duration.ofNanos(Long.MAX_VALUE));
+    }
+
+    /** Returns false if another client still has it after that time. */
+    public boolean awaitClaim(String duty, Duration patience) {
+        long startNanos = env().nanoTime();
         while (!notes.claim(duty)) {
+            if (env().nanoTime() - startNanos > patience.toNanos()) {
+                return false;
+            }
             pauseIfDue();
             env().sleep(CLAIM_POLL);
         }
+        return true;
     }
 
     public Totals totals() {

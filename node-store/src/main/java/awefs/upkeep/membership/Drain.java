@@ -11,7 +11,7 @@ import awefs.directory.Stripe;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.StripeWalk;
-import awefs.upkeep.recode.Recoding;
+import awefs.upkeep.recode.RecodingDuty;
 import awefs.upkeep.registers.RegisterRepair;
 import awefs.upkeep.repair.FragmentMover;
 import awefs.upkeep.repair.FragmentSearch;
@@ -92,7 +92,7 @@ public record Drain(JobRun run, NodeId leaving) {
             throw new RefusedException("without %s there would be %d data nodes, but 2t+k is %d; add a node first"
                     .formatted(leaving, rest, needed));
         }
-        if (rest < Recoding.widestUnfinished(run)) {
+        if (rest < RecodingDuty.widestUnfinished(run.client())) {
             throw new RefusedException(
                     "some stripes still need %s, since a reshape is unfinished; run aweadm reshape -k %d first"
                             .formatted(leaving, volume.redundancy().k()));

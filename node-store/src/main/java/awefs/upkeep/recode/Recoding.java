@@ -11,7 +11,6 @@ import awefs.common.codec.PackOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Units;
 import awefs.common.config.VolumePlan;
-import awefs.common.model.Cursor;
 import awefs.common.model.DataCoding;
 import awefs.common.model.Usage;
 import awefs.common.model.Volume;
@@ -25,14 +24,13 @@ import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.Packing;
 import awefs.upkeep.job.Job;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.StripeWalk;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.StripePages;
-import com.google.protobuf.ByteString;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Predicate;
 
@@ -44,19 +42,24 @@ import java.util.function.Predicate;
 public final class Recoding {
     public static final String REENCRYPT = "reencrypt";
     public static final String RESHAPE = "reshape";
+
     private static final int MAX_PASSES = 4;
     private static final int REGISTERS_PER_PAGE = 64;
 
     private final JobRun run;
     private final VolumeClient client;
     private final String phase;
+    private final int goal;
+    private final RecodingDuty duty;
+    private final BackupRounds backups;
     private final Predicate<Stripe> isDue;
     private final AtomicLong left = new AtomicLong();
+    private final AtomicBoolean metDue = new AtomicBoolean();
 
-    /** Pinned fragments take room until the next backup, so one is taken whenever they have come to this. */
-    private long bytesPerRound;
-
-    private Recoding(JobRun run, String phase, Predicate<Stripe> isDue) {
+    private Recoding(JobRun run, String phase, int goal, Predicate<Stripe> isDue) {
+        this.goal = goal;
+        this.duty = new RecodingDuty(run, phase);
+        this.backups = new BackupRounds(run);
         this.run = run;
         this.client = run.client();
         this.phase = phase;
@@ -69,78 +72,87 @@ public final class Recoding {
      */
     public static Job reencryption(boolean rotating) {
         return new Job(REENCRYPT, run -> {
-            Volume volume = run.client().volume();
-            KeyRotation.requireFormat(volume);
+            KeyRotation.requireFormat(run.client().volume());
+            if (!rotating && failIfExposed(run)) {
+                return;
+            }
+            RecodingDuty duty = new RecodingDuty(run, REENCRYPT);
             if (rotating && !run.isDryRun() && !isResumable(run)) {
-                run.include(KeyRotation.job());
+                // The rotation waits for no other run, and one that is bound for an earlier generation must not
+                // succeed.
+                run.include(KeyRotation.job(generation -> duty.begin(generation, 0)));
             } else if (!run.isDryRun()) {
                 KeyRotation.awaitClients(run);
             }
-            int generation =
-                    run.client().volume().coding().keyring().generation() + (rotating && run.isDryRun() ? 1 : 0);
-            if (!run.isDryRun()) {
-                run.notes()
-                        .setCursor(
-                                unfinished(REENCRYPT),
-                                new Cursor(ByteString.EMPTY, 0, Integer.toString(generation), List.of()));
-            }
-            new Recoding(run, REENCRYPT, stripe -> stripe.keyGeneration() < generation)
-                    .recodeAll(Integer.toString(generation));
-            run.say("names, link targets and existing attribute values keep the keys that they had");
+            duty.alone(() -> reencrypt(run, rotating));
         });
     }
 
-    /** The cursor that is away from its start while one of these jobs is unfinished. */
-    private static String unfinished(String job) {
-        return "unfinished " + job;
+    private static void reencrypt(JobRun run, boolean rotating) {
+        int generation = run.client().volume().coding().keyring().generation() + (rotating && run.isDryRun() ? 1 : 0);
+        if (!run.isDryRun()) {
+            new RecodingDuty(run, REENCRYPT).begin(generation, 0);
+        }
+        new Recoding(run, REENCRYPT, generation, stripe -> stripe.keyGeneration() < generation).recodeAll();
+        run.say("names, link targets and existing attribute values keep the keys that they had");
     }
 
-    /** Whether this job has begun and not ended. Upkeep does not go on with it. */
-    public static boolean isUnfinished(JobRecords records, String job) {
-        return !records.cursor(unfinished(job)).equals(Cursor.START);
+    private static boolean failIfExposed(JobRun run) {
+        boolean exposed = isExposed(run);
+        if (exposed) {
+            run.fail("a revoked client has the newest key; run aweadm key rotate --reencrypt");
+        }
+        return exposed;
+    }
+
+    private static boolean isExposed(JobRun run) {
+        return KeyRotation.isExposed(
+                ClientRegistry.withKnown(run.client().volume(), run.client().config()));
     }
 
     /**
      * Whether re-encryption was cut short in the present generation, and no client has been revoked since that began.
      */
     private static boolean isResumable(JobRun run) {
-        Volume volume =
-                ClientRegistry.withKnown(run.client().volume(), run.client().config());
-        return run.notes()
-                        .cursor(unfinished(REENCRYPT))
-                        .circumstances()
-                        .equals(Integer.toString(volume.coding().keyring().generation()))
-                && !KeyRotation.isExposed(volume);
+        int generation = run.client().volume().coding().keyring().generation();
+        return new RecodingDuty(run, REENCRYPT).hasGoal(generation) && !isExposed(run);
     }
 
     public static Job reshaping(int k) {
         return new Job(RESHAPE, run -> {
-            VolumeClient client = run.client();
-            ClusterView nodes = ClusterView.take(client);
+            ClusterView nodes = ClusterView.take(run.client());
             KeyRotation.requireFormat(nodes.volume());
-            Redundancy original = nodes.volume().constants().redundancy();
-            Redundancy wanted = VolumePlan.redundancy(original.t(), k);
+            Redundancy wanted =
+                    VolumePlan.redundancy(nodes.volume().redundancy().t(), k);
             requireRoom(nodes, wanted);
-            if (!run.isDryRun()) {
-                int widest = Math.max(
-                        Math.max(wanted.n(), nodes.volume().redundancy().n()), widestUnfinished(run));
-                run.notes().setCursor(unfinished(RESHAPE), new Cursor(ByteString.EMPTY, widest, "", List.of()));
-                client.changeVolume(volume -> volume.withCoding(new DataCoding(
-                        wanted.equals(original) ? 0 : k, volume.coding().keyring())));
-                KeyRotation.awaitClients(run);
-            }
-            new Recoding(
-                            run,
-                            RESHAPE,
-                            stripe -> !stripe.redundancy(original)
-                                    .equals(client.stripes().redundancyFor(wanted, stripe.space(), stripe.length())))
-                    .recodeAll(Integer.toString(k));
+            new RecodingDuty(run, RESHAPE).alone(() -> reshape(run, wanted));
         });
     }
 
-    /** While a reshape is unfinished: the most fragments that a stripe may have. Otherwise 0. */
-    public static int widestUnfinished(JobRun run) {
-        return (int) run.notes().cursor(unfinished(RESHAPE)).doneBytes();
+    private static void reshape(JobRun run, Redundancy wanted) {
+        VolumeClient client = run.client();
+        Volume before = client.volume();
+        Redundancy original = before.constants().redundancy();
+        if (!run.isDryRun()) {
+            int widest = Math.max(Math.max(wanted.n(), before.redundancy().n()), RecodingDuty.widestUnfinished(client));
+            new RecodingDuty(run, RESHAPE).begin(wanted.k(), widest);
+            client.changeVolume(volume -> volume.withCoding(new DataCoding(
+                    wanted.equals(original) ? 0 : wanted.k(), volume.coding().keyring())));
+            KeyRotation.awaitClients(run);
+        }
+        new Recoding(
+                        run,
+                        RESHAPE,
+                        wanted.k(),
+                        stripe -> !stripe.redundancy(original)
+                                .equals(client.stripes().redundancyFor(wanted, stripe.space(), stripe.length())))
+                .recodeAll();
+        long dataBytes = run.totals().stripeBytes();
+        run.say("with k = %d, %s of data takes about %s on the nodes"
+                .formatted(
+                        wanted.k(),
+                        Units.formatSize(dataBytes),
+                        Units.formatSize(dataBytes / wanted.k() * wanted.n())));
     }
 
     /** No node takes more than one fragment of a stripe. */
@@ -151,7 +163,7 @@ public final class Recoding {
                 .toList();
         if (usable.size() < wanted.n()) {
             throw new RefusedException(
-                    "t = %d and k = %d need %d data nodes, but %d take data; add or start nodes first"
+                    "t = %d and k = %d need %d data nodes, but %d take data; see aweadm status, and add or start nodes first"
                             .formatted(wanted.t(), wanted.k(), wanted.n(), usable.size()));
         }
         long share = nodes.totals().stripeBytes() / wanted.k();
@@ -167,66 +179,59 @@ public final class Recoding {
         }
     }
 
-    private void recodeAll(String goal) {
+    private void recodeAll() {
         run.count("stripes", 0);
         run.count("bytes", 0);
         if (run.isDryRun()) {
             StripeWalk.over(
-                    run, phase, goal, page -> page.stream().filter(isDue).forEach(this::count));
+                    run,
+                    phase,
+                    Integer.toString(goal),
+                    page -> page.stream().filter(isDue).forEach(this::count));
             return;
         }
 
-        ClusterView nodes = ClusterView.take(client);
-        bytesPerRound = nodes.active().stream()
-                        .filter(nodes::hasRoom)
-                        .mapToLong(node -> requireNonNull(nodes.reports().get(node))
-                                .usage()
-                                .freeBytes())
-                        .sorted()
-                        .skip(nodes.volume().redundancy().t())
-                        .findFirst()
-                        .orElse(0)
-                / 4;
-        if (nodes.totals().retained().pinnedBytes() > 0) {
-            Backup.renew(run);
-        }
+        backups.next();
         // A pass that went on from an earlier run has not seen what that one had to leave, so there are two at least.
         for (int pass = 0; pass < MAX_PASSES && (pass < 2 || left.get() > 0); pass++) {
             run.include(Packing.job());
             left.set(phase.equals(REENCRYPT) ? stagedUnderEarlierKeys() : 0);
-            StripeWalk.over(run, phase, goal, this::recode);
-            Backup.renew(run);
+            StripeWalk.over(run, phase, Integer.toString(goal), this::recode);
+            if (metDue.getAndSet(false)) {
+                // The next pass must not meet the records that this one has left pinned.
+                backups.next();
+            }
         }
         refreshRegisters();
+        duty.requireHeld(goal);
+        backups.end();
         run.say(
-                "backup files from before point at fragments that are gone; if you keep one, run aweadm backup --file again");
+                "backup files from before may point at fragments that are gone; if you keep one, run aweadm backup --file again");
+        if (StripePages.settledTotals(client).degraded() > 0) {
+            run.say("some stripes lack fragments; see aweadm status");
+        }
         if (left.get() > 0) {
             run.fail(Units.formatCount(left.get(), "stripe")
                     + " could not be read, stored or released; see aweadm status and aweadm fsck, and run this again");
-        } else if (run.isOk()) {
-            run.notes().setCursor(unfinished(phase), Cursor.START);
+        } else if (run.isOk() && !(phase.equals(REENCRYPT) && failIfExposed(run))) {
+            duty.end();
+            // After a restore, the job must not seem unfinished.
+            Backup.renew(run);
         }
     }
 
     private void recode(List<Stripe> page) {
+        duty.requireHeld(goal);
         run.inParallel(page.stream().filter(isDue).toList(), stripe -> {
-            if (run.totals().retained().pinnedBytes() > bytesPerRound) {
-                client.mutex(phase).run(this::endRound);
-            }
+            metDue.set(true);
             run.throttle(stripe.length());
+            backups.nextIfDue();
             if (replace(stripe)) {
                 count(stripe);
             } else if (!StripePages.reread(client, List.of(stripe)).isEmpty()) {
                 left.incrementAndGet();
             }
         });
-    }
-
-    private void endRound() {
-        if (run.totals().retained().pinnedBytes() > bytesPerRound && !Backup.renew(run)) {
-            throw new RefusedException(
-                    "no backup could be taken, so the old fragments cannot be freed; see aweadm status, and run this again");
-        }
     }
 
     /** Those that the replicas still hold under an earlier key. No walk sees them. */

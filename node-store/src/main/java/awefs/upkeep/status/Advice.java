@@ -37,6 +37,7 @@ final class Advice {
 
     private final List<Status.Node> nodes;
     private final Set<String> departed = new HashSet<>();
+    private boolean restored;
     private final List<String> faults = new ArrayList<>();
     private final List<String> warnings = new ArrayList<>();
 
@@ -127,6 +128,7 @@ final class Advice {
 
     /** Comes before {@link #onNodes}, which has other advice for a member that only the backup has brought back. */
     Advice onRestore(RestoreState recovery, Predicate<String> listed) {
+        restored = recovery.note().taken().isPresent();
         List<String> unsearched = new ArrayList<>(recovery.unsearched());
         nodes.stream()
                 .filter(node -> isDown(node) && unsearched.contains(node.name()) && !listed.test(node.name()))
@@ -250,7 +252,10 @@ final class Advice {
         if (lost > 0) {
             faults.add(
                     "too few fragments are left of %s; run aweadm fsck, replace or delete the files that it lists, and run aweadm gc"
-                            .formatted(formatCount(lost, "stripe")));
+                                    .formatted(formatCount(lost, "stripe"))
+                            + (restored
+                                    ? " (if a restore has caused this, first restore a newer backup instead, if there is one)"
+                                    : ""));
         }
         if (lacking > lost) {
             faults.add("fragments of %s are lost or were never stored; upkeep rebuilds them, or run aweadm repair now"

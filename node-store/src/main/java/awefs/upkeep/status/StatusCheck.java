@@ -19,6 +19,7 @@ import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.recode.Recoding;
+import awefs.upkeep.recode.RecodingDuty;
 import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
@@ -101,8 +102,8 @@ public final class StatusCheck {
                 .onRetained(totals.retained())
                 .onKey(volume.format() >= FormatVersion.SECOND && KeyRotation.isExposed(volume))
                 .onRecoding(
-                        Recoding.isUnfinished(records, Recoding.REENCRYPT),
-                        Recoding.isUnfinished(records, Recoding.RESHAPE),
+                        RecodingDuty.isUnfinished(client, Recoding.REENCRYPT),
+                        RecodingDuty.isUnfinished(client, Recoding.RESHAPE),
                         check.redundancy.k())
                 .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(
