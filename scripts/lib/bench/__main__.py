@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import compare, counts, hostile, measurements, scale, snapshots
+from . import compare, counts, hostile, measurements, names, scale, snapshots
 
 SUITES = {
     "copy": measurements.copy,
@@ -20,9 +20,9 @@ SUITES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description="Measures AWEFS; see docs/performance.md.")
-    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "scale", "snapshots", *SUITES])
-    parser.add_argument("--runs", type=int, default=3, help="passes after the warm-up, for compare (default: 3)")
-    parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, default=list(compare.SYSTEMS))
+    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "names", "scale", "snapshots", *SUITES])
+    parser.add_argument("--runs", type=int, help="passes after the warm-up, for compare (default: 3) and names (8)")
+    parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, help="for compare (default: all) and names")
     parser.add_argument("--files", type=int, help="the larger volume, for scale (default: 2000000) and snapshots (200000)")
     parser.add_argument("--byzantine-meta", action="store_true", help="for scale")
     parser.add_argument("--dir", default="/var/tmp", help="a directory on the disk to use (default: /var/tmp)")
@@ -30,7 +30,11 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     with tempfile.TemporaryDirectory(prefix="awefs-bench-", dir=arguments.dir) as scratch:
         if arguments.suite == "compare":
-            compare.run(Path(scratch), arguments.systems, arguments.runs)
+            compare.run(Path(scratch), arguments.systems or list(compare.SYSTEMS), arguments.runs or 3)
+        elif arguments.suite == "names":
+            if not set(arguments.systems or []) <= set(names.SYSTEMS):
+                parser.error("names takes --systems " + " or ".join(names.SYSTEMS))
+            names.run(Path(scratch), arguments.systems or names.SYSTEMS, arguments.runs or 8)
         elif arguments.suite == "scale":
             scale.run(Path(scratch), arguments.files or 2_000_000, arguments.byzantine_meta)
         elif arguments.suite == "snapshots":

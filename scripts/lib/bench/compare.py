@@ -19,7 +19,6 @@ SYSTEMS = {
     "moosefs": "MooseFS, 2 copies",
     "cluster": "Cluster",
     "fsync": "Cluster, `fsync`",
-    "plain-fsync": "Cluster, `fsync`, `--plain-names`",
     "writeback": "Cluster, `-o writeback`",
     "embedded": "Embedded",
     "byzantine": "Byzantine",
@@ -31,7 +30,6 @@ RATIOS = [
     ("fsync", "gluster"),
     ("fsync", "moosefs"),
     ("fsync", "cluster"),
-    ("fsync", "plain-fsync"),
     ("writeback", "gluster"),
     ("embedded", "moosefs"),
     ("byzantine", "cluster"),
@@ -64,14 +62,13 @@ class Measured:
 
 
 @contextmanager
-def awefs(system: str, directory: Path) -> Iterator[Mounts]:
+def awefs(system: str, directory: Path, *cluster_options: str) -> Iterator[Mounts]:
     with ExitStack() as stack:
         if system == "embedded":
             home, options = directory / "volume", ["--local", "-k", "4"]
         else:
             durability = "fsync" if system.endswith("fsync") else "close"
-            names = ["--plain-names"] if system.startswith("plain") else []
-            home = stack.enter_context(volumes.nodes(directory, system.startswith("byzantine"), durability, *names))
+            home = stack.enter_context(volumes.nodes(directory, system.startswith("byzantine"), durability, *cluster_options))
             options = ["-o", "writeback"] if system == "writeback" else []
         first = stack.enter_context(volumes.mounted(home, directory / "mnt", *options))
         second = stack.enter_context(volumes.mounted(home / "volume.toml", directory / "second"))
