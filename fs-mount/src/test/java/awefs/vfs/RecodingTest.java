@@ -1,12 +1,16 @@
 package awefs.vfs;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.VolumeClient;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
+import awefs.common.config.VolumeHome;
+import awefs.common.model.EnrolledClient;
 import awefs.common.model.InodeId;
+import awefs.common.model.Volume;
 import awefs.simulation.cluster.SimulatedProcess;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.SettingsChange;
@@ -20,6 +24,7 @@ import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.status.StatusCheck;
 import com.google.protobuf.ByteString;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
@@ -109,6 +114,23 @@ class RecodingTest extends MountBed {
         volume.await(first);
         assertThat(slowReport.get().ok()).isTrue();
         requireShape(1);
+    }
+
+    @Test
+    void aClientWithoutASlotIsRefusedBeforeItChangesAnything() {
+        SettingsChange.apply(operator, settings -> settings.with("backup_pins_data", "false"));
+        Path bundle = ClientRegistry.add(operator, "late");
+        new VolumeHome(operator.config().directory())
+                .writeClientBundle(operator.config(), "late", EnrolledClient.NO_SLOT);
+        Volume before = operator.volume();
+
+        try (VolumeClient late = VolumeClient.open(volume.host(), volume.configIn(bundle))) {
+            assertThatThrownBy(() -> Recoding.reshaping(1).run(late, Pace.FULL_SPEED))
+                    .hasMessageContaining("no register slot");
+        }
+        assertThat(operator.volume().settings()).isEqualTo(before.settings());
+        assertThat(operator.volume().redundancy()).isEqualTo(before.redundancy());
+        assertThat(StatusCheck.of(operator).advice()).noneMatch(line -> line.contains("reshape"));
     }
 
     @Test

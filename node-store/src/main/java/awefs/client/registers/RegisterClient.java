@@ -69,11 +69,15 @@ public final class RegisterClient implements AutoCloseable {
         this.announcements = new DirectoryAnnouncements(connections);
     }
 
-    public static RegisterClient open(Host host, VolumeConfig config) {
+    public static void requireSlot(VolumeConfig config) {
         if (config.slot() < 0) {
             throw new RefusedException("this client has no register slot; use one of the first "
                     + LeaderlessDirectory.MAX_SLOTS + " clients that may write");
         }
+    }
+
+    public static RegisterClient open(Host host, VolumeConfig config) {
+        requireSlot(config);
         Connections connections = Connections.to(host, config);
         try {
             RegisterClient client = new RegisterClient(connections);

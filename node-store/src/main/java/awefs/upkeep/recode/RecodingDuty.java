@@ -1,6 +1,7 @@
 package awefs.upkeep.recode;
 
 import awefs.client.VolumeClient;
+import awefs.client.registers.RegisterClient;
 import awefs.common.codec.Note;
 import awefs.common.config.RefusedException;
 import awefs.common.model.Cursor;
@@ -34,7 +35,13 @@ public final class RecodingDuty {
     void alone(Runnable steps) {
         if (run.isDryRun()) {
             steps.run();
-        } else if (run.awaitClaim(DUTY, run.client().sessions().lease().multipliedBy(2))) {
+            return;
+        }
+        if (run.client().volume().directory().epoch() > 0) {
+            // The backups and the named registers are part of the job.
+            RegisterClient.requireSlot(run.client().config());
+        }
+        if (run.awaitClaim(DUTY, run.client().sessions().lease().multipliedBy(2))) {
             try {
                 steps.run();
             } finally {
