@@ -35,12 +35,17 @@ public final class InodeProperties {
     private final OpenFiles files;
     private final KernelNames kernel;
     private final PathRetries retries;
+    private volatile Runnable beforeFlush = () -> {};
 
     InodeProperties(OpenFiles files, KernelNames kernel, PathRetries retries) {
         this.metadata = files.metadata;
         this.kernel = kernel;
         this.retries = retries;
         this.files = files;
+    }
+
+    void setBeforeFlush(Runnable step) {
+        beforeFlush = step;
     }
 
     public Stat stat(Caller caller, InodeId inode) {
@@ -113,6 +118,7 @@ public final class InodeProperties {
     /** The kernel asks for {@code security.capability} at every write, so an absent name must cost no round trip. */
     public byte[] xattr(Caller caller, InodeId inode, Name name) {
         if (inode.equals(InodeId.ROOT) && name.equals(FLUSH)) {
+            beforeFlush.run();
             files.flushAll(caller);
             return new byte[0];
         }

@@ -9,6 +9,7 @@ import awefs.common.model.InodeId;
 import awefs.common.model.Name;
 import awefs.common.model.VolumeSnapshot;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 
 /** A volume as a filesystem. Both FUSE drivers are thin layers over this. */
 public final class Vfs implements AutoCloseable {
@@ -92,9 +93,18 @@ public final class Vfs implements AutoCloseable {
         caller.await(files.metadata.namespace.sync());
     }
 
-    /** Makes every change wait for its commit, whatever the volume allows. */
-    public void stopQueueing() {
-        files.metadata.namespace.stopQueueing();
+    /**
+     * Makes every change wait for its commit, whatever the volume allows, once the mount is synchronous. The kernel
+     * tells a daemon nothing of a remount, so that is asked now and at each {@link InodeProperties#FLUSH_XATTR}.
+     */
+    public void stopQueueingWhen(BooleanSupplier synchronous) {
+        Runnable check = () -> {
+            if (synchronous.getAsBoolean()) {
+                files.metadata.namespace.stopQueueing();
+            }
+        };
+        check.run();
+        properties.setBeforeFlush(check);
     }
 
     public void setKernelCache(KernelCache cache) {

@@ -6,6 +6,8 @@ import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInstance;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** The setting {@code durability}, and what a killed mount leaves with {@code fsync}. */
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -42,6 +44,39 @@ class DurabilityTest {
         assertThat(machine.path("other")).doesNotExist();
         assertThat(machine.refusal("aweadm cluster up cluster --set durability=close"))
                 .contains("aweadm set");
+    }
+
+    @ParameterizedTest
+    @CsvSource({"dirsync, false", "sync, true"})
+    void aKilledSynchronousMountLosesNoChangeOfNames(String option, boolean byRemount) {
+        if (byRemount) {
+            Machine.assumeRoot();
+            machine.mount("cluster/volume.toml", "mnt", "");
+        }
+        machine.mount("cluster/volume.toml", "mnt", (byRemount ? "-o remount," : "-o ") + option);
+        machine.python("""
+                daemon = int(get('mnt.pid'))
+                for i in range(100): os.makedirs(f'mnt/%s/{i}')
+                os.kill(daemon, signal.SIGKILL)
+                """.formatted(option));
+
+        machine.mount("cluster/volume.toml", "mnt", "");
+        assertThat(machine.sh("ls mnt/%s; awefs umount mnt".formatted(option)).lines())
+                .hasSize(100);
+    }
+
+    @Test
+    void aRemountThatCannotReachTheDaemonDoesNotTurnOnSync() {
+        Machine.assumeRoot();
+        machine.mount("--local private", "locked", "");
+        machine.sh("chown 4001 locked; chmod 700 locked");
+
+        assertThat(
+                        machine.refusal(
+                                "setpriv --bounding-set -dac_override,-dac_read_search awefs mount private locked -o remount,sync"))
+                .contains("cannot turn on sync");
+        assertThat(machine.sh("findmnt -no OPTIONS locked; awefs umount locked").split(","))
+                .doesNotContain("sync");
     }
 
     @Test

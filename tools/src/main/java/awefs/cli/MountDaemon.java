@@ -24,10 +24,8 @@ record MountDaemon(
             client.requireDataNodes();
             MountOptions options = client.connections().isReadOnly() ? this.options.readOnly() : this.options;
             try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
-                if (options.flags().contains("sync") || options.flags().contains("dirsync")) {
-                    // The kernel sends a FUSE daemon no fsync after a change of names.
-                    vfs.stopQueueing();
-                }
+                // The kernel sends a FUSE daemon no fsync after a change of names.
+                vfs.stopQueueingWhen(() -> MountPoint.isSynchronous(options.flags()) || MountPoint.isOwnSynchronous());
                 Driver.Observer observer =
                         metrics.map(served -> served.operations(client)).orElse(Driver.Observer.NONE);
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);

@@ -17,8 +17,9 @@ import java.util.regex.Pattern;
  * One line of the kernel's table of mounts.
  *
  * @param device the same for every bind mount of one filesystem
+ * @param options those of the filesystem, which its bind mounts share
  */
-record MountEntry(String point, String device, String type, String source) {
+record MountEntry(String point, String device, String type, String source, List<String> options) {
     /** A mount's source is this and the daemon's process id, so any user can find the daemon with no state on disk. */
     static final String SOURCE = "awefs:";
 
@@ -50,7 +51,12 @@ record MountEntry(String point, String device, String type, String source) {
                 .replaceAll(
                         escape -> Matcher.quoteReplacement(Character.toString(Integer.parseInt(escape.group(1), 8))));
         int separator = fields.indexOf("-");
-        return new MountEntry(point, fields.get(2), fields.get(separator + 1), fields.get(separator + 2));
+        return new MountEntry(
+                point,
+                fields.get(2),
+                fields.get(separator + 1),
+                fields.get(separator + 2),
+                List.of(fields.get(separator + 3).split(",", -1)));
     }
 
     boolean isAwefs() {

@@ -78,6 +78,16 @@ public final class MountPoint {
         return MountEntry.SOURCE + ProcessHandle.current().pid();
     }
 
+    public static boolean isSynchronous(List<String> flags) {
+        return flags.contains("sync") || flags.contains("dirsync");
+    }
+
+    /** Whether the kernel has the mount that this process serves as synchronous now. */
+    public static boolean isOwnSynchronous() {
+        return MountEntry.all().stream()
+                .anyMatch(mounted -> mounted.source().equals(ownSource()) && isSynchronous(mounted.options()));
+    }
+
     /** Clears a mount whose daemon has died, and refuses a directory that cannot take a new one. */
     public void prepare(boolean mayHideFiles) {
         Optional<MountEntry> mounted =
@@ -160,6 +170,11 @@ public final class MountPoint {
             if (!given.contains(option)) {
                 throw new RefusedException("a remount cannot turn on " + option + "; unmount, and mount again with it");
             }
+        }
+        // The daemon learns of it from the flush, which only a user who may read the mount can ask for.
+        if (isSynchronous(flags) && !isSynchronous(mounted.options()) && !Files.isReadable(path)) {
+            throw new RefusedException("a remount cannot turn on sync, since this user may not read " + path
+                    + "; unmount, and mount again with it");
         }
         try {
             Processes.failureOf(
