@@ -6,6 +6,7 @@ import awefs.simulation.Mutant;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -141,6 +142,8 @@ class VolumeMutantTest {
 
     /** Runs inside the mutant. Other checks may catch it sooner, but this one must do so too. */
     void simulateUntilFailed(String scenarios, String check) {
+        // What breaks queued changes fails the other workloads' calls too, which would end a seed before this check.
+        Predicate<Workload> kept = check.equals("trees") ? TreeWorkload.class::isInstance : workload -> true;
         for (int seed = 0; seed < SEEDS; seed++) {
             Scenario scenario = Scenario.pick(seed);
             try {
@@ -158,7 +161,7 @@ class VolumeMutantTest {
                                 "snapshots",
                                 scenario.snapshots())
                         .getOrDefault(scenarios, true)) {
-                    new VolumeSimulation().run(seed);
+                    new VolumeSimulation().run(seed, kept);
                 }
             } catch (AssertionError failure) {
                 if (failure.getMessage().contains("failed: " + check)) {

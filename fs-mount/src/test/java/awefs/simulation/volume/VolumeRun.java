@@ -29,6 +29,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.BiConsumer;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 
@@ -50,7 +51,7 @@ final class VolumeRun {
     private final List<Mount> mounts = new ArrayList<>();
     private boolean storming;
 
-    VolumeRun(SimulatedCluster cluster, Scenario scenario, Consumer<String> onEvent) {
+    VolumeRun(SimulatedCluster cluster, Scenario scenario, Predicate<Workload> kept, Consumer<String> onEvent) {
         this.cluster = cluster;
         this.scenario = scenario;
         this.onEvent = onEvent;
@@ -81,6 +82,7 @@ final class VolumeRun {
             workloads.add(new SnapshotWorkload(
                     random.split(), scenario.shape().geometry().blockBytes(), administrator, onEvent));
         }
+        workloads.removeIf(kept.negate());
     }
 
     void run() {

@@ -5,6 +5,7 @@ import ch.qos.logback.classic.Level;
 import ch.qos.logback.classic.Logger;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.function.Predicate;
 import org.slf4j.LoggerFactory;
 
 /** Runs seeds of whole volumes. {@code scripts/simulate} starts this. */
@@ -16,13 +17,18 @@ public final class VolumeSimulation {
 
     /** Runs one seed with every check, and returns a hash of all that happened. */
     long run(long seed) {
+        return run(seed, workload -> true);
+    }
+
+    /** Likewise, with only some of the seed's workloads. */
+    long run(long seed, Predicate<Workload> kept) {
         Scenario scenario = Scenario.pick(seed);
         // Faults are the routine here, and their warnings would bury a failure.
         Logger log = (Logger) LoggerFactory.getLogger("awefs");
         Level usual = log.getLevel();
         log.setLevel(Level.toLevel(System.getenv("AWEFS_LOG"), Level.OFF));
         try (SimulatedCluster cluster = new SimulatedCluster(seed, scenario.shape())) {
-            new VolumeRun(cluster, scenario, event -> events.merge(event, 1, Integer::sum)).run();
+            new VolumeRun(cluster, scenario, kept, event -> events.merge(event, 1, Integer::sum)).run();
             return cluster.simulator().trace();
         } catch (AssertionError | RuntimeException failure) {
             throw new AssertionError(
