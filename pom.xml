@@ -23,6 +23,8 @@
     <excludedGroups>long,soak</excludedGroups>
     <!-- Fault tests spend much of their time waiting. Each fork has ports of its own. -->
     <forkCount>2</forkCount>
+    <!-- The optimising compiler would take a core from the other fork, and a test is over before that pays. -->
+    <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</argLine>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <prometheus.version>1.10.0</prometheus.version>
