@@ -12,8 +12,9 @@
   <description>The AWE protocol, with no sockets, disks, threads or clocks of its own</description>
 
   <properties>
-    <!-- The simulator keeps every core busy by itself. -->
+    <!-- The simulator keeps every core busy by itself, and its hot loops repay the optimising compiler. -->
     <forkCount>1</forkCount>
+    <argLine>-XX:+TieredCompilation</argLine>
   </properties>
 
   <dependencies>

@@ -35,11 +35,13 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** A node whose store is damaged says so, and comes back by itself or by {@code node replace}. */
+@Tag("long")
 class DamagedStoreTest extends UpkeepBed {
     private static void flipABit(Path file, long offset) throws IOException {
         byte[] bytes = Files.readAllBytes(file);

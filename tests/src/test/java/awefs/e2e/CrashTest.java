@@ -1,7 +1,9 @@
 package awefs.e2e;
 
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
+@Tag("long")
 class CrashTest {
     @Test
     void afterKillingEveryProcessInTheMiddleOfACopyAllThatWasClosedOrSyncedIsThere() {

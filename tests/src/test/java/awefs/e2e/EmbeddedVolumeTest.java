@@ -6,6 +6,7 @@ import awefs.coding.Digest;
 import awefs.coding.Geometry;
 import awefs.upkeep.status.Status;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -43,6 +44,7 @@ class EmbeddedVolumeTest {
                 .isEqualTo(new Machine.Result(1, "", ""));
     }
 
+    @Tag("long")
     @ParameterizedTest
     @CsvSource({"0,1", "1,1", "1,2", "1,4", "2,3"})
     void storesNOverKOfTheDataAndSurvivesLosingTStores(int t, int k) {

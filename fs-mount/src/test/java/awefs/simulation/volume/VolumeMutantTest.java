@@ -8,11 +8,13 @@ import java.nio.file.Path;
 import java.util.Map;
 import java.util.function.Predicate;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** Shows that the checks bite: a safeguard is taken out, and the named check must catch that. */
+@Tag("long")
 class VolumeMutantTest {
     private static final Path UPKEEP = Path.of("../node-store/src/main/java/awefs/upkeep");
     private static final Path STORE = Path.of("../node-store/src/main/java/awefs");
