@@ -338,7 +338,7 @@
                     <data>
                       <type>directory</type>
                       <src>${maven.multiModuleProjectDirectory}</src>
-                      <includes>README.md,docs/**</includes>
+                      <includes>README.md,CHANGELOG.md,docs/**</includes>
                       <mapper>
                         <type>perm</type>
                         <prefix>/usr/share/doc/awefs</prefix>

@@ -24,9 +24,6 @@ public record Compaction(int maxStripes, int maxExtents) {
     /** A block that is written in aligned pages never has too many extents. */
     public static final Compaction STANDARD = new Compaction(64, 2048);
 
-    /** Every replica of format 1 must judge a block by these. */
-    public static final Compaction FIRST_FORMAT = new Compaction(32, 256);
-
     /**
      * What goes into one new stripe.
      *

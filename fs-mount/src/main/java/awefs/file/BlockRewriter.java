@@ -4,7 +4,6 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
-import awefs.common.config.FormatVersion;
 import awefs.common.env.Pool;
 import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
@@ -75,12 +74,13 @@ final class BlockRewriter {
             }
             merges.put(block, done);
         }
-        Compaction limits = FormatVersion.compaction(client.connections().format());
+
         lanes.submit(
                         Math.floorMod(block.hashCode(), MERGING_LANES),
                         () -> rewrite(
                                 block,
-                                value -> limits.relieve(value, client.stripes().geometry())))
+                                value -> Compaction.STANDARD.relieve(
+                                        value, client.stripes().geometry())))
                 .whenComplete((rewritten, failure) -> {
                     file.forgetBlock(index);
                     synchronized (this) {

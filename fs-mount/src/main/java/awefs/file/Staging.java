@@ -9,7 +9,6 @@ import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.common.codec.StripeOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
 import awefs.common.model.InodeId;
@@ -82,8 +81,7 @@ final class Staging {
     }
 
     private synchronized boolean mayStage() {
-        return client.connections().format() >= FormatVersion.SECOND
-                && env.nanoTime() - trustedUntilNanos < 0
+        return env.nanoTime() - trustedUntilNanos < 0
                 && unpackedBytes < MAX_BYTES_OF_MOUNT
                 && unpacked.size() < MAX_STRIPES_OF_MOUNT
                 && client.sessions().stagedBytes() < MAX_BYTES_OF_VOLUME;

@@ -4,7 +4,6 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.VolumeClient;
 import awefs.client.session.Session;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.LockConflict;
 import awefs.register.Futures;
 import java.time.Duration;
@@ -25,9 +24,6 @@ final class ClosingLocks {
 
     /** The longest wait for a mark, or for a marked lock, whose holder may be closing copies all the time. */
     private static final Duration PATIENCE = Duration.ofSeconds(1);
-
-    /** Format 1 has no marks, so there every lock is given this long. */
-    private static final Duration GRACE = Duration.ofMillis(20);
 
     /** The marks on one descriptor's locks. Closing it again makes a new one, with the same futures. */
     private record Mark(CompletableFuture<?> stored, CompletableFuture<Void> ended, long closes) {}
@@ -99,9 +95,6 @@ final class ClosingLocks {
 
     /** How long a lock that stands in the way is given to go. */
     Duration patienceWith(LockConflict conflict) {
-        if (conflict.closing()) {
-            return PATIENCE;
-        }
-        return client.connections().format() < FormatVersion.SECOND ? GRACE : Duration.ZERO;
+        return conflict.closing() ? PATIENCE : Duration.ZERO;
     }
 }

@@ -3,7 +3,6 @@ package awefs.vfs;
 import awefs.client.session.HeldInodes;
 import awefs.client.session.Session;
 import awefs.client.session.Sessions;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.AttributeChange;
 import awefs.common.model.Attributes;
 import awefs.common.model.Errno;
@@ -163,12 +162,9 @@ public final class Descriptor {
         }
     }
 
-    /**
-     * Shares the source's stripes, and returns how many bytes it had. Format 1 gives {@code EOPNOTSUPP}, on which the
-     * kernel copies.
-     */
+    /** Shares the source's stripes, and returns how many bytes it had. */
     public long copyFrom(Caller caller, Descriptor source, long sourceOffset, long offset, long length) {
-        Errno.EOPNOTSUPP.throwIf(files.metadata.client.connections().format() < FormatVersion.SECOND);
+
         Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - length);
         caller.await(source.file.flush());
         source.requireNothingLost();

@@ -1,7 +1,6 @@
 package awefs.client;
 
 import awefs.common.codec.VolumeOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.ExportPosition;
 import awefs.common.model.StoredRow;
@@ -63,7 +62,7 @@ public final class MetadataExport implements AutoCloseable {
      */
     private ExportPosition begin(boolean mayAvoidLog) {
         VolumeState now = client.state();
-        return mayAvoidLog && client.config().byzantineMeta() && now.volume().format() >= FormatVersion.SECOND
+        return mayAvoidLog && client.config().byzantineMeta()
                 ? new ExportPosition(
                         now.index(), after, whole, client.env().random().nextLong() | 1)
                 : new ExportPosition(client.run(VolumeOps.beginExport()), after, whole, 0);

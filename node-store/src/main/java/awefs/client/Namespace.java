@@ -52,14 +52,11 @@ public interface Namespace {
 
     CompletableFuture<List<Attributes>> remove(Link link, boolean directory);
 
-    /**
-     * After an exchange, the other inode comes second. A whiteout takes the place of {@code from}, and needs format 2.
-     */
+    /** After an exchange, the other inode comes second. A whiteout takes the place of {@code from}. */
     CompletableFuture<List<Attributes>> rename(Link from, Link to, RenameMode mode, Optional<NewInode> whiteout);
 
     CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change);
 
-    /** An {@link Acl} needs format 2. */
     CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change);
 
     /**
@@ -84,6 +81,6 @@ public interface Namespace {
      */
     CompletableFuture<LockResult> setLock(Session session, InodeId file, LockRequest lock, List<CachedName> toCheck);
 
-    /** Tells others whether the locks of the owner of {@code lock} may be about to go. Format 1 cannot. */
+    /** Tells others whether the locks of the owner of {@code lock} may be about to go. */
     CompletableFuture<Void> markClosing(Session session, InodeId file, LockRequest lock, boolean closing);
 }

@@ -1,7 +1,6 @@
 package awefs.client;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
-import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.replicas.MetaQueries;
 import awefs.client.session.Session;
@@ -9,8 +8,6 @@ import awefs.client.session.Sessions;
 import awefs.common.codec.BlockOps;
 import awefs.common.codec.Command;
 import awefs.common.codec.NameOps;
-import awefs.common.config.FormatVersion;
-import awefs.common.model.Acl;
 import awefs.common.model.AttributeChange;
 import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
@@ -18,7 +15,6 @@ import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
 import awefs.common.model.CommitResult;
 import awefs.common.model.DirectoryPage;
-import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.LockConflict;
@@ -33,15 +29,13 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.IntSupplier;
 
 /** The namespace that the metadata replicas hold. */
-record ReplicatedNamespace(
-        MetaQueries queries, PathWalk paths, Sessions sessions, IntSupplier format, List<CachedName> expected)
+record ReplicatedNamespace(MetaQueries queries, PathWalk paths, Sessions sessions, List<CachedName> expected)
         implements Namespace {
     @Override
     public Namespace expecting(List<CachedName> names) {
-        return new ReplicatedNamespace(queries, paths, sessions, format, names);
+        return new ReplicatedNamespace(queries, paths, sessions, names);
     }
 
     @Override
@@ -90,26 +84,17 @@ record ReplicatedNamespace(
     @Override
     public CompletableFuture<List<Attributes>> rename(
             Link from, Link to, RenameMode mode, Optional<NewInode> whiteout) {
-        Command<List<Attributes>> rename = NameOps.rename(from, to, mode, whiteout);
-        return whiteout.isPresent() && isFirstFormat() ? failedFuture(Errno.EINVAL.exception()) : change(rename);
+        return change(NameOps.rename(from, to, mode, whiteout));
     }
 
     @Override
     public CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change) {
-        if (change.clearedBits() == 0 || !isFirstFormat()) {
-            return change(NameOps.setAttributes(inode, change));
-        }
-        return inodes(List.of(inode)).thenCompose(found -> {
-            Errno.ESTALE.throwIf(found.isEmpty());
-            return setAttributes(inode, change.appliedTo(found.get(0).mode()));
-        });
+        return change(NameOps.setAttributes(inode, change));
     }
 
     @Override
     public CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change) {
-        return Acl.isName(change.name()) && isFirstFormat()
-                ? failedFuture(Errno.EOPNOTSUPP.exception())
-                : change(NameOps.setXattr(inode, change));
+        return change(NameOps.setXattr(inode, change));
     }
 
     @Override
@@ -136,31 +121,15 @@ record ReplicatedNamespace(
         if (lock.type() == LockRequest.Type.UNLOCK) {
             return session.submitSurely(command, true);
         }
-        return isFirstFormat()
-                ? session.submit(command)
-                        .thenApply(set -> new LockResult(set.ownerHoldsLocks(), set.inodes(), !toCheck.isEmpty()))
-                : session.submit(command.expecting(toCheck));
+        return session.submit(command.expecting(toCheck));
     }
 
     @Override
     public CompletableFuture<Void> markClosing(Session session, InodeId file, LockRequest lock, boolean closing) {
-        return isFirstFormat()
-                ? completedFuture(null)
-                : session.submit(NameOps.markClosing(session.id(), file, lock, closing));
+        return session.submit(NameOps.markClosing(session.id(), file, lock, closing));
     }
 
-    /** In format 1 only a query can check names, which costs a round trip more. */
     private <R> CompletableFuture<R> change(Command<R> command) {
-        if (expected.isEmpty() || !isFirstFormat()) {
-            return sessions.submit(command.expecting(expected));
-        }
-        return lookup(InodeId.ROOT, List.of(), expected).thenCompose(checked -> {
-            Errno.ESTALE.throwIf(checked.namesChanged());
-            return sessions.submit(command);
-        });
-    }
-
-    private boolean isFirstFormat() {
-        return format.getAsInt() < FormatVersion.SECOND;
+        return sessions.submit(command.expecting(expected));
     }
 }

@@ -35,7 +35,7 @@ public record SnapshotDirectory(Name name) {
                                 .thenApply(SnapshotDirectory::absentIfStale));
     }
 
-    /** A volume of format 1 has no such directory. The replicas are asked, since a mount hears of an upgrade late. */
+    /** A path can take several queries, and its snapshot may be deleted between them. */
     private static Checked<Attributes> absentIfStale(Checked<Attributes> found) {
         return found.error() == Errno.ESTALE
                 ? new Checked<>(found.namesChanged(), Optional.empty(), Errno.ENOENT)

@@ -19,6 +19,7 @@ import awefs.common.codec.NameSealer;
 import awefs.common.codec.Query;
 import awefs.common.codec.StripeOps;
 import awefs.common.codec.VolumeOps;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
@@ -102,10 +103,20 @@ public final class VolumeClient implements AutoCloseable {
         connections.offenders().onOffence(name -> sessions.current().submit(StripeOps.accuse(name)));
     }
 
+    /** Opens the volume. If that has an older format, a client that may write raises it first. */
     public static VolumeClient open(Host host, VolumeConfig config) {
+        return open(host, config, true);
+    }
+
+    /** For a command that promises to change nothing. An older format gives an {@link OldFormatException}. */
+    public static VolumeClient openWithoutMigration(Host host, VolumeConfig config) {
+        return open(host, config, false);
+    }
+
+    private static VolumeClient open(Host host, VolumeConfig config, boolean migrates) {
         Connections connections = Connections.to(host, config);
         try {
-            return open(connections, Collections.min(List.of(CONNECT_PATIENCE, config.timeout())));
+            return open(connections, Collections.min(List.of(CONNECT_PATIENCE, config.timeout())), migrates);
         } catch (RuntimeException e) {
             connections.close();
             throw e;
@@ -114,6 +125,15 @@ public final class VolumeClient implements AutoCloseable {
 
     /** Opens the volume, and closes {@code connections} with it. */
     public static VolumeClient open(Connections connections, Duration patience) {
+        return open(connections, patience, true);
+    }
+
+    /** As {@link #openWithoutMigration(Host, VolumeConfig)}, and closes {@code connections} with the volume. */
+    public static VolumeClient openWithoutMigration(Connections connections, Duration patience) {
+        return open(connections, patience, false);
+    }
+
+    private static VolumeClient open(Connections connections, Duration patience, boolean migrates) {
         VolumeConfig config = connections.config();
         VolumeKey key = connections.key();
         Environment env = connections.env();
@@ -146,7 +166,12 @@ public final class VolumeClient implements AutoCloseable {
                     "the volume was created with t = %d and k = %d; put them back in %s, and to change k run aweadm reshape"
                             .formatted(first.t(), first.k(), config.file()));
         }
-        return new VolumeClient(connections, volume, key);
+        if (volume.format() == FormatVersion.LATEST) {
+            return new VolumeClient(connections, volume, key);
+        } else if (!migrates || connections.isReadOnly()) {
+            throw new OldFormatException(volume.format());
+        }
+        return new VolumeClient(connections, new Migration(connections).raise(volume), key);
     }
 
     /** Opens the connections to the data nodes, and refuses a volume of which nothing could be read. */
@@ -266,7 +291,7 @@ public final class VolumeClient implements AutoCloseable {
     }
 
     public Namespace namespace() {
-        return new ReplicatedNamespace(queries, paths, sessions, connections::format, List.of());
+        return new ReplicatedNamespace(queries, paths, sessions, List.of());
     }
 
     /** Random, and new after each restore. */

@@ -2,7 +2,6 @@ package awefs.client;
 
 import awefs.client.connections.Connections;
 import awefs.client.data.RemoteDataNode;
-import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.Address;
@@ -115,7 +114,7 @@ public final class TestVolume implements TestCluster {
     public TestVolume startAndFormat(int format) {
         config.endpoints().forEach(node -> start(node.name()));
         try (Connections connections = Connections.to(host, config)) {
-            new VolumeSetup(connections).format(0, 0, format, Geometry.STANDARD);
+            TestFormats.format(connections, format, Geometry.STANDARD);
         }
         return this;
     }

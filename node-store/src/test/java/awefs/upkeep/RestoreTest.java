@@ -22,7 +22,6 @@ import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.upkeep.access.ClientRegistry;
-import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
@@ -50,8 +49,6 @@ import java.util.Optional;
 import java.util.concurrent.CancellationException;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 class RestoreTest extends UpkeepBed {
     private static final List<String> DATA_NODES = List.of("d1", "d2", "d3", "d4", "d5", "d6");
@@ -127,10 +124,9 @@ class RestoreTest extends UpkeepBed {
         assertThat(status().health()).isEqualTo(Status.OK);
     }
 
-    @ParameterizedTest
-    @ValueSource(ints = {FormatVersion.FIRST, FormatVersion.SECOND})
-    void anInterruptedRestoreHoldsOffCollectionAndGoesOnWhenRunAgain(int format) throws IOException {
-        simulate(6, 1, format);
+    @Test
+    void anInterruptedRestoreHoldsOffCollectionAndGoesOnWhenRunAgain() throws IOException {
+        simulate(6, 1, FormatVersion.LATEST);
         Stripe stripe = store();
         Path backup = backUp();
         Stripe moved = moveAll(stripe);
@@ -146,7 +142,7 @@ class RestoreTest extends UpkeepBed {
         assertThat(restore(backup).ok()).isTrue();
         assertThat(succeed(GarbageCollection.job()).counts()).containsEntry("fragments", 0L);
         assertWhole(stripe);
-        assertThat(status().format()).isEqualTo(format);
+
         assertThatThrownBy(() -> restore(backup)).hasMessageContaining("still hold the volume");
     }
 
@@ -235,15 +231,15 @@ class RestoreTest extends UpkeepBed {
     }
 
     @Test
-    void revocationsSlotsAndTheFormatComeBackFromTheNodesAlone() throws IOException {
-        start(4, 1, FormatVersion.FIRST);
+    void revocationsAndSlotsComeBackFromTheNodesAlone() throws IOException {
+        start(4, 1, FormatVersion.LATEST);
         ClientRegistry.add(client, "early");
         ClientRegistry.revoke(client, "early");
         ClientRegistry.add(client, "late");
         Path backup = backUp();
         ClientRegistry.revoke(client, "late");
         ClientRegistry.add(client, "newer");
-        succeed(Upgrade.job());
+
         ClientRegistry.add(client, "viewer", true);
         List<EnrolledClient> before = client.volume().clients();
         Path bundles = Files.move(volume.home().directory().resolve("clients"), directory.resolve("elsewhere"));
@@ -251,7 +247,7 @@ class RestoreTest extends UpkeepBed {
 
         assertThat(restore(backup).ok()).isTrue();
         assertThat(client.volume().clients()).containsExactlyInAnyOrderElementsOf(before);
-        assertThat(client.volume().format()).isEqualTo(FormatVersion.SECOND);
+
         assertThatThrownBy(() -> VolumeClient.open(
                         cluster.host(),
                         VolumeConfig.read(bundles.resolve("late")).withTimeout(Duration.ofSeconds(1))))
@@ -260,7 +256,7 @@ class RestoreTest extends UpkeepBed {
 
     @Test
     void theOperatorsDirectoryKnowsWhatTheNodesHaveForgottenAndOneNodeCannotInventIt() throws IOException {
-        start(4, 1, FormatVersion.FIRST);
+        start(4, 1, FormatVersion.LATEST);
         ClientRegistry.add(client, "innocent");
         Path backup = backUp();
         ClientRegistry.add(client, "late");
@@ -276,14 +272,11 @@ class RestoreTest extends UpkeepBed {
         Files.writeString(
                 store.resolve("revoked.toml"),
                 "format = 1\n[[client]]\nname = \"innocent\"\n[[client]]\nname = \"invented\"\n");
-        Files.writeString(
-                store.resolve("identity.toml"),
-                Files.readString(store.resolve("identity.toml")).replace("format = 1", "format = 2"));
+
         cluster.start("d1");
 
         restore(backup);
         assertThat(client.volume().clients()).containsExactlyInAnyOrderElementsOf(before);
-        assertThat(client.volume().format()).isEqualTo(FormatVersion.FIRST);
     }
 
     @Test

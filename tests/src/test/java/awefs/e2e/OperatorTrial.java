@@ -93,14 +93,14 @@ final class OperatorTrial implements AutoCloseable {
                 .collect(Collectors.toList());
         // Eleven seeds in a row thus have every job.
         jobs.set(random.nextInt(STEPS), Job.values()[(int) ((seed + Job.RESTORE.ordinal()) % Job.values().length)]);
-        create(jobs.contains(Job.UPGRADE) || random.nextInt(5) == 0 ? FormatVersion.FIRST : FormatVersion.LATEST);
+        create(random.nextInt(5) == 0 ? FormatVersion.FIRST : FormatVersion.LATEST);
         for (Job job : jobs) {
             step(job, Mishap.values()[random.nextInt(Mishap.values().length)]);
         }
         verify();
     }
 
-    /** One data node and one replica have a disk of their own. */
+    /** One data node and one replica have a disk of their own. Starting the cluster raises an older format. */
     private void create(int format) {
         disks = List.of(LoopDisk.create(machine, "disk"), LoopDisk.create(machine, "other"));
         new TestVolume(

@@ -66,7 +66,8 @@ class JobOptions {
         Report report;
         try (ProgressBars progress = new ProgressBars()) {
             Job job = prepare.apply(progress);
-            try (VolumeClient client = VolumeClient.open(host, config)) {
+            try (VolumeClient client =
+                    isDryRun() ? VolumeClient.openWithoutMigration(host, config) : VolumeClient.open(host, config)) {
                 if (needsWriter()) {
                     client.connections().requireWriter();
                 }

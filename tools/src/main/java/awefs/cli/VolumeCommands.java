@@ -1,5 +1,6 @@
 package awefs.cli;
 
+import awefs.client.OldFormatException;
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
 import awefs.common.config.KeyGenerations;
@@ -42,8 +43,7 @@ final class VolumeCommands {
 
     @Command(
             name = "upgrade",
-            description =
-                    "Raises the volume to this program's format, once every node and mount runs it. There is no way back.",
+            description = "Raises the volume to this program's format, as the first mount would. There is no way back.",
             footer = Aweadm.EXAMPLE + "upgrade --dry-run")
     static final class UpgradeCommand extends AdminCommand {
         @Mixin
@@ -51,7 +51,15 @@ final class VolumeCommands {
 
         @Override
         public Integer call() {
-            return run(options, Upgrade.job());
+            try {
+                return run(options, Upgrade.job());
+            } catch (OldFormatException old) {
+                if (!options.isDryRun()) {
+                    throw old;
+                }
+                options.output.print(Upgrade.dryRun(old.format()), ReportText::report);
+                return 0;
+            }
         }
     }
 

@@ -4,7 +4,6 @@ import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.TextFiles;
 import awefs.common.config.VolumeConfig;
 import awefs.common.rpc.Host;
@@ -34,8 +33,7 @@ public final class InitialFormat {
                 return reopen(connections);
             }
             UnixSystem user = new UnixSystem();
-            new VolumeSetup(connections)
-                    .format((int) user.getUid(), (int) user.getGid(), FormatVersion.LATEST, Geometry.STANDARD);
+            new VolumeSetup(connections).format((int) user.getUid(), (int) user.getGid(), Geometry.STANDARD);
             try (VolumeClient client = VolumeClient.open(connections, config.timeout())) {
                 NodeNotices.spread(client);
                 DirectoryMembership.start(client);

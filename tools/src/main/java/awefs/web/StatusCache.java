@@ -26,7 +26,7 @@ public final class StatusCache implements AutoCloseable {
 
     synchronized VolumeClient client() {
         if (client == null) {
-            client = VolumeClient.open(host, config);
+            client = VolumeClient.openWithoutMigration(host, config);
         }
         return client;
     }

@@ -3,7 +3,6 @@ package awefs.simulation.volume;
 import awefs.client.VolumeClient;
 import awefs.common.codec.NameOps;
 import awefs.common.config.Authority;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
@@ -172,14 +171,12 @@ final class Administrator {
     /** Runs again what may have been killed. No stripe may then be left under an earlier key. */
     void finishRecoding() {
         VolumeClient client = cluster.client();
-        if (client.volume().format() >= FormatVersion.SECOND) {
-            succeed(Recoding.reshaping(client.volume().redundancy().k()));
-            succeed(Recoding.reencryption(true));
-            VolumeState now = client.state();
-            if (now.totals().bytesUnder(now.volume().coding().keyring().generation())
-                    != now.totals().stripeBytes()) {
-                throw new AssertionError("data is left under an earlier key: " + now.totals());
-            }
+        succeed(Recoding.reshaping(client.volume().redundancy().k()));
+        succeed(Recoding.reencryption(true));
+        VolumeState now = client.state();
+        if (now.totals().bytesUnder(now.volume().coding().keyring().generation())
+                != now.totals().stripeBytes()) {
+            throw new AssertionError("data is left under an earlier key: " + now.totals());
         }
     }
 

@@ -14,7 +14,7 @@ import java.util.SplittableRandom;
  * @param distant whether the data nodes are an ocean away
  * @param crawls whether a wiped node later lists its fragments at a crawl
  * @param restores whether the metadata is lost in the end
- * @param delegates whether the volume has {@code durability = "fsync"}, for most of the time and once it has format 2
+ * @param delegates whether the volume has {@code durability = "fsync"}, for most of the time
  * @param recodes whether keys are rotated and renewed, and data re-encrypted and reshaped
  * @param snapshots whether snapshots and clones are made
  */

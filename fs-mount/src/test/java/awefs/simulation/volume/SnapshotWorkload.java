@@ -241,11 +241,8 @@ final class SnapshotWorkload implements Workload {
         }
     }
 
-    /** None on a volume of format 1. */
     private static List<String> names(Kernel kernel, Caller caller) {
-        List<String> names = new ArrayList<>();
-        Failures.isRefused(Errno.ENOENT, () -> names.addAll(kernel.list(caller, SNAPSHOTS)));
-        return names;
+        return kernel.list(caller, SNAPSHOTS);
     }
 
     private void check(Tree tree, Kernel kernel, Caller caller) {

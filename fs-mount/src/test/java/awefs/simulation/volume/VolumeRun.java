@@ -1,7 +1,6 @@
 package awefs.simulation.volume;
 
 import awefs.client.VolumeClient;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.env.Environment;
 import awefs.common.model.Member;
@@ -147,7 +146,7 @@ final class VolumeRun {
             cluster.useOperatorsDirectory();
         }
         administrator.succeed(Repair.job());
-        if (scenario.delegates() && scenario.shape().format() >= FormatVersion.SECOND) {
+        if (scenario.delegates()) {
             administrator.succeed(Administrator.durability(true));
         }
         cluster.network()

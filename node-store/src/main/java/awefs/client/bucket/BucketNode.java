@@ -187,8 +187,7 @@ public final class BucketNode implements MemberNode {
         return call(
                 workers,
                 allowing(deadline),
-                () -> new Usage.Report(
-                        new Usage(0, Long.MAX_VALUE), stamp(FormatVersion.FIRST).incarnation(), EpochState.BLANK, ""));
+                () -> new Usage.Report(new Usage(0, Long.MAX_VALUE), stamp(0).incarnation(), EpochState.BLANK, ""));
     }
 
     /** A bucket runs no program but its client's, and refuses no client. It keeps only the format. */
@@ -198,10 +197,7 @@ public final class BucketNode implements MemberNode {
                 workers,
                 allowing(deadline),
                 () -> new NodeReport(
-                        FormatVersion.LATEST,
-                        stamp(FormatVersion.orFirst(notice.format())).format(),
-                        List.of(),
-                        List.of()));
+                        FormatVersion.LATEST, stamp(notice.format()).format(), List.of()));
     }
 
     /** A yes is checked every time, so that the warning ends with its cause. A no lasts for an hour. */
@@ -221,8 +217,8 @@ public final class BucketNode implements MemberNode {
     private record Stamp(int format, String incarnation) {}
 
     /**
-     * Reads the bucket's identity, and raises its format to {@code atLeast}. A bucket that has been emptied has lost
-     * this object too, and the new one makes upkeep look for what else.
+     * Reads the bucket's identity, and stamps it with this program's format if it has less than {@code atLeast}. A
+     * bucket that has been emptied has lost this object too, and the new one makes upkeep look for what else.
      */
     private Stamp stamp(int atLeast) {
         String name = folder + IDENTITY_FILE;
@@ -232,14 +228,15 @@ public final class BucketNode implements MemberNode {
                 ? new Stamp(Integer.parseInt(text.group(1)), text.group(2))
                 : new Stamp(0, new UUID(env.random().nextLong(), env.random().nextLong()).toString());
         FormatVersion.require("it", stored.format());
-        if (stored.format() >= atLeast) {
+        if (stored.format() > 0 && stored.format() >= atLeast) {
             return stored;
         }
         client().put(
                         name,
-                        (Settings.line("format", atLeast) + Settings.line("incarnation", stored.incarnation()))
+                        (Settings.line("format", FormatVersion.LATEST)
+                                        + Settings.line("incarnation", stored.incarnation()))
                                 .getBytes(UTF_8));
-        return new Stamp(atLeast, stored.incarnation());
+        return new Stamp(FormatVersion.LATEST, stored.incarnation());
     }
 
     private String nameOf(FragmentKey key) {

@@ -7,7 +7,6 @@ import awefs.coding.Coding;
 import awefs.coding.Encoding;
 import awefs.coding.VolumeKey;
 import awefs.common.config.Credentials;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.KeyGenerations;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Revocations;
@@ -45,7 +44,7 @@ public final class Connections implements AutoCloseable {
     private @Nullable VolumeKey key;
     private volatile Coding coding;
     private volatile long revision = -1;
-    private volatile int format = FormatVersion.FIRST;
+
     private volatile VolumeSettings settings = VolumeSettings.DEFAULT;
 
     private Connections(Host host, VolumeConfig config) {
@@ -55,7 +54,7 @@ public final class Connections implements AutoCloseable {
         this.readOnly = credentials.identity().readOnly();
         this.dialer = host.dialer(config);
         this.offenders = new Offenders(host.env());
-        this.group = new ReplicaGroup(host.env(), config, dialer, offenders, () -> format);
+        this.group = new ReplicaGroup(host.env(), config, dialer, offenders);
         this.coding = new Coding(config.redundancy(), Encoding.FIRST_GENERATION);
         this.members = new Members(host.env(), config, dialer, offenders);
     }
@@ -94,12 +93,7 @@ public final class Connections implements AutoCloseable {
     }
 
     public RaftMembership voters() {
-        return new RaftMembership(env(), group, format);
-    }
-
-    /** The volume's format, as far as this client has heard. */
-    public int format() {
-        return format;
+        return new RaftMembership(env(), group);
     }
 
     /** The volume's settings, as far as this client has heard. */
@@ -172,7 +166,7 @@ public final class Connections implements AutoCloseable {
                     .filter(EnrolledClient::isRevoked)
                     .map(EnrolledClient::name)
                     .toList()));
-            format = Math.max(format, volume.format());
+
             settings = volume.settings();
             revision = volume.revision();
         }

@@ -9,7 +9,6 @@ import awefs.client.session.Session;
 import awefs.common.codec.BlockOps;
 import awefs.common.codec.Command;
 import awefs.common.codec.NameOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.AttributeChange;
 import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
@@ -33,7 +32,6 @@ import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiFunction;
-import java.util.function.Supplier;
 import java.util.stream.Stream;
 
 /**
@@ -116,15 +114,13 @@ public final class DelegatingNamespace implements Namespace {
     public CompletableFuture<List<Attributes>> make(Link link, NewInode inode) {
         List<InodeId> parent = List.of(link.parent());
         return Futures.map(
-                change(
-                        () -> replicas.make(link, inode),
-                        new Change<>(
-                                NameOps.make(link, inode),
-                                expected,
-                                (tree, now) -> tree.make(link, inode, now),
-                                parent,
-                                tree -> Optional.of(parent),
-                                tree -> "making " + tree.path(link))),
+                delegations.change(new Change<>(
+                        NameOps.make(link, inode),
+                        expected,
+                        (tree, now) -> tree.make(link, inode, now),
+                        parent,
+                        tree -> Optional.of(parent),
+                        tree -> "making " + tree.path(link))),
                 changed -> {
                     client.queries()
                             .names()
@@ -133,37 +129,27 @@ public final class DelegatingNamespace implements Namespace {
                 });
     }
 
-    /** Format 1 has no delegations, and makes some changes in other ways. */
-    private CompletableFuture<List<Attributes>> change(
-            Supplier<CompletableFuture<List<Attributes>>> inFirstFormat, Change<List<Attributes>> change) {
-        return client.connections().format() < FormatVersion.SECOND ? inFirstFormat.get() : delegations.change(change);
-    }
-
     @Override
     public CompletableFuture<List<Attributes>> link(InodeId inode, Link link) {
-        return change(
-                () -> replicas.link(inode, link),
-                new Change<>(
-                        NameOps.link(inode, link),
-                        expected,
-                        (tree, now) -> Optional.empty(),
-                        List.of(link.parent()),
-                        tree -> Optional.of(List.of(inode, link.parent())),
-                        tree -> "linking " + tree.path(link)));
+        return delegations.change(new Change<>(
+                NameOps.link(inode, link),
+                expected,
+                (tree, now) -> Optional.empty(),
+                List.of(link.parent()),
+                tree -> Optional.of(List.of(inode, link.parent())),
+                tree -> "linking " + tree.path(link)));
     }
 
     @Override
     public CompletableFuture<List<Attributes>> remove(Link link, boolean directory) {
         List<InodeId> parent = List.of(link.parent());
-        CompletableFuture<List<Attributes>> removed = change(
-                () -> replicas.remove(link, directory),
-                new Change<>(
-                        NameOps.remove(link, directory),
-                        expected,
-                        (tree, now) -> tree.remove(link, directory, now),
-                        parent,
-                        tree -> Optional.of(directory ? tree.withEmptyChildren(link.parent()) : parent),
-                        tree -> "removing " + tree.path(link)));
+        CompletableFuture<List<Attributes>> removed = delegations.change(new Change<>(
+                NameOps.remove(link, directory),
+                expected,
+                (tree, now) -> tree.remove(link, directory, now),
+                parent,
+                tree -> Optional.of(directory ? tree.withEmptyChildren(link.parent()) : parent),
+                tree -> "removing " + tree.path(link)));
         return Futures.map(removed, changed -> {
             if (directory) {
                 delegations.onSubdirectoryRemoved(link.parent());
@@ -176,39 +162,33 @@ public final class DelegatingNamespace implements Namespace {
     public CompletableFuture<List<Attributes>> rename(
             Link from, Link to, RenameMode mode, Optional<NewInode> whiteout) {
         List<InodeId> parents = Stream.of(from.parent(), to.parent()).distinct().toList();
-        return change(
-                () -> replicas.rename(from, to, mode, whiteout),
-                new Change<>(
-                        NameOps.rename(from, to, mode, whiteout),
-                        expected,
-                        (tree, now) -> whiteout.isPresent() ? Optional.empty() : tree.rename(from, to, mode, now),
-                        parents,
-                        tree -> tree.entry(from)
-                                .filter(source -> !source.isDirectory() && mode != RenameMode.EXCHANGE)
-                                .map(file -> parents),
-                        tree -> "renaming " + tree.path(from) + " to " + tree.path(to)));
+        return delegations.change(new Change<>(
+                NameOps.rename(from, to, mode, whiteout),
+                expected,
+                (tree, now) -> whiteout.isPresent() ? Optional.empty() : tree.rename(from, to, mode, now),
+                parents,
+                tree -> tree.entry(from)
+                        .filter(source -> !source.isDirectory() && mode != RenameMode.EXCHANGE)
+                        .map(file -> parents),
+                tree -> "renaming " + tree.path(from) + " to " + tree.path(to)));
     }
 
     @Override
     public CompletableFuture<List<Attributes>> setAttributes(InodeId inode, AttributeChange change) {
-        return change(
-                () -> replicas.setAttributes(inode, change),
-                of(
-                        inode,
-                        NameOps.setAttributes(inode, change),
-                        (tree, now) -> tree.setAttributes(inode, change, now),
-                        "the attributes"));
+        return delegations.change(of(
+                inode,
+                NameOps.setAttributes(inode, change),
+                (tree, now) -> tree.setAttributes(inode, change, now),
+                "the attributes"));
     }
 
     @Override
     public CompletableFuture<List<Attributes>> setXattr(InodeId inode, XattrChange change) {
-        return change(
-                () -> replicas.setXattr(inode, change),
-                of(
-                        inode,
-                        NameOps.setXattr(inode, change),
-                        (tree, now) -> tree.setXattr(inode, change, now),
-                        "the permissions"));
+        return delegations.change(of(
+                inode,
+                NameOps.setXattr(inode, change),
+                (tree, now) -> tree.setXattr(inode, change, now),
+                "the permissions"));
     }
 
     @Override
@@ -252,9 +232,7 @@ public final class DelegatingNamespace implements Namespace {
     @Override
     public CompletableFuture<LockResult> setLock(
             Session session, InodeId file, LockRequest lock, List<CachedName> toCheck) {
-        if (client.connections().format() < FormatVersion.SECOND) {
-            return replicas.setLock(session, file, lock, toCheck);
-        }
+
         return client.queries()
                 .seal(NameOps.setLock(session.id(), file, lock).expecting(toCheck))
                 .thenCompose(command -> delegations.lock(

@@ -6,6 +6,7 @@ import awefs.client.quorum.Retries;
 import awefs.common.codec.Command;
 import awefs.common.codec.LeaseOps;
 import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
 import awefs.common.env.Environment;
 import awefs.common.model.Lease;
 import awefs.common.rpc.RpcException;
@@ -21,7 +22,6 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
-import java.util.function.IntSupplier;
 import java.util.function.Supplier;
 
 /**
@@ -53,7 +53,7 @@ public final class CommandQueue {
 
     private final Environment env;
     private final ReplicaGroup group;
-    private final IntSupplier format;
+
     private final Commands.Batch template;
     private final Consumer<Applied> onApplied;
     private final Deque<Pending<?>> waiting = new ArrayDeque<>();
@@ -66,18 +66,14 @@ public final class CommandQueue {
     private long sequence;
 
     /** The queue holds commands back until it has {@linkplain #join joined}. */
-    public CommandQueue(
-            Environment env,
-            ReplicaGroup group,
-            IntSupplier format,
-            ClientId client,
-            long epoch,
-            Consumer<Applied> onApplied) {
+    public CommandQueue(Environment env, ReplicaGroup group, ClientId client, long epoch, Consumer<Applied> onApplied) {
+
         this.env = env;
         this.group = group;
         this.onApplied = onApplied;
-        this.format = format;
+
         this.template = Commands.Batch.newBuilder()
+                .setFormat(FormatVersion.LATEST)
                 .setEpoch(epoch)
                 .setClient(RecordCodec.encode(client))
                 .build();
@@ -106,10 +102,9 @@ public final class CommandQueue {
                 : result.getResults(0).getRenewed().getVolumeRevision());
     }
 
-    /** It renews at once, so that there is no moment at which the lease could be taken for an older program's. */
+    /** It renews at once, so that the result tells the revision of the volume's record. */
     private Commands.Batch joining(Join join) {
         return template.toBuilder()
-                .setFormat(format.getAsInt())
                 .setJoin(Commands.Join.newBuilder()
                         .setDepartures(join.departures())
                         .addAllHeldInodes(join.heldInodes()))
@@ -204,12 +199,7 @@ public final class CommandQueue {
                 return;
             }
             busy = true;
-            batch.setFormat(sent.stream()
-                            .mapToInt(pending ->
-                                    pending.command().message().getUpgrade().getFormat())
-                            .reduce(format.getAsInt(), Math::max))
-                    .setSequence(++sequence)
-                    .setNow(RecordCodec.encode(env.now()));
+            batch.setSequence(++sequence).setNow(RecordCodec.encode(env.now()));
         }
         Commands.Batch built = batch.build();
         AtomicBoolean inDoubt = new AtomicBoolean();

@@ -3,7 +3,6 @@ package awefs.client.replicas;
 import awefs.client.quorum.Retries;
 import awefs.common.codec.VolumeCodec;
 import awefs.common.config.Endpoint;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.env.Environment;
 import awefs.common.model.ReplicaStatus;
@@ -27,11 +26,9 @@ public final class RaftMembership {
     private final Environment env;
     private final ReplicaGroup group;
 
-    private final int format;
-
-    public RaftMembership(Environment env, ReplicaGroup group, int format) {
+    public RaftMembership(Environment env, ReplicaGroup group) {
         this.env = env;
-        this.format = format;
+
         this.group = group;
     }
 
@@ -98,7 +95,7 @@ public final class RaftMembership {
             return;
         }
         List<ReplicaStatus.Peer> wanted = List.copyOf(voters.values());
-        if (group.isByzantine() && format >= FormatVersion.SECOND) {
+        if (group.isByzantine()) {
             approve(before, wanted);
         }
         for (ReplicaStatus standing : known) {

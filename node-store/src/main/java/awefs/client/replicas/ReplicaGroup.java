@@ -47,7 +47,6 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Function;
-import java.util.function.IntSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -79,18 +78,13 @@ public final class ReplicaGroup implements AutoCloseable {
     private int leader;
     private long leaderTerm;
 
-    public ReplicaGroup(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders, IntSupplier format) {
+    public ReplicaGroup(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders) {
         this.env = env;
         this.dialer = dialer;
         this.monitor = new LeaderMonitor(env, offenders, this::depose);
         this.leadership = new LeadershipCheck(env, replica -> standing(replica, ATTEMPT));
         this.certifier = config.byzantineMeta()
-                ? new Certifier(
-                        env,
-                        new EntrySigner(config.readKey(), config.readCredentials(), format),
-                        this::clients,
-                        monitor,
-                        "")
+                ? new Certifier(env, new EntrySigner(config.readCredentials()), this::clients, monitor, "")
                 : null;
         this.discovery = new ReplicaDiscovery(env, config.byzantineMeta(), this::hearOf);
         setReplicas(config.replicas());
@@ -277,19 +271,19 @@ public final class ReplicaGroup implements AutoCloseable {
 
     /**
      * Who votes, by these views. With Byzantine metadata that is what most replicas say, if they are more than can lie.
-     * Of replicas of format 1 only the leader says.
      */
     public Optional<List<ReplicaStatus.Peer>> votersAmong(List<ReplicaStatus> standings) {
+        if (!isByzantine()) {
+            return leaderAmong(standings).map(ReplicaStatus::voters);
+        }
         List<List<ReplicaStatus.Peer>> claims = standings.stream()
-                .filter(standing -> isByzantine() && !standing.voters().isEmpty())
+                .filter(standing -> !standing.voters().isEmpty())
                 .map(standing -> standing.voters().stream()
                         .distinct()
                         .sorted(Comparator.comparing(ReplicaStatus.Peer::raftId))
                         .toList())
                 .toList();
-        if (claims.size() <= 1) {
-            return leaderAmong(standings).map(ReplicaStatus::voters);
-        }
+
         return claims.stream()
                 .max(Comparator.comparingInt(claim -> Collections.frequency(claims, claim)))
                 .filter(claim -> Collections.frequency(claims, claim)

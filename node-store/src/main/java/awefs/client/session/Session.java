@@ -12,7 +12,6 @@ import awefs.common.codec.Command;
 import awefs.common.codec.LeaseOps;
 import awefs.common.codec.NameSealer;
 import awefs.common.codec.VolumeOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.env.Environment;
 import awefs.common.model.Lease;
 import awefs.directory.BlockId;
@@ -60,7 +59,7 @@ public final class Session {
         this.openStripes = new OpenStripes(connections::revision);
         this.connections = connections;
         this.queries = queries;
-        this.queue = new CommandQueue(env, connections.group(), connections::format, id, queries.epoch(), applied -> {
+        this.queue = new CommandQueue(env, connections.group(), id, queries.epoch(), applied -> {
             holds.saw(applied.index());
             // Done here rather than by callers, since a caller may have stopped waiting.
             stripes.free(connections.isReadOnly() ? List.of() : applied.garbage());
@@ -127,8 +126,8 @@ public final class Session {
     private CompletableFuture<Upload> uploadOnce(byte[] data, Range part) {
         return afterJoining().thenCompose(leased -> {
             StripeId stripe = new StripeId(id, openStripes.open());
-            Encoding encoding = connections.format() >= FormatVersion.SECOND ? newEncoding() : null;
-            return stripes.upload(FragmentKey.FILE_SPACE, stripe, encoding, data, part, this::abandon)
+
+            return stripes.upload(FragmentKey.FILE_SPACE, stripe, newEncoding(), data, part, this::abandon)
                     .whenComplete((upload, failure) -> {
                         if (failure != null) {
                             settle(stripe);
@@ -148,7 +147,7 @@ public final class Session {
                 : queries.seal(command);
     }
 
-    /** Makes bytes a staged stripe, which only this session can commit. That needs format 2. */
+    /** Makes bytes a staged stripe, which only this session can commit. */
     public Upload stage(byte[] data, Range part) {
         return stripes.stage(new StripeId(id, openStripes.open()), newEncoding(), data, part);
     }

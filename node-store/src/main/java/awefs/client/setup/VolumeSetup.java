@@ -9,6 +9,7 @@ import awefs.client.replicas.ReplicaGroup;
 import awefs.coding.Geometry;
 import awefs.common.codec.SetupBatch;
 import awefs.common.codec.VolumeOps;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
 import awefs.common.config.StoreHealth;
@@ -17,8 +18,6 @@ import awefs.common.env.Environment;
 import awefs.common.model.DataCoding;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.Member;
-import awefs.common.model.NodeReport;
-import awefs.common.model.Notice;
 import awefs.common.model.ReplicaStatus;
 import awefs.common.model.Volume;
 import awefs.common.model.VolumeState;
@@ -50,14 +49,19 @@ public final class VolumeSetup {
     }
 
     /** Creates the empty filesystem, whose root belongs to the given user. Safe to repeat. */
-    public void format(int uid, int gid, int format, Geometry geometry) {
+    public void format(int uid, int gid, Geometry geometry) {
         connections.requireWriter();
         foundGroup();
-        if (isFormatted()) {
-            return;
+        if (!isFormatted()
+                && submit(SetupBatch.format(newVolume(geometry), uid, gid, env.now())) == SetupBatch.Outcome.REFUSED) {
+            throw new RefusedException("a restore of this volume was begun; run aweadm restore again");
         }
-        Volume volume = new Volume(
-                format,
+    }
+
+    /** The record of a new volume on the nodes of the volume file. It refuses a data node that is not empty. */
+    public Volume newVolume(Geometry geometry) {
+        return new Volume(
+                FormatVersion.LATEST,
                 env.random().nextLong(),
                 0,
                 new Volume.Constants(
@@ -72,21 +76,6 @@ public final class VolumeSetup {
                 DirectoryMembers.NONE,
                 config.initialSettings(),
                 DataCoding.ORIGINAL);
-        env.awaitSuccesses(connections.notifyNodes(Notice.EMPTY, PATIENCE))
-                .forEach((name, report) -> requireVersion(name, report, format));
-        if (submit(SetupBatch.format(volume, uid, gid, env.now())) == SetupBatch.Outcome.REFUSED) {
-            throw new RefusedException("a restore of this volume was begun; run aweadm restore again");
-        }
-    }
-
-    /** Refuses a node whose program is older than the volume that it is to serve. */
-    public static void requireVersion(String name, NodeReport report, int format) {
-        int version = report.version();
-        if (version < format) {
-            throw new RefusedException(
-                    "the volume has format %d, but %s runs a program that knows only format %d; upgrade AWEFS there"
-                            .formatted(format, name, version));
-        }
     }
 
     /** An empty filesystem over nodes that hold data would make all of that data look like garbage. */

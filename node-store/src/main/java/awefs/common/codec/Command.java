@@ -18,7 +18,7 @@ public record Command<R>(Commands.Command message, Function<Commands.Result, R> 
         return of(message, result -> null);
     }
 
-    /** The same change, which also checks that these names still lead where they did. Format 1 ignores them. */
+    /** The same change, which also checks that these names still lead where they did. */
     public Command<R> expecting(List<CachedName> names) {
         Commands.Command.Builder checked = message.toBuilder();
         names.forEach(name -> checked.addExpected(NameOps.encode(name.link(), name.inode())));

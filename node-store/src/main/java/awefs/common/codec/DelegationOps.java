@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 
-/** Operations on delegations. They need format 2. */
+/** Operations on delegations. */
 public final class DelegationOps {
     /** What a change did, and what came with it. */
     public record Granting<R>(R result, Optional<Grant> grant) {}

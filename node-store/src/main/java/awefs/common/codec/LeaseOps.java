@@ -1,6 +1,5 @@
 package awefs.common.codec;
 
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Lease;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
@@ -17,18 +16,12 @@ public final class LeaseOps {
 
     private LeaseOps() {}
 
-    /** The leases of the clients that do not know a format. Replicas of format 1 do not know this query. */
-    public static Query<List<Lease>> leasesBelow(int format) {
-        return Query.of(Queries.Query.newBuilder().setLeasesBelow(format), answer -> decode(answer.getLeasesList()));
-    }
-
     public static Command<Lease.Renewal> renew(Lease.Holding holding) {
         Records.Holding.Builder report = Records.Holding.newBuilder()
                 .setSeenIndex(holding.seenIndex())
                 .addAllInodes(holding.inodes())
                 .setFirstOpenStripe(holding.firstOpenStripe())
-                .setVolumeRevision(holding.volumeRevision())
-                .setVersion(FormatVersion.LATEST);
+                .setVolumeRevision(holding.volumeRevision());
         return Command.of(Commands.Command.newBuilder().setRenew(report), result -> {
             Commands.Renewed renewed = result.getRenewed();
             return new Lease.Renewal(
@@ -80,10 +73,7 @@ public final class LeaseOps {
                 .toList();
     }
 
-    /**
-     * Of the clients that may still commit a stripe that they made by an earlier revision of the volume. It needs
-     * format 2.
-     */
+    /** Of the clients that may still commit a stripe that they made by an earlier revision of the volume. */
     public static Query<List<Lease>> leasesBehind(long revision) {
         return Query.of(Queries.Query.newBuilder().setLeasesBehind(revision), answer -> decode(answer.getLeasesList()));
     }

@@ -9,7 +9,7 @@ import com.google.protobuf.ByteString;
 import java.util.List;
 import java.util.Optional;
 
-/** Operations on staged and packed stripes. They need format 2. */
+/** Operations on staged and packed stripes. */
 public final class PackOps {
     private PackOps() {}
 

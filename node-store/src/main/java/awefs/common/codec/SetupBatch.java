@@ -1,6 +1,7 @@
 package awefs.common.codec;
 
 import awefs.common.config.FormatVersion;
+import awefs.common.config.VolumeSettings;
 import awefs.common.model.StoredRow;
 import awefs.common.model.Volume;
 import awefs.wire.Commands;
@@ -8,11 +9,11 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 
-/** An entry of the log that needs no lease, because there is no volume yet. */
+/** An entry of the log that needs no lease, because there is no volume of this program's format yet. */
 public record SetupBatch(Commands.Batch message) {
     public enum Outcome {
         APPLIED,
-        /** Only part of it was done. */
+        /** Only part of it was done, or the record that it was made for has changed. */
         AGAIN,
         ALREADY_FORMATTED,
         /** A restore has begun, and this batch is no part of it. */
@@ -22,7 +23,7 @@ public record SetupBatch(Commands.Batch message) {
     /** Creates the empty filesystem, whose root belongs to the given user. */
     public static SetupBatch format(Volume volume, int uid, int gid, Instant now) {
         return new SetupBatch(Commands.Batch.newBuilder()
-                .setFormat(volume.format())
+                .setFormat(FormatVersion.LATEST)
                 .setNow(RecordCodec.encode(now))
                 .setFormatVolume(Commands.Format.newBuilder()
                         .setVolume(VolumeCodec.encode(volume))
@@ -40,8 +41,23 @@ public record SetupBatch(Commands.Batch message) {
                 Commands.Restore.newBuilder().setAttempt(attempt).setStep(step).setRows(RowCodec.encode(rows));
         volume.ifPresent(last -> restore.setVolume(VolumeCodec.encode(last)));
         return new SetupBatch(Commands.Batch.newBuilder()
-                .setFormat(volume.map(Volume::format).orElse(FormatVersion.FIRST))
+                .setFormat(FormatVersion.LATEST)
                 .setRestore(restore)
+                .build());
+    }
+
+    /**
+     * Raises a volume to this program's format and installs the settings, unless its record has changed since it was
+     * read.
+     */
+    public static SetupBatch raiseFormat(Volume volume, VolumeSettings settings, Instant now) {
+        return new SetupBatch(Commands.Batch.newBuilder()
+                .setFormat(FormatVersion.LATEST)
+                .setEpoch(volume.epoch())
+                .setNow(RecordCodec.encode(now))
+                .setRaiseFormat(Commands.RaiseFormat.newBuilder()
+                        .setVolumeRevision(volume.revision())
+                        .setSettings(VolumeCodec.encode(settings)))
                 .build());
     }
 

@@ -11,7 +11,7 @@ import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.util.List;
 
-/** Operations on snapshots, clones and the pins of backups. They need format 2. */
+/** Operations on snapshots, clones and the pins of backups. */
 public final class SnapshotOps {
     private SnapshotOps() {}
 

@@ -2,7 +2,6 @@ package awefs.common.codec;
 
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.config.SnapshotSchedule;
 import awefs.common.config.VolumeSettings;
@@ -29,11 +28,10 @@ public final class VolumeCodec {
 
     public static Records.Volume encode(Volume volume) {
         Volume.Constants constants = volume.constants();
-        Records.Volume.Builder record = Records.Volume.newBuilder();
-        if (volume.format() >= FormatVersion.SECOND) {
-            record.setSettings(encode(volume.settings())).setCoding(KeyringCodec.encode(volume.coding()));
-        }
-        return record.setFormat(volume.format())
+        return Records.Volume.newBuilder()
+                .setSettings(encode(volume.settings()))
+                .setCoding(KeyringCodec.encode(volume.coding()))
+                .setFormat(volume.format())
                 .setEpoch(volume.epoch())
                 .setRevision(volume.revision())
                 .setId(constants.id())
@@ -70,7 +68,7 @@ public final class VolumeCodec {
                 KeyringCodec.decode(volume.getCoding()));
     }
 
-    private static Records.Settings.Builder encode(VolumeSettings settings) {
+    static Records.Settings.Builder encode(VolumeSettings settings) {
         return Records.Settings.newBuilder()
                 .setDurability(
                         settings.durability() == VolumeSettings.Durability.FSYNC
@@ -146,10 +144,9 @@ public final class VolumeCodec {
     }
 
     public static Records.Notice encode(Notice notice) {
-        Records.Notice.Builder message = Records.Notice.newBuilder()
-                .setFormat(notice.format())
-                .setWantsReport(true)
-                .setWantsClients(notice.wantsClients());
+        Records.Notice.Builder message =
+                Records.Notice.newBuilder().setFormat(notice.format()).setWantsClients(notice.wantsClients());
+
         for (EnrolledClient client : notice.clients()) {
             if (client.isRevoked()) {
                 message.addRevoked(encode(client));
@@ -160,13 +157,8 @@ public final class VolumeCodec {
         return message.build();
     }
 
-    /** A program of format 1 sends an empty report. */
     public static NodeReport decode(Records.NodeReport report) {
-        return new NodeReport(
-                FormatVersion.orFirst(report.getVersion()),
-                FormatVersion.orFirst(report.getFormat()),
-                clients(report.getClientsList()),
-                report.getOutdatedClientsList());
+        return new NodeReport(report.getVersion(), report.getFormat(), clients(report.getClientsList()));
     }
 
     public static ReplicaStatus decode(MetaWire.Standing standing) {

@@ -40,12 +40,6 @@ public final class VolumeOps {
         return Command.of(Commands.Command.newBuilder().setSetVolume(VolumeCodec.encode(volume)));
     }
 
-    /** Raises the format, if the record still has the revision whose members were found ready. */
-    public static Command<Void> upgrade(int format, long revision) {
-        return Command.of(Commands.Command.newBuilder()
-                .setUpgrade(Commands.Upgrade.newBuilder().setFormat(format).setVolumeRevision(revision)));
-    }
-
     /** Has every replica keep this moment for reading, and gives its index. */
     public static Command<Long> beginExport() {
         return Command.of(Commands.Command.newBuilder().setBeginExport(true), Commands.Result::getExport);

@@ -12,7 +12,7 @@ import javax.net.ssl.SSLSession;
 /**
  * Whom a certificate names.
  *
- * @param readOnly of a client. A program of format 1 takes its certificate for one of no known role, and refuses it.
+ * @param readOnly of a client.
  */
 public record Identity(String volume, Role role, String name, boolean readOnly) {
     private static final String READER = "reader";

@@ -14,8 +14,8 @@ import java.util.HexFormat;
 /**
  * A node's exclusive claim on its store directory.
  *
- * <p>The store records which volume and node it belongs to, the volume's format as far as the node has heard, and an
- * incarnation that is new whenever it starts empty or has lost writes.
+ * <p>The store records which volume and node it belongs to, the format of what it may hold, and an incarnation that is
+ * new whenever it starts empty or has lost writes.
  */
 public final class NodeStore implements AutoCloseable {
     private static final String IDENTITY = "identity.toml";
@@ -49,7 +49,7 @@ public final class NodeStore implements AutoCloseable {
             FileChannel lock = lock(env, directory);
             if (!Files.exists(directory.resolve(IDENTITY))) {
                 requireHardLinks(directory, lock);
-                writeIdentity(node, FormatVersion.FIRST, newIncarnation(env));
+                writeIdentity(node, FormatVersion.LATEST, newIncarnation(env));
             }
             return new NodeStore(env, node, lock, identity(directory));
         } catch (IOException e) {
@@ -152,7 +152,7 @@ public final class NodeStore implements AutoCloseable {
         return format;
     }
 
-    /** Stamps the store, so that no older program opens it or is served from it. The stamp never goes down. */
+    /** Stamps the store, so that no older program opens it. The stamp never goes down. */
     public synchronized void raiseFormat(int wanted) {
         FormatVersion.require("the volume", wanted);
         if (wanted > format) {

@@ -1,7 +1,6 @@
 package awefs.common.model;
 
 import java.time.Instant;
-import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -33,12 +32,6 @@ public record AttributeChange(
 
     public AttributeChange clearing(int bits) {
         return new AttributeChange(permissions, uid, gid, atime, mtime, clearedBits | bits);
-    }
-
-    /** The same change for an inode whose mode is known, without {@code clearedBits}. */
-    public AttributeChange appliedTo(int mode) {
-        return new AttributeChange(
-                Objects.requireNonNullElse(permissions, mode) & ~clearedBits, uid, gid, atime, mtime);
     }
 
     public boolean isEmpty() {

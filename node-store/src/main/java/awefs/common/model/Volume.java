@@ -14,7 +14,7 @@ import java.util.stream.Stream;
 /**
  * A volume's own record.
  *
- * @param format what every replica does and stores, whatever else its program knows
+ * @param format the rules by which the replicas apply the log
  * @param epoch random, and new at each format or restore
  * @param revision grows whenever this record changes
  * @param directory of the leaderless directory

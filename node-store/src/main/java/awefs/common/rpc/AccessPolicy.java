@@ -10,20 +10,16 @@ import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
-import io.netty.channel.Channel;
-import java.net.InetSocketAddress;
 import java.security.cert.X509Certificate;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.function.UnaryOperator;
 
 /**
- * Whom a node serves: no revoked client, and no program that is older than the volume's format. Nodes do not talk to
- * the metadata, so clients tell them both, in a packet that has a payload and no message.
+ * Whom a node serves: no revoked client. Nodes do not talk to the metadata, so clients tell them of the revocations and
+ * of the volume's format, in a packet that has a payload and no message.
  */
 public final class AccessPolicy {
     /** Stands for the signature of a revocation that a program of format 1 took note of. */
@@ -31,11 +27,10 @@ public final class AccessPolicy {
 
     public static final String READ_ONLY = "this client is read-only; use one that may write";
 
-    private static final int MAX_OUTDATED_NAMED = 16;
+    private static final int MAX_OTHER_FIELDS = 32;
 
     private final NodeStore store;
     private final KnownClients clients;
-    private final Map<Channel, String> outdated = new ConcurrentHashMap<>();
 
     private final UnaryOperator<Packet> asReadOnly;
 
@@ -63,7 +58,7 @@ public final class AccessPolicy {
 
     static NodeReport decodeReport(Packet reply) {
         // No client's record is shorter than this.
-        for (WireFields.Field field : WireFields.of(reply, 2 * MAX_OUTDATED_NAMED + reply.message().length / 5)) {
+        for (WireFields.Field field : WireFields.of(reply, MAX_OTHER_FIELDS + reply.message().length / 5)) {
             if (field.number() == Records.NodeReport.CLIENTS_FIELD_NUMBER) {
                 WireFields.of(field.bytes(), 8);
             }
@@ -76,10 +71,6 @@ public final class AccessPolicy {
         Revocations revocations = clients.revocations();
         // It is asked at every Raft message, and reading a certificate's name is slow.
         return revocations.coverAnyNode() && revocations.cover(Identity.of(node).name(), node);
-    }
-
-    int format() {
-        return store.format();
     }
 
     boolean refuses(Identity client) {
@@ -99,22 +90,6 @@ public final class AccessPolicy {
                 .orElseGet(() -> asReadOnly.apply(request));
     }
 
-    /** A program that is older than the volume would misread what the node returns. */
-    void requireVersion(int version) {
-        if (version < store.format()) {
-            throw new RpcException("the volume has format %d, but this program knows only format %d; upgrade AWEFS"
-                    .formatted(store.format(), version));
-        }
-    }
-
-    /** Remembers a connection from an older program, so that an upgrade can name it. */
-    void noteOutdated(Channel connection, Identity client) {
-        if (!outdated.containsKey(connection) && connection.remoteAddress() instanceof InetSocketAddress from) {
-            outdated.put(connection, client.name() + " at " + from.getHostString());
-            connection.closeFuture().addListener(closed -> outdated.remove(connection));
-        }
-    }
-
     /** Answers notices on {@code writer}, since they wait for the disk, and passes other requests on. */
     public Service inFrontOf(Service service, Executor writer) {
         return request -> noticeIn(request)
@@ -125,17 +100,10 @@ public final class AccessPolicy {
     Packet accept(Records.Notice notice) {
         clients.addDurably(notice);
         store.raiseFormat(notice.getFormat());
-        Records.NodeReport.Builder report = Records.NodeReport.newBuilder();
-        if (notice.getWantsReport()) {
-            report.setVersion(FormatVersion.LATEST)
-                    .setFormat(store.format())
-                    .addAllOutdatedClients(outdated.values().stream()
-                            .distinct()
-                            .sorted()
-                            .limit(MAX_OUTDATED_NAMED)
-                            .toList())
-                    .addAllClients(notice.getWantsClients() ? clients.all() : List.of());
-        }
-        return Packet.of(report.build());
+        return Packet.of(Records.NodeReport.newBuilder()
+                .setVersion(FormatVersion.LATEST)
+                .setFormat(store.format())
+                .addAllClients(notice.getWantsClients() ? clients.all() : List.of())
+                .build());
     }
 }

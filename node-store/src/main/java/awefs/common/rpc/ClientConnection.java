@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.common.config.Address;
 import awefs.common.config.Endpoint;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Identity;
 import awefs.register.Scheduler;
 import io.netty.bootstrap.Bootstrap;
@@ -60,7 +59,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     private final Queue<Address> untried = new ArrayDeque<>();
     private int attempts;
     private boolean open;
-    private long lastId = Frame.ID_BASE;
+    private long lastId;
     private long lastHeardNanos;
     private @Nullable RpcException failure;
     private long failedAtNanos;
@@ -265,7 +264,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
             } else {
                 certificate = shown;
                 tls.noteCertificate(endpoint.name(), shown);
-                context.writeAndFlush(Frame.greeting(FormatVersion.FIRST));
+                context.writeAndFlush(Frame.greeting());
             }
         } else if (FrameDecoder.GREETED.equals(event) && failure == null && context.channel() == channel) {
             open = true;

@@ -18,7 +18,7 @@ public final class DataMessages {
     private DataMessages() {}
 
     public static DataWire.Request usageRequest() {
-        return DataWire.Request.newBuilder().setUsage(true).setWantsDamage(true).build();
+        return DataWire.Request.newBuilder().setUsage(true).build();
     }
 
     public static Usage.Report usage(DataWire.Reply reply) {

@@ -9,9 +9,8 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 
 /**
- * A packet on the wire. Each side first sends a greeting: {@code AWEF} and the oldest format that it will speak. A
- * frame is then the call's id (8 bytes), a byte of flags, the lengths of message and payload (4 each), and both of
- * those.
+ * A packet on the wire. Each side first sends a greeting: {@code AWEF} and the format that it runs. A frame is then the
+ * call's id (8 bytes), a byte of flags, the lengths of message and payload (4 each), and both of those.
  *
  * @param error whether the message is the text of a failure; the lowest bit of the flags
  * @param bulkReplyBytes how much the server should set aside for the reply; the other bits, in units of 64 KiB
@@ -23,11 +22,6 @@ record Frame(long id, boolean error, int bulkReplyBytes, Packet packet) {
     static final int PREFIX_BYTES = 17;
     static final int MAX_ERROR_BYTES = 1024;
 
-    private static final int VERSION_SHIFT = 56;
-
-    /** The ids of a connection's calls count up from here. */
-    static final long ID_BASE = (long) FormatVersion.LATEST << VERSION_SHIFT;
-
     Frame(long id, boolean error, Packet packet) {
         this(id, error, 0, packet);
     }
@@ -37,16 +31,8 @@ record Frame(long id, boolean error, int bulkReplyBytes, Packet packet) {
         return new Frame(id, false, maxReplyBytes <= RpcServer.MAX_REQUEST_BYTES ? maxReplyBytes : 0, packet);
     }
 
-    static ByteBuf greeting(int oldestFormat) {
-        return Unpooled.buffer(GREETING_BYTES).writeInt(MAGIC).writeInt(oldestFormat);
-    }
-
-    /**
-     * The latest format that the sender of a request knows. It travels in the top byte of the id, because a program of
-     * format 1 accepts no greeting but its own, and leaves that byte zero.
-     */
-    int senderVersion() {
-        return FormatVersion.orFirst((int) (id >>> VERSION_SHIFT));
+    static ByteBuf greeting() {
+        return Unpooled.buffer(GREETING_BYTES).writeInt(MAGIC).writeInt(FormatVersion.LATEST);
     }
 
     static Frame failure(long id, Throwable failure) {

@@ -97,9 +97,9 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
             throw new RpcException("it does not speak the AWEFS protocol");
         }
         int version = greeting.getInt();
-        if (version < FormatVersion.FIRST || version > FormatVersion.LATEST) {
-            throw new RpcException("it speaks format %d and this program formats %d to %d; upgrade the older of them"
-                    .formatted(version, FormatVersion.FIRST, FormatVersion.LATEST));
+        if (version != FormatVersion.LATEST) {
+            throw new RpcException("it speaks format %d and this program format %d; upgrade the older of them"
+                    .formatted(version, FormatVersion.LATEST));
         }
     }
 

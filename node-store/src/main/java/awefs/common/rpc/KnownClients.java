@@ -27,7 +27,7 @@ import java.util.stream.Stream;
 final class KnownClients {
     private static final int UNKNOWN_SLOT = -1;
 
-    /** Has the names alone, and is all that a program of format 1 reads and writes. */
+    /** Has the names alone. A store of format 1 has no other record of its revocations. */
     private final Path revokedFile;
 
     private final Path clientsFile;

@@ -5,7 +5,6 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.common.config.Address;
 import awefs.common.config.Credentials;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Identity;
 import awefs.common.config.Role;
 import awefs.register.Futures;
@@ -25,7 +24,6 @@ import java.util.ArrayDeque;
 import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.TimeUnit;
-import java.util.function.UnaryOperator;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -107,7 +105,7 @@ public final class RpcServer implements AutoCloseable {
             if (peer.role() == Role.CLIENT && peer.volume().equals(tls.volume()) && !policy.refuses(peer)) {
                 admitted = peer;
                 admission.identified(context.channel());
-                context.writeAndFlush(Frame.greeting(policy.format()));
+                context.writeAndFlush(Frame.greeting());
             } else {
                 LOG.warn(
                         "refused {} from {}: it is not an enrolled client",
@@ -124,9 +122,7 @@ public final class RpcServer implements AutoCloseable {
                 return;
             }
             Frame request = (Frame) input;
-            if (request.senderVersion() < FormatVersion.LATEST) {
-                policy.noteOutdated(context.channel(), admitted);
-            }
+
             waiting.add(request);
             serveWhatFits(context);
             if (!flooding) {
@@ -156,18 +152,11 @@ public final class RpcServer implements AutoCloseable {
 
         private void serve(ChannelHandlerContext context, Frame request, long heldBytes) {
             long id = request.id();
-            int version = request.senderVersion();
-            // Checked after the work too, because the format may rise while the request waits.
-            UnaryOperator<Packet> checked = packet -> {
-                policy.requireVersion(version);
-                return packet;
-            };
+
             Identity client = requireNonNull(admitted);
             completedFuture(request.packet())
                     .thenApply(packet -> policy.restrict(client, packet))
-                    .thenApply(checked)
                     .thenCompose(service::handle)
-                    .thenApply(checked)
                     .whenComplete((packet, failure) -> {
                         if (!context.channel().isActive()) {
                             admission.release(context.channel(), heldBytes);

@@ -1,6 +1,7 @@
 package awefs.daemon.data;
 
 import awefs.common.config.Credentials;
+import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.NodeStore;
 import awefs.common.env.Pool;
@@ -32,7 +33,10 @@ public final class DataDaemon implements Daemon {
         StoreSupervisor store = null;
         try {
             config.requireFreePorts();
+            // The stamp comes first, so that no older program opens what this one has written.
+            claim.raiseFormat(FormatVersion.LATEST);
             store = new StoreSupervisor(shared, claim, config.capacityBytes());
+
             AccessPolicy policy = new AccessPolicy(claim, credentials, DataService::asReadOnly);
             return new DataDaemon(
                     claim,

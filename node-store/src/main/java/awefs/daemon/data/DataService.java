@@ -78,7 +78,7 @@ public final class DataService implements Service {
             case DIRECTORY ->
                 DirectoryService.serve(store().entries(), request.getDirectory())
                         .thenApply(Packet::of);
-            case USAGE -> completedFuture(usage(request.getWantsDamage()));
+            case USAGE -> completedFuture(usage());
             case KIND_NOT_SET -> throw new RpcException("unknown request; upgrade this node");
         };
     }
@@ -123,12 +123,10 @@ public final class DataService implements Service {
                 });
     }
 
-    private Packet usage(boolean wantsDamage) {
+    private Packet usage() {
         Optional<NodeStorage.Store> store = storage.store();
         String damage = storage.damage();
-        if (store.isEmpty() && !wantsDamage) {
-            throw damaged();
-        }
+
         EpochState epochs = store.map(open -> open.entries().epochs()).orElse(EpochState.BLANK);
         Usage usage = store.map(NodeStorage.Store::usage).orElse(new Usage(0, 0));
         return Packet.of(DataWire.Reply.newBuilder()
@@ -137,8 +135,7 @@ public final class DataService implements Service {
                 .setIncarnation(storage.incarnation())
                 .setOpenedEpoch(epochs.opened())
                 .setSealedEpoch(epochs.sealed())
-                .setDamage(
-                        wantsDamage ? (store.isEmpty() && damage.isEmpty() ? "it is being opened again" : damage) : "")
+                .setDamage(store.isEmpty() && damage.isEmpty() ? "it is being opened again" : damage)
                 .build());
     }
 }

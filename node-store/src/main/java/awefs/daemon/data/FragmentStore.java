@@ -25,7 +25,6 @@ import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.Executor;
 import java.util.function.BooleanSupplier;
-import java.util.function.IntSupplier;
 import org.rocksdb.RocksDBException;
 
 /** Algorithm 3 on local disk. Changes that arrive together are committed together, and acknowledged once on disk. */
@@ -73,16 +72,16 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     private final Pool mergerThread;
     private final MergeQueue merges = new MergeQueue();
     private final SegmentMerger merger;
-    private final IntSupplier format;
+
     private volatile long usedAtNanos;
     private volatile boolean reclaiming;
 
     private CompletableFuture<?> compaction = completedFuture(null);
 
-    private FragmentStore(Environment env, Path directory, long capacityBytes, IntSupplier format, Database db)
+    private FragmentStore(Environment env, Path directory, long capacityBytes, Database db)
             throws RocksDBException, IOException {
         this.env = env;
-        this.format = format;
+
         this.usedAtNanos = env.nanoTime();
         this.mergerThread = env.newPool("store-merger", 1);
         this.writerThread = env.newPool("store-writer", 1);
@@ -99,12 +98,11 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         env.repeat(mergerThread, RECLAIM_EVERY, this::reclaimSpace);
     }
 
-    static FragmentStore open(
-            StoreResources shared, Path directory, long capacityBytes, IntSupplier format, StoreListener listener) {
+    static FragmentStore open(StoreResources shared, Path directory, long capacityBytes, StoreListener listener) {
         Database db = null;
         try {
             db = new Database(directory.resolve("db"), shared.blockCache(), listener);
-            return new FragmentStore(shared.env(), directory, capacityBytes, format, db);
+            return new FragmentStore(shared.env(), directory, capacityBytes, db);
         } catch (RocksDBException | IOException e) {
             if (db != null) {
                 db.close();
@@ -245,7 +243,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
             compaction = on(readers, this::compactIndex).whenComplete((done, failure) -> room.endReclaim());
         }
         MergeQueue.Space space = usableBytes < AMPLE_BYTES ? MergeQueue.Space.SHORT : MergeQueue.Space.AMPLE;
-        merges.adaptTo(tight ? MergeQueue.Space.TIGHT : space, format.getAsInt());
+        merges.adaptTo(tight ? MergeQueue.Space.TIGHT : space);
         room.beginReclaim(0);
         try {
             return merger.step(usableBytes - FLOOR_BYTES, env.nanoTime() - usedAtNanos > IDLE_AFTER.toNanos());

@@ -1,6 +1,5 @@
 package awefs.daemon.data;
 
-import awefs.common.config.FormatVersion;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
@@ -17,8 +16,8 @@ final class MergeQueue {
     /** A merged segment is no larger, so that a node that is full still has room to copy one. */
     private static final long TARGET_BYTES = 64 << 20;
 
-    /** The first release copies a segment in memory, and writes none that is larger. */
-    private static final long FORMAT_1_TARGET_BYTES = 16 << 20;
+    /** A copy of up to this size is short enough not to wait for an idle node. */
+    private static final long SHORT_COPY_BYTES = 16 << 20;
 
     private static final int MAX_SOURCES = 512;
     private static final int MAX_QUEUED = 8192;
@@ -43,20 +42,18 @@ final class MergeQueue {
 
         /** A long copy that frees next to nothing waits for an idle node. */
         boolean isUrgent() {
-            return liveBytes <= FORMAT_1_TARGET_BYTES || deadShare() >= 1.0 / 16;
+            return liveBytes <= SHORT_COPY_BYTES || deadShare() >= 1.0 / 16;
         }
     }
 
     private final NavigableMap<Long, Size> small = new TreeMap<>();
     private final NavigableMap<Long, Size> wasteful = new TreeMap<>();
-    private long targetBytes = TARGET_BYTES;
+
     private Space space = Space.SHORT;
     private boolean incomplete = true;
 
-    synchronized void adaptTo(Space now, int format) {
-        long target = format < FormatVersion.SECOND ? FORMAT_1_TARGET_BYTES : TARGET_BYTES;
-        if (now != space || target != targetBytes) {
-            targetBytes = target;
+    synchronized void adaptTo(Space now) {
+        if (now != space) {
             space = now;
             small.clear();
             wasteful.clear();
@@ -73,7 +70,7 @@ final class MergeQueue {
         }
         if (row.isSparse() || (space == Space.TIGHT && row.hasDeadBytes())) {
             add(wasteful, segment, row);
-        } else if (space == Space.AMPLE && row.writtenBytes() < targetBytes / 2) {
+        } else if (space == Space.AMPLE && row.writtenBytes() < TARGET_BYTES / 2) {
             add(small, segment, row);
         }
     }
@@ -116,7 +113,7 @@ final class MergeQueue {
         long bytes = 0;
         for (Map.Entry<Long, Size> segment : small.entrySet()) {
             bytes += segment.getValue().liveBytes();
-            if (bytes > targetBytes || sources.size() == MAX_SOURCES) {
+            if (bytes > TARGET_BYTES || sources.size() == MAX_SOURCES) {
                 sources.forEach(small::remove);
                 return sources;
             }

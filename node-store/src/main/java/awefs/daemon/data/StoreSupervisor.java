@@ -39,7 +39,7 @@ final class StoreSupervisor implements NodeStorage, AutoCloseable {
     }
 
     private FragmentStore open() {
-        return FragmentStore.open(shared, claim.directory(), capacityBytes, claim::format, new StoreListener() {
+        return FragmentStore.open(shared, claim.directory(), capacityBytes, new StoreListener() {
             @Override
             public void failed(Exception cause) {
                 mayBeCorrupt |= !Database.isIoError(cause);

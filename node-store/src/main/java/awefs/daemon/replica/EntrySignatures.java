@@ -3,11 +3,12 @@ package awefs.daemon.replica;
 import awefs.coding.Digest;
 import awefs.common.config.Authority;
 import awefs.common.config.ClientsKey;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Identity;
 import awefs.common.config.Role;
+import awefs.daemon.state.FormatRules;
 import awefs.wire.MetaWire;
 import awefs.wire.Records;
+import com.google.protobuf.InvalidProtocolBufferException;
 import java.security.GeneralSecurityException;
 import java.security.cert.CertificateFactory;
 import java.security.cert.X509Certificate;
@@ -43,13 +44,13 @@ final class EntrySignatures {
         this.ca = ca;
     }
 
-    /** An empty store takes either key, since it may be about to hold a volume of either format. */
     Access check(MetaWire.Signed entry, Digest digest, Optional<Records.Volume> volume) {
-        int format = volume.map(Records.Volume::getFormat).orElse(0);
-        if (format < FormatVersion.SECOND
+        FormatRules rules =
+                new FormatRules(volume.map(Records.Volume::getFormat).orElse(0));
+        if (rules.allowsSharedSignature()
                 && shared.signed(digest, entry.getSignature().toByteArray())) {
             return Access.WRITE;
-        } else if (volume.isPresent() && format < FormatVersion.SECOND) {
+        } else if (rules.allowsSharedSignature() && volume.isPresent() && !servesMigration(entry)) {
             return Access.NONE;
         }
         if (signers.size() >= MAX_SIGNERS_KEPT || entry.getSigner().getSerializedSize() > MAX_SIGNER_BYTES) {
@@ -65,6 +66,20 @@ final class EntrySignatures {
                                 && !known.getRevocation().isEmpty()))
                 .map(client -> client.readOnly() ? Access.READ : Access.WRITE)
                 .orElse(Access.NONE);
+    }
+
+    /**
+     * Format 1 ignored a client's own signature, and its entries must still be ignored when they are replayed. That
+     * signature counts only for a query, which changes nothing, and for a batch that no program of that time could have
+     * made.
+     */
+    private static boolean servesMigration(MetaWire.Signed entry) {
+        try {
+            MetaWire.Proposal proposal = MetaWire.Proposal.parseFrom(entry.getProposal());
+            return proposal.hasQuery() || FormatRules.isOfOneFormat(proposal.getBatch());
+        } catch (InvalidProtocolBufferException malformed) {
+            return false;
+        }
     }
 
     private Optional<Known> identify(MetaWire.Signer signer) {

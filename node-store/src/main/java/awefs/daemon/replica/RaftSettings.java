@@ -64,6 +64,8 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
 
         RaftServerConfigKeys.Snapshot.setAutoTriggerEnabled(properties, true);
         RaftServerConfigKeys.Snapshot.setAutoTriggerThreshold(properties, entriesPerSnapshot);
+        // After a clean stop there is nothing to replay, so the next release need not apply this one's entries.
+        RaftServerConfigKeys.Snapshot.setTriggerWhenStopEnabled(properties, true);
         RaftServerConfigKeys.Log.Appender.setSnapshotChunkSizeMax(properties, SizeInBytes.valueOf(2 << 20));
         // Ratis would install whatever the leader sends. See SeedStore.
         RaftServerConfigKeys.Log.Appender.setInstallSnapshotEnabled(properties, !byzantine);

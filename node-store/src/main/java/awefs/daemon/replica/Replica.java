@@ -4,12 +4,12 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import awefs.common.config.Address;
 import awefs.common.config.FileTrees;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.NodeStore;
 import awefs.common.env.Environment;
 import awefs.common.model.RaftId;
 import awefs.common.rpc.Packet;
+import awefs.daemon.state.FormatRules;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
@@ -86,13 +86,13 @@ final class Replica implements AutoCloseable {
         Path log = config.store().resolve(LOG);
         TermRecord term = new TermRecord(log, groupId.getUuid(), self.getRaftId());
         this.store = new RaftStateMachine(env, config.store().resolve(STATE), claim, applier, wasDamaged, term);
-        // Clients of format 1 approve nothing.
+
         this.guard = new PeerGuard(
                 env,
                 self.getRaftId(),
                 revoked,
                 message -> !byzantine
-                        || claim.format() < FormatVersion.SECOND
+                        || new FormatRules(claim.format()).allowsUnapprovedVoters()
                         || (started.isDone() && configurations.permits(message, started.join())),
                 store::recordTerm);
         boolean exists = Files.exists(log.resolve(groupId.getUuid().toString()));

@@ -209,9 +209,8 @@ final class ReplicaSupervisor implements AutoCloseable {
         seeds.add(page);
     }
 
-    /** A client of format 1 names none. */
     private boolean isAddressee(String raftId) {
-        return raftId.isEmpty() || raftId.equals(self().getRaftId());
+        return raftId.equals(self().getRaftId());
     }
 
     private void stop() {

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
@@ -37,7 +36,7 @@ record BackupPins(Tables tables) {
     }
 
     static void apply(CommandContext step, Commands.ChangePins command, Commands.Result.Builder result) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsBackupPins());
         BackupPins pins = new BackupPins(step.tables());
         switch (command.getKindCase()) {
             case BEGIN_BACKUP -> result.setGeneration(pins.beginBackup(step.volume()));

@@ -5,7 +5,6 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Digest;
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.directory.ClientId;
@@ -45,7 +44,7 @@ final class BatchApplier {
 
     Commands.BatchResult run() {
         Records.Volume volume = tables.volume.get(RowTable.ONLY);
-        if (batch.getReadOnly() && (batch.hasFormatVolume() || batch.hasRestore())) {
+        if (batch.getReadOnly() && (batch.hasFormatVolume() || batch.hasRestore() || batch.hasRaiseFormat())) {
             return ended(Status.FENCED);
         } else if (batch.hasFormatVolume()) {
             return volume == null ? format(batch.getFormatVolume()) : ended(Status.ALREADY_FORMATTED);
@@ -56,13 +55,15 @@ final class BatchApplier {
                             : Status.ALREADY_FORMATTED);
         } else if (volume == null) {
             return ended(Status.UNFORMATTED);
+        } else if (batch.getEpoch() == volume.getEpoch() && batch.hasRaiseFormat()) {
+            return ended(raiseFormat(volume));
         } else if (batch.getEpoch() != volume.getEpoch() || batch.getClient().size() != ClientId.BYTES) {
             return ended(Status.FENCED);
         }
         byte[] client = batch.getClient().toByteArray();
         Commands.BatchResult last = tables.lastResults.get(client);
         // A join is made anew for each attempt, so its copies differ.
-        if (volume.getFormat() >= FormatVersion.SECOND && !batch.hasJoin()) {
+        if (FormatRules.of(volume).digestsBatches() && !batch.hasJoin()) {
             outcome.setBatchDigest(
                     ByteString.copyFrom(Digest.of(batch.toByteArray()).toBytes()));
         }
@@ -73,7 +74,9 @@ final class BatchApplier {
             return repeats ? last : ended(Status.FENCED);
         }
         boolean isNext = last == null
-                ? batch.hasJoin() && mayJoin(volume) && new Leases(step()).join(batch.getJoin())
+                ? batch.hasJoin()
+                        && FormatRules.of(volume).allowsJoin(batch)
+                        && new Leases(step()).join(batch.getJoin())
                 : batch.getSequence() == last.getSequence() + 1;
         if (!isNext) {
             return ended(Status.FENCED);
@@ -94,8 +97,18 @@ final class BatchApplier {
         return ended(Status.APPLIED);
     }
 
-    private boolean mayJoin(Records.Volume volume) {
-        return FormatVersion.orFirst(batch.getFormat()) >= volume.getFormat();
+    /** It changes nothing if the volume has the batch's format already, so any number of clients may submit it. */
+    private Status raiseFormat(Records.Volume volume) {
+        if (volume.getFormat() >= batch.getFormat()) {
+            return Status.APPLIED;
+        } else if (!FormatRules.isOfOneFormat(batch)) {
+            return Status.FENCED;
+        } else if (batch.getRaiseFormat().getVolumeRevision() != volume.getRevision()) {
+            return Status.AGAIN;
+        }
+        new VolumeMembers(CommandContext.begin(tables, volume, index, ClientId.NONE, batch.getNow()))
+                .raiseFormat(batch.getFormat(), batch.getRaiseFormat().getSettings());
+        return Status.APPLIED;
     }
 
     private Commands.BatchResult format(Commands.Format format) {
@@ -154,7 +167,7 @@ final class BatchApplier {
     }
 
     private boolean isQueued(Commands.Command command) {
-        return command.hasQueuedAt() && volume().getFormat() >= FormatVersion.SECOND;
+        return command.hasQueuedAt() && FormatRules.of(volume()).allowsDelegations();
     }
 
     private void dispatch(CommandContext step, Commands.Command command, Commands.Result.Builder result) {
@@ -196,8 +209,7 @@ final class BatchApplier {
             case CONTINUE_CLONE -> result.setStep(new Clones(step).advance(command.getContinueClone()));
             case CHANGE_PINS -> BackupPins.apply(step, command.getChangePins(), result);
             case UPGRADE -> {
-                Errno.EOPNOTSUPP.throwIf(batch.getFormat()
-                        < Math.max(FormatVersion.SECOND, command.getUpgrade().getFormat()));
+                Errno.EOPNOTSUPP.throwIf(!FormatRules.allowsUpgradeCommand(batch, command.getUpgrade()));
                 new VolumeMembers(step).upgrade(command.getUpgrade());
             }
             case SET_VOLUME -> new VolumeMembers(step).set(command.getSetVolume());
@@ -221,7 +233,7 @@ final class BatchApplier {
 
     /** A lock is taken on an open file, whatever has become of its name. */
     private static boolean checkNames(CommandContext step, Commands.Command command) {
-        if (!step.hasFormat(FormatVersion.SECOND)) {
+        if (!step.rules().checksCachedNames()) {
             return false;
         }
         try {

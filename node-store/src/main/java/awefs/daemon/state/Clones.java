@@ -2,7 +2,6 @@ package awefs.daemon.state;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Mode;
@@ -21,7 +20,7 @@ record Clones(CommandContext step) {
 
     /** Returns the holder, which the client must keep from the reaper. */
     long begin(Commands.Clone command) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsSnapshots());
         DirectoryTree tree = new DirectoryTree(step);
         tree.requireVacant(command.getTarget());
         InodeId source = new InodeId(command.getInode());
@@ -47,7 +46,7 @@ record Clones(CommandContext step) {
     }
 
     Commands.Step advance(Commands.Clone command) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsSnapshots());
         long holder = step.inodes().get(command.getInode()).getId();
         Records.Clone clone = Optional.ofNullable(step.tables().clones.get(RowTable.key(holder)))
                 .orElseThrow(Errno.ESTALE::exception);

@@ -2,8 +2,6 @@ package awefs.daemon.state;
 
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
-import awefs.common.config.FormatVersion;
-import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.directory.ClientId;
 import awefs.directory.FileLedger;
@@ -36,24 +34,18 @@ record CommandContext(
             ClientId client,
             Records.Time now,
             DelegationGuard guard) {
-        Inodes inodes = new Inodes(tables, index, guard, volume.getFormat());
+        Inodes inodes = new Inodes(tables, index, guard, FormatRules.of(volume));
         FileLedger ledger =
                 new FileLedger(new StoredLedgerTables(tables, inodes, volume, geometry(volume)), geometry(volume));
         return new CommandContext(tables, volume, index, client, now, guard, inodes, ledger);
     }
 
-    /** Replicas of every version must apply a log alike, so whatever a format adds is done only once this says so. */
-    boolean hasFormat(int format) {
-        return volume.getFormat() >= format;
+    FormatRules rules() {
+        return FormatRules.of(volume);
     }
 
-    void requireFormat(int format) {
-        Errno.EOPNOTSUPP.throwIf(!hasFormat(format));
-    }
-
-    /** Format 1 has no snapshots, and no such number is any other inode's. */
     boolean isInSnapshot(long inode) {
-        return hasFormat(FormatVersion.SECOND) && new InodeId(inode).isInSnapshot();
+        return rules().allowsSnapshots() && new InodeId(inode).isInSnapshot();
     }
 
     /** The most bytes that the replicas may see of a name or a value that has so many. */

@@ -3,7 +3,6 @@ package awefs.daemon.state;
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.Limits;
 import awefs.common.model.Mode;
@@ -140,7 +139,7 @@ record DelegationTable(CommandContext step) {
 
     /** Says whether the holder is to return it. If not, no expiry that names an earlier counter can take it away. */
     Optional<Commands.Recalled> keep() {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsDelegations());
         new Leases(step).raiseCounter();
         Optional<Records.Delegation> held = of(step.client());
         List<Long> recalled = held.map(Records.Delegation::getRecalledList).orElse(List.of());
@@ -151,7 +150,7 @@ record DelegationTable(CommandContext step) {
     }
 
     void recall(long inode) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsDelegations());
         for (Records.Delegation held : all(step.tables())) {
             if (DelegationGuard.coversLocks(held, inode)
                     && !held.getRecalledList().contains(inode)
@@ -165,7 +164,7 @@ record DelegationTable(CommandContext step) {
 
     /** Gives the recalls that the holder may not have heard of, or it would take the same directories again at once. */
     Optional<Commands.Recalled> giveBack(long firstUnusedInode) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsDelegations());
         Optional<Commands.Recalled> recalled = of(step.client())
                 .filter(held -> held.getRecalledCount() > 0)
                 .map(held -> Commands.Recalled.newBuilder()

@@ -1,6 +1,5 @@
 package awefs.daemon.state;
 
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
@@ -99,7 +98,7 @@ final class DirectoryTree {
             inode.setSymlinkTarget(make.getSymlinkTarget())
                     .setSizeBytes(make.getSymlinkTarget().size());
         }
-        if (make.getInode() != 0 && step.hasFormat(FormatVersion.SECOND)) {
+        if (make.getInode() != 0 && step.rules().allowsDelegations()) {
             new DelegationTable(step).requireReserved(make.getInode());
             inode.setId(make.getInode());
         }
@@ -148,7 +147,7 @@ final class DirectoryTree {
         attach(to, source.getInode(), target == null ? nextCookie(to) : target.getCookie());
         if (target != null && exchange) {
             attach(from, target.getInode(), source.getCookie());
-        } else if (rename.hasWhiteout() && step.hasFormat(FormatVersion.SECOND)) {
+        } else if (rename.hasWhiteout() && step.rules().allowsWhiteouts()) {
             make(rename.getWhiteout().toBuilder().setName(from).build());
         }
     }
@@ -234,7 +233,7 @@ final class DirectoryTree {
                 .setAtime(step.now())
                 .setMtime(step.now())
                 .setCtime(step.now());
-        if (step.hasFormat(FormatVersion.SECOND)) {
+        if (step.rules().recordsBirthAndPages()) {
             inode.setBtime(step.now()).setAllocatedPages(0);
         }
         return Mode.isDirectory(mode)

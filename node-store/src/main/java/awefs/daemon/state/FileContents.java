@@ -7,7 +7,6 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.codec.ChangeCodec;
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.Limits;
 import awefs.directory.BlockId;
@@ -70,7 +69,7 @@ record FileContents(CommandContext step) {
     }
 
     private void checkCopy(long file, FileChange.Copy copy) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsSharedStripes());
         Errno.EINVAL.throwIf(copy.length() < 0 || copy.offset() < 0 || copy.sourceOffset() < 0);
         Errno.EFBIG.throwIf(Math.max(copy.offset(), copy.sourceOffset()) > Limits.FILE_BYTES - copy.length());
         Errno.EINVAL.throwIf(copy.source() == file && Math.abs(copy.offset() - copy.sourceOffset()) < copy.length());
@@ -80,7 +79,7 @@ record FileContents(CommandContext step) {
         long stripeBytes = extents.stripes().stream()
                 .mapToLong(id -> record(id).getLength())
                 .sum();
-        return FormatVersion.compaction(step.volume().getFormat()).crowding(extents, stripeBytes, step.geometry());
+        return step.rules().compaction().crowding(extents, stripeBytes, step.geometry());
     }
 
     /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
@@ -88,7 +87,7 @@ record FileContents(CommandContext step) {
         Redundancy redundancy = stripe.redundancy(CommandContext.redundancy(step.volume()));
         Encoding encoding = stripe.encoding();
         Errno.EINVAL.throwIf(encoding != null
-                && (!step.hasFormat(FormatVersion.SECOND)
+                && (!step.rules().allowsStripeEncodings()
                         || encoding.keyGeneration() < Encoding.FIRST_GENERATION
                         || encoding.keyGeneration()
                                 > step.volume().getCoding().getKeyring().getGeneration()
@@ -139,7 +138,7 @@ record FileContents(CommandContext step) {
         answer.addInodes(file).setBlocksEnd(page.end());
         Set<StripeId> stripes = new LinkedHashSet<>();
         int stagedBytes = 0;
-        int room = step.hasFormat(FormatVersion.SECOND) ? MAX_EXTENTS_PER_PAGE : Integer.MAX_VALUE;
+        int room = step.rules().limitsExtentsPerPage() ? MAX_EXTENTS_PER_PAGE : Integer.MAX_VALUE;
         for (Map.Entry<Long, Records.Register> block : page.rows().entrySet()) {
             long index = block.getKey();
             if (stripes.size() >= MAX_STRIPES_PER_PAGE || stagedBytes >= StateMachine.PAGE_BYTES || room <= 0) {
@@ -210,7 +209,7 @@ record FileContents(CommandContext step) {
         for (Map.Entry<StripeId, Integer> use : used.entrySet()) {
             Records.Stripe stripe = record(use.getKey());
             // A copy of what snapshots or clones share takes space, and frees none.
-            int copiedBytes = step.hasFormat(FormatVersion.SECOND) ? use.getValue() : 0;
+            int copiedBytes = step.rules().allowsSharedStripes() ? use.getValue() : 0;
             deadBytes += stripe.getReferences() == 1 ? stripe.getLength() - use.getValue() : -copiedBytes;
         }
         return deadBytes > extents.bytes() / 32;

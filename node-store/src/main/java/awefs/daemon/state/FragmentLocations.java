@@ -3,7 +3,6 @@ package awefs.daemon.state;
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
@@ -72,7 +71,7 @@ record FragmentLocations(CommandContext step) {
     }
 
     boolean relocate(Commands.Relocate command) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsRelocation());
         Stripe from = RecordCodec.decode(command.getFrom());
         Stripe to = RecordCodec.decode(command.getTo());
         Errno.EBUSY.throwIf(to.locations().stream()

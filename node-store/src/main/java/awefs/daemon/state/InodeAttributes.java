@@ -1,6 +1,5 @@
 package awefs.daemon.state;
 
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Acl;
 import awefs.common.model.Errno;
 import awefs.common.model.Limits;
@@ -21,7 +20,7 @@ record InodeAttributes(CommandContext step) {
             if (set.hasPermissions()) {
                 inode.setMode((inode.getMode() & Mode.TYPE) | (set.getPermissions() & Mode.PERMISSIONS));
             }
-            if (step.hasFormat(FormatVersion.SECOND)) {
+            if (step.rules().allowsClearingModeBits()) {
                 inode.setMode(inode.getMode() & ~clearedBits(set, inode.getMode()));
             }
             inode.setUid(set.hasUid() ? set.getUid() : inode.getUid())
@@ -46,7 +45,7 @@ record InodeAttributes(CommandContext step) {
         if (value == null) {
             throw Errno.ENODATA.exception();
         }
-        return step.hasFormat(FormatVersion.SECOND)
+        return step.rules().allowsAcls()
                 ? shown(name.getName(), value, () -> step.inodes().get(name.getParent()))
                 : value.getValue();
     }
@@ -61,7 +60,7 @@ record InodeAttributes(CommandContext step) {
     }
 
     void setXattr(Commands.SetXattr set) {
-        if (step.hasFormat(FormatVersion.SECOND) && Acl.isName(new Name(set.getName()))) {
+        if (step.rules().allowsAcls() && Acl.isName(new Name(set.getName()))) {
             setAcl(set);
         } else {
             store(set);
@@ -94,7 +93,7 @@ record InodeAttributes(CommandContext step) {
     /** Gives a new inode its directory's default ACL, if there is one. That takes the place of the umask. */
     void inheritAcl(Records.Inode directory, long id, int maskedBits) {
         int mode = step.inodes().get(id).getMode() | (maskedBits & Mode.READ_WRITE_EXECUTE);
-        if (!step.hasFormat(FormatVersion.SECOND)
+        if (!step.rules().allowsAcls()
                 || !directory.getXattrNamesList().contains(Acl.DEFAULT.bytes())
                 || (mode & Mode.TYPE) == Mode.SYMLINK) {
             return;

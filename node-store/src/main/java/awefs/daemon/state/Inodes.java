@@ -2,7 +2,6 @@ package awefs.daemon.state;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Mode;
@@ -18,12 +17,12 @@ final class Inodes {
     private final Tables tables;
     private final long index;
     private final DelegationGuard guard;
-    private final int format;
+    private final FormatRules rules;
     private final Map<Long, Records.Inode> changed = new LinkedHashMap<>();
 
-    Inodes(Tables tables, long index, DelegationGuard guard, int format) {
+    Inodes(Tables tables, long index, DelegationGuard guard, FormatRules rules) {
         this.guard = guard;
-        this.format = format;
+        this.rules = rules;
         this.tables = tables;
         this.index = index;
     }
@@ -32,7 +31,7 @@ final class Inodes {
      * An inode that a client may still use, or null. Queries about snapshots never come here, so what does is a change.
      */
     Records.@Nullable Inode find(long id) {
-        Errno.EROFS.throwIf(format >= FormatVersion.SECOND && new InodeId(id).isInSnapshot());
+        Errno.EROFS.throwIf(rules.allowsSnapshots() && new InodeId(id).isInSnapshot());
         guard.check(id);
         Records.Inode inode = stored(id);
         return inode == null || inode.getErasing() ? null : inode;
@@ -84,8 +83,7 @@ final class Inodes {
     /** An inode whose last link goes becomes an orphan, to be erased once no client holds it. */
     void change(long id, Consumer<Records.Inode.Builder> change) {
         Records.Inode before = requireNonNull(stored(id));
-        // One revision for each command, so that the holder of a delegation can tell what it will be.
-        boolean counted = format >= FormatVersion.SECOND && changed.containsKey(id);
+        boolean counted = rules.countsOneRevisionPerCommand() && changed.containsKey(id);
         Records.Inode.Builder builder = before.toBuilder().setRevision(before.getRevision() + (counted ? 0 : 1));
         change.accept(builder);
         boolean orphaned = before.getLinks() > 0 && builder.getLinks() == 0;

@@ -3,14 +3,12 @@ package awefs.daemon.state;
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.directory.ClientId;
 import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.util.List;
-import java.util.function.Predicate;
 
 /**
  * Which clients are alive. A lease is a counter that its client keeps raising. No time is stored: a client that sees
@@ -69,6 +67,13 @@ record Leases(CommandContext step) {
         step.ledger().blocks().expire(client);
     }
 
+    void departAll() {
+        step.tables()
+                .leases
+                .all()
+                .forEach(lease -> depart(RecordCodec.client(lease.value().getClient())));
+    }
+
     /** Gives a duty to this client, unless a client that still has a lease has it. */
     void claim(String duty) {
         ByteString self = RecordCodec.encode(step.client());
@@ -84,20 +89,14 @@ record Leases(CommandContext step) {
         }
     }
 
-    /** The leases, without their holdings, of the clients that have not said that they know a format. */
-    List<Records.Lease> below(int format) {
-        return withoutHoldings(holding -> FormatVersion.orFirst(holding.getVersion()) < format);
-    }
-
-    /** Likewise, of the clients that may still commit a stripe that they made by an earlier revision of the volume. */
+    /**
+     * The leases, without their holdings, of the clients that may still commit a stripe that they made by an earlier
+     * revision of the volume.
+     */
     List<Records.Lease> behind(long revision) {
-        return withoutHoldings(holding -> holding.getVolumeRevision() < revision);
-    }
-
-    private List<Records.Lease> withoutHoldings(Predicate<Records.Holding> which) {
         return step.tables().leases.all().stream()
                 .map(RowTable.Item::value)
-                .filter(lease -> which.test(lease.getHolding()))
+                .filter(lease -> lease.getHolding().getVolumeRevision() < revision)
                 .map(lease -> lease.toBuilder().clearHolding().build())
                 .toList();
     }

@@ -1,7 +1,6 @@
 package awefs.daemon.state;
 
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.Limits;
 import awefs.wire.Commands;
@@ -59,7 +58,7 @@ record LockTable(CommandContext step) {
     }
 
     void markClosing(Commands.SetLock command) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsClosingLocks());
         Records.Lock mark = own(command);
         store(
                 command.getInode(),

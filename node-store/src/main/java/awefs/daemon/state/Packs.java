@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.PackOps;
 import awefs.common.codec.RecordCodec;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.Limits;
 import awefs.directory.Stripe;
@@ -20,7 +19,7 @@ record Packs(CommandContext step) {
     private static final int PACKS_PER_PAGE = 64;
 
     boolean admit(Commands.Pack command) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsPacks());
         Stripe pack = RecordCodec.decode(command.getPack());
         Errno.EINVAL.throwIf(pack.slice() != null || command.getSlicesCount() > Limits.SLICES_PER_PACK);
         new FileContents(step).checkNew(pack);

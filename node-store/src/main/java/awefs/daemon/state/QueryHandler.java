@@ -96,7 +96,7 @@ final class QueryHandler {
                         .ifPresent(note -> answer.setValue(note.getValue()));
             case WASTEFUL_FROM -> new FileContents(step).wasteful(query.getWastefulFrom(), answer);
             case EXPORT -> answer.setRows(exports.page(query.getExport()));
-            case LEASES_BELOW -> answer.addAllLeases(new Leases(step).below(query.getLeasesBelow()));
+
             case LEASES_BEHIND -> answer.addAllLeases(new Leases(step).behind(query.getLeasesBehind()));
             case SLICES -> new Packs(step).slices(query.getSlices(), answer);
             case SPARSE_PACKS_AFTER -> new Packs(step).sparse(query.getSparsePacksAfter(), answer);

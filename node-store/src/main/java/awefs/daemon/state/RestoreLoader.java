@@ -2,7 +2,6 @@ package awefs.daemon.state;
 
 import awefs.common.codec.RecordCodec;
 import awefs.common.codec.RowCodec;
-import awefs.common.config.FormatVersion;
 import awefs.directory.ClientId;
 import awefs.wire.Commands;
 import awefs.wire.Commands.BatchResult.Status;
@@ -79,7 +78,7 @@ final class RestoreLoader {
     private void finish(Records.Volume volume) {
         tables.restoring.remove(RowTable.ONLY);
         tables.volume.put(RowTable.ONLY, volume);
-        if (volume.getFormat() >= FormatVersion.SECOND) {
+        if (FormatRules.of(volume).allowsBackupPins()) {
             new BackupPins(tables).onRestore(volume);
         }
         CommandContext step =

@@ -3,7 +3,6 @@ package awefs.daemon.state;
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.codec.VersionKey;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
@@ -37,7 +36,7 @@ record Snapshots(CommandContext step) {
     /** One without a name serves a clone. Other clients' queued changes come first. */
     Records.Snapshot take(ByteString name, String period) {
         Tables tables = step.tables();
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsSnapshots());
         Records.Totals before = tables.totals();
         long generation = before.getGeneration() + 1;
         if (!name.isEmpty()) {
@@ -66,7 +65,7 @@ record Snapshots(CommandContext step) {
     }
 
     void delete(Records.Snapshot wanted) {
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsSnapshots());
         long generation = step.tables()
                 .snapshotNames
                 .getOr(wanted.getName().toByteArray(), Int64Value.of(0))
@@ -96,7 +95,7 @@ record Snapshots(CommandContext step) {
     /** A deleted snapshot gains no versions, so this comes to an end however busy the volume is. */
     Commands.Step purge() {
         Tables tables = step.tables();
-        step.requireFormat(FormatVersion.SECOND);
+        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsSnapshots());
         long heldBytes = tables.totals().getSnapshotBytes();
         int versions = tables.deletedSnapshots.from(RowTable.ONLY, 1).stream()
                 .mapToInt(item -> purge(item.value()))

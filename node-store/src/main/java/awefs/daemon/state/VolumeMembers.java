@@ -1,6 +1,5 @@
 package awefs.daemon.state;
 
-import awefs.common.config.FormatVersion;
 import awefs.common.model.Errno;
 import awefs.wire.Commands;
 import awefs.wire.Records;
@@ -15,12 +14,27 @@ record VolumeMembers(CommandContext step) {
         return stateIn(step.volume(), node) != Records.Member.State.DRAINED;
     }
 
-    /** The client has checked the members of that revision. Clients come and go, so they are checked here. */
+    /**
+     * Ends every lease, as an expiry would, and then raises the format. All those leases belong to older programs,
+     * which no replica serves any more. So nobody has to wait for their locks and delegations, and no batch of theirs
+     * can apply under the new rules.
+     */
+    void raiseFormat(int format, Records.Settings settings) {
+        new Leases(step).departAll();
+        Records.Volume.Builder next = step.volume().toBuilder()
+                .setFormat(format)
+                .setRevision(step.volume().getRevision() + 1);
+        changeSettings(next, settings);
+        step.tables().volume.put(RowTable.ONLY, next.build());
+    }
+
+    /** Replays the step from format 1 to format 2, which only an old log can hold. */
     void upgrade(Commands.Upgrade upgrade) {
         Records.Volume now = step.volume();
         if (upgrade.getFormat() > now.getFormat()) {
             Errno.EAGAIN.throwIf(upgrade.getVolumeRevision() != now.getRevision());
-            Errno.EBUSY.throwIf(!new Leases(step).below(upgrade.getFormat()).isEmpty());
+            Errno.EBUSY.throwIf(step.tables().leases.all().stream()
+                    .anyMatch(lease -> FormatRules.holdsUpgradeUp(lease.value().getHolding(), upgrade)));
             step.tables()
                     .volume
                     .put(
@@ -48,17 +62,21 @@ record VolumeMembers(CommandContext step) {
                 .addAllClients(wanted.getClientsList())
                 .setDirectory(wanted.getDirectory())
                 .setNextDirectory(wanted.getNextDirectory());
-        if (step.hasFormat(FormatVersion.SECOND)) {
+        if (step.rules().allowsSettings()) {
             Errno.EINVAL.throwIf(wanted.getCoding().getKeyring().getSerial()
                     < now.getCoding().getKeyring().getSerial());
-            next.setSettings(wanted.getSettings().toBuilder()
-                            .setPrivateNames(now.getSettings().getPrivateNames()))
-                    .setCoding(wanted.getCoding());
-            if (now.getSettings().getBackupPinsData() && !wanted.getSettings().getBackupPinsData()) {
-                new BackupPins(step.tables()).stop();
-            }
+            changeSettings(next, wanted.getSettings());
+            next.setCoding(wanted.getCoding());
         }
         step.tables().volume.put(RowTable.ONLY, next.build());
+    }
+
+    private void changeSettings(Records.Volume.Builder next, Records.Settings wanted) {
+        Records.Settings now = step.volume().getSettings();
+        next.setSettings(wanted.toBuilder().setPrivateNames(now.getPrivateNames()));
+        if (now.getBackupPinsData() && !wanted.getBackupPinsData()) {
+            new BackupPins(step.tables()).stop();
+        }
     }
 
     /** Whether a node holds no fragment, and no client can still commit a stripe that it placed there. */

@@ -2,7 +2,6 @@ package awefs.upkeep.access;
 
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Revocations;
 import awefs.common.config.Role;
@@ -60,9 +59,6 @@ public final class ClientRegistry {
         home.authority();
         boolean unfinished = !Files.exists(home.clientBundle(name).resolve(VolumeConfig.FILE_NAME));
         Volume volume = client.changeVolume(before -> {
-            if (readOnly && before.format() < FormatVersion.SECOND) {
-                throw new RefusedException("a volume of format 1 has no read-only clients; run aweadm upgrade first");
-            }
             Volume record = withKnown(before, client.config());
             Optional<EnrolledClient> known = find(record, name);
             boolean namesANode =

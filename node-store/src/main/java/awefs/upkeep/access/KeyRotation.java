@@ -5,7 +5,6 @@ import awefs.client.connections.Keyrings;
 import awefs.coding.VolumeKey;
 import awefs.common.codec.LeaseOps;
 import awefs.common.config.Authority;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.KeyGenerations;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeHome;
@@ -59,7 +58,7 @@ public final class KeyRotation {
     public static Job job(IntConsumer onPublished) {
         return new Job("key rotate", run -> {
             Volume volume = run.client().volume();
-            requireFormat(volume);
+
             if (run.isDryRun()) {
                 new KeyRotation(run.client()).requireCertificates(volume);
                 run.count("generation", volume.coding().keyring().generation() + 1L);
@@ -76,12 +75,6 @@ public final class KeyRotation {
             run.say("new data takes generation %d of the key; update your copy of %s"
                     .formatted(generation, new KeyGenerations(run.client().config()).file()));
         });
-    }
-
-    public static void requireFormat(Volume volume) {
-        if (volume.format() < FormatVersion.SECOND) {
-            throw new RefusedException("a volume of format 1 has one key and one k; run aweadm upgrade first");
-        }
     }
 
     /** Whether a client that has been revoked may have the newest key. */

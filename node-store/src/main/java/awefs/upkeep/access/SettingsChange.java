@@ -2,7 +2,6 @@ package awefs.upkeep.access;
 
 import awefs.client.VolumeClient;
 import awefs.common.codec.DelegationOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeSettings;
 import awefs.common.model.Name;
@@ -19,18 +18,11 @@ public final class SettingsChange {
 
     /** With {@code durability = "close"}, it returns only once no mount can queue a change any more. */
     public static VolumeSettings apply(VolumeClient client, UnaryOperator<VolumeSettings> edit) {
-        Volume after = client.changeVolume(volume -> {
-            VolumeSettings wanted = edit.apply(volume.settings());
-            if (volume.format() < FormatVersion.SECOND && !wanted.equals(volume.settings())) {
-                throw new RefusedException("a volume of format 1 has no settings; run aweadm upgrade first");
-            }
-            return volume.withSettings(wanted);
-        });
-        if (after.format() >= FormatVersion.SECOND
-                && after.settings().durability() == VolumeSettings.Durability.CLOSE) {
+        Volume after = client.changeVolume(volume -> volume.withSettings(edit.apply(volume.settings())));
+        if (after.settings().durability() == VolumeSettings.Durability.CLOSE) {
             awaitReturns(client);
         }
-        if (after.format() >= FormatVersion.SECOND && !after.settings().backupPinsData()) {
+        if (!after.settings().backupPinsData()) {
             client.env().await(client.sessions().current().pins().releaseObsolete());
         }
         return after.settings();

@@ -2,7 +2,6 @@ package awefs.upkeep.backup;
 
 import awefs.client.connections.Connections;
 import awefs.client.replicas.ReplicaGroup;
-import awefs.client.setup.VolumeSetup;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
@@ -17,7 +16,6 @@ import awefs.common.rpc.RpcClient;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.scan.ClusterView;
-import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -27,9 +25,9 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /**
- * Works out the record of a volume that is being restored. Some facts only move forward: the format, revocations, the
- * keyring, the slots that were given out, and the register directory's epoch. The backup is only one witness to those,
- * beside the data nodes and the operator's directory.
+ * Works out the record of a volume that is being restored. Some facts only move forward: revocations, the keyring, the
+ * slots that were given out, and the register directory's epoch. The backup is only one witness to those, beside the
+ * data nodes and the operator's directory.
  */
 final class RestoredVolume {
     private final Connections connections;
@@ -101,17 +99,17 @@ final class RestoredVolume {
         Map<String, NodeReport> reports = connections
                 .env()
                 .awaitSuccesses(connections.notifyNodes(Notice.ASKING_FOR_CLIENTS, NodeNotices.PATIENCE));
+        // The first client raises an older format. Format 1 is passed over, since it would honour the shared signing
+        // key until then.
         Volume merged = backup.restoredAs(
-                        Math.max(backup.format(), stampedFormat(reports)),
+                        Math.max(backup.format(), FormatVersion.SECOND),
                         connections.env().random().nextLong())
                 .withMembers(members(backup, reports.keySet()))
                 .withCoding(backup.coding().with(announced.coding().keyring()));
         Volume volume = new ClientMerge(config, merged.members(), reports)
                 .applyTo(announced.isAfter(backup.directory()) ? merged.withDirectory(announced) : merged);
         FormatVersion.require("the volume", volume.format());
-        config.replicas()
-                .forEach(replica ->
-                        VolumeSetup.requireVersion(replica.name(), reportOf(replica.name(), reports), volume.format()));
+
         Map<String, NodeReport> told = NodeNotices.send(connections, Notice.of(volume));
         config.replicas().forEach(replica -> reportOf(replica.name(), told));
         return volume;
@@ -121,17 +119,6 @@ final class RestoredVolume {
         return Optional.ofNullable(reports.get(replica))
                 .orElseThrow(() ->
                         new RefusedException(replica + " stopped answering; start it, and run aweadm restore again"));
-    }
-
-    /** The latest format that more data nodes are stamped with than can lie. */
-    private int stampedFormat(Map<String, NodeReport> reports) {
-        return Member.dataNodes(List.copyOf(candidates.values())).stream()
-                .flatMap(member -> Optional.ofNullable(reports.get(member.name())).stream())
-                .map(NodeReport::format)
-                .sorted(Comparator.reverseOrder())
-                .skip(t)
-                .findFirst()
-                .orElse(FormatVersion.FIRST);
     }
 
     /**

@@ -4,7 +4,6 @@ import awefs.client.Packer;
 import awefs.client.VolumeClient;
 import awefs.coding.Range;
 import awefs.common.codec.PackOps;
-import awefs.common.config.FormatVersion;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Value;
@@ -65,9 +64,7 @@ public final class Packing {
 
     /** It ends early if {@code stop} says so once it has replaced any pack. */
     void repackSparse(Runnable beforeRewrite, BooleanSupplier stop) {
-        if (client.connections().format() < FormatVersion.SECOND) {
-            return;
-        }
+
         boolean storing = true;
         for (List<Stripe> page = client.ask(PackOps.sparsePacks(Optional.empty())); storing && !page.isEmpty(); ) {
             beforeRewrite.run();

@@ -2,13 +2,11 @@ package awefs.upkeep.membership;
 
 import awefs.client.VolumeClient;
 import awefs.client.data.MemberNode;
-import awefs.client.setup.VolumeSetup;
 import awefs.common.config.Endpoint;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
 import awefs.common.config.VolumePlan;
 import awefs.common.model.Member;
-import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
 import awefs.common.model.Usage;
 import awefs.common.model.Volume;
@@ -21,7 +19,6 @@ import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.scan.ClusterView;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.Optional;
 
 /** Takes a new node into a volume that is in use. */
 public final class NodeAddition {
@@ -94,9 +91,7 @@ public final class NodeAddition {
             }
         }
         try (RpcClient rpc = run.client().connections().dialer().dial(node)) {
-            Optional<NodeReport> report = run.env().awaitOptional(rpc.notify(notice, ASKING_TIME));
-            report.ifPresent(own -> VolumeSetup.requireVersion(node.name(), own, volume.format()));
-            return report.isPresent();
+            return run.env().awaitOptional(rpc.notify(notice, ASKING_TIME)).isPresent();
         }
     }
 

@@ -2,7 +2,6 @@ package awefs.upkeep.membership;
 
 import awefs.client.setup.ReplicaSeeder;
 import awefs.common.config.Authority;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeHome;
@@ -24,9 +23,8 @@ public final class NodeRevocation {
     /** The new certificate lets the name be added again. */
     static void ofRemoved(JobRun run, String name) {
         VolumeHome home = new VolumeHome(run.client().config().directory());
-        if (run.client().volume().format() < FormatVersion.SECOND || !home.hasAuthority()) {
-            run.say("its certificate stays valid; run aweadm node revoke " + name
-                    + " in the volume's own directory, once the volume has format 2");
+        if (!home.hasAuthority()) {
+            run.say("its certificate stays valid; run aweadm node revoke " + name + " in the volume's own directory");
         } else {
             ClientRegistry.revokeNode(run.client(), name, () -> renewIfBundled(run, home, name));
         }
@@ -36,9 +34,7 @@ public final class NodeRevocation {
         Volume volume = run.client().volume();
         VolumeHome home = new VolumeHome(run.client().config().directory());
         home.authority();
-        if (volume.format() < FormatVersion.SECOND) {
-            throw new RefusedException("a node's certificate cannot be revoked in format 1; run aweadm upgrade");
-        }
+
         if (!home.hasBundle(name)) {
             if (!volume.member(name).isDaemon()) {
                 throw new RefusedException(

@@ -72,7 +72,6 @@ public final class Recoding {
      */
     public static Job reencryption(boolean rotating) {
         return new Job(REENCRYPT, run -> {
-            KeyRotation.requireFormat(run.client().volume());
             if (!rotating && failIfExposed(run)) {
                 return;
             }
@@ -121,7 +120,6 @@ public final class Recoding {
     public static Job reshaping(int k) {
         return new Job(RESHAPE, run -> {
             ClusterView nodes = ClusterView.take(run.client());
-            KeyRotation.requireFormat(nodes.volume());
             Redundancy wanted =
                     VolumePlan.redundancy(nodes.volume().redundancy().t(), k);
             requireRoom(nodes, wanted);

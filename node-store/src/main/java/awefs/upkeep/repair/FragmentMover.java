@@ -47,16 +47,8 @@ public final class FragmentMover {
 
     private static final int FETCHES_PER_SLOW_WRITE = 8;
 
-    /**
-     * Which fragments of a stripe should go where. One that stays on its node is written again in place.
-     *
-     * @param source where its fragments can be read, if that is not as recorded
-     */
-    public record Plan(Stripe stripe, Stripe source, Map<Integer, NodeId> targets) {
-        public Plan(Stripe stripe, Map<Integer, NodeId> targets) {
-            this(stripe, stripe, targets);
-        }
-    }
+    /** Which fragments of a stripe should go where. One that stays on its node is written again in place. */
+    public record Plan(Stripe stripe, Map<Integer, NodeId> targets) {}
 
     private volatile boolean passesOverSlowNodes;
     private final JobRun run;
@@ -178,7 +170,7 @@ public final class FragmentMover {
         List<Integer> indexes = plan.targets().keySet().stream()
                 .filter(index -> isUsable(requireNonNull(plan.targets().get(index))))
                 .toList();
-        Stripe source = plan.source();
+        Stripe source = plan.stripe();
         boolean reachable = indexes.stream()
                         .allMatch(index ->
                                 nodes.isUp(source.fragments().get(index).node()))

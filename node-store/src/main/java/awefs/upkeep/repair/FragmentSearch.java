@@ -9,7 +9,6 @@ import awefs.common.codec.Command;
 import awefs.common.codec.LeaseOps;
 import awefs.common.codec.Note;
 import awefs.common.codec.StripeOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.RestoreNote;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
@@ -31,7 +30,6 @@ import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.stream.Collectors;
-import java.util.stream.Stream;
 
 /**
  * After a restore: finds the fragments that upkeep has moved since the backup, and records them where they lie. Until a
@@ -39,6 +37,9 @@ import java.util.stream.Stream;
  */
 public final class FragmentSearch {
     public static final String JOB = "find moved fragments";
+
+    /** A stripe as it is recorded, and the same stripe with the places where its fragments lie. */
+    private record Found(Stripe stripe, Stripe located) {}
 
     private final JobRun run;
     private final ClusterView nodes;
@@ -108,11 +109,8 @@ public final class FragmentSearch {
             }
         });
         submit(Note.restore().write(new RestoreNote(note.taken(), false, searched, note.unreported())));
-        unsettled.forEach(node -> run.fail("some fragments on " + node + " could not be checked or recorded; "
-                + (nodes.volume().format() < FormatVersion.SECOND
-                        ? "format 1 needs room to move them, so add a node or run aweadm upgrade, and then "
-                        : "")
-                + "run aweadm repair"));
+        unsettled.forEach(
+                node -> run.fail("some fragments on " + node + " could not be checked or recorded; run aweadm repair"));
     }
 
     private boolean isEmpty(NodeId node) {
@@ -124,7 +122,7 @@ public final class FragmentSearch {
 
     private void search(List<Stripe> page) {
         Map<StripeId, List<Location>> listed = inventory.copies(page);
-        Queue<FragmentMover.Plan> found = new ConcurrentLinkedQueue<>();
+        Queue<Found> found = new ConcurrentLinkedQueue<>();
         Queue<Command<Void>> withdrawals = new ConcurrentLinkedQueue<>();
         run.inParallel(page, stripe -> {
             Map<Integer, List<Location>> usable = usableCopies(stripe, requireNonNull(listed.get(stripe.id())));
@@ -142,16 +140,11 @@ public final class FragmentSearch {
                 }
             }
             if (!located.locations().equals(stripe.locations())) {
-                found.add(new FragmentMover.Plan(stripe, located, Map.of()));
+                found.add(new Found(stripe, located));
             }
         });
-        if (nodes.volume().format() >= FormatVersion.SECOND) {
-            run.inParallel(found, this::adopt);
-            run.submitAll(withdrawals);
-        } else {
-            run.submitAll(withdrawals);
-            storeAgain(List.copyOf(found));
-        }
+        run.inParallel(found, this::adopt);
+        run.submitAll(withdrawals);
     }
 
     /**
@@ -194,43 +187,16 @@ public final class FragmentSearch {
         return verdict == FragmentCheck.GOOD;
     }
 
-    private void adopt(FragmentMover.Plan found) {
-        if (submit(StripeOps.relocate(found.stripe(), found.source()))) {
+    private void adopt(Found found) {
+        if (submit(StripeOps.relocate(found.stripe(), found.located()))) {
             run.count("adoptedFragments", strays(found).size());
         } else if (!StripePages.reread(run.client(), List.of(found.stripe())).isEmpty()) {
             strays(found).forEach(stray -> leaveUnsettled(stray.node()));
         }
     }
 
-    /** Format 1 can record only a newly reserved placement. So each stray is stored again under one, and then freed. */
-    private void storeAgain(List<FragmentMover.Plan> found) {
-        FragmentMover mover = new FragmentMover(run, nodes);
-        for (FragmentMover.Plan plan : found) {
-            Stripe stripe = plan.stripe();
-            Map<Integer, NodeId> targets = new TreeMap<>();
-            for (Location stray : strays(plan)) {
-                int index = stray.key().index();
-                Stream.of(stray.node(), stripe.location(index).node())
-                        .filter(node -> mover.isUsable(node)
-                                && !targets.containsValue(node)
-                                && stripe.locations().stream()
-                                        .noneMatch(other -> other.node().equals(node)
-                                                && other.key().index() != index))
-                        .findFirst()
-                        .or(() -> mover.spareFor(stripe, index, targets))
-                        .ifPresent(node -> targets.put(index, node));
-            }
-            List<Location> strays = strays(plan);
-            if (mover.carryOut(List.of(new FragmentMover.Plan(stripe, plan.source(), targets))) == strays.size()) {
-                run.env().await(run.client().stripes().free(strays));
-            } else {
-                strays.forEach(stray -> leaveUnsettled(stray.node()));
-            }
-        }
-    }
-
-    private static List<Location> strays(FragmentMover.Plan found) {
-        Stripe located = found.source();
+    private static List<Location> strays(Found found) {
+        Stripe located = found.located();
         return located.locations().stream()
                 .filter(place -> !found.stripe().isAt(place)
                         && located.fragments().get(place.key().index()).acknowledged())

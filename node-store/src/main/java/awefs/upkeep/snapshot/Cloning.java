@@ -27,7 +27,6 @@ public record Cloning(JobRun run, String source, String target) {
      */
     public static Job job(Optional<Name> snapshot, List<Name> source, List<Name> target) {
         return new Job("clone", run -> {
-            SnapshotJobs.requireFormat(run.client());
             run.client().connections().requireWriter();
             Cloning cloning = new Cloning(run, Name.join(source), Name.join(target));
             cloning.copy(cloning.findSource(snapshot, source), cloning.findTarget(target));

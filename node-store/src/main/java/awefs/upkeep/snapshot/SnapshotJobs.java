@@ -3,7 +3,6 @@ package awefs.upkeep.snapshot;
 import awefs.client.VolumeClient;
 import awefs.common.codec.Note;
 import awefs.common.codec.SnapshotOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.common.config.SnapshotSchedule;
 import awefs.common.model.Errno;
@@ -23,20 +22,12 @@ public final class SnapshotJobs {
 
     private SnapshotJobs() {}
 
-    static void requireFormat(VolumeClient client) {
-        if (client.volume().format() < FormatVersion.SECOND) {
-            throw new RefusedException("a volume of format 1 has no snapshots or clones; run aweadm upgrade first");
-        }
-    }
-
     /** The oldest first. */
     public static List<VolumeSnapshot> list(VolumeClient client) {
-        requireFormat(client);
         return client.ask(SnapshotOps.list());
     }
 
     public static void create(VolumeClient client, Name name) {
-        requireFormat(client);
         if (!take(client, name, "")) {
             throw new RefusedException(
                     "there is a snapshot " + name + " already; choose another name, or delete that one first");
@@ -69,7 +60,6 @@ public final class SnapshotJobs {
     /** The snapshot is gone after the first step. If the job is killed later, upkeep frees the rest. */
     public static Job deletion(Name name) {
         return new Job("snapshot delete", run -> {
-            requireFormat(run.client());
             if (!delete(run.client(), name, 0)) {
                 throw new RefusedException("there is no snapshot " + name + "; see aweadm snapshot list");
             }

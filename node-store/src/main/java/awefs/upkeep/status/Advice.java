@@ -4,12 +4,10 @@ import static awefs.common.config.Units.formatCount;
 
 import awefs.common.codec.DelegationOps;
 import awefs.common.config.Bucket;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.model.Limits;
 import awefs.common.model.Member;
 import awefs.common.model.Name;
-import awefs.common.model.NodeReport;
 import awefs.common.model.Totals;
 import awefs.common.model.Usage;
 import awefs.common.rpc.RpcException;
@@ -25,7 +23,6 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Predicate;
-import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 
@@ -218,27 +215,6 @@ final class Advice {
             faults.add(
                     "a change of the nodes is unfinished, and registers and backups wait for it; upkeep finishes it, or run aweadm repair now");
         }
-        return this;
-    }
-
-    Advice onFormat(int format, Map<String, NodeReport> reports, Supplier<List<String>> obstacles) {
-        if (format < FormatVersion.LATEST) {
-            List<String> found = obstacles.get();
-            warnings.add(
-                    found.isEmpty()
-                            ? "the volume has format %d, and every node and mount knows format %d; run aweadm upgrade"
-                                    .formatted(format, FormatVersion.LATEST)
-                            : "the volume has format %d, and cannot be upgraded yet: %s"
-                                    .formatted(format, found.get(0)));
-        }
-        reports.forEach((name, report) -> {
-            if (report.version() < format) {
-                faults.add("%s runs a program older than the volume's format %d; restart it with this program"
-                        .formatted(name, format));
-            } else if (report.format() < format) {
-                warnings.add(name + " does not refuse older programs yet; upkeep tells it to, or run aweadm upgrade");
-            }
-        });
         return this;
     }
 

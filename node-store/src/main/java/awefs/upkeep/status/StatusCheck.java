@@ -1,10 +1,10 @@
 package awefs.upkeep.status;
 
+import awefs.client.OldFormatException;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
 import awefs.common.codec.DelegationOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
@@ -15,7 +15,6 @@ import awefs.common.rpc.Host;
 import awefs.directory.NodeId;
 import awefs.register.UnavailableException;
 import awefs.upkeep.access.KeyRotation;
-import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.recode.Recoding;
@@ -60,7 +59,7 @@ public final class StatusCheck {
         try (Connections connections = Connections.to(host, config)) {
             // Only to start the handshakes, so that they overlap with the one to the leader.
             new NodeSurvey(connections);
-            try (VolumeClient client = VolumeClient.open(connections, Duration.ofSeconds(4))) {
+            try (VolumeClient client = VolumeClient.openWithoutMigration(connections, Duration.ofSeconds(4))) {
                 return of(client);
             } catch (UnavailableException e) {
                 return withoutMetadata(host, config, e);
@@ -93,29 +92,31 @@ public final class StatusCheck {
         Advice advice = new Advice(check.nodes)
                 .onRestore(RestoreState.of(client, stores), client.config()::lists)
                 .onNodes(check.redundancy.t())
-                .onDelegations(volume.format() < FormatVersion.SECOND ? List.of() : client.ask(DelegationOps.holders()))
+                .onDelegations(client.ask(DelegationOps.holders()))
                 .onStores(stores)
                 .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onRetained(totals.retained())
-                .onKey(volume.format() >= FormatVersion.SECOND && KeyRotation.isExposed(volume))
+                .onKey(KeyRotation.isExposed(volume))
                 .onRecoding(
                         RecodingDuty.isUnfinished(client, Recoding.REENCRYPT),
                         RecodingDuty.isUnfinished(client, Recoding.RESHAPE),
                         check.redundancy.k())
-                .onFormat(volume.format(), survey.reports(), () -> Upgrade.obstacles(client, volume, survey.reports()))
                 .onCertificates(
                         client.connections().dialer().expiries(), client.env().now());
         return check.judge(true, advice);
     }
 
-    /** What can be said when the metadata does not answer. */
+    /** What can be said when the metadata does not answer, or has an older format. */
     public static Status withoutMetadata(Host host, VolumeConfig config, UnavailableException cause) {
         try (Connections connections = Connections.to(host, config)) {
             Totals none = Totals.NONE;
             StatusCheck check = new StatusCheck(connections, new NodeSurvey(connections).nodes(none, Set.of()), none);
+            if (cause instanceof OldFormatException old) {
+                check.format = old.format();
+            }
             Advice advice = new Advice(check.nodes)
                     .withoutMetadata(
                             String.valueOf(cause.getMessage()), new VolumeHome(config.directory()).howToStart())

@@ -11,9 +11,11 @@ import awefs.client.certification.EntrySigner;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
 import awefs.client.setup.ReplicaSeeder;
+import awefs.coding.Digest;
 import awefs.common.codec.RecordCodec;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.Authority;
+import awefs.common.config.ClientsKey;
 import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeConfig;
@@ -27,6 +29,7 @@ import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -189,8 +192,7 @@ class ForkTest {
                 .build();
         MetaWire.Proposal forged =
                 MetaWire.Proposal.newBuilder().setBatch(expiry).build();
-        EntrySigner real = new EntrySigner(
-                volume.config().readKey(), volume.config().readCredentials(), () -> FormatVersion.LATEST);
+        EntrySigner real = new EntrySigner(volume.config().readCredentials());
         Credentials stranger = Authority.create("another")
                 .issue(volume.config().readCredentials().identity());
         MetaWire.Signed marker = real.sign(MetaWire.Proposal.newBuilder()
@@ -200,7 +202,12 @@ class ForkTest {
                         genuine,
                         expiry,
                         genuine.toBuilder().setProposal(forged.toByteString()).build(),
-                        new EntrySigner(volume.config().readKey(), stranger, () -> FormatVersion.FIRST).sign(forged),
+                        new EntrySigner(stranger)
+                                .sign(forged).toBuilder()
+                                        .setSignature(ByteString.copyFrom(
+                                                new ClientsKey(volume.config().readKey())
+                                                        .sign(Digest.of(forged.toByteArray()))))
+                                        .build(),
                         marker)
                 .forEach(entry -> logs.get(0).commit(entry.toByteArray()));
         assertThat(tell(0, MetaWire.Request.newBuilder().setPropose(marker))).isEqualTo(before);

@@ -17,7 +17,6 @@ import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
-import awefs.common.config.FormatVersion;
 import awefs.common.model.ReplicaStatus;
 import awefs.common.rpc.Packet;
 import awefs.common.rpc.RpcException;
@@ -175,7 +174,7 @@ class ReplicationTest {
                 .hasMessageContaining("is empty");
         try (Connections connections = Connections.to(volume.host(), volume.config())) {
             assertThat(new VolumeSetup(connections).admitReplacements()).isFalse();
-            assertThatThrownBy(() -> new VolumeSetup(connections).format(0, 0, FormatVersion.LATEST, Geometry.STANDARD))
+            assertThatThrownBy(() -> new VolumeSetup(connections).format(0, 0, Geometry.STANDARD))
                     .hasMessageContaining("holds data");
         }
     }

@@ -62,7 +62,7 @@ class VolumeConfigTest {
             "m1"          | "d1"          | volume.toml:13: name: two nodes are called d1
             [[meta]]      | [meta]        | volume.toml:12: meta: start each with the line [[meta]]
             name = "d1"   | #             | volume.toml:7: name is missing
-            format = 1    | format = 3    | has format 3, but this program knows only up to format 2
+            format = 1    | format = 4    | has format 4, but this program knows only up to format 3
             """)
     void namesTheLineAndTheFix(String right, String wrong, String message) {
         assertThatThrownBy(() -> read(CLEAN.replace(right, wrong).getBytes(UTF_8)))

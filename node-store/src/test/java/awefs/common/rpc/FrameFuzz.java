@@ -2,7 +2,6 @@ package awefs.common.rpc;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.FormatVersion;
 import awefs.fuzz.FuzzTarget;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
@@ -17,7 +16,7 @@ public final class FrameFuzz implements FuzzTarget {
     @Override
     public List<byte[]> samples() {
         return List.of(ByteBufUtil.getBytes(Unpooled.wrappedBuffer(
-                Frame.greeting(FormatVersion.FIRST),
+                Frame.greeting(),
                 new Frame(1, false, new Packet(new byte[3], new byte[5])).encode(),
                 Frame.failure(2, new RpcException("no")).encode())));
     }

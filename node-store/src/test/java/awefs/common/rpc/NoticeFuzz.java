@@ -37,7 +37,6 @@ public final class NoticeFuzz implements FuzzTarget {
                 Records.Notice.newBuilder()
                         .addEnrolled(client)
                         .setFormat(2)
-                        .setWantsReport(true)
                         .setWantsClients(true)
                         .build()
                         .toByteArray(),
@@ -48,7 +47,6 @@ public final class NoticeFuzz implements FuzzTarget {
                 Records.NodeReport.newBuilder()
                         .setVersion(2)
                         .addClients(client)
-                        .addOutdatedClients("laptop")
                         .build()
                         .toByteArray());
     }

@@ -5,7 +5,6 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import awefs.coding.Range;
-import awefs.common.config.FormatVersion;
 import awefs.common.env.SystemEnvironment;
 import awefs.common.model.Usage;
 import awefs.directory.ClientId;
@@ -43,12 +42,7 @@ class FragmentStoreTest extends DataNodeConformance {
 
     @BeforeEach
     void open() {
-        store = FragmentStore.open(
-                StoreResources.create(new SystemEnvironment()),
-                directory,
-                40 * MIB,
-                () -> FormatVersion.LATEST,
-                listener);
+        store = FragmentStore.open(StoreResources.create(new SystemEnvironment()), directory, 40 * MIB, listener);
     }
 
     @AfterEach

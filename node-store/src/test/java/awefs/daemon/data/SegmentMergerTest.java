@@ -5,7 +5,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
 import awefs.coding.Range;
-import awefs.common.config.FormatVersion;
 import awefs.common.env.SystemEnvironment;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
@@ -60,7 +59,7 @@ class SegmentMergerTest {
         db = new Database(directory.resolve("db"), cache, new RecordingListener());
         segments = new Segments(db, new SegmentFamilies(db, 64), directory);
         queue = new MergeQueue();
-        queue.adaptTo(MergeQueue.Space.AMPLE, FormatVersion.LATEST);
+        queue.adaptTo(MergeQueue.Space.AMPLE);
         index = new FragmentIndex(db, segments, queue);
         merger = new SegmentMerger(index, segments, queue, () -> {
             assertDoesNotThrow(beforeEachCopy);
@@ -228,20 +227,11 @@ class SegmentMergerTest {
 
     @Test
     void aFullDiskGetsTheMostDeadSegmentFirstAndALongCopyForLittleOnlyWhenIdle() {
-        queue.adaptTo(MergeQueue.Space.TIGHT, FormatVersion.LATEST);
+        queue.adaptTo(MergeQueue.Space.TIGHT);
         Map.of(1L, 63, 2L, 50, 3L, 10)
                 .forEach((segment, liveMib) ->
                         queue.note(segment, new SegmentRow(64 << 20, new TreeMap<>(Map.of(key(0), liveMib << 20)))));
         assertThat(Stream.of(false, false, false, true).map(idle -> queue.take(ROOM, idle)))
                 .containsExactly(List.of(3L), List.of(2L), List.of(), List.of(1L));
-    }
-
-    @Test
-    void beforeTheUpgradeNoSegmentIsLargerThanTheFirstReleaseWrites() {
-        queue.adaptTo(MergeQueue.Space.AMPLE, FormatVersion.FIRST);
-        LongStream.range(0, 100)
-                .forEach(segment ->
-                        queue.note(segment, new SegmentRow(1 << 20, new TreeMap<>(Map.of(key(0), 1 << 20)))));
-        assertThat(queue.take(ROOM, true)).hasSize(16);
     }
 }

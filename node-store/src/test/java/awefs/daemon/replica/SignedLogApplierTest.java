@@ -34,10 +34,17 @@ class SignedLogApplierTest {
         return issuer.issue(new Identity("v", Role.CLIENT, name, readOnly));
     }
 
+    /** A client of format 2 signed with both keys while its volume had format 1. */
     private EntrySignatures.Access access(Credentials signer, int format) {
-        MetaWire.Signed entry = new EntrySigner(
-                        new VolumeKey(new byte[VolumeKey.BYTES]), signer, () -> FormatVersion.FIRST)
-                .sign(MetaWire.Proposal.getDefaultInstance());
+        MetaWire.Signed entry = new EntrySigner(signer).sign(MetaWire.Proposal.getDefaultInstance());
+        return access(
+                entry.toBuilder()
+                        .setSignature(ByteString.copyFrom(KEY.sign(SignedLogApplier.digest(entry))))
+                        .build(),
+                format);
+    }
+
+    private EntrySignatures.Access access(MetaWire.Signed entry, int format) {
         Records.Client revoked = Records.Client.newBuilder()
                 .setName("lost")
                 .setRevocation(ByteString.copyFromUtf8("signed"))
@@ -61,6 +68,27 @@ class SignedLogApplierTest {
                         CA.issue(new Identity("v", Role.META, "m2"))))
                 .allMatch(signer -> access(signer, 2) == EntrySignatures.Access.NONE
                         && access(signer, 1) == EntrySignatures.Access.WRITE);
+    }
+
+    @Test
+    void inFormatOneAClientsOwnKeyCountsOnlyForABatchOfThisProgram() {
+        assertThat(access(batch(client(CA, "desk", false), FormatVersion.FIRST), 1))
+                .isEqualTo(EntrySignatures.Access.NONE);
+        assertThat(access(batch(client(CA, "desk", false), FormatVersion.SECOND), 1))
+                .isEqualTo(EntrySignatures.Access.NONE);
+        assertThat(access(batch(client(CA, "desk", false), FormatVersion.THIRD), 1))
+                .isEqualTo(EntrySignatures.Access.WRITE);
+        assertThat(access(batch(client(CA, "kiosk", true), FormatVersion.THIRD), 1))
+                .isEqualTo(EntrySignatures.Access.READ);
+        assertThat(access(batch(client(CA, "lost", false), FormatVersion.THIRD), 1))
+                .isEqualTo(EntrySignatures.Access.NONE);
+    }
+
+    private static MetaWire.Signed batch(Credentials signer, int format) {
+        return new EntrySigner(signer)
+                .sign(MetaWire.Proposal.newBuilder()
+                        .setBatch(Commands.Batch.newBuilder().setFormat(format))
+                        .build());
     }
 
     @Test

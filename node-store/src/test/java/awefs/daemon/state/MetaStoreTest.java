@@ -217,8 +217,8 @@ class MetaStoreTest {
     @Test
     void aLogEntryOfALaterFormatIsRefusedWithBothVersions() {
         assertThatThrownBy(
-                        () -> machine.apply(lastBatch().toBuilder().setFormat(3).build()))
-                .hasMessageContaining("format 3")
-                .hasMessageContaining("format 2");
+                        () -> machine.apply(lastBatch().toBuilder().setFormat(4).build()))
+                .hasMessageContaining("format 4")
+                .hasMessageContaining("format 3");
     }
 }

@@ -3,6 +3,7 @@ package awefs.daemon.state;
 import awefs.coding.Digest;
 import awefs.common.codec.ChangeCodec;
 import awefs.common.codec.RecordCodec;
+import awefs.common.config.FormatVersion;
 import awefs.common.model.Name;
 import awefs.directory.ClientId;
 import awefs.directory.FileChange;
@@ -28,9 +29,18 @@ final class StateMachineBed implements AutoCloseable {
     private final Map<ClientId, Long> sequences = new HashMap<>();
     private long stripes;
 
+    /** The format of the program whose batches are applied. */
+    int program;
+
     StateMachineBed(Path directory) {
+        this(directory, FormatVersion.LATEST);
+    }
+
+    StateMachineBed(Path directory, int format) {
+        program = format;
         store = new MetaStore(directory);
         Records.Volume.Builder volume = Records.Volume.newBuilder()
+                .setFormat(format)
                 .setT(0)
                 .setK(1)
                 .setBlockBytes(BLOCK_BYTES)
@@ -49,6 +59,7 @@ final class StateMachineBed implements AutoCloseable {
         ClientId client = new ClientId(1, sequences.size());
         sequences.put(client, 0L);
         apply(Commands.Batch.newBuilder()
+                .setFormat(program)
                 .setClient(RecordCodec.encode(client))
                 .setJoin(Commands.Join.newBuilder().setDepartures(totals().getDepartures()))
                 .build());
@@ -57,6 +68,7 @@ final class StateMachineBed implements AutoCloseable {
 
     Commands.BatchResult batch(ClientId client, Commands.Command.Builder command) {
         return apply(Commands.Batch.newBuilder()
+                .setFormat(program)
                 .setClient(RecordCodec.encode(client))
                 .setSequence(sequences.merge(client, 1L, Long::sum))
                 .addCommands(command)

@@ -1,9 +1,9 @@
 package awefs.simulation.cluster;
 
 import awefs.client.TestCluster;
+import awefs.client.TestFormats;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
-import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
@@ -50,7 +50,7 @@ public final class SimulatedCluster implements TestCluster {
     private static final UpkeepConfig EAGER_UPKEEP = new UpkeepConfig(
             Duration.ofSeconds(4), 32 << 20, Duration.ofSeconds(10), Duration.ofSeconds(15), Duration.ofSeconds(25));
 
-    /** With 4 or 7 replicas the metadata is Byzantine. */
+    /** With 4 or 7 replicas the metadata is Byzantine. The first client raises an older {@code format}. */
     public record Shape(Redundancy redundancy, int dataNodes, int replicas, int format, Geometry geometry) {
         public boolean byzantine() {
             return replicas == 4 || replicas == 7;
@@ -82,7 +82,7 @@ public final class SimulatedCluster implements TestCluster {
             list(VolumePlan.Node.replica(name, new Address(name, 1), new Address(name, 2)));
         }
         try (Connections connections = Connections.to(driver, config())) {
-            new VolumeSetup(connections).format(0, 0, shape.format(), shape.geometry());
+            TestFormats.format(connections, shape.format(), shape.geometry());
         }
     }
 

@@ -21,7 +21,7 @@ public abstract class SimulatedNode {
 
     private final Map<String, Records.Client> clients = new TreeMap<>();
     private UnaryOperator<Service> front = UnaryOperator.identity();
-    private int format = FormatVersion.FIRST;
+    private int format = FormatVersion.LATEST;
     private int wipes;
 
     SimulatedNode(String name) {
@@ -45,7 +45,7 @@ public abstract class SimulatedNode {
     void wipe() {
         wipes++;
         clients.clear();
-        format = FormatVersion.FIRST;
+        format = FormatVersion.LATEST;
     }
 
     Optional<Service> service() {

@@ -1,0 +1,76 @@
+package awefs.client;
+
+import awefs.client.connections.Connections;
+import awefs.client.quorum.Retries;
+import awefs.common.codec.SetupBatch;
+import awefs.common.codec.VolumeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeSettings;
+import awefs.common.env.Environment;
+import awefs.common.model.Volume;
+import awefs.common.model.VolumeState;
+import awefs.common.rpc.RpcException;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Raises a volume of an older format to this program's. The whole change is one log entry, which needs no lease and no
+ * data node, and does nothing the second time. So a client may be killed at any step, and several may run it at once.
+ */
+final class Migration {
+    private static final Logger LOG = LoggerFactory.getLogger(Migration.class);
+
+    private final Connections connections;
+    private final VolumeConfig config;
+    private final Environment env;
+
+    Migration(Connections connections) {
+        this.connections = connections;
+        this.config = connections.config();
+        this.env = connections.env();
+    }
+
+    /** Returns the volume's record once it has this program's format. */
+    Volume raise(Volume old) {
+        connections.follow(old);
+        Volume raised = env.await(Retries.within(
+                env,
+                config.timeout(),
+                "raise the volume to format " + FormatVersion.LATEST,
+                () -> attempt(old.epoch())));
+        LOG.info("the volume went from format {} to format {}", old.format(), raised.format());
+        return raised;
+    }
+
+    /** The record decides whether it is done, because the reply to an entry that took effect can be lost. */
+    private CompletableFuture<Volume> attempt(long epoch) {
+        return read(epoch)
+                .thenCompose(before -> connections
+                        .group()
+                        .submit(SetupBatch.raiseFormat(before, settingsFor(before), env.now()), List.of()))
+                .thenCompose(outcome -> read(epoch))
+                .thenApply(after -> {
+                    if (after.format() < FormatVersion.LATEST) {
+                        throw new RpcException("the volume's record changed meanwhile");
+                    }
+                    return after;
+                });
+    }
+
+    private CompletableFuture<Volume> read(long epoch) {
+        return connections
+                .group()
+                .query(VolumeOps.stateIfFormatted())
+                .thenApply(state -> state.map(VolumeState::volume)
+                        .filter(volume -> volume.epoch() == epoch)
+                        .orElseThrow(() -> new RpcException("the metadata was lost or restored meanwhile")));
+    }
+
+    /** The settings that the volume has once it is raised. */
+    private VolumeSettings settingsFor(Volume old) {
+        return old.settings();
+    }
+}
