@@ -22,27 +22,31 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
 
 /**
- * The leaderless directory, as the process that holds one slot uses it. The caller sees to it that no other process
- * uses that slot for as long as this one lives.
+ * The leaderless directory, as the process that holds one slot uses it. Once another process has taken the slot of a
+ * register over, this one's updates and announced reads of that register fail with a {@link SlotTakenException}.
  */
 public final class LeaderlessDirectory implements Directory<RegisterId> {
     public static final int MAX_SLOTS = 64;
 
     private final int slot;
+    private final ClientId process;
     private final Seals seals;
     private final Rows rows;
     private final AtomicSnapshot snapshot;
     private final KeyedQueue<RegisterId> steps = new KeyedQueue<>();
+    private final Map<RegisterId, SlotClaims> claims = new ConcurrentHashMap<>();
     private final Map<RegisterId, Slot> held = new ConcurrentHashMap<>();
     private final Map<RegisterId, Long> readsInProgress = new ConcurrentHashMap<>();
     private final Map<Object, CompletableFuture<?>> unfinished = new ConcurrentHashMap<>();
 
-    public LeaderlessDirectory(DirectoryNodes nodes, Scheduler scheduler, Tuning tuning, VolumeKey key, int slot) {
+    /** Takes a new random id as {@code process}, which tells its claims from those of a rival. */
+    public LeaderlessDirectory(DirectoryNodes nodes, Scheduler scheduler, Tuning tuning, VolumeKey key, int slot, ClientId process) {
         if (slot < 0 || slot >= MAX_SLOTS) {
             throw new IllegalArgumentException(
                     "there is no client slot %d; use one from 0 to %d".formatted(slot, MAX_SLOTS - 1));
         }
         this.slot = slot;
+        this.process = process;
         this.seals = new Seals(key);
         this.rows = new Rows(new Quorums(nodes::node, nodes::membership, scheduler, tuning), seals);
         this.snapshot = new AtomicSnapshot(rows);
@@ -67,9 +71,18 @@ public final class LeaderlessDirectory implements Directory<RegisterId> {
         return AtomicSnapshot.clientOf(slot);
     }
 
+    /** A successor ends this process's announced read, and a scan after that may lack the value kept for the read. */
     @Override
     public CompletableFuture<Snapshot> scan(RegisterId register) {
-        return snapshot.scan(register);
+        return readsInProgress.containsKey(register)
+                ? snapshot.scan(register).thenCompose(scanned -> confirm(register).thenApply(owned -> scanned))
+                : snapshot.scan(register);
+    }
+
+    /** Fails if another process had taken the slot over from this one before the call. */
+    CompletableFuture<Void> confirm(RegisterId register) {
+        SlotClaims own = claims.get(register);
+        return own == null ? completedFuture(null) : own.confirm();
     }
 
     /** An index above all that this slot ever announced: each was at most the number of the update that did so. */
@@ -142,7 +155,8 @@ public final class LeaderlessDirectory implements Directory<RegisterId> {
 
     /** Finishes what the predecessor may have left: its read, and the freezing and reserving after its write. */
     private CompletableFuture<Slot> takeOver(RegisterId register) {
-        return Slot.takeOver(rows, register, slot).thenCompose(own -> {
+        SlotClaims claimed = claims.computeIfAbsent(register, first -> new SlotClaims(rows, register, slot, process));
+        return Slot.takeOver(rows, claimed, register, slot).thenCompose(own -> {
             Entry entry = own.state().entry();
             boolean abandoned =
                     entry.isReading() && entry.readIndex() != readsInProgress.getOrDefault(register, Entry.NOT_READING);

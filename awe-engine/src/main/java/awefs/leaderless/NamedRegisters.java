@@ -1,5 +1,6 @@
 package awefs.leaderless;
 
+import awefs.register.Futures;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -84,7 +85,7 @@ public final class NamedRegisters {
 
     /** The paper's r-Read. Completes with nothing if the register was never written. */
     public CompletableFuture<Optional<byte[]>> get(String name) {
-        return reader.read(directory.register(name), Range.ALL)
+        return read(directory.register(name))
                 .thenApply(read -> read.value().pointer().isNull() ? Optional.empty() : Optional.of(read.bytes()));
     }
 
@@ -96,7 +97,7 @@ public final class NamedRegisters {
         return writes.submit(
                 register,
                 () -> sweep(register, stripes.redundancy().t())
-                        .thenCompose(swept -> reader.read(register, Range.ALL))
+                        .thenCompose(swept -> read(register))
                         .thenCompose(read -> {
                             Pointer original = read.value().pointer();
                             ClientId writer = original.ts().client();
@@ -115,6 +116,16 @@ public final class NamedRegisters {
     /** Completes when what finished operations left running has ended. Exiting sooner is as safe as a crash. */
     public CompletableFuture<Void> drained() {
         return directory.drained().thenCompose(done -> stripes.drained());
+    }
+
+    /** Nothing is kept for a read that a successor has ended, so its failure is then put down to that successor. */
+    private CompletableFuture<RegisterReader.Result> read(RegisterId register) {
+        return reader.read(register, Range.ALL)
+                .exceptionallyCompose(failure -> directory
+                        .confirm(register)
+                        .handle((owned, refusal) ->
+                                refusal != null && Futures.cause(refusal) instanceof SlotTakenException ? refusal : failure)
+                        .thenCompose(CompletableFuture::failedFuture));
     }
 
     /** Algorithm 1. */
@@ -165,7 +176,7 @@ public final class NamedRegisters {
                 return retained.contains(location)
                         || (stripe.client().equals(process) && stripe.counter() > lastBefore);
             };
-            return new Sweep(nodes, directory.space(register), needed).run(stragglers);
+            return new Sweep(nodes, directory.space(register), needed, () -> directory.confirm(register)).run(stragglers);
         });
     }
 }

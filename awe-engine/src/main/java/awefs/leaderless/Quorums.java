@@ -36,6 +36,11 @@ final class Quorums {
         this.tuning = tuning;
     }
 
+    /** The epoch that a request would go to now. */
+    long epoch() {
+        return membership.get().epoch();
+    }
+
     /** Completes with the replies of exactly one quorum of one epoch. Requests to slower nodes stay on their way. */
     <T> CompletableFuture<List<T>> ask(Request<T> request) {
         return askMembers((node, asked) -> request.send(node, asked.epoch()));

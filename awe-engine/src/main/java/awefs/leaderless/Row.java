@@ -2,7 +2,7 @@ package awefs.leaderless;
 
 /** The three rows that a slot owns in each register. {@link Slot} says why it takes three. */
 enum Row {
-    /** Empty. Its version is the last generation that a process claimed. */
+    /** Its version is the last generation that a process claimed, and its body names that process. */
     CLAIM,
     /** The slot's state, before any scan may see it. */
     INTENT,

@@ -1,5 +1,6 @@
 package awefs.leaderless;
 
+import awefs.register.UnavailableException;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import java.util.List;
@@ -25,6 +26,29 @@ final class Rows {
     /** Completes when a quorum has this version, or a higher one, on disk. */
     CompletableFuture<Void> write(RegisterId register, int row, long version, byte[] body) {
         return store(register, List.of(seals.seal(register, row, version, body)));
+    }
+
+    /**
+     * Stores an entry on each node and then reads that node's wanted rows. Completes with the replies of a quorum, each
+     * of which has this version of the row or a higher one. A node that shows neither has lied, and does not count.
+     */
+    CompletableFuture<List<Map<Integer, SealedEntry>>> writeAndLoad(
+            RegisterId register, int row, long version, byte[] body, IntPredicate wanted) {
+        List<SealedEntry> written = List.of(seals.seal(register, row, version, body));
+        return quorums.askMembers((node, asked) -> node.store(asked.epoch(), register, sealedFor(asked, register, written))
+                .thenCompose(stored -> node.load(Epoch.serving(asked.epoch()), register))
+                .thenApply(entries -> {
+                    Map<Integer, SealedEntry> found = highest(register, List.of(current(asked, entries)), wanted);
+                    SealedEntry kept = found.get(row);
+                    if (kept == null || kept.version() < version) {
+                        throw new UnavailableException("a node did not keep an entry that it acknowledged");
+                    }
+                    return found;
+                }));
+    }
+
+    long epoch() {
+        return quorums.epoch();
     }
 
     /** The highest entries, by row. A later read may miss one that was only half written. */
@@ -61,9 +85,14 @@ final class Rows {
 
     private CompletableFuture<List<List<SealedEntry>>> load(RegisterId register, LongFunction<Epoch> state) {
         return quorums.askMembers((node, asked) -> node.load(state.apply(asked.epoch()), register)
-                .thenApply(entries -> entries.stream()
-                        .filter(entry -> entry.keyGeneration() >= asked.keyGeneration())
-                        .toList()));
+                .thenApply(entries -> current(asked, entries)));
+    }
+
+    /** Entries under an earlier key than the epoch's do not count in it. */
+    private static List<SealedEntry> current(Membership asked, List<SealedEntry> entries) {
+        return entries.stream()
+                .filter(entry -> entry.keyGeneration() >= asked.keyGeneration())
+                .toList();
     }
 
     /** The entries under the key of an epoch. */

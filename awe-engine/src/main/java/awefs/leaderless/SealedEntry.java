@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
  * One version of one row of a register, as nodes store it. Each slot owns three rows.
  *
  * @param row from 0 to 191, if it comes from a client
- * @param version positive, and never used for other bytes in this row
+ * @param version positive, and never used for other bytes in this row, except by rivals for one claim
  * @param bytes a body and its HMAC, which leaves a node nothing but omission and rollback
  */
 public record SealedEntry(int row, long version, byte[] bytes) {

@@ -22,39 +22,38 @@ import java.util.concurrent.CompletableFuture;
  *   <li>A state is published only once a quorum has it as the <em>intent</em>. The successor continues from the intent,
  *       so it never undoes a state that a scan may have seen.
  * </ul>
+ *
+ * <p>{@link SlotClaims} keeps both rules true when the predecessor has not crashed, but still runs on another machine.
  */
 final class Slot {
-    private static final int COUNTER_BITS = 32;
-    private static final long COUNTER_MASK = (1L << COUNTER_BITS) - 1;
+    private static final long COUNTER_MASK = (1L << SlotClaims.COUNTER_BITS) - 1;
 
     private final Rows rows;
+    private final SlotClaims claims;
     private final AtomicSnapshot snapshot;
     private final RegisterId register;
     private final int number;
     private long version;
     private SlotState state = SlotState.INITIAL;
 
-    private Slot(Rows rows, RegisterId register, int number, long generation) {
+    private Slot(Rows rows, SlotClaims claims, RegisterId register, int number, long generation) {
         this.rows = rows;
+        this.claims = claims;
         this.snapshot = new AtomicSnapshot(rows);
         this.register = register;
         this.number = number;
-        this.version = generation << COUNTER_BITS;
+        this.version = generation << SlotClaims.COUNTER_BITS;
     }
 
     /** Completes when the predecessor's last update has taken effect, or never can. */
-    static CompletableFuture<Slot> takeOver(Rows rows, RegisterId register, int number) {
-        return rows.peek(register, Epoch::serving, row -> Row.slotOf(row) == number)
-                .thenCompose(found -> {
-                    SealedEntry claim = found.get(Row.CLAIM.of(number));
-                    SealedEntry intent = found.get(Row.INTENT.of(number));
-                    long generation = claim == null ? 1 : claim.version() + 1;
-                    SlotState inherited = intent == null ? SlotState.INITIAL : SlotFormat.decode(Seals.body(intent));
-                    Slot slot = new Slot(rows, register, number, generation);
-                    return rows.write(register, Row.CLAIM.of(number), generation, new byte[0])
-                            .thenCompose(claimed -> slot.publish(inherited))
-                            .thenApply(published -> slot);
-                });
+    static CompletableFuture<Slot> takeOver(Rows rows, SlotClaims claims, RegisterId register, int number) {
+        return claims.claim().thenCompose(won -> {
+            SlotState inherited = won.intent()
+                    .map(intent -> SlotFormat.decode(Seals.body(intent)))
+                    .orElse(SlotState.INITIAL);
+            Slot slot = new Slot(rows, claims, register, number, won.generation());
+            return slot.publish(inherited).thenApply(published -> slot);
+        });
     }
 
     SlotState state() {
@@ -94,10 +93,11 @@ final class Slot {
     }
 
     private CompletableFuture<Void> publish(SlotState next) {
-        long nextVersion = ++version;
         byte[] body = SlotFormat.encode(next);
         state = next;
-        return rows.write(register, Row.INTENT.of(number), nextVersion, body)
-                .thenCompose(intended -> rows.write(register, Row.PUBLISHED.of(number), nextVersion, body));
+        return claims.intend(version + 1, body).thenCompose(intended -> {
+            version = intended;
+            return rows.write(register, Row.PUBLISHED.of(number), intended, body);
+        });
     }
 }

@@ -1,5 +1,6 @@
 package awefs.leaderless;
 
+import java.util.function.Supplier;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.directory.FragmentKey;
@@ -16,6 +17,9 @@ import java.util.function.Predicate;
 /**
  * Frees the fragments in one slot's key space that it does not need: what a crashed process uploaded and never
  * published, and what a lost or overtaken free left behind. A node's listing only ever decides what that node drops.
+ *
+ * <p>A listing may show the uploads of a process that has taken the slot over meanwhile. That process took over before
+ * it uploaded, so the sweep confirms after each listing that the slot is still its own, and only then frees.
  */
 final class Sweep {
     private static final int PAGE_KEYS = 1024;
@@ -26,11 +30,13 @@ final class Sweep {
     private final DataNodes nodes;
     private final long space;
     private final Predicate<Location> needed;
+    private final Supplier<CompletableFuture<Void>> confirmOwner;
 
-    Sweep(DataNodes nodes, long space, Predicate<Location> needed) {
+    Sweep(DataNodes nodes, long space, Predicate<Location> needed, Supplier<CompletableFuture<Void>> confirmOwner) {
         this.nodes = nodes;
         this.space = space;
         this.needed = needed;
+        this.confirmOwner = confirmOwner;
     }
 
     /** Completes when it has ended, however it did, on all nodes but {@code stragglers}. */
@@ -58,7 +64,7 @@ final class Sweep {
             List<FragmentKey> garbage = keys.stream()
                     .filter(key -> !needed.test(new Location(id, key)))
                     .toList();
-            CompletableFuture<Void> freed = garbage.isEmpty() ? completedFuture(null) : node.free(garbage);
+            CompletableFuture<Void> freed = garbage.isEmpty() ? completedFuture(null) : confirmOwner.get().thenCompose(owned -> node.free(garbage));
             return keys.isEmpty() || pagesLeft == 1
                     ? freed
                     : freed.thenCompose(done -> sweep(id, Collections.max(keys), pagesLeft - 1));

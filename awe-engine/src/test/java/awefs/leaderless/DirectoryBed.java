@@ -1,5 +1,9 @@
 package awefs.leaderless;
 
+import java.util.HashSet;
+import java.util.Set;
+import awefs.register.Tuning;
+import java.util.function.LongSupplier;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -28,6 +32,9 @@ final class DirectoryBed {
     final Map<NodeId, MemoryDirectoryNode> nodes = new TreeMap<>();
     Membership membership = members(Epoch.FIRST, 0, 1, 2, 3);
 
+    /** Every entry of a slot's state that was sent to a node. */
+    final Set<SealedEntry> states = new HashSet<>();
+
     private long lastProcess;
 
     DirectoryBed() {
@@ -55,10 +62,15 @@ final class DirectoryBed {
     }
 
     Client start(int slot) {
+        return start(slot, Testbed.TUNING);
+    }
+
+    Client start(int slot, Tuning tuning) {
         Wire wire = new Wire();
-        LeaderlessDirectory directory = new LeaderlessDirectory(wire, loop, Testbed.TUNING, Testbed.KEY, slot);
+        ClientId process = new ClientId(7, ++lastProcess);
+        LeaderlessDirectory directory = new LeaderlessDirectory(wire, loop, Testbed.TUNING, Testbed.KEY, slot, process);
         return new Client(
-                wire, directory, new NamedRegisters(directory, data, data.store(), new ClientId(7, ++lastProcess)));
+                wire, directory, new NamedRegisters(directory, data, data.store(tuning), process));
     }
 
     /** Starts a process that hears nothing from one node, which fixes its quorum. */
@@ -96,6 +108,7 @@ final class DirectoryBed {
     final class Wire implements DirectoryNodes {
         Predicate<Request> holds = request -> false;
         Predicate<Request> fails = request -> false;
+        LongSupplier delayMillis = () -> 1;
 
         private final List<Runnable> held = new ArrayList<>();
         private boolean crashed;
@@ -119,6 +132,7 @@ final class DirectoryBed {
         private <T> CompletableFuture<T> send(
                 NodeId id, List<SealedEntry> entries, Function<DirectoryNode, CompletableFuture<T>> call) {
             Request request = new Request(id, entries);
+            entries.stream().filter(entry -> !Row.CLAIM.matches(entry.row())).forEach(states::add);
             if (fails.test(request)) {
                 return failedFuture(new IOException("refused"));
             }
@@ -132,7 +146,7 @@ final class DirectoryBed {
             if (holds.test(request)) {
                 held.add(delivery);
             } else {
-                loop.after(1, delivery);
+                loop.after(delayMillis.getAsLong(), delivery);
             }
             return result;
         }

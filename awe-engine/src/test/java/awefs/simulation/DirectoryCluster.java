@@ -18,6 +18,9 @@ import java.util.concurrent.CompletableFuture;
 
 /** The directory side of a cluster's nodes. The same ones are faulty. */
 final class DirectoryCluster {
+    private static final int ROWS_PER_SLOT = 3;
+    private static final int CLAIM_ROW = 0;
+
     private final Cluster cluster;
     private final Map<NodeId, MemoryDirectoryNode> honest = new TreeMap<>();
     private final Map<List<Object>, SealedEntry> everStored = new HashMap<>();
@@ -84,6 +87,10 @@ final class DirectoryCluster {
         @Override
         public CompletableFuture<Void> store(long epoch, RegisterId register, List<SealedEntry> entries) {
             for (SealedEntry entry : entries) {
+                if (entry.row() % ROWS_PER_SLOT == CLAIM_ROW) {
+                    // Each claimant of a generation signs its own claim. Only the winner writes states in it.
+                    continue;
+                }
                 SealedEntry first = everStored.putIfAbsent(List.of(register, entry.row(), entry.version()), entry);
                 cluster.loop.require(
                         first == null || first.equals(entry),

@@ -82,7 +82,7 @@ class MutantTest {
                         "(nodes.size() + t) / 2",
                         "nodes.size() / 2 - t"),
                 new Patch("no sweep", "amnesia", "leaderless/Sweep", "garbage.isEmpty()", "true"),
-                new Patch("no generations", "Lemma 4", "leaderless/Slot", "claim.version() + 1", "1"));
+                new Patch("no generations", "Lemma 4", "leaderless/Slot", "number, won.generation()", "number, 1"));
     }
 
     @ParameterizedTest(name = "{0}")
@@ -108,6 +108,32 @@ class MutantTest {
         }
     }
 
+    static Stream<Patch> twoMachinesOnOneSlotCatch() {
+        return Stream.of(
+                new Patch("unconfirmed sweep", "", "leaderless/Sweep", "confirmOwner.get()", "completedFuture(null)"),
+                new Patch(
+                        "shared generation",
+                        "",
+                        "leaderless/SlotClaims",
+                        "!allHold(replies, row, generation, process)",
+                        "false"),
+                new Patch(
+                        "ignored claim",
+                        "",
+                        "leaderless/SlotClaims",
+                        "highestClaim.get() <= version >>> COUNTER_BITS",
+                        "version > 0"));
+    }
+
+    @ParameterizedTest(name = "{0}")
+    @MethodSource
+    void twoMachinesOnOneSlotCatch(Patch patch) throws IOException {
+        Mutant mutant = Mutant.compile(patch.file(), patch.original(), patch.replacement(), scratch);
+
+        assertThatThrownBy(() -> mutant.run("awefs.leaderless.SlotRivalsTest", "rivalsLoseNothingOnAnySchedule"))
+                .isInstanceOf(AssertionError.class);
+    }
+
     /** These need a crash between two particular messages, which random schedules seldom hit. */
     static Stream<Patch> crashingAtEveryStepCatches() {
         return Stream.of(
@@ -116,8 +142,8 @@ class MutantTest {
                         "no intent",
                         "not linearizable",
                         "leaderless/Slot",
-                        "found.get(Row.INTENT",
-                        "found.get(Row.PUBLISHED"));
+                        "won.intent()",
+                        "won.intent().filter(intent -> (int) intent.version() == 1)"));
     }
 
     @ParameterizedTest(name = "{0}")

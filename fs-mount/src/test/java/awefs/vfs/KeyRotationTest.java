@@ -246,7 +246,7 @@ class KeyRotationTest extends MountBed {
         };
         NamedRegisters forged = new NamedRegisters(
                 new LeaderlessDirectory(
-                        helpful, operator.env(), operator.stripes().tuning(), lost.readKey(), 9),
+                        helpful, operator.env(), operator.stripes().tuning(), lost.readKey(), 9, new ClientId(1, 1)),
                 operator.members(),
                 operator.stripes(),
                 new ClientId(1, 1));

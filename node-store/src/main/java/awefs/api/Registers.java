@@ -55,7 +55,8 @@ public final class Registers implements AutoCloseable {
     /**
      * Replaces a register's value, and returns once that is durable.
      *
-     * @throws IOException if too few nodes answered in time, in which case the value may still take effect
+     * @throws IOException if too few nodes answered in time, or another machine is using this register as the same
+     *     client; in both cases the value may still take effect
      * @throws IllegalArgumentException if the name or the value is past its limit
      */
     public void put(String name, byte[] value) throws IOException {
@@ -68,7 +69,7 @@ public final class Registers implements AutoCloseable {
     /**
      * The latest value, or nothing if the register was never written.
      *
-     * @throws IOException if too few nodes answered in time
+     * @throws IOException if too few nodes answered in time, or another machine is using this register as the same client
      */
     public Optional<byte[]> get(String name) throws IOException {
         return checked(() -> client.get(qualified(name)));

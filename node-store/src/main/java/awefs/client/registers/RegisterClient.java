@@ -156,17 +156,20 @@ public final class RegisterClient implements AutoCloseable {
     }
 
     /**
-     * A slot has one user at a time. Its lock file lies beside the client's certificate, so each machine needs a client
-     * of its own. Each operation acts as a new process of the slot, since others may have used it in between.
+     * A slot has one user at a time. Those of one machine take turns through a lock file beside the client's
+     * certificate. Between machines, the later one takes the slot over and the earlier one fails. Each operation acts as a new process of the slot, since others may have used it in between.
      */
     private <T> T inSlot(Function<NamedRegisters, CompletableFuture<T>> operation) {
         try {
             return env.withFileLock(config.identityFile().toRealPath().resolveSibling(SLOT_LOCK), () -> {
                 LeaderlessDirectory slot = newDirectory();
-                T result = await(operation.apply(new NamedRegisters(
-                        slot, connections.members(), stripes, ClientId.random(env.random()), coding())));
-                await(slot.drained());
-                return result;
+                try {
+                    return await(operation.apply(new NamedRegisters(
+                            slot, connections.members(), stripes, ClientId.random(env.random()), coding())));
+                } finally {
+                    // An update that outlived the lock would look like a rival to this machine's next operation.
+                    await(slot.drained());
+                }
             });
         } catch (IOException e) {
             throw RefusedException.cannot("lock", config.identityFile().resolveSibling(SLOT_LOCK), e);
@@ -193,7 +196,7 @@ public final class RegisterClient implements AutoCloseable {
                 return announcements.membership(directory);
             }
         };
-        return new LeaderlessDirectory(nodes, env, stripes.tuning(), key, config.slot());
+        return new LeaderlessDirectory(nodes, env, stripes.tuning(), key, config.slot(), ClientId.random(env.random()));
     }
 
     /** An operation that takes long may be waiting for an epoch that has ended. */
