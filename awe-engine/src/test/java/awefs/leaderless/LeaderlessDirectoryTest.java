@@ -105,6 +105,10 @@ class LeaderlessDirectoryTest extends DirectoryConformance<RegisterId> {
             wire.release();
             bed.settle();
         }
+        // One more round confirms that the slot is still the reader's.
+        write(WRITER);
+        wire.release();
+        bed.settle();
 
         assertThat(scan).isDone();
         assertThat(scan.join()

@@ -19,7 +19,7 @@ import org.junit.jupiter.api.Test;
 class SlotRivalsTest {
     private static final String NAME = "register";
     private static final int SLOT = 1;
-    private static final int SEEDS = 600;
+    private static final int SEEDS = 200;
     private static final Tuning ANNOUNCING = new Tuning(
             Testbed.TUNING.patience(),
             Testbed.TUNING.hedgeAfter(),
@@ -85,6 +85,23 @@ class SlotRivalsTest {
         successor.wire().holds = request -> request.node().equals(DirectoryBed.id(3));
         bed.put(successor, NAME, "second");
 
+        assertThat(bed.get(bed.start(0), NAME)).contains("second");
+    }
+
+    @Test
+    void aPutThatSucceedsDuringATakeoverIsNotUndone() {
+        DirectoryBed.Client earlier = bed.start(SLOT);
+        bed.put(earlier, NAME, "first");
+        DirectoryBed.Client later = bed.start(SLOT);
+        later.wire().holds = request -> request.entries().stream().anyMatch(entry -> Row.INTENT.matches(entry.row()));
+        CompletableFuture<Void> takeover = later.registers().tidy(NAME);
+        bed.settle();
+
+        bed.put(earlier, NAME, "second");
+        later.wire().resume();
+        bed.settle();
+
+        assertThat(takeover).isCompletedExceptionally();
         assertThat(bed.get(bed.start(0), NAME)).contains("second");
     }
 

@@ -108,18 +108,19 @@ class MutantTest {
         }
     }
 
+    /** Here {@code check} names the test that must fail. */
     static Stream<Patch> twoMachinesOnOneSlotCatch() {
         return Stream.of(
-                new Patch("unconfirmed sweep", "", "leaderless/Sweep", "confirmOwner.get()", "completedFuture(null)"),
+                new Patch("unconfirmed sweep", "rivalsLoseNothingOnAnySchedule", "leaderless/Sweep", "confirmOwner.get()", "completedFuture(null)"),
                 new Patch(
                         "shared generation",
-                        "",
+                        "rivalsLoseNothingOnAnySchedule",
                         "leaderless/SlotClaims",
                         "!allHold(replies, row, generation, process)",
                         "false"),
                 new Patch(
                         "ignored claim",
-                        "",
+                        "aPutThatSucceedsDuringATakeoverIsNotUndone",
                         "leaderless/SlotClaims",
                         "highestClaim.get() <= version >>> COUNTER_BITS",
                         "version > 0"));
@@ -130,7 +131,7 @@ class MutantTest {
     void twoMachinesOnOneSlotCatch(Patch patch) throws IOException {
         Mutant mutant = Mutant.compile(patch.file(), patch.original(), patch.replacement(), scratch);
 
-        assertThatThrownBy(() -> mutant.run("awefs.leaderless.SlotRivalsTest", "rivalsLoseNothingOnAnySchedule"))
+        assertThatThrownBy(() -> mutant.run("awefs.leaderless.SlotRivalsTest", patch.check()))
                 .isInstanceOf(AssertionError.class);
     }
 
