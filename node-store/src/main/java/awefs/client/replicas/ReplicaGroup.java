@@ -1,5 +1,7 @@
 package awefs.client.replicas;
 
+import java.time.Instant;
+import awefs.common.model.ReplicaClock;
 import static java.util.Objects.requireNonNull;
 
 import awefs.client.certification.Certifier;
@@ -212,6 +214,14 @@ public final class ReplicaGroup implements AutoCloseable {
     /** Each replica's own view, by its name. */
     public Map<String, CompletableFuture<ReplicaStatus>> standings(Duration deadline) {
         return askEach(replica -> standing(replica, deadline));
+    }
+
+    /** Each replica's wall clock, by its name. */
+    public Map<String, CompletableFuture<ReplicaClock>> clocks(Duration deadline) {
+        return askEach(replica -> replica.call(STANDING, STANDING_BYTES, deadline, packet -> {
+            MetaWire.Standing standing = VoteReply.decode(packet).standing();
+            return new ReplicaClock(Instant.ofEpochMilli(standing.getClockMillis()), standing.getProcessId());
+        }));
     }
 
     public Map<String, CompletableFuture<NodeReport>> notifyReplicas(Notice notice, Duration deadline) {

@@ -22,6 +22,9 @@ public interface Environment extends Scheduler {
     /** The wall clock, which decides file times and when upkeep is due, and shows that the machine was suspended. */
     Instant now();
 
+    /** Differs from that of every other process, on any machine. */
+    long processId();
+
     /** Fit for keys. */
     RandomGenerator random();
 

@@ -31,6 +31,7 @@ final class MetaService implements Service, AutoCloseable {
     /** Ratis drops entries that outgrow its buffer for appends. */
     private static final int MAX_BATCH_BYTES = 3 << 20;
 
+    private final Environment env;
     private final boolean byzantine;
     private final InlinePool workers;
     private final ReplicaSupervisor supervisor;
@@ -41,6 +42,7 @@ final class MetaService implements Service, AutoCloseable {
             NodeStore claim,
             RaftSettings settings,
             Predicate<X509Certificate> revoked) {
+        this.env = env;
         this.workers = new InlinePool(env, env.newPool("query", QUERY_THREADS));
         this.byzantine = config.clientsKey() != null;
         this.supervisor = new ReplicaSupervisor(env, config, claim, settings, revoked, workers);
@@ -54,7 +56,7 @@ final class MetaService implements Service, AutoCloseable {
     public CompletableFuture<Packet> handle(Packet packet) {
         MetaWire.Request request = packet.parse(MetaWire.Request.parser());
         CompletableFuture<MetaWire.Reply.Builder> reply = request.hasStanding() && !request.getWantsReplicas()
-                ? completedFuture(reply())
+                ? completedFuture(withClock(reply()))
                 : completedFuture(request).thenComposeAsync(this::serve, workers.forJob(isSmall(request)));
         return reply.thenApply(builder -> Packet.of(builder.build()));
     }
@@ -105,6 +107,12 @@ final class MetaService implements Service, AutoCloseable {
         } catch (IOException e) {
             return failedFuture(e);
         }
+    }
+
+    private MetaWire.Reply.Builder withClock(MetaWire.Reply.Builder reply) {
+        return reply.setStanding(reply.getStanding().toBuilder()
+                .setClockMillis(env.now().toEpochMilli())
+                .setProcessId(env.processId()));
     }
 
     /** For a client whose list of replicas is too old to reach a majority. */

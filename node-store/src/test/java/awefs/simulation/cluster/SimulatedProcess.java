@@ -20,7 +20,9 @@ import java.util.random.RandomGenerator;
 
 /** One client process, which can be paused and killed. */
 public final class SimulatedProcess implements Environment, Host {
-    private static final Instant START = Instant.parse("2030-01-01T00:00:00Z");
+    static final Instant START = Instant.parse("2030-01-01T00:00:00Z");
+
+    static final long CLIENTS_PROCESS = 1;
 
     private final Simulator simulator;
     private final SimulatedNetwork network;
@@ -28,6 +30,7 @@ public final class SimulatedProcess implements Environment, Host {
     private final Simulator.Owner owner = new Simulator.Owner();
     private final Set<CompletableFuture<Void>> heldLocks = new LinkedHashSet<>();
     private final RandomGenerator random;
+    private Duration clockError = Duration.ZERO;
 
     /** {@code fileLocks} belongs to the machine, and has the release of each lock's latest holder. */
     SimulatedProcess(Simulator simulator, SimulatedNetwork network, Map<Path, CompletableFuture<Void>> fileLocks) {
@@ -79,7 +82,18 @@ public final class SimulatedProcess implements Environment, Host {
 
     @Override
     public Instant now() {
-        return START.plusNanos(nanoTime());
+        return START.plusNanos(nanoTime()).plus(clockError);
+    }
+
+    /** Puts its wall clock ahead of the true time, or behind it. */
+    public void setClockError(Duration error) {
+        clockError = error;
+    }
+
+    /** Only whether a replica has the same matters here. */
+    @Override
+    public long processId() {
+        return CLIENTS_PROCESS;
     }
 
     @Override

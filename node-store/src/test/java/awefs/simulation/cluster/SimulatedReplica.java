@@ -1,5 +1,7 @@
 package awefs.simulation.cluster;
 
+import java.time.Duration;
+import java.time.Instant;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.common.model.Limits;
@@ -19,6 +21,8 @@ public final class SimulatedReplica extends SimulatedNode {
     private record Frozen(MetaWire.Standing standing, StateMachine machine) {}
 
     private Frozen frozen;
+    private Duration clockError = Duration.ZERO;
+    private long processId;
 
     SimulatedReplica(String name, SimulatedLog log) {
         super(name);
@@ -30,6 +34,23 @@ public final class SimulatedReplica extends SimulatedNode {
     public void setCutOff(boolean cutOff) {
         frozen = cutOff ? new Frozen(standing(), new StateMachine(log.store.copy())) : null;
         log.review();
+    }
+
+    /** Puts its wall clock ahead of the true time, or behind it. */
+    public void setClockError(Duration error) {
+        clockError = error;
+    }
+
+    /** Has it say that it runs in its clients' process, as in an embedded volume. */
+    public void embed() {
+        processId = SimulatedProcess.CLIENTS_PROCESS;
+    }
+
+    private MetaWire.Reply.Builder withClock(MetaWire.Reply.Builder reply) {
+        Instant now = SimulatedProcess.START.plusNanos(log.simulator.nowNanos()).plus(clockError);
+        return reply.setStanding(reply.getStanding().toBuilder()
+                .setClockMillis(now.toEpochMilli())
+                .setProcessId(processId));
     }
 
     boolean takesPart() {
@@ -82,7 +103,7 @@ public final class SimulatedReplica extends SimulatedNode {
         MetaWire.Request request = packet.parse(MetaWire.Request.parser());
         CompletableFuture<MetaWire.Reply.Builder> reply =
                 switch (request.getKindCase()) {
-                    case STANDING -> completedFuture(reply());
+                    case STANDING -> completedFuture(withClock(reply()));
                     case BATCH ->
                         log.leader != this
                                 ? completedFuture(reply())
