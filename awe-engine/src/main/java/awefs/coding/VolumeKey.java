@@ -56,6 +56,11 @@ public final class VolumeKey {
         return generation == Encoding.FIRST_GENERATION ? this : known.get(generation - 1);
     }
 
+    /** The secret of this generation alone, for wrapping. */
+    public byte[] toBytes() {
+        return secret.getEncoded();
+    }
+
     /** A public value that tells this key from a wrong one. */
     public Digest fingerprint() {
         return Digest.fromBytes(derive("fingerprint", new byte[0]));

@@ -6,6 +6,23 @@ import java.nio.ByteBuffer;
 public record StripeId(ClientId client, long counter) implements Comparable<StripeId> {
     public static final int BYTES = ClientId.BYTES + Long.BYTES;
 
+    /** No client counts this far, so this bit can mark the parts of backups. */
+    private static final long BACKUP_PART = 1L << 62;
+
+    public static StripeId ofBackupPart(ClientId client, long sequence) {
+        return new StripeId(client, sequence | BACKUP_PART);
+    }
+
+    /** Its place among the stripes of its client, whether it is a part of a backup or not. */
+    public long sequence() {
+        return counter & ~BACKUP_PART;
+    }
+
+    /** Whether it holds rows of the metadata, and not bytes of a file. */
+    public boolean isBackupPart() {
+        return (counter & BACKUP_PART) != 0;
+    }
+
     public static StripeId readFrom(ByteBuffer buffer) {
         return new StripeId(ClientId.readFrom(buffer), buffer.getLong());
     }

@@ -168,6 +168,12 @@ public final class StripeStore {
                 done -> bytes);
     }
 
+    /** All the bytes of a stripe that has fragments, in one piece however long it is. */
+    public CompletableFuture<byte[]> readWhole(Stripe stripe, Retention retention) {
+        byte[] bytes = new byte[stripe.length()];
+        return Futures.map(readBlock(Value.of(stripe), new Range(0, bytes.length), bytes, 0, retention), done -> bytes);
+    }
+
     /** Reads part of a value into {@code bytes}, which holds the value from position {@code origin} on. */
     private CompletableFuture<List<Void>> readBlock(
             Value value, Range block, byte[] bytes, int origin, Retention retention) {

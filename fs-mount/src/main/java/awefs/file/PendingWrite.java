@@ -125,7 +125,7 @@ final class PendingWrite {
         return Futures.all(uploads)
                 .whenComplete((all, failure) -> {
                     if (failure != null) {
-                        uploads.forEach(upload -> upload.thenAccept(done -> services.commits.discard(session, done)));
+                        uploads.forEach(upload -> upload.thenAccept(done -> session.discard(done)));
                     }
                 })
                 .thenApply(all -> new Uploaded(runs, all, append));

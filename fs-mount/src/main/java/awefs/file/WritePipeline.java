@@ -128,7 +128,7 @@ final class WritePipeline {
         before.whenComplete((turn, failure) -> {
             if (failure != null) {
                 uploaded.thenAccept(
-                        done -> done.uploads().forEach(upload -> services.commits.discard(write.session, upload)));
+                        done -> done.uploads().forEach(write.session::discard));
             }
         });
         submitted = handedOver;

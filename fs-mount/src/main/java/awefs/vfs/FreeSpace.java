@@ -34,8 +34,7 @@ public final class FreeSpace {
 
     /**
      * A node's own word can only lower its share, and a silent node counts as it last spoke. What counts as used is the
-     * files' data, or for an inode among the snapshots what only those and the backup hold. Pins give way, so their
-     * room is available.
+     * files' data, or for an inode among the snapshots what only those and the backup hold. 
      */
     public Report report(Caller caller, InodeId inode) {
         List<CompletableFuture<Void>> asked = new ArrayList<>();
@@ -64,7 +63,7 @@ public final class FreeSpace {
         long pinned = totals.retained().pinnedBytes();
         long retained = Math.min(totals.stripeBytes(), totals.retained().snapshotBytes() + pinned);
         long used = inode.isInSnapshot() ? retained : totals.stripeBytes() - retained;
-        long available = Math.min(total - totals.stripeBytes(), (long) (free * efficiency)) + pinned;
+        long available = Math.min(total - totals.stripeBytes(), (long) (free * efficiency));
         long unused = Math.max(0, total - used);
         return new Report(total, unused, Math.max(0, Math.min(unused, available)), totals.inodes());
     }

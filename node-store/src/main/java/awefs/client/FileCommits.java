@@ -5,17 +5,13 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import awefs.client.session.Session;
 import awefs.coding.Range;
 import awefs.common.codec.BlockOps;
-import awefs.common.codec.StripeOps;
 import awefs.common.model.CommitResult;
-import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.FileChange;
-import awefs.directory.Stripe;
 import awefs.directory.Value;
 import awefs.register.BlockCopy;
 import awefs.register.Compaction;
-import awefs.register.Futures;
 import awefs.register.Upload;
 import java.time.Instant;
 import java.util.List;
@@ -45,7 +41,7 @@ public final class FileCommits {
      */
     public CompletableFuture<CommitResult> commit(
             Session session, InodeId file, FileChange change, List<Upload> uploads, Instant mtime, boolean hurry) {
-        return follow(session, namespace.commit(session, file, change, mtime, hurry), change.stripes(), uploads);
+        return session.follow( namespace.commit(session, file, change, mtime, hurry), change.stripes(), uploads);
     }
 
     /** In a hurry. */
@@ -69,41 +65,12 @@ public final class FileCommits {
     private CompletableFuture<Void> store(Session session, InodeId file, long block, BlockCopy copy) {
         return session.upload(copy.bytes(), new Range(0, copy.bytes().length)).thenCompose(upload -> {
             FileChange change = copy.change(block, upload.stripe());
-            return follow(
-                    session,
+            return session.follow(
                     session.submitSurely(BlockOps.rewrite(file, change), true),
                     change.stripes(),
                     List.of(upload));
         });
     }
 
-    /** Sees to the uploads of a command that has just been queued with these records of them. */
-    <R> CompletableFuture<R> follow(
-            Session session, CompletableFuture<R> result, List<Stripe> stripes, List<Upload> uploads) {
-        for (int i = 0; i < uploads.size(); i++) {
-            Stripe committed = stripes.get(i);
-            session.settle(committed.id());
-            uploads.get(i).settled().thenAccept(settled -> reportLateAcknowledgements(session, committed, settled));
-        }
-        return result.whenComplete((applied, failure) -> {
-            if (failure != null && Futures.cause(failure) instanceof ErrnoException) {
-                uploads.forEach(upload -> discard(session, upload));
-            }
-        });
-    }
-
-    /** Gives up a stripe that was not committed and will not be. */
-    public void discard(Session session, Upload upload) {
-        session.settle(upload.stripe().id());
-        upload.settled().thenAccept(stripe -> session.abandon(stripe.locations()));
-    }
-
-    private static void reportLateAcknowledgements(Session session, Stripe committed, Stripe settled) {
-        for (int index = 0; index < settled.fragments().size(); index++) {
-            if (settled.fragments().get(index).acknowledged()
-                    && !committed.fragments().get(index).acknowledged()) {
-                session.hint(StripeOps.acknowledge(settled.location(index)));
-            }
-        }
-    }
+    
 }

@@ -76,9 +76,7 @@ public final class Packer {
         Session session = client.sessions().current();
         return session.upload(pack, new Range(0, pack.length)).thenCompose(upload -> {
             Stripe stripe = upload.stripe();
-            return new FileCommits(client)
-                    .follow(
-                            session,
+            return session.follow(
                             session.submitSurely(PackOps.pack(stripe, gathered), true),
                             List.of(stripe),
                             List.of(upload));

@@ -2,6 +2,9 @@ package awefs.client;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.client.backup.BackupScheduler;
+import awefs.client.backup.Backups;
+import awefs.client.backup.MetadataExport;
 import awefs.client.connections.Connections;
 import awefs.client.connections.Members;
 import awefs.client.quorum.Quorum;
@@ -30,6 +33,8 @@ import awefs.common.model.DelegatedException;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
+import awefs.common.model.Lease;
+import awefs.common.model.StoredRow;
 import awefs.common.model.Volume;
 import awefs.common.model.VolumeState;
 import awefs.common.rpc.Host;
@@ -45,6 +50,8 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -65,13 +72,17 @@ public final class VolumeClient implements AutoCloseable {
     private final PathWalk paths;
     private final StripeStore stripes;
     private final Sessions sessions;
+    private final Backups backups;
+    private final BackupScheduler backupScheduler;
+    private final AtomicLong appliedIndex = new AtomicLong();
     private final Map<String, Mutex> mutexes = new ConcurrentHashMap<>();
 
-    private VolumeClient(Connections connections, Volume volume, VolumeKey key) {
+    private VolumeClient(Connections connections, Volume volume, long lineage, VolumeKey key) {
         Duration timeout = connections.config().timeout();
         this.connections = connections;
 
         connections.follow(volume);
+        connections.members().setLineage(lineage);
         this.queries = new MetaQueries(
                 env(),
                 connections.group(),
@@ -95,12 +106,36 @@ public final class VolumeClient implements AutoCloseable {
                 key);
         this.sessions = new Sessions(
                 env(),
-                () -> new Session(queries, holds, stripes, connections),
+                () -> new Session(queries, holds, stripes, connections, new SessionOwner()),
                 holds,
                 volume.constants().lease(),
-                this::onVolumeRevision);
+                this::onRenewal);
+        this.backups = new Backups(connections, queries, sessions, stripes, this::refresh);
+        this.backupScheduler = new BackupScheduler(env(), sessions, backups);
+        backups.fence().tripped().thenAccept(cause -> {
+            LOG.error("{}", cause);
+            backupScheduler.stop();
+            sessions.refuse(cause);
+        });
         connections.members().onBadReply(location -> sessions.current().hint(StripeOps.badReply(location)));
         connections.offenders().onOffence(name -> sessions.current().submit(StripeOps.accuse(name)));
+    }
+
+    private final class SessionOwner implements Session.Owner {
+        @Override
+        public CompletableFuture<?> admit(VolumeState state) {
+            return backups.admit(state, appliedIndex.get());
+        }
+
+        @Override
+        public void onApplied(long index) {
+            appliedIndex.accumulateAndGet(index, Math::max);
+        }
+
+        @Override
+        public void onWaitForBackup() {
+            backupScheduler.hurry();
+        }
     }
 
     /** Opens the volume. If that has an older format, a client that may write raises it first. */
@@ -166,12 +201,13 @@ public final class VolumeClient implements AutoCloseable {
                     "the volume was created with t = %d and k = %d; put them back in %s, and to change k run aweadm reshape"
                             .formatted(first.t(), first.k(), config.file()));
         }
+        long lineage = state.get().backups().lineage();
         if (volume.format() == FormatVersion.LATEST) {
-            return new VolumeClient(connections, volume, key);
+ return new VolumeClient(connections, volume, lineage, key);
         } else if (!migrates || connections.isReadOnly()) {
             throw new OldFormatException(volume.format());
         }
-        return new VolumeClient(connections, new Migration(connections).raise(volume), key);
+        return new VolumeClient(connections, new Migration(connections).raise(volume), lineage, key);
     }
 
     /** Opens the connections to the data nodes, and refuses a volume of which nothing could be read. */
@@ -206,8 +242,11 @@ public final class VolumeClient implements AutoCloseable {
         return generation > connections.coding().keyGeneration() ? refresh() : completedFuture(null);
     }
 
-    private void onVolumeRevision(long revision) {
-        if (revision != connections.revision()) {
+    private void onRenewal(Lease.Renewal renewal) {
+        if (!connections.isReadOnly()) {
+            backupScheduler.onRenewal(renewal);
+        }
+        if (renewal.volumeRevision() != connections.revision()) {
             refresh().whenComplete((now, failure) -> {
                 if (failure != null && Futures.cause(failure) instanceof RefusedException lockedOut) {
                     LOG.error("{}", lockedOut.getMessage());
@@ -286,6 +325,24 @@ public final class VolumeClient implements AutoCloseable {
         return queries.ask(query);
     }
 
+    /** With {@code whole}, it has the rows that a backup leaves out too. */
+    public MetadataExport export(boolean whole) {
+        return new MetadataExport(connections, queries, sessions, whole);
+    }
+
+    /** Hands over the rows of a backup as of one moment, in order and about a megabyte at a time. */
+    public void exportRows(Consumer<List<StoredRow>> onPage) {
+        try (MetadataExport export = export(false)) {
+            for (List<StoredRow> page = export.next(); !page.isEmpty(); page = export.next()) {
+                onPage.accept(page);
+            }
+        }
+    }
+
+    public Backups backups() {
+        return backups;
+    }
+
     public MetaQueries queries() {
         return queries;
     }
@@ -336,11 +393,25 @@ public final class VolumeClient implements AutoCloseable {
         return stripes;
     }
 
+    /** For a command that is interrupted: gives the lease back, and leaves the last backup to the next client. */
+    public void abort() {
+        backupScheduler.stop();
+        sessions.close(() -> {});
+    }
+
+    /** A client that has had a lease first sees to it that a backup has every change. */
     @Override
     public void close() {
         connections.offenders().onOffence(name -> {});
         awaitStragglers();
-        sessions.close();
+        sessions.close(() -> {
+            if (!connections.isReadOnly()) {
+                backupScheduler.flush();
+                // The last fragments of that backup are acknowledged in the batch that gives the lease back.
+                awaitStragglers();
+            }
+        });
+        backupScheduler.stop();
         awaitStragglers();
         connections.close();
     }

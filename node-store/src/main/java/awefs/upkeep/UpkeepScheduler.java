@@ -10,11 +10,9 @@ import awefs.common.env.Environment;
 import awefs.common.env.Pool;
 import awefs.common.model.Member;
 import awefs.common.model.Totals;
-import awefs.common.model.Volume;
 import awefs.directory.NodeId;
 import awefs.upkeep.access.NodeNotices;
-import awefs.upkeep.backup.Backup;
-import awefs.upkeep.backup.Restore;
+import awefs.upkeep.backup.HoldExpiry;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.gc.Packing;
 import awefs.upkeep.job.Job;
@@ -25,6 +23,7 @@ import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.registers.RegisterRepair;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.ManifestRepair;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.RestoreState;
@@ -45,8 +44,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Backups and
- * fsck read the metadata as of one moment and cannot step aside, so each has a thread of its own. The other jobs take
+ * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Fsck
+ * reads the metadata as of one moment and cannot step aside, so it has a thread of its own. The other jobs take
  * turns, and repair comes first and again after each that took long.
  */
 public final class UpkeepScheduler implements AutoCloseable {
@@ -63,13 +62,13 @@ public final class UpkeepScheduler implements AutoCloseable {
     private final ReplicaSeeder seeding;
     private final NodeMonitor watch;
     private final Duration round;
-    private final long startedAtNanos;
+    
     private final Environment env;
     private final Pool thread;
-    private final Pool backupThread;
+    
     private final Pool auditThread;
     private final TimeSlices jobs;
-    private final TimeSlices backups;
+    private final HoldExpiry holds;
     private final TimeSlices audits;
     private final AtomicBoolean auditing = new AtomicBoolean();
     private final Set<NodeId> unswept = new HashSet<>();
@@ -81,20 +80,21 @@ public final class UpkeepScheduler implements AutoCloseable {
 
         this.client = client;
         this.env = client.env();
-        this.startedAtNanos = env.nanoTime();
+        
         this.thread = env.newPool("scheduler", 1);
-        this.backupThread = env.newPool("backup", 1);
+        
         this.auditThread = env.newPool("fsck", 1);
         this.config = client.config().upkeep();
         this.notes = new JobRecords(client);
-        this.seeding = new ReplicaSeeder(client);
+        this.holds = new HoldExpiry(client);
+ this.seeding = new ReplicaSeeder(client);
         this.watch = new NodeMonitor(env, config.grace());
         this.round = Collections.min(List.of(ROUND, config.grace()));
         this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
-        this.backups = new TimeSlices(client, SLICE, backupThread::isShutdown);
+        
         this.audits = new TimeSlices(client, SLICE, auditThread::isShutdown);
         repeat(thread, this::round);
-        repeat(backupThread, this::backUpIfDue);
+        
     }
 
     private void repeat(Pool on, Runnable step) {
@@ -107,34 +107,18 @@ public final class UpkeepScheduler implements AutoCloseable {
         });
     }
 
-    private void backUpIfDue() {
-        Volume volume = client.volume();
-        boolean possible = Member.daemons(Member.active(volume.members())).size()
-                        > 3 * volume.redundancy().t()
-                && client.config().slot() >= 0;
-        // A new volume gets its first backup soon, but not while a script is still setting it up.
-        boolean firstDue = env.nanoTime() - startedAtNanos
-                > Collections.min(List.of(SLICE, config.backupEvery())).toNanos();
-        if (possible
-                && notes.lastRun(Backup.JOB)
-                        .map(last -> isOlder(last, config.backupEvery()))
-                        .orElse(firstDue)
-                && !RestoreState.noteOf(client).searching()
-                && notes.claim(DUTY)) {
-            // One that fails is tried again after a rest, since nothing else may tell that the nodes are back.
-            backups.forgetFailures();
-            backups.runAndRest(Backup.toNodes());
-        }
-    }
+    
 
     private void round() {
         if (!notes.claim(DUTY)) {
             watch.forget();
+ holds.forget();
             return;
         }
         ClusterView nodes = ClusterView.take(client);
         react(watch.observe(nodes), nodes);
         NodeNotices.spread(client);
+ holds.advance();
         if (FragmentSearch.isDue(client, nodes)) {
             jobs.runAndRest(FragmentSearch.job());
         }
@@ -183,13 +167,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         if (retained.deletedSnapshots() > 0) {
             after(jobs.run(SnapshotJobs.purge()), nodes);
         }
-        if (retained.pinnedBytes() > 0) {
-            after(
-                    jobs.run(new Job(
-                            "unpinning",
-                            run -> env.await(client.sessions().current().pins().releaseObsolete()))),
-                    nodes);
-        }
+        
     }
 
     /** What the nodes' own word brings about. */
@@ -242,17 +220,15 @@ public final class UpkeepScheduler implements AutoCloseable {
     }
 
     private void repairRegisters(JobRun run, ClusterView nodes) {
-        RegisterRepair.repair(run, nodes, false);
+        ManifestRepair.run(run);
+ RegisterRepair.repair(run, nodes, false);
         registersDue = !run.isOk();
     }
 
     private void tidy(ClusterView nodes) {
-        // After a restore, another backup may yet be wanted, and it needs fragments that this one does not.
-        boolean maySweep = notes.lastRun(Restore.JOB)
-                .map(time -> isOlder(time, config.gcEvery()))
-                .orElse(true);
+        
         for (NodeId node : List.copyOf(unswept)) {
-            if (maySweep && nodes.isWritable(node)) {
+            if ( nodes.isWritable(node)) {
                 after(jobs.runAndRest(new Job("sweep of " + node, run -> sweep(run, node, nodes))), nodes);
             }
         }
@@ -323,7 +299,7 @@ public final class UpkeepScheduler implements AutoCloseable {
     @Override
     public void close() {
         thread.shutdown();
-        backupThread.shutdown();
+        
         auditThread.shutdown();
     }
 }

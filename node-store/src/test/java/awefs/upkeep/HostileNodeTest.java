@@ -5,7 +5,6 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import awefs.client.MetadataExport;
 import awefs.client.Names;
 import awefs.client.data.MemberNode;
 import awefs.common.codec.StripeOps;
@@ -249,8 +248,8 @@ class HostileNodeTest extends UpkeepBed {
     void twoExportsOfOneMomentDoNotEndEachOther() {
         simulate(4, 4, FormatVersion.LATEST);
         List<List<StoredRow>> pages = new ArrayList<>();
-        MetadataExport.read(client, outer -> {
-            MetadataExport.read(client, pages::add);
+        client.exportRows(outer -> {
+            client.exportRows(pages::add);
             cluster.await(client.sessions().renewNow());
             pages.add(outer);
         });

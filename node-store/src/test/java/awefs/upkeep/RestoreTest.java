@@ -23,6 +23,7 @@ import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Job;
@@ -94,7 +95,7 @@ class RestoreTest extends UpkeepBed {
     }
 
     private Report restore(Path file) {
-        Report report = run(Restore.begin(cluster.host(), cluster.config(), file, false, Progress.NONE));
+        Report report = run(Restore.begin(cluster.host(), cluster.config(), file == null ? BackupChoice.NEWEST : new BackupChoice.File(file), false, Progress.NONE));
         connect();
         return report;
     }
@@ -111,7 +112,7 @@ class RestoreTest extends UpkeepBed {
             @Override
             public void advance(long bytes) {}
         };
-        Job restore = Restore.begin(cluster.host(), cluster.config(), file, false, killer);
+        Job restore = Restore.begin(cluster.host(), cluster.config(), new BackupChoice.File(file), false, killer);
         try (VolumeClient own = VolumeClient.open(cluster.host(), cluster.config())) {
             assertThatThrownBy(() -> restore.run(own, new Pace(false, 0, killer, Optional.empty())))
                     .hasMessage("killed");
@@ -317,7 +318,7 @@ class RestoreTest extends UpkeepBed {
                 file.resolveSibling("old.toml"),
                 Files.readString(file).replaceAll("\\[\\[meta]]\nname = \"m[23].*\n.*\n", "")));
 
-        assertThatThrownBy(() -> Restore.begin(cluster.host(), old, backup, false, Progress.NONE))
+        assertThatThrownBy(() -> Restore.begin(cluster.host(), old, new BackupChoice.File(backup), false, Progress.NONE))
                 .hasMessageContaining("m2", "does not list it");
     }
 

@@ -4,7 +4,6 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import awefs.client.MetadataExport;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
@@ -72,7 +71,7 @@ class UpkeepSafetyTest extends UpkeepBed {
         assertThat(open.locations()).as("uploaded, not yet committed").allMatch(this::isStored);
         assertThat(isStored(moving)).as("copied, not yet moved").isTrue();
 
-        client.sessions().close();
+        client.abort();
         run(GarbageCollection.job());
         assertThat(open.locations()).noneMatch(this::isStored);
         assertThat(isStored(moving)).isFalse();
@@ -176,7 +175,7 @@ class UpkeepSafetyTest extends UpkeepBed {
     void theAuditNoticesAnyRowThatIsMissing(long memoryBytes) {
         commit(upload());
         List<StoredRow> rows = new ArrayList<>();
-        MetadataExport.read(client, rows::addAll);
+        client.exportRows(rows::addAll);
         for (StoredRow left : rows) {
             char kind = (char) left.key().byteAt(0);
             assertThat(audit(rows.stream().filter(row -> row != left).toList(), memoryBytes)

@@ -38,10 +38,10 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.node }} is nearly full."}
       - alert: AwefsBackupIsOld
-        expr: time() - awefs_last_backup_timestamp_seconds > 3 * 3600 and awefs_backups_possible == 1
-        for: 15m
-        labels: {severity: warning}
-        annotations: {summary: "The metadata has not been backed up for three hours."}
+        expr: awefs_backup_healthy == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "The volume is degraded: its backup is missing, failing or overdue. Run aweadm status."}
       - alert: AwefsIoErrors
         expr: increase(awefs_io_errors_total[10m]) > 0
         labels: {severity: warning}

@@ -9,6 +9,7 @@ import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
 import java.util.Optional;
 import java.util.function.Function;
+import jnr.ffi.Runtime;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 
@@ -72,7 +73,7 @@ class JobOptions {
                     client.connections().requireWriter();
                 }
                 // An interrupted command gives its lease back, so that nobody waits for it to run out.
-                Runtime.getRuntime().addShutdownHook(new Thread(client.sessions()::close));
+                Runtime.getRuntime().addShutdownHook(new Thread(client::abort));
                 report = job.run(client, new Pace(isDryRun(), bytesPerSecond, progress, Optional.empty()));
             }
             progress.finish();

@@ -22,6 +22,7 @@ record MountDaemon(
     void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
         try (VolumeClient client = VolumeClient.open(host, config)) {
             client.requireDataNodes();
+            client.env().await(client.backups().admit(client.state(), 0));
             MountOptions options = client.connections().isReadOnly() ? this.options.readOnly() : this.options;
             try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
                 // The kernel sends a FUSE daemon no fsync after a change of names.

@@ -25,7 +25,7 @@ final class StatusText {
                             status.degradedStripes(),
                             Units.formatCount(status.stripes(), "stripe")));
             if (status.snapshots() > 0 || status.snapshotBytes() + status.backupBytes() > 0) {
-                text.append("Kept:    %s only for %s, %s only for the latest backup\n"
+                text.append("Kept:    %s only for %s, %s only for backups\n"
                         .formatted(
                                 Units.formatSize(status.snapshotBytes()),
                                 Units.formatCount(status.snapshots(), "snapshot"),
@@ -39,7 +39,7 @@ final class StatusText {
             text.append("Names:   ").append(status.names()).append('\n');
             text.append("Durable: at ").append(status.durability()).append('\n');
             text.append("Backup:  ")
-                    .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())
+                    .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup()).append(status.lacksBackup() && !status.lastBackup().isEmpty() ? ", " + status.backup() : "")
                     .append('\n');
         }
         status.advice().forEach(line -> text.append("Next:    ").append(line).append('\n'));

@@ -53,15 +53,12 @@ public final class Metrics implements AutoCloseable {
                                         .orElse(HttpListener.Response.text(200, "ok"))));
     }
 
-    /** Reports on a whole volume. It is healthy for as long as reads and writes work. */
+    /** Reports on a whole volume. It is healthy for as long as reads and writes work, and are backed up. */
     public void watchVolume(StatusCache watch) {
         complaint = () -> Optional.of(watch.status())
-                .filter(status -> status.health().equals(Status.UNAVAILABLE))
-                .map(status -> String.join("\n", status.advice()));
-        gauge(
-                "volume_available",
-                "Whether reads and writes work",
-                () -> complaint.get().isEmpty() ? 1 : 0);
+                .filter(status -> status.health().equals(Status.UNAVAILABLE) || status.lacksBackup())
+                .map(status -> status.health() + "\n" + String.join("\n", status.advice()));
+        gauge("volume_available", "Whether reads and writes work", () -> watch.status().health().equals(Status.UNAVAILABLE) ? 0 : 1);
         gauge(
                 "data_faults_tolerated",
                 "How many more data nodes may fail",
@@ -77,12 +74,10 @@ public final class Metrics implements AutoCloseable {
         gauge("snapshots", "How many snapshots there are", () -> watch.status().snapshots());
         gauge("snapshot_bytes", "The bytes that only snapshots hold", () ->
                 (double) watch.status().snapshotBytes());
-        gauge("backup_bytes", "The bytes that only the latest backup holds", () ->
+        gauge("backup_bytes", "The bytes that only backups hold", () ->
                 (double) watch.status().backupBytes());
-        gauge("backups_possible", "Whether enough data nodes are daemons to hold backups", () -> {
-            Status now = watch.status();
-            return Status.canHoldBackups(now.nodes(), now.t()) ? 1 : 0;
-        });
+        gauge("backups_possible", "Whether the data nodes can hold backups, which those of every volume can", () -> 1);
+        gauge("backup_healthy", "0 if the backup is missing, failing or overdue", () -> watch.status().lacksBackup() ? 0 : 1);
         gauge("last_backup_timestamp_seconds", "When the metadata was last backed up, or 0", () -> {
             String time = watch.status().lastBackup();
             return time.isEmpty() ? 0 : (double) Instant.parse(time).getEpochSecond();

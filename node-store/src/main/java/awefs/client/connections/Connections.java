@@ -76,6 +76,11 @@ public final class Connections implements AutoCloseable {
         return config;
     }
 
+    /** Those that this client started with, since a renewal may replace the file. */
+    public Credentials credentials() {
+        return credentials;
+    }
+
     public Dialer dialer() {
         return dialer;
     }

@@ -11,6 +11,7 @@ import awefs.common.crypto.KeyWrap;
 import awefs.common.model.Keyring;
 import com.google.protobuf.ByteString;
 import java.nio.ByteBuffer;
+import java.security.cert.X509Certificate;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -21,6 +22,7 @@ import java.util.stream.Stream;
 /** Makes and opens keyrings. The newest key is wrapped for each certificate, and opens the earlier ones. */
 public final class Keyrings {
     private static final byte[] INFO = "AWEFS data key".getBytes(UTF_8);
+    private static final byte[] KIT_INFO = "AWEFS data key for the recovery kit".getBytes(UTF_8);
     private static final byte[] NOTHING = {};
 
     private Keyrings() {}
@@ -71,8 +73,21 @@ public final class Keyrings {
                 .or(() -> stored.stream()
                         .skip(Math.max(0, keyring.generation() - 1))
                         .findFirst())
-                .filter(newest -> Authority.isSigned(
-                        own.ca(),
+                .flatMap(newest -> secrets(keyring, own.ca(), newest));
+    }
+
+    /** Any client can wrap a key for the CA, whose private key only the recovery kit and the operator's directory have. */
+    public static ByteString wrapForKit(X509Certificate ca, VolumeKey newest) {
+        return ByteString.copyFrom(KeyWrap.wrap(KeyWrap.point(ca.getPublicKey()), newest.toBytes(), KIT_INFO, NOTHING));
+    }
+
+    /** Like {@link #open}, with what {@link #wrapForKit} gave. */
+    public static Optional<List<byte[]>> openWithKit(Keyring keyring, ByteString wrapped, Authority authority, X509Certificate ca) {
+        return authority.unwrap(wrapped.toByteArray(), KIT_INFO).flatMap(newest -> secrets(keyring, ca, newest));
+    }
+
+    private static Optional<List<byte[]>> secrets(Keyring keyring, X509Certificate ca, byte[] newestKey) {
+        return Optional.of(newestKey).filter(newest -> Authority.isSigned(ca,
                         KeyringCodec.statement(keyring),
                         keyring.signature().toByteArray()))
                 .flatMap(newest -> Aead.open(

@@ -50,6 +50,8 @@ public final class Members implements DataNodes, AutoCloseable {
     private volatile Placement placement = new Placement(List.of());
     private volatile Consumer<Location> onBadReply = location -> {};
 
+    private volatile long lineage;
+
     /** Starts with the nodes that the volume file lists. */
     Members(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders) {
         this.env = env;
@@ -88,8 +90,13 @@ public final class Members implements DataNodes, AutoCloseable {
     /** A way to a data node, which need not be a member yet. The caller closes it. */
     public MemberNode dial(Endpoint node) {
         return node.isDaemon()
-                ? new RemoteDataNode(dialer.dial(node, offenders::report))
+                ? new RemoteDataNode(dialer.dial(node, offenders::report), () -> lineage)
                 : new BucketNode(env, config.volume(), node);
+    }
+
+    /** Daemons refuse the writes and frees of a lineage that a restore has superseded. */
+    public void setLineage(long ofMetadata) {
+        lineage = ofMetadata;
     }
 
     public void onBadReply(Consumer<Location> listener) {

@@ -23,14 +23,23 @@ import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiFunction;
+import java.util.function.LongSupplier;
 
 /** A data node daemon, seen from a client. Each reply is bounded by what was asked for. */
 public final class RemoteDataNode implements MemberNode {
 
     private final RpcClient rpc;
+    private final LongSupplier lineage;
 
+    /** For a volume that has never been restored, or a caller that writes and frees nothing of files. */
     public RemoteDataNode(RpcClient rpc) {
+        this(rpc, () -> 0);
+    }
+
+    /** {@code lineage} is that of the metadata which this client goes by. */
+    public RemoteDataNode(RpcClient rpc, LongSupplier lineage) {
         this.rpc = rpc;
+        this.lineage = lineage;
     }
 
     /** A node that is not a member. Every call to it fails. */
@@ -49,7 +58,7 @@ public final class RemoteDataNode implements MemberNode {
     @Override
     public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
         DataWire.Request request =
-                DataWire.Request.newBuilder().setWrite(bytes(key)).build();
+                DataWire.Request.newBuilder().setWrite(bytes(key)).setLineage(lineage.getAsLong()).build();
         return ReplyLimit.of(request).call(rpc, Packet.of(request, fragment), (reply, none) -> {
             if (reply.getFull()) {
                 throw new NoSpaceException(endpoint() + " is full");
@@ -71,7 +80,7 @@ public final class RemoteDataNode implements MemberNode {
     public CompletableFuture<Void> free(List<FragmentKey> keys) {
         DataWire.Free.Builder free = DataWire.Free.newBuilder();
         keys.forEach(key -> free.addKeys(bytes(key)));
-        return call(DataWire.Request.newBuilder().setFree(free), (reply, none) -> null);
+        return call(DataWire.Request.newBuilder().setFree(free).setLineage(lineage.getAsLong()), (reply, none) -> null);
     }
 
     /** A page that is out of order is refused, so that a liar cannot send a sweep in circles. */

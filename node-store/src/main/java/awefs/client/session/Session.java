@@ -6,19 +6,25 @@ import awefs.client.connections.Connections;
 import awefs.client.replicas.CommandQueue;
 import awefs.client.replicas.MetaQueries;
 import awefs.coding.Encoding;
+import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.coding.Salt;
 import awefs.common.codec.Command;
 import awefs.common.codec.LeaseOps;
 import awefs.common.codec.NameSealer;
+import awefs.common.codec.StripeOps;
 import awefs.common.codec.VolumeOps;
 import awefs.common.env.Environment;
+import awefs.common.model.ErrnoException;
 import awefs.common.model.Lease;
+import awefs.common.model.VolumeState;
 import awefs.directory.BlockId;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
+import awefs.directory.Stripe;
 import awefs.directory.StripeId;
+import awefs.register.Futures;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
@@ -28,6 +34,7 @@ import java.util.ArrayDeque;
 import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
 
 /**
  * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
@@ -48,10 +55,22 @@ public final class Session {
     private final CommandQueue queue;
     private final CompletableFuture<?> joined;
     private final RegisterReader<BlockId> reader;
-    private final PinRelease pins;
+    
     private final SpaceWait spaceWait;
 
-    public Session(MetaQueries queries, HeldInodes holds, StripeStore stripes, Connections connections) {
+    /** What a session needs of its client, which outlives it. */
+    public interface Owner {
+        /** Completes when the session may take out a lease, and fails if it never may. */
+        CompletableFuture<?> admit(VolumeState state);
+
+        /** Hears the log index at which a batch of the session has been applied. */
+        void onApplied(long index);
+
+        /** Hears that a write waits for the room which a backup would free. */
+        void onWaitForBackup();
+    }
+
+    public Session(MetaQueries queries, HeldInodes holds, StripeStore stripes, Connections connections, Owner owner) {
         this.env = connections.env();
         this.id = ClientId.random(env.random());
         queries.askAs(id);
@@ -59,19 +78,33 @@ public final class Session {
         this.openStripes = new OpenStripes(connections::revision);
         this.connections = connections;
         this.queries = queries;
+        this.spaceWait = new SpaceWait(connections, queries, owner::onWaitForBackup);
         this.queue = new CommandQueue(env, connections.group(), id, queries.epoch(), applied -> {
             holds.saw(applied.index());
+            owner.onApplied(applied.index());
             // Done here rather than by callers, since a caller may have stopped waiting.
-            stripes.free(connections.isReadOnly() ? List.of() : applied.garbage());
+            if (!applied.garbage().isEmpty()) {
+                stripes.free(applied.garbage());
+                spaceWait.onFreed();
+            }
         });
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
-        this.pins = new PinRelease(this, connections);
-        this.spaceWait = new SpaceWait(pins, connections, queries);
-        this.joined = queue.join(() -> queries.attempt(VolumeOps.state()).thenApply(now -> {
-                    connections.follow(now.volume());
-                    return new CommandQueue.Join(now.totals().departures(), holds.inodes());
-                }))
+        AtomicBoolean admitted = new AtomicBoolean();
+        // A join is tried again whenever another client departs first, so the slow step comes before it, and only once.
+        this.joined = queue.join(() -> (admitted.get() ? completedFuture(null) : readState().thenCompose(owner::admit))
+                        .thenCompose(free -> {
+                            admitted.set(true);
+                            return readState();
+                        })
+                        .thenApply(now -> new CommandQueue.Join(now.totals().departures(), holds.inodes())))
                 .thenCompose(this::catchUp);
+    }
+
+    private CompletableFuture<VolumeState> readState() {
+        return queries.attempt(VolumeOps.state()).thenApply(now -> {
+            connections.follow(now.volume());
+            return now;
+        });
     }
 
     /**
@@ -111,29 +144,66 @@ public final class Session {
         return reader;
     }
 
-    public PinRelease pins() {
-        return pins;
-    }
+    
 
     /**
      * Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. Nothing
      * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
      */
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
-        return spaceWait.retrying(() -> uploadOnce(data, part));
+        return spaceWait.retrying(() -> afterJoining()
+                .thenCompose(leased -> upload(new StripeId(id, openStripes.open()), newEncoding(), data, part)));
     }
 
-    private CompletableFuture<Upload> uploadOnce(byte[] data, Range part) {
+    /** Likewise for a part of a backup, which is read whole, and which nodes take even when they are full. */
+    public CompletableFuture<Upload> uploadBackupPart(byte[] data) {
         return afterJoining().thenCompose(leased -> {
-            StripeId stripe = new StripeId(id, openStripes.open());
-
-            return stripes.upload(FragmentKey.FILE_SPACE, stripe, newEncoding(), data, part, this::abandon)
-                    .whenComplete((upload, failure) -> {
-                        if (failure != null) {
-                            settle(stripe);
-                        }
-                    });
+            StripeId stripe = StripeId.ofBackupPart(id, openStripes.open());
+            Encoding usual = newEncoding();
+            return upload(
+                    stripe,
+                    new Encoding(usual.redundancy(), Geometry.STANDARD.cellBytes(), usual.keyGeneration(), usual.salt()),
+                    data,
+                    new Range(0, data.length));
         });
+    }
+
+    private CompletableFuture<Upload> upload(StripeId stripe, Encoding encoding, byte[] data, Range part) {
+        return stripes.upload(FragmentKey.FILE_SPACE, stripe, encoding, data, part, this::abandon)
+                .whenComplete((upload, failure) -> {
+                    if (failure != null) {
+                        settle(stripe);
+                    }
+                });
+    }
+
+    /** Sees to the uploads of a command that has just been queued with these records of them. */
+    public <R> CompletableFuture<R> follow(CompletableFuture<R> result, List<Stripe> records, List<Upload> uploads) {
+        for (int i = 0; i < uploads.size(); i++) {
+            Stripe committed = records.get(i);
+            settle(committed.id());
+            uploads.get(i).settled().thenAccept(settled -> reportLateAcknowledgements(committed, settled));
+        }
+        return result.whenComplete((applied, failure) -> {
+            if (failure != null && Futures.cause(failure) instanceof ErrnoException) {
+                uploads.forEach(this::discard);
+            }
+        });
+    }
+
+    /** Gives up a stripe that was not committed and will not be. */
+    public void discard(Upload upload) {
+        settle(upload.stripe().id());
+        upload.settled().thenAccept(stripe -> abandon(stripe.locations()));
+    }
+
+    private void reportLateAcknowledgements(Stripe committed, Stripe settled) {
+        for (int index = 0; index < settled.fragments().size(); index++) {
+            if (settled.fragments().get(index).acknowledged()
+                    && !committed.fragments().get(index).acknowledged()) {
+                hint(StripeOps.acknowledge(settled.location(index)));
+            }
+        }
     }
 
     private CompletableFuture<?> afterJoining() {
@@ -162,7 +232,7 @@ public final class Session {
 
     /** Notes that a stripe's commit has been queued, or that there will be none. */
     public void settle(StripeId stripe) {
-        openStripes.close(stripe.counter());
+        openStripes.close(stripe.sequence());
     }
 
     /**

@@ -1,11 +1,13 @@
 package awefs.client.session;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.replicas.FencedException;
 import awefs.common.codec.Command;
 import awefs.common.codec.LeaseOps;
+import awefs.common.config.RefusedException;
 import awefs.common.env.Environment;
 import awefs.common.model.Lease;
 import awefs.register.Futures;
@@ -15,15 +17,15 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Consumer;
 import java.util.function.Function;
-import java.util.function.LongConsumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Keeps a client in a live session: renews its lease, expires silent clients, erases orphans, and rejoins. */
-public final class Sessions implements AutoCloseable {
+public final class Sessions  {
     private static final Logger LOG = LoggerFactory.getLogger(Sessions.class);
     private static final Duration MAX_RENEWAL_PERIOD = Duration.ofSeconds(2);
 
@@ -35,7 +37,7 @@ public final class Sessions implements AutoCloseable {
     private final HeldInodes holds;
     private final Duration lease;
     private final Duration period;
-    private final LongConsumer onVolumeRevision;
+    private final Consumer<Lease.Renewal> onRenewal;
     private final LeaseMonitor watch;
     private final AtomicBoolean reaping = new AtomicBoolean();
 
@@ -43,19 +45,21 @@ public final class Sessions implements AutoCloseable {
     private volatile long confirmedAtNanos;
     private volatile long stagedBytes;
     private volatile boolean closed;
+    private boolean leaving;
+    private volatile @Nullable String refusal;
 
     public Sessions(
             Environment env,
             Supplier<Session> factory,
             HeldInodes holds,
             Duration lease,
-            LongConsumer onVolumeRevision) {
+            Consumer<Lease.Renewal> onRenewal) {
         this.env = env;
         this.factory = factory;
         this.holds = holds;
         this.lease = lease;
         this.period = Collections.min(List.of(lease.dividedBy(5), MAX_RENEWAL_PERIOD));
-        this.onVolumeRevision = onVolumeRevision;
+        this.onRenewal = onRenewal;
         this.watch = new LeaseMonitor(lease, period);
     }
 
@@ -94,7 +98,11 @@ public final class Sessions implements AutoCloseable {
                 .exceptionallyCompose(
                         failure -> Futures.cause(failure) instanceof FencedException fenced && !fenced.isInDoubt()
                                 ? action.apply(current())
-                                : failedFuture(failure));
+                                : failedFuture(failure))
+                .exceptionallyCompose(failure -> {
+                    String cause = refusal;
+                    return failedFuture(cause == null ? failure : new RefusedException(cause));
+                });
     }
 
     private void renewPeriodically() {
@@ -104,7 +112,7 @@ public final class Sessions implements AutoCloseable {
         Session live = current();
         renew(live, holds.report())
                 .thenAccept(renewed -> {
-                    onVolumeRevision.accept(renewed.volumeRevision());
+                    onRenewal.accept(renewed);
                     for (Lease silent : watch.observe(renewed.leases(), env.nanoTime())) {
                         live.submit(LeaseOps.expire(silent));
                     }
@@ -169,13 +177,30 @@ public final class Sessions implements AutoCloseable {
         closed = true;
     }
 
-    /** Gives the lease back, so that nobody waits for it to run out. If that fails, it will run out. */
-    @Override
-    public void close() {
+    /** For a client that must change nothing any more. What it has queued is dropped, and it joins no more. */
+    public void refuse(String cause) {
         Session last;
         synchronized (this) {
-            last = closed ? null : session;
+            refusal = cause;
             closed = true;
+            last = session;
+        }
+        if (last != null) {
+            last.close();
+        }
+    }
+
+    /**
+     * Gives the lease back, so that nobody waits for it to run out. If that fails, it will run out.
+     *
+     * @param lastly runs before that, if there is a lease and the metadata answers
+     */
+    public void close(Runnable lastly) {
+        Session last;
+        synchronized (this) {
+            last = closed || leaving ? null : session;
+            closed |= session == null;
+            leaving = true;
         }
         if (last == null) {
             return;
@@ -183,6 +208,13 @@ public final class Sessions implements AutoCloseable {
         boolean reachable = briefly(renew(last, holds.lastReport()));
         if (reachable) {
             briefly(reap(last));
+            lastly.run();
+        }
+        synchronized (this) {
+            closed = true;
+            last = requireNonNull(session);
+        }
+        if (reachable) {
             briefly(last.submit(LeaseOps.leave()));
         }
         last.close();

@@ -1,6 +1,5 @@
 package awefs.client.session;
 
-import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.connections.Connections;
@@ -8,38 +7,47 @@ import awefs.client.replicas.MetaQueries;
 import awefs.common.codec.VolumeOps;
 import awefs.common.env.Environment;
 import awefs.common.model.Totals;
+import awefs.common.model.VolumeState;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
-/** Holds up a write that meets full nodes for as long as room is coming, from released pins or from deleted files. */
+/**
+ * Holds up a write that meets full nodes for as long as room is coming. A deleted file gives its room once it has been
+ * erased, a backup has been taken without it, and the nodes have carried out the frees.
+ */
 final class SpaceWait {
-    /** How long it takes until every mount has reported that a deleted file is not open, and one has erased it. */
-    private static final long ERASING_NANOS = Duration.ofSeconds(8).toNanos();
+    /** How long it takes until every mount has reported that a deleted file is not open, or a backup has been taken. */
+    private static final long STEP_NANOS = Duration.ofSeconds(8).toNanos();
+
+    /** How long nodes are given to turn freed fragments into room. */
+    private static final long SETTLING_NANOS = Duration.ofSeconds(5).toNanos();
 
     /** Other files may be deleted all the time, so one write waits no longer than this for them. */
-    private static final long MAX_WAIT_NANOS = Duration.ofSeconds(15).toNanos();
+    private static final long MAX_WAIT_NANOS = Duration.ofSeconds(20).toNanos();
 
-    /** It changes whenever a file with data is deleted or erased. */
-    private record Deleted(long files, long bytesLeft) {
-        static final Deleted NONE = new Deleted(0, 0);
+    private static final Duration RETRY_PAUSE = Duration.ofMillis(500);
+
+    /** It changes whenever a file with data is deleted, erased or freed. */
+    private record Deleted(long files, long bytesLeft, long deferredFragments) {
+        static final Deleted NONE = new Deleted(0, 0, 0);
     }
 
-    private final PinRelease pins;
     private final Connections connections;
     private final MetaQueries queries;
+    private final Runnable hurryBackup;
     private final Environment env;
     private Deleted deleted = Deleted.NONE;
-    private long erasedAtNanos;
+    private long roomAtNanos;
 
-    SpaceWait(PinRelease pins, Connections connections, MetaQueries queries) {
-        this.pins = pins;
+    SpaceWait(Connections connections, MetaQueries queries, Runnable hurryBackup) {
         this.connections = connections;
         this.queries = queries;
+        this.hurryBackup = hurryBackup;
         this.env = connections.env();
-        this.erasedAtNanos = env.nanoTime();
+        this.roomAtNanos = env.nanoTime();
     }
 
     <T> CompletableFuture<T> retrying(Supplier<CompletableFuture<T>> write) {
@@ -52,15 +60,13 @@ final class SpaceWait {
 
     private <T> CompletableFuture<T> retrying(Supplier<CompletableFuture<T>> write, long deadlineNanos) {
         return write.get()
-                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
-                        ? pins.makeRoom()
-                                .thenCompose(again -> again || env.nanoTime() - deadlineNanos > 0
-                                        ? completedFuture(again)
-                                        : awaitErasing())
-                                .thenCompose(again -> again
-                                        ? retrying(write, deadlineNanos).thenApply(this::onRoom)
-                                        : failedFuture(failure))
-                        : failedFuture(failure));
+                .exceptionallyCompose(failure ->
+                        Futures.cause(failure) instanceof NoSpaceException && env.nanoTime() - deadlineNanos < 0
+                                ? awaitRoom()
+                                        .thenCompose(again -> again
+                                                ? retrying(write, deadlineNanos).thenApply(this::onRoom)
+                                                : failedFuture(failure))
+                                : failedFuture(failure));
     }
 
     /** The same work may fill the nodes again, and delete as much again. */
@@ -69,19 +75,37 @@ final class SpaceWait {
         return written;
     }
 
-    private CompletableFuture<Boolean> awaitErasing() {
+    /** Hears that this client has just asked the nodes to free fragments. */
+    synchronized void onFreed() {
+        roomAtNanos = env.nanoTime() + SETTLING_NANOS;
+    }
+
+    /** Completes with true when it is worth trying again, or with false. */
+    private CompletableFuture<Boolean> awaitRoom() {
         return queries.attempt(VolumeOps.state())
-                .thenCompose(now -> pins.pauseIf(isErasing(now.totals())))
+                .thenCompose(now -> {
+                    if (now.backups().deferredFragments() > 0) {
+                        hurryBackup.run();
+                    }
+                    CompletableFuture<Boolean> again = new CompletableFuture<>();
+                    boolean coming = isRoomComing(now);
+                    env.after(coming ? RETRY_PAUSE : Duration.ZERO, () -> again.complete(coming));
+                    return again;
+                })
                 .exceptionally(failure -> false);
     }
 
-    /** A deleted file that stays open is waited for only once. */
-    private synchronized boolean isErasing(Totals totals) {
-        Deleted now = totals.orphans() == 0 ? Deleted.NONE : new Deleted(totals.orphans(), totals.allocatedBytes());
+    /** A deleted file that stays open is waited for only once, and so is a backup that does not come. */
+    private synchronized boolean isRoomComing(VolumeState state) {
+        Totals totals = state.totals();
+        Deleted now = new Deleted(
+                totals.orphans(),
+                totals.orphans() == 0 ? 0 : totals.allocatedBytes(),
+                state.backups().deferredFragments());
         if (!now.equals(deleted)) {
             deleted = now;
-            erasedAtNanos = env.nanoTime() + (totals.orphans() == 0 ? PinRelease.SETTLING_NANOS : ERASING_NANOS);
+            roomAtNanos = env.nanoTime() + (now.equals(Deleted.NONE) ? SETTLING_NANOS : STEP_NANOS);
         }
-        return env.nanoTime() - erasedAtNanos < 0;
+        return env.nanoTime() - roomAtNanos < 0;
     }
 }

@@ -1,7 +1,7 @@
 package awefs.client.setup;
 
-import awefs.client.MetadataExport;
 import awefs.client.VolumeClient;
+import awefs.client.backup.MetadataExport;
 import awefs.client.quorum.Retries;
 import awefs.client.replicas.RaftMembership;
 import awefs.client.replicas.ReplicaGroup;
@@ -47,7 +47,7 @@ public final class ReplicaSeeder {
         if (!RaftId.nodeName(raftId).equals(name)) {
             throw new RefusedException(name + " claims to be another replica; check its host");
         }
-        try (MetadataExport export = new MetadataExport(client, true)) {
+        try (MetadataExport export = client.export(true)) {
             copyState(export, raftId, () -> {});
         }
         voters.add(name);
@@ -72,7 +72,7 @@ public final class ReplicaSeeder {
         for (String raftId : asking) {
             try {
                 copyState(
-                        unfinished.computeIfAbsent(raftId, same -> new MetadataExport(client, true)),
+                        unfinished.computeIfAbsent(raftId, same -> client.export(true)),
                         raftId,
                         pauseIfDue);
             } catch (UnavailableException e) {

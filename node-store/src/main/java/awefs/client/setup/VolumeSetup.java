@@ -56,6 +56,10 @@ public final class VolumeSetup {
                 && submit(SetupBatch.format(newVolume(geometry), uid, gid, env.now())) == SetupBatch.Outcome.REFUSED) {
             throw new RefusedException("a restore of this volume was begun; run aweadm restore again");
         }
+        // From here on the data nodes and the recovery kit are a whole volume.
+        try (VolumeClient client = VolumeClient.open(connections.host(), config)) {
+            client.backups().save();
+        }
     }
 
     /** The record of a new volume on the nodes of the volume file. It refuses a data node that is not empty. */

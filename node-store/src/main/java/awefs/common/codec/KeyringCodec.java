@@ -23,7 +23,7 @@ public final class KeyringCodec {
                 .build();
     }
 
-    private static Records.Keyring encode(Keyring keyring) {
+    static Records.Keyring encode(Keyring keyring) {
         Records.Keyring.Builder record = Records.Keyring.newBuilder()
                 .setSerial(keyring.serial())
                 .setGeneration(keyring.generation())
@@ -38,10 +38,11 @@ public final class KeyringCodec {
     }
 
     static DataCoding decode(Records.DataCoding coding) {
-        Records.Keyring record = coding.getKeyring();
-        return new DataCoding(
-                coding.getK(),
-                new Keyring(
+        return new DataCoding(coding.getK(), decode(coding.getKeyring()));
+    }
+
+    static Keyring decode(Records.Keyring record) {
+        return new Keyring(
                         record.getSerial(),
                         record.getGeneration(),
                         record.getRecipientsList().stream()
@@ -49,6 +50,6 @@ public final class KeyringCodec {
                                         recipient.getName(), recipient.getPublicKey(), recipient.getWrapped()))
                                 .toList(),
                         record.getEarlier(),
-                        record.getSignature()));
+                        record.getSignature());
     }
 }

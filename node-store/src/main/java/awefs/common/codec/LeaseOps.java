@@ -28,7 +28,7 @@ public final class LeaseOps {
                     decode(renewed.getLeasesList()),
                     renewed.getVolumeRevision(),
                     renewed.getOrphans(),
-                    renewed.getStagedBytes());
+                    renewed.getStagedBytes(), renewed.getBackupDue(), renewed.getSavedIndex());
         });
     }
 

@@ -3,13 +3,14 @@ package awefs.common.codec;
 import awefs.coding.Digest;
 import awefs.common.config.FormatVersion;
 import awefs.common.model.Attributes;
-import awefs.common.model.BackupManifest;
 import awefs.common.model.ExportPosition;
 import awefs.common.model.Mode;
 import awefs.common.model.Name;
+import awefs.common.model.RegisterManifest;
 import awefs.common.model.StoredRow;
 import awefs.common.model.Volume;
 import awefs.directory.BlockId;
+import awefs.directory.LedgerTables;
 import awefs.directory.Register;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
@@ -22,6 +23,7 @@ import com.google.protobuf.UnsafeByteOperations;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Optional;
+import java.util.OptionalLong;
 
 /** Reads and writes the rows of exports and backups. The first byte of a key says what the row holds. */
 public final class RowCodec {
@@ -39,6 +41,8 @@ public final class RowCodec {
     public static final char STRIPES = 'S';
     public static final char TOTALS = 'T';
     public static final char VOLUME = 'V';
+    public static final char JOURNAL = 'Y';
+    public static final char BACKUPS = 'Z';
 
     /** Hears what the rows about files hold. */
     public interface Visitor {
@@ -146,6 +150,32 @@ public final class RowCodec {
         return Optional.of(VolumeCodec.decode(volume));
     }
 
+    /** The record of a stripe that has fragments, if this is the row of one. */
+    public static Optional<LedgerTables.StoredStripe> carrierIn(StoredRow row) {
+        if (row.key().byteAt(0) != STRIPES) {
+            return Optional.empty();
+        }
+        Records.Stripe stripe = RecordCodec.parse(row.value(), Records.Stripe.parser());
+        return Optional.of(new LedgerTables.StoredStripe(
+                RecordCodec.decode(stripe), stripe.getReferences(), stripe.getPackedBytes()));
+    }
+
+    /** The lineage, if this is the row that has it. */
+    public static OptionalLong lineageIn(StoredRow row) {
+        return row.key().byteAt(0) == BACKUPS
+                ? OptionalLong.of(RecordCodec.parse(row.value(), Records.Backups.parser()).getLineage())
+                : OptionalLong.empty();
+    }
+
+    public static boolean holdsPin(StoredRow row) {
+        return row.key().byteAt(0) == PINS;
+    }
+
+    /** A key after which the journal has only what came after a log index. */
+    public static ByteString journalAfter(long index) {
+        return ByteString.copyFrom(ByteBuffer.allocate(2 + Long.BYTES).put((byte) JOURNAL).putLong(index).put((byte) -1).array());
+    }
+
     public static boolean holdsCursor(StoredRow row) {
         return row.key().startsWith(ByteString.copyFromUtf8(NOTES + Note.CURSOR_PREFIX));
     }
@@ -176,13 +206,13 @@ public final class RowCodec {
     public static Records.Rows encode(List<StoredRow> rows) {
         Records.Rows.Builder message = Records.Rows.newBuilder();
         rows.forEach(row ->
-                message.addRows(Records.Rows.Row.newBuilder().setKey(row.key()).setValue(row.value())));
+                message.addRows(Records.Rows.Row.newBuilder().setKey(row.key()).setValue(row.value()).setDeleted(row.deleted())));
         return message.build();
     }
 
     static List<StoredRow> decode(Records.Rows rows) {
         return rows.getRowsList().stream()
-                .map(row -> new StoredRow(row.getKey(), row.getValue()))
+                .map(row -> new StoredRow(row.getKey(), row.getValue(), row.getDeleted()))
                 .toList();
     }
 
@@ -191,33 +221,22 @@ public final class RowCodec {
                 .setExport(position.export())
                 .setAfter(position.after())
                 .setWhole(position.whole())
-                .setNewReader(position.newReader())
+                .setNewReader(position.newReader()).setChanges(position.changes())
                 .build();
     }
 
-    public static byte[] toBytes(BackupManifest manifest) {
-        return encode(manifest).toByteArray();
-    }
+    
 
-    public static BackupManifest manifest(byte[] bytes) {
+    public static RegisterManifest manifest(byte[] bytes) {
         Records.Backup backup = RecordCodec.parse(ByteString.copyFrom(bytes), Records.Backup.parser());
         FormatVersion.require("the backup", backup.getFormat());
         return decode(backup);
     }
 
-    private static Records.Backup encode(BackupManifest manifest) {
-        Records.Backup.Builder backup = Records.Backup.newBuilder()
-                .setFormat(manifest.format())
-                .setTaken(RecordCodec.encode(manifest.taken()))
-                .setSide(manifest.side());
-        manifest.parts().forEach(part -> backup.addPartDigests(ByteString.copyFrom(part.toBytes())));
-        manifest.previous().ifPresent(previous -> backup.setPrevious(encode(previous)));
-        return backup.build();
-    }
+    
 
-    private static BackupManifest decode(Records.Backup backup) {
-        return new BackupManifest(
-                backup.getFormat(),
+    private static RegisterManifest decode(Records.Backup backup) {
+        return new RegisterManifest(
                 RecordCodec.decode(backup.getTaken()),
                 backup.getSide(),
                 backup.getPartDigestsList().stream()

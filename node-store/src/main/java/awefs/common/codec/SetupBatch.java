@@ -2,12 +2,11 @@ package awefs.common.codec;
 
 import awefs.common.config.FormatVersion;
 import awefs.common.config.VolumeSettings;
-import awefs.common.model.StoredRow;
+import awefs.common.model.RestoreStep;
 import awefs.common.model.Volume;
 import awefs.wire.Commands;
 import java.time.Instant;
 import java.util.List;
-import java.util.Optional;
 
 /** An entry of the log that needs no lease, because there is no volume of this program's format yet. */
 public record SetupBatch(Commands.Batch message) {
@@ -36,10 +35,22 @@ public record SetupBatch(Commands.Batch message) {
      * One step of filling the store from a backup. Step 0 clears what an earlier attempt left, and the last has the
      * volume.
      */
-    public static SetupBatch restore(long attempt, long step, List<StoredRow> rows, Optional<Volume> volume) {
+    public static SetupBatch restore(long attempt, long number, RestoreStep step) {
         Commands.Restore.Builder restore =
-                Commands.Restore.newBuilder().setAttempt(attempt).setStep(step).setRows(RowCodec.encode(rows));
-        volume.ifPresent(last -> restore.setVolume(VolumeCodec.encode(last)));
+                Commands.Restore.newBuilder().setAttempt(attempt).setStep(number);
+        if (step instanceof RestoreStep.Rows rows) {
+            restore.setRows(RowCodec.encode(rows.rows()));
+        } else if (step instanceof RestoreStep.Pins pins) {
+            restore.setFragmentsPerStripe(pins.ofVolume().n());
+            pins.forgotten().forEach(id -> restore.addForgotten(RecordCodec.encode(id)));
+            pins.kept().forEach(stripe -> restore.addKept(RecordCodec.encode(stripe)));
+        } else if (step instanceof RestoreStep.Finish last) {
+            restore.setRows(RowCodec.encode(last.notes()))
+                    .setVolume(VolumeCodec.encode(last.volume()))
+                    .setLineage(last.lineage())
+                    .setReplacesHolds(last.holds().isPresent());
+            last.holds().orElse(List.of()).forEach(hold -> restore.addHolds(BackupCodec.encode(hold)));
+        }
         return new SetupBatch(Commands.Batch.newBuilder()
                 .setFormat(FormatVersion.LATEST)
                 .setRestore(restore)

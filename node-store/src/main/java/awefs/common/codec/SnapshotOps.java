@@ -8,10 +8,9 @@ import awefs.common.model.VolumeSnapshot;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
-import com.google.protobuf.ByteString;
 import java.util.List;
 
-/** Operations on snapshots, clones and the pins of backups. */
+/** Operations on snapshots and clones. */
 public final class SnapshotOps {
     private SnapshotOps() {}
 
@@ -62,39 +61,7 @@ public final class SnapshotOps {
         return Commands.Clone.newBuilder().setInode(inode.value()).setTarget(NameOps.encode(target));
     }
 
-    /** Gives the number by which the next two name the backup. */
-    public static Command<Long> beginBackup() {
-        return Command.of(pins(Commands.ChangePins.newBuilder().setBeginBackup(true)), Commands.Result::getGeneration);
-    }
-
-    /** The backup has begun to read, so no later stripe is part of it. */
-    public static Command<Void> backupMomentFixed(long backup) {
-        return Command.of(pins(Commands.ChangePins.newBuilder().setMomentFixed(backup)));
-    }
-
-    /** Makes the pins of earlier backups obsolete. It gives {@code ESTALE} if this one's own are. */
-    public static Command<Void> finishBackup(long backup) {
-        return Command.of(pins(Commands.ChangePins.newBuilder().setFinishBackup(backup)));
-    }
-
-    /**
-     * Makes every pin obsolete, unless some are already. Gives a number that is new each time that any client has done
-     * so, or 0.
-     */
-    public static Command<Long> giveUpPins() {
-        return Command.of(pins(Commands.ChangePins.newBuilder().setGiveUp(true)), Commands.Result::getGeneration);
-    }
-
-    /** Frees some obsolete pins. */
-    public static Command<JobStep> releasePins(ByteString from) {
-        return stepping(pins(Commands.ChangePins.newBuilder().setReleaseFrom(from)));
-    }
-
-    private static Commands.Command.Builder pins(Commands.ChangePins.Builder change) {
-        return Commands.Command.newBuilder().setChangePins(change);
-    }
-
-    private static Command<JobStep> stepping(Commands.Command.Builder command) {
+    static Command<JobStep> stepping(Commands.Command.Builder command) {
         return Command.of(command, result -> {
             Commands.Step step = result.getStep();
             return new JobStep(step.getLast(), step.getItems(), step.getBytes(), step.getNext());

@@ -35,6 +35,15 @@ public final class StripeOps {
         return Query.of(Queries.Query.newBuilder().setStripes(wanted), StripeOps::stripesOf);
     }
 
+    /** Those that files or snapshots use. There must be at least one id. */
+    public static Query<Set<StripeId>> inUse(List<StripeId> ids) {
+        return new Query<>(stripes(ids).message(), answer -> answer.getStripesList().stream()
+                .filter(stripe -> stripe.getReferences() > 0 && stripe.getFragmentsCount() > 0)
+                .map(stripe -> RecordCodec.stripeId(stripe.getId()))
+                .filter(id -> !id.isBackupPart())
+                .collect(Collectors.toSet()));
+    }
+
     static List<Stripe> stripesOf(Queries.Answer answer) {
         return List.copyOf(RecordCodec.stripes(answer.getStripesList()).values());
     }

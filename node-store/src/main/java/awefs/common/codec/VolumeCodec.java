@@ -110,8 +110,7 @@ public final class VolumeCodec {
                         totals.getSnapshots(),
                         totals.getDeletedSnapshots(),
                         totals.getSnapshotBytes(),
-                        totals.getPins().getBytes(),
-                        totals.getPins().getGivenUp()),
+                        totals.getPins().getBytes()),
                 totals.getGenerationBytesMap());
     }
 
@@ -190,7 +189,7 @@ public final class VolumeCodec {
         return group.build();
     }
 
-    private static List<Records.Member> encodeMembers(List<Member> members) {
+    static List<Records.Member> encodeMembers(List<Member> members) {
         return members.stream()
                 .map(member -> Records.Member.newBuilder()
                         .setName(member.name())
@@ -237,7 +236,7 @@ public final class VolumeCodec {
                 .toList();
     }
 
-    private static Records.Client encode(EnrolledClient client) {
+    static Records.Client encode(EnrolledClient client) {
         return Records.Client.newBuilder()
                 .setName(client.name())
                 .setSlot(client.slot())
@@ -246,7 +245,7 @@ public final class VolumeCodec {
                 .build();
     }
 
-    private static List<EnrolledClient> clients(List<Records.Client> clients) {
+    static List<EnrolledClient> clients(List<Records.Client> clients) {
         return clients.stream()
                 .map(client -> new EnrolledClient(
                         client.getName(), client.getSlot(), client.getRevocation(), client.getReadOnly()))

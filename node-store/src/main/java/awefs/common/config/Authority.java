@@ -2,6 +2,7 @@ package awefs.common.config;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.common.crypto.KeyWrap;
 import java.io.IOException;
 import java.math.BigInteger;
 import java.nio.file.Path;
@@ -17,6 +18,7 @@ import java.security.spec.ECGenParameterSpec;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Date;
+import java.util.Optional;
 import javax.security.auth.x500.X500Principal;
 import org.bouncycastle.asn1.x509.BasicConstraints;
 import org.bouncycastle.asn1.x509.Extension;
@@ -95,6 +97,11 @@ public final class Authority {
         return sign(key, statement);
     }
 
+    /** Opens a secret that was wrapped for this CA's certificate. */
+    public Optional<byte[]> unwrap(byte[] wrapped, byte[] info) {
+        return KeyWrap.unwrap(KeyWrap.point(certificate.getPublicKey()), KeyWrap.scalar(key), wrapped, info, new byte[0]);
+    }
+
     public static byte[] sign(PrivateKey key, byte[] statement) {
         try {
             Signature signer = Signature.getInstance(SIGNATURE);
@@ -104,6 +111,13 @@ public final class Authority {
         } catch (GeneralSecurityException e) {
             throw new IllegalStateException("every Java runtime has ECDSA", e);
         }
+    }
+
+    /** Reads a certificate that someone has sent, and fails unless this CA has issued it. */
+    public static X509Certificate issuedBy(X509Certificate ca, byte[] encoded) throws GeneralSecurityException {
+        X509Certificate certificate = Pem.certificate(encoded);
+        certificate.verify(ca.getPublicKey());
+        return certificate;
     }
 
     public static boolean isSigned(X509Certificate signer, byte[] statement, byte[] signature) {

@@ -219,6 +219,10 @@ public record VolumeConfig(
                 byzantineMeta);
     }
 
+    public VolumeConfig withReplicas(List<Endpoint> others) {
+        return new VolumeConfig(file, volume, redundancy, lease, initialSettings, timeout, keyFile, caFile, identityFile, slot, upkeep, dataNodes, others, byzantineMeta);
+    }
+
     public Path directory() {
         return requireNonNull(file.getParent());
     }

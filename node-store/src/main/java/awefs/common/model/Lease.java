@@ -18,6 +18,8 @@ public record Lease(ClientId client, long counter) {
      * What a renewal learns.
      *
      * @param orphans how many inodes have lost their last name and are not erased yet
+     * @param backupDue whether there are changes to back up, or fragments that the last backup has left to free
+     * @param savedIndex the log index that the newest finished backup reflects
      */
-    public record Renewal(List<Lease> leases, long volumeRevision, long orphans, long stagedBytes) {}
+    public record Renewal(List<Lease> leases, long volumeRevision, long orphans, long stagedBytes, boolean backupDue, long savedIndex) {}
 }

@@ -34,5 +34,8 @@ public final class Limits {
     /** With Byzantine metadata, how long a replica waits for a log entry before it abstains. */
     public static final Duration VOTING_TIME = Duration.ofSeconds(2);
 
+    /** The most that one stripe of a backup holds, which a request to a data node must be able to carry. */
+    public static final int BACKUP_PART_BYTES = 4 << 20;
+
     private Limits() {}
 }

@@ -6,7 +6,7 @@ import java.util.Map;
  * What the state machine counts with every change, so that no report has to scan.
  *
  * @param orphans inodes that have no name, and are not erased yet
- * @param stripes those with fragments, so a pack counts and its slices do not
+ * @param stripes those with fragments, so a pack counts and its slices do not; nor do the parts of backups
  * @param stagedBytes the bytes that are only on the metadata replicas so far
  * @param degradedStripes by the number of fragments that they lack
  * @param departures clients that have left or expired
@@ -24,16 +24,16 @@ public record Totals(
         Retained retained,
         Map<Integer, Long> laterGenerationBytes) {
     public static final Totals NONE =
-            new Totals(0, 0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0, false), Map.of());
+            new Totals(0, 0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0), Map.of());
 
     /**
      * What is kept besides the files. The bytes are part of {@code stripeBytes}, or of {@code stagedBytes}.
      *
      * @param deletedSnapshots those whose history is still to be purged
-     * @param pinsGivenUp whether full nodes have cost the latest backup its pins
+     * @param pinnedBytes what only a backup file needs, or the backup that a restore has passed over
      */
     public record Retained(
-            int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes, boolean pinsGivenUp) {}
+            int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes) {}
 
     public record Node(long fragments, long badReplies, boolean suspect) {}
 

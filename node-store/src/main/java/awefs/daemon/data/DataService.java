@@ -22,6 +22,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** Answers the requests to a data node. */
 public final class DataService implements Service {
@@ -30,6 +31,7 @@ public final class DataService implements Service {
     private static final Packet DONE = Packet.of(DataWire.Reply.getDefaultInstance());
 
     private final NodeStorage storage;
+    private @Nullable LineageGuard lineages;
 
     public DataService(NodeStorage storage) {
         this.storage = storage;
@@ -67,13 +69,9 @@ public final class DataService implements Service {
     public CompletableFuture<Packet> handle(Packet packet) {
         DataWire.Request request = packet.parse(DataWire.Request.parser());
         return switch (request.getKindCase()) {
-            case WRITE -> write(DataMessages.key(request.getWrite()), packet.payload());
+            case WRITE -> write(request.getLineage(), DataMessages.key(request.getWrite()), packet.payload());
             case READ -> read(request.getRead());
-            case FREE ->
-                store().free(request.getFree().getKeysList().stream()
-                                .map(DataMessages::key)
-                                .toList())
-                        .thenApply(done -> DONE);
+            case FREE -> free(request.getLineage(), request.getFree().getKeysList().stream().map(DataMessages::key).toList());
             case LIST -> list(request.getList());
             case DIRECTORY ->
                 DirectoryService.serve(store().entries(), request.getDirectory())
@@ -83,13 +81,27 @@ public final class DataService implements Service {
         };
     }
 
-    private CompletableFuture<Packet> write(FragmentKey key, byte[] fragment) {
+    /** A store that has been opened again may be another. */
+    private synchronized LineageGuard lineagesOf(NodeStorage.Store store) {
+        if (lineages == null || !lineages.guards(store)) {
+            lineages = new LineageGuard(store);
+        }
+        return lineages;
+    }
+
+    private CompletableFuture<Packet> free(long lineage, List<FragmentKey> keys) {
+        NodeStorage.Store store = store();
+        return lineagesOf(store).admit(lineage, keys).thenCompose(admitted -> store.free(keys)).thenApply(done -> DONE);
+    }
+
+    private CompletableFuture<Packet> write(long lineage, FragmentKey key, byte[] fragment) {
         NodeStorage.Store store = store();
         // A full disk is refused as that, so that programs get ENOSPC.
         if (!storage.damage().isEmpty() && store.usage().freeBytes() > 0) {
             throw damaged();
         }
-        return store.write(key, fragment)
+        LineageGuard guard = lineagesOf(store);
+        return guard.admit(lineage, List.of(key)).thenCompose(admitted -> store.write(key, fragment)).thenRun(() -> guard.note(key))
                 .thenApply(done -> DONE)
                 .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
                         ? completedFuture(Packet.of(

@@ -37,4 +37,9 @@ final class DiskRoom {
         long borrowed = reclaims == 0 ? 0 : Math.max(0, Math.min(expectedBytes - usable, RESERVE_BYTES / 2));
         return Math.max(0, usable + borrowed - RESERVE_BYTES);
     }
+
+    /** A backup may use the half of the reserve that other writes never get, down to where merges stop. */
+    long forBackups() {
+        return usableBytes.getAsLong() - RESERVE_BYTES * 3 / 8;
+    }
 }

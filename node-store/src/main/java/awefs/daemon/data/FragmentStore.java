@@ -7,6 +7,7 @@ import awefs.common.config.RefusedException;
 import awefs.common.env.Environment;
 import awefs.common.env.InlinePool;
 import awefs.common.env.Pool;
+import awefs.common.model.BackupMark;
 import awefs.common.model.Usage;
 import awefs.directory.FragmentKey;
 import awefs.register.NoSpaceException;
@@ -134,7 +135,17 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     @Override
     public Usage usage() {
         long stored = index.storedBytes();
-        return new Usage(stored, Math.max(0, Math.min(capacityBytes - stored, room.forWrites())));
+        return new Usage(stored, Math.max(0, Math.min(capacityBytes - backupShareBytes() - stored, room.forWrites())));
+    }
+
+    /** The part of the capacity that files leave to backups. */
+    private long backupShareBytes() {
+        return Math.min(capacityBytes / 64, DiskRoom.RESERVE_BYTES / 4);
+    }
+
+    /** Only a backup can free the space of deleted files, so one may even go past the capacity. */
+    private long roomForBackups() {
+        return Math.min(capacityBytes + DiskRoom.RESERVE_BYTES / 2 - index.storedBytes(), room.forBackups());
     }
 
     @Override
@@ -198,7 +209,9 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         List<Change> group = new ArrayList<>();
         SortedMap<FragmentKey, Optional<byte[]>> changes = new TreeMap<>();
         for (Change change; groupBytes < MAX_GROUP_BYTES && (change = waiting.poll()) != null; ) {
-            if (groupBytes + change.sizeBytes() > freeBytes) {
+            if (change.fragment().isPresent()
+                    && groupBytes + change.sizeBytes() > freeBytes
+                    && !(BackupMark.isOfBackup(change.keys().get(0)) && groupBytes + change.sizeBytes() <= roomForBackups())) {
                 change.durable().completeExceptionally(new NoSpaceException("the node is full"));
                 continue;
             }

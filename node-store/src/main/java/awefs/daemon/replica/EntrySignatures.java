@@ -10,7 +10,6 @@ import awefs.wire.MetaWire;
 import awefs.wire.Records;
 import com.google.protobuf.InvalidProtocolBufferException;
 import java.security.GeneralSecurityException;
-import java.security.cert.CertificateFactory;
 import java.security.cert.X509Certificate;
 import java.util.HashMap;
 import java.util.HexFormat;
@@ -84,9 +83,7 @@ final class EntrySignatures {
 
     private Optional<Known> identify(MetaWire.Signer signer) {
         try {
-            X509Certificate certificate = (X509Certificate) CertificateFactory.getInstance("X.509")
-                    .generateCertificate(signer.getCertificate().newInput());
-            certificate.verify(ca.getPublicKey());
+            X509Certificate certificate = Authority.issuedBy(ca, signer.getCertificate().toByteArray());
             Known known = new Known(
                     Identity.of(certificate),
                     new ClientsKey.Public(

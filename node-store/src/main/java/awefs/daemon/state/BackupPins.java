@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
 import awefs.common.model.Errno;
+import awefs.directory.LedgerTables;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.wire.Commands;
@@ -12,129 +13,157 @@ import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
 import java.util.List;
-import java.util.function.Consumer;
+import java.util.Optional;
+import java.util.function.Predicate;
 
 /**
- * Keeps the stripes that the latest backup on the nodes points at, after files have stopped using them. A pinned stripe
- * keeps its record, so repair and drain look after it and no sweep takes it.
+ * Keeps the stripes that a backup file points at, or the backup that a restore has passed over, after files have stopped
+ * using them. Each such backup has a hold. A pinned stripe keeps its record, so repair and drain look after it and no
+ * sweep takes it.
  */
 record BackupPins(Tables tables) {
-    private static final int PINS_PER_STEP = 128;
+    private static final int PINS_PER_STEP = 256;
+
+    /** Backup files that were begun and never finished leave their holds until one does finish. */
+    private static final int MAX_HOLDS = 32;
 
     /** Decides on a stripe that has lost its last use. One that is past reading would only keep the volume degraded. */
     boolean pin(Stripe stripe, Redundancy ofVolume) {
-        Records.Totals totals = tables.totals();
-        byte[] id = stripe.id().toBytes();
-        if (requireNonNull(tables.stripes.get(id)).getBorn() >= totals.getPins().getBornBefore()
-                || stripe.acknowledgements() < stripe.redundancy(ofVolume).k()) {
-            return false;
+        long now = tables.totals().getGeneration();
+        boolean pinned = isHeld(stripe.id(), now)
+                && stripe.acknowledgements() >= stripe.redundancy(ofVolume).k();
+        if (pinned) {
+            addPin(stripe, now);
         }
-        tables.pins.put(
-                RowTable.key(totals.getGeneration(), ByteString.copyFrom(id)), BytesValue.of(ByteString.copyFrom(id)));
-        change(pins -> pins.setBytes(pins.getBytes() + stripe.length()));
-        return true;
+        return pinned;
     }
 
-    static void apply(CommandContext step, Commands.ChangePins command, Commands.Result.Builder result) {
-        Errno.EOPNOTSUPP.throwIf(!step.rules().allowsBackupPins());
-        BackupPins pins = new BackupPins(step.tables());
-        switch (command.getKindCase()) {
-            case BEGIN_BACKUP -> result.setGeneration(pins.beginBackup(step.volume()));
-            case MOMENT_FIXED -> pins.onMomentFixed(command.getMomentFixed());
-            case FINISH_BACKUP -> pins.finishBackup(command.getFinishBackup());
-            case GIVE_UP -> result.setGeneration(pins.giveUp());
-            case RELEASE_FROM -> result.setStep(pins.release(command.getReleaseFrom(), step));
-            case KIND_NOT_SET -> throw Errno.EOPNOTSUPP.exception();
+    private boolean isHeld(StripeId stripe, long died) {
+        List<Records.Hold> holds = tables.backups().getHoldsList();
+        long born = requireNonNull(tables.stripes.get(stripe.toBytes())).getBorn();
+        return holds.stream().anyMatch(hold -> died >= hold.getFrom() && (hold.getTo() == 0 || born < hold.getTo()));
+    }
+
+    private void addPin(Stripe stripe, long died) {
+        ByteString id = RecordCodec.encode(stripe.id());
+        tables.pins.put(RowTable.key(died, id), BytesValue.of(id));
+        count(stripe, 1);
+    }
+
+    private void count(Stripe stripe, int sign) {
+        long bytes = stripe.id().isBackupPart() ? 0 : (long) sign * stripe.length();
+        tables.changeTotals(totals -> totals.setPins(
+                totals.getPins().toBuilder().setBytes(totals.getPins().getBytes() + bytes)));
+    }
+
+    /** The file will hold a later moment, so until it is confirmed every stripe may be part of it. */
+    void hold(Records.Hold hold) {
+        Errno.EEXIST.throwIf(find(hold.getName()).isPresent());
+        Errno.EMLINK.throwIf(tables.backups().getHoldsCount() >= MAX_HOLDS);
+        long from = tables.raiseGeneration();
+        tables.changeBackups(
+                backups -> backups.addHolds(hold.toBuilder().setFrom(from).clearTo()));
+    }
+
+    void confirm(String name) {
+        Records.Hold hold = find(name).orElseThrow(Errno.ENOENT::exception);
+        if (hold.getTo() == 0) {
+            replace(hold, hold.toBuilder().setTo(tables.raiseGeneration()));
+        }
+        end(other -> !other.hasRoot() && other.getFrom() < hold.getFrom());
+    }
+
+    void age(Commands.Backup.Age age) {
+        find(age.getHold()).ifPresent(hold -> {
+            if (hold.getRemainingSeconds() > age.getSeconds()) {
+                replace(hold, hold.toBuilder().setRemainingSeconds(hold.getRemainingSeconds() - age.getSeconds()));
+            } else {
+                end(hold::equals);
+            }
+        });
+    }
+
+    void forget(String name) {
+        end(find(name).orElseThrow(Errno.ENOENT::exception)::equals);
+    }
+
+    private Optional<Records.Hold> find(String name) {
+        return tables.backups().getHoldsList().stream()
+                .filter(hold -> hold.getName().equals(name))
+                .findAny();
+    }
+
+    private void replace(Records.Hold hold, Records.Hold.Builder changed) {
+        tables.changeBackups(backups -> backups.setHolds(backups.getHoldsList().indexOf(hold), changed));
+    }
+
+    private void end(Predicate<Records.Hold> which) {
+        List<Records.Hold> holds = tables.backups().getHoldsList();
+        if (holds.stream().anyMatch(which)) {
+            tables.changeBackups(backups -> backups.clearHolds()
+                    .addAllHolds(holds.stream().filter(which.negate()).toList()));
+            review();
         }
     }
 
-    /** The backup reads a later moment, so until that is fixed every stripe may be part of it. */
-    private long beginBackup(Records.Volume volume) {
-        long generation = tables.raiseGeneration();
-        change(pins ->
-                pins.setBegun(generation).setBornBefore(volume.getSettings().getBackupPinsData() ? Long.MAX_VALUE : 0));
-        return generation;
+    /** Has {@link #unpinSome} go through all pins once more. */
+    void review() {
+        tables.changeBackups(backups -> backups.setUnpinFrom(ByteString.EMPTY));
     }
 
-    private void onMomentFixed(long backup) {
-        if (state().getBegun() == backup && state().getBornBefore() == Long.MAX_VALUE) {
-            long generation = tables.raiseGeneration();
-            change(pins -> pins.setBornBefore(generation));
+    /** Ends some of the pins that no hold needs. It stops early while a paused reader keeps too many fragments waiting. */
+    Commands.Step unpinSome(CommandContext step) {
+        Commands.Step.Builder done = Commands.Step.newBuilder().setLast(true);
+        if (!tables.backups().hasUnpinFrom()) {
+            return done.build();
         }
-    }
-
-    /** Refuses with {@code ESTALE} a backup whose pins have gone, to a later one or to full nodes. */
-    private void finishBackup(long backup) {
-        Errno.EINVAL.throwIf(backup > state().getBegun());
-        Errno.ESTALE.throwIf(backup < state().getObsoleteBefore());
-        change(pins -> pins.setObsoleteBefore(Math.max(pins.getObsoleteBefore(), backup))
-                .setGivenUp(pins.getGivenUp() && (pins.getBegun() != backup || pins.getBornBefore() == 0)));
-    }
-
-    /**
-     * For full nodes. The backup keeps its pins for as long as there are obsolete ones to release first.
-     *
-     * @return the generation in which the latest backup's pins were given up, or 0
-     */
-    private long giveUp() {
-        if (state().getBytes() > 0 && obsolete(RowTable.ONLY, 1).isEmpty()) {
-            stop();
-            change(pins -> pins.setGivenUp(true));
-        }
-        return state().getGivenUp() ? state().getObsoleteBefore() : 0;
-    }
-
-    /** Makes every pin obsolete, and pins nothing more until the next backup. */
-    void stop() {
-        long generation = tables.raiseGeneration();
-        change(pins -> pins.setBornBefore(0).setObsoleteBefore(generation).setGivenUp(false));
-    }
-
-    /**
-     * The restored backup needs every stripe that is in use, and none of the pins that it has brought. Without a
-     * register directory, no later backup could end its pins.
-     */
-    void onRestore(Records.Volume volume) {
-        boolean pinning = volume.getSettings().getBackupPinsData()
-                && volume.getDirectory().getEpoch() > 0;
-        stop();
-        change(pins ->
-                pins.setRestored(pins.getObsoleteBefore()).setBornBefore(pinning ? pins.getObsoleteBefore() : 0));
-    }
-
-    private Commands.Step release(ByteString from, CommandContext step) {
-        Commands.Step.Builder done = Commands.Step.newBuilder();
-        var items = obsolete(from.toByteArray(), PINS_PER_STEP);
-        for (var item : items) {
+        int seen = 0;
+        for (var item : tables.pins.from(tables.backups().getUnpinFrom().toByteArray(), PINS_PER_STEP + 1)) {
             ByteString key = ByteString.copyFrom(item.key());
             StripeId id = RecordCodec.stripeId(item.value().getValue());
-            int length = requireNonNull(tables.stripes.get(id.toBytes())).getLength();
-            if (key.asReadOnlyByteBuffer().getLong() < state().getRestored()) {
-                // An earlier backup may yet be wanted instead, so these fragments are left for a sweep.
-                step.carrierTable().remove(id);
-            } else if (!step.ledger().stripes().unpin(id)) {
-                break;
+            Stripe stripe = requireNonNull(step.carrierTable().get(id)).stripe();
+            boolean pageIsFull = seen++ == PINS_PER_STEP;
+            if (!pageIsFull && isHeld(id, key.asReadOnlyByteBuffer().getLong())) {
+                continue;
+            } else if (pageIsFull || !step.ledger().stripes().unpin(id)) {
+                tables.changeBackups(backups -> backups.setUnpinFrom(key));
+                return done.setLast(!pageIsFull).build();
             }
             tables.pins.remove(key.toByteArray());
-            change(pins -> pins.setBytes(pins.getBytes() - length));
-            done.setItems(done.getItems() + 1)
-                    .setBytes(done.getBytes() + length)
-                    .setNext(key);
+            count(stripe, -1);
+            done.setItems(done.getItems() + 1).setBytes(done.getBytes() + (id.isBackupPart() ? 0 : stripe.length()));
         }
-        return done.setLast(done.getItems() < PINS_PER_STEP).build();
+        tables.changeBackups(Records.Backups.Builder::clearUnpinFrom);
+        return done.build();
     }
 
-    private List<RowTable.Item<BytesValue>> obsolete(byte[] from, int limit) {
-        return tables.pins.scan(from, RowTable.key(state().getObsoleteBefore()), limit, false);
+    /** A step of a restore. What it pins dies in the generation that {@link #onRestore} begins. */
+    void load(Commands.Restore step) {
+        StripeTable carriers = new StripeTable(tables, step.getFragmentsPerStripe(), true);
+        for (ByteString bytes : step.getForgottenList()) {
+            StripeId id = RecordCodec.stripeId(bytes);
+            LedgerTables.StoredStripe stored = requireNonNull(carriers.get(id));
+            count(stored.stripe(), stored.references() == 0 ? -1 : 0);
+            carriers.remove(id);
+        }
+        for (Records.Stripe record : step.getKeptList()) {
+            Stripe stripe = RecordCodec.decode(record);
+            if (carriers.get(stripe.id()) == null) {
+                carriers.put(stripe.id(), new LedgerTables.StoredStripe(stripe, 0, 0));
+                addPin(stripe, tables.totals().getGeneration() + 1);
+            }
+        }
     }
 
-    private Records.Pins state() {
-        return tables.totals().getPins();
-    }
-
-    private void change(Consumer<Records.Pins.Builder> change) {
-        Records.Pins.Builder pins = state().toBuilder();
-        change.accept(pins);
-        tables.changeTotals(totals -> totals.setPins(pins));
+    /** The holds of a new lineage. Those that come from another backup cover every stripe that has a record now. */
+    List<Records.Hold> onRestore(Commands.Restore last) {
+        long now = tables.raiseGeneration();
+        return last.getReplacesHolds()
+                ? last.getHoldsList().stream()
+                        .map(hold -> hold.toBuilder().setFrom(now).setTo(now).build())
+                        .toList()
+                : tables.backups().getHoldsList().stream()
+                        .map(hold -> hold.getTo() == 0 ? hold.toBuilder().setTo(now).build() : hold)
+                        .toList();
     }
 }

@@ -14,6 +14,7 @@ import awefs.wire.Commands.BatchResult.Status;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -24,7 +25,7 @@ import org.slf4j.LoggerFactory;
 final class BatchApplier {
     private static final Logger LOG = LoggerFactory.getLogger(BatchApplier.class);
 
-    /** Keeps a result small. Fragments beyond this are left for a sweep to find. */
+    /** Kept a result small before format 3. Fragments beyond this were left for a sweep to find. */
     private static final int MAX_GARBAGE = 100_000;
 
     private final Transaction rows;
@@ -32,6 +33,7 @@ final class BatchApplier {
     private final long index;
     private final Commands.Batch batch;
     private final Commands.BatchResult.Builder outcome;
+    private final List<Records.Location> deferred = new ArrayList<>();
     private int garbage;
 
     BatchApplier(Transaction rows, Tables tables, long index, Commands.Batch batch) {
@@ -81,6 +83,14 @@ final class BatchApplier {
         if (!isNext) {
             return ended(Status.FENCED);
         }
+        runCommands(client);
+        if (FormatRules.of(volume).backsUpContinuously()) {
+            new Journal(tables).record(index, batch.getNow(), rows.changedKeys(), deferred);
+        }
+        return ended(Status.APPLIED);
+    }
+
+    private void runCommands(byte[] client) {
         for (Commands.Command command : batch.getCommandsList()) {
             Commands.Result result = attempt(command);
             outcome.addResults(result);
@@ -90,11 +100,10 @@ final class BatchApplier {
                 new Leases(step()).depart(RecordCodec.client(batch.getClient()));
             }
             if (endsQueue || command.hasLeave()) {
-                return ended(Status.APPLIED);
+                return;
             }
         }
         tables.lastResults.put(client, ended(Status.APPLIED));
-        return ended(Status.APPLIED);
     }
 
     /** It changes nothing if the volume has the batch's format already, so any number of clients may submit it. */
@@ -119,6 +128,9 @@ final class BatchApplier {
         tables.volume.put(RowTable.ONLY, volume);
         new DirectoryTree(CommandContext.begin(tables, volume, index, ClientId.NONE, batch.getNow()))
                 .makeRoot(format.getRootUid(), format.getRootGid());
+        if (FormatRules.of(volume).backsUpContinuously()) {
+            new Journal(tables).noteChange(index, batch.getNow());
+        }
         return ended(Status.APPLIED);
     }
 
@@ -154,16 +166,15 @@ final class BatchApplier {
         if (command.hasDelegate()) {
             new DelegationTable(step).grant(command.getDelegate()).ifPresent(result::setGranted);
         }
+        result.addAllInodes(isQueued(command) || result.hasStep() ? List.of() : step.inodes().changed());
         for (Location location : step.ledger().stripes().garbage()) {
-            if (garbage++ < MAX_GARBAGE) {
+            if (step.rules().backsUpContinuously()) {
+                deferred.add(RecordCodec.encode(location));
+            } else if (garbage++ < MAX_GARBAGE) {
                 result.addGarbage(RecordCodec.encode(location));
             }
         }
-        return result.addAllInodes(
-                        isQueued(command) || result.hasStep()
-                                ? List.of()
-                                : step.inodes().changed())
-                .build();
+        return result.build();
     }
 
     private boolean isQueued(Commands.Command command) {
@@ -207,7 +218,8 @@ final class BatchApplier {
             case PURGE_HISTORY -> result.setStep(new Snapshots(step).purge());
             case BEGIN_CLONE -> result.setClone(new Clones(step).begin(command.getBeginClone()));
             case CONTINUE_CLONE -> result.setStep(new Clones(step).advance(command.getContinueClone()));
-            case CHANGE_PINS -> BackupPins.apply(step, command.getChangePins(), result);
+            case CHANGE_PINS -> Format2Pins.apply(step, command.getChangePins(), result);
+            case BACKUP -> new BackupLog(step).apply(command.getBackup(), result);
             case UPGRADE -> {
                 Errno.EOPNOTSUPP.throwIf(!FormatRules.allowsUpgradeCommand(batch, command.getUpgrade()));
                 new VolumeMembers(step).upgrade(command.getUpgrade());

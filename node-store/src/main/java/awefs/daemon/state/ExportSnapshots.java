@@ -78,6 +78,9 @@ final class ExportSnapshots implements AutoCloseable {
     /** The next rows that a backup needs. An empty page is the last. Commits go on while it is read. */
     Records.Rows page(Queries.Export query) {
         try (Transaction rows = share(query.getExport())) {
+            if (query.getChanges()) {
+                return ChangedRows.page(rows, query.getAfter().toByteArray());
+            }
             Records.Rows.Builder page = Records.Rows.newBuilder();
             byte[] last = query.getAfter().toByteArray();
             for (int bytes = 0; bytes < StateMachine.PAGE_BYTES; ) {

@@ -84,6 +84,11 @@ record FileContents(CommandContext step) {
 
     /** Only the client that a stripe's id names can commit it, and only until it has said that it will not. */
     void checkNew(Stripe stripe) {
+        Errno.EINVAL.throwIf(stripe.id().isBackupPart());
+        checkNew(stripe, step.geometry().blockBytes());
+    }
+
+    void checkNew(Stripe stripe, int maxBytes) {
         Redundancy redundancy = stripe.redundancy(CommandContext.redundancy(step.volume()));
         Encoding encoding = stripe.encoding();
         Errno.EINVAL.throwIf(encoding != null
@@ -93,9 +98,9 @@ record FileContents(CommandContext step) {
                                 > step.volume().getCoding().getKeyring().getGeneration()
                         || redundancy.t() < step.volume().getT()));
         Errno.EINVAL.throwIf(!stripe.id().client().equals(step.client())
-                || stripe.id().counter() < new Leases(step).own().getHolding().getFirstOpenStripe()
+                || stripe.id().sequence() < new Leases(step).own().getHolding().getFirstOpenStripe()
                 || stripe.length() < 1
-                || stripe.length() > step.geometry().blockBytes());
+                || stripe.length() > maxBytes);
         if (stripe.slice() instanceof Slice.Staged staged) {
             Errno.EINVAL.throwIf(encoding == null
                     || !stripe.fragments().isEmpty()

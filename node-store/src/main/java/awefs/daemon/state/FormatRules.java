@@ -99,9 +99,14 @@ public record FormatRules(int format) {
         return since(FormatVersion.SECOND);
     }
 
-    /** A backup can keep the stripes that die after it. */
-    boolean allowsBackupPins() {
-        return since(FormatVersion.SECOND);
+    /** Commands move the pins from one backup to the next, as a setting allows. */
+    boolean pinsForTheLatestBackup() {
+        return format == FormatVersion.SECOND;
+    }
+
+    /** Each change is noted in the journal, and its garbage waits there for a backup. Holds decide what is pinned. */
+    boolean backsUpContinuously() {
+        return since(FormatVersion.THIRD);
     }
 
     /** Small stripes can be moved into packs. */

@@ -34,7 +34,12 @@ record FragmentLocations(CommandContext step) {
 
     /** Returns whether the fragment is in use and counted as stored. */
     boolean withdraw(Records.Location location) {
-        return step.ledger().stripes().setAcknowledged(RecordCodec.decode(location), false);
+        Location fragment = RecordCodec.decode(location);
+        boolean withdrawn = step.ledger().stripes().setAcknowledged(fragment, false);
+        if (withdrawn) {
+            new BackupLog(step).onWithdrawn(fragment.key().stripe());
+        }
+        return withdrawn;
     }
 
     /** A fragment that is still in use was never freed, so a node that acknowledged it and lacks it is at fault. */
@@ -97,7 +102,7 @@ record FragmentLocations(CommandContext step) {
             FragmentKey key = location.key();
             Records.Lease writer = leases.get(key.stripe().client());
             boolean mayBeCommitted = (writer != null
-                            && key.stripe().counter() >= writer.getHolding().getFirstOpenStripe())
+                            && key.stripe().sequence() >= writer.getHolding().getFirstOpenStripe())
                     || leases.values().stream().anyMatch(lease -> isReserved(lease, key.placement()));
             if (key.space() == FragmentKey.FILE_SPACE
                     && !mayBeCommitted

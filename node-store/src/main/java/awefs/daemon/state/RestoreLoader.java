@@ -68,18 +68,22 @@ final class RestoreLoader {
                 rows.put(row.getKey().toByteArray(), row.getValue().toByteArray());
             }
         }
-        tables.restoring.put(RowTable.ONLY, step.toBuilder().clearRows().build());
+        new BackupPins(tables).load(step);
+        tables.restoring.put(RowTable.ONLY, step.toBuilder().clearRows().clearForgotten().clearKept().build());
         if (step.hasVolume()) {
-            finish(step.getVolume());
+            finish(step);
         }
         return Status.APPLIED;
     }
 
-    private void finish(Records.Volume volume) {
+    private void finish(Commands.Restore last) {
+        Records.Volume volume = last.getVolume();
         tables.restoring.remove(RowTable.ONLY);
         tables.volume.put(RowTable.ONLY, volume);
-        if (FormatRules.of(volume).allowsBackupPins()) {
-            new BackupPins(tables).onRestore(volume);
+        if (last.getLineage() > 0) {
+            beginLineage(last);
+        } else if (FormatRules.of(volume).pinsForTheLatestBackup()) {
+            new Format2Pins(tables).onRestore(volume);
         }
         CommandContext step =
                 CommandContext.begin(tables, volume, index, ClientId.NONE, Records.Time.getDefaultInstance());
@@ -88,5 +92,14 @@ final class RestoreLoader {
                 .getReadsList()) {
             step.ledger().blocks().expire(RecordCodec.client(read.getClient()));
         }
+    }
+
+    /** The new lineage has no backup yet, so it frees nothing until it has taken a base. */
+    private void beginLineage(Commands.Restore last) {
+        BackupPins pins = new BackupPins(tables);
+        List<Records.Hold> holds = pins.onRestore(last);
+        tables.changeBackups(backups -> backups.clear().setLineage(last.getLineage()).addAllHolds(holds));
+        pins.review();
+        tables.changeTotals(totals -> totals.setChangedIndex(index).clearUnsavedSince().clearDeferredFragments());
     }
 }

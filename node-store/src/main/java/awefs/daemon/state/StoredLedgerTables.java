@@ -1,6 +1,7 @@
 package awefs.daemon.state;
 
 import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
@@ -86,7 +87,10 @@ final class StoredLedgerTables implements LedgerTables {
 
     @Override
     public boolean pin(Stripe stripe) {
-        return new BackupPins(tables).pin(stripe, CommandContext.redundancy(volume));
+        Redundancy redundancy = CommandContext.redundancy(volume);
+        return FormatRules.of(volume).backsUpContinuously()
+                ? new BackupPins(tables).pin(stripe, redundancy)
+                : new Format2Pins(tables).pin(stripe, redundancy);
     }
 
     @Override

@@ -4,7 +4,9 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.coding.Encoding;
 import awefs.common.codec.RecordCodec;
+import awefs.directory.LedgerTables;
 import awefs.directory.LedgerTables.StoredStripe;
+import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
@@ -151,12 +153,8 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
             index(tables.slicesByPack, sliceKey(stripe.getPack(), stripe.getId()), stripe, sign);
             return;
         }
-        totals.setStripes(totals.getStripes() + sign)
-                .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
-        int generation = stripe.getEncoding().getKeyGeneration();
-        if (generation != Encoding.FIRST_GENERATION) {
-            totals.putGenerationBytes(
-                    generation, totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * stripe.getLength());
+        if (!RecordCodec.stripeId(stripe.getId()).isBackupPart()) {
+            countData(totals, stripe, sign);
         }
         int lacking = 0;
         for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
@@ -169,6 +167,16 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
         }
         if (isSparse(stripe)) {
             index(tables.sparsePacks, stripe.getId().toByteArray(), stripe, sign);
+        }
+    }
+
+    private static void countData(Records.Totals.Builder totals, Records.Stripe stripe, int sign) {
+        totals.setStripes(totals.getStripes() + sign)
+                .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
+        int generation = stripe.getEncoding().getKeyGeneration();
+        if (generation != Encoding.FIRST_GENERATION) {
+            totals.putGenerationBytes(
+                    generation, totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * stripe.getLength());
         }
     }
 

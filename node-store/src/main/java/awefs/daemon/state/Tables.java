@@ -1,6 +1,8 @@
 package awefs.daemon.state;
 
 import awefs.common.codec.RowCodec;
+import awefs.common.codec.VersionKey;
+import awefs.directory.Stripe;
 import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.BytesValue;
@@ -15,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 final class Tables {
 
     /** The tables that a backup leaves out, because they describe a log and its clients rather than the files. */
-    static final String TRANSIENT = "ACHKLQW";
+    static final String TRANSIENT = "ACHKLQUWY";
 
     /** One row: the log index that the other rows reflect. */
     final RowTable<Int64Value> applied;
@@ -110,6 +112,13 @@ final class Tables {
     /** The ids of the stripes that only a backup needs, by the generation in which they died and then by id. */
     final RowTable<BytesValue> pins;
 
+    /** By link and then by id: the ids of the parts of the backups that this history has taken. */
+    final RowTable<BytesValue> backupParts;
+
+    /** By log index and a serial number; see {@link Journal}. */
+    final RowTable<Records.JournalRow> journal;
+
+    private final RowTable<Records.Backups> backups;
     private final RowTable<Records.Totals> totals;
 
     Tables(Transaction rows, VolumeDecoder volumes) {
@@ -143,7 +152,10 @@ final class Tables {
         readers = new RowTable<>(rows, 'R', Records.Readers.parser());
         stripes = new RowTable<>(rows, RowCodec.STRIPES, Records.Stripe.parser());
         totals = new RowTable<>(rows, RowCodec.TOTALS, Records.Totals.parser());
+        backupParts = new RowTable<>(rows, 'U', BytesValue.parser());
         volume = new RowTable<>(rows, RowCodec.VOLUME, volumes);
+        journal = new RowTable<>(rows, RowCodec.JOURNAL, Records.JournalRow.parser());
+        backups = new RowTable<>(rows, RowCodec.BACKUPS, Records.Backups.parser());
         notes = new RowTable<>(rows, RowCodec.NOTES, BytesValue.parser());
         restoring = new RowTable<>(rows, 'W', Commands.Restore.parser());
         xattrs = new RowTable<>(rows, 'X', BytesValue.parser()).versionedBy(history::preserve);
@@ -189,6 +201,16 @@ final class Tables {
         Records.Totals changed = builder.build();
         totals.put(RowTable.ONLY, changed);
         return changed;
+    }
+
+    Records.Backups backups() {
+        return backups.getOr(RowTable.ONLY, Records.Backups.getDefaultInstance());
+    }
+
+    void changeBackups(Consumer<Records.Backups.Builder> change) {
+        Records.Backups.Builder builder = backups().toBuilder();
+        change.accept(builder);
+        backups.put(RowTable.ONLY, builder.build());
     }
 
     long raiseGeneration() {

@@ -63,6 +63,11 @@ final class Transaction implements AutoCloseable {
         return value.bytes() != null ? decoder.apply(value.bytes()) : (M) value.message();
     }
 
+    /** A row as the store had it at this transaction's moment. */
+    byte @Nullable [] stored(byte[] key) {
+        return moment.get(key);
+    }
+
     void put(byte[] key, MessageLite message) {
         change(key, new Value(null, message));
     }
@@ -122,6 +127,10 @@ final class Transaction implements AutoCloseable {
 
     boolean isChanged() {
         return !changes.isEmpty();
+    }
+
+    List<byte[]> changedKeys() {
+        return List.copyOf(changes.keySet());
     }
 
     void commit(boolean durably) {

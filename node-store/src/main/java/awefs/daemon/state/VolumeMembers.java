@@ -26,6 +26,8 @@ record VolumeMembers(CommandContext step) {
                 .setRevision(step.volume().getRevision() + 1);
         changeSettings(next, settings);
         step.tables().volume.put(RowTable.ONLY, next.build());
+        new BackupPins(step.tables()).review();
+        new Journal(step.tables()).noteChange(step.index(), step.now());
     }
 
     /** Replays the step from format 1 to format 2, which only an old log can hold. */
@@ -74,8 +76,8 @@ record VolumeMembers(CommandContext step) {
     private void changeSettings(Records.Volume.Builder next, Records.Settings wanted) {
         Records.Settings now = step.volume().getSettings();
         next.setSettings(wanted.toBuilder().setPrivateNames(now.getPrivateNames()));
-        if (now.getBackupPinsData() && !wanted.getBackupPinsData()) {
-            new BackupPins(step.tables()).stop();
+        if (step.rules().pinsForTheLatestBackup() && now.getBackupPinsData() && !wanted.getBackupPinsData()) {
+            new Format2Pins(step.tables()).stop();
         }
     }
 

@@ -112,7 +112,7 @@ public final class KeyRotation {
             }
         }
         run.fail(
-                "registers and backups have not followed, since too many data nodes are down; start them, and run aweadm repair");
+                "named registers have not followed, since too many data nodes are down; start them, and run aweadm repair");
     }
 
     /**

@@ -22,9 +22,7 @@ public final class SettingsChange {
         if (after.settings().durability() == VolumeSettings.Durability.CLOSE) {
             awaitReturns(client);
         }
-        if (!after.settings().backupPinsData()) {
-            client.env().await(client.sessions().current().pins().releaseObsolete());
-        }
+        
         return after.settings();
     }
 

@@ -1,151 +1,148 @@
 package awefs.upkeep.backup;
 
-import awefs.client.MetadataExport;
 import awefs.client.VolumeClient;
-import awefs.client.registers.RegisterClient;
+import awefs.client.backup.Backups;
+import awefs.common.codec.BackupOps;
 import awefs.common.codec.RowCodec;
-import awefs.common.codec.SnapshotOps;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
+import awefs.common.model.BackupHold;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
+import awefs.common.model.StoredRow;
+import awefs.common.model.VolumeState;
 import awefs.register.NoSpaceException;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
-import awefs.upkeep.job.Pace;
-import awefs.upkeep.job.Report;
-import awefs.upkeep.registers.DirectoryMembership;
-import awefs.upkeep.scan.ClusterView;
 import java.io.ByteArrayOutputStream;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.time.Instant;
+import java.util.List;
 
-/**
- * Stores a consistent copy of the metadata. It needs an open volume, so empty replicas can never replace a good one.
- */
+/** The backups that an operator asks for. They need an open volume, so empty replicas can never replace a good one. */
 public final class Backup {
     public static final String JOB = "backup";
+    public static final Duration DEFAULT_KEEP = Duration.ofDays(30);
 
-    /** Storing a part takes several copies of it, so a small heap gets small parts. */
-    private static final long PART_BYTES =
-            Math.min(8 << 20, Runtime.getRuntime().maxMemory() / 32);
-
-    private static final int MAX_ATTEMPTS = 3;
+    private static final int FILE_PART_BYTES = 2 << 20;
 
     private Backup() {}
 
-    /**
-     * For a job that has replaced stripes: takes a backup on the nodes, if there is one that it has outdated or made
-     * keep data.
-     */
-    public static boolean renew(JobRun run) {
-        // A restore counts as a backup, also that of a file to a volume whose nodes can hold none.
-        if (run.client().volume().directory().epoch() == 0
-                || (run.notes().lastRun(JOB).isEmpty()
-                        && run.totals().retained().pinnedBytes() == 0)) {
-            return true;
-        }
-        return take(run);
-    }
-
-    /** Takes a backup on the nodes as a step of another job. */
-    public static boolean take(JobRun run) {
-        Report backup = toNodes().run(run.client(), Pace.FULL_SPEED);
-        backup.messages().forEach(backup.ok() ? run::say : run::fail);
-        return backup.ok();
-    }
-
-    public static Job toFile(Path file) {
+    /** Takes one now, although clients do so by themselves after every change. */
+    public static Job toNodes() {
         return new Job(JOB, run -> {
-            copy(
-                    run,
-                    new FileBackup(
-                            file, run.client().connections().key(), run.env().random()),
-                    () -> {});
-            run.say("the backup is in " + file);
+            run.progress().begin(JOB, 0);
+            run.count("rows", 0);
+            run.count("bytes", 0);
+            String name = run.client().backups().take(Backups.Rebase.WHEN_DUE, page -> count(run, page));
+            run.say("the backup " + name + " is on the data nodes");
         });
     }
 
-    /** Two at once would write the same registers, so the second waits. A claim keeps out only other clients. */
-    public static Job toNodes() {
-        return new Job(JOB, run -> run.client().mutex(JOB).run(() -> toNodesAlone(run)));
+    public static Job toFile(Path file) {
+        return toFile(file, DEFAULT_KEEP);
     }
 
-    private static void toNodesAlone(JobRun run) {
-        run.client().connections().requireWriter();
-        run.awaitClaim(JOB);
-        try {
-            ClusterView nodes = ClusterView.glance(run.client());
-            if (nodes.volume().directory().epoch() == 0
-                    || DirectoryMembership.unfilled(nodes).size()
-                            > nodes.volume().redundancy().t()
-                    || !DirectoryMembership.isSettled(run.client())) {
-                DirectoryMembership.start(run.client());
-            }
-            try (RegisterClient registers =
-                    RegisterClient.open(run.client().host(), run.client().config())) {
-                BackupStore store = new RegisterBackups(registers, false);
-                if (nodes.volume().format() < FormatVersion.SECOND) {
-                    copy(run, store, () -> {});
-                } else {
-                    copyPinning(run, store);
+    /** The hold of the file before ends only once this one is on disk. */
+    public static Job toFile(Path file, Duration keep) {
+        return new Job(JOB, run -> {
+            VolumeClient client = run.client();
+            run.progress().begin(JOB, 0);
+            try (FileBackup.Writer writer =
+                    new FileBackup(file, client.connections().key(), run.env().random()).write()) {
+                if (client.connections().isReadOnly()) {
+                    copy(run, writer);
+                    run.say("the backup is in " + file + ". This client is read-only, so it pins no data: "
+                            + "a restore lists the files that are changed or deleted from now on as damaged");
+                    return;
                 }
+                BackupHold hold = HoldExpiry.forFile(run, file, keep);
+                copyHeld(run, writer, hold);
+                run.say("the backup is in %s, and its data is kept %s; aweadm backup forget %s ends that"
+                        .formatted(file, HoldExpiry.describe(hold), hold.name()));
             }
-            run.notes().noteRun(JOB);
-            run.say("the backup is on the data nodes");
-        } finally {
-
-            run.notes().resign(JOB);
-        }
+            // Only with this does the hold outlive the replicas.
+            run.saveBackup();
+        });
     }
 
-    /** The pins of the backup before stay until this one is whole. */
-    private static void copyPinning(JobRun run, BackupStore store) {
+    private static void copyHeld(JobRun run, FileBackup.Writer writer, BackupHold hold) {
         VolumeClient client = run.client();
-        for (int overtaken = 0; ; ) {
-            long backup = client.run(SnapshotOps.beginBackup());
+        try {
+            client.run(BackupOps.hold(hold));
             try {
-                copy(run, store, () -> client.run(SnapshotOps.backupMomentFixed(backup)));
-                client.run(SnapshotOps.finishBackup(backup));
-                break;
-            } catch (ErrnoException e) {
-                if (e.errno() != Errno.ESTALE) {
-                    throw e;
-                } else if (++overtaken == MAX_ATTEMPTS) {
-                    throw new RefusedException(
-                            "data that this backup needs was freed while it ran; see aweadm status for full nodes, and back up again",
-                            e);
-                }
-            } catch (NoSpaceException full) {
-                if (!run.env().await(client.sessions().current().pins().makeRoom())) {
-                    throw full;
-                }
+                copy(run, writer);
+            } catch (RefusedException unwritten) {
+                client.run(BackupOps.forget(hold.name()));
+                throw unwritten;
             }
+            client.run(BackupOps.confirm(hold.name()));
+        } catch (ErrnoException e) {
+            throw new RefusedException(
+                    e.errno() == Errno.EMLINK
+                            ? "too many backup files were begun and never finished; see aweadm backup list, and forget them"
+                            : "another backup file was written meanwhile, so this one's data is not kept; write it again",
+                    e);
         }
-        run.env().await(client.sessions().current().pins().releaseObsolete());
     }
 
-    private static void copy(JobRun run, BackupStore store, Runnable onFirstPage) {
-        run.progress().begin(JOB, 0);
-        try (BackupStore.Writer writer = store.write(run.client().volume().format())) {
-            Instant taken = run.env().now();
-            ByteArrayOutputStream part = new ByteArrayOutputStream();
-            MetadataExport.read(run.client(), page -> {
-                if (part.size() == 0) {
-                    onFirstPage.run();
-                } else if (part.size() >= PART_BYTES) {
-                    writer.add(part.toByteArray());
-                    part.reset();
-                }
-                byte[] bytes = RowCodec.toBytes(page);
-                part.writeBytes(bytes);
-                run.throttle(bytes.length);
-                run.progress().advance(bytes.length);
-                run.count("rows", page.size());
-                run.count("bytes", bytes.length);
-            });
-            writer.add(part.toByteArray());
-            writer.finish(taken);
+    private static void copy(JobRun run, FileBackup.Writer writer) {
+        Instant taken = run.env().now();
+        ByteArrayOutputStream part = new ByteArrayOutputStream();
+        run.client().exportRows(page -> {
+            if (part.size() >= FILE_PART_BYTES) {
+                writer.add(part.toByteArray());
+                part.reset();
+            }
+            part.writeBytes(RowCodec.toBytes(page));
+            count(run, page);
+        });
+        writer.add(part.toByteArray());
+        writer.finish(taken);
+    }
+
+    private static void count(JobRun run, List<StoredRow> page) {
+        long bytes = page.stream().mapToLong(StoredRow::sizeBytes).sum();
+        run.throttle(bytes);
+        run.progress().advance(bytes);
+        run.count("rows", page.size());
+        run.count("bytes", bytes);
+    }
+
+    /** Ends a hold, and frees the data that only it kept. */
+    public static Job forget(String name) {
+        return new Job("backup forget", run -> {
+            VolumeClient client = run.client();
+            client.connections().requireWriter();
+            client.backups().requireNewest();
+            VolumeState before = client.state();
+            if (before.backups().holds().stream().anyMatch(hold -> hold.name().equals(name))) {
+                client.run(BackupOps.forget(name));
+                client.backups().release();
+            } else if (before.backups().marks().stream().limit(1).anyMatch(mark -> mark.name().equals(name))) {
+                giveUpNewest(run, name);
+            } else {
+                throw new RefusedException("no backup called " + name + " keeps any data; see aweadm backup list");
+            }
+            if (run.saveBackup()) {
+                run.count(
+                        "unpinnedBytes",
+                        Math.max(0, before.totals().retained().pinnedBytes() - run.totals().retained().pinnedBytes()));
+            }
+        });
+    }
+
+    /** The way out for nodes that are too full even for the backup that would free their room. */
+    private static void giveUpNewest(JobRun run, String name) {
+        try {
+            run.client().backups().save();
+        } catch (NoSpaceException full) {
+            run.client().run(BackupOps.giveUp());
+            run.client().backups().release();
+            run.env().sleep(Duration.ofSeconds(5));
+            return;
         }
+        throw new RefusedException(
+                name + " is the newest backup, which can be forgotten only when the nodes are too full for another");
     }
 }

@@ -1,26 +1,26 @@
 package awefs.upkeep.backup;
 
 import awefs.client.setup.VolumeSetup;
+import awefs.coding.Redundancy;
 import awefs.common.codec.RowCodec;
 import awefs.common.codec.SetupBatch;
 import awefs.common.config.RefusedException;
+import awefs.common.model.RestoreStep;
 import awefs.common.model.StoredRow;
-import awefs.common.model.Volume;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
 import awefs.upkeep.job.Progress;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import java.util.random.RandomGenerator;
 
 /** Fills empty metadata replicas with a backup's rows. They hold no volume until {@link #finish}. */
 final class BackupLoader {
-    private static final int STEP_BYTES = 1 << 20;
-
-    /** What a row adds to a step besides its key and value, at most. */
-    private static final int ROW_OVERHEAD_BYTES = 12;
+    private static final int STRIPES_PER_STEP = 512;
 
     private final VolumeSetup setup;
     private final Progress progress;
+    private final Redundancy redundancy;
     private final long attempt;
 
     /**
@@ -29,60 +29,98 @@ final class BackupLoader {
      */
     private final long skippedPlacements;
 
+    private final List<StripeId> forgotten = new ArrayList<>();
+    private final List<Stripe> kept = new ArrayList<>();
     private long step;
-    private Optional<Volume> volume = Optional.empty();
 
-    BackupLoader(VolumeSetup setup, Progress progress, RandomGenerator random) {
+    /** {@code redundancy} is the one that the volume began with. */
+    BackupLoader(VolumeSetup setup, Progress progress, Redundancy redundancy, RandomGenerator random) {
         this.setup = setup;
         this.progress = progress;
+        this.redundancy = redundancy;
         this.attempt = random.nextLong();
         this.skippedPlacements = random.nextLong(1L << 40, 1L << 52);
     }
 
-    void load(byte[] part) {
-        List<StoredRow> rows = new ArrayList<>();
-        int bytes = 0;
-        for (StoredRow row : RowCodec.rows(part)) {
-            volume = volume.or(() -> RowCodec.volumeIn(row));
+    /**
+     * Loads the rows, without the records of the backup's own parts.
+     *
+     * @param withPins false for a backup whose pinned stripes may have been freed since
+     */
+    void load(BackupRows backup, boolean withPins) {
+        backup.forEachPage(page -> {
             // What an unfinished job had checked then says nothing about the nodes now.
-            if (!RowCodec.holdsCursor(row)) {
-                rows.add(RowCodec.skippingPlacements(row, skippedPlacements));
-                bytes += row.sizeBytes() + ROW_OVERHEAD_BYTES;
+            submit(new RestoreStep.Rows(page.stream()
+                    .filter(row -> !RowCodec.holdsCursor(row) && (withPins || !RowCodec.holdsPin(row)))
+                    .map(row -> RowCodec.skippingPlacements(row, skippedPlacements))
+                    .toList()));
+            progress.advance(page.stream().mapToLong(StoredRow::sizeBytes).sum());
+        });
+        backup.forEachCarrier(stored -> {
+            if (stored.references() == 0 ? !withPins : stored.stripe().id().isBackupPart()) {
+                forgotten.add(stored.stripe().id());
+                flushIfFull();
             }
-            if (bytes >= STEP_BYTES) {
-                submit(rows, Optional.empty());
-                rows.clear();
-                bytes = 0;
-            }
-        }
-        submit(rows, Optional.empty());
-        progress.advance(part.length);
+        });
+        flush();
     }
 
-    /** The volume's record as the backup has it. */
-    Volume volume() {
-        return volume.orElseThrow(() -> new RefusedException("the backup holds no volume; use another copy"));
+    /**
+     * Pins the stripes of a backup on the nodes that have no record by now, so that upkeep looks after them.
+     *
+     * @param withData false to pin only its parts
+     */
+    void keep(BackupRows backup, boolean withData) {
+        backup.forEachCarrier(stored -> {
+            if (withData || stored.stripe().id().isBackupPart()) {
+                keep(stored.stripe());
+            }
+        });
+        backup.parts().forEach(this::keep);
+        flush();
+    }
+
+    /** One that is past reading would only keep the volume degraded. */
+    private void keep(Stripe stripe) {
+        if (stripe.acknowledgements() >= stripe.redundancy(redundancy).k()) {
+            kept.add(stripe);
+            flushIfFull();
+        }
+    }
+
+    private void flushIfFull() {
+        if (forgotten.size() + kept.size() >= STRIPES_PER_STEP) {
+            flush();
+        }
+    }
+
+    private void flush() {
+        if (!forgotten.isEmpty() || !kept.isEmpty()) {
+            submit(new RestoreStep.Pins(List.copyOf(forgotten), List.copyOf(kept), redundancy));
+            forgotten.clear();
+            kept.clear();
+        }
     }
 
     /** The volume and the notes appear in one step, so no client ever sees the first without the second. */
-    void finish(Volume restored, List<StoredRow> notes) {
-        submit(notes, Optional.of(restored));
+    void finish(RestoreStep.Finish last) {
+        submit(last);
         // A lying leader may have kept the steps of an abandoned restore, and finished that one instead.
-        if (!setup.hasEpoch(restored.epoch())) {
+        if (!setup.hasEpoch(last.volume().epoch())) {
             throw new RefusedException(
                     "another restore finished first; to use this backup, move the replicas' stores away and run it again");
         }
     }
 
-    private void submit(List<StoredRow> rows, Optional<Volume> last) {
+    private void submit(RestoreStep next) {
         for (SetupBatch.Outcome cleared = SetupBatch.Outcome.AGAIN;
                 step == 0 && cleared == SetupBatch.Outcome.AGAIN; ) {
-            cleared = setup.submit(SetupBatch.restore(attempt, step, List.of(), Optional.empty()));
+            cleared = setup.submit(SetupBatch.restore(attempt, step, new RestoreStep.Rows(List.of())));
         }
-        SetupBatch.Outcome outcome = setup.submit(SetupBatch.restore(attempt, ++step, rows, last));
+        SetupBatch.Outcome outcome = setup.submit(SetupBatch.restore(attempt, ++step, next));
         // The last step, if it had to be repeated, finds the volume that it made.
         if (outcome != SetupBatch.Outcome.APPLIED
-                && !(outcome == SetupBatch.Outcome.ALREADY_FORMATTED && last.isPresent())) {
+                && !(outcome == SetupBatch.Outcome.ALREADY_FORMATTED && next instanceof RestoreStep.Finish)) {
             throw new RefusedException("another restore has taken over; wait for it to end");
         }
     }

@@ -3,6 +3,7 @@ package awefs.upkeep.backup;
 import static java.util.Objects.requireNonNull;
 
 import awefs.coding.VolumeKey;
+import awefs.common.codec.RowCodec;
 import awefs.common.config.FileTrees;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
@@ -18,6 +19,7 @@ import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.security.GeneralSecurityException;
 import java.time.Instant;
+import java.util.List;
 import java.util.function.Consumer;
 import java.util.random.RandomGenerator;
 import javax.crypto.AEADBadTagException;
@@ -30,18 +32,23 @@ import javax.crypto.spec.SecretKeySpec;
  * AES-GCM ciphertext, under a key derived from the salt and a nonce that counts. The parts are followed by an empty
  * record and the time, so that a file that was cut short is noticed.
  */
-record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements BackupStore {
+record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements StoredBackup {
     private static final int MAGIC = 0x41574542;
     private static final int SALT_BYTES = 32;
     private static final int MAX_RECORD_BYTES = 32 << 20;
 
     @Override
-    public Writer write(int format) {
+    public String name() {
+        return file.toString();
+    }
+
+    /** The file that was there stays whole until {@link Writer#finish} has returned. */
+    Writer write() {
         try {
             if (Files.exists(file) && !isBackup()) {
                 throw new RefusedException(file + " exists and is not a backup; choose another path");
             }
-            return new FileWriter(format);
+            return new Writer();
         } catch (IOException e) {
             throw RefusedException.cannot("write", file, e);
         }
@@ -56,7 +63,12 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
     }
 
     @Override
-    public Instant read(Consumer<byte[]> onPart) {
+    public BackupRows load() {
+        return BackupRows.gather(onRow ->
+                new BackupRows.Origin(readParts(part -> RowCodec.rows(part).forEach(onRow)), List.of()));
+    }
+
+    Instant readParts(Consumer<byte[]> onPart) {
         try (DataInputStream in = new DataInputStream(new BufferedInputStream(Files.newInputStream(file)))) {
             if (in.readInt() != MAGIC) {
                 throw new RefusedException(file + " is not an AWEFS backup; check the path");
@@ -73,11 +85,10 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
             }
             return Instant.ofEpochMilli(
                     ByteBuffer.wrap(open(record(in), secret, records)).getLong());
-        } catch (EOFException | GeneralSecurityException e) {
-            throw new RefusedException(
-                    file + " is damaged, cut short, or a backup of another volume or a newer key; "
-                            + "use another copy, or the directory in which the volume was created",
-                    e);
+        } catch (EOFException e) {
+            throw new RefusedException(file + " is cut short or damaged; use another copy", e);
+        } catch (GeneralSecurityException e) {
+            throw new RefusedException(file + " is damaged; use another copy", e);
         } catch (IOException e) {
             throw RefusedException.cannot("read", file, e);
         }
@@ -92,7 +103,10 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
                 return secret;
             } catch (AEADBadTagException e) {
                 if (generation == 0) {
-                    throw e;
+                    throw new RefusedException(
+                            file + " is a backup of another volume or a newer key, or is damaged; "
+                                    + "use another copy, or the directory in which the volume was created",
+                            e);
                 }
             }
         }
@@ -109,7 +123,7 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
     private static byte[] record(DataInputStream in) throws IOException {
         int length = in.readInt();
         byte[] sealed = in.readNBytes(Math.max(0, Math.min(length, MAX_RECORD_BYTES)));
-        if (sealed.length < 16) {
+        if (sealed.length < Math.max(16, Math.min(length, MAX_RECORD_BYTES))) {
             throw new EOFException();
         }
         return sealed;
@@ -123,7 +137,7 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
     }
 
     /** Writes beside the file, and takes its place only when whole and on disk. */
-    private final class FileWriter implements Writer {
+    final class Writer implements AutoCloseable {
         private final Path directory = requireNonNull(file.toAbsolutePath().getParent());
         private final Path draft = Files.createTempFile(directory, ".backup", ".tmp");
         private final DataOutputStream out = new DataOutputStream(Files.newOutputStream(draft));
@@ -131,16 +145,15 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
         private final byte[] secret;
         private long records;
 
-        FileWriter(int format) throws IOException {
+        private Writer() throws IOException {
             random.nextBytes(salt);
             secret = secret(key.newestGeneration(), salt);
             out.writeInt(MAGIC);
-            out.writeInt(format);
+            out.writeInt(FormatVersion.LATEST);
             out.write(salt);
         }
 
-        @Override
-        public void add(byte[] part) {
+        void add(byte[] part) {
             try {
                 byte[] sealed = cipher(Cipher.ENCRYPT_MODE, secret, records++).doFinal(part);
                 out.writeInt(sealed.length);
@@ -152,8 +165,7 @@ record FileBackup(Path file, VolumeKey key, RandomGenerator random) implements B
             }
         }
 
-        @Override
-        public void finish(Instant taken) {
+        void finish(Instant taken) {
             add(new byte[0]);
             add(ByteBuffer.allocate(Long.BYTES).putLong(taken.toEpochMilli()).array());
             try {

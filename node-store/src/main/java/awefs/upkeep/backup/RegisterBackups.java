@@ -1,78 +1,89 @@
 package awefs.upkeep.backup;
 
+import awefs.client.VolumeClient;
 import awefs.client.registers.RegisterClient;
 import awefs.coding.Digest;
 import awefs.common.codec.RowCodec;
 import awefs.common.config.RefusedException;
-import awefs.common.model.BackupManifest;
-import java.time.Instant;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.BackupRoot;
+import awefs.common.model.RegisterManifest;
+import awefs.common.model.StoredRow;
+import awefs.common.model.VolumeState;
+import awefs.common.rpc.Host;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /**
- * Backups on the data nodes, in named registers, so that the volume file alone finds them. They alternate between two
- * sets of registers, and one more register says which set is whole.
- *
- * @param previous whether to read the backup before the latest
+ * The backups that formats 1 and 2 left in named registers. They alternated between two sets of registers, and one more
+ * register says which set is whole.
  */
-record RegisterBackups(RegisterClient registers, boolean previous) implements BackupStore {
+public record RegisterBackups(Host host, VolumeConfig config) {
+    static final String LATEST = "registers";
+    static final String PREVIOUS = "registers.previous";
+
     private static final String MANIFEST = "backup";
 
-    @Override
-    public Writer write(int format) {
-        Optional<BackupManifest> last = manifest();
-        int side = last.map(backup -> 1 - backup.side()).orElse(0);
-        List<Digest> parts = new ArrayList<>();
-        return new Writer() {
-            @Override
-            public void add(byte[] part) {
-                registers.put(partName(side, parts.size()), part);
-                parts.add(Digest.of(part));
-            }
-
-            @Override
-            public void finish(Instant taken) {
-                registers.put(
-                        MANIFEST,
-                        RowCodec.toBytes(new BackupManifest(
-                                format, taken, side, parts, last.map(BackupManifest::withoutPrevious))));
-                int overwritten = last.flatMap(BackupManifest::previous)
-                        .map(backup -> backup.parts().size())
-                        .orElse(0);
-                IntStream.range(parts.size(), overwritten).forEach(i -> registers.put(partName(side, i), new byte[0]));
-            }
-
-            @Override
-            public void close() {}
-        };
-    }
-
-    @Override
-    public Instant read(Consumer<byte[]> onPart) {
-        BackupManifest backup = manifest()
-                .flatMap(latest -> previous ? latest.previous() : Optional.of(latest))
-                .orElseThrow(() ->
-                        new RefusedException("the data nodes hold no such backup; restore from a file with --file"));
-        for (int i = 0; i < backup.parts().size(); i++) {
-            Digest expected = backup.parts().get(i);
-            onPart.accept(registers
-                    .get(partName(backup.side(), i))
-                    .filter(part -> Digest.of(part).equals(expected))
-                    .orElseThrow(() -> new RefusedException(
-                            "part of this backup has been overwritten; try --previous, or --file")));
+    /** The latest and the one before, as far as there are any. */
+    List<BackupRoot> roots() {
+        List<BackupRoot> roots = new ArrayList<>();
+        try (RegisterClient registers = RegisterClient.open(host, config)) {
+            manifest(registers).ifPresent(latest -> {
+                roots.add(new BackupRoot(LATEST, latest.taken(), Optional.empty(), 0));
+                latest.previous()
+                        .ifPresent(before -> roots.add(new BackupRoot(PREVIOUS, before.taken(), Optional.empty(), 0)));
+            });
         }
-        return backup.taken();
+        return roots;
     }
 
-    Optional<Instant> latestTaken() {
-        return manifest().map(BackupManifest::taken);
+    BackupRows.Origin read(BackupRoot root, Consumer<StoredRow> onRow) {
+        try (RegisterClient registers = RegisterClient.open(host, config)) {
+            RegisterManifest backup = manifest(registers)
+                    .flatMap(latest -> root.name().equals(PREVIOUS) ? latest.previous() : Optional.of(latest))
+                    .orElseThrow(() -> new RefusedException(
+                            "the named registers hold no such backup any more; see aweadm backup list"));
+            for (int i = 0; i < backup.parts().size(); i++) {
+                Digest expected = backup.parts().get(i);
+                RowCodec.rows(registers
+                                .get(partName(backup.side(), i))
+                                .filter(part -> Digest.of(part).equals(expected))
+                                .orElseThrow(() -> new RefusedException(
+                                        "part of this backup has been overwritten; try --previous, or --file")))
+                        .forEach(onRow);
+            }
+            return new BackupRows.Origin(backup.taken(), List.of());
+        }
     }
 
-    private Optional<BackupManifest> manifest() {
-        return registers.get(MANIFEST).map(RowCodec::manifest);
+    /** Empties them once a newer backup has taken their place, since nothing keeps their data. The manifest goes last. */
+    public static void discardIfReplaced(VolumeClient client) {
+        VolumeState now = client.state();
+        boolean kept = now.backups().holds().stream()
+                .flatMap(hold -> hold.root().stream())
+                .anyMatch(root -> root.head().isEmpty());
+        if (kept
+                || !now.backups().isCurrent()
+                || now.volume().directory().epoch() == 0
+                || client.config().slot() < 0) {
+            return;
+        }
+        try (RegisterClient registers = RegisterClient.open(client.host(), client.config())) {
+            manifest(registers).ifPresent(latest -> {
+                Stream.concat(Stream.of(latest), latest.previous().stream())
+                        .forEach(backup -> IntStream.range(0, backup.parts().size())
+                                .forEach(i -> registers.put(partName(backup.side(), i), new byte[0])));
+                registers.put(MANIFEST, new byte[0]);
+            });
+        }
+    }
+
+    private static Optional<RegisterManifest> manifest(RegisterClient registers) {
+        return registers.get(MANIFEST).filter(bytes -> bytes.length > 0).map(RowCodec::manifest);
     }
 
     private static String partName(int side, int index) {

@@ -2,21 +2,16 @@ package awefs.upkeep.backup;
 
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
-import awefs.client.registers.RegisterClient;
 import awefs.client.setup.VolumeSetup;
-import awefs.coding.VolumeKey;
 import awefs.common.codec.Note;
-import awefs.common.config.KeyGenerations;
 import awefs.common.config.RefusedException;
+import awefs.common.config.Units;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.model.Member;
 import awefs.common.model.Notice;
 import awefs.common.model.RestoreNote;
-import awefs.common.model.StoredRow;
-import awefs.common.model.Volume;
 import awefs.common.rpc.Host;
-import awefs.register.UnavailableException;
 import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
@@ -26,15 +21,8 @@ import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
-import java.nio.file.Path;
 import java.time.Instant;
-import java.util.ArrayList;
-import java.util.List;
-import java.util.Map;
-import java.util.Optional;
-import java.util.function.Consumer;
-import java.util.stream.Stream;
-import org.jspecify.annotations.Nullable;
+import java.time.temporal.ChronoUnit;
 
 /**
  * Fills empty metadata replicas from a backup, under a new epoch that no earlier client or handle is valid in. It then
@@ -46,78 +34,39 @@ public final class Restore {
 
     private final Host host;
     private final VolumeConfig config;
-    private final @Nullable Path file;
-    private final boolean previous;
+    private final BackupChoice choice;
 
-    private Restore(Host host, VolumeConfig config, @Nullable Path file, boolean previous) {
+    private Restore(Host host, VolumeConfig config, BackupChoice choice) {
         this.host = host;
         this.config = config;
-        this.file = file;
-        this.previous = previous;
+        this.choice = choice;
     }
 
     /**
      * Loads the backup unless an earlier run has, and gives the rest of the restore, which needs an open volume.
      *
-     * @param file null for the backup on the data nodes
+     * @param takeOver whether to go on although the volume is alive elsewhere, or too many data nodes are silent
      */
-    public static Job begin(Host host, VolumeConfig config, @Nullable Path file, boolean previous, Progress progress) {
-        Restore restore = new Restore(host, config, file, previous);
-        boolean loaded = restore.loadIfEmpty(progress);
-        return new Job(JOB, run -> {
-            if (!loaded) {
-                restore.requireUnfinished(run.client());
-            }
-            restore.finish(run, loaded);
-        });
-    }
-
-    private boolean loadIfEmpty(Progress progress) {
+    public static Job begin(Host host, VolumeConfig config, BackupChoice choice, boolean takeOver, Progress progress) {
+        Restore restore = new Restore(host, config, choice);
         try (Connections connections = Connections.to(host, config)) {
             connections.requireWriter();
             VolumeSetup setup = new VolumeSetup(connections);
             setup.foundGroup();
             if (setup.isFormatted()) {
-                return false;
+                return new Job(JOB, run -> {
+                    restore.requireUnfinished(run.client());
+                    restore.finish(run, false);
+                });
             }
             progress.begin(JOB, 0);
-            RestoredVolume merge = new RestoredVolume(connections);
-            if (file == null) {
-                merge.reopenDirectoryIfSealed();
-            }
-            BackupLoader loader = new BackupLoader(setup, progress, host.env().random());
-            Instant taken = read(connections.key(), loader::load);
-            Volume volume = merge.from(loader.volume());
-
-            loader.finish(volume, notes(taken));
-            return true;
+            LineageStart start = new LineageStart(connections, choice, takeOver);
+            start.run(setup, progress);
+            return new Job(JOB, run -> {
+                start.messages.forEach(run::say);
+                restore.finish(run, true);
+            });
         }
-    }
-
-    private Instant read(VolumeKey key, Consumer<byte[]> onPart) {
-        if (file != null) {
-            // A wrong key only fails to open a file, so those of the operator's directory need no keyring to vouch for
-            // them.
-            VolumeKey stored = config.readKey();
-            stored.learn(new KeyGenerations(config).read());
-            return new FileBackup(
-                            file,
-                            stored.newestGeneration() > key.newestGeneration() ? stored : key,
-                            host.env().random())
-                    .read(onPart);
-        }
-        try (RegisterClient registers = RegisterClient.open(host, config)) {
-            return new RegisterBackups(registers, previous).read(onPart);
-        }
-    }
-
-    private List<StoredRow> notes(Instant taken) {
-        List<StoredRow> notes = new ArrayList<>();
-        notes.add(Note.restore().row(new RestoreNote(Optional.of(taken), true, Map.of(), true)));
-        // Leaves time to restore another backup, before upkeep replaces it or frees what only it needs.
-        Stream.of(Backup.JOB, "gc", JOB)
-                .forEach(job -> notes.add(Note.lastRun(job).row(host.env().now())));
-        return notes;
     }
 
     private void requireUnfinished(VolumeClient client) {
@@ -131,11 +80,16 @@ public final class Restore {
                     + "to go back to a backup, stop them and move their stores away first");
         }
         Instant begun = recovery.taken().orElseThrow();
-        if ((file != null || previous)
-                && !read(client.connections().key(), part -> {}).equals(begun)) {
+        if (!choice.equals(BackupChoice.NEWEST) && !isChoice(begun)) {
             throw new RefusedException(
                     "the restore of another backup, from " + begun + ", is unfinished; run aweadm restore alone "
                             + "to finish it, or to use this backup stop the replicas and move their stores away first");
+        }
+    }
+
+    private boolean isChoice(Instant taken) {
+        try (Connections connections = Connections.to(host, config)) {
+            return new LineageStart(connections, choice, false).takenOfChoice().equals(taken);
         }
     }
 
@@ -159,10 +113,10 @@ public final class Restore {
                         : "went on with the restore of the metadata as of " + taken + ", and loaded nothing anew");
         clients.problems.forEach(run::fail);
         nameAbsentNodes(run, recovery);
-        run.include(Fsck.job());
-        if (!run.isOk()) {
-            offerNewerBackup(run, taken);
-        }
+        if (!loaded || !choice.equals(BackupChoice.NEWEST)) {
+ nameNewerBackup(run);
+ }
+ run.include(Fsck.job());
         // The search rewrites the same note.
         run.awaitClaim(FragmentSearch.JOB);
         RestoreNote note = RestoreState.noteOf(run.client());
@@ -171,30 +125,26 @@ public final class Restore {
                         .write(new RestoreNote(
                                 note.taken(), note.searching(), note.searched(), !clients.problems.isEmpty())));
         run.notes().resign(FragmentSearch.JOB);
+        run.saveBackup();
     }
 
-    /** The files that an older backup lists as damaged may be whole in the latest, until {@code gc} has run. */
-    private void offerNewerBackup(JobRun run, Instant taken) {
-        if (run.client().volume().directory().epoch() == 0) {
-            return;
-        }
-        try (RegisterClient registers = RegisterClient.open(host, config)) {
-            new RegisterBackups(registers, false)
-                    .latestTaken()
-                    .filter(taken::isBefore)
-                    .ifPresent(latest -> run.say("the data nodes hold a newer backup, from " + latest
-                            + "; to use that, stop the replicas, move their stores away and run aweadm restore, "
-                            + "before any gc or backup"));
-        } catch (UnavailableException | RefusedException e) {
-            run.say("the data nodes may hold a newer backup, but could not be asked; see aweadm status");
-        }
+    private static void nameNewerBackup(JobRun run) {
+        run.client().state().backups().holds().stream()
+                .filter(hold -> hold.root().isPresent())
+                .reduce((earlier, later) -> later)
+                .ifPresent(newer -> run.say(("the data nodes hold a newer backup than the one that was restored: %s, from %s. "
+                                + "It stays whole for %s of upkeep; to use it, stop the replicas, move their stores away "
+                                + "and run aweadm restore --previous")
+                        .formatted(
+                                newer.name(),
+                                newer.taken().truncatedTo(ChronoUnit.SECONDS),
+                                Units.formatCount(newer.remaining().toHours(), "hour"))));
     }
 
     private void nameAbsentNodes(JobRun run, RestoreState recovery) {
-
         for (Member member : run.client().volume().members()) {
             String name = member.name();
-            if (!config.lists(name)) {
+            if (!config.lists(name) && member.state() != Member.State.ACTIVE) {
                 run.say(name + " is in the backup but not in the volume file; if it was removed since, "
                         + "run aweadm node drain " + name + " and aweadm node remove " + name);
             } else if (recovery.unsearched().contains(name)) {

@@ -1,21 +1,19 @@
 package awefs.upkeep.backup;
 
 import awefs.client.connections.Connections;
-import awefs.client.replicas.ReplicaGroup;
+import awefs.common.config.Endpoint;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.model.DirectoryMembers;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Keyring;
 import awefs.common.model.Member;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
-import awefs.common.model.ReplicaStatus;
 import awefs.common.model.Volume;
-import awefs.common.rpc.RpcClient;
+import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.NodeNotices;
-import awefs.upkeep.registers.DirectoryMembership;
-import awefs.upkeep.scan.ClusterView;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -25,125 +23,99 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /**
- * Works out the record of a volume that is being restored. Some facts only move forward: revocations, the keyring, the
- * slots that were given out, and the register directory's epoch. The backup is only one witness to those, beside the
- * data nodes and the operator's directory.
+ * Works out the record of a volume that is being restored. Some facts only move forward: the data nodes, revocations, the
+ * keyring, the slots that were given out, and the register directory's epoch. The restored backup is only one witness to
+ * those, beside the newest backup, the data nodes and the operator's directory.
  */
 final class RestoredVolume {
     private final Connections connections;
     private final VolumeConfig config;
-    private final DirectoryMembership directory;
-    private final int t;
+    private final Volume backup;
 
-    /** Every node that some witness names. */
-    private final Map<String, Member> candidates = new LinkedHashMap<>();
+    /** The members that the newest manifest lists, if there is one. */
+    private final Optional<List<Member>> latestMembers;
 
-    private DirectoryMembers announced = DirectoryMembers.NONE;
+    private final DirectoryMembers announced;
 
-    RestoredVolume(Connections connections) {
+    RestoredVolume(Connections connections, Volume backup, Optional<List<Member>> latestMembers) {
         this.connections = connections;
         this.config = connections.config();
-        this.directory = new DirectoryMembership(connections);
-        this.t = config.redundancy().t();
-        discover(Member.listedIn(config));
+        this.backup = backup;
+        this.latestMembers = latestMembers;
+        this.announced = new DirectorySearch(
+                        connections,
+                        Stream.of(
+                                        Member.dataNodes(latestMembers.orElse(List.of())),
+                                        Member.listedIn(config),
+                                        Member.dataNodes(backup.members()))
+                                .flatMap(List::stream)
+                                .toList())
+                .announced();
     }
 
-    /** Follows the announcements from node to node, since the volume file may be old. */
-    private void discover(List<Member> leads) {
-        for (DirectoryMembers before = null; !announced.equals(before); ) {
-            before = announced;
-            Stream.of(leads, announced.members(), announced.formerMembers())
-                    .flatMap(List::stream)
-                    .forEach(member -> candidates.putIfAbsent(member.name(), member));
-            connections.assume(List.copyOf(candidates.values()));
-            announced = directory
-                    .announced()
-                    .filter(found -> found.isAfter(announced))
-                    .orElse(announced);
+    /** Also tells the nodes, so that the replicas refuse revoked clients before they have anything to show them. */
+    Volume merge(Keyring latestKeyring, List<EnrolledClient> latestClients) {
+        Map<String, NodeReport> reports = NodeNotices.send(connections, Notice.ASKING_FOR_CLIENTS);
+        // The first client raises an older format. Format 1 is passed over, since it would honour the shared signing
+        // key until then.
+        Volume merged = ClientRegistry.merge(backup, latestClients)
+                .restoredAs(
+                        Math.max(backup.format(), FormatVersion.SECOND),
+                        connections.env().random().nextLong())
+                .withMembers(members(reports.keySet()))
+                .withCoding(backup.coding().with(announced.coding().keyring()).with(latestKeyring));
+        Volume volume = new ClientMerge(config, merged.members(), reports)
+                .applyTo(announced.isAfter(backup.directory()) ? merged.withDirectory(announced) : merged);
+        Map<String, NodeReport> told = NodeNotices.send(connections, Notice.of(volume));
+        for (Endpoint replica : config.replicas()) {
+            if (!told.containsKey(replica.name())) {
+                throw new RefusedException(
+                        replica.name() + " stopped answering; start it, and run aweadm restore again");
+            }
         }
-    }
-
-    void reopenDirectoryIfSealed() {
-        if (announced.epoch() > 0) {
-            announced = directory.reopenIfSealed(announced, ClusterView.reports(connections));
-        }
+        return volume;
     }
 
     /**
-     * A replica that the volume file is too old to list may still serve the volume, and each side would collect the
-     * other's data.
+     * The replicas are those of the volume file. A data node stays a member if a backup has it, since it may hold
+     * fragments. But one that has left since the restored backup takes no new ones.
      */
-    private void requireNoOtherReplicas(Volume backup) {
-        for (Member member : backup.members()) {
-            if (member.role() == Role.META && !config.lists(member.name())) {
-                try (RpcClient replica =
-                        connections.dialer().dial(connections.members().endpoint(member))) {
-                    if (connections
-                            .env()
-                            .awaitOptional(ReplicaGroup.standingOf(replica, NodeNotices.PATIENCE))
-                            .filter(ReplicaStatus::inGroup)
-                            .isPresent()) {
-                        throw new RefusedException(
-                                replica.endpoint() + " still runs with a store, but the volume file does not list it; "
-                                        + "use a newer volume file, or stop that replica if it was removed");
-                    }
-                }
+    private List<Member> members(Set<String> answering) {
+        Map<String, Member> members = new LinkedHashMap<>();
+        Member.dataNodes(backup.members()).forEach(member -> members.put(member.name(), member));
+        latestMembers.ifPresentOrElse(latest -> followManifest(members, latest), () -> followDirectory(members, answering));
+        config.replicas().forEach(replica -> members.put(replica.name(), Member.replica(replica)));
+        return members.values().stream()
+                .map(member -> member.withIncarnation(""))
+                .toList();
+    }
+
+    private void followManifest(Map<String, Member> members, List<Member> latest) {
+        members.replaceAll((name, member) -> leaving(member));
+        for (Member member : Member.dataNodes(latest)) {
+            if (member.state() == Member.State.ACTIVE) {
+                members.put(member.name(), member);
+            } else {
+                members.putIfAbsent(member.name(), leaving(member));
             }
         }
     }
 
-    /** Also tells the nodes, so that the replicas refuse revoked clients before they have anything to show them. */
-    Volume from(Volume backup) {
-        requireNoOtherReplicas(backup);
-        discover(Member.dataNodes(backup.members()));
-        Map<String, NodeReport> reports = connections
-                .env()
-                .awaitSuccesses(connections.notifyNodes(Notice.ASKING_FOR_CLIENTS, NodeNotices.PATIENCE));
-        // The first client raises an older format. Format 1 is passed over, since it would honour the shared signing
-        // key until then.
-        Volume merged = backup.restoredAs(
-                        Math.max(backup.format(), FormatVersion.SECOND),
-                        connections.env().random().nextLong())
-                .withMembers(members(backup, reports.keySet()))
-                .withCoding(backup.coding().with(announced.coding().keyring()));
-        Volume volume = new ClientMerge(config, merged.members(), reports)
-                .applyTo(announced.isAfter(backup.directory()) ? merged.withDirectory(announced) : merged);
-        FormatVersion.require("the volume", volume.format());
-
-        Map<String, NodeReport> told = NodeNotices.send(connections, Notice.of(volume));
-        config.replicas().forEach(replica -> reportOf(replica.name(), told));
-        return volume;
-    }
-
-    private static NodeReport reportOf(String replica, Map<String, NodeReport> reports) {
-        return Optional.ofNullable(reports.get(replica))
-                .orElseThrow(() ->
-                        new RefusedException(replica + " stopped answering; start it, and run aweadm restore again"));
-    }
-
-    /**
-     * The replicas are those of the volume file. A data node stays a member if any witness has it, since it may hold
-     * fragments. But one that the directory has left since the backup takes no new ones.
-     */
-    private List<Member> members(Volume backup, Set<String> answering) {
-        Map<String, Member> members = new LinkedHashMap<>();
-        Member.listedIn(config).forEach(member -> members.put(member.name(), member));
-        Set<String> listed = Set.copyOf(members.keySet());
-        Member.dataNodes(backup.members()).forEach(member -> members.put(member.name(), member));
+    /** Without a manifest, the volume file and the register directory are the only witnesses to later nodes. */
+    private void followDirectory(Map<String, Member> members, Set<String> answering) {
+        Member.dataNodes(Member.listedIn(config)).forEach(member -> members.putIfAbsent(member.name(), member));
         if (announced.isAfter(backup.directory())) {
             Set<String> former =
                     announced.formerMembers().stream().map(Member::name).collect(Collectors.toSet());
             announced.formerMembers().stream()
                     .filter(member -> answering.contains(member.name()))
                     .forEach(member -> members.putIfAbsent(member.name(), member));
-            members.replaceAll((name, member) ->
-                    member.state() != Member.State.DRAINED && (former.contains(name) || !listed.contains(name))
-                            ? member.drainingSince(backup.revision())
-                            : member);
+            members.replaceAll((name, member) -> former.contains(name) || !config.lists(name) ? leaving(member) : member);
             announced.members().forEach(member -> members.put(member.name(), member));
         }
-        return members.values().stream()
-                .map(member -> member.withIncarnation(""))
-                .toList();
+    }
+
+    private Member leaving(Member member) {
+        return member.state() == Member.State.DRAINED ? member : member.drainingSince(backup.revision());
     }
 }

@@ -2,8 +2,10 @@ package awefs.upkeep.gc;
 
 import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
+import awefs.client.backup.Backups;
 import awefs.common.codec.BlockOps;
 import awefs.common.codec.StripeOps;
+import awefs.common.config.RefusedException;
 import awefs.common.model.Cursor;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
@@ -15,7 +17,10 @@ import awefs.directory.NodeId;
 import awefs.register.Compaction;
 import awefs.register.DataNode;
 import awefs.register.Futures;
-import awefs.upkeep.backup.Backup;
+import awefs.register.NoSpaceException;
+import awefs.register.UnavailableException;
+import awefs.upkeep.backup.HoldExpiry;
+import awefs.upkeep.backup.RegisterBackups;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.LeaseBarrier;
@@ -36,10 +41,10 @@ import java.util.concurrent.atomic.AtomicLong;
  */
 public final class GarbageCollection {
     public static final String JOB = "gc";
-    /** This cursor is away from its start while rewrites may have freed what the last backup points at. */
-    private static final String UNSAVED = "rewrites since the backup";
+    
 
     private static final int KEYS_PER_PAGE = 2048;
+    private static final Duration FREEING_TIME = Duration.ofSeconds(5);
     private static final Duration ASKING_TIME = Duration.ofSeconds(20);
 
     /** How many renewals a client needs to report that it does not hold a file that was deleted before the first. */
@@ -48,7 +53,7 @@ public final class GarbageCollection {
     private final JobRun run;
     private final VolumeClient client;
     private volatile boolean cutShort;
-    private boolean unsaved;
+    
 
     public GarbageCollection(JobRun run) {
         this.run = run;
@@ -74,51 +79,59 @@ public final class GarbageCollection {
         run.include(SnapshotJobs.purge());
         run.include(Packing.job());
         collection.compact();
+        if (!collection.freeWhatBackupsKept()) {
+            return;
+        }
         ClusterView nodes = ClusterView.take(run.client());
         run.progress().begin("sweep", nodes.storedBytes());
         run.inParallel(nodes.reports().keySet(), node -> collection.sweep(node, nodes, false));
         nodes.activeButDown()
-                .forEach(node -> run.say(node + " is down and was not swept; run aweadm gc again when it is back"));
+                .forEach(node -> run.fail(node + " is down and was not swept; run aweadm gc again when it is back"));
         if (!run.isDryRun()) {
             run.notes().noteRun(JOB);
         }
     }
 
-    /**
-     * The last backup points at the stripes that a rewrite frees, so it is renewed at once, or by the next run if this
-     * one is killed. That also frees what it has pinned.
-     */
+    /** The stripes that it replaces are freed after the next backup. */
     public void compact() {
-        unsaved = !run.notes().cursor(UNSAVED).equals(Cursor.START);
         rewriteWastefulBlocks();
-        new Packing(run).repackSparse(this::beforeRewrite, this::isCutShort);
-        long pinnedBytes = run.totals().retained().pinnedBytes();
-        if (pinnedBytes > 0 && !run.isDryRun()) {
-            run.env().await(client.sessions().current().pins().releaseObsolete());
-        }
-        if (!run.isDryRun() && (unsaved || run.totals().retained().pinnedBytes() > 0) && Backup.renew(run)) {
-            run.notes().setCursor(UNSAVED, Cursor.START);
-        }
-        if (pinnedBytes > 0) {
-            run.count(
-                    "unpinnedBytes",
-                    Math.max(
-                            0,
-                            pinnedBytes
-                                    - (run.isDryRun()
-                                            ? 0
-                                            : run.totals().retained().pinnedBytes())));
-        }
+        new Packing(run).repackSparse(this::isCutShort);
         if (cutShort) {
             run.pauseIfDue();
         }
+        if (!run.isDryRun() && run.saveBackup()) {
+            discardRegisterBackups();
+        }
     }
 
-    private void beforeRewrite() {
-        if (!unsaved && !run.isDryRun()) {
-            run.notes().setCursor(UNSAVED, new Cursor(ByteString.EMPTY, 1, "", List.of()));
-            unsaved = true;
+    private void discardRegisterBackups() {
+        try {
+            RegisterBackups.discardIfReplaced(client);
+        } catch (UnavailableException | RefusedException e) {
+            run.fail("the named registers could not be checked for backups of an older format: " + e.getMessage());
         }
+    }
+
+    /** Returns false if no backup can be taken, without which nothing is freed. */
+    private boolean freeWhatBackupsKept() {
+        if (run.isDryRun()) {
+            return true;
+        }
+        long pinnedBytes = run.totals().retained().pinnedBytes();
+        new HoldExpiry(client).advance();
+        client.backups().release();
+        if (!run.saveBackup()) {
+            return false;
+        }
+        if (client.backups().isOutgrown()) {
+            client.backups().take(Backups.Rebase.IF_OUTGROWN, page -> {});
+        }
+        if (pinnedBytes > 0) {
+            run.count("unpinnedBytes", Math.max(0, pinnedBytes - run.totals().retained().pinnedBytes()));
+        }
+        // The sweep would count what is still being freed as left behind.
+        run.env().endsWithin(client.stripes().drained(), FREEING_TIME);
+        return true;
     }
 
     private boolean isCutShort() {
@@ -136,9 +149,7 @@ public final class GarbageCollection {
         for (Optional<BlockId> next = Optional.of(new BlockId(0, 0)); next.isPresent() && !cutShort; ) {
             BlockOps.WastefulPage page = client.ask(BlockOps.wasteful(next.get()));
             next = page.next();
-            if (!page.blocks().isEmpty()) {
-                beforeRewrite();
-            }
+            
             run.inParallel(page.blocks(), block -> {
                 if (total.get() > 0 && isCutShort()) {
                     return;
@@ -157,8 +168,7 @@ public final class GarbageCollection {
                         .handle((done, failure) -> {
                             if (failure != null && !(Futures.cause(failure) instanceof ErrnoException)) {
                                 run.count("blocksLeft", 1);
-                                run.say(
-                                        "some blocks could not be read or stored, and keep their dead bytes; see aweadm status");
+                                run.fail("some blocks could not be read or stored, and keep their dead bytes; see aweadm status");
                             }
                             return failure == null;
                         }));
@@ -201,8 +211,8 @@ public final class GarbageCollection {
             if (resuming) {
                 run.notes().setCursor(job, Cursor.START);
             }
-        } catch (RpcException e) {
-            run.fail(e.getMessage() + "; run aweadm gc again when it is back");
+        } catch (RpcException | UnavailableException | NoSpaceException e) {
+            run.fail(id + " was not swept (" + e.getMessage() + "); see aweadm status, and run aweadm gc again");
         }
     }
 
@@ -212,6 +222,10 @@ public final class GarbageCollection {
         List<DataNode.Listed> unused =
                 page.stream().filter(listed -> keys.contains(listed.key())).toList();
         if (!run.isDryRun() && !unused.isEmpty()) {
+            // The listing came first, so the nodes now show any later history that has written these fragments. And the
+            // metadata has said that they are unused, so the backup that has its latest change does not need them.
+            client.backups().save();
+            client.backups().requireNewest();
             run.env()
                     .await(client.members()
                             .node(id)

@@ -52,7 +52,7 @@ public final class Packing {
         storeStaged();
     }
 
-    /** Unlike a sparse pack that stays, this leaves something wrong: bytes that only the replicas have. */
+    
     private boolean storeStaged() {
         boolean stored = store();
         if (!stored) {
@@ -63,11 +63,11 @@ public final class Packing {
     }
 
     /** It ends early if {@code stop} says so once it has replaced any pack. */
-    void repackSparse(Runnable beforeRewrite, BooleanSupplier stop) {
+    void repackSparse( BooleanSupplier stop) {
 
         boolean storing = true;
         for (List<Stripe> page = client.ask(PackOps.sparsePacks(Optional.empty())); storing && !page.isEmpty(); ) {
-            beforeRewrite.run();
+            
             for (int i = 0; storing && i < page.size(); i++) {
                 storing = !(repacked > 0 && stop.getAsBoolean()) && gather(page.get(i));
             }
@@ -95,7 +95,7 @@ public final class Packing {
             packer.addPacked(slices, bytes.get());
             gatheredPacks++;
         } else if (!client.ask(PackOps.slicesIn(pack.id())).isEmpty()) {
-            run.say("some packs could not be read, and keep their dead bytes; see aweadm status");
+            run.fail("some packs could not be read, and keep their dead bytes; see aweadm status");
         }
         return true;
     }
@@ -103,7 +103,7 @@ public final class Packing {
     private boolean storeGathered() {
         boolean stored = store();
         if (!stored) {
-            run.say("the data nodes take no new pack, so small files stay where they are; see aweadm status");
+            run.fail("the data nodes take no new pack, so small files stay where they are; see aweadm status");
         }
         return stored;
     }

@@ -7,6 +7,8 @@ import awefs.common.env.Pool;
 import awefs.common.model.Totals;
 import awefs.directory.NodeId;
 import awefs.register.Futures;
+import awefs.register.NoSpaceException;
+import awefs.register.UnavailableException;
 import awefs.upkeep.scan.FragmentCheck;
 import java.time.Duration;
 import java.util.Collection;
@@ -171,6 +173,19 @@ public final class JobRun implements AutoCloseable {
         if (!isDryRun()) {
             env().await(Futures.all(
                     commands.stream().map(client.sessions()::submit).toList()));
+        }
+    }
+
+    /** Sees to it that a backup on the nodes has every change so far. If it cannot, the job fails and this returns false. */
+    public boolean saveBackup() {
+        try {
+            if (!isDryRun()) {
+                client.backups().save();
+            }
+            return true;
+        } catch (UnavailableException | NoSpaceException e) {
+            fail("no backup could be taken (" + e.getMessage() + "); see aweadm status, and run this again");
+            return false;
         }
     }
 

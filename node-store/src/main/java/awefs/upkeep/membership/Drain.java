@@ -76,7 +76,10 @@ public record Drain(JobRun run, NodeId leaving) {
                 return;
             }
         }
-        run.say(leaving + " holds nothing that the volume needs, and is safe to remove: aweadm node remove " + leaving);
+        // That backup's manifest also tells a recovery kit which nodes have succeeded this one.
+        if (run.saveBackup()) {
+            run.say(leaving + " holds nothing that the volume needs, and is safe to remove: aweadm node remove " + leaving);
+        }
     }
 
     private Volume begin(Volume volume) {
@@ -100,7 +103,7 @@ public record Drain(JobRun run, NodeId leaving) {
         int daemons = Member.daemons(others).size();
         if (volume.directory().epoch() > 0 && daemons < 3 * volume.redundancy().t() + 1) {
             throw new RefusedException(
-                    "without %s there would be %d data nodes that are not buckets, but registers and backups need 3t+1; add a node first"
+                    "without %s there would be %d data nodes that are not buckets, but named registers need 3t+1; add a node first"
                             .formatted(leaving, daemons));
         }
         return volume.with(member.drainingSince(volume.revision() + 1));

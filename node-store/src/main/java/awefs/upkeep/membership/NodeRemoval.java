@@ -51,6 +51,10 @@ public final class NodeRemoval {
             ReplicaChanges.requireMajorityWithout(run, name);
             run.client().connections().voters().remove(name);
         }
+        // Until a backup has the drain, the one before needs the fragments that are still on the node.
+        if (member.role() == Role.DATA && !run.saveBackup()) {
+            return;
+        }
         run.client().changeVolume(volume -> volume.without(volume.member(name)));
         run.submitAll(List.of(StripeOps.pardon(name)));
         if (member.isDaemon()) {

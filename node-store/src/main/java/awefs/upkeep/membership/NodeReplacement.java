@@ -1,6 +1,5 @@
 package awefs.upkeep.membership;
 
-import awefs.client.MetadataExport;
 import awefs.client.VolumeClient;
 import awefs.client.replicas.RaftMembership;
 import awefs.client.setup.ReplicaSeeder;
@@ -47,7 +46,7 @@ public final class NodeReplacement {
             new ReplicaSeeder(client).rebuild(name);
         } else if (client.members().list(Role.META).size() == 1) {
             voters.add(name);
-            MetadataExport.read(client, page -> {});
+            client.exportRows(page -> {});
             run.say(name + " is the only replica, so there is none to refill it from; all of its rows can be read");
             return;
         } else {

@@ -4,10 +4,12 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.client.Packer;
 import awefs.client.VolumeClient;
+import awefs.client.backup.Backups;
 import awefs.client.registers.RegisterClient;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
 import awefs.common.codec.PackOps;
+import awefs.common.codec.StripeOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Units;
 import awefs.common.config.VolumePlan;
@@ -16,12 +18,13 @@ import awefs.common.model.Usage;
 import awefs.common.model.Volume;
 import awefs.directory.Slice;
 import awefs.directory.Stripe;
+import awefs.directory.StripeId;
 import awefs.directory.Value;
 import awefs.leaderless.RegisterId;
 import awefs.register.Retention;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.KeyRotation;
-import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.HoldExpiry;
 import awefs.upkeep.gc.Packing;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
@@ -30,7 +33,7 @@ import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.StripePages;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Predicate;
 
@@ -51,15 +54,15 @@ public final class Recoding {
     private final String phase;
     private final int goal;
     private final RecodingDuty duty;
-    private final BackupRounds backups;
+    
     private final Predicate<Stripe> isDue;
     private final AtomicLong left = new AtomicLong();
-    private final AtomicBoolean metDue = new AtomicBoolean();
+    
 
     private Recoding(JobRun run, String phase, int goal, Predicate<Stripe> isDue) {
         this.goal = goal;
         this.duty = new RecodingDuty(run, phase);
-        this.backups = new BackupRounds(run);
+        
         this.run = run;
         this.client = run.client();
         this.phase = phase;
@@ -185,26 +188,23 @@ public final class Recoding {
                     run,
                     phase,
                     Integer.toString(goal),
-                    page -> page.stream().filter(isDue).forEach(this::count));
+                    page -> due(page).forEach(this::count));
             return;
-        }
-
-        backups.next();
+ }
         // A pass that went on from an earlier run has not seen what that one had to leave, so there are two at least.
         for (int pass = 0; pass < MAX_PASSES && (pass < 2 || left.get() > 0); pass++) {
             run.include(Packing.job());
             left.set(phase.equals(REENCRYPT) ? stagedUnderEarlierKeys() : 0);
             StripeWalk.over(run, phase, Integer.toString(goal), this::recode);
-            if (metDue.getAndSet(false)) {
-                // The next pass must not meet the records that this one has left pinned.
-                backups.next();
-            }
+            
         }
         refreshRegisters();
         duty.requireHeld(goal);
-        backups.end();
-        run.say(
-                "backup files from before may point at fragments that are gone; if you keep one, run aweadm backup --file again");
+        // The parts of a backup are not recoded in place. A new base takes the volume's present coding, and frees the rest.
+        client.backups().take(Backups.Rebase.ALWAYS, page -> {});
+        client.state().backups().holds().forEach(hold -> run.say(
+                "the backup %s keeps the old fragments %s; to free them now, run aweadm backup forget %1$s"
+                        .formatted(hold.name(), HoldExpiry.describe(hold))));
         if (StripePages.settledTotals(client).degraded() > 0) {
             run.say("some stripes lack fragments; see aweadm status");
         }
@@ -214,22 +214,29 @@ public final class Recoding {
         } else if (run.isOk() && !(phase.equals(REENCRYPT) && failIfExposed(run))) {
             duty.end();
             // After a restore, the job must not seem unfinished.
-            Backup.renew(run);
+            client.backups().take(Backups.Rebase.WHEN_DUE, page -> {});
         }
     }
 
     private void recode(List<Stripe> page) {
         duty.requireHeld(goal);
-        run.inParallel(page.stream().filter(isDue).toList(), stripe -> {
-            metDue.set(true);
-            run.throttle(stripe.length());
-            backups.nextIfDue();
+        run.inParallel(due(page), stripe -> {
+ run.throttle(stripe.length());
             if (replace(stripe)) {
                 count(stripe);
-            } else if (!StripePages.reread(client, List.of(stripe)).isEmpty()) {
+            } else if (!due(List.of(stripe)).isEmpty()) {
                 left.incrementAndGet();
             }
         });
+    }
+
+    /** A pinned stripe stays as it is, since the backup that needs it has the hashes of its fragments. */
+    private List<Stripe> due(List<Stripe> page) {
+        List<Stripe> outdated = page.stream().filter(isDue).toList();
+        Set<StripeId> inUse = outdated.isEmpty()
+                ? Set.of()
+                : client.ask(StripeOps.inUse(outdated.stream().map(Stripe::id).toList()));
+        return outdated.stream().filter(stripe -> inUse.contains(stripe.id())).toList();
     }
 
     /** Those that the replicas still hold under an earlier key. No walk sees them. */

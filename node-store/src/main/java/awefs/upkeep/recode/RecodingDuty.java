@@ -38,7 +38,7 @@ public final class RecodingDuty {
             return;
         }
         if (run.client().volume().directory().epoch() > 0) {
-            // The backups and the named registers are part of the job.
+            // The named registers are part of the job.
             RegisterClient.requireSlot(run.client().config());
         }
         if (run.awaitClaim(DUTY, run.client().sessions().lease().multipliedBy(2))) {

@@ -58,7 +58,7 @@ public final class DirectoryMembership {
     }
 
     /**
-     * False if a change was cut short, which leaves registers and backups waiting. Nodes that do not answer prove
+     * False if a change was cut short, which leaves registers waiting. Nodes that do not answer prove
      * nothing.
      */
     public static boolean isSettled(VolumeClient client) {

@@ -18,7 +18,7 @@ import java.util.function.Predicate;
 import java.util.stream.Collectors;
 
 /** Chooses among the copies of a stripe's fragments, so that as many as possible are recorded and no node has two. */
-final class CopyMatching {
+public final class CopyMatching {
     private final Map<Integer, List<Location>> copies;
     private final Map<NodeId, Location> chosen = new HashMap<>();
 
@@ -33,7 +33,7 @@ final class CopyMatching {
      * @param copies by index, the preferred first
      * @param answered the nodes whose fragments are lacking unless they are among the copies
      */
-    static Stripe place(Stripe stripe, Map<Integer, List<Location>> copies, Predicate<NodeId> answered) {
+    public static Stripe place(Stripe stripe, Map<Integer, List<Location>> copies, Predicate<NodeId> answered) {
         CopyMatching matching = new CopyMatching(copies);
         List<Integer> unmatched = new ArrayList<>();
         for (int index = 0; index < stripe.fragments().size(); index++) {
@@ -81,7 +81,7 @@ final class CopyMatching {
     }
 
     /** The record with one fragment at a copy's place. */
-    static Stripe at(Stripe stripe, Location copy) {
+    public static Stripe at(Stripe stripe, Location copy) {
         int index = copy.key().index();
         return stripe.with(
                 index,

@@ -1,6 +1,5 @@
 package awefs.upkeep.repair;
 
-import awefs.client.MetadataExport;
 import awefs.coding.Redundancy;
 import awefs.common.crypto.NameCipher;
 import awefs.directory.Location;
@@ -66,7 +65,7 @@ public final class Fsck {
     private void check() {
         run.progress().begin("fsck", nodes.totals().stripeBytes());
         run.count("stripes", 0);
-        MetadataExport.read(run.client(), page -> page.forEach(audit::add));
+        run.client().exportRows(page -> page.forEach(audit::add));
         checkFragments();
         MetadataAudit.Findings findings = audit.finish();
         run.count("inodes", findings.inodes());

@@ -186,6 +186,8 @@ public final class MetadataAudit implements RowCodec.Visitor {
             // No file needs these fragments, although a recoded stripe may still have their id.
             unmatchedPins--;
             return;
+        } else if (stripe.id().isBackupPart()) {
+            return;
         }
         table.put(
                 keyOf(stripe.id()),

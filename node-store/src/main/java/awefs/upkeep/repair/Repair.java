@@ -82,6 +82,7 @@ public final class Repair {
         repair.rebuild();
         repair.evacuate();
         RegisterRepair.repair(run, nodes, true);
+        ManifestRepair.run(run);
         if (!run.isDryRun()) {
 
             repair.conclude();
@@ -176,7 +177,7 @@ public final class Repair {
             if (now.degraded() == 0) {
                 break;
             }
-            run.progress().begin("rebuild", now.degraded() * (now.stripeBytes() / now.stripes()));
+            run.progress().begin("rebuild", now.degraded() * (now.stripeBytes() / Math.max(1, now.stripes())));
             long rebuilt = 0;
             StripePages pages = new StripePages(run.client(), true, ByteString.EMPTY);
             for (List<Stripe> page = pages.next(STRIPES_PER_PAGE);

@@ -57,14 +57,15 @@ public final class Scrub {
         run.count("badFragments", 0);
         StripeWalk.over(run, JOB, "", page -> {
             scrub.check(page, node -> true).forEach((location, verdict) -> scrub.report(location.node(), verdict));
-            run.count("stripes", page.size());
-            run.count("bytes", page.stream().mapToLong(Stripe::length).sum());
+            List<Stripe> data = page.stream().filter(stripe -> !stripe.id().isBackupPart()).toList();
+ run.count("stripes", data.size()); run.count("bytes", data.stream().mapToLong(Stripe::length).sum());
         });
         nodes.active().stream()
                 .filter(run::isUnchecked)
                 .forEach(node -> run.fail(node + " did not answer; start it, and scrub again"));
         RegisterRepair.forEachDamaged(
                 run, nodes, (registers, register, damage, leaving) -> damage.forEach(scrub::report));
+        ManifestRepair.run(run);
         run.notes().noteRun(JOB);
     }
 

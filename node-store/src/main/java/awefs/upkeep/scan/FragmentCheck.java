@@ -1,6 +1,7 @@
 package awefs.upkeep.scan;
 
 import awefs.client.VolumeClient;
+import awefs.client.connections.Members;
 import awefs.client.data.MemberNode;
 import awefs.coding.Range;
 import awefs.coding.StripeLayout;
@@ -24,9 +25,15 @@ public enum FragmentCheck {
     /** For a stripe that is not laid out as those of files are. */
     public static CompletableFuture<FragmentCheck> of(
             VolumeClient client, Stripe stripe, StripeLayout layout, int index, Range within) {
+        return of(client.members(), stripe, layout, index, within);
+    }
+
+    /** For a caller that has no metadata. */
+    public static CompletableFuture<FragmentCheck> of(
+            Members members, Stripe stripe, StripeLayout layout, int index, Range within) {
         Range cells = layout.cellsAround(within.intersect(layout.body()));
         Location location = stripe.location(index);
-        MemberNode node = client.members().node(location.node());
+        MemberNode node = members.node(location.node());
         return node.read(location.key(), List.of(cells, layout.hashList()))
                 .thenApply(reply -> reply.map(bytes -> layout.verify(
                                         bytes,

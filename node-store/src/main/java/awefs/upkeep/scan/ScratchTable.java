@@ -15,6 +15,7 @@ import java.util.TreeMap;
 import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import org.rocksdb.BloomFilter;
 import org.rocksdb.CompressionType;
 import org.rocksdb.InfoLogLevel;
 import org.rocksdb.LRUCache;
@@ -67,6 +68,13 @@ public final class ScratchTable implements AutoCloseable {
         }
     }
 
+    /** Leaves a row as it is if the table has it already. */
+    public void putIfAbsent(byte[] key, byte[] value) {
+        if (!(onDisk != null ? onDisk.contains(key) : inMemory.containsKey(key))) {
+            put(key, value);
+        }
+    }
+
     /** Visits the rows whose keys start with {@code prefix}, in order. The visitor may scan too, but not put. */
     public void scan(byte[] prefix, BiConsumer<byte[], byte[]> visitor) {
         if (onDisk != null) {
@@ -103,6 +111,7 @@ public final class ScratchTable implements AutoCloseable {
     private final class OnDisk {
         private final Path directory;
         private final LRUCache cache;
+        private final BloomFilter filter;
         private final Options options;
         private final WriteOptions unlogged;
         private final RocksDB db;
@@ -114,6 +123,7 @@ public final class ScratchTable implements AutoCloseable {
                 throw unusable(e);
             }
             cache = BlockCaches.create(8 << 20);
+            filter = new BloomFilter(10);
             unlogged = new WriteOptions().setDisableWAL(true);
             options = new Options()
                     .setCreateIfMissing(true)
@@ -124,7 +134,7 @@ public final class ScratchTable implements AutoCloseable {
                     .setAllowFAllocate(false)
                     .setAvoidFlushDuringShutdown(true)
                     .setInfoLogLevel(InfoLogLevel.ERROR_LEVEL)
-                    .setTableFormatConfig(BlockCaches.tablesIn(cache));
+                    .setTableFormatConfig(BlockCaches.tablesIn(cache).setFilterPolicy(filter));
             removeAbandoned();
             try {
                 db = RocksDB.open(options, directory.resolve("db").toString());
@@ -166,6 +176,14 @@ public final class ScratchTable implements AutoCloseable {
             }
         }
 
+        boolean contains(byte[] key) {
+            try {
+                return db.get(key) != null;
+            } catch (RocksDBException e) {
+                throw unusable(e);
+            }
+        }
+
         void scan(byte[] prefix, BiConsumer<byte[], byte[]> visitor) {
             try (RocksIterator rows = db.newIterator()) {
                 for (rows.seek(prefix); rows.isValid(); rows.next()) {
@@ -187,7 +205,7 @@ public final class ScratchTable implements AutoCloseable {
         }
 
         private void release() {
-            Stream.of(options, unlogged, cache).forEach(RocksObject::close);
+            Stream.of(options, unlogged, filter, cache).forEach(RocksObject::close);
             try {
                 FileTrees.delete(directory);
             } catch (IOException e) {

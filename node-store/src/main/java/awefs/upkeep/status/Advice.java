@@ -5,6 +5,8 @@ import static awefs.common.config.Units.formatCount;
 import awefs.common.codec.DelegationOps;
 import awefs.common.config.Bucket;
 import awefs.common.config.Role;
+import awefs.common.config.Units;
+import awefs.common.model.BackupHold;
 import awefs.common.model.Limits;
 import awefs.common.model.Member;
 import awefs.common.model.Name;
@@ -12,6 +14,7 @@ import awefs.common.model.Totals;
 import awefs.common.model.Usage;
 import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
+import awefs.upkeep.backup.HoldExpiry;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
 import java.time.Duration;
@@ -35,6 +38,7 @@ final class Advice {
     private final List<Status.Node> nodes;
     private final Set<String> departed = new HashSet<>();
     private boolean restored;
+    private boolean full;
     private final List<String> faults = new ArrayList<>();
     private final List<String> warnings = new ArrayList<>();
 
@@ -82,7 +86,7 @@ final class Advice {
         return this;
     }
 
-    Advice onNodes(int t) {
+    Advice onNodes() {
         for (Status.Node node : nodes) {
             String name = node.name();
             switch (node.state()) {
@@ -94,13 +98,11 @@ final class Advice {
                 default -> {}
             }
             if (node.storedBytes() > node.capacityBytes() * NEARLY_FULL) {
-                warnings.add(name + " is nearly full; delete files, or run aweadm node add");
+                full = true;
+ warnings.add(name + " is nearly full; delete files, or run aweadm node add");
             }
         }
-        if (!Status.canHoldBackups(nodes, t)) {
-            warnings.add("backups on the data nodes need 3t+1 of them that are not buckets; "
-                    + "add a node, or run aweadm backup --file FILE regularly");
-        }
+        
         return this;
     }
 
@@ -160,7 +162,8 @@ final class Advice {
             }
             if (report.usage().freeBytes() == 0
                     && report.usage().storedBytes() <= member.capacityBytes() * NEARLY_FULL) {
-                warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
+                full = true;
+ warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
             }
         }
         return this;
@@ -213,7 +216,7 @@ final class Advice {
                 node + " lacks its share of the register directory; upkeep fills it, or run aweadm repair now"));
         if (!settled) {
             faults.add(
-                    "a change of the nodes is unfinished, and registers and backups wait for it; upkeep finishes it, or run aweadm repair now");
+                    "a change of the nodes is unfinished, and named registers wait for it; upkeep finishes it, or run aweadm repair now");
         }
         return this;
     }
@@ -247,11 +250,28 @@ final class Advice {
         return this;
     }
 
-    Advice onRetained(Totals.Retained retained) {
-        if (retained.pinsGivenUp()) {
-            warnings.add(
-                    "the nodes were full, so the data that the latest backup had pinned was released; once there is room, run aweadm backup");
+    Advice onBackup(BackupHealth backup) {
+        backup.fault().ifPresent(faults::add);
+        return this;
+    }
+
+    /** Comes after {@link #onNodes} and {@link #onStores}, which find out whether room is short. */
+    Advice onHolds(List<BackupHold> holds, long pinnedBytes) {
+        for (BackupHold hold : holds) {
+            if (hold.root().isPresent()) {
+                warnings.add("a restore has passed over the newer backup %s, whose data is kept %s; aweadm restore --previous loads it"
+                        .formatted(hold.name(), HoldExpiry.describe(hold)));
+            }
+            if (full && pinnedBytes > 0) {
+                warnings.add("the backup %s%s pins up to %s of deleted data; to free that, run aweadm backup forget %1$s"
+                        .formatted(hold.name(), hold.file().isEmpty() ? "" : " in " + Name.of(hold.file()), Units.formatSize(pinnedBytes)));
+            }
         }
+        return this;
+    }
+
+    Advice onRetained(Totals.Retained retained) {
+        
         if (retained.snapshots() >= Limits.SNAPSHOTS) {
             warnings.add("the volume has as many snapshots as it can, and takes no more; run aweadm snapshot delete");
         }

@@ -35,7 +35,7 @@ public record JobState(String job, Optional<Instant> lastRun, double done) {
                         Stream.concat(drains, recodings))
                 .map(job -> new JobState(
                         job,
-                        notes.lastRun(job),
+                        job.equals(Backup.JOB) ? now.backups().saved() : notes.lastRun(job),
                         Math.min(
                                 1,
                                 notes.cursor(job).doneBytes()

@@ -1,6 +1,5 @@
 package awefs.upkeep.status;
 
-import awefs.common.config.Bucket;
 import awefs.common.config.Role;
 import java.util.List;
 
@@ -12,10 +11,11 @@ import java.util.List;
  * @param storedBytes the fragment bytes that the nodes say they hold
  * @param stagedBytes the bytes of small writes that are only on the metadata replicas so far
  * @param snapshotBytes what only snapshots hold, before coding
- * @param backupBytes what only the latest backup holds, likewise
+ * @param backupBytes what only a backup file or a superseded backup holds, likewise
  * @param dataFaultsTolerated how many more data nodes may fail before reads or writes could
  * @param metaFaultsTolerated the same for metadata replicas
  * @param lastBackup when the metadata was last backed up to the data nodes, or empty
+ * @param backup the {@linkplain BackupHealth state} of that backup, or empty if the metadata does not answer
  * @param format the volume's, or 0 if the metadata does not answer
  * @param durability the volume's setting, or empty likewise
  * @param names "private" or "plain", or empty likewise
@@ -35,7 +35,7 @@ public record Status(
         long degradedStripes,
         int dataFaultsTolerated,
         int metaFaultsTolerated,
-        String lastBackup,
+        String lastBackup, String backup,
         int format,
         String durability,
         String names,
@@ -80,12 +80,9 @@ public record Status(
         }
     }
 
-    /** Whether enough data nodes are daemons for backups on the nodes. */
-    public static boolean canHoldBackups(List<Node> nodes, int t) {
-        return nodes.stream()
-                        .filter(node -> node.has(Role.DATA) && !Bucket.isNamedBy(node.address()))
-                        .count()
-                > 3L * t;
+    /** Whether the backup is missing, failing or overdue. */
+    public boolean lacksBackup() {
+        return !backup.isEmpty() && !backup.equals(BackupHealth.OK);
     }
 
     public boolean isHealthy() {

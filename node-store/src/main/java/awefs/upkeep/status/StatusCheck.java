@@ -8,6 +8,7 @@ import awefs.common.codec.DelegationOps;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
+import awefs.common.model.BackupState;
 import awefs.common.model.Totals;
 import awefs.common.model.Usage;
 import awefs.common.model.Volume;
@@ -15,8 +16,6 @@ import awefs.common.rpc.Host;
 import awefs.directory.NodeId;
 import awefs.register.UnavailableException;
 import awefs.upkeep.access.KeyRotation;
-import awefs.upkeep.backup.Backup;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.recode.RecodingDuty;
 import awefs.upkeep.registers.DirectoryMembership;
@@ -40,6 +39,7 @@ public final class StatusCheck {
     private final List<Status.Node> nodes;
     private final Totals totals;
     private String lastBackup = "";
+    private BackupHealth backup = BackupHealth.UNKNOWN;
     private int format;
     private String durability = "";
     private String names = "";
@@ -70,8 +70,9 @@ public final class StatusCheck {
     public static Status of(VolumeClient client) {
         NodeSurvey survey = new NodeSurvey(client.connections());
 
-        // Until a restore has looked for moved fragments, honest nodes lack what the record places on them.
-        Set<NodeId> unread = RestoreState.noteOf(client).searching()
+        BackupHealth backup = BackupHealth.of(client);
+        // Honest nodes lack what stale metadata places on them, and what a restore has not yet looked for.
+        Set<NodeId> unread = backup.isAhead() || RestoreState.noteOf(client).searching()
                 ? Set.of()
                 : new SpotCheck(client)
                         .await(node -> survey.usage().containsKey(node.name()))
@@ -85,20 +86,24 @@ public final class StatusCheck {
         Map<NodeId, Usage.Report> reports = new TreeMap<>();
         survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
         ClusterView stores = new ClusterView(volume, totals, reports);
-        JobRecords records = new JobRecords(client);
-        check.lastBackup = records.lastRun(Backup.JOB)
+        BackupState backups = client.state().backups();
+ check.backup = backup;
+ check.lastBackup = backups.saved()
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
                 .orElse("");
+        if (backup.isAhead()) {
+            return check.judge(false, new Advice(check.nodes).onBackup(backup));
+        }
         Advice advice = new Advice(check.nodes)
                 .onRestore(RestoreState.of(client, stores), client.config()::lists)
-                .onNodes(check.redundancy.t())
+                .onNodes()
                 .onDelegations(client.ask(DelegationOps.holders()))
                 .onStores(stores)
                 .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
-                .onRetained(totals.retained())
+                .onBackup(backup).onHolds(backups.holds(), totals.retained().pinnedBytes()).onRetained(totals.retained())
                 .onKey(KeyRotation.isExposed(volume))
                 .onRecoding(
                         RecodingDuty.isUnfinished(client, Recoding.REENCRYPT),
@@ -156,8 +161,7 @@ public final class StatusCheck {
                 Math.max(lacking, onDownNodes),
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
-                lastBackup,
-                format,
+                lastBackup, backup.state(), format,
                 durability,
                 names,
                 keyGeneration,

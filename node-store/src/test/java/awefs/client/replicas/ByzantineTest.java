@@ -25,6 +25,7 @@ import awefs.daemon.replica.RaftSettings;
 import awefs.daemon.state.MetaStore;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
@@ -238,7 +239,7 @@ class ByzantineTest {
         }
         volume.config().replicas().forEach(replica -> volume.start(replica.name()));
 
-        assertThat(Restore.begin(volume.host(), volume.config(), backup, false, Progress.NONE)
+        assertThat(Restore.begin(volume.host(), volume.config(), new BackupChoice.File(backup), false,  Progress.NONE)
                         .run(volume.client(), pace)
                         .ok())
                 .isTrue();

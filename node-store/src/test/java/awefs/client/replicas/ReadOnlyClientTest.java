@@ -4,7 +4,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.FileCommits;
-import awefs.client.MetadataExport;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
@@ -136,7 +135,7 @@ class ReadOnlyClientTest {
 
     private static List<StoredRow> rows(VolumeClient client) {
         List<StoredRow> rows = new ArrayList<>();
-        MetadataExport.read(client, rows::addAll);
+        client.exportRows(rows::addAll);
         return rows;
     }
 

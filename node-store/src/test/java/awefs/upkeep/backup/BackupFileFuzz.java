@@ -4,7 +4,6 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.coding.VolumeKey;
-import awefs.common.config.FormatVersion;
 import awefs.common.config.RefusedException;
 import awefs.fuzz.FuzzTarget;
 import java.io.IOException;
@@ -27,7 +26,7 @@ public final class BackupFileFuzz implements FuzzTarget {
 
     @Override
     public List<byte[]> samples() throws IOException {
-        try (BackupStore.Writer writer = backup.write(FormatVersion.LATEST)) {
+        try (FileBackup.Writer writer = backup.write()) {
             writer.add(PART);
             writer.finish(Instant.EPOCH);
         }
@@ -39,7 +38,7 @@ public final class BackupFileFuzz implements FuzzTarget {
         Files.write(backup.file(), input);
         List<byte[]> parts = new ArrayList<>();
         try {
-            assertThat(backup.read(parts::add)).isEqualTo(Instant.EPOCH);
+            assertThat(backup.readParts(parts::add)).isEqualTo(Instant.EPOCH);
             assertThat(parts).containsExactly(PART);
         } catch (RefusedException refused) {
             assertThat(parts).allSatisfy(part -> assertThat(part).isEqualTo(PART));

@@ -1,0 +1,232 @@
+package awefs.upkeep.backup;
+
+import awefs.client.backup.Catalog;
+import awefs.client.connections.Connections;
+import awefs.client.setup.VolumeSetup;
+import awefs.coding.VolumeKey;
+import awefs.common.codec.Note;
+import awefs.common.config.Endpoint;
+import awefs.common.config.KeyGenerations;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.env.Environment;
+import awefs.common.model.BackupHold;
+import awefs.common.model.BackupMark;
+import awefs.common.model.BackupRoot;
+import awefs.common.model.EnrolledClient;
+import awefs.common.model.Keyring;
+import awefs.common.model.Manifest;
+import awefs.common.model.Member;
+import awefs.common.model.RestoreNote;
+import awefs.common.model.RestoreStep;
+import awefs.common.model.StoredRow;
+import awefs.common.model.Volume;
+import awefs.register.UnavailableException;
+import awefs.upkeep.job.Progress;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.IntStream;
+
+/**
+ * The first half of a restore: fills empty replicas from a backup, as the next lineage. It changes nothing until the whole
+ * backup has been read and checked. It then claims the lineage, which fences the metadata that was in use, and looks at the
+ * manifests once more, since that metadata may have finished another backup meanwhile.
+ */
+final class LineageStart {
+    /** For how much of upkeep's running time the backup that a restore passes over stays whole. */
+    private static final Duration GRACE = Duration.ofDays(1);
+
+    /** Holds beyond these end early, the oldest first. */
+    private static final int MAX_HOLDS = 16;
+
+    private final Connections connections;
+    private final VolumeConfig config;
+    private final Environment env;
+    private final BackupChoice choice;
+    private final boolean takeOver;
+    private final ManifestSearch search;
+
+    /** What the operator should know. */
+    final Set<String> messages = new LinkedHashSet<>();
+
+    
+
+    private Optional<NodeBackups> nodes = Optional.empty();
+
+    LineageStart(Connections connections, BackupChoice choice, boolean takeOver) {
+        this.connections = connections;
+        this.config = connections.config();
+        this.env = connections.env();
+        this.choice = choice;
+        this.takeOver = takeOver;
+        this.search = new ManifestSearch(connections);
+    }
+
+    void run(VolumeSetup setup, Progress progress) {
+        findBackups();
+        Optional<String> newestBefore = newestName();
+        BackupRows rows = chosen().load();
+        try {
+            requireAbandoned(rows.volume());
+            long lineage = claim(rows.lineage());
+            if (!(choice instanceof BackupChoice.File) && !newestName().equals(newestBefore)) {
+                BackupRows outdated = rows;
+                rows = chosen().load();
+                outdated.close();
+            }
+            fill(new BackupLoader(setup, progress, config.redundancy(), env.random()), rows, lineage);
+        } finally {
+            rows.close();
+        }
+    }
+
+    /** When the chosen backup was taken. This changes nothing. */
+    Instant takenOfChoice() {
+        findBackups();
+        return chosen().read(page -> {});
+    }
+
+    /** A file can be restored although the backup on the nodes cannot be read. */
+    private void findBackups() {
+        try {
+            nodes = NodeBackups.find(connections, search, true);
+        } catch (RefusedException | UnavailableException e) {
+            if (!(choice instanceof BackupChoice.File)) {
+                throw e;
+            }
+            nodes = Optional.empty();
+            messages.add("the data nodes may hold a newer backup, but it could not be read: " + e.getMessage());
+        }
+    }
+
+    private Optional<String> newestName() {
+        return nodes.map(found -> found.newest().name());
+    }
+
+    private StoredBackup chosen() {
+        if (choice instanceof BackupChoice.File file) {
+            // A wrong key only fails to open a file, so those of the operator's directory need no keyring to vouch for
+            // them.
+            VolumeKey stored = config.readKey();
+            stored.learn(new KeyGenerations(config).read());
+            return new FileBackup(
+                    file.path(),
+                    stored.newestGeneration() > connections.key().newestGeneration() ? stored : connections.key(),
+                    env.random());
+        }
+        NodeBackups found = nodes.orElseThrow(() -> NodeBackups.none(search));
+        if (choice instanceof BackupChoice.Newest) {
+            return found.newest();
+        }
+        return found.open((choice instanceof BackupChoice.Named named ? found.named(named.name()) : found.previous())
+                .orElseThrow(() -> new RefusedException(
+                        "the data nodes hold no such backup; see aweadm backup list, and restore a file with --file")));
+    }
+
+    private void requireAbandoned(Volume backup) {
+        if (takeOver || search.newestMark().filter(BackupMark::isClaim).isPresent()) {
+            return;
+        }
+        List<String> silent = Member.active(connections.members().list(Role.DATA)).stream()
+                .map(Member::name)
+                .filter(name -> !search.survey().shelves().containsKey(name))
+                .toList();
+        Optional<Endpoint> serving =
+                new LiveVolume(connections).servingReplica(latestMembers().orElse(backup.members()), search.survey());
+        if (serving.isPresent()) {
+            throw new RefusedException(("the volume is alive: %s still serves it, although the volume file does not list it "
+                            + "there. To read the backup beside it, run aweadm export --from-backup; to replace it, add --take-over")
+                    .formatted(serving.get()));
+        } else if (silent.size() > config.redundancy().t()) {
+            throw new RefusedException(("%s did not answer, so a newer backup could be missed and the old metadata could "
+                            + "not be fenced; start them, or if they are gone add --take-over")
+                    .formatted(String.join(", ", silent)));
+        }
+    }
+
+    private Optional<List<Member>> latestMembers() {
+        return nodes.filter(found -> !found.isInRegisters()).map(NodeBackups::members);
+    }
+
+    private long claim(long restoredLineage) {
+        long lineage = 1
+                + Math.max(
+                        restoredLineage,
+                        search.newestMark().map(BackupMark::lineage).orElse(0L));
+        Manifest claim = Manifest.claim(lineage, env.random().nextLong());
+        Catalog catalog = new Catalog(connections);
+        List<String> untold = catalog.claim(claim);
+        if (untold.size() > config.redundancy().t() && !takeOver) {
+            throw new RefusedException("%s did not take the claim of this restore; see that they run, and run it again"
+                    .formatted(String.join(", ", untold)));
+        }
+        findBackups();
+        if (search.hasRival(claim.mark())) {
+            throw new RefusedException("another restore is under way; wait for it to end, or run this one again");
+        }
+        return lineage;
+    }
+
+    private void fill(BackupLoader loader, BackupRows rows, long lineage) {
+        nodes.ifPresent(found -> messages.addAll(found.doubts()));
+        saveKeyGenerations();
+        boolean isNewest = newestName().filter(chosen().name()::equals).isPresent();
+        Optional<List<BackupHold>> holds = Optional.of(List.of());
+        List<EnrolledClient> latestClients = List.of();
+        // An older format freed the pins of a backup without taking another.
+        loader.load(rows, isNewest && latestMembers().isPresent());
+        if (isNewest) {
+            loader.keep(rows, false);
+            holds = Optional.empty();
+        } else if (nodes.isPresent()) {
+            Optional<BackupRows> readable = loadNewest(nodes.get());
+            if (readable.isPresent()) {
+                try (BackupRows newest = readable.get()) {
+                    loader.keep(newest, true);
+                    latestClients = newest.volume().clients();
+                    holds = Optional.of(holdsWithNewest(nodes.get().contents()));
+                }
+            }
+        }
+        Volume volume = new RestoredVolume(connections, rows.volume(), latestMembers())
+                .merge(nodes.map(NodeBackups::keyring).orElse(Keyring.NONE), latestClients);
+        StoredRow note = Note.restore().row(new RestoreNote(Optional.of(rows.taken()), true, Map.of(), true));
+        loader.finish(new RestoreStep.Finish(List.of(note), volume, lineage, holds));
+    }
+
+    private Optional<BackupRows> loadNewest(NodeBackups found) {
+        try {
+            return Optional.of(found.newest().load());
+        } catch (RefusedException e) {
+            messages.add("the newer backup on the data nodes is not kept: " + e.getMessage());
+            return Optional.empty();
+        }
+    }
+
+    private static List<BackupHold> holdsWithNewest(Manifest.Contents contents) {
+        BackupRoot newest = contents.newest();
+        List<BackupHold> holds = new ArrayList<>(contents.holds());
+        holds.add(new BackupHold(newest.name(), newest.taken(), "", Instant.EPOCH, GRACE, Optional.of(newest)));
+        return holds.subList(Math.max(0, holds.size() - MAX_HOLDS), holds.size());
+    }
+
+    /** Keys that only the recovery kit's secret could open are on disk before a client of this directory needs them. */
+    private void saveKeyGenerations() {
+        KeyGenerations file = new KeyGenerations(config);
+        VolumeKey key = connections.key();
+        if (new VolumeHome(config.directory()).hasAuthority()
+                && key.newestGeneration() > file.read().size()) {
+            file.write(IntStream.rangeClosed(1, key.newestGeneration())
+                    .mapToObj(generation -> key.generation(generation).toBytes())
+                    .toList());
+        }
+    }
+}
