@@ -1,17 +1,25 @@
 package awefs.vfs;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.common.config.Role;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
+import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.status.StatusCheck;
+import java.nio.file.Path;
 import java.time.Duration;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -27,38 +35,63 @@ class FullVolumeTest extends MountBed {
     }
 
     @Test
-    void aBackupPinsOnlyWhatItHasUntilTheNextOne() {
+    void aBackupFilePinsOnlyWhatItHasUntilItIsForgotten(@TempDir Path directory) {
         put(vfs, at("saved"), OLD);
-        run(Backup.toNodes());
+        run(Backup.toFile(directory.resolve("backup")));
         put(vfs, at("later"), NEW);
         vfs.names().unlink(self, at("saved"));
         vfs.names().unlink(self, at("later"));
-        sleep(10);
+        sleep(20);
+        run(GarbageCollection.job());
         assertThat(totals().stripeBytes())
                 .isEqualTo(OLD.length)
                 .isEqualTo(totals().retained().pinnedBytes());
         assertThat(run(Fsck.job()).messages()).isEmpty();
-        assertThat(run(GarbageCollection.job()).counts()).containsEntry("unpinnedBytes", (long) OLD.length);
-        assertThat(totals().stripeBytes()).isZero();
+
+        fillTheNodes();
+        assertFails(Errno.ENOSPC, () -> put(vfs, at("refused"), NEW));
+        String hold = admin.state().backups().holds().get(0).name();
+        assertThat(StatusCheck.of(admin).advice()).anyMatch(line -> line.endsWith("aweadm backup forget " + hold));
+        assertThat(run(Backup.forget(hold)).counts()).containsEntry("unpinnedBytes", (long) OLD.length);
+        put(vfs, at("next"), NEW);
+        assertThat(totals().stripeBytes()).isEqualTo(NEW.length);
     }
 
     @Test
-    void aFullVolumeGivesUpItsPinsAndSaysSo() {
+    void aFullVolumeIsEmptiedWithoutGivingItsBackupUp() {
         put(vfs, at("saved"), OLD);
+        put(vfs, at("doomed"), OLD);
         run(Backup.toNodes());
-        sleep(1);
         fillTheNodes();
         assertFails(Errno.ENOSPC, () -> put(vfs, at("refused"), NEW));
-        vfs.names().unlink(self, at("saved"));
-        sleep(10);
-        assertThat(totals().retained().pinnedBytes()).isPositive();
-
+        vfs.names().unlink(self, at("doomed"));
         put(vfs, at("next"), NEW);
-        assertThat(get(vfs, at("next"))).isEqualTo(NEW);
-        assertThat(StatusCheck.of(admin).advice()).anyMatch(line -> line.contains("pinned was released"));
-        volume.listed(Role.DATA).forEach(node -> volume.dataNode(node).setFull(false));
+
+        volume.loseReplicas();
+        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, false, Progress.NONE);
+        assertThat(restore.run(volume.client(), Pace.FULL_SPEED).ok()).isTrue();
+        assertThat(get(mount(), at("saved"))).isEqualTo(OLD);
+    }
+
+    @Test
+    void nodesThatAreTooFullForABackupFreeNothingUntilTheOperatorGivesItUp() {
+        put(vfs, at("doomed"), OLD);
         run(Backup.toNodes());
-        assertThat(totals().retained().pinsGivenUp()).isFalse();
+        String newest = admin.state().backups().marks().get(0).name();
+        assertThatThrownBy(() -> run(Backup.forget(newest))).hasMessageContaining("only when the nodes are too full");
+
+        volume.listed(Role.DATA).forEach(node -> volume.dataNode(node).setRefusesBackups(true));
+        vfs.names().unlink(self, at("doomed"));
+        sleep(30);
+        assertThat(StatusCheck.of(admin).backup()).isEqualTo("failing");
+        assertThat(volume.dataNode("d1").dataKeys()).hasSize(1);
+
+        run(Backup.forget(newest));
+        assertThat(volume.dataNode("d1").dataKeys()).isEmpty();
+        volume.listed(Role.DATA).forEach(node -> volume.dataNode(node).setRefusesBackups(false));
+        sleep(15);
+        assertThat(StatusCheck.of(admin).health()).isEqualTo("ok");
+        assertThat(admin.state().backups().chain().links()).hasSize(1);
     }
 
     @ParameterizedTest
@@ -97,6 +130,6 @@ class FullVolumeTest extends MountBed {
     private void fillTheNodes() {
         volume.listed(Role.DATA).stream()
                 .map(volume::dataNode)
-                .forEach(node -> node.setMaxFragments(node.keys().size()));
+                .forEach(node -> node.setMaxFragments(node.dataKeys().size()));
     }
 }

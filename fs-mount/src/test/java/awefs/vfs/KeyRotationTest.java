@@ -43,6 +43,7 @@ import awefs.simulation.cluster.SimulatedProcess;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.Pace;
@@ -298,7 +299,7 @@ class KeyRotationTest extends MountBed {
 
         volume.listed(Role.META).forEach(volume::wipe);
         volume.listed(Role.META).forEach(volume::start);
-        Job restore = Restore.begin(volume.host(), volume.config(), null, false, Progress.NONE);
+        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, false, Progress.NONE);
         operator = volume.client();
         succeed(restore);
         assertThat(operator.volume().coding().keyring().generation()).isOne();

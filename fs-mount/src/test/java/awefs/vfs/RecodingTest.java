@@ -13,8 +13,8 @@ import awefs.common.model.InodeId;
 import awefs.common.model.Volume;
 import awefs.simulation.cluster.SimulatedProcess;
 import awefs.upkeep.access.ClientRegistry;
-import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.Pace;
@@ -33,8 +33,6 @@ import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** What may happen in the middle of a reshape or a re-encryption. */
 class RecodingTest extends MountBed {
@@ -85,14 +83,13 @@ class RecodingTest extends MountBed {
     private void requireShape(int k) {
         assertThat(operator.volume().redundancy().k()).isEqualTo(k);
         assertThat(operator.ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes())
-                .hasSize(FILES)
-                .allMatch(stripe -> stripe.fragments().size() == 2 + k);
+.allMatch(stripe -> stripe.fragments().size() == 2 + k).filteredOn(stripe -> !stripe.id().isBackupPart()).hasSize(FILES);
     }
 
     private void loseTheMetadataAndRestore() {
         volume.listed(Role.META).forEach(volume::wipe);
         volume.listed(Role.META).forEach(volume::start);
-        Job restore = Restore.begin(volume.host(), volume.config(), null, false, Progress.NONE);
+        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, false, Progress.NONE);
         operator = volume.client();
         succeed(restore);
         requireWhole();
@@ -118,7 +115,6 @@ class RecodingTest extends MountBed {
 
     @Test
     void aClientWithoutASlotIsRefusedBeforeItChangesAnything() {
-        SettingsChange.apply(operator, settings -> settings.with("backup_pins_data", "false"));
         Path bundle = ClientRegistry.add(operator, "late");
         new VolumeHome(operator.config().directory())
                 .writeClientBundle(operator.config(), "late", EnrolledClient.NO_SLOT);
@@ -145,11 +141,9 @@ class RecodingTest extends MountBed {
         requireWhole();
     }
 
-    @ParameterizedTest
-    @ValueSource(strings = {"true", "false"})
-    void aRestoreInTheMiddleIsWholeWhetherOrNotBackupsPinData(String pins) {
-        SettingsChange.apply(operator, settings -> settings.with("backup_pins_data", pins));
-        succeed(Backup.toNodes());
+    @Test
+ void aRestoreInTheMiddleIsWhole() {
+ succeed(Backup.toNodes());
         startSlowly(Recoding.reencryption(true));
         slowProcess.kill();
         assertThat(operator.state().totals().bytesUnder(1)).isBetween((long) FILE_BYTES, (FILES - 1L) * FILE_BYTES);
@@ -160,7 +154,7 @@ class RecodingTest extends MountBed {
         succeed(Recoding.reencryption(false));
         loseTheMetadataAndRestore();
         assertThat(StatusCheck.of(operator).advice()).isEmpty();
-        assertThat(operator.volume().settings().get("backup_pins_data")).isEqualTo(pins);
+        
         assertThat(operator.state().totals().stripeBytes()).isEqualTo(FILES * FILE_BYTES);
     }
 
@@ -175,19 +169,7 @@ class RecodingTest extends MountBed {
         assertThat(StatusCheck.of(operator).advice()).anyMatch(line -> line.contains("key reencrypt"));
     }
 
-    @Test
-    void aRunSwitchesThePinsOnAgainThatAnotherSwitchedOffWhileItSlept() {
-        SettingsChange.apply(operator, settings -> settings.with("backup_pins_data", "false"));
-        startSlowly(Recoding.reshaping(1));
-        slowProcess.pause(Duration.ofSeconds(60));
-        CompletableFuture<Void> atWorkAgain = volume.newProcess().start(() -> sleep(80));
-        succeed(Recoding.reencryption(false));
-        assertThat(operator.volume().settings().backupPinsData()).isFalse();
-        volume.await(atWorkAgain);
-        slowProcess.kill();
-
-        loseTheMetadataAndRestore();
-    }
+    
 
     @Test
     void reencryptingOntoAKeyThatARevokedClientHasIsNoSuccess() {

@@ -21,6 +21,7 @@ import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.access.Upgrade;
 import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Job;
@@ -57,11 +58,15 @@ final class Administrator {
 
     private final SimulatedCluster cluster;
     private final SplittableRandom random;
-    private final Scenario scenario;
+    private final boolean delegates;
+ private final boolean recodes;
     private final Consumer<String> onEvent;
+    private Optional<SimulatedProcess> running = Optional.empty();
 
-    Administrator(SimulatedCluster cluster, Scenario scenario, Consumer<String> onEvent) {
-        this.scenario = scenario;
+    /** With {@code delegates} it sometimes sets {@code durability = "fsync"}, and with {@code recodes} it changes keys and {@code k}. */
+    Administrator(SimulatedCluster cluster, boolean delegates, boolean recodes, Consumer<String> onEvent) {
+        this.delegates = delegates;
+        this.recodes = recodes;
         this.cluster = cluster;
         this.random = cluster.simulator().random().split();
         this.onEvent = onEvent;
@@ -79,7 +84,7 @@ final class Administrator {
                 Rebalance::job,
                 Backup::toNodes,
                 Upgrade::job,
-                () -> durability(scenario.delegates() && random.nextInt(3) > 0),
+                () -> durability(delegates && random.nextInt(3) > 0),
                 this::addition,
                 () -> retirement(node),
                 () -> NodeReplacement.job("m1"));
@@ -88,16 +93,21 @@ final class Administrator {
                 () -> Recoding.reencryption(true),
                 () -> Recoding.reshaping(1 + random.nextInt(4)),
                 Administrator::renewal);
-        List<Supplier<Job>> choice = scenario.recodes() && random.nextBoolean() ? recodings : jobs;
+        List<Supplier<Job>> choice = recodes && random.nextBoolean() ? recodings : jobs;
         Job job = choice.get(random.nextInt(choice.size())).get();
         onEvent.accept(job.name());
         SimulatedProcess process = cluster.newProcess();
-        CompletableFuture<Void> ended =
-                process.start(() -> Failures.of(() -> requireNoDamage(run(process, job, Progress.NONE))));
+        running = Optional.of(process);
+        CompletableFuture<Void> ended = process.start(() -> Failures.of(() -> requireNoDamage(run(process, job, Progress.NONE))));
         if (!cluster.host().endsWithin(ended, random.nextInt(3) == 0 ? someMoment() : Duration.ofSeconds(30))) {
             onEvent.accept("killed job");
         }
         process.kill();
+    }
+
+    /** Kills the job that {@link #runAnyJob} is running. */
+    void killJobs() {
+        running.ifPresent(SimulatedProcess::kill);
     }
 
     /**
@@ -133,7 +143,7 @@ final class Administrator {
         }
     }
 
-    private Report run(Job job) {
+    Report run(Job job) {
         return run(cluster.host(), job, Progress.NONE);
     }
 
@@ -232,13 +242,12 @@ final class Administrator {
         }
     }
 
-    /** Takes a backup, moves fragments away from where that says, loses the metadata, and restores in two attempts. */
+    /** Writes a backup file, deletes everything, moves fragments away from where that says, loses the metadata, and restores in two attempts. */
     void loseAndRestoreMetadata() {
-        succeed(Backup.toNodes());
-        if (cluster.client().volume().settings().backupPinsData()) {
-            onEvent.accept("deletion after the backup");
-            succeed(new Job("rm", Administrator::deleteEverything));
-        }
+        Path file = cluster.config().directory().resolve("backup");
+        succeed(Backup.toFile(file));
+        onEvent.accept("deletion after the backup");
+        succeed(new Job("rm", Administrator::deleteEverything));
         List<String> old =
                 cluster.client().volume().layout().stream().map(Member::name).toList();
         for (String node : old.subList(0, random.nextBoolean() ? old.size() : random.nextInt(2))) {
@@ -246,8 +255,12 @@ final class Administrator {
             succeed(retirement(node));
         }
         cluster.host().sleep(SimulatedNetwork.MAX_DELAY);
-        cluster.listed(Role.META).forEach(cluster::wipe);
-        cluster.listed(Role.META).forEach(cluster::start);
+        cluster.loseReplicas();
+        restore(new BackupChoice.File(file));
+    }
+
+    /** Restores in two attempts, of which the first may be killed. No file may be damaged. */
+    void restore(BackupChoice choice) {
 
         SimulatedProcess process = cluster.newProcess();
         CompletableFuture<Void> killed = new CompletableFuture<>();
@@ -262,7 +275,7 @@ final class Administrator {
             @Override
             public void advance(long bytes) {}
         };
-        CompletableFuture<Void> ended = process.start(() -> restore(process, killer));
+        CompletableFuture<Void> ended = process.start(() -> restore(process, choice, killer));
         cluster.await(CompletableFuture.anyOf(ended, killed));
         process.kill();
         if (!ended.isDone()) {
@@ -270,7 +283,7 @@ final class Administrator {
             cluster.host().sleep(SimulatedNetwork.MAX_DELAY);
             Failures.of(() -> run(GarbageCollection.job()));
             // It is refused if the first had done all but exit.
-            Failures.of(() -> restore(cluster.host(), Progress.NONE))
+            Failures.of(() -> restore(cluster.host(), choice, Progress.NONE))
                     .filter(failure -> !failure.getMessage().contains("still hold the volume"))
                     .ifPresent(failure -> {
                         throw failure;
@@ -278,8 +291,13 @@ final class Administrator {
         }
     }
 
-    /** Frees all that it can without a new backup. */
-    private static void deleteEverything(JobRun run) {
+    /** Ends every hold, so that the space of deleted files returns. */
+    void forgetBackups() {
+        cluster.client().state().backups().holds().forEach(hold -> succeed(Backup.forget(hold.name())));
+    }
+
+    /** Frees all that it can. */
+    static void deleteEverything(JobRun run) {
         VolumeClient client = run.client();
         deleteBelow(client, InodeId.ROOT);
         SnapshotJobs.list(client).forEach(snapshot -> run.include(SnapshotJobs.deletion(snapshot.name())));
@@ -299,7 +317,7 @@ final class Administrator {
         }
     }
 
-    private void restore(Host host, Progress progress) {
-        requireNoDamage(run(host, Restore.begin(host, cluster.config(), null, false, progress), progress));
+    private void restore(Host host, BackupChoice choice, Progress progress) {
+        requireNoDamage(run(host, Restore.begin(host, cluster.config(), choice, false, progress), progress));
     }
 }

@@ -121,7 +121,7 @@ final class NodeFaults {
         cures.clear();
     }
 
-    private static Service corrupting(Service honest) {
+    static Service corrupting(Service honest) {
         return request -> honest.handle(request).thenApply(reply -> {
             byte[] payload = reply.payload().clone();
             for (int i = 0; i < payload.length; i += 32) {
@@ -132,7 +132,7 @@ final class NodeFaults {
     }
 
     /** Acknowledges writes without storing them, and claims to have nothing. */
-    private static Service forgetting(Service honest) {
+    static Service forgetting(Service honest) {
         return packet -> {
             DataWire.Request request = packet.parse(DataWire.Request.parser());
             return request.hasWrite() || request.hasRead() || request.hasList()

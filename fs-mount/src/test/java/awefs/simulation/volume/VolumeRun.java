@@ -1,6 +1,7 @@
 package awefs.simulation.volume;
 
 import awefs.client.VolumeClient;
+import awefs.common.codec.StripeOps;
 import awefs.common.config.Role;
 import awefs.common.env.Environment;
 import awefs.common.model.Member;
@@ -8,18 +9,18 @@ import awefs.common.model.Mode;
 import awefs.common.model.Totals;
 import awefs.common.rpc.Service;
 import awefs.directory.FragmentKey;
+import awefs.directory.Stripe;
+import awefs.directory.StripeId;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.simulation.cluster.SimulatedNetwork;
 import awefs.simulation.cluster.SimulatedProcess;
-import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.GarbageCollection;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Repair;
 import awefs.vfs.Caller;
 import awefs.wire.DataWire;
+import com.google.protobuf.ByteString;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -55,7 +56,7 @@ final class VolumeRun {
         this.scenario = scenario;
         this.onEvent = onEvent;
         this.random = cluster.simulator().random().split();
-        this.administrator = new Administrator(cluster, scenario, onEvent);
+        this.administrator = new Administrator(cluster, scenario.delegates(), scenario.recodes(), onEvent);
         this.workloads = new ArrayList<>(List.of(
                 new NameWorkload(random.split()),
                 new FileWorkload(
@@ -142,8 +143,7 @@ final class VolumeRun {
     }
 
     private void prepare() {
-        if (scenario.recodes()) {
-            cluster.useOperatorsDirectory();
+        if (scenario.recodes() || scenario.restores()) { cluster.useOperatorsDirectory();
         }
         administrator.succeed(Repair.job());
         if (scenario.delegates()) {
@@ -224,10 +224,10 @@ final class VolumeRun {
         }
     }
 
-    /** Upkeep alone must go on taking backups, while it refills a node that takes as long as it may. */
+    /** Backups must go on while upkeep refills a node that takes as long as it may. */
     private void requireBackupsBesideACrawlingNode() {
         try (VolumeClient client = cluster.client()) {
-            awaitCalmBackups(client);
+            
             String node = client.volume().layout().get(0).name();
             cluster.wipe(node);
             cluster.start(node);
@@ -240,49 +240,44 @@ final class VolumeRun {
                                             : honest)
                                     .handle(request));
             for (int i = 0; i < 3; i++) {
-                awaitBackup(client, Duration.ofSeconds(20));
+                requireBackupOfAChange(client);
             }
             cluster.intercept(node, UnaryOperator.identity());
         }
     }
 
-    /**
-     * A backup that the storm held up rests for several times as long, and meanwhile only gc takes any. Of four that
-     * follow each other faster than gc runs, two are the scheduler's own.
-     */
-    private void awaitCalmBackups(VolumeClient client) {
-        long gcSeconds = client.config().upkeep().gcEvery().toSeconds();
-        awaitBackup(client, Duration.ofMinutes(10));
-        for (int prompt = 0; prompt < 3; ) {
-            prompt = awaitBackup(client, Duration.ofMinutes(10)) < gcSeconds - 1 ? prompt + 1 : 0;
-        }
-    }
-
-    /** Returns how many seconds it took. */
-    private long awaitBackup(VolumeClient client, Duration within) {
-        JobRecords records = new JobRecords(client);
-        Optional<Instant> before = records.lastRun(Backup.JOB);
-        long seconds = 0;
-        for (; records.lastRun(Backup.JOB).equals(before); seconds++) {
-            if (seconds == within.toSeconds()) {
+    private void requireBackupOfAChange(VolumeClient client) {
+        
+        on(mounts.get(0), (kernel, caller) -> {
+            kernel.make(caller, "/change", Mode.DIRECTORY, 0);
+            kernel.rmdir(caller, "/change");
+            kernel.sync(caller);
+        });
+        long changed = client.state().backups().changedIndex();
+        for (int seconds = 0; !client.state().backups().covers(changed); seconds++) {
+            if (seconds == 20) {
                 throw new AssertionError("backups have stopped for " + seconds + " s");
             }
             cluster.host().sleep(Duration.ofSeconds(1));
         }
-        return seconds;
     }
 
     private void requireSpaceToReturn(Mount mount) {
         on(mount, (kernel, caller) -> workloads.forEach(workload -> workload.clear(kernel, caller)));
         cluster.await(mount.unmount());
-        administrator.succeed(GarbageCollection.job());
+        administrator.forgetBackups();
+ administrator.succeed(GarbageCollection.job());
         Totals totals = cluster.client().state().totals();
         if (totals.stagedBytes() != 0 || totals.stripeBytes() != 0) {
             throw new AssertionError("space does not return: " + totals);
         }
+        List<StripeId> parts = cluster.client().ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes().stream().map(Stripe::id).toList();
+        if (parts.size() > 2 || !parts.stream().allMatch(StripeId::isBackupPart)) {
+            throw new AssertionError("space does not return: the backup of an empty volume has the stripes " + parts);
+        }
         for (Member node : Member.dataNodes(cluster.client().volume().members())) {
             List<FragmentKey> left = cluster.dataNode(node.name()).keys().stream()
-                    .filter(key -> key.space() == FragmentKey.FILE_SPACE)
+.filter(key -> key.space() == FragmentKey.FILE_SPACE && !parts.contains(key.stripe()))
                     .toList();
             if (!left.isEmpty()) {
                 throw new AssertionError("space does not return: " + node.name() + " still holds " + left);

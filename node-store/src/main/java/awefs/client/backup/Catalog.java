@@ -92,11 +92,13 @@ public final class Catalog {
 
     /**
      * Lists the nodes that take data, and reads the manifests of the wanted marks. All but {@code t} nodes are enough
-     * where that leaves an honest one in common with any other such set. Otherwise the rest get a moment more.
+     * where that leaves an honest one in common with those of every finished backup and every claim. Otherwise the rest
+     * get their usual time.
      */
     CompletableFuture<Survey> glance(Predicate<BackupMark> wanted) {
         List<Member> active = Member.active(dataNodes());
-        return survey(active, wanted, node -> active.size() > 3 * t ? Duration.ZERO : node.allowing(USUAL_TIME));
+        boolean overlaps = active.size() > 3 * t && connections.coding().redundancy().k() > t;
+ return survey(active, wanted, node -> overlaps ? Duration.ZERO : node.allowing(USUAL_TIME));
     }
 
     /** Hears every data node that answers in its usual time, and reads all of their manifests. */

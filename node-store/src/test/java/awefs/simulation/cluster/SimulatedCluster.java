@@ -9,6 +9,7 @@ import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
 import awefs.common.codec.Query;
 import awefs.common.codec.StripeOps;
+import awefs.common.codec.VolumeOps;
 import awefs.common.config.Address;
 import awefs.common.config.Authority;
 import awefs.common.config.FileTrees;
@@ -20,11 +21,15 @@ import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
 import awefs.common.config.VolumeSettings;
+import awefs.common.model.VolumeState;
+import awefs.common.rpc.Packet;
 import awefs.common.rpc.Service;
 import awefs.daemon.state.KeyValueStore;
+import awefs.daemon.state.StateMachine;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
+import awefs.wire.DataWire;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
@@ -67,6 +72,7 @@ public final class SimulatedCluster implements TestCluster {
     private final Map<Path, CompletableFuture<Void>> fileLocks = new HashMap<>();
 
     private Path home = SHARED_HOME;
+    private Optional<StateMachine> protectedState = Optional.empty();
 
     public SimulatedCluster(long seed, Shape shape) {
         this.shape = shape;
@@ -112,6 +118,58 @@ public final class SimulatedCluster implements TestCluster {
         TextFiles.write(home.resolve(VolumeConfig.FILE_NAME), "");
     }
 
+    /** Loses every local file but those of the first day, and issues a new certificate from them, as a recovery does. */
+    public void startFromKit() {
+        deleteHome();
+        useOperatorsDirectory();
+    }
+
+    /** A copy of all replicas' stores. */
+    public static final class Image {
+        private final MemoryStore rows;
+        private final long index;
+
+        private Image(MemoryStore rows, long index) {
+            this.rows = rows;
+            this.index = index;
+        }
+
+        public VolumeState state() {
+            Query<VolumeState> query = VolumeOps.state();
+            return query.reader().apply(new StateMachine(rows).answer(query.message()));
+        }
+    }
+
+    public Image copyReplicas() {
+        return new Image(log.store.copy(), log.index);
+    }
+
+    /** Puts a copy in the place of the replicas' stores. From now on, nothing that it points at may be freed. */
+    public void replaceReplicas(Image copy) {
+        log.replaceState(copy.rows, copy.index);
+        protectedState = Optional.empty();
+    }
+
+    /** The replicas are stale from now on, and what this state points at must stay, whatever they say. */
+    public void protect(Image newer) {
+        protectedState = Optional.of(new StateMachine(newer.rows));
+    }
+
+    /** Empties every replica's store. */
+    public void loseReplicas() {
+        listed(Role.META).forEach(this::wipe);
+        listed(Role.META).forEach(this::start);
+        protectedState = Optional.empty();
+    }
+
+    /** Has the data nodes take the writes and frees of any lineage, as buckets do. */
+    public void ignoreLineages() {
+        listed(Role.DATA).forEach(name -> intercept(name, honest -> packet -> honest.handle(
+                packet.message().length == 0
+                        ? packet
+                        : Packet.of(packet.parse(DataWire.Request.parser()).toBuilder().setLineage(Long.MAX_VALUE).build(), packet.payload()))));
+    }
+
     /** Every row of the replicas' store. */
     public List<KeyValueStore.Entry> rows() {
         return log.store.snapshot().scan(new byte[0], new byte[] {-1}, Long.MAX_VALUE, false);
@@ -137,6 +195,15 @@ public final class SimulatedCluster implements TestCluster {
         listed.remove(name);
     }
 
+    /** Takes the other data nodes out of the volume file, and returns them. It keeps them if only liars might be left. */
+    public List<VolumePlan.Node> listOnly(List<String> dataNodes) {
+        List<VolumePlan.Node> others = listedNodes(Role.DATA).filter(node -> !dataNodes.contains(node.endpoint().name())).toList();
+        if (listed(Role.DATA).size() - others.size() > shape.redundancy().t()) {
+            others.forEach(node -> unlist(node.endpoint().name()));
+        }
+        return others;
+    }
+
     public List<String> listed(Role role) {
         return listedNodes(role).map(node -> node.endpoint().name()).toList();
     }
@@ -148,9 +215,9 @@ public final class SimulatedCluster implements TestCluster {
     private void requireUnreferenced(Location freed) {
         Query<List<Stripe>> record = StripeOps.stripes(List.of(freed.key().stripe()));
         if (freed.key().space() == FragmentKey.FILE_SPACE
-                && record.reader().apply(log.machine.answer(record.message())).stream()
+                && record.reader().apply(protectedState.orElse(log.machine).answer(record.message())).stream()
                         .anyMatch(stripe -> stripe.isAt(freed))) {
-            simulator.fail(new AssertionError("freed while referenced: " + freed));
+            simulator.fail(new AssertionError((protectedState.isPresent() ? "stale metadata freed " : "freed while referenced: ") + freed));
         }
     }
 
@@ -232,7 +299,11 @@ public final class SimulatedCluster implements TestCluster {
     @Override
     public void close() {
         simulator.close();
-        try {
+ deleteHome();
+ }
+
+ private void deleteHome() {
+ try {
             if (!home.equals(SHARED_HOME)) {
                 FileTrees.delete(home);
             }

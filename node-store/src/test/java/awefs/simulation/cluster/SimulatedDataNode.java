@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
+import awefs.common.model.BackupMark;
 import awefs.common.model.Usage;
 import awefs.common.rpc.Packet;
 import awefs.common.rpc.Service;
@@ -28,6 +29,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
     private final Consumer<Location> beforeFree;
     private MemoryFragments store = new MemoryFragments();
     private int maxFragments = Integer.MAX_VALUE;
+    private boolean refusesBackups;
 
     SimulatedDataNode(String name, Consumer<Location> beforeFree) {
         super(name);
@@ -42,8 +44,13 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
         maxFragments = limit;
     }
 
+    /** A full node keeps room for backups, unless that has been used up too. */
+    public void setRefusesBackups(boolean now) {
+        refusesBackups = now;
+    }
+
     private boolean isFull() {
-        return maxFragments < Integer.MAX_VALUE && keys().size() >= maxFragments;
+        return maxFragments < Integer.MAX_VALUE && dataKeys().size() >= maxFragments;
     }
 
     /** Whether it has never been filled for the register directory. */
@@ -58,6 +65,11 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
 
     public List<FragmentKey> keys() {
         return store.fragments.keys();
+    }
+
+    /** Without those of backups. */
+    public List<FragmentKey> dataKeys() {
+        return keys().stream().filter(key -> !BackupMark.isOfBackup(key)).toList();
     }
 
     @Override
@@ -87,7 +99,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
 
         @Override
         public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
-            return isFull() ? failedFuture(new NoSpaceException("the node is full")) : fragments.write(key, fragment);
+            return (BackupMark.isOfBackup(key) ? refusesBackups : isFull()) ? failedFuture(new NoSpaceException("the node is full")) : fragments.write(key, fragment);
         }
 
         @Override

@@ -63,6 +63,15 @@ final class SimulatedLog {
         }
     }
 
+    /** Has the replicas go on from an earlier state, or from that of another history. */
+    void replaceState(MemoryStore rows, long lastIndex) {
+        store = rows.copy();
+        machine = new StateMachine(store);
+        index = lastIndex;
+        outcomes.clear();
+        depose();
+    }
+
     void depose() {
         leader = null;
         if (!electing) {

@@ -54,7 +54,7 @@ class AdviceTest {
     @Test
     void aBucketCannotBeStarted() {
         assertThat(new Advice(List.of(node("d1", ""), node("b1", "timed out")))
-                        .onNodes(0)
+                        .onNodes()
                         .lines())
                 .singleElement()
                 .asString()
