@@ -23,7 +23,6 @@ import awefs.simulation.cluster.SimulatedProcess;
 import awefs.upkeep.UpkeepScheduler;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.GarbageCollection;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.repair.Fsck;
 import awefs.wire.DataWire;
@@ -185,23 +184,23 @@ class SmallFilesTest extends MountBed {
     }
 
     @Test
-    void aGcThatIsKilledAfterRepackingLeavesTheBackupToTheNext() {
+    void aGcThatIsKilledAfterRepackingLeavesTheOldPackUntilTheNextBackup() {
         Vfs writer = mount();
         putAll(writer, 10);
         sleep(3);
         StripeId old = stripeOf(1).pack();
         IntStream.range(2, 10).forEach(i -> writer.names().unlink(self, file(i)));
         run(Backup.toNodes());
-        Optional<Instant> backedUp = new JobRecords(admin).lastRun(Backup.JOB);
+        
         SimulatedProcess gc = volume.newProcess();
         gc.start(() -> GarbageCollection.job().run(VolumeClient.open(gc, volume.config()), Pace.FULL_SPEED));
         while (old.equals(stripeOf(1).pack())) {
             volume.host().sleep(Duration.ofMillis(1));
         }
         gc.kill();
-        assertThat(new JobRecords(admin).lastRun(Backup.JOB)).isEqualTo(backedUp);
+        assertThat(volume.dataNode("d1").keys()).anyMatch(key -> key.stripe().equals(old));
         run(GarbageCollection.job());
-        assertThat(new JobRecords(admin).lastRun(Backup.JOB)).isNotEqualTo(backedUp);
+        assertThat(volume.dataNode("d1").keys()).noneMatch(key -> key.stripe().equals(old));
     }
 
     @Test
