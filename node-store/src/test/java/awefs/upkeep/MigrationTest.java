@@ -100,8 +100,10 @@ class MigrationTest extends UpkeepBed {
 
         cluster.stop("d3");
         assertThat(succeed(Upgrade.job()).messages()).anyMatch(line -> line.startsWith("d3 did not answer"));
+        cluster.start("d3");
         succeed(Upgrade.job());
         assertRaisedOnce();
+        assertThat(status().nodes()).allMatch(node -> node.version() == FormatVersion.LATEST);
     }
 
     @Test

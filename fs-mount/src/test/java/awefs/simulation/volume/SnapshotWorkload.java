@@ -152,8 +152,7 @@ final class SnapshotWorkload implements Workload {
             try (Kernel.OpenedFile file = kernel.open(caller, tree.root + path, OpenFlags.WRITE_ONLY)) {
                 if (choice < 4 && !other.equals(path) && tree.files.containsKey(other)) {
                     try (Kernel.OpenedFile source = kernel.open(caller, tree.root + other, READ)) {
-                        Failures.isRefused(
-                                Errno.EOPNOTSUPP, () -> share(source, tree.files.get(other), file, tree, path));
+                        share(source, tree.files.get(other), file, tree, path);
                     }
                 } else {
                     edit(file, tree, path);

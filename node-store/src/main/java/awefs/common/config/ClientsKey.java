@@ -8,8 +8,9 @@ import java.util.HexFormat;
 import org.bouncycastle.math.ec.rfc8032.Ed25519;
 
 /**
- * A key with which log entries are signed when the metadata is Byzantine. In format 1 all clients derive one from the
- * volume key, and replicas get only its public half. From format 2 on each derives its own from its certificate's key.
+ * A key with which log entries are signed when the metadata is Byzantine. In format 1 all clients derived one from the
+ * volume key, and replicas keep its public half to replay such a log. Now each derives its own from its certificate's
+ * key.
  *
  * <p>It is Ed25519 from Bouncy Castle rather than the key of a client's certificate, because every replica checks every
  * entry, and Java 17's own elliptic curves are slow.
