@@ -211,8 +211,10 @@ class StoredFormatTest {
         }
     }
 
+    /** A Byzantine replica that is further behind than its leader's log reaches waits until upkeep fills it. */
     private void assertEveryNodeCatchesUp() {
-        await().atMost(Duration.ofMinutes(1))
+        machine.start("exec aweadm -c volume upkeep", NODE_LIFETIME);
+        await().atMost(Duration.ofMinutes(2))
                 .untilAsserted(
                         () -> assertThat(machine.status("volume").nodes()).allMatch(node -> !node.isFaulty()));
     }
