@@ -74,10 +74,8 @@ def late_node(volume: Volume) -> None:
 
 def run(scratch: Path) -> None:
     home, log = scratch / "hostile", scratch / "gc.log"
-    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--byzantine-meta")
+    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--byzantine-meta", "--set", "backup_every=20s")
     try:
-        settings = home / "volume.toml"
-        settings.write_text('backup_every = "20s"\n' + settings.read_text())
         with logging_collections(home, scratch / "hostile-mnt", log) as volume:
             workloads.sequential(volume.mount / "large", 3)
             healthy = sample(volume, log)

@@ -40,7 +40,8 @@ public final class LeaderlessDirectory implements Directory<RegisterId> {
     private final Map<Object, CompletableFuture<?>> unfinished = new ConcurrentHashMap<>();
 
     /** Takes a new random id as {@code process}, which tells its claims from those of a rival. */
-    public LeaderlessDirectory(DirectoryNodes nodes, Scheduler scheduler, Tuning tuning, VolumeKey key, int slot, ClientId process) {
+    public LeaderlessDirectory(
+            DirectoryNodes nodes, Scheduler scheduler, Tuning tuning, VolumeKey key, int slot, ClientId process) {
         if (slot < 0 || slot >= MAX_SLOTS) {
             throw new IllegalArgumentException(
                     "there is no client slot %d; use one from 0 to %d".formatted(slot, MAX_SLOTS - 1));
@@ -75,7 +76,8 @@ public final class LeaderlessDirectory implements Directory<RegisterId> {
     @Override
     public CompletableFuture<Snapshot> scan(RegisterId register) {
         return readsInProgress.containsKey(register)
-                ? snapshot.scan(register).thenCompose(scanned -> confirm(register).thenApply(owned -> scanned))
+                ? snapshot.scan(register)
+                        .thenCompose(scanned -> confirm(register).thenApply(owned -> scanned))
                 : snapshot.scan(register);
     }
 

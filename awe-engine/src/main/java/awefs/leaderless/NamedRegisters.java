@@ -1,6 +1,5 @@
 package awefs.leaderless;
 
-import awefs.register.Futures;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -17,6 +16,7 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Timestamp;
 import awefs.register.DataNodes;
+import awefs.register.Futures;
 import awefs.register.KeyedQueue;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
@@ -124,7 +124,9 @@ public final class NamedRegisters {
                 .exceptionallyCompose(failure -> directory
                         .confirm(register)
                         .handle((owned, refusal) ->
-                                refusal != null && Futures.cause(refusal) instanceof SlotTakenException ? refusal : failure)
+                                refusal != null && Futures.cause(refusal) instanceof SlotTakenException
+                                        ? refusal
+                                        : failure)
                         .thenCompose(CompletableFuture::failedFuture));
     }
 
@@ -176,7 +178,8 @@ public final class NamedRegisters {
                 return retained.contains(location)
                         || (stripe.client().equals(process) && stripe.counter() > lastBefore);
             };
-            return new Sweep(nodes, directory.space(register), needed, () -> directory.confirm(register)).run(stragglers);
+            return new Sweep(nodes, directory.space(register), needed, () -> directory.confirm(register))
+                    .run(stragglers);
         });
     }
 }

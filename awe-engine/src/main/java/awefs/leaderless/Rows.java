@@ -1,8 +1,8 @@
 package awefs.leaderless;
 
-import awefs.register.UnavailableException;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.register.UnavailableException;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
@@ -35,7 +35,8 @@ final class Rows {
     CompletableFuture<List<Map<Integer, SealedEntry>>> writeAndLoad(
             RegisterId register, int row, long version, byte[] body, IntPredicate wanted) {
         List<SealedEntry> written = List.of(seals.seal(register, row, version, body));
-        return quorums.askMembers((node, asked) -> node.store(asked.epoch(), register, sealedFor(asked, register, written))
+        return quorums.askMembers((node, asked) -> node.store(
+                        asked.epoch(), register, sealedFor(asked, register, written))
                 .thenCompose(stored -> node.load(Epoch.serving(asked.epoch()), register))
                 .thenApply(entries -> {
                     Map<Integer, SealedEntry> found = highest(register, List.of(current(asked, entries)), wanted);
@@ -84,8 +85,8 @@ final class Rows {
     }
 
     private CompletableFuture<List<List<SealedEntry>>> load(RegisterId register, LongFunction<Epoch> state) {
-        return quorums.askMembers((node, asked) -> node.load(state.apply(asked.epoch()), register)
-                .thenApply(entries -> current(asked, entries)));
+        return quorums.askMembers((node, asked) ->
+                node.load(state.apply(asked.epoch()), register).thenApply(entries -> current(asked, entries)));
     }
 
     /** Entries under an earlier key than the epoch's do not count in it. */

@@ -1,6 +1,5 @@
 package awefs.leaderless;
 
-import java.util.function.Supplier;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.directory.FragmentKey;
@@ -13,6 +12,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Predicate;
+import java.util.function.Supplier;
 
 /**
  * Frees the fragments in one slot's key space that it does not need: what a crashed process uploaded and never
@@ -64,7 +64,9 @@ final class Sweep {
             List<FragmentKey> garbage = keys.stream()
                     .filter(key -> !needed.test(new Location(id, key)))
                     .toList();
-            CompletableFuture<Void> freed = garbage.isEmpty() ? completedFuture(null) : confirmOwner.get().thenCompose(owned -> node.free(garbage));
+            CompletableFuture<Void> freed = garbage.isEmpty()
+                    ? completedFuture(null)
+                    : confirmOwner.get().thenCompose(owned -> node.free(garbage));
             return keys.isEmpty() || pagesLeft == 1
                     ? freed
                     : freed.thenCompose(done -> sweep(id, Collections.max(keys), pagesLeft - 1));

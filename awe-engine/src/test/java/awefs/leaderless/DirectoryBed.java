@@ -1,9 +1,5 @@
 package awefs.leaderless;
 
-import java.util.HashSet;
-import java.util.Set;
-import awefs.register.Tuning;
-import java.util.function.LongSupplier;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -13,15 +9,19 @@ import awefs.directory.ClientId;
 import awefs.directory.NodeId;
 import awefs.register.Futures;
 import awefs.register.Testbed;
+import awefs.register.Tuning;
 import awefs.simulation.EventLoop;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.LongSupplier;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
 
@@ -69,8 +69,7 @@ final class DirectoryBed {
         Wire wire = new Wire();
         ClientId process = new ClientId(7, ++lastProcess);
         LeaderlessDirectory directory = new LeaderlessDirectory(wire, loop, Testbed.TUNING, Testbed.KEY, slot, process);
-        return new Client(
-                wire, directory, new NamedRegisters(directory, data, data.store(tuning), process));
+        return new Client(wire, directory, new NamedRegisters(directory, data, data.store(tuning), process));
     }
 
     /** Starts a process that hears nothing from one node, which fixes its quorum. */

@@ -72,8 +72,8 @@ class SlotRivalsTest {
     void claimsThatCrashedProcessesLeftOnOneNodeRefuseNobody() {
         for (int crashes = 0; crashes < 3; crashes++) {
             DirectoryBed.Client crashed = bed.start(SLOT);
-            crashed.wire().holds = request ->
-                    !request.entries().isEmpty() && !request.node().equals(DirectoryBed.id(0));
+            crashed.wire().holds =
+                    request -> !request.entries().isEmpty() && !request.node().equals(DirectoryBed.id(0));
             CompletableFuture<Void> never = crashed.registers().tidy(NAME);
             bed.settle();
             crashed.wire().crash();
@@ -124,7 +124,8 @@ class SlotRivalsTest {
             CompletableFuture<Void> done = CompletableFuture.completedFuture(null);
             for (int turn = 0; turn < 4; turn++) {
                 String value = machine + "/" + turn;
-                done = done.thenCompose(before -> pause(random)).thenCompose(paused -> operate(slot, value, history, random));
+                done = done.thenCompose(before -> pause(random))
+                        .thenCompose(paused -> operate(slot, value, history, random));
             }
             machines.add(done);
         }

@@ -111,7 +111,12 @@ class MutantTest {
     /** Here {@code check} names the test that must fail. */
     static Stream<Patch> twoMachinesOnOneSlotCatch() {
         return Stream.of(
-                new Patch("unconfirmed sweep", "rivalsLoseNothingOnAnySchedule", "leaderless/Sweep", "confirmOwner.get()", "completedFuture(null)"),
+                new Patch(
+                        "unconfirmed sweep",
+                        "rivalsLoseNothingOnAnySchedule",
+                        "leaderless/Sweep",
+                        "confirmOwner.get()",
+                        "completedFuture(null)"),
                 new Patch(
                         "shared generation",
                         "rivalsLoseNothingOnAnySchedule",

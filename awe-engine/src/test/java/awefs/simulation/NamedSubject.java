@@ -88,8 +88,8 @@ final class NamedSubject implements Workload.Subject {
             int slot = number * (LeaderlessDirectory.MAX_SLOTS - 1) / (scenario.clients() - 1);
             StripeStore stripes = cluster.stripes(process);
             this.process = process;
-            this.directory =
-                    new LeaderlessDirectory(directories.nodes(process), process, scenario.tuning(), Cluster.KEY, slot, process.id);
+            this.directory = new LeaderlessDirectory(
+                    directories.nodes(process), process, scenario.tuning(), Cluster.KEY, slot, process.id);
             this.register = directory.register(NAME);
             this.registers = new NamedRegisters(directory, cluster.dataNodes(process), stripes, process.id);
             // Lemma 6 can only be watched from between the reader and its directory, so most processes read that way.

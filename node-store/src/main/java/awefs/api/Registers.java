@@ -69,7 +69,8 @@ public final class Registers implements AutoCloseable {
     /**
      * The latest value, or nothing if the register was never written.
      *
-     * @throws IOException if too few nodes answered in time, or another machine is using this register as the same client
+     * @throws IOException if too few nodes answered in time, or another machine is using this register as the same
+     *     client
      */
     public Optional<byte[]> get(String name) throws IOException {
         return checked(() -> client.get(qualified(name)));

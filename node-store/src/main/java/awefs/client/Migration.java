@@ -71,6 +71,6 @@ final class Migration {
 
     /** The settings that the volume has once it is raised. */
     private VolumeSettings settingsFor(Volume old) {
-        return old.settings();
+        return config.upkeepKeys().applyTo(old.settings());
     }
 }

@@ -11,6 +11,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -22,7 +23,7 @@ final class NodeMonitor {
     private static final int FLAPS = 3;
 
     private final Scheduler clock;
-    private final Duration grace;
+    private final Supplier<Duration> grace;
     private final Map<NodeId, Long> downSinceNanos = new HashMap<>();
     private final Map<NodeId, String> incarnations = new HashMap<>();
     private final Map<String, Deque<Long>> restartsAtNanos = new HashMap<>();
@@ -35,7 +36,7 @@ final class NodeMonitor {
      */
     record News(Set<NodeId> back, Set<String> flapping, boolean changed) {}
 
-    NodeMonitor(Scheduler clock, Duration grace) {
+    NodeMonitor(Scheduler clock, Supplier<Duration> grace) {
         this.clock = clock;
         this.grace = grace;
     }
@@ -81,7 +82,8 @@ final class NodeMonitor {
     /** Those that have been away for longer than the grace. */
     Set<NodeId> givenUp() {
         return downSinceNanos.entrySet().stream()
-                .filter(since -> clock.nanoTime() - since.getValue() > grace.toNanos())
+                .filter(since ->
+                        clock.nanoTime() - since.getValue() > grace.get().toNanos())
                 .map(Map.Entry::getKey)
                 .collect(Collectors.toSet());
     }

@@ -55,7 +55,7 @@ final class TimeSlices {
         }
         Pace pace = new Pace(
                 false,
-                client.config().upkeep().bytesPerSecond(),
+                client.connections().settings().upkeep().bytesPerSecond(),
                 Progress.NONE,
                 Optional.of(() -> stopping.getAsBoolean() || client.env().nanoTime() - startNanos > slice.toNanos()));
         boolean paused = false;

@@ -57,11 +57,9 @@ public final class UpkeepScheduler implements AutoCloseable {
     private static final Duration SLICE = Duration.ofMinutes(1);
 
     private final VolumeClient client;
-    private final UpkeepConfig config;
     private final JobRecords notes;
     private final ReplicaSeeder seeding;
     private final NodeMonitor watch;
-    private final Duration round;
     
     private final Environment env;
     private final Pool thread;
@@ -84,21 +82,32 @@ public final class UpkeepScheduler implements AutoCloseable {
         this.thread = env.newPool("scheduler", 1);
         
         this.auditThread = env.newPool("fsck", 1);
-        this.config = client.config().upkeep();
         this.notes = new JobRecords(client);
         this.holds = new HoldExpiry(client);
  this.seeding = new ReplicaSeeder(client);
-        this.watch = new NodeMonitor(env, config.grace());
-        this.round = Collections.min(List.of(ROUND, config.grace()));
+        this.watch = new NodeMonitor(env, () -> config().grace());
         this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
         
         this.audits = new TimeSlices(client, SLICE, auditThread::isShutdown);
         repeat(thread, this::round);
+        client.config()
+                .upkeepKeys()
+                .notes(client.config().file(), client.connections().settings())
+                .forEach(LOG::warn);
         
     }
 
+    /** The volume's settings as they are now, so that a change takes effect at the next round. */
+    private UpkeepConfig config() {
+        return client.connections().settings().upkeep();
+    }
+
+    private Duration pause() {
+        return Collections.min(List.of(ROUND, config().grace()));
+    }
+
     private void repeat(Pool on, Runnable step) {
-        env.repeat(on, round, () -> {
+        env.repeat(on, this::pause, () -> {
             try {
                 step.run();
             } catch (RuntimeException e) {
@@ -237,10 +246,10 @@ public final class UpkeepScheduler implements AutoCloseable {
                 && !client.ask(Note.balanced().read()).equals(nodes.volume().layout())) {
             after(jobs.run(Rebalance.job()), nodes);
         }
-        if (isDue(GarbageCollection.JOB, config.gcEvery())) {
+        if (isDue(GarbageCollection.JOB, config().gcEvery())) {
             after(jobs.run(new Job(GarbageCollection.JOB, run -> collect(run, nodes))), nodes);
         }
-        if (isDue(Scrub.JOB, config.scrubEvery())) {
+        if (isDue(Scrub.JOB, config().scrubEvery())) {
             after(jobs.run(new Job(Scrub.JOB, this::scrub)), nodes);
         }
     }
@@ -276,7 +285,7 @@ public final class UpkeepScheduler implements AutoCloseable {
     }
 
     private void after(Duration job, ClusterView nodes) {
-        if (job.compareTo(round) > 0) {
+        if (job.compareTo(pause()) > 0) {
             repair(nodes);
         }
     }

@@ -1,5 +1,6 @@
 package awefs.client;
 
+import awefs.wire.Records;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
@@ -7,6 +8,7 @@ import awefs.common.codec.SetupBatch;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.VolumeSettings;
 import awefs.common.model.Volume;
+import awefs.wire.Commands;
 import java.util.List;
 
 /** Creates volumes of any format. One of an older format is raised by the first client that opens it. */
@@ -22,13 +24,21 @@ public final class TestFormats {
         setup.foundGroup();
         Volume volume = setup.newVolume(geometry);
         if (format == FormatVersion.FIRST) {
-            volume = volume.withSettings(
-                    VolumeSettings.parse(List.of(VolumeSettings.PLAIN_NAMES, VolumeSettings.PINS + "=false")));
+            volume = volume.withSettings(VolumeSettings.parse(List.of(VolumeSettings.PLAIN_NAMES))
+                    .with(volume.settings().upkeep()));
         }
-        setup.submit(SetupBatch.format(
-                volume.restoredAs(format, volume.epoch()),
-                0,
-                0,
-                connections.env().now()));
+        Commands.Batch.Builder batch =
+                SetupBatch.format(
+                        volume.restoredAs(format, volume.epoch()),
+                        0,
+                        0,
+                        connections.env().now())
+                        .message()
+                        .toBuilder();
+        Records.Volume record = batch.getFormatVolume().getVolume();
+        batch.setFormatVolume(batch.getFormatVolume().toBuilder()
+                .setVolume(record.toBuilder()
+                        .setSettings(record.getSettings().toBuilder().setBackupPinsData(format != FormatVersion.FIRST))));
+        setup.submit(new SetupBatch(batch.build()));
     }
 }

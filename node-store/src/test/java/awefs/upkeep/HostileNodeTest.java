@@ -9,7 +9,6 @@ import awefs.client.Names;
 import awefs.client.data.MemberNode;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.FormatVersion;
-import awefs.common.config.VolumeConfig;
 import awefs.common.model.StoredRow;
 import awefs.common.rpc.Packet;
 import awefs.common.rpc.RpcException;
@@ -17,6 +16,7 @@ import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.Pace;
@@ -26,9 +26,6 @@ import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
-import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -56,14 +53,12 @@ class HostileNodeTest extends UpkeepBed {
         }
     }
 
-    private void startUpkeep() throws IOException {
-        VolumeConfig config = cluster.config();
+    private void startUpkeep() {
         if (volume != null) {
-            Path file = config.file();
-            config = VolumeConfig.read(
-                    Files.writeString(file, "grace = \"1s\"\nbackup_every = \"1s\"\n" + Files.readString(file)));
+            SettingsChange.apply(
+                    client, settings -> settings.with("grace", "1s").with("backup_every", "1s"));
         }
-        upkeep = new UpkeepScheduler(cluster.client(config));
+        upkeep = new UpkeepScheduler(cluster.client());
     }
 
     private void awaitAnotherBackup() {
@@ -78,7 +73,7 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     @Test
-    void aNodeThatCrawlsThroughItsRefillHoldsUpNeitherBackupsNorTheRepairOfOthers() throws IOException {
+    void aNodeThatCrawlsThroughItsRefillHoldsUpNeitherBackupsNorTheRepairOfOthers() {
         simulate(4, 1, FormatVersion.LATEST);
         List<Stripe> stripes = Stream.generate(this::store).limit(200).toList();
         stripes.stream()
@@ -99,7 +94,7 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     @Test
-    void aListingThatCrawlsHoldsUpNoBackup() throws IOException {
+    void aListingThatCrawlsHoldsUpNoBackup() {
         simulate(4, 1, FormatVersion.LATEST);
         Stream.generate(this::store).limit(5).toList();
         cluster.wipe("d1");
@@ -116,7 +111,7 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     @Test
-    void aLongFsckHoldsUpNoRepair() throws IOException {
+    void aLongFsckHoldsUpNoRepair() {
         simulate(4, 1, FormatVersion.LATEST);
         Stripe stripe = store();
         String node = stripe.location(0).node().name();
@@ -140,7 +135,7 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     @Test
-    void aNodeThatKeepsClaimingToBeBlankIsNamed() throws IOException {
+    void aNodeThatKeepsClaimingToBeBlankIsNamed() {
         simulate(4, 1, FormatVersion.LATEST);
         AtomicInteger claims = new AtomicInteger();
         divert(
@@ -156,7 +151,7 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     @Test
-    void aReplicaThatAlwaysAsksToBeSeededIsNamedAndHoldsUpNoRepair() throws IOException {
+    void aReplicaThatAlwaysAsksToBeSeededIsNamedAndHoldsUpNoRepair() {
         start(4, 4, FormatVersion.LATEST);
         Stripe stripe = store();
         cluster.intercept(

@@ -35,7 +35,14 @@ class DurabilityTest {
         assertThat(machine.sh("aweadm -c cluster set durability close; aweadm -c cluster get")
                         .lines())
                 .containsExactly(
-                        "durability = close", "backup_pins_data = true", "durability = close", "snapshots = none");
+                        "durability = close",
+                        "backup_every = 1h",
+                        "durability = close",
+                        "gc_every = 6h",
+                        "grace = 10m",
+                        "scrub_every = 7d",
+                        "snapshots = none",
+                        "upkeep_rate = 32M");
         assertThat(machine.sh("aweadm -c cluster set durability fsync --json")).contains("\"durability\": \"fsync\"");
         assertThat(machine.run("aweadm -c cluster set durabilty fsync")).satisfies(result -> {
             assertThat(result.status()).isEqualTo(2);

@@ -23,8 +23,8 @@ class UpkeepTest {
     @Test
     void aMountRebalancesRepairsAndBacksUpByItself() {
         machine.sh("""
-                aweadm cluster up cluster -k 1 --data-nodes 4 --meta-nodes 1 --capacity 1G
-                printf 'grace = "3s"\\nbackup_every = "20s"\\n' | cat - cluster/volume.toml >edited; mv edited cluster/volume.toml
+                aweadm cluster up cluster -k 1 --data-nodes 4 --meta-nodes 1 --capacity 1G --set grace=3s
+                aweadm -c cluster set backup_every 20s
                 """);
         machine.mount("cluster/volume.toml", "mnt", "");
         machine.python(STATUS + """

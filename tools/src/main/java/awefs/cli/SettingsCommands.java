@@ -3,7 +3,6 @@ package awefs.cli;
 import awefs.client.VolumeClient;
 import awefs.common.config.VolumeSettings;
 import awefs.upkeep.access.SettingsChange;
-import awefs.upkeep.recode.BackupRounds;
 import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Collectors;
@@ -25,7 +24,9 @@ final class SettingsCommands {
                 "Changes a setting of the volume, also while it is mounted.",
                 "durability is close (a file is on disk once it is closed) or fsync (once it is synced, as on a local disk).",
                 "snapshots is none, or how many hourly, daily and weekly ones upkeep keeps, as in 24h,7d,4w.",
-                "backup_pins_data is true (deleted data stays until the next backup, so a restore is whole) or false."
+                "grace is how long a node may be away before upkeep rebuilds its fragments elsewhere, as in 10m.",
+                "upkeep_rate is the most file data that upkeep works through each second, as in 32M.",
+                "backup_every, gc_every and scrub_every are how often upkeep runs those jobs, as in 6h or 7d."
             },
             footer = Aweadm.EXAMPLE + "set durability fsync")
     static final class SetCommand extends AdminCommand {
@@ -46,9 +47,6 @@ final class SettingsCommands {
             checkUsage(spec, () -> VolumeSettings.DEFAULT.with(name, value));
             try (VolumeClient client = aweadm.open()) {
                 VolumeSettings now = SettingsChange.apply(client, settings -> settings.with(name, value));
-                if (name.equals(VolumeSettings.PINS)) {
-                    BackupRounds.onPinsChosen(client);
-                }
                 output.print(Map.of(name, now.get(name)), SettingsCommands::text);
             }
             return 0;

@@ -226,7 +226,7 @@ public final class Backups {
                         && ChainPolicy.isBaseDue(
                                 chain,
                                 state.totals(),
-                                connections.config().upkeep().backupEvery(),
+                                connections.settings().upkeep().backupEvery(),
                                 env.now());
         };
     }

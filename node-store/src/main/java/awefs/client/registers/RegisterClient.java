@@ -157,7 +157,8 @@ public final class RegisterClient implements AutoCloseable {
 
     /**
      * A slot has one user at a time. Those of one machine take turns through a lock file beside the client's
-     * certificate. Between machines, the later one takes the slot over and the earlier one fails. Each operation acts as a new process of the slot, since others may have used it in between.
+     * certificate. Between machines, the later one takes the slot over and the earlier one fails. Each operation acts
+     * as a new process of the slot, since others may have used it in between.
      */
     private <T> T inSlot(Function<NamedRegisters, CompletableFuture<T>> operation) {
         try {

@@ -1,7 +1,5 @@
 package awefs.client.replicas;
 
-import java.time.Instant;
-import awefs.common.model.ReplicaClock;
 import static java.util.Objects.requireNonNull;
 
 import awefs.client.certification.Certifier;
@@ -27,6 +25,7 @@ import awefs.common.model.Member;
 import awefs.common.model.NodeReport;
 import awefs.common.model.Notice;
 import awefs.common.model.RaftId;
+import awefs.common.model.ReplicaClock;
 import awefs.common.model.ReplicaStatus;
 import awefs.common.model.StoredRow;
 import awefs.common.rpc.Dialer;
@@ -38,6 +37,7 @@ import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.HashMap;

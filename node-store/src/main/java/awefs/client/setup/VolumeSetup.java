@@ -78,7 +78,7 @@ public final class VolumeSetup {
                 List.of(),
                 DirectoryMembers.NONE,
                 DirectoryMembers.NONE,
-                config.initialSettings(),
+                config.upkeepKeys().applyTo(config.initialSettings()),
                 DataCoding.ORIGINAL);
     }
 

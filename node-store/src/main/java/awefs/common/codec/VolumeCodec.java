@@ -4,6 +4,7 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.common.config.Role;
 import awefs.common.config.SnapshotSchedule;
+import awefs.common.config.UpkeepConfig;
 import awefs.common.config.VolumeSettings;
 import awefs.common.model.DataCoding;
 import awefs.common.model.DirectoryMembers;
@@ -75,7 +76,12 @@ public final class VolumeCodec {
                                 ? Records.Settings.Durability.FSYNC
                                 : Records.Settings.Durability.CLOSE)
                 .setSnapshots(settings.snapshots().toString())
-                .setBackupPinsData(settings.backupPinsData())
+                .setBackupPinsData(true)
+                .setGraceMillis(settings.upkeep().grace().toMillis())
+                .setUpkeepBytesPerSecond(settings.upkeep().bytesPerSecond())
+                .setBackupEveryMillis(settings.upkeep().backupEvery().toMillis())
+                .setGcEveryMillis(settings.upkeep().gcEvery().toMillis())
+                .setScrubEveryMillis(settings.upkeep().scrubEvery().toMillis())
                 .setPrivateNames(settings.privateNames());
     }
 
@@ -87,8 +93,22 @@ public final class VolumeCodec {
                 settings.getSnapshots().isEmpty()
                         ? SnapshotSchedule.NONE
                         : SnapshotSchedule.parse(settings.getSnapshots()),
-                settings.getBackupPinsData(),
+                upkeep(settings),
                 settings.getPrivateNames());
+    }
+
+    private static UpkeepConfig upkeep(Records.Settings settings) {
+        UpkeepConfig usual = UpkeepConfig.DEFAULT;
+        return new UpkeepConfig(
+                period(settings.getGraceMillis(), usual.grace()),
+                settings.getUpkeepBytesPerSecond() > 0 ? settings.getUpkeepBytesPerSecond() : usual.bytesPerSecond(),
+                period(settings.getBackupEveryMillis(), usual.backupEvery()),
+                period(settings.getGcEveryMillis(), usual.gcEvery()),
+                period(settings.getScrubEveryMillis(), usual.scrubEvery()));
+    }
+
+    private static Duration period(long millis, Duration usual) {
+        return millis > 0 ? Duration.ofMillis(millis) : usual;
     }
 
     static Totals decode(Records.Totals totals) {

@@ -7,6 +7,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /** Sizes and durations as people write them. */
 public final class Units {
@@ -61,6 +62,21 @@ public final class Units {
         }
         int power = (63 - Long.numberOfLeadingZeros(bytes)) / 10;
         return String.format(Locale.ROOT, "%.1f %ciB", bytes / Math.pow(1024, power), "KMGTPE".charAt(power - 1));
+    }
+
+    /** In the largest unit that loses nothing, as {@link #parseSize} reads it. */
+    static String exactSize(long bytes) {
+        int power = Math.min(PREFIXES.length(), Long.numberOfTrailingZeros(bytes) / 10);
+        return (bytes >> (10 * power)) + (power == 0 ? "" : "KMGTP".substring(power - 1, power));
+    }
+
+    /** In the largest unit that loses nothing, as {@link #parseDuration} reads it. */
+    static String exactDuration(Duration duration) {
+        return Stream.of("d", "h", "m", "s")
+                .filter(unit -> duration.toMillis() % parseDuration("1" + unit).toMillis() == 0)
+                .map(unit -> duration.dividedBy(parseDuration("1" + unit)) + unit)
+                .findFirst()
+                .orElse(duration.toMillis() + "ms");
     }
 
     private static Matcher quantity(String text, String advice) {

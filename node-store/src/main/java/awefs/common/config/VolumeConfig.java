@@ -36,7 +36,7 @@ public record VolumeConfig(
         Path caFile,
         Path identityFile,
         int slot,
-        UpkeepConfig upkeep,
+        UpkeepKeys upkeepKeys,
         List<DataNodeEntry> dataNodes,
         List<Endpoint> replicas,
         boolean byzantineMeta) {
@@ -99,14 +99,14 @@ public record VolumeConfig(
                 settings.required("volume", Settings::name),
                 settings.required("k", text -> new Redundancy(t, Settings.wholeNumber(text))),
                 settings.optional("lease", VolumeConfig::waitingTime).orElse(DEFAULT_LEASE),
-                settings.optional("initial_settings", text -> VolumeSettings.parse(List.of(text.split("\\s+"))))
+                settings.optional("initial_settings", VolumeSettings::parseInitial)
                         .orElse(VolumeSettings.DEFAULT),
                 settings.optional("timeout", VolumeConfig::waitingTime).orElse(DEFAULT_TIMEOUT),
                 settings.path("key", "keys/volume.key"),
                 settings.path("ca", "keys/ca.pem"),
                 settings.path("identity", "keys/client.pem"),
                 settings.optional("slot", VolumeConfig::slot).orElse(0),
-                UpkeepConfig.read(settings),
+                UpkeepKeys.read(settings),
                 dataNodes,
                 replicas,
                 byzantineMeta);
@@ -213,14 +213,14 @@ public record VolumeConfig(
                 caFile,
                 identityFile,
                 slot,
-                upkeep,
+                upkeepKeys,
                 dataNodes,
                 replicas,
                 byzantineMeta);
     }
 
     public VolumeConfig withReplicas(List<Endpoint> others) {
-        return new VolumeConfig(file, volume, redundancy, lease, initialSettings, timeout, keyFile, caFile, identityFile, slot, upkeep, dataNodes, others, byzantineMeta);
+        return new VolumeConfig(file, volume, redundancy, lease, initialSettings, timeout, keyFile, caFile, identityFile, slot, upkeepKeys, dataNodes, others, byzantineMeta);
     }
 
     public Path directory() {

@@ -2,24 +2,25 @@ package awefs.common.config;
 
 import java.util.List;
 import java.util.Locale;
-import java.util.Map;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.stream.Stream;
 
-/** The settings that live in a volume's record, and can change while it is mounted. They need format 2. */
+/** The settings that live in a volume's record, and can change while it is mounted. */
 public record VolumeSettings(
-        Durability durability, SnapshotSchedule snapshots, boolean backupPinsData, boolean privateNames) {
+        Durability durability, SnapshotSchedule snapshots, UpkeepConfig upkeep, boolean privateNames) {
     /** Of a new volume. */
     public static final VolumeSettings DEFAULT =
-            new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, true, true);
+            new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, UpkeepConfig.DEFAULT, true);
 
     /** Stands among the assignments of a new volume. Unlike them, it cannot change later. */
     public static final String PLAIN_NAMES = "plain-names";
 
     private static final String DURABILITY = "durability";
     private static final String SNAPSHOTS = "snapshots";
-    public static final String PINS = "backup_pins_data";
+
+    /** Was a setting in format 2. */
+    private static final String PINS = "backup_pins_data";
 
     /** By when a change must be on disk. */
     public enum Durability {
@@ -40,7 +41,7 @@ public record VolumeSettings(
         for (String assignment : assignments) {
             String[] parts = assignment.split("=", 2);
             if (assignment.equals(PLAIN_NAMES)) {
-                settings = new VolumeSettings(settings.durability, settings.snapshots, settings.backupPinsData, false);
+                settings = new VolumeSettings(settings.durability, settings.snapshots, settings.upkeep, false);
                 continue;
             } else if (parts.length < 2) {
                 throw new IllegalArgumentException("write NAME=VALUE, as in durability=fsync");
@@ -48,6 +49,13 @@ public record VolumeSettings(
             settings = settings.with(parts[0].strip(), parts[1].strip());
         }
         return settings;
+    }
+
+    /** Reads the {@code initial_settings} of a volume file, where an earlier release also wrote whether backups pin. */
+    static VolumeSettings parseInitial(String text) {
+        return parse(Stream.of(text.split("\\s+"))
+                .filter(assignment -> !assignment.startsWith(PINS + "="))
+                .toList());
     }
 
     /** What {@link #parse} reads back. */
@@ -58,18 +66,18 @@ public record VolumeSettings(
     }
 
     public SortedMap<String, String> byName() {
-        return new TreeMap<>(Map.of(
-                DURABILITY,
-                durability.toString(),
-                SNAPSHOTS,
-                snapshots.toString(),
-                PINS,
-                String.valueOf(backupPinsData)));
+        SortedMap<String, String> values = new TreeMap<>(upkeep.byName());
+        values.put(DURABILITY, durability.toString());
+        values.put(SNAPSHOTS, snapshots.toString());
+        return values;
     }
 
     public String get(String name) {
         String value = byName().get(name);
-        if (value == null) {
+        if (name.equals(PINS)) {
+            throw new IllegalArgumentException(
+                    PINS + " is no longer a setting, since pins are always on: a backup keeps its data; leave it out");
+        } else if (value == null) {
             throw new IllegalArgumentException(
                     "there is no setting " + name + "; " + Spelling.suggest(name, byName().keySet()));
         }
@@ -81,8 +89,20 @@ public record VolumeSettings(
         return new VolumeSettings(
                 name.equals(DURABILITY) ? oneOf(name, value, Durability.CLOSE, Durability.FSYNC) : durability,
                 name.equals(SNAPSHOTS) ? SnapshotSchedule.parse(value) : snapshots,
-                name.equals(PINS) ? oneOf(name, value, true, false) : backupPinsData,
+                upkeepWith(name, value),
                 privateNames);
+    }
+
+    public VolumeSettings with(UpkeepConfig changed) {
+        return new VolumeSettings(durability, snapshots, changed, privateNames);
+    }
+
+    private UpkeepConfig upkeepWith(String name, String value) {
+        try {
+            return upkeep.with(name, value);
+        } catch (IllegalArgumentException e) {
+            throw new IllegalArgumentException(name + " cannot be " + value + "; " + e.getMessage(), e);
+        }
     }
 
     private static <T> T oneOf(String name, String value, T first, T second) {

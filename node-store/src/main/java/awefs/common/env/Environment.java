@@ -67,6 +67,11 @@ public interface Environment extends Scheduler {
 
     /** Runs a task in a pool again and again, with a pause before each run, until the pool is shut down. */
     default void repeat(Pool pool, Duration pause, Runnable task) {
+        repeat(pool, () -> pause, task);
+    }
+
+    /** Repeats a task with a pause that may change from one run to the next. */
+    default void repeat(Pool pool, Supplier<Duration> pause, Runnable task) {
         Runnable round = () -> {
             if (!pool.isShutdown()) {
                 try {
@@ -76,6 +81,6 @@ public interface Environment extends Scheduler {
                 }
             }
         };
-        after(pause, () -> pool.tryExecute(round));
+        after(pause.get(), () -> pool.tryExecute(round));
     }
 }

@@ -24,7 +24,8 @@ import org.slf4j.LoggerFactory;
 /** The real clocks and threads, and the kernel's randomness. */
 public final class SystemEnvironment implements Environment, AutoCloseable {
     /** Two processes with the same number, on two machines or in two containers, did not start in one nanosecond. */
-    private static final long PROCESS_ID = System.nanoTime() ^ (ProcessHandle.current().pid() << 40);
+    private static final long PROCESS_ID =
+            System.nanoTime() ^ (ProcessHandle.current().pid() << 40);
 
     private final RandomGenerator random = new KernelRandom();
     private final ScheduledThreadPoolExecutor timer = new ScheduledThreadPoolExecutor(1, Threads.named("timer"));

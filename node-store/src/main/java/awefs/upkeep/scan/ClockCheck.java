@@ -39,7 +39,8 @@ public final class ClockCheck {
     private final int liars;
 
     private ClockCheck(List<Reading> readings, int liars) {
-        this.disagreeing = readings.stream().filter(reading -> !reading.agrees()).toList();
+        this.disagreeing =
+                readings.stream().filter(reading -> !reading.agrees()).toList();
         this.agreeing = readings.size() - disagreeing.size();
         this.liars = liars;
     }

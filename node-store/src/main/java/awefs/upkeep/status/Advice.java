@@ -243,6 +243,12 @@ final class Advice {
         return this;
     }
 
+    /** Adds lines that need the operator's attention, and do not make the volume degraded. */
+    Advice withWarnings(List<String> lines) {
+        warnings.addAll(lines);
+        return this;
+    }
+
     Advice onKey(boolean exposed) {
         if (exposed) {
             warnings.add("a revoked client has the key that new data is encrypted with; run aweadm key rotate");

@@ -104,6 +104,7 @@ public final class StatusCheck {
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onBackup(backup).onHolds(backups.holds(), totals.retained().pinnedBytes()).onRetained(totals.retained())
+                .withWarnings(client.config().upkeepKeys().notes(client.config().file(), volume.settings()))
                 .onKey(KeyRotation.isExposed(volume))
                 .onRecoding(
                         RecodingDuty.isUnfinished(client, Recoding.REENCRYPT),

@@ -17,6 +17,7 @@ import awefs.common.config.Identity;
 import awefs.common.config.Role;
 import awefs.common.config.TextFiles;
 import awefs.common.config.UpkeepConfig;
+import awefs.common.config.UpkeepKeys;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
@@ -258,13 +259,13 @@ public final class SimulatedCluster implements TestCluster {
                 VOLUME,
                 shape.redundancy(),
                 Duration.ofSeconds(10),
-                VolumeSettings.DEFAULT,
+                VolumeSettings.DEFAULT.with(EAGER_UPKEEP),
                 Duration.ofSeconds(20),
                 bundle.resolve("keys/volume.key"),
                 bundle.resolve("keys/ca.pem"),
                 bundle.resolve("keys/client.pem"),
                 bundle.equals(home) ? 0 : VolumeConfig.read(bundle).slot(),
-                EAGER_UPKEEP,
+                UpkeepKeys.NONE,
                 listedNodes(Role.DATA).map(VolumePlan.Node::entry).toList(),
                 listedNodes(Role.META).map(VolumePlan.Node::endpoint).toList(),
                 shape.byzantine());

@@ -1,7 +1,5 @@
 package awefs.simulation.cluster;
 
-import java.time.Duration;
-import java.time.Instant;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.common.model.Limits;
@@ -10,6 +8,8 @@ import awefs.common.rpc.Packet;
 import awefs.daemon.state.StateMachine;
 import awefs.register.Scheduler;
 import awefs.wire.MetaWire;
+import java.time.Duration;
+import java.time.Instant;
 import java.util.concurrent.CompletableFuture;
 
 /** Answers clients as a metadata replica does, from the {@link SimulatedLog}. */
