@@ -1,5 +1,7 @@
 package awefs.vfs;
 
+import java.nio.file.Files;
+import java.io.IOException;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -358,7 +360,8 @@ class KeyRotationTest extends MountBed {
     }
 
     @Test
-    void aMountWhoseCertificateTheOperatorLacksHoldsUpNoRotationAndWritesNoMore() {
+    void aMountWhoseCertificateTheOperatorLacksHoldsUpNoRotationAndWritesNoMore() throws IOException {
+        Files.delete(desk.client().config().identityFile());
         new VolumeHome(operator.config().directory()).beginClientBundle(operator.config(), "desk", false);
         succeed(KeyRotation.job());
         assertThatThrownBy(() -> put(desk.vfs(), root("new"), NEW)).isInstanceOf(FencedException.class);

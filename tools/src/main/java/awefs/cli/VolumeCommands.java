@@ -1,5 +1,6 @@
 package awefs.cli;
 
+import awefs.upkeep.access.Renewal;
 import awefs.client.OldFormatException;
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
@@ -80,26 +81,7 @@ final class VolumeCommands {
 
         @Override
         public Integer call() {
-            VolumeConfig config = aweadm.config();
-            VolumeHome home = new VolumeHome(config.directory());
-            names.forEach(home::requireRenewable);
-            for (String name : names) {
-                Path where = home.renew(config, name, valid);
-                // The keys of the CAs lie beside admin's.
-                System.out.println("Renewed " + name
-                        + (name.equals(VolumeHome.ADMIN)
-                                ? ". Restart the mounts that use " + where.resolve("client.pem") + "."
-                                : ". Copy the .pem files in " + where + " to its host, and restart it."));
-            }
-            if (!new KeyGenerations(config).read().isEmpty() && !names.stream().allMatch(home::hasBundle)) {
-                try (VolumeClient client = aweadm.open()) {
-                    KeyRotation.republish(client);
-                } catch (UnavailableException e) {
-                    throw new RefusedException(
-                            "the new certificates cannot have the rotated key while the volume is down; start it, and renew the clients again",
-                            e);
-                }
-            }
+            Renewal.renew(aweadm.host(), aweadm.config(), names, valid, System.out::println);
             return 0;
         }
     }

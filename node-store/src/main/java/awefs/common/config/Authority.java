@@ -37,6 +37,11 @@ public final class Authority {
     /** Certificates are dated back, so that a node whose clock is behind accepts them. */
     private static final Duration CLOCK_ALLOWANCE = Duration.ofDays(365);
 
+    /** A serial number is this bit, the second of {@link #issuedAt}, and random bits. */
+    private static final int DATED_SERIAL_BIT = 150;
+
+    private static final int RANDOM_SERIAL_BITS = 104;
+
     private final PrivateKey key;
     private final X509Certificate certificate;
 
@@ -48,7 +53,7 @@ public final class Authority {
     public static Authority create(String name) {
         KeyPair keys = newKeys();
         X500Principal self = new X500Principal("CN=" + name);
-        return new Authority(keys.getPrivate(), sign(self, keys.getPrivate(), self, keys.getPublic(), CA_LIFETIME));
+        return new Authority(keys.getPrivate(), sign(self, keys.getPrivate(), self, keys.getPublic(), CA_LIFETIME, Instant.EPOCH));
     }
 
     static Authority read(Path file) {
@@ -60,27 +65,54 @@ public final class Authority {
     }
 
     public Credentials issue(Identity identity) {
-        return issue(identity, LIFETIME);
+        return certify(identity, newKeys(), LIFETIME, Instant.EPOCH);
     }
 
-    private Credentials issue(Identity identity, Duration lifetime) {
-        KeyPair keys = newKeys();
+    private Credentials certify(Identity identity, KeyPair keys, Duration lifetime, Instant earliest) {
         X500Principal subject = new X500Principal(identity.subject());
         return new Credentials(
                 keys.getPrivate(),
-                sign(certificate.getSubjectX500Principal(), key, subject, keys.getPublic(), lifetime),
+                sign(certificate.getSubjectX500Principal(), key, subject, keys.getPublic(), lifetime, earliest),
                 certificate);
     }
 
     /** Issues credentials and stores them in the two files that {@link Credentials} reads. */
     public void issueTo(Identity identity, Duration lifetime, Path identityFile, Path caFile) {
-        Credentials issued = issue(identity, lifetime);
+        issueTo(identity, lifetime, Instant.EPOCH, identityFile, caFile);
+    }
+
+    /** Issues credentials whose {@link #issuedAt} is no earlier than {@code earliest}, whatever the clock says. */
+    void issueTo(Identity identity, Duration lifetime, Instant earliest, Path identityFile, Path caFile) {
+        store(certify(identity, newKeys(), lifetime, earliest), identityFile, caFile);
+    }
+
+    /** Issues a certificate for a key that exists already, and stores both. */
+    void certifyTo(Identity identity, KeyPair keys, Duration lifetime, Path identityFile, Path caFile) {
+        store(certify(identity, keys, lifetime, Instant.EPOCH), identityFile, caFile);
+    }
+
+    private void store(Credentials issued, Path identityFile, Path caFile) {
         TextFiles.writeSecret(identityFile, Pem.text(issued.key(), issued.certificate()));
         TextFiles.write(caFile, Pem.text(certificate));
     }
 
+    /** Whether this is the CA that a party with this certificate of it trusts. */
+    boolean isKnownAs(X509Certificate ca) {
+        byte[] probe = "AWEFS checks its CA".getBytes(UTF_8);
+        return certificate.equals(ca) && isSigned(ca, probe, sign(probe));
+    }
+
+    /**
+     * Where a certificate stands in the order of a node's certificates and revocations. It is the time of issue, unless
+     * an earlier one was dated later. The serial number holds it, and that of an earlier release does not.
+     */
     public static Instant issuedAt(X509Certificate certificate) {
-        return certificate.getNotBefore().toInstant().plus(CLOCK_ALLOWANCE);
+        BigInteger serial = certificate.getSerialNumber();
+        return serial.testBit(DATED_SERIAL_BIT)
+                ? Instant.ofEpochSecond(serial.clearBit(DATED_SERIAL_BIT)
+                        .shiftRight(RANDOM_SERIAL_BITS)
+                        .longValue())
+                : certificate.getNotBefore().toInstant().plus(CLOCK_ALLOWANCE);
     }
 
     /** Proof that a {@linkplain Revocations subject} is no longer welcome. Anyone may pass it on. */
@@ -135,7 +167,7 @@ public final class Authority {
         return ("AWEFS revokes the client " + client).getBytes(UTF_8);
     }
 
-    private static KeyPair newKeys() {
+    static KeyPair newKeys() {
         try {
             KeyPairGenerator generator = KeyPairGenerator.getInstance("EC");
             generator.initialize(new ECGenParameterSpec("secp256r1"));
@@ -146,11 +178,14 @@ public final class Authority {
     }
 
     private static X509Certificate sign(
-            X500Principal issuer, PrivateKey issuerKey, X500Principal subject, PublicKey key, Duration lifetime) {
+            X500Principal issuer, PrivateKey issuerKey, X500Principal subject, PublicKey key, Duration lifetime, Instant earliest) {
         Instant now = Instant.now();
         X509v3CertificateBuilder builder = new JcaX509v3CertificateBuilder(
                 issuer,
-                new BigInteger(127, new SecureRandom()),
+                BigInteger.valueOf(Math.max(now.getEpochSecond(), earliest.getEpochSecond()))
+                        .shiftLeft(RANDOM_SERIAL_BITS)
+                        .or(new BigInteger(RANDOM_SERIAL_BITS, new SecureRandom()))
+                        .setBit(DATED_SERIAL_BIT),
                 Date.from(now.minus(CLOCK_ALLOWANCE)),
                 Date.from(now.plus(lifetime)),
                 subject,

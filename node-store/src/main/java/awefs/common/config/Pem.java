@@ -1,5 +1,6 @@
 package awefs.common.config;
 
+import java.util.Optional;
 import java.io.ByteArrayInputStream;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
@@ -37,6 +38,15 @@ final class Pem {
             return certificate(content(file, CERTIFICATE));
         } catch (GeneralSecurityException | IllegalArgumentException e) {
             throw damaged(file, CERTIFICATE);
+        }
+    }
+
+    /** Nothing if the file is missing or damaged. */
+    static Optional<X509Certificate> certificateIfAny(Path file) {
+        try {
+            return Optional.of(certificate(file));
+        } catch (RefusedException unusable) {
+            return Optional.empty();
         }
     }
 

@@ -60,6 +60,11 @@ public final class Revocations {
         return !validFromSecond.isEmpty();
     }
 
+    /** A node's certificates from before this are revoked. */
+    public Instant validFrom(String node) {
+        return Instant.ofEpochSecond(validFromSecond.getOrDefault(node, 0L));
+    }
+
     public boolean cover(String node, X509Certificate certificate) {
         Long from = validFromSecond.get(node);
         return from != null && Authority.issuedAt(certificate).getEpochSecond() < from;

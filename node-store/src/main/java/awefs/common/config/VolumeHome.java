@@ -1,5 +1,7 @@
 package awefs.common.config;
 
+import java.util.Collections;
+import java.time.Instant;
 import awefs.coding.VolumeKey;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -26,7 +28,6 @@ public record VolumeHome(Path directory) {
 
     private static final String REVOCATION = "revocation.toml";
     private static final String READ_ONLY = "read-only";
-    private static final String FORMER_CERTIFICATES = "keys/former";
     private static final String CA_KEY = "keys/ca-key.pem";
     private static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
 
@@ -162,15 +163,34 @@ public record VolumeHome(Path directory) {
     private void issueCertificates(NodeConfig node, Duration lifetime) {
         Identity identity = new Identity(node.volume(), node.role(), node.name());
         Path bundle = node.directory();
-        authority().issueTo(identity, lifetime, bundle.resolve(NodeConfig.IDENTITY), bundle.resolve(NodeConfig.CA));
+        Instant earliest = latestIssue(node.name());
+        authority().issueTo(identity, lifetime, earliest, bundle.resolve(NodeConfig.IDENTITY), bundle.resolve(NodeConfig.CA));
         if (node.role() == Role.META) {
             Authority.read(directory.resolve(RAFT_CA_KEY))
                     .issueTo(
                             identity,
                             lifetime,
+                            earliest,
                             bundle.resolve(NodeConfig.RAFT_IDENTITY),
                             bundle.resolve(NodeConfig.RAFT_CA));
         }
+    }
+
+    /** The latest {@link Authority#issuedAt} among a node's certificates and revocations in this directory. */
+    public Instant latestIssue(String node) {
+        Instant latest = new Revocations(clients().stream()
+                        .filter(known -> known.revocation().length > 0)
+                        .map(KnownClient::name)
+                        .toList())
+                .validFrom(node);
+        for (String file : List.of(NodeConfig.IDENTITY, NodeConfig.RAFT_IDENTITY)) {
+            latest = Collections.max(List.of(
+                    latest,
+                    Pem.certificateIfAny(bundle(node).resolve(file))
+                            .map(Authority::issuedAt)
+                            .orElse(Instant.EPOCH)));
+        }
+        return latest;
     }
 
     public Authority authority() {
@@ -178,7 +198,13 @@ public record VolumeHome(Path directory) {
             throw new RefusedException(
                     directory + " has no " + CA_KEY + "; use the directory in which the volume was created");
         }
-        return Authority.read(directory.resolve(CA_KEY));
+        Authority authority = Authority.read(directory.resolve(CA_KEY));
+        Path trusted = directory.resolve("keys/ca.pem");
+        if (Files.exists(trusted) && !authority.isKnownAs(Pem.certificate(trusted))) {
+            throw new RefusedException("%s is not the key of the CA in %s; restore both from your copy"
+                    .formatted(directory.resolve(CA_KEY), trusted));
+        }
+        return authority;
     }
 
     /** Adds a node to the volume file, or takes it out, and leaves the rest of the text as it is. */
@@ -218,16 +244,11 @@ public record VolumeHome(Path directory) {
 
     /** Those that a renewal has replaced here, and that its machine may still use. */
     public List<X509Certificate> formerCertificatesOf(String client) {
-        Path former = clientBundle(client).resolve(FORMER_CERTIFICATES);
-        try {
-            return FileTrees.list(former).stream()
-                    .filter(file -> file.toString().endsWith(".pem"))
-                    .sorted()
-                    .map(Pem::certificate)
-                    .toList();
-        } catch (IOException e) {
-            throw RefusedException.cannot("read", former, e);
-        }
+        return keyFileOf(client).formerCertificates();
+    }
+
+    public ClientKeyFile keyFileOf(String client) {
+        return new ClientKeyFile(clientBundle(client).resolve("keys"));
     }
 
     /** Writes the rest of what a client needs: a volume file and the volume key, but no CA key. */
@@ -304,35 +325,20 @@ public record VolumeHome(Path directory) {
         }
     }
 
-    /** Gives a node or a client a new key and certificate, and returns the directory that holds them. */
+    /** Gives a node a new key and certificate, or a client a new certificate, and returns the directory that holds them. */
     public Path renew(VolumeConfig config, String name, Duration lifetime) {
         requireRenewable(name);
         if (hasBundle(name)) {
             issueCertificates(NodeConfig.read(bundle(name)), lifetime);
             return bundle(name);
         }
-        certificateOf(name)
-                .ifPresent(old -> TextFiles.write(
-                        clientBundle(name)
-                                .resolve(FORMER_CERTIFICATES)
-                                .resolve(old.getSerialNumber().toString(16) + ".pem"),
-                        Pem.text(old)));
         issueClientCertificate(config, name, lifetime);
         return clientBundle(name).resolve("keys");
     }
 
     private void issueClientCertificate(VolumeConfig config, String client, Duration lifetime) {
-        Path keys = clientBundle(client).resolve("keys");
-        authority()
-                .issueTo(
-                        new Identity(
-                                config.volume(),
-                                Role.CLIENT,
-                                client,
-                                Files.exists(clientBundle(client).resolve(READ_ONLY))),
-                        lifetime,
-                        keys.resolve("client.pem"),
-                        keys.resolve("ca.pem"));
+        boolean readOnly = Files.exists(clientBundle(client).resolve(READ_ONLY));
+        keyFileOf(client).certify(authority(), new Identity(config.volume(), Role.CLIENT, client, readOnly), lifetime);
     }
 
     private static String randomHex(SecureRandom random, int bytes) {

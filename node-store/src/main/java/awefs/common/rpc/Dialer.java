@@ -22,6 +22,11 @@ public interface Dialer {
     /** Also ends the connections that are open to revoked nodes, at their next call. */
     void refuse(Revocations latest);
 
+    /** The latest time of issue among the certificates that a node has shown so far, or the epoch. */
+    default Instant latestIssue(String node) {
+        return Instant.EPOCH;
+    }
+
     /** By name: when the certificates seen so far expire, including the client's own. */
     SortedMap<String, Instant> expiries();
 }

@@ -56,6 +56,11 @@ public final class SystemHost implements Host, AutoCloseable {
             }
 
             @Override
+            public Instant latestIssue(String node) {
+                return tls.latestIssue(node);
+            }
+
+            @Override
             public SortedMap<String, Instant> expiries() {
                 return tls.expiries();
             }

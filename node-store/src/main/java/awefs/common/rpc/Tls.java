@@ -1,5 +1,7 @@
 package awefs.common.rpc;
 
+import java.util.function.BinaryOperator;
+import awefs.common.config.Authority;
 import awefs.common.config.Credentials;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Revocations;
@@ -28,6 +30,7 @@ public final class Tls {
     private final String volume;
     private final Map<String, Instant> expiries = new ConcurrentHashMap<>();
 
+    private final Map<String, Instant> issues = new ConcurrentHashMap<>();
     private volatile Revocations revocations = Revocations.NONE;
 
     private Tls(SslContextBuilder builder, Credentials credentials) {
@@ -81,6 +84,11 @@ public final class Tls {
 
     void noteCertificate(String name, X509Certificate certificate) {
         expiries.put(name, certificate.getNotAfter().toInstant());
+        issues.merge(name, Authority.issuedAt(certificate), BinaryOperator.maxBy(Instant::compareTo));
+    }
+
+    Instant latestIssue(String name) {
+        return issues.getOrDefault(name, Instant.EPOCH);
     }
 
     String volume() {

@@ -1,5 +1,7 @@
 package awefs.upkeep.access;
 
+import java.util.Collections;
+import awefs.upkeep.scan.ClockCheck;
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
 import awefs.common.config.RefusedException;
@@ -57,6 +59,7 @@ public final class ClientRegistry {
     public static Path add(VolumeClient client, String name, boolean readOnly) {
         VolumeHome home = new VolumeHome(client.config().directory());
         home.authority();
+        ClockCheck.of(client).requireNotWrong();
         boolean unfinished = !Files.exists(home.clientBundle(name).resolve(VolumeConfig.FILE_NAME));
         Volume volume = client.changeVolume(before -> {
             Volume record = withKnown(before, client.config());
@@ -64,6 +67,7 @@ public final class ClientRegistry {
             boolean namesANode =
                     record.members().stream().anyMatch(member -> member.name().equals(name));
             if (namesANode
+                    || name.equals(VolumeHome.ADMIN)
                     || known.filter(old -> !unfinished || old.isRevoked() || old.readOnly() != readOnly)
                             .isPresent()) {
                 throw new RefusedException("the name " + name + " has been used in this volume; choose another");
@@ -122,11 +126,7 @@ public final class ClientRegistry {
      * @return the nodes that could not be told
      */
     public static List<String> revokeNode(VolumeClient client, String name, Runnable beforePublishing) {
-        Instant validFrom = client.env().now().truncatedTo(ChronoUnit.SECONDS).plusSeconds(1);
-        new VolumeHome(client.config().directory()).revoke(Revocations.ofNode(name, validFrom));
-        while (client.env().now().isBefore(validFrom)) {
-            client.env().sleep(Duration.between(client.env().now(), validFrom));
-        }
+        new VolumeHome(client.config().directory()).revoke(Revocations.ofNode(name, afterEveryIssue(client, name)));
         beforePublishing.run();
         // The replicas hear first. A client that knew before them would refuse a leader that they still follow.
         Volume wanted = withKnown(client.volume(), client.config());
@@ -145,6 +145,25 @@ public final class ClientRegistry {
         }
         client.changeVolume(volume -> withKnown(volume, client.config()));
         return NodeNotices.spread(client);
+    }
+
+    /**
+     * A moment after each certificate and revocation of a node that this directory, the volume or the running node
+     * knows of. No clock has to be right for that, since any of them may have been dated by a wrong one.
+     */
+    private static Instant afterEveryIssue(VolumeClient client, String node) {
+        // Only to see the certificates that the nodes run with.
+        NodeNotices.send(client.connections(), Notice.EMPTY);
+        Revocations known = new Revocations(client.volume().clients().stream()
+                .filter(EnrolledClient::isRevoked)
+                .map(EnrolledClient::name)
+                .toList());
+        return Collections.max(List.of(
+                        client.env().now(),
+                        known.validFrom(node),
+                        client.connections().dialer().latestIssue(node),
+                        new VolumeHome(client.config().directory()).latestIssue(node)))
+                .plusSeconds(1);
     }
 
     /** What the operator's directory says. A revocation that nodes would refuse is left out. */

@@ -152,17 +152,26 @@ public final class KeyRotation {
                     return old.generation() == secrets.size() && recipients.equals(old.recipients())
                             ? volume
                             : volume.withCoding(volume.coding()
-                                    .with(Keyrings.issue(
-                                            authority,
-                                            nextSerial(old, secrets),
-                                            secrets,
-                                            recipients,
-                                            client.env().random())));
+                                    .with(issueChecked(authority, nextSerial(old, secrets), secrets, recipients)));
                 });
             });
         } catch (IOException e) {
             throw RefusedException.cannot("lock", file.file(), e);
         }
+    }
+
+    /** A keyring replaces the one before, so it must first be shown to open every generation. */
+    private Keyring issueChecked(
+            Authority authority, long serial, List<byte[]> secrets, List<Keyring.Recipient> recipients) {
+        Keyring issued = Keyrings.issue(authority, serial, secrets, recipients, client.env().random());
+        if (client.connections()
+                .open(issued)
+                .filter(opened -> Arrays.deepEquals(opened.toArray(), secrets.toArray()))
+                .isEmpty()) {
+            throw new RefusedException("the keys in " + home.directory()
+                    + " do not open a keyring that they make, so the volume keeps its present one; restore them from your copy");
+        }
+        return issued;
     }
 
     /** A later generation has a higher serial, even if a restore has taken the count back. */

@@ -1,5 +1,6 @@
 package awefs.upkeep.membership;
 
+import awefs.upkeep.scan.ClockCheck;
 import awefs.client.VolumeClient;
 import awefs.client.data.MemberNode;
 import awefs.common.config.Endpoint;
@@ -39,6 +40,10 @@ public final class NodeAddition {
     public static Job job(VolumePlan.Node node, Installer installer) {
         return new Job("node add", run -> {
             requireNewOrSame(run.client(), node);
+            if (node.endpoint().isDaemon()) {
+                // The bundle gets a certificate.
+                ClockCheck.of(run.client()).requireNotWrong();
+            }
             Path bundle = installer.prepare();
             if (greet(run, node.endpoint())) {
                 add(run, node, installer);

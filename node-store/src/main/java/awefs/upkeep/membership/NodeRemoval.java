@@ -1,5 +1,6 @@
 package awefs.upkeep.membership;
 
+import awefs.upkeep.scan.ClockCheck;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
@@ -36,6 +37,8 @@ public final class NodeRemoval {
     }
 
     private static void remove(JobRun run, String name) {
+        // It ends with a revocation and a new certificate.
+        ClockCheck.of(run.client()).requireNotWrong();
         if (run.client().config().lists(name)
                 && run.client().volume().find(name).isEmpty()) {
             NodeRevocation.ofRemoved(run, name);

@@ -1,5 +1,6 @@
 package awefs.upkeep.membership;
 
+import awefs.upkeep.scan.ClockCheck;
 import awefs.client.setup.ReplicaSeeder;
 import awefs.common.config.Authority;
 import awefs.common.config.RefusedException;
@@ -34,6 +35,7 @@ public final class NodeRevocation {
         Volume volume = run.client().volume();
         VolumeHome home = new VolumeHome(run.client().config().directory());
         home.authority();
+        ClockCheck.of(run.client()).requireNotWrong();
 
         if (!home.hasBundle(name)) {
             if (!volume.member(name).isDaemon()) {

@@ -1,5 +1,6 @@
 package awefs.upkeep.snapshot;
 
+import awefs.upkeep.scan.ClockCheck;
 import awefs.client.VolumeClient;
 import awefs.common.codec.Note;
 import awefs.common.codec.SnapshotOps;
@@ -101,7 +102,7 @@ public final class SnapshotJobs {
 
     /**
      * Takes the snapshots that are due, and deletes the oldest beyond each period's count. None goes because of its age
-     * alone.
+     * alone. A client whose clock is wrong does neither, and fails.
      */
     public static Job schedule(SnapshotSchedule schedule, Instant now) {
         return new Job(
@@ -117,6 +118,7 @@ public final class SnapshotJobs {
                             .isPresent()) {
                         return;
                     }
+                    ClockCheck.of(run.client()).requireNotWrong();
                     // Also before, since a lowered count may be what makes room.
                     prune(run.client(), period, count);
                     take(run.client(), Name.of(name), period.toString());

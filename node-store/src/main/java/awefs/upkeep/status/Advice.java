@@ -1,5 +1,6 @@
 package awefs.upkeep.status;
 
+import awefs.upkeep.scan.ClockCheck;
 import static awefs.common.config.Units.formatCount;
 
 import awefs.common.codec.DelegationOps;
@@ -282,6 +283,12 @@ final class Advice {
             warnings.add("the volume has as many snapshots as it can, and takes no more; run aweadm snapshot delete");
         }
         return this;
+    }
+
+    /** Whether a certificate expires soon cannot be told by a clock that is wrong. */
+    Advice onClock(ClockCheck clock, Map<String, Instant> expiries, Instant now) {
+        clock.complaint().ifPresent(warnings::add);
+        return clock.isWrong() ? this : onCertificates(expiries, now);
     }
 
     Advice onCertificates(Map<String, Instant> expiries, Instant now) {

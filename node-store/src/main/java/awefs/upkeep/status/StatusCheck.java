@@ -1,5 +1,7 @@
 package awefs.upkeep.status;
 
+import java.util.concurrent.CompletableFuture;
+import awefs.upkeep.scan.ClockCheck;
 import awefs.client.OldFormatException;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
@@ -69,6 +71,7 @@ public final class StatusCheck {
 
     public static Status of(VolumeClient client) {
         NodeSurvey survey = new NodeSurvey(client.connections());
+        CompletableFuture<ClockCheck> clock = ClockCheck.ask(client.connections());
 
         BackupHealth backup = BackupHealth.of(client);
         // Honest nodes lack what stale metadata places on them, and what a restore has not yet looked for.
@@ -110,8 +113,7 @@ public final class StatusCheck {
                         RecodingDuty.isUnfinished(client, Recoding.REENCRYPT),
                         RecodingDuty.isUnfinished(client, Recoding.RESHAPE),
                         check.redundancy.k())
-                .onCertificates(
-                        client.connections().dialer().expiries(), client.env().now());
+                .onClock(client.env().await(clock), client.connections().dialer().expiries(), client.env().now());
         return check.judge(true, advice);
     }
 
