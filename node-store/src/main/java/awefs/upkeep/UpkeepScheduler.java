@@ -1,5 +1,6 @@
 package awefs.upkeep;
 
+import awefs.upkeep.repair.RollbackWatch;
 import awefs.client.VolumeClient;
 import awefs.client.setup.ReplicaSeeder;
 import awefs.common.codec.Note;
@@ -60,6 +61,7 @@ public final class UpkeepScheduler implements AutoCloseable {
     private final JobRecords notes;
     private final ReplicaSeeder seeding;
     private final NodeMonitor watch;
+    private final RollbackWatch rollbacks;
     
     private final Environment env;
     private final Pool thread;
@@ -86,6 +88,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         this.holds = new HoldExpiry(client);
  this.seeding = new ReplicaSeeder(client);
         this.watch = new NodeMonitor(env, () -> config().grace());
+        this.rollbacks = new RollbackWatch(client);
         this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
         
         this.audits = new TimeSlices(client, SLICE, auditThread::isShutdown);
@@ -190,6 +193,7 @@ public final class UpkeepScheduler implements AutoCloseable {
                 repair(nodes);
             }
         }
+        after(jobs.runAndRest(rollbacks.job(nodes, () -> registersDue = true)), nodes);
         if (!evacuated.containsAll(givenUp)) {
             after(jobs.run(new Job("evacuation", run -> evacuate(run, nodes, givenUp))), nodes);
         }

@@ -63,6 +63,29 @@ class EmbeddedVolumeTest {
         machine.sh("cmp file mnt/file");
     }
 
+    @Tag("long")
+    @Test
+    void aDiskThatIsNotMountedGetsNoNewStore() {
+        machine.mount("--local volume", "mnt", "--disk disk1 --disk disk2 --disk disk3 --disk disk4");
+        machine.sh("""
+                head -c 3000000 /dev/urandom >file; cp file mnt/; awefs umount mnt
+                for i in 1 2; do mv disk$i real$i; mkdir disk$i; done
+                """);
+        assertThat(machine.refusal("awefs mount --local volume mnt")).contains("d1 (", "d2 (", "mount their disks");
+        assertThat(machine.refusal("aweadm node run volume/d1")).contains("--new-store");
+
+        machine.sh("rmdir disk2; mv real2 disk2");
+        machine.mount("--local volume", "mnt", "");
+        machine.sh("cmp file mnt/file; cp file mnt/during");
+        Status status = machine.status("volume");
+        assertThat(status.health()).isEqualTo("degraded");
+        assertThat(status.advice()).anyMatch(line -> line.contains("the store of d1 is missing"));
+        assertThat(machine.path("disk1")).isEmptyDirectory();
+
+        machine.sh("aweadm -c volume node replace d1; aweadm -c volume scrub");
+        assertThat(machine.path("disk1/identity.toml")).exists();
+    }
+
     @Test
     void aKilledMountIsClearedByTheNextAndHasAllThatWasClosedOrSynced() {
         String disks = "--disk 'disk 1' --disk 'disk 2' --disk 'disk 3' -k 1";

@@ -1,5 +1,11 @@
 package awefs.cli;
 
+import java.io.IOException;
+import java.net.Socket;
+import java.time.Duration;
+import awefs.common.env.Environment;
+import awefs.common.config.RefusedException;
+import awefs.common.config.StorePresence;
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.config.NodeConfig;
@@ -38,6 +44,8 @@ import picocli.CommandLine.ParentCommand;
         footer = "  aweadm -c volume.toml node list")
 final class NodeCommands {
     private static final String EXAMPLE = "  aweadm -c volume.toml node ";
+    private static final Duration START_PATIENCE = Duration.ofSeconds(20);
+    private static final Duration START_POLL = Duration.ofMillis(200);
 
     @ParentCommand
     Aweadm aweadm;
@@ -60,8 +68,17 @@ final class NodeCommands {
             footer = "  aweadm node run /srv/awefs/d1")
     void run(
             @Mixin MetricsOption option,
+            @Option(
+                            names = "--new-store",
+                            description = "Start an empty store if the node's own is missing. Use it once, when that is lost for good.")
+                    boolean newStore,
             @Parameters(paramLabel = "NODE_DIR", description = "The node's bundle.") Path bundle) {
         NodeConfig config = NodeConfig.read(bundle);
+        if (!newStore && new StorePresence(config).isMissing()) {
+            throw new RefusedException(
+                    "the store of %s is missing from %s; mount its disk, or to start an empty store there run this once with --new-store"
+                            .formatted(config.name(), config.store()));
+        }
         Optional<Metrics> metrics = option.start();
         UnaryOperator<Service> front = service ->
                 metrics.map(served -> served.watchNode(config.role(), service)).orElse(service);
@@ -132,14 +149,43 @@ final class NodeCommands {
             footer = EXAMPLE + "replace m2")
     int replace(@Mixin JobOptions.Changing job, @Parameters(paramLabel = "NAME") String name) {
         VolumeConfig config = aweadm.config();
+        VolumeHome home = new VolumeHome(config.directory());
+        Optional<StorePresence> missing = config.daemons().stream()
+                .filter(node -> node.name().equals(name) && node.address().isLoopback() && home.hasBundle(name))
+                .map(node -> new StorePresence(NodeConfig.read(home.bundle(name))))
+                .filter(store -> !job.isDryRun() && store.isMissing())
+                .findAny();
+        if (missing.isPresent() && home.isEmbeddedAndStopped()) {
+            missing.get().allowNewStore();
+            System.out.println(name + " starts an empty store at the next mount, whose upkeep refills it.");
+            return 0;
+        }
         Job replacement = NodeReplacement.job(name);
         return job.run(aweadm.host(), config, new Job(replacement.name(), run -> {
+            missing.ifPresent(StorePresence::allowNewStore);
             if (!job.isDryRun()
                     && config.daemons().stream().anyMatch(node -> node.name().equals(name))) {
                 new LocalCluster(config.directory()).startIfLocal(name);
             }
+            missing.ifPresent(store -> awaitStart(run.env(), store.node()));
             run.include(replacement);
         }));
+    }
+
+    /** Gives the mount of an embedded volume time to start a node that has just been allowed a new store. */
+    private static void awaitStart(Environment env, NodeConfig node) {
+        long deadlineNanos = env.nanoTime() + START_PATIENCE.toNanos();
+        while (!isListening(node) && env.nanoTime() - deadlineNanos < 0) {
+            env.sleep(START_POLL);
+        }
+    }
+
+    private static boolean isListening(NodeConfig node) {
+        try (Socket probe = new Socket(node.listen().host(), node.listen().port())) {
+            return probe.isConnected();
+        } catch (IOException refused) {
+            return false;
+        }
     }
 
     @Command(

@@ -2,6 +2,8 @@ package awefs.local;
 
 import awefs.common.config.NodeConfig;
 import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.config.StorePresence;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.env.Pool;
@@ -11,6 +13,7 @@ import awefs.register.Futures;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
 
 /** A volume whose real data nodes and metadata replica run inside the mount's process, on loopback. */
 public final class EmbeddedVolume implements AutoCloseable {
@@ -22,15 +25,25 @@ public final class EmbeddedVolume implements AutoCloseable {
         this.nodes = nodes;
     }
 
-    /** Creates or reopens the volume in a directory. */
+    /** Creates or reopens the volume in a directory. Up to {@code t} of its disks may be missing. */
     public static EmbeddedVolume start(Host host, Path directory, LocalLayout layout) {
         VolumeHome home = new VolumeHome(directory);
         VolumeConfig config = layout.createOrCheck(home, 1, false);
+        List<NodeConfig> all = config.daemons().stream()
+                .map(node -> NodeConfig.read(home.bundle(node.name())))
+                .toList();
+        List<NodeConfig> missing = all.stream()
+                .filter(node -> InitialFormat.isDone(config) && new StorePresence(node).isMissing())
+                .toList();
+        requireEnough(home, config, missing);
         Daemons daemons = new Daemons(host.env());
-        Pool starter = host.env().newPool("starter", config.daemons().size());
-        List<CompletableFuture<Daemon>> starting = config.daemons().stream()
-                .map(node -> CompletableFuture.supplyAsync(
-                        () -> daemons.start(NodeConfig.read(home.bundle(node.name())), service -> service), starter))
+        Pool starter = host.env().newPool("starter", all.size());
+        List<CompletableFuture<Daemon>> starting = all.stream()
+                .map(node -> CompletableFuture.<Daemon>supplyAsync(
+                        () -> missing.contains(node)
+                                ? new WaitingNode(host.env(), node, () -> daemons.start(node, service -> service))
+                                : daemons.start(node, service -> service),
+                        starter))
                 .toList();
         starter.shutdown();
         try {
@@ -46,6 +59,18 @@ public final class EmbeddedVolume implements AutoCloseable {
             starting.forEach(
                     node -> Futures.ended(node.thenAccept(Daemon::close)).join());
             throw e;
+        }
+    }
+
+    private static void requireEnough(VolumeHome home, VolumeConfig config, List<NodeConfig> missing) {
+        if (missing.size() > config.redundancy().t() || missing.stream().anyMatch(node -> node.role() == Role.META)) {
+            throw new RefusedException(
+                    "the volume cannot start without the missing stores of %s; mount their disks, or for each that is lost for good run aweadm -c %s node replace NAME"
+                            .formatted(
+                                    missing.stream()
+                                            .map(node -> node.name() + " (" + node.store() + ")")
+                                            .collect(Collectors.joining(", ")),
+                                    home.directory()));
         }
     }
 

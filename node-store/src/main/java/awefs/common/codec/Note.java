@@ -1,5 +1,6 @@
 package awefs.common.codec;
 
+import awefs.common.model.StoreNote;
 import awefs.common.model.Cursor;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.Member;
@@ -71,6 +72,17 @@ public final class Note<T> {
                 Records.DirectoryMembers.parser(),
                 layout -> VolumeCodec.encode(new DirectoryMembers(0, layout, List.of())),
                 stored -> VolumeCodec.decode(stored).members());
+    }
+
+    public static Note<StoreNote> stores() {
+        return new Note<>(
+                "stores",
+                Records.StoreNote.parser(),
+                note -> Records.StoreNote.newBuilder()
+                        .putAllCheckedStarts(note.checkedStarts())
+                        .addAllReplaced(note.replaced())
+                        .build(),
+                stored -> new StoreNote(stored.getCheckedStartsMap(), List.copyOf(stored.getReplacedList())));
     }
 
     public static Note<RestoreNote> restore() {

@@ -67,7 +67,7 @@ public record Address(String host, int port) {
     }
 
     /** Whether it names loopback itself, rather than a host that happens to resolve there. */
-    boolean isLoopback() {
+    public boolean isLoopback() {
         return host.matches("(.*\\.)?localhost|127\\.[0-9.]+|::1");
     }
 
@@ -84,7 +84,7 @@ public record Address(String host, int port) {
         return isOwn ? this : new Address("0.0.0.0", port);
     }
 
-    boolean isFree() {
+    public boolean isFree() {
         try {
             requireFree();
             return true;

@@ -51,10 +51,16 @@ public final class NodeStore implements AutoCloseable {
                 requireHardLinks(directory, lock);
                 writeIdentity(node, FormatVersion.LATEST, newIncarnation(env));
             }
+            new StorePresence(node).remember();
             return new NodeStore(env, node, lock, identity(directory));
         } catch (IOException e) {
             throw RefusedException.cannot("use the store", directory, e);
         }
+    }
+
+    /** Whether a store has been started in a directory, and is within reach. */
+    static boolean existsIn(Path directory) {
+        return Files.exists(directory.resolve(IDENTITY));
     }
 
     /** RocksDB needs them to take in a table file, and to make a checkpoint. Releases the lock if there are none. */

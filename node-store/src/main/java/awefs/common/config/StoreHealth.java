@@ -56,6 +56,7 @@ public final class StoreHealth {
         damage = line;
         LOG.error("the store {} is out of use until it works again: {}", store, cause);
         try {
+            requirePresent();
             TextFiles.write(marker, line + "\n");
         } catch (RefusedException e) {
             LOG.debug("{}", e.getMessage());
@@ -71,7 +72,7 @@ public final class StoreHealth {
     /** Whether to try the store again now. Each yes makes the next one wait longer. */
     public synchronized boolean takeRetry() {
         long now = clock.nanoTime();
-        if (!isDamaged() || now - retryAtNanos < 0 || !hasRoom()) {
+        if (!isDamaged() || now - retryAtNanos < 0 || !hasRoom() || !NodeStore.existsIn(store)) {
             return false;
         }
         pauseNanos = now - retryAtNanos > MAX_PAUSE.toNanos()
@@ -79,6 +80,13 @@ public final class StoreHealth {
                 : Math.min(2 * pauseNanos, MAX_PAUSE.toNanos());
         retryAtNanos = now + pauseNanos;
         return true;
+    }
+
+    /** A disk that has dropped out leaves a bare mount point, where nothing must be written. */
+    private void requirePresent() {
+        if (!NodeStore.existsIn(store)) {
+            throw new RefusedException("the store " + store + " is missing; mount its disk");
+        }
     }
 
     private boolean hasRoom() {

@@ -153,6 +153,10 @@ public record VolumeHome(Path directory) {
                 node.capacityBytes(),
                 node.raftAddress(),
                 clientsKey);
+        if (node.store() == null && !hasBundle(endpoint.name())) {
+            // On its host, the operator may give it a store on a disk of its own.
+            new StorePresence(config).allowNewStore();
+        }
         if (!Files.exists(bundle.resolve(NodeConfig.FILE_NAME))
                 || !NodeConfig.read(bundle).equals(config)) {
             issueCertificates(config, Authority.LIFETIME);

@@ -15,6 +15,7 @@ public record Usage(long storedBytes, long freeBytes) {
      * @param incarnation new whenever its store starts empty
      * @param epochs where it stands in the leaderless directory
      * @param damage why its store takes no writes, or empty
+     * @param startId new at each start of the daemon, or 0 for a bucket
      */
-    public record Report(Usage usage, String incarnation, EpochState epochs, String damage) {}
+    public record Report(Usage usage, String incarnation, EpochState epochs, String damage, long startId) {}
 }

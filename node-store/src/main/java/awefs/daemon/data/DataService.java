@@ -145,6 +145,7 @@ public final class DataService implements Service {
                 .setStoredBytes(usage.storedBytes())
                 .setFreeBytes(damage.isEmpty() ? usage.freeBytes() : 0)
                 .setIncarnation(storage.incarnation())
+                .setStartId(storage.startId())
                 .setOpenedEpoch(epochs.opened())
                 .setSealedEpoch(epochs.sealed())
                 .setDamage(store.isEmpty() && damage.isEmpty() ? "it is being opened again" : damage)

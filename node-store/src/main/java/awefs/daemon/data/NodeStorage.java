@@ -18,6 +18,9 @@ public interface NodeStorage {
     /** New whenever the store starts empty or has lost writes. */
     String incarnation();
 
+    /** New at each start of the node, which may have been on an old copy of its store. */
+    long startId();
+
     /** An open store. */
     interface Store extends DataNode {
         Usage usage();

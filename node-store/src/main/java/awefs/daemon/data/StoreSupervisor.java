@@ -20,6 +20,7 @@ final class StoreSupervisor implements NodeStorage, AutoCloseable {
 
     private final NodeStore claim;
     private final long capacityBytes;
+    private final long startId;
     private final StoreHealth health;
     private final StoreResources shared;
     private final Pool thread;
@@ -30,6 +31,7 @@ final class StoreSupervisor implements NodeStorage, AutoCloseable {
         this.shared = shared;
         this.thread = shared.env().newPool("supervisor", 1);
         this.claim = claim;
+        this.startId = shared.env().random().nextLong();
         this.capacityBytes = capacityBytes;
         this.health = new StoreHealth(shared.env(), claim.directory());
         this.mayBeCorrupt = health.isDamaged();
@@ -59,6 +61,11 @@ final class StoreSupervisor implements NodeStorage, AutoCloseable {
     @Override
     public String incarnation() {
         return claim.incarnation();
+    }
+
+    @Override
+    public long startId() {
+        return startId;
     }
 
     @Override

@@ -1,5 +1,6 @@
 package awefs.upkeep.membership;
 
+import awefs.upkeep.repair.AbsentStores;
 import awefs.client.VolumeClient;
 import awefs.client.replicas.RaftMembership;
 import awefs.client.setup.ReplicaSeeder;
@@ -25,13 +26,16 @@ public final class NodeReplacement {
         Endpoint endpoint = run.client().members().endpoint(member);
         if (!NodeAddition.greet(run, endpoint)) {
             throw new RefusedException(
-                    endpoint + " does not answer; start it on an empty store with aweadm node run, then try again");
+                    endpoint + " does not answer; start it on an empty store with aweadm node run --new-store, then try again");
         }
         if (!run.isDryRun()) {
             run.client().changeVolume(volume -> volume.with(volume.member(name).movedTo(endpoint)));
         }
         if (member.role() == Role.DATA) {
             run.include(Repair.job());
+            if (!run.isDryRun()) {
+                AbsentStores.giveUp(run.client(), name);
+            }
         } else if (!run.isDryRun()) {
             rebuildReplica(run, name);
         }

@@ -32,6 +32,7 @@ public final class Fsck {
     private final Set<NodeId> departed = new HashSet<>();
     private final MetadataAudit audit;
     private final List<Stripe> unchecked = new ArrayList<>();
+    private boolean foundDamage;
 
     private Fsck(JobRun run, ScratchTable table) {
         this.run = run;
@@ -68,6 +69,11 @@ public final class Fsck {
         run.client().exportRows(page -> page.forEach(audit::add));
         checkFragments();
         MetadataAudit.Findings findings = audit.finish();
+        if (foundDamage) {
+            new AbsentStores(List.of(), AbsentStores.of(run.client(), nodes).replaced())
+                    .advice()
+                    .ifPresent(advice -> run.fail("the damaged files have too few fragments within reach; " + advice));
+        }
         run.count("inodes", findings.inodes());
         run.count("inconsistencies", findings.problems());
         findings.examples().forEach(run::fail);
@@ -122,6 +128,7 @@ public final class Fsck {
         }
         List<String> paths = good >= k ? List.of() : audit.pathsUsing(stripe.id());
         if (good + unknown.size() < k) {
+            foundDamage |= !paths.isEmpty();
             paths.forEach(run::damaged);
         } else if (!paths.isEmpty()) {
             paths.forEach(run::unreachable);

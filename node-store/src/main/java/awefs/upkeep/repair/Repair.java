@@ -105,6 +105,8 @@ public final class Repair {
             run.submitAll(lacking.stream()
                     .map(location -> StripeOps.withdraw(location))
                     .toList());
+            // A store that was absent may be back, with fragments that were given up meanwhile.
+            scrub.check(page.stream().filter(this::isUnreadable).toList(), nodes::isUp);
             if (run.isDryRun()) {
                 wrong.keySet().stream()
                         .filter(location -> wrong.get(location) != FragmentCheck.NO_ANSWER)
@@ -116,9 +118,15 @@ public final class Repair {
             }
         });
         if (!run.isDryRun()) {
+            AbsentStores.onSurveyed(run.client(), nodes);
             run.client().changeVolume(this::noteIncarnations);
+            RollbackWatch.noteChecked(run, nodes);
             run.notes().noteRun(JOB);
         }
+    }
+
+    private boolean isUnreadable(Stripe stripe) {
+        return stripe.acknowledgements() < stripe.redundancy(run.client().stripes().redundancy()).k();
     }
 
     /** A dry run counts those when it comes to {@link #evacuate}. */

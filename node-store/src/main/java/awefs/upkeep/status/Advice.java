@@ -1,5 +1,6 @@
 package awefs.upkeep.status;
 
+import awefs.upkeep.repair.AbsentStores;
 import awefs.upkeep.scan.ClockCheck;
 import static awefs.common.config.Units.formatCount;
 
@@ -39,6 +40,7 @@ final class Advice {
     private final List<Status.Node> nodes;
     private final Set<String> departed = new HashSet<>();
     private boolean restored;
+    private Optional<String> absentStores = Optional.empty();
     private boolean full;
     private final List<String> faults = new ArrayList<>();
     private final List<String> warnings = new ArrayList<>();
@@ -170,6 +172,18 @@ final class Advice {
         return this;
     }
 
+    Advice onOldCopies(Set<NodeId> incomplete) {
+        incomplete.forEach(node -> faults.add(node
+                + " lacks fragments that it had stored, as on an old copy of its store; upkeep refills it, or run aweadm repair now"));
+        return this;
+    }
+
+    /** Comes before {@link #onStripes}, which gives no file up while its fragments may be on one of these stores. */
+    Advice onAbsentStores(AbsentStores stores) {
+        absentStores = stores.advice();
+        return this;
+    }
+
     Advice onDelegations(List<DelegationOps.Holder> holders) {
         holders.stream()
                 .filter(DelegationOps.Holder::recalled)
@@ -229,7 +243,9 @@ final class Advice {
      * @param lost those of them that have too few left to be rebuilt
      */
     Advice onStripes(long lacking, long lost) {
-        if (lost > 0) {
+        if (lost > 0 && absentStores.isPresent()) {
+            faults.add("too few fragments of %s are within reach; %s".formatted(formatCount(lost, "stripe"), absentStores.get()));
+        } else if (lost > 0) {
             faults.add(
                     "too few fragments are left of %s; run aweadm fsck, replace or delete the files that it lists, and run aweadm gc"
                                     .formatted(formatCount(lost, "stripe"))

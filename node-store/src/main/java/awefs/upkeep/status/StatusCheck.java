@@ -1,5 +1,6 @@
 package awefs.upkeep.status;
 
+import awefs.upkeep.repair.AbsentStores;
 import java.util.concurrent.CompletableFuture;
 import awefs.upkeep.scan.ClockCheck;
 import awefs.client.OldFormatException;
@@ -97,14 +98,19 @@ public final class StatusCheck {
         if (backup.isAhead()) {
             return check.judge(false, new Advice(check.nodes).onBackup(backup));
         }
+        StoreSurvey copies = new StoreSurvey(client, stores, unread);
         Advice advice = new Advice(check.nodes)
                 .onRestore(RestoreState.of(client, stores), client.config()::lists)
                 .onNodes()
                 .onDelegations(client.ask(DelegationOps.holders()))
                 .onStores(stores)
+                .onOldCopies(copies.incomplete())
+                .withWarnings(StoreSurvey.missingHere(client.config(), check.nodes))
+                .withWarnings(copies.warnings())
                 .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
+                .onAbsentStores(AbsentStores.of(client, stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onBackup(backup).onHolds(backups.holds(), totals.retained().pinnedBytes()).onRetained(totals.retained())
                 .withWarnings(client.config().upkeepKeys().notes(client.config().file(), volume.settings()))

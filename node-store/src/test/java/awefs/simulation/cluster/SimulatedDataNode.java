@@ -28,6 +28,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
     private final Service service = new DataService(this);
     private final Consumer<Location> beforeFree;
     private MemoryFragments store = new MemoryFragments();
+    private long startId = 1;
     private int maxFragments = Integer.MAX_VALUE;
     private boolean refusesBackups;
 
@@ -86,6 +87,28 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
     @Override
     public Optional<Store> store() {
         return Optional.of(store);
+    }
+
+    @Override
+    void setRunning(boolean now) {
+        startId += now && !running ? 1 : 0;
+        super.setRunning(now);
+    }
+
+    @Override
+    public long startId() {
+        return startId;
+    }
+
+    /** Takes the store away, as when its disk is not mounted. What it returns puts that store back. */
+    public Runnable swapStore() {
+        MemoryFragments taken = store;
+        int before = wipes;
+        wipe();
+        return () -> {
+            store = taken;
+            wipes = before;
+        };
     }
 
     @Override

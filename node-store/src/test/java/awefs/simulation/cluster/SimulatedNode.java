@@ -22,7 +22,7 @@ public abstract class SimulatedNode {
     private final Map<String, Records.Client> clients = new TreeMap<>();
     private UnaryOperator<Service> front = UnaryOperator.identity();
     private int format = FormatVersion.LATEST;
-    private int wipes;
+    int wipes;
 
     SimulatedNode(String name) {
         this.name = name;
