@@ -1,7 +1,5 @@
 package awefs.vfs;
 
-import java.nio.file.Files;
-import java.io.IOException;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -60,6 +58,9 @@ import awefs.upkeep.status.StatusCheck;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import com.google.protobuf.ByteString;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
@@ -70,6 +71,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 /** Rotating the key, re-encrypting and reshaping, under mounts. */
 class KeyRotationTest extends MountBed {
@@ -110,6 +112,10 @@ class KeyRotationTest extends MountBed {
     }
 
     private List<Stripe> stripes() {
+        return stripesAndBackupParts().stream().filter(stripe -> !stripe.id().isBackupPart()).toList();
+    }
+
+    private List<Stripe> stripesAndBackupParts() {
         return operator.ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes();
     }
 
@@ -156,7 +162,7 @@ class KeyRotationTest extends MountBed {
                 Stream.concat(stripes().stream(), registerStripes().stream()).toList();
         ClientRegistry.revoke(operator, "lost");
         assertThat(StatusCheck.of(operator).advice()).anyMatch(line -> line.endsWith("aweadm key rotate"));
-        assertThat(before).hasSize(5).allMatch(this::opensForRevoked);
+        assertThat(before).hasSize(3).allMatch(this::opensForRevoked);
 
         desk.process().pause(Duration.ofSeconds(40));
         succeed(KeyRotation.job());
@@ -166,12 +172,10 @@ class KeyRotationTest extends MountBed {
         assertThat(Stream.concat(stripes().stream(), registerStripes().stream())
                         .filter(stripe ->
                                 before.stream().noneMatch(old -> old.id().equals(stripe.id()))))
-                .hasSize(3)
-                .noneMatch(this::opensForRevoked);
+                .hasSize(1).noneMatch(this::opensForRevoked);
 
         succeed(Recoding.reencryption(false));
-        assertThat(Stream.concat(stripes().stream(), registerStripes().stream()))
-                .hasSize(7)
+        assertThat(Stream.concat(stripesAndBackupParts().stream(), registerStripes().stream())).hasSize(6)
                 .noneMatch(this::opensForRevoked);
         assertThat(operator.state().totals().bytesUnder(2))
                 .isEqualTo(operator.state().totals().stripeBytes());
@@ -281,8 +285,9 @@ class KeyRotationTest extends MountBed {
     }
 
     @Test
-    void aRestoreOfABackupFromBeforeAReshapeAndARotationIsWhole() {
-        succeed(Backup.toNodes());
+    void aRestoreOfABackupFromBeforeAReshapeAndARotationIsWhole(@TempDir Path directory) {
+ Path file = directory.resolve("backup");
+ succeed(Backup.toFile(file));
         succeed(KeyRotation.job());
         Stripe original = stripes().stream()
                 .filter(stripe -> stripe.length() == OLD.length)
@@ -301,10 +306,7 @@ class KeyRotationTest extends MountBed {
 
         volume.listed(Role.META).forEach(volume::wipe);
         volume.listed(Role.META).forEach(volume::start);
-        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, false, Progress.NONE);
-        operator = volume.client();
-        succeed(restore);
-        assertThat(operator.volume().coding().keyring().generation()).isOne();
+        Job restore = Restore.begin(volume.host(), volume.config(), new BackupChoice.File(file), false, Progress.NONE); operator = volume.client(); succeed(restore); assertThat(operator.volume().coding().keyring().generation()).isOne();
         assertThat(get(mount(desk.client().config()).vfs(), root("old"))).isEqualTo(OLD);
     }
 
@@ -317,8 +319,7 @@ class KeyRotationTest extends MountBed {
                 .containsEntry("stripes", dryRun.counts().get("stripes"));
         put(desk.vfs(), root("new"), NEW);
         succeed(Backup.toNodes());
-        assertThat(Stream.concat(stripes().stream(), registerStripes().stream()))
-                .hasSize(5)
+        assertThat(Stream.concat(stripesAndBackupParts().stream(), registerStripes().stream())).hasSize(6)
                 .allMatch(stripe -> stripe.fragments().size() == 3);
         succeed(Recoding.reshaping(2));
         assertThat(stripes()).hasSize(3).allMatch(stripe -> stripe.fragments().size() == 4);
@@ -346,7 +347,7 @@ class KeyRotationTest extends MountBed {
                 .contains("aweadm key reencrypt", "aweadm reshape -k 1");
 
         succeed(Recoding.reencryption(false));
-        assertThat(succeed(Recoding.reshaping(1)).messages()).anyMatch(line -> line.contains("backup --file"));
+        succeed(Recoding.reshaping(1));
         assertThat(String.join("\n", StatusCheck.of(operator).advice())).doesNotContain("reencrypt", "reshape");
     }
 

@@ -217,7 +217,8 @@ class SmallFilesTest extends MountBed {
         Location old = pack.location(0);
         assertThat(volume.dataNode(old.node().name()).keys()).contains(old.key());
         admin.run(BlockOps.finish(block, 1));
-        sleep(1);
+ admin.backups().save();
+ sleep(1);
         assertThat(volume.dataNode(old.node().name()).keys()).doesNotContain(old.key());
     }
 

@@ -52,6 +52,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -74,7 +75,7 @@ public final class VolumeClient implements AutoCloseable {
     private final Sessions sessions;
     private final Backups backups;
     private final BackupScheduler backupScheduler;
-    private final AtomicLong appliedIndex = new AtomicLong();
+    private final AtomicLong changedIndex = new AtomicLong();
     private final Map<String, Mutex> mutexes = new ConcurrentHashMap<>();
 
     private VolumeClient(Connections connections, Volume volume, long lineage, VolumeKey key) {
@@ -123,13 +124,14 @@ public final class VolumeClient implements AutoCloseable {
 
     private final class SessionOwner implements Session.Owner {
         @Override
-        public CompletableFuture<?> admit(VolumeState state) {
-            return backups.admit(state, appliedIndex.get());
+        public CompletableFuture<?> admit(Supplier<CompletableFuture<VolumeState>> readState) {
+            // Noted before the metadata is read, or another thread could see a later change in between.
+            long seen = changedIndex.get();
+            return readState.get().thenCompose(state -> backups.admit(state, seen));
         }
 
         @Override
-        public void onApplied(long index) {
-            appliedIndex.accumulateAndGet(index, Math::max);
+        public void onChanged(long index) { changedIndex.accumulateAndGet(index, Math::max);
         }
 
         @Override
@@ -259,7 +261,8 @@ public final class VolumeClient implements AutoCloseable {
     /** Reads the volume's record and totals, and adopts any change of members. */
     public CompletableFuture<VolumeState> refresh() {
         return queries.ask(VolumeOps.state()).thenApply(now -> {
-            connections.follow(now.volume());
+            changedIndex.accumulateAndGet(now.backups().changedIndex(), Math::max);
+ connections.follow(now.volume());
             return now;
         });
     }

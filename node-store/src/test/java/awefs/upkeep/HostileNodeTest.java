@@ -18,7 +18,6 @@ import awefs.directory.Stripe;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.backup.Backup;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.membership.NodeRevocation;
@@ -27,10 +26,8 @@ import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -62,10 +59,9 @@ class HostileNodeTest extends UpkeepBed {
     }
 
     private void awaitAnotherBackup() {
-        Optional<Instant> before = new JobRecords(client).lastRun(Backup.JOB);
-        cluster.until(
-                "upkeep has done its part",
-                () -> !new JobRecords(client).lastRun(Backup.JOB).equals(before));
+        Names.make(client, "changed");
+        long changed = client.state().backups().changedIndex();
+        cluster.until("a backup has the change", () -> client.state().backups().covers(changed));
     }
 
     private void withdraw(Location location) {
@@ -208,6 +204,8 @@ class HostileNodeTest extends UpkeepBed {
         }
         Report report = Backup.toFile(directory.resolve("backup")).run(client, Pace.FULL_SPEED);
         assertThat(report.counts().get("rows")).isGreaterThan(5);
+ assertThat(report.ok()).isFalse();
+ assertThat(report.messages()).singleElement().asString().contains("the backup is in", "not pinned");
         List.of("m1", "m2", "m3", "m4").forEach(replica -> cluster.intercept(replica, UnaryOperator.identity()));
     }
 

@@ -12,12 +12,14 @@ import awefs.common.config.Endpoint;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
+import awefs.common.model.BackupMark;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.EnrolledClient;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
 import awefs.common.model.Member;
 import awefs.common.model.Name;
+import awefs.common.rpc.DataMessages;
 import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
@@ -39,7 +41,6 @@ import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.status.Status;
-import awefs.wire.DataWire;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -148,7 +149,7 @@ class RestoreTest extends UpkeepBed {
     }
 
     @Test
-    void spaceReturnsAfterARestoreToNodesThatAreTooFewForBackups() throws IOException {
+ void spaceReturnsAfterARestoreOnceItsBackupsAreForgotten() throws IOException {
         simulate(3, 1, FormatVersion.LATEST);
         store();
         Path backup = backUp();
@@ -158,17 +159,21 @@ class RestoreTest extends UpkeepBed {
         succeed(Recoding.reshaping(1));
         cluster.await(client.namespace().remove(new Link(InodeId.ROOT, Name.of("f1")), false));
         succeed(GarbageCollection.job());
+ assertThat(client.state().totals().retained().pinnedBytes()).isEqualTo(DATA.length);
+ client.state().backups().holds().forEach(hold -> succeed(Backup.forget(hold.name())));
         assertThat(client.state().totals().stripeBytes()).isZero();
     }
 
     @Test
-    void aFileFromBeforeAReshapeLeadsToTheNewerBackupOnTheNodes() throws IOException {
+    void aFileWhoseDataIsNoLongerKeptLeadsToTheNewerBackupOnTheNodes() throws IOException {
         simulate(4, 1, FormatVersion.LATEST);
         byte[] large = new byte[100_000];
         commit(cluster.await(session.upload(large, new Range(0, large.length))));
         succeed(Backup.toNodes());
         Path outdated = backUp();
-        succeed(Recoding.reshaping(2));
+        String hold = client.state().backups().holds().get(0).name();
+        assertThat(succeed(Recoding.reshaping(2)).messages()).anyMatch(line -> line.endsWith("backup forget " + hold));
+        succeed(Backup.forget(hold));
         loseMetadata();
 
         Report report = restore(outdated);
@@ -177,7 +182,7 @@ class RestoreTest extends UpkeepBed {
         assertThat(status().advice()).anyMatch(line -> line.contains("restore a newer backup"));
 
         loseMetadata();
-        assertThat(restore(null).ok()).isTrue();
+        assertThat(run(Restore.begin(cluster.host(), cluster.config(), BackupChoice.PREVIOUS, false, Progress.NONE)).ok()).isTrue();
     }
 
     @Test
@@ -198,7 +203,7 @@ class RestoreTest extends UpkeepBed {
         Stripe moved = moveAll(stripe);
         loseMetadata();
         DATA_NODES.forEach(node ->
-                divert(node, DataWire.Request::hasWrite, honest -> request -> failedFuture(new RpcException("full"))));
+                divert(node, request -> request.hasWrite() && !BackupMark.isOfBackup(DataMessages.key(request.getWrite())), honest -> request -> failedFuture(new RpcException("full"))));
 
         assertThat(restore(backup).counts()).containsEntry("adoptedFragments", 3L);
         assertThat(recordOf(stripe)).isEqualTo(moved);
@@ -367,7 +372,7 @@ class RestoreTest extends UpkeepBed {
     }
 
     @Test
-    void aBackupIsReadFromADirectoryThatWasSealedWhenTheMetadataWasLost() throws IOException {
+    void aRestoreOpensADirectoryThatWasSealedWhenTheMetadataWasLost() throws IOException {
         simulate(4, 1, FormatVersion.LATEST);
         putRegister();
         succeed(Backup.toNodes());
@@ -389,7 +394,7 @@ class RestoreTest extends UpkeepBed {
                 now.epoch() + 1, Stream.concat(now.members().stream(), gone).toList(), List.of());
         client.changeVolume(record -> record.withNextDirectory(next));
         sealDirectory();
-        assertThat(status().advice().get(0)).contains("registers and backups wait");
+        assertThat(status().advice().get(0)).contains("named registers wait");
 
         succeed(Repair.job());
         assertRegistersWork();
@@ -407,7 +412,7 @@ class RestoreTest extends UpkeepBed {
 
         cluster.wipe("d1");
         cluster.start("d1");
-        succeed(Backup.toNodes());
-        assertRegistersWork();
+ succeed(Repair.job());
+ assertRegistersWork();
     }
 }

@@ -54,7 +54,8 @@ class SlowNodesTest extends UpkeepBed {
                         && request.getRead().getBoundsCount() == 2,
                 cluster.late(Duration.ofMillis(5500))));
 
-        assertThat(succeed(Repair.job()).counts()).containsEntry("fragments", 1L);
+        long lost = client.state().totals().node(holder(0)).fragments();
+ assertThat(succeed(Repair.job()).counts()).containsEntry("fragments", lost);
         assertThat(recordOf(stripe)).isEqualTo(stripe);
     }
 
@@ -79,7 +80,8 @@ class SlowNodesTest extends UpkeepBed {
         Report fsck = run(Fsck.job());
         assertThat(fsck.damagedFiles()).isEmpty();
         assertThat(fsck.unreachableFiles()).containsExactly("/f1");
-        assertThat(run(Scrub.job()).counts()).containsEntry("badFragments", 0L).containsEntry("uncheckedFragments", 3L);
+        long unreachable = IntStream.range(0, 3).mapToLong(index -> client.state().totals().node(holder(index)).fragments()).sum();
+        assertThat(run(Scrub.job()).counts()).containsEntry("badFragments", 0L).containsEntry("uncheckedFragments", unreachable);
     }
 
     @Test

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
+import awefs.common.codec.RowCodec;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.FormatVersion;
 import awefs.common.model.Member;
@@ -104,13 +105,14 @@ class UpkeepSafetyTest extends UpkeepBed {
     void aDrainWaitsForAStripeThatWasPlacedBeforeItBegan() throws Exception {
         Upload early = upload();
         String leaving = early.stripe().fragments().get(0).node().name();
-        CompletableFuture<Report> drain = CompletableFuture.supplyAsync(
+        long ofBackups = client.state().totals().node(leaving).fragments();
+ CompletableFuture<Report> drain = CompletableFuture.supplyAsync(
                 () -> run(NodeRemoval.drain(leaving)), client.env().newPool("operator", 1));
         assertThat(client.env().endsWithin(drain, Duration.ofSeconds(30))).isFalse();
 
         commit(early);
 
-        assertThat(cluster.await(drain).counts()).containsEntry("fragments", 1L);
+        assertThat(cluster.await(drain).counts()).containsEntry("fragments", 1 + ofBackups);
         assertThat(client.volume().member(leaving).state()).isEqualTo(Member.State.DRAINED);
     }
 
@@ -182,7 +184,7 @@ class UpkeepSafetyTest extends UpkeepBed {
                                     .problems()
                             == 0)
                     .as("without a row of kind %s", kind)
-                    .isEqualTo("BDEIS".indexOf(kind) < 0);
+                    .isEqualTo("BDEIS".indexOf(kind) < 0 || RowCodec.carrierIn(left).filter(stored -> stored.stripe().id().isBackupPart()).isPresent());
         }
     }
 

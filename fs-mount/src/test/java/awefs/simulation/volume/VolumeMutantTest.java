@@ -6,6 +6,7 @@ import awefs.simulation.Mutant;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.function.Function;
 import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
@@ -26,7 +27,7 @@ class VolumeMutantTest {
 
     /**
      * @param scenarios which seeds are worth trying: "restores", "distant", "crawls", "delegates", "loses", "snapshots"
-     *     or "all"
+     * or "all", or else the mishap of the recovery simulation
      * @param check how the message of the expected failure starts
      */
     record Patch(String name, String scenarios, String check, Path file, Map<String, String> replacements) {
@@ -37,7 +38,7 @@ class VolumeMutantTest {
     }
 
     static Stream<Patch> theSimulatorCatches() {
-        return Stream.concat(ofUpkeepAndCaches(), ofQueuesAndSnapshots());
+        return Stream.of(ofUpkeepAndCaches(), ofQueuesAndSnapshots(), ofBackups()).flatMap(Function.identity());
     }
 
     private static Stream<Patch> ofUpkeepAndCaches() {
@@ -59,11 +60,11 @@ class VolumeMutantTest {
                         UPKEEP.resolve("scan/ClusterView.java"),
                         Map.of("members.usage(PATIENCE)", "members.usage(Duration.ofMillis(250))")),
                 new Patch(
-                        "backups that wait for other jobs",
+                        "backups that wait for every node",
                         "crawls",
                         "backups have stopped",
-                        UPKEEP.resolve("UpkeepScheduler.java"),
-                        Map.of("repeat(backupThread,", "repeat(thread,")),
+                        STORE.resolve("client/backup/Catalog.java"),
+                        Map.of("answers(asked, t, usual)", "answers(asked, 0, usual)")),
                 new Patch(
                         "an open that keeps stale pages",
                         "all",
@@ -124,11 +125,39 @@ class VolumeMutantTest {
                         STORE.resolve("daemon/state/History.java"),
                         Map.of("oldest(earlier, key.generation()).isEmpty()", "false")),
                 new Patch(
-                        "a backup that pins nothing",
+                        "a backup file that pins nothing",
                         "restores",
                         "damage",
                         STORE.resolve("daemon/state/BackupPins.java"),
-                        Map.of("pins.setBornBefore(generation)", "pins.setBornBefore(0)")));
+                        Map.of("died >= hold.getFrom()", "false")));
+    }
+
+    private static Stream<Patch> ofBackups() {
+        return Stream.of(
+                new Patch(
+                        "a fence that lets any metadata pass",
+                        "ROLLBACK",
+                        "stale metadata freed",
+                        STORE.resolve("client/backup/Fence.java"),
+                        Map.of("objection(now, survey).ifPresent(tripped::complete);", "")),
+                new Patch(
+                        "a fence that overlooks later lineages",
+                        "RETURN",
+                        "stale metadata freed",
+                        STORE.resolve("common/model/BackupState.java"),
+                        Map.of("return mark.lineage() < lineage;", "return true;")),
+                new Patch(
+                        "garbage that is freed before a backup has its end",
+                        "LOSS",
+                        "damage",
+                        STORE.resolve("daemon/state/BatchApplier.java"),
+                        Map.of("if (step.rules().backsUpContinuously()) {", "if (false) {")),
+                new Patch(
+                        "a restore that does not keep the newer backup",
+                        "WRONG_BACKUP",
+                        "damage",
+                        UPKEEP.resolve("backup/LineageStart.java"),
+                        Map.of("loader.keep(newest, true);", "loader.keep(newest, false);")));
     }
 
     @ParameterizedTest(name = "{0}")
@@ -139,7 +168,7 @@ class VolumeMutantTest {
         assertThatThrownBy(() -> mutant.run(
                         VolumeMutantTest.class.getName(), "simulateUntilFailed", patch.scenarios(), patch.check()))
                 .isInstanceOf(AssertionError.class)
-                .hasMessageContaining("scripts/simulate volume 1 ");
+                .hasMessageContaining("replay it with: scripts/simulate ");
     }
 
     /** Runs inside the mutant. Other checks may catch it sooner, but this one must do so too. */
@@ -149,8 +178,11 @@ class VolumeMutantTest {
         for (int seed = 0; seed < SEEDS; seed++) {
             Scenario scenario = Scenario.pick(seed);
             try {
-                if (Map.of(
-                                "restores",
+                if (Stream.of(RecoveryRun.Mishap.values()).anyMatch(mishap -> mishap.name().equals(scenarios))) {
+                    if (RecoveryRun.Plan.pick(seed).mishap().name().equals(scenarios)) {
+                        new RecoverySimulation().run(seed);
+                    }
+                } else if (Map.of( "restores",
                                 scenario.restores(),
                                 "distant",
                                 scenario.distant(),

@@ -87,10 +87,9 @@ public final class Backups {
      * Comes before a client takes out a lease, and fails if the metadata is stale. Nodes that do not answer keep nobody
      * out, since nothing is freed without a backup, which checks again.
      *
-     * @param appliedIndex the latest log index at which this client has seen a batch of its own applied
+     * @param changedIndex that of the latest change which this client had seen before it read {@code state}
      */
-    public CompletableFuture<?> admit(VolumeState state, long appliedIndex) {
-        if (state.index() < appliedIndex) {
+    public CompletableFuture<?> admit(VolumeState state, long changedIndex) { if (state.backups().changedIndex() < changedIndex) {
             fence.onRollback();
         }
         return Futures.ended(env.failAfter(JOIN_WAIT, fence.check(state).copy(), TimeoutException::new))
@@ -111,6 +110,7 @@ public final class Backups {
         long goal = state().backups().changedIndex();
         return oneAtATime.holding(() -> {
             takeUnless(now -> now.covers(goal), Rebase.WHEN_DUE, page -> {});
+ shedRemains();
             return release();
         });
     }
@@ -139,8 +139,17 @@ public final class Backups {
     void advance() {
         oneAtATime.run(() -> {
             takeUnless(now -> now.isCurrent() && now.chain().nextBase().isEmpty(), Rebase.WHEN_DUE, page -> {});
+ shedRemains();
             release();
         });
+    }
+
+    /** The increment that has the last deletions may be the last for long, so the base that they call for follows it. */
+    private void shedRemains() {
+        VolumeState now = state();
+        if (ChainPolicy.isMostlyRemains(now.backups().chain(), now.totals())) {
+            takeUnless(later -> later.chain().nextBase().isPresent(), Rebase.WHEN_DUE, page -> {});
+        }
     }
 
     /** Frees what no backup needs any more, and gives how many bytes that has unpinned. */

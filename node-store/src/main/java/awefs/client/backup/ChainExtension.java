@@ -74,6 +74,9 @@ final class ChainExtension {
         try (LinkWriter link = new LinkWriter(env, session)) {
             Instant taken = env.now();
             Optional<Stripe> newest = lastHead();
+            boolean hasSlice = nextBase.isPresent();
+            nextBase.ifPresent(begun -> addSlice(begun, export, link));
+            // A base that fits in one link has left no link to follow.
             if (!kept.isEmpty()) {
                 export.seekChanges(before.backups().chainedIndex());
                 for (List<StoredRow> page = export.next(); !page.isEmpty(); page = export.next()) {
@@ -81,9 +84,7 @@ final class ChainExtension {
                     copy(page.subList(0, page.size() - 1), link);
                 }
             }
-            if (nextBase.isPresent()) {
-                addSlice(nextBase.get(), export, link);
-            } else {
+            if (!hasSlice) {
                 merge(link);
             }
             Stripe head = link.finish(number, lastHead());

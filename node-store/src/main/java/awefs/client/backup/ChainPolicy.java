@@ -47,11 +47,15 @@ final class ChainPolicy {
                 || 2 * totals.inodes() < chain.base().inodes();
     }
 
-    /** Bases are spaced, unless the chain is mostly the remains of deleted files, whose space should return. */
-    static boolean isBaseDue(BackupChain chain, Totals totals, Duration spacing, Instant now) {
+    /** Whether most of the chain is what deleted files have left. Their space should return as that of their data does. */
+    static boolean isMostlyRemains(BackupChain chain, Totals totals) {
         long liveBytes = INODE_BYTES * (totals.inodes() + totals.stripes()) + totals.stagedBytes();
-        return isOutgrown(chain, totals)
-                && (Duration.between(chain.base().begun(), now).abs().compareTo(spacing) >= 0
-                        || chain.bytes() > 4 * liveBytes + NEGLIGIBLE_BYTES);
+        return isOutgrown(chain, totals) && chain.bytes() > 4 * liveBytes + NEGLIGIBLE_BYTES;
+    }
+
+    static boolean isBaseDue(BackupChain chain, Totals totals, Duration spacing, Instant now) {
+        return isMostlyRemains(chain, totals)
+                || (isOutgrown(chain, totals)
+                        && Duration.between(chain.base().begun(), now).abs().compareTo(spacing) >= 0);
     }
 }

@@ -33,7 +33,7 @@ public final class Fence {
         return tripped;
     }
 
-    /** For a client that sees the log end before an entry that it has seen applied. */
+    /** For a client that finds a change undone which it has seen applied. */
     void onRollback() {
         tripped.complete("the metadata replicas have been rolled back, so " + CURE);
     }

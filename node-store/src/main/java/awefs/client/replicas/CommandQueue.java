@@ -38,8 +38,13 @@ public final class CommandQueue {
     /** What a client knew when it asked for a lease. The count keeps a late copy of the request from reviving it. */
     public record Join(long departures, List<Long> heldInodes) {}
 
-    /** A batch that has taken effect, and the fragments that it has left without a use. */
-    public record Applied(long index, List<Location> garbage) {}
+    /**
+     * A batch that has taken effect.
+     *
+     * @param isChange whether it has done what a backup must have
+     * @param garbage the fragments that it has released for freeing
+     */
+    public record Applied(long index, boolean isChange, List<Location> garbage) {}
 
     private record Pending<R>(Command<R> command, CompletableFuture<R> result) {
         void complete(Commands.Result outcome) {
@@ -226,7 +231,7 @@ public final class CommandQueue {
                 return;
             }
             onApplied.accept(new Applied(
-                    result.getIndex(),
+                    result.getIndex(), result.getIsChange(),
                     result.getResultsList().stream()
                             .flatMap(one -> one.getGarbageList().stream())
                             .map(RecordCodec::decode)

@@ -35,6 +35,7 @@ import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Supplier;
 
 /**
  * One life of a client: an id, a lease, and the commands and stripes made under them. Once it is fenced it stays so,
@@ -61,10 +62,10 @@ public final class Session {
     /** What a session needs of its client, which outlives it. */
     public interface Owner {
         /** Completes when the session may take out a lease, and fails if it never may. */
-        CompletableFuture<?> admit(VolumeState state);
+        CompletableFuture<?> admit(Supplier<CompletableFuture<VolumeState>> readState);
 
-        /** Hears the log index at which a batch of the session has been applied. */
-        void onApplied(long index);
+        /** Hears the log index of each change that the session has made. */
+ void onChanged(long index);
 
         /** Hears that a write waits for the room which a backup would free. */
         void onWaitForBackup();
@@ -81,7 +82,7 @@ public final class Session {
         this.spaceWait = new SpaceWait(connections, queries, owner::onWaitForBackup);
         this.queue = new CommandQueue(env, connections.group(), id, queries.epoch(), applied -> {
             holds.saw(applied.index());
-            owner.onApplied(applied.index());
+            if (applied.isChange()) { owner.onChanged(applied.index()); }
             // Done here rather than by callers, since a caller may have stopped waiting.
             if (!applied.garbage().isEmpty()) {
                 stripes.free(applied.garbage());
@@ -91,7 +92,7 @@ public final class Session {
         this.reader = new RegisterReader<>(new BlockDirectory(this, queries), stripes);
         AtomicBoolean admitted = new AtomicBoolean();
         // A join is tried again whenever another client departs first, so the slow step comes before it, and only once.
-        this.joined = queue.join(() -> (admitted.get() ? completedFuture(null) : readState().thenCompose(owner::admit))
+        this.joined = queue.join(() -> (admitted.get() ? completedFuture(null) : owner.admit(this::readState))
                         .thenCompose(free -> {
                             admitted.set(true);
                             return readState();

@@ -83,14 +83,18 @@ final class BatchApplier {
         if (!isNext) {
             return ended(Status.FENCED);
         }
-        runCommands(client);
+        boolean stays = runCommands();
         if (FormatRules.of(volume).backsUpContinuously()) {
-            new Journal(tables).record(index, batch.getNow(), rows.changedKeys(), deferred);
+            outcome.setIsChange(new Journal(tables).record(index, batch.getNow(), rows.changedKeys(), deferred));
+        }
+        if (stays) {
+            tables.lastResults.put(client, ended(Status.APPLIED));
         }
         return ended(Status.APPLIED);
     }
 
-    private void runCommands(byte[] client) {
+    /** Returns whether the client still has its lease. */
+ private boolean runCommands() {
         for (Commands.Command command : batch.getCommandsList()) {
             Commands.Result result = attempt(command);
             outcome.addResults(result);
@@ -99,11 +103,8 @@ final class BatchApplier {
                 // Its program has gone on, so any later command may rest on it.
                 new Leases(step()).depart(RecordCodec.client(batch.getClient()));
             }
-            if (endsQueue || command.hasLeave()) {
-                return;
-            }
-        }
-        tables.lastResults.put(client, ended(Status.APPLIED));
+            if (endsQueue || command.hasLeave()) { return false; } }
+ return true;
     }
 
     /** It changes nothing if the volume has the batch's format already, so any number of clients may submit it. */

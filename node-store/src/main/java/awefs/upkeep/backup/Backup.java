@@ -6,11 +6,11 @@ import awefs.common.codec.BackupOps;
 import awefs.common.codec.RowCodec;
 import awefs.common.config.RefusedException;
 import awefs.common.model.BackupHold;
-import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.common.model.StoredRow;
 import awefs.common.model.VolumeState;
 import awefs.register.NoSpaceException;
+import awefs.register.UnavailableException;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import java.io.ByteArrayOutputStream;
@@ -57,6 +57,12 @@ public final class Backup {
                     return;
                 }
                 BackupHold hold = HoldExpiry.forFile(run, file, keep);
+                if (!begin(run, hold)) {
+                    copy(run, writer);
+                    run.fail("the backup is in " + file + ", but the replicas take no changes, so its data is not pinned; "
+                            + "see aweadm status, and write it again");
+                    return;
+                }
                 copyHeld(run, writer, hold);
                 run.say("the backup is in %s, and its data is kept %s; aweadm backup forget %s ends that"
                         .formatted(file, HoldExpiry.describe(hold), hold.name()));
@@ -66,23 +72,31 @@ public final class Backup {
         });
     }
 
-    private static void copyHeld(JobRun run, FileBackup.Writer writer, BackupHold hold) {
-        VolumeClient client = run.client();
+    /** Returns false if the replicas commit nothing. A file is most wanted then, and they may still answer queries. */
+    private static boolean begin(JobRun run, BackupHold hold) {
         try {
-            client.run(BackupOps.hold(hold));
-            try {
-                copy(run, writer);
-            } catch (RefusedException unwritten) {
-                client.run(BackupOps.forget(hold.name()));
-                throw unwritten;
-            }
-            client.run(BackupOps.confirm(hold.name()));
+            run.client().run(BackupOps.hold(hold));
+            return true;
+        } catch (UnavailableException e) {
+            return false;
         } catch (ErrnoException e) {
             throw new RefusedException(
-                    e.errno() == Errno.EMLINK
-                            ? "too many backup files were begun and never finished; see aweadm backup list, and forget them"
-                            : "another backup file was written meanwhile, so this one's data is not kept; write it again",
-                    e);
+                    "too many backup files were begun and never finished; see aweadm backup list, and forget them", e);
+        }
+    }
+
+    private static void copyHeld(JobRun run, FileBackup.Writer writer, BackupHold hold) {
+        try {
+            copy(run, writer);
+        } catch (RefusedException unwritten) {
+            run.client().run(BackupOps.forget(hold.name()));
+            throw unwritten;
+        }
+        try {
+            run.client().run(BackupOps.confirm(hold.name()));
+        } catch (ErrnoException e) {
+            throw new RefusedException(
+                    "another backup file was written meanwhile, so this one's data is not kept; write it again", e);
         }
     }
 

@@ -12,11 +12,13 @@ import awefs.common.model.Member;
 import awefs.common.model.Notice;
 import awefs.common.model.RestoreNote;
 import awefs.common.rpc.Host;
+import awefs.register.UnavailableException;
 import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.Progress;
+import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.RestoreState;
@@ -105,6 +107,7 @@ public final class Restore {
             KeyRotation.republish(run.client());
         }
         FragmentSearch.finish(run);
+ resumeRegisters(run);
         RestoreState recovery = RestoreState.of(run.client(), ClusterView.take(run.client()));
         Instant taken = recovery.note().taken().orElseThrow();
         run.say(
@@ -126,6 +129,15 @@ public final class Restore {
                                 note.taken(), note.searching(), note.searched(), !clients.problems.isEmpty())));
         run.notes().resign(FragmentSearch.JOB);
         run.saveBackup();
+    }
+
+    /** The metadata may have been lost in the middle of a change of the register directory, which then stands still. */
+    private static void resumeRegisters(JobRun run) {
+        try {
+            DirectoryMembership.follow(run.client(), ClusterView.take(run.client()), false);
+        } catch (UnavailableException e) {
+            run.say("the named registers wait for nodes that do not answer; start those, and run aweadm repair");
+        }
     }
 
     private static void nameNewerBackup(JobRun run) {

@@ -117,12 +117,15 @@ class MetaStoreTest {
         long unlinkedAt = machine.log.size();
         machine.renew(a, unlinkedAt);
         machine.renew(b, unlinkedAt - 1);
-        assertThat(machine.reap(a).getGarbageList()).isEmpty();
+        machine.reap(a);
+ assertThat(machine.backUpAndRelease(a)).isEmpty();
         machine.renew(b, unlinkedAt, file);
-        assertThat(machine.reap(a).getGarbageList()).isEmpty();
+        machine.reap(a);
+ assertThat(machine.backUpAndRelease(a)).isEmpty();
         assertThat(machine.exists(file)).isTrue();
         machine.renew(b, unlinkedAt);
-        assertThat(machine.reap(a).getGarbageList()).hasSize(1);
+        assertThat(machine.reap(a).getGarbageList()).isEmpty();
+ assertThat(machine.backUpAndRelease(a)).hasSize(1);
         assertThat(machine.exists(file)).isFalse();
     }
 
@@ -132,7 +135,8 @@ class MetaStoreTest {
         machine.unlink(a, "file");
         machine.renew(a, machine.log.size());
         machine.renew(b, machine.log.size());
-        assertThat(machine.reap(a).getGarbageCount()).isEqualTo(FileLedger.BLOCKS_PER_STEP);
+        machine.reap(a);
+ assertThat(machine.backUpAndRelease(a)).hasSize(FileLedger.BLOCKS_PER_STEP);
         assertThat(machine.exists(file)).isFalse();
         assertThat(machine.reap(a).hasReapNext()).isTrue();
         assertThat(machine.reap(a).hasReapNext()).isFalse();
@@ -162,8 +166,8 @@ class MetaStoreTest {
     @Test
     void aNodeIsBlamedOnlyForAFragmentThatIsStillInUse() {
         machine.append(a, file, 5);
-        Records.Location freed =
-                machine.change(a, file, new FileChange.Truncate(0)).getGarbage(0);
+        machine.change(a, file, new FileChange.Truncate(0));
+ Records.Location freed = machine.backUpAndRelease(a).get(0);
         machine.run(b, command().setBadReply(freed));
         assertThat(machine.totals().getNodesOrThrow("d1").getSuspect()).isFalse();
 

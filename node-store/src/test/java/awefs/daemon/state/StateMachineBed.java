@@ -1,9 +1,14 @@
 package awefs.daemon.state;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import awefs.coding.Digest;
+import awefs.common.codec.BackupOps;
 import awefs.common.codec.ChangeCodec;
 import awefs.common.codec.RecordCodec;
 import awefs.common.config.FormatVersion;
+import awefs.common.model.BackupChain;
+import awefs.common.model.BackupMark;
 import awefs.common.model.Name;
 import awefs.directory.ClientId;
 import awefs.directory.FileChange;
@@ -13,11 +18,14 @@ import awefs.directory.StripeId;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
+import com.google.protobuf.ByteString;
 import java.nio.file.Path;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 
 /** A state machine with a log of its own, and shorthand for its commands. */
 final class StateMachineBed implements AutoCloseable {
@@ -28,6 +36,7 @@ final class StateMachineBed implements AutoCloseable {
 
     private final Map<ClientId, Long> sequences = new HashMap<>();
     private long stripes;
+ private long backups;
 
     /** The format of the program whose batches are applied. */
     int program;
@@ -135,6 +144,17 @@ final class StateMachineBed implements AutoCloseable {
 
     Commands.Result reap(ClientId client) {
         return run(client, command().setReapFrom(Records.Orphan.getDefaultInstance()));
+    }
+
+    /** Records a backup that has every change so far, and gives the fragments that this releases. */
+    List<Records.Location> backUpAndRelease(ClientId client) {
+        BackupMark mark = new BackupMark(0, ++backups, 0);
+        BackupChain.Base base = new BackupChain.Base(mark.number(), ByteString.EMPTY, 0, 0, Instant.EPOCH);
+        BackupChain chain = new BackupChain(List.of(), base, Optional.empty(), Instant.EPOCH);
+        run(client, BackupOps.propose(mark, log.size(), chain, List.of()).message().toBuilder());
+        assertThat(run(client, BackupOps.release().message().toBuilder()).getGarbageList()).isEmpty();
+        run(client, BackupOps.finish(mark).message().toBuilder());
+        return run(client, BackupOps.release().message().toBuilder()).getGarbageList();
     }
 
     static Commands.Command.Builder command() {

@@ -1,0 +1,187 @@
+package awefs.upkeep;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import awefs.client.Names;
+import awefs.client.TestVolume;
+import awefs.client.VolumeClient;
+import awefs.client.backup.Catalog;
+import awefs.client.connections.Connections;
+import awefs.common.config.Address;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FileTrees;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.model.Manifest;
+import awefs.daemon.Daemon;
+import awefs.daemon.replica.MetaDaemon;
+import awefs.daemon.replica.RaftSettings;
+import awefs.directory.Location;
+import awefs.directory.Stripe;
+import awefs.register.DataNode;
+import awefs.simulation.cluster.SimulatedCluster;
+import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.backup.Backup;
+import awefs.upkeep.backup.BackupChoice;
+import awefs.upkeep.backup.Restore;
+import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.status.Status;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.function.UnaryOperator;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Metadata that is older than the data nodes changes and frees nothing, and nobody can make good metadata look old. */
+class LineageTest extends BackupBed {
+    @ParameterizedTest
+    @ValueSource(ints = {1, 4})
+    void anOldCopyOfTheReplicasIsRefusedAlsoOnceRenewalsHaveCarriedItPastTheBackup(int replicas) {
+        simulate(4, replicas, FormatVersion.LATEST);
+        SimulatedCluster.Image fork = simulated().copyReplicas();
+        sleep(60);
+        client.abort();
+        SimulatedCluster.Image old = simulated().copyReplicas();
+        simulated().replaceReplicas(fork);
+        connect();
+        store();
+        client.close();
+        assertThat(old.state().index()).isGreaterThan(simulated().copyReplicas().state().index());
+
+        simulated().replaceReplicas(old);
+        var changes = watchChanges();
+        for (Job job : List.of(GarbageCollection.job(), Backup.toNodes(), new Job("make", run -> Names.make(run.client(), "x")))) {
+            assertThatThrownBy(() -> run(job)).hasMessageContaining("newer than this metadata");
+        }
+        assertThat(status().health()).isEqualTo(Status.UNAVAILABLE);
+        assertThat(status().advice()).singleElement().asString().contains("aweadm restore");
+        assertThat(changes.getCount()).isZero();
+        assertRestoresWhole(BackupChoice.NEWEST);
+        assertThat(Names.exists(client, "f1")).isTrue();
+    }
+
+    @Test
+    void staleMetadataThatCouldNotAskTheNodesWhenItJoinedFreesNothing() {
+        simulate(4, 1, FormatVersion.LATEST);
+        Stripe shared = store();
+        client.close();
+        SimulatedCluster.Image old = simulated().copyReplicas();
+        connect();
+        Stripe newer = store();
+        client.close();
+
+        simulated().replaceReplicas(old);
+        simulated().listed(Role.DATA).forEach(cluster::stop);
+        connect();
+        remove("f1");
+        sleep(20);
+        simulated().listed(Role.DATA).forEach(cluster::start);
+        sleep(20);
+        assertThatThrownBy(() -> Names.make(client, "x")).hasMessageContaining("newer than this metadata");
+        assertThat(Stream.concat(shared.locations().stream(), newer.locations().stream())).allMatch(this::isStored);
+    }
+
+    @Test
+    void aRunningClientThatSeesTheLogGoBackStops() {
+        simulate(4, 3, FormatVersion.LATEST);
+        SimulatedCluster.Image old = simulated().copyReplicas();
+        Names.make(client, "acknowledged");
+        simulated().replaceReplicas(old);
+        sleep(5);
+        assertThatThrownBy(() -> Names.make(client, "next")).hasMessageContaining("rolled back");
+    }
+
+    @Test
+    void daemonsRefuseTheWritesAndFreesOfAnEarlierLineage() {
+        simulate(4, 1, FormatVersion.LATEST);
+        Location fragment = store().location(0);
+        client.backups().save();
+        VolumeClient old = client;
+        assertRestoresWhole(BackupChoice.NEWEST);
+        DataNode node = old.members().node(fragment.node());
+        assertThatThrownBy(() -> cluster.await(node.free(List.of(fragment.key())))).hasMessageContaining("restored since");
+        assertThatThrownBy(() -> cluster.await(node.write(fragment.key(), DATA))).hasMessageContaining("restored since");
+        succeed(Scrub.job());
+    }
+
+    private void plantClaim(Path bundle, String node) {
+        try (Connections forger = Connections.to(cluster.host(), simulated().configIn(bundle))) {
+            forger.assume(List.of(client.volume().member(node)));
+            assertThat(new Catalog(forger).claim(Manifest.claim(7, 1))).isEmpty();
+        }
+    }
+
+    @Test
+    void whatAReaderOrARevokedClientSignsWithANodesHelpDoesNotCount() {
+        simulate(4, 1, FormatVersion.LATEST);
+        simulated().useOperatorsDirectory();
+        connect();
+        Path reader = ClientRegistry.add(client, "reader", true);
+        Path lost = ClientRegistry.add(client, "lost");
+        ClientRegistry.revoke(client, "lost");
+        for (Path forger : List.of(reader, lost)) {
+            plantClaim(forger, "d1");
+            simulated().ignoreLineages();
+            succeed(Backup.toNodes());
+            assertThat(status().backup()).isEqualTo("ok");
+        }
+        simulated().startFromKit();
+        assertRestoresWhole(BackupChoice.NEWEST);
+        assertThat(backups().lineage()).isOne();
+
+        // The same claim counts when a client in good standing makes it.
+        plantClaim(cluster.config().directory(), "d1");
+        assertThatThrownBy(() -> run(Backup.toNodes())).hasMessageContaining("has been restored since");
+    }
+
+    @Test
+    void aRestoreSaysWhenItCannotRuleOutANewerBackupAndIsRefusedWhenItCannotFence() {
+        simulate(4, 1, FormatVersion.LATEST);
+        cluster.stop("d1");
+        assertThat(loseMetadataAndRestore(BackupChoice.NEWEST).messages())
+                .anyMatch(line -> line.startsWith("a newer backup cannot be ruled out, since d1"));
+        cluster.stop("d2");
+        assertThatThrownBy(() -> loseMetadataAndRestore(BackupChoice.NEWEST)).hasMessageContaining("d1, d2", "--take-over");
+    }
+
+    @Test
+    void aRestoreBesideTheLiveVolumeIsRefusedUnlessItTakesOver() throws IOException {
+        start(4, 1, FormatVersion.LATEST);
+        store();
+        client.backups().save();
+        Path drill = Files.createDirectories(directory.resolve("drill/m1"));
+        NodeConfig live = volume.node("m1");
+        Address address = TestVolume.freeAddress();
+        for (Path file : FileTrees.list(live.directory())) {
+            if (Files.isRegularFile(file)) {
+                Files.writeString(
+                        drill.resolve(file.getFileName()),
+                        Files.readString(file)
+                                .replace(live.listen().toString(), address.toString())
+                                .replace(live.raftAddress().toString(), TestVolume.freeAddress().toString()));
+            }
+        }
+        VolumeConfig beside = cluster.config().withReplicas(List.of(new Endpoint("m1", Role.META, address)));
+        Daemon spare = MetaDaemon.start(cluster.host().env(), NodeConfig.read(drill), RaftSettings.STANDARD, UnaryOperator.identity());
+        try {
+            assertThatThrownBy(() -> Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, false, Progress.NONE))
+                    .hasMessageContaining("the volume is alive", "--take-over");
+            succeed(Backup.toNodes());
+
+            Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, true, Progress.NONE);
+            assertThatThrownBy(() -> run(GarbageCollection.job())).hasMessageContaining("has been restored since");
+        } finally {
+            spare.close();
+        }
+    }
+}
