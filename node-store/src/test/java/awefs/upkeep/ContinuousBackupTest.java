@@ -129,17 +129,13 @@ class ContinuousBackupTest extends BackupBed {
     @Test
     void aLargeBaseIsWrittenInSlicesAndEveryBackupMeanwhileIsWhole() {
         simulate(3, 1, FormatVersion.LATEST);
-        SettingsChange.apply(client, settings -> settings.with("backup_every", "7d"));
- byte[] value = new byte[60_000];
+        byte[] value = new byte[60_000];
         for (int i = 0; i < 170; i++) {
             client.run(NameOps.setXattr(
                     Names.make(client, "large" + i).id(),
                     new XattrChange(Name.of("user.a"), Optional.of(value), false, false, false)));
         }
-        client.backups().save();
- sleep(10);
- SettingsChange.apply(client, settings -> settings.with("backup_every", "1s"));
- // The first slice has every name, so these changes lie behind it.
+        // The first slice has every name, so the later changes lie behind it.
         remove("large0");
         client.backups().save();
         assertThat(backups().chain().nextBase()).isPresent();

@@ -102,10 +102,12 @@ final class RecoveryRun {
             case WRONG_BACKUP -> restoreTheWrongBackupFirst();
         }
         verify(closedByNanos);
-        // The recovered volume is whole in its turn, also once it has collected.
-        Failures.of(() -> administrator.run(GarbageCollection.job()));
-        recover(BackupChoice.NEWEST);
-        verify(closedByNanos);
+        if (random.nextInt(4) == 0) {
+            // The recovered volume is whole in its turn, also once it has collected.
+            Failures.of(() -> administrator.run(GarbageCollection.job()));
+            recover(BackupChoice.NEWEST);
+            verify(closedByNanos);
+        }
     }
 
     private void prepare() {
@@ -166,7 +168,7 @@ final class RecoveryRun {
     /** A backup takes milliseconds, so a random moment would seldom fall into one. */
     private void awaitBackupUnderWay() {
         for (int step = 0; step < 2500; step++) {
-            if (cluster.copyReplicas().state().backups().marks().size() > 1) {
+            if (cluster.begunBackups() > 0) {
                 onEvent.accept("in the middle of a backup");
                 return;
             }

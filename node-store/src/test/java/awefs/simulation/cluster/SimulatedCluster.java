@@ -141,6 +141,11 @@ public final class SimulatedCluster implements TestCluster {
         }
     }
 
+    /** How many backups have been committed and not finished. */
+    public int begunBackups() {
+        return log.machine.answer(VolumeOps.state().message()).getBackups().getMarksCount() - 1;
+    }
+
     public Image copyReplicas() {
         return new Image(log.store.copy(), log.index);
     }
