@@ -36,11 +36,12 @@ public record ClientKeyFile(Path keys) {
 
     private Optional<KeyPair> keyPair() {
         try {
-            KeyPair pair = new KeyPair(Pem.certificate(file()).getPublicKey(), Pem.privateKey(file()));
+            X509Certificate certificate = Pem.certificate(file());
+            KeyPair pair = new KeyPair(certificate.getPublicKey(), Pem.privateKey(file()));
             byte[] probe = "AWEFS checks a key".getBytes(UTF_8);
             return Optional.of(pair)
                     .filter(found ->
-                            Authority.isSigned(Pem.certificate(file()), probe, Authority.sign(found.getPrivate(), probe)));
+                            Authority.isSigned(certificate, probe, Authority.sign(found.getPrivate(), probe)));
         } catch (RefusedException missingOrDamaged) {
             return Optional.empty();
         }
