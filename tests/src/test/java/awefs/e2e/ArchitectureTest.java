@@ -69,7 +69,7 @@ class ArchitectureTest {
                 .layer("mount")
                 .definedBy("awefs.file", "awefs.vfs", "awefs.fuse")
                 .layer("tools")
-                .definedBy("awefs.cli", "awefs.local", "awefs.web")
+                .definedBy("awefs.cli", "awefs.export", "awefs.local", "awefs.recovery", "awefs.web")
                 .whereLayer("common")
                 .mayOnlyAccessLayers("engine")
                 .whereLayer("daemons")

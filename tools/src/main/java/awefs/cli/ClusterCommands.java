@@ -1,5 +1,8 @@
 package awefs.cli;
 
+import awefs.local.InitialFormat;
+import awefs.common.config.RecoveryKit;
+import awefs.common.config.VolumeHome;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.Units;
 import awefs.common.env.SystemEnvironment;
@@ -75,6 +78,8 @@ final class ClusterCommands {
         @Override
         public void run() {
             LocalCluster cluster = new LocalCluster(directory);
+            VolumeHome home = new VolumeHome(directory);
+            boolean isNew = !InitialFormat.isDone(home);
             boolean hasMetadata = cluster.up(
                     new SystemHost(),
                     new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, settings.parse(), List.of()),
@@ -84,6 +89,9 @@ final class ClusterCommands {
                             ? "The cluster is up. Mount it with: awefs mount " + cluster.volumeFile() + " MOUNTPOINT"
                             : "The nodes are up, but the metadata is gone. Restore it with: aweadm -c "
                                     + cluster.volumeFile() + " restore");
+            if (isNew) {
+                System.out.println(RecoveryKit.advice(home));
+            }
         }
     }
 

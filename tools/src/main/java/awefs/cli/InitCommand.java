@@ -1,5 +1,7 @@
 package awefs.cli;
 
+import awefs.common.config.RecoveryKit;
+import awefs.common.config.Hosting;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
@@ -73,7 +75,8 @@ final class InitCommand implements Runnable {
                 Stream.concat(dataNodes.stream(), replicas.stream()).toList(),
                 byzantineMeta);
         VolumeHome home = new VolumeHome(directory);
-        home.create(plan);
+        RecoveryKit.of(home.create(plan), Hosting.HOSTS).write(RecoveryKit.fileIn(home));
+        System.out.println(RecoveryKit.advice(home));
         System.out.println("Copy each bundle to its host, and start it there with: aweadm node run BUNDLE");
         plan.nodes().stream()
                 .filter(node -> node.endpoint().isDaemon())

@@ -1,5 +1,7 @@
 package awefs.cli;
 
+import awefs.local.InitialFormat;
+import awefs.common.config.RecoveryKit;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
@@ -105,7 +107,11 @@ final class MountCommand implements Runnable {
         }
         local |= !absolute(volume).startsWith(point.path()) && new VolumeHome(volume).isEmbeddedAndStopped();
         if (!foreground) {
+            boolean isNew = local && !absolute(volume).startsWith(point.path()) && isNewVolume();
             Processes.start("awefs", daemonArguments(point)).awaitReady();
+            if (isNew) {
+                System.out.println(RecoveryKit.advice(new VolumeHome(volume)));
+            }
             return;
         }
         point.prepare(parsed.mayHideFiles());
@@ -143,9 +149,17 @@ final class MountCommand implements Runnable {
                 null,
                 settings.parse(),
                 disks.stream().map(MountCommand::absolute).toList());
+        boolean isNew = isNewVolume();
         try (EmbeddedVolume embedded = EmbeddedVolume.start(host, volume, layout)) {
+            if (isNew && !parentWaits) {
+                System.out.println(RecoveryKit.advice(new VolumeHome(volume)));
+            }
             use.accept(embedded.config());
         }
+    }
+
+    private boolean isNewVolume() {
+        return !InitialFormat.isDone(new VolumeHome(volume));
     }
 
     private MountOptions checkUsage() {

@@ -34,6 +34,14 @@ final class NodeSpec {
         }
     }
 
+    /** A member that is at another address. The volume knows its capacity, so that may be left out. */
+    static final class MovedData implements ITypeConverter<VolumePlan.Node> {
+        @Override
+        public VolumePlan.Node convert(String text) {
+            return Parsers.parse(text, spec -> data(spec.contains("capacity=") ? spec : spec + ",capacity=1G"));
+        }
+    }
+
     /** Raft takes the next port. */
     static final class Meta implements ITypeConverter<VolumePlan.Node> {
         @Override

@@ -1,5 +1,6 @@
 package awefs.local;
 
+import awefs.common.config.Hosting;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
@@ -28,7 +29,7 @@ public final class EmbeddedVolume implements AutoCloseable {
     /** Creates or reopens the volume in a directory. Up to {@code t} of its disks may be missing. */
     public static EmbeddedVolume start(Host host, Path directory, LocalLayout layout) {
         VolumeHome home = new VolumeHome(directory);
-        VolumeConfig config = layout.createOrCheck(home, 1, false);
+        VolumeConfig config = layout.createOrCheck(home, Hosting.EMBEDDED, false);
         List<NodeConfig> all = config.daemons().stream()
                 .map(node -> NodeConfig.read(home.bundle(node.name())))
                 .toList();
@@ -52,7 +53,7 @@ public final class EmbeddedVolume implements AutoCloseable {
             if (!InitialFormat.ensure(host, config)) {
                 throw new RefusedException(
                         "the metadata store in " + directory
-                                + " is missing; put it back, or run aweadm cluster up, restore and cluster down on that directory");
+                                + " is missing; put it back, or run aweadm recover " + directory + " --kit " + directory);
             }
             return volume;
         } catch (RuntimeException e) {

@@ -1,5 +1,7 @@
 package awefs.local;
 
+import awefs.common.config.VolumeHome;
+import java.nio.file.Path;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
@@ -19,7 +21,15 @@ public final class InitialFormat {
     private InitialFormat() {}
 
     public static boolean isDone(VolumeConfig config) {
-        return Files.exists(config.directory().resolve(MARKER));
+        return isDone(new VolumeHome(config.directory()));
+    }
+
+    public static boolean isDone(VolumeHome home) {
+        return Files.exists(home.directory().resolve(MARKER));
+    }
+
+    public static void markDone(Path directory) {
+        TextFiles.write(directory.resolve(MARKER), "This volume has been formatted, and never will be again.\n");
     }
 
     /**
@@ -38,8 +48,7 @@ public final class InitialFormat {
                 NodeNotices.spread(client);
                 DirectoryMembership.start(client);
             }
-            TextFiles.write(
-                    config.directory().resolve(MARKER), "This volume has been formatted, and never will be again.\n");
+            markDone(config.directory());
             return true;
         }
     }

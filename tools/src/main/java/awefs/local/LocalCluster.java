@@ -1,5 +1,8 @@
 package awefs.local;
 
+import java.util.TreeMap;
+import java.util.Map;
+import awefs.common.config.Hosting;
 import awefs.common.config.Address;
 import awefs.common.config.Endpoint;
 import awefs.common.config.RefusedException;
@@ -47,10 +50,15 @@ public final class LocalCluster {
      * @return false if the metadata is lost
      */
     public boolean up(Host host, LocalLayout layout, boolean byzantineMeta) {
-        VolumeConfig config = layout.createOrCheck(home, byzantineMeta ? 4 : 3, byzantineMeta);
+        VolumeConfig config = layout.createOrCheck(home, Hosting.CLUSTER, byzantineMeta);
         start(names(config).stream().filter(name -> pid(name).isEmpty()).toList());
-        TextFiles.write(home.clusterMarker(), "aweadm cluster starts and stops the nodes of this volume.\n");
+        mark();
         return InitialFormat.ensure(host, config);
+    }
+
+    /** Records that {@code aweadm cluster} runs the nodes of this directory. */
+    public void mark() {
+        TextFiles.write(home.clusterMarker(), "aweadm cluster starts and stops the nodes of this volume.\n");
     }
 
     public VolumeConfig runningConfig() {
@@ -91,16 +99,48 @@ public final class LocalCluster {
 
     /** If one of them fails, none stays. */
     private void start(List<String> names) {
-        List<Processes.Starting> started = names.stream()
-                .map(name -> Processes.startDetached(
-                        "aweadm", List.of("cluster", "node", home.bundle(name).toString())))
-                .toList();
+        List<Processes.Starting> started = names.stream().map(this::launch).toList();
         try {
             started.forEach(Processes.Starting::awaitReady);
         } catch (RefusedException e) {
             stop(started.stream().map(node -> node.process().pid()).toList());
             throw e;
         }
+    }
+
+    /**
+     * Starts those of the nodes that are not running, and returns why each of those failed that did. A node that runs
+     * gets its pid file back, if that was lost.
+     */
+    public Map<String, String> startEach(List<String> names) {
+        Map<String, Processes.Starting> started = new TreeMap<>();
+        for (String name : names) {
+            processOf(name).ifPresentOrElse(
+                    pid -> TextFiles.write(pidFile(home.bundle(name)), pid + "\n"),
+                    () -> started.put(name, launch(name)));
+        }
+        Map<String, String> failures = new TreeMap<>();
+        started.forEach((name, node) -> {
+            try {
+                node.awaitReady();
+            } catch (RefusedException e) {
+                failures.put(name, String.valueOf(e.getMessage()));
+            }
+        });
+        return failures;
+    }
+
+    private Processes.Starting launch(String name) {
+        return Processes.startDetached("aweadm", List.of("cluster", "node", home.bundle(name).toString()));
+    }
+
+    /** The process that runs a node of this directory, also if it is still starting or its pid file is lost. */
+    public Optional<Long> processOf(String name) {
+        List<String> command = List.of("cluster", "node", home.bundle(name).toString());
+        return pid(name).or(() -> ProcessHandle.allProcesses()
+                .map(ProcessHandle::pid)
+                .filter(pid -> Collections.indexOfSubList(Processes.arguments(pid), command) >= 0)
+                .findFirst());
     }
 
     /** Returns how many nodes were running. */

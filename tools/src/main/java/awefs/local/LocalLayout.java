@@ -1,5 +1,7 @@
 package awefs.local;
 
+import awefs.common.config.RecoveryKit;
+import awefs.common.config.Hosting;
 import awefs.coding.Redundancy;
 import awefs.common.config.Address;
 import awefs.common.config.NodeConfig;
@@ -39,8 +41,17 @@ public record LocalLayout(
         @Nullable VolumeSettings settings,
         List<Path> disks) {
 
-    /** Checks all that was asked before anything is written, and then creates the volume if it is new. */
-    VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas, boolean byzantineMeta) {
+    /** Checks all that was asked before anything is written, and then creates the volume and its kit if it is new. */
+    VolumeConfig createOrCheck(VolumeHome home, Hosting hosting, boolean byzantineMeta) {
+        int defaultReplicas = hosting == Hosting.EMBEDDED ? 1 : byzantineMeta ? 4 : 3;
+        VolumeConfig config = createOrCheck(home, defaultReplicas, byzantineMeta);
+        if (!InitialFormat.isDone(config) && !Files.exists(RecoveryKit.fileIn(home))) {
+            RecoveryKit.of(config, hosting).write(RecoveryKit.fileIn(home));
+        }
+        return config;
+    }
+
+    private VolumeConfig createOrCheck(VolumeHome home, int defaultReplicas, boolean byzantineMeta) {
         if (home.exists()) {
             VolumeConfig config = VolumeConfig.read(home.volumeFile());
             checkAgainst(home, config);

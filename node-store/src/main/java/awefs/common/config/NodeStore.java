@@ -120,7 +120,7 @@ public final class NodeStore implements AutoCloseable {
         }
     }
 
-    private static Settings identity(Path directory) {
+    static Settings identity(Path directory) {
         return Settings.read(directory.resolve(IDENTITY), "volume", "node", "incarnation");
     }
 

@@ -2,6 +2,7 @@ package awefs.common.config;
 
 import static java.util.Objects.requireNonNull;
 
+import org.jspecify.annotations.Nullable;
 import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
 import awefs.leaderless.LeaderlessDirectory;
@@ -48,8 +49,17 @@ public record VolumeConfig(
      * A data node.
      *
      * @param domain nodes that may fail together share one
+     * @param disk where a recovery looks for its store; the node itself goes by its {@code node.toml}
      */
-    public record DataNodeEntry(Endpoint endpoint, long capacityBytes, String domain) {}
+    public record DataNodeEntry(Endpoint endpoint, long capacityBytes, String domain, @Nullable Path disk) {
+        public DataNodeEntry(Endpoint endpoint, long capacityBytes, String domain) {
+            this(endpoint, capacityBytes, domain, null);
+        }
+
+        public DataNodeEntry withDisk(@Nullable Path store) {
+            return new DataNodeEntry(endpoint, capacityBytes, domain, store);
+        }
+    }
 
     /** Reads a volume file, or the one in a directory. */
     public static VolumeConfig read(Path path) {
@@ -77,10 +87,11 @@ public record VolumeConfig(
         Set<String> names = new HashSet<>();
         List<DataNodeEntry> dataNodes = new ArrayList<>();
         for (Settings node : settings.tables(
-                "data", "name", "address", "capacity", "domain", "endpoint", "region", "profile", "addressing")) {
+                "data", "name", "address", "capacity", "domain", "disk", "endpoint", "region", "profile", "addressing")) {
             Endpoint endpoint = endpoint(node, Role.DATA, names);
             String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
-            dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain));
+            Path disk = node.optional("disk", Path::of).map(file::resolveSibling).orElse(null);
+            dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain, disk));
         }
         List<Endpoint> replicas = settings.tables("meta", "name", "address").stream()
                 .map(node -> endpoint(node, Role.META, names))
@@ -163,8 +174,8 @@ public record VolumeConfig(
             List<DataNodeEntry> data,
             List<Endpoint> replicas,
             boolean byzantineMeta) {
-        StringBuilder text = new StringBuilder("# An AWEFS volume. Keep a copy of this file and of keys/ elsewhere:\n")
-                .append("# nothing can be read without them.\n")
+        StringBuilder text = new StringBuilder("# An AWEFS volume. Its owner must keep a copy of recovery-kit.txt elsewhere:\n")
+                .append("# nothing can be recovered without it.\n")
                 .append(Settings.line("format", FormatVersion.FIRST))
                 .append(Settings.line("volume", volume))
                 .append(Settings.line("t", redundancy.t()))
@@ -185,7 +196,8 @@ public record VolumeConfig(
         boolean ownDomain = node.domain().equals(node.endpoint().name());
         return table(node.endpoint())
                 + Settings.line("capacity", node.capacityBytes())
-                + (ownDomain ? "" : Settings.line("domain", node.domain()));
+                + (ownDomain ? "" : Settings.line("domain", node.domain()))
+ + (node.disk() == null ? "" : Settings.line("disk", node.disk()));
     }
 
     static String table(Endpoint node) {

@@ -28,8 +28,8 @@ public record VolumeHome(Path directory) {
 
     private static final String REVOCATION = "revocation.toml";
     private static final String READ_ONLY = "read-only";
-    private static final String CA_KEY = "keys/ca-key.pem";
-    private static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
+    static final String CA_KEY = "keys/ca-key.pem";
+    static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
 
     public VolumeHome {
         directory = directory.toAbsolutePath().normalize();
@@ -45,6 +45,15 @@ public record VolumeHome(Path directory) {
 
     public boolean hasBundle(String node) {
         return Settings.isName(node) && Files.exists(bundle(node).resolve(NodeConfig.FILE_NAME));
+    }
+
+    /** The settings of a node, if its bundle is here and can be read. */
+    public Optional<NodeConfig> readBundle(String node) {
+        try {
+            return hasBundle(node) ? Optional.of(NodeConfig.read(bundle(node))) : Optional.empty();
+        } catch (RefusedException damaged) {
+            return Optional.empty();
+        }
     }
 
     public boolean exists() {
@@ -164,7 +173,7 @@ public record VolumeHome(Path directory) {
         }
     }
 
-    private void issueCertificates(NodeConfig node, Duration lifetime) {
+    void issueCertificates(NodeConfig node, Duration lifetime) {
         Identity identity = new Identity(node.volume(), node.role(), node.name());
         Path bundle = node.directory();
         Instant earliest = latestIssue(node.name());
@@ -209,6 +218,12 @@ public record VolumeHome(Path directory) {
                     .formatted(directory.resolve(CA_KEY), trusted));
         }
         return authority;
+    }
+
+    /** The id of the volume whose CA's key is here. */
+    public String volumeOfAuthority() {
+        String subject = Pem.certificate(directory.resolve(CA_KEY)).getSubjectX500Principal().getName();
+        return subject.substring(subject.lastIndexOf(' ') + 1);
     }
 
     /** Adds a node to the volume file, or takes it out, and leaves the rest of the text as it is. */
@@ -267,7 +282,7 @@ public record VolumeHome(Path directory) {
                         config.lease(),
                         VolumeSettings.DEFAULT,
                         slot,
-                        config.dataNodes(),
+                        config.dataNodes().stream().map(node -> node.withDisk(null)).toList(),
                         config.replicas(),
                         config.byzantineMeta()));
     }

@@ -47,7 +47,7 @@ public record VolumePlan(
         }
 
         public VolumeConfig.DataNodeEntry entry() {
-            return new VolumeConfig.DataNodeEntry(endpoint, capacityBytes, domain);
+            return new VolumeConfig.DataNodeEntry(endpoint, capacityBytes, domain, store == null ? null : store.toAbsolutePath());
         }
     }
 

@@ -1,0 +1,55 @@
+package awefs.local;
+
+import awefs.common.codec.Query;
+import awefs.common.codec.RowCodec;
+import awefs.common.config.RefusedException;
+import awefs.common.model.StoredRow;
+import awefs.daemon.state.MetaStore;
+import awefs.daemon.state.StoreException;
+import java.util.List;
+
+/** A temporary store of metadata rows, which answers queries as a replica would. */
+public final class ScratchMetadata implements AutoCloseable {
+    private final ScratchDirectory directory = ScratchDirectory.create();
+    private final MetaStore store;
+
+    public ScratchMetadata() {
+        try {
+            store = new MetaStore(directory.resolve("metadata"));
+        } catch (StoreException e) {
+            directory.close();
+            throw unusable(e);
+        }
+    }
+
+    public void load(List<StoredRow> rows) {
+        try {
+            store.machine().load(RowCodec.encode(rows));
+        } catch (StoreException e) {
+            throw unusable(e);
+        }
+    }
+
+    /** The names in the query must be sealed already, if the volume has private ones. */
+    public <A> A answer(Query<A> query) {
+        try {
+            return query.reader().apply(store.machine().answer(query.message()));
+        } catch (StoreException e) {
+            throw unusable(e);
+        }
+    }
+
+    private RefusedException unusable(StoreException cause) {
+        return new RefusedException(
+                "cannot keep the metadata in %s (%s); make room there, or name another directory in TMPDIR"
+                        .formatted(directory.resolve(""), cause.getMessage()),
+                cause);
+    }
+
+    @Override
+    public void close() {
+        try (directory) {
+            store.close();
+        }
+    }
+}

@@ -1,0 +1,199 @@
+package awefs.recovery;
+
+import awefs.client.connections.Connections;
+import awefs.common.config.Address;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FoundStore;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.RebuiltHome;
+import awefs.common.config.RecoveryKit;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeConfig.DataNodeEntry;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
+import awefs.common.model.Notice;
+import awefs.common.rpc.Host;
+import awefs.common.rpc.RpcClient;
+import awefs.local.ScratchDirectory;
+import awefs.local.TemporaryNodes;
+import awefs.register.UnavailableException;
+import awefs.upkeep.backup.NodeBackups;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A way to a volume's data nodes that needs nothing but its kit. The keys and a certificate lie in a scratch directory,
+ * and a store on this machine whose node does not run is served from this process.
+ */
+public final class KitAccess implements AutoCloseable {
+    private static final Duration PROBE_TIMEOUT = Duration.ofSeconds(8);
+
+    /** For a node that no volume file lists. It is only read, so its real capacity does not matter. */
+    private static final long ANY_CAPACITY = 1L << 50;
+
+    private final ScratchDirectory scratch;
+    private final TemporaryNodes nodes;
+    private final List<VolumeConfig> volumeFiles = new ArrayList<>();
+    private final Map<String, DataNodeEntry> dataNodes = new LinkedHashMap<>();
+    private final StoreSearch search;
+    private final Connections connections;
+
+    /**
+     * Finds and starts the nodes.
+     *
+     * @param home a directory that may hold more of this volume than the kit knows
+     * @param notes hears of the disks that cannot be used
+     */
+    public KitAccess(Host host, RecoveryKit kit, @Nullable VolumeHome home, MovedNodes moved, Consumer<String> notes) {
+        this.scratch = ScratchDirectory.create();
+        this.nodes = new TemporaryNodes(host.env());
+        try {
+            RebuiltHome own = new RebuiltHome(new VolumeHome(scratch.resolve("volume")), kit, renamed -> {});
+            own.writeKeys();
+            VolumeConfig ofKit = own.writeVolumeFile();
+            List<VolumeHome> homes = Stream.concat(Stream.ofNullable(home), Stream.of(new VolumeHome(kit.directory())))
+                    .toList();
+            homes.forEach(one -> volumeFileIn(one, kit.volume()).ifPresent(volumeFiles::add));
+            volumeFiles.add(ofKit);
+            this.search = new StoreSearch(moved.disks(), homes, volumeFiles);
+            search.emptyDisks().forEach(disk -> notes.accept(disk + " holds no store; is its disk mounted?"));
+
+            moved.data().forEach(node -> dataNodes.put(node.endpoint().name(), node.entry()));
+            volumeFiles.forEach(file -> file.dataNodes()
+                    .forEach(node -> dataNodes.putIfAbsent(node.endpoint().name(), node)));
+            Map<String, DataNodeEntry> reachable = new LinkedHashMap<>(dataNodes);
+            List<NodeConfig> bundles = new ArrayList<>();
+            for (VolumePlan.Node node : nodesToRun(host, ofKit)) {
+                bundles.add(own.writeBundle(node, false));
+                reachable.put(node.endpoint().name(), node.entry());
+            }
+            nodes.start(bundles).forEach((name, cause) -> notes.accept(name + " could not be started: " + cause));
+            this.connections = Connections.to(
+                    host,
+                    own.writeVolumeFile(
+                            ofKit,
+                            List.copyOf(reachable.values()),
+                            volumeFiles.get(0).replicas()));
+        } catch (RuntimeException e) {
+            nodes.close();
+            scratch.close();
+            throw e;
+        }
+    }
+
+    static Optional<VolumeConfig> volumeFileIn(VolumeHome home, String volume) {
+        try {
+            return Optional.of(VolumeConfig.read(home.volumeFile()))
+                    .filter(config -> config.volume().equals(volume));
+        } catch (RefusedException missingOrDamaged) {
+            return Optional.empty();
+        }
+    }
+
+    /** A node that answers has the store that counts, unless the operator has named another. */
+    private List<VolumePlan.Node> nodesToRun(Host host, VolumeConfig ofKit) {
+        Set<Endpoint> answering;
+        try (Connections first = Connections.to(host, ofKit)) {
+            answering = answering(
+                    first,
+                    dataNodes.values().stream()
+                            .map(DataNodeEntry::endpoint)
+                            .filter(node -> node.isDaemon() && search.stores().containsKey(node.name()))
+                            .toList());
+        }
+        Set<Address> taken = new HashSet<>();
+        volumeFiles.forEach(file -> file.daemons().forEach(node -> taken.add(node.address())));
+        List<VolumePlan.Node> toRun = new ArrayList<>();
+        search.stores().forEach((name, store) -> {
+            boolean answers = answering.stream().anyMatch(node -> node.name().equals(name));
+            if (!answers || (search.wasGiven(name) && !FoundStore.isInUse(store))) {
+                toRun.add(VolumePlan.Node.data(name, Address.freeOnLoopback(taken), ANY_CAPACITY, name, store));
+            }
+        });
+        return toRun;
+    }
+
+    /** Those of the daemons that answer at these addresses, and prove to be nodes of this volume. */
+    static Set<Endpoint> answering(Connections connections, Collection<Endpoint> daemons) {
+        List<RpcClient> dialled = daemons.stream().map(connections.dialer()::dial).toList();
+        try {
+            Map<Endpoint, CompletableFuture<Object>> asked = new LinkedHashMap<>();
+            dialled.forEach(node -> asked.put(
+                    node.endpoint(), node.notify(Notice.EMPTY, PROBE_TIMEOUT).thenApply(report -> report)));
+            return connections.env().awaitSuccesses(asked).keySet();
+        } finally {
+            dialled.forEach(RpcClient::close);
+        }
+    }
+
+    public Connections connections() {
+        return connections;
+    }
+
+    /** Points the connections at the present data nodes, and teaches them every key. */
+    public NodeBackups findBackups() {
+        try {
+            return NodeBackups.find(connections);
+        } catch (RefusedException | UnavailableException e) {
+            List<String> silent = silentDaemons().stream().map(Endpoint::name).toList();
+            if (silent.isEmpty()) {
+                throw e;
+            }
+            throw new UnavailableException(
+                    "%s; %s of volume %s gave no answer, so check that this is the right kit, and say with --disk or --data where they are"
+                            .formatted(
+                                    e.getMessage(),
+                                    String.join(", ", silent),
+                                    connections.config().volume()));
+        }
+    }
+
+    /** The data nodes that neither answer nor have a usable store here. */
+    List<Endpoint> silentDaemons() {
+        List<Endpoint> daemons = connections.config().daemons().stream()
+                .filter(node -> node.role() == Role.DATA)
+                .toList();
+        Set<Endpoint> answering = answering(connections, daemons);
+        return daemons.stream().filter(node -> !answering.contains(node)).toList();
+    }
+
+    /** The most trusted first, and the kit's own last. */
+    List<VolumeConfig> volumeFiles() {
+        return volumeFiles;
+    }
+
+    /** The data nodes as the operator and the volume files have them, by name. */
+    Map<String, DataNodeEntry> dataNodes() {
+        return dataNodes;
+    }
+
+    StoreSearch search() {
+        return search;
+    }
+
+    boolean runs(String node) {
+        return nodes.runs(node);
+    }
+
+    @Override
+    public void close() {
+        try (scratch;
+                nodes) {
+            connections.close();
+        }
+    }
+}

@@ -1,0 +1,240 @@
+package awefs.recovery;
+
+import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
+import awefs.common.config.Endpoint;
+import awefs.common.config.FileTrees;
+import awefs.common.config.FoundStore;
+import awefs.common.config.Hosting;
+import awefs.common.config.NodeConfig;
+import awefs.common.config.RebuiltHome;
+import awefs.common.config.RefusedException;
+import awefs.common.config.Role;
+import awefs.common.config.TextFiles;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
+import awefs.common.config.VolumePlan;
+import awefs.common.model.Volume;
+import awefs.common.rpc.Host;
+import awefs.local.InitialFormat;
+import awefs.local.LocalCluster;
+import awefs.recovery.ReplicaSurvey.Content;
+import awefs.register.UnavailableException;
+import awefs.upkeep.backup.BackupChoice;
+import awefs.upkeep.backup.Restore;
+import awefs.upkeep.job.Job;
+import awefs.upkeep.job.Pace;
+import awefs.upkeep.job.Progress;
+import awefs.upkeep.job.Report;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Consumer;
+
+/**
+ * Makes a volume's directory anew from its kit, and restores the metadata from the data nodes.
+ *
+ * <p>It first plans from a scratch directory, so that a refusal changes nothing. Every later step looks at what is
+ * there before it acts, so a recovery that was killed goes on when it is run again.
+ */
+public final class Recovery {
+    private final Host host;
+    private final RecoveryRequest request;
+    private final VolumeHome home;
+    private final RebuiltHome rebuilt;
+    private final Progress progress;
+    private final Consumer<String> notes;
+
+    /** The {@code notes} are sentences that the operator must see even if the recovery then stops. */
+    public Recovery(Host host, RecoveryRequest request, Progress progress, Consumer<String> notes) {
+        this.host = host;
+        this.request = request;
+        this.home = request.home();
+        this.rebuilt = new RebuiltHome(home, request.kit(), notes);
+        this.progress = progress;
+        this.notes = notes;
+    }
+
+    public Report run() {
+        TargetCheck.require(home, request.kit());
+        RecoveryPlan plan = plan();
+        Path lockFile = home.directory().resolve("keys/recovery.lock");
+        try {
+            Files.createDirectories(lockFile.resolveSibling(""));
+            try (FileChannel lock = FileChannel.open(lockFile, StandardOpenOption.CREATE, StandardOpenOption.WRITE);
+                    NodeRunner runner = new NodeRunner(host.env(), home, plan.hosting())) {
+                if (lock.tryLock() == null) {
+                    throw new RefusedException("another recovery is writing " + home.directory() + "; wait for it to end");
+                }
+                Report report = restore(plan, writeDirectory(plan), runner);
+                Files.deleteIfExists(request.marker());
+                FileTrees.sync(home.directory());
+                return report;
+            }
+        } catch (IOException e) {
+            throw RefusedException.cannot("write", home.directory(), e);
+        }
+    }
+
+    private RecoveryPlan plan() {
+        progress.begin("looking for the data nodes", 0);
+        try (KitAccess access = new KitAccess(host, request.kit(), home, request.moved(), notes)) {
+            try {
+                return new RecoveryPlanner(request, access, access.findBackups()).plan();
+            } catch (UnavailableException tooFewNodes) {
+                if (request.hosting() == Hosting.HOSTS) {
+                    offerBundles(access);
+                }
+                throw tooFewNodes;
+            }
+        }
+    }
+
+    /** A host may have lost its bundle too, or its certificate may have run out. It cannot answer without a new one. */
+    private void offerBundles(KitAccess access) {
+        for (Endpoint silent : access.silentDaemons()) {
+            VolumeConfig.DataNodeEntry entry = access.dataNodes().get(silent.name());
+            if (entry != null) {
+                rebuilt.writeKeys();
+                rebuilt.writeBundle(
+                        new VolumePlan.Node(entry.endpoint(), entry.capacityBytes(), entry.domain(), null, null),
+                        false);
+                sayHowToStart(entry.endpoint());
+            }
+        }
+    }
+
+    /** The volume file comes after the marker that keeps a mount from formatting the volume anew. */
+    private VolumeConfig writeDirectory(RecoveryPlan plan) {
+        rebuilt.writeKeys();
+        InitialFormat.markDone(home.directory());
+        plan.nodes().stream()
+                .filter(node -> node.endpoint().isDaemon())
+                .forEach(node -> rebuilt.writeBundle(node, plan.model().byzantineMeta()));
+        if (plan.hosting() == Hosting.CLUSTER && !plan.local().isEmpty()) {
+            new LocalCluster(home.directory()).mark();
+        }
+        VolumeConfig config = rebuilt.writeVolumeFile(
+                plan.model(),
+                plan.nodes(Role.DATA).stream()
+                        .map(node -> node.store() != null && node.store().startsWith(home.directory())
+                                ? node.entry().withDisk(null)
+                                : node.entry())
+                        .toList(),
+                plan.nodes(Role.META).stream().map(VolumePlan.Node::endpoint).toList());
+        rebuilt.writeGenerations(config, plan.generations());
+        rebuilt.writeKit(config, plan.hosting());
+        return config;
+    }
+
+    private Report restore(RecoveryPlan plan, VolumeConfig config, NodeRunner runner) {
+        progress.begin("starting the nodes", 0);
+        for (String replica : plan.local(Role.META)) {
+            Path store = storeOf(replica);
+            if (FoundStore.at(store).isEmpty() && !FoundStore.isInUse(store)) {
+                rebuilt.moveAside(store);
+            }
+        }
+        start(runner, List.copyOf(plan.local()));
+        Job metadata;
+        if (prepareReplicas(plan, config, runner) == Content.CURRENT) {
+            InitialFormat.ensure(host, config);
+            metadata = new Job(
+                    "recover",
+                    run -> run.say("the replicas have all that the newest backup has, so their metadata was kept"));
+        } else {
+            TextFiles.write(request.marker(), "aweadm recover has not finished here. Run it again.\n");
+            metadata = Restore.begin(host, config, BackupChoice.NEWEST, request.takeOver(), progress);
+        }
+        try (VolumeClient client = VolumeClient.open(host, config)) {
+            return new Job("recover", run -> {
+                        plan.remarks().forEach(run::say);
+                        run.include(metadata);
+                        client.changeVolume(volume -> withAddresses(volume, config));
+                        ClientBundles.rebuild(run);
+                        run.say("Mount the volume with: awefs mount " + home.directory() + " MOUNTPOINT");
+                    })
+                    .run(client, new Pace(false, 0, progress, Optional.empty()));
+        }
+    }
+
+    private void start(NodeRunner runner, List<String> names) {
+        for (Map.Entry<String, String> failure : runner.start(names).entrySet()) {
+            throw new RefusedException(failure.getKey() + " cannot start: " + failure.getValue());
+        }
+    }
+
+    /** Sees to it that all replicas run, and that they are empty unless what they hold is of use. */
+    private Content prepareReplicas(RecoveryPlan plan, VolumeConfig config, NodeRunner runner) {
+        ReplicaSurvey survey;
+        try (Connections connections = Connections.to(host, config)) {
+            requireRunning(connections);
+            survey = ReplicaSurvey.of(connections);
+        }
+        if (survey.content() != Content.UNUSABLE && !(survey.content() == Content.CURRENT && plan.takesOver())) {
+            return survey.content();
+        }
+        List<String> elsewhere = survey.occupied().stream()
+                .filter(name -> !plan.local().contains(name))
+                .toList();
+        if (!elsewhere.isEmpty()) {
+            throw new RefusedException(
+                    ("the stores of %s hold metadata that the backup is to replace; on their hosts, stop them, move the "
+                                    + "stores aside and start them, or give other addresses with --meta, and run this again")
+                            .formatted(String.join(", ", elsewhere)));
+        }
+        runner.stop(survey.occupied());
+        survey.occupied().forEach(name -> rebuilt.moveAside(storeOf(name)));
+        start(runner, survey.occupied());
+        return Content.NOTHING;
+    }
+
+    private void requireRunning(Connections connections) {
+        VolumeConfig config = connections.config();
+        Set<Endpoint> answering = KitAccess.answering(connections, config.daemons());
+        List<Endpoint> silent = config.daemons().stream()
+                .filter(node -> !answering.contains(node))
+                .toList();
+        boolean hasStoresToStart = silent.stream()
+                .anyMatch(node -> FoundStore.at(storeOf(node.name())).isPresent());
+        if (hasStoresToStart || silent.stream().anyMatch(node -> node.role() == Role.META)) {
+            silent.forEach(this::sayHowToStart);
+            throw new RefusedException("%s is written, but the metadata is not restored yet; start %s as shown, and run this again"
+                    .formatted(
+                            home.directory(),
+                            String.join(", ", silent.stream().map(Endpoint::name).toList())));
+        }
+    }
+
+    private void sayHowToStart(Endpoint node) {
+        Path bundle = home.bundle(node.name());
+        String host = node.address().host();
+        notes.accept(
+                node.role() == Role.META
+                        ? "Copy %s to %s, and start it there with: aweadm node run BUNDLE".formatted(bundle, host)
+                        : "Start %s on %s with its store; if its bundle or certificate is lost, use those in %s"
+                                .formatted(node.name(), host, bundle));
+    }
+
+    private Path storeOf(String node) {
+        return NodeConfig.read(home.bundle(node)).store();
+    }
+
+    /** Other clients, and the next recovery, look for a node where the volume's record has it. */
+    private static Volume withAddresses(Volume volume, VolumeConfig config) {
+        Volume moved = volume;
+        for (Endpoint node : config.endpoints()) {
+            moved = volume.find(node.name())
+                    .map(member -> member.movedTo(node))
+                    .map(moved::with)
+                    .orElse(moved);
+        }
+        return moved;
+    }
+}

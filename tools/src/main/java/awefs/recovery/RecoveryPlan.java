@@ -1,0 +1,37 @@
+package awefs.recovery;
+
+import awefs.common.config.Hosting;
+import awefs.common.config.Role;
+import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumePlan;
+import java.util.List;
+import java.util.Set;
+
+/**
+ * The directory that a recovery is going to write.
+ *
+ * @param model a volume file with all that stays as it was, which is all but the nodes
+ * @param local the nodes that run from this directory, and that the recovery therefore starts and stops
+ * @param takesOver whether the volume is alive, so that even current metadata must be replaced
+ * @param generations the keys from generation 1 on
+ * @param remarks sentences for the report
+ */
+record RecoveryPlan(
+        VolumeConfig model,
+        Hosting hosting,
+        List<VolumePlan.Node> nodes,
+        Set<String> local,
+        boolean takesOver,
+        List<byte[]> generations,
+        List<String> remarks) {
+    List<VolumePlan.Node> nodes(Role role) {
+        return nodes.stream().filter(node -> node.endpoint().role() == role).toList();
+    }
+
+    List<String> local(Role role) {
+        return nodes(role).stream()
+                .map(node -> node.endpoint().name())
+                .filter(local::contains)
+                .toList();
+    }
+}
