@@ -1,5 +1,8 @@
 package awefs.cli;
 
+import java.time.temporal.ChronoUnit;
+import java.time.Instant;
+import awefs.upkeep.backup.StoredBackup;
 import awefs.client.connections.Connections;
 import awefs.common.config.RecoveryKit;
 import awefs.common.config.Role;
@@ -114,10 +117,12 @@ final class ExportCommand extends AdminCommand {
 
     private MetadataSource load(Connections connections, NodeBackups backups, Progress progress) {
         progress.begin("reading the backup", 0);
-        log.say("the files are as in the backup " + backups.newest().name() + " of "
-                + backups.newest().taken());
+        StoredBackup newest = backups.newest();
         backups.doubts().forEach(log::say);
-        return BackupMetadata.load(connections, backups.newest()::read);
+        return BackupMetadata.load(connections, onPage -> {
+            Instant taken = newest.read(onPage);
+            log.say("the files are as in the backup " + newest.name() + ", from " + taken.truncatedTo(ChronoUnit.SECONDS));
+        });
     }
 
     private Report export(Connections connections, MetadataSource metadata, Progress progress) {

@@ -63,11 +63,12 @@ public final class KitAccess implements AutoCloseable {
         this.nodes = new TemporaryNodes(host.env());
         try {
             RebuiltHome own = new RebuiltHome(new VolumeHome(scratch.resolve("volume")), kit, renamed -> {});
-            own.writeKeys();
-            VolumeConfig ofKit = own.writeVolumeFile();
             List<VolumeHome> homes = Stream.concat(Stream.ofNullable(home), Stream.of(new VolumeHome(kit.directory())))
                     .toList();
             homes.forEach(one -> volumeFileIn(one, kit.volume()).ifPresent(volumeFiles::add));
+            own.adoptKeysOf(volumeFiles);
+            own.writeKeys();
+            VolumeConfig ofKit = own.writeVolumeFile();
             volumeFiles.add(ofKit);
             this.search = new StoreSearch(moved.disks(), homes, volumeFiles);
             search.emptyDisks().forEach(disk -> notes.accept(disk + " holds no store; is its disk mounted?"));

@@ -32,7 +32,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Consumer;
@@ -165,9 +164,9 @@ public final class Recovery {
     }
 
     private void start(NodeRunner runner, List<String> names) {
-        for (Map.Entry<String, String> failure : runner.start(names).entrySet()) {
-            throw new RefusedException(failure.getKey() + " cannot start: " + failure.getValue());
-        }
+        runner.start(names).forEach((name, cause) -> {
+            throw new RefusedException(name + " cannot start: " + cause);
+        });
     }
 
     /** Sees to it that all replicas run, and that they are empty unless what they hold is of use. */

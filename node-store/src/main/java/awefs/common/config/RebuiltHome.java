@@ -1,5 +1,6 @@
 package awefs.common.config;
 
+import java.util.function.BooleanSupplier;
 import java.util.Arrays;
 import awefs.coding.VolumeKey;
 import java.io.IOException;
@@ -33,6 +34,29 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> not
             moveAside(identity);
             home.authority()
                     .issueTo(new Identity(kit.volume(), Role.CLIENT, VolumeHome.ADMIN), Authority.LIFETIME, identity, ca);
+        }
+    }
+
+    /**
+     * Copies the later keys and the certificate of {@code admin} from other directories of the volume, the most trusted
+     * first. A backup of format 2 opens only with one of those, since it has no key for the kit.
+     */
+    public void adoptKeysOf(List<VolumeConfig> others) {
+        for (VolumeConfig other : others) {
+            adopt(other.identityFile(), "keys/client.pem", () -> other.readCredentials().identity().name().equals(VolumeHome.ADMIN));
+            KeyGenerations generations = new KeyGenerations(other);
+            adopt(generations.file(), "keys/generations.key", () -> !generations.read().isEmpty());
+        }
+    }
+
+    private void adopt(Path source, String name, BooleanSupplier isUsable) {
+        Path own = home.directory().resolve(name);
+        try {
+            if (!Files.exists(own) && isUsable.getAsBoolean()) {
+                TextFiles.writeSecret(own, TextFiles.read(source));
+            }
+        } catch (RefusedException missingOrDamaged) {
+            // The kit alone opens every later backup.
         }
     }
 
