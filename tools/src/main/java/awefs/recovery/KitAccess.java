@@ -150,16 +150,12 @@ public final class KitAccess implements AutoCloseable {
         try {
             return NodeBackups.find(connections);
         } catch (RefusedException | UnavailableException e) {
-            List<String> silent = silentDaemons().stream().map(Endpoint::name).toList();
-            if (silent.isEmpty()) {
+            if (silentDaemons().isEmpty()) {
                 throw e;
             }
             throw new UnavailableException(
-                    "%s; %s of volume %s gave no answer, so check that this is the right kit, and say with --disk or --data where they are"
-                            .formatted(
-                                    e.getMessage(),
-                                    String.join(", ", silent),
-                                    connections.config().volume()));
+                    "%s. The kit is that of volume %s; if its nodes have moved, say where with --disk or --data"
+                            .formatted(e.getMessage(), connections.config().volume()));
         }
     }
 

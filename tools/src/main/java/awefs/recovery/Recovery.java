@@ -1,5 +1,7 @@
 package awefs.recovery;
 
+import awefs.common.config.StorePresence;
+import awefs.common.config.NodeStore;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.common.config.Endpoint;
@@ -113,6 +115,8 @@ public final class Recovery {
     private VolumeConfig writeDirectory(RecoveryPlan plan) {
         rebuilt.writeKeys();
         InitialFormat.markDone(home.directory());
+        // A node's new certificate is dated after the revocations that the directory has, whatever the clock says.
+        plan.revoked().forEach(home::revoke);
         plan.nodes().stream()
                 .filter(node -> node.endpoint().isDaemon())
                 .forEach(node -> rebuilt.writeBundle(node, plan.model().byzantineMeta()));
@@ -136,8 +140,8 @@ public final class Recovery {
         progress.begin("starting the nodes", 0);
         for (String replica : plan.local(Role.META)) {
             Path store = storeOf(replica);
-            if (FoundStore.at(store).isEmpty() && !FoundStore.isInUse(store)) {
-                rebuilt.moveAside(store);
+            if (FoundStore.at(store).isEmpty() && !FoundStore.isInUse(store) && hasFiles(store)) {
+                moveStoreAside(replica);
             }
         }
         start(runner, List.copyOf(plan.local()));
@@ -189,7 +193,7 @@ public final class Recovery {
                             .formatted(String.join(", ", elsewhere)));
         }
         runner.stop(survey.occupied());
-        survey.occupied().forEach(name -> rebuilt.moveAside(storeOf(name)));
+        survey.occupied().forEach(this::moveStoreAside);
         start(runner, survey.occupied());
         return Content.NOTHING;
     }
@@ -219,6 +223,21 @@ public final class Recovery {
                         ? "Copy %s to %s, and start it there with: aweadm node run BUNDLE".formatted(bundle, host)
                         : "Start %s on %s with its store; if its bundle or certificate is lost, use those in %s"
                                 .formatted(node.name(), host, bundle));
+    }
+
+    private static boolean hasFiles(Path directory) {
+        try {
+            NodeStore.requireEmpty(directory);
+            return false;
+        } catch (IOException | RefusedException notEmpty) {
+            return true;
+        }
+    }
+
+    private void moveStoreAside(String replica) {
+        NodeConfig node = NodeConfig.read(home.bundle(replica));
+        rebuilt.moveAside(node.store());
+        new StorePresence(node).allowNewStore();
     }
 
     private Path storeOf(String node) {

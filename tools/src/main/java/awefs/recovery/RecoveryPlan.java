@@ -14,6 +14,7 @@ import java.util.Set;
  * @param local the nodes that run from this directory, and that the recovery therefore starts and stops
  * @param takesOver whether the volume is alive, so that even current metadata must be replaced
  * @param generations the keys from generation 1 on
+ * @param revoked the subjects of the revocations that the data nodes know
  * @param remarks sentences for the report
  */
 record RecoveryPlan(
@@ -23,6 +24,7 @@ record RecoveryPlan(
         Set<String> local,
         boolean takesOver,
         List<byte[]> generations,
+        Set<String> revoked,
         List<String> remarks) {
     List<VolumePlan.Node> nodes(Role role) {
         return nodes.stream().filter(node -> node.endpoint().role() == role).toList();

@@ -1,5 +1,11 @@
 package awefs.recovery;
 
+import java.util.stream.Collectors;
+import awefs.common.model.EnrolledClient;
+import awefs.common.config.Authority;
+import awefs.common.config.Revocations;
+import awefs.client.backup.Catalog;
+import java.security.cert.X509Certificate;
 import awefs.client.connections.Connections;
 import awefs.coding.VolumeKey;
 import awefs.common.config.Address;
@@ -99,7 +105,19 @@ final class RecoveryPlanner {
                 IntStream.rangeClosed(1, key.newestGeneration())
                         .mapToObj(generation -> key.generation(generation).toBytes())
                         .toList(),
+                revoked(),
                 remarks);
+    }
+
+    private Set<String> revoked() {
+        X509Certificate ca = connections.credentials().ca();
+        return new Catalog(connections)
+                .surveyAll().manifests().stream()
+                        .flatMap(found -> found.manifest().revoked().stream())
+                        .filter(one -> Revocations.isSubject(one.name())
+                                && Authority.isRevocation(ca, one.name(), one.revocation().toByteArray()))
+                        .map(EnrolledClient::name)
+                        .collect(Collectors.toSet());
     }
 
     private void requireMembers(List<VolumePlan.Node> given, Role role) {
@@ -203,7 +221,10 @@ final class RecoveryPlanner {
             return new VolumePlan.Node(bucket, member.capacityBytes(), member.domain(), null, null);
         }
         Endpoint endpoint = given.orElseGet(() -> presentAddress(member, answering));
-        Path store = Optional.ofNullable(access.search().stores().get(name)).orElse(placeIfMissing);
+        Path store = Optional.ofNullable(access.search().stores().get(name))
+                .or(() -> Optional.ofNullable(placeIfMissing))
+                .or(() -> home.readBundle(name).map(NodeConfig::store))
+                .orElse(null);
         boolean ownsPort = answering.contains(endpoint) && !access.runs(name);
         if (hosting != Hosting.HOSTS && endpoint.address().isLoopback()) {
             if (access.runs(name) || runsFromDirectory(name)) {

@@ -105,9 +105,23 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> not
                 byzantineMeta && endpoint.role() == Role.META
                         ? new ClientsKey(new VolumeKey(HexFormat.of().parseHex(kit.volumeKey()))).publicHalf()
                         : null);
+        if (endpoint.role() == Role.META && !NodeStore.existsIn(config.store())) {
+            new StorePresence(config).allowNewStore();
+        } else if (node.store() == null) {
+            markStoreMissing(config);
+        }
         home.issueCertificates(config, Authority.LIFETIME);
         TextFiles.write(bundle.resolve(NodeConfig.FILE_NAME), config.text());
         return config;
+    }
+
+    /** A node takes an empty directory for a disk that is not mounted, but would make a new store where there is none. */
+    private static void markStoreMissing(NodeConfig node) {
+        try {
+            Files.createDirectories(node.store());
+        } catch (IOException e) {
+            throw RefusedException.cannot("create", node.store(), e);
+        }
     }
 
     /** A file that has all of these keys stays, since it may have a newer one too. */
