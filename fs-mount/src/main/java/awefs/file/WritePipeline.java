@@ -127,8 +127,7 @@ final class WritePipeline {
                 before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done, hurry));
         before.whenComplete((turn, failure) -> {
             if (failure != null) {
-                uploaded.thenAccept(
-                        done -> done.uploads().forEach(write.session::discard));
+                uploaded.thenAccept(done -> done.uploads().forEach(write.session::discard));
             }
         });
         submitted = handedOver;

@@ -34,7 +34,7 @@ public final class FreeSpace {
 
     /**
      * A node's own word can only lower its share, and a silent node counts as it last spoke. What counts as used is the
-     * files' data, or for an inode among the snapshots what only those and the backup hold. 
+     * files' data, or for an inode among the snapshots what only those and the backup hold.
      */
     public Report report(Caller caller, InodeId inode) {
         List<CompletableFuture<Void>> asked = new ArrayList<>();

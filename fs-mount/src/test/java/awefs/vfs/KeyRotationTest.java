@@ -112,7 +112,9 @@ class KeyRotationTest extends MountBed {
     }
 
     private List<Stripe> stripes() {
-        return stripesAndBackupParts().stream().filter(stripe -> !stripe.id().isBackupPart()).toList();
+        return stripesAndBackupParts().stream()
+                .filter(stripe -> !stripe.id().isBackupPart())
+                .toList();
     }
 
     private List<Stripe> stripesAndBackupParts() {
@@ -172,10 +174,12 @@ class KeyRotationTest extends MountBed {
         assertThat(Stream.concat(stripes().stream(), registerStripes().stream())
                         .filter(stripe ->
                                 before.stream().noneMatch(old -> old.id().equals(stripe.id()))))
-                .hasSize(1).noneMatch(this::opensForRevoked);
+                .hasSize(1)
+                .noneMatch(this::opensForRevoked);
 
         succeed(Recoding.reencryption(false));
-        assertThat(Stream.concat(stripesAndBackupParts().stream(), registerStripes().stream())).hasSize(6)
+        assertThat(Stream.concat(stripesAndBackupParts().stream(), registerStripes().stream()))
+                .hasSize(6)
                 .noneMatch(this::opensForRevoked);
         assertThat(operator.state().totals().bytesUnder(2))
                 .isEqualTo(operator.state().totals().stripeBytes());
@@ -286,8 +290,8 @@ class KeyRotationTest extends MountBed {
 
     @Test
     void aRestoreOfABackupFromBeforeAReshapeAndARotationIsWhole(@TempDir Path directory) {
- Path file = directory.resolve("backup");
- succeed(Backup.toFile(file));
+        Path file = directory.resolve("backup");
+        succeed(Backup.toFile(file));
         succeed(KeyRotation.job());
         Stripe original = stripes().stream()
                 .filter(stripe -> stripe.length() == OLD.length)
@@ -306,7 +310,10 @@ class KeyRotationTest extends MountBed {
 
         volume.listed(Role.META).forEach(volume::wipe);
         volume.listed(Role.META).forEach(volume::start);
-        Job restore = Restore.begin(volume.host(), volume.config(), new BackupChoice.File(file), false, Progress.NONE); operator = volume.client(); succeed(restore); assertThat(operator.volume().coding().keyring().generation()).isOne();
+        Job restore = Restore.begin(volume.host(), volume.config(), new BackupChoice.File(file), false, Progress.NONE);
+        operator = volume.client();
+        succeed(restore);
+        assertThat(operator.volume().coding().keyring().generation()).isOne();
         assertThat(get(mount(desk.client().config()).vfs(), root("old"))).isEqualTo(OLD);
     }
 
@@ -319,7 +326,8 @@ class KeyRotationTest extends MountBed {
                 .containsEntry("stripes", dryRun.counts().get("stripes"));
         put(desk.vfs(), root("new"), NEW);
         succeed(Backup.toNodes());
-        assertThat(Stream.concat(stripesAndBackupParts().stream(), registerStripes().stream())).hasSize(6)
+        assertThat(Stream.concat(stripesAndBackupParts().stream(), registerStripes().stream()))
+                .hasSize(6)
                 .allMatch(stripe -> stripe.fragments().size() == 3);
         succeed(Recoding.reshaping(2));
         assertThat(stripes()).hasSize(3).allMatch(stripe -> stripe.fragments().size() == 4);

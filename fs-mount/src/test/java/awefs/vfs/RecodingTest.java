@@ -83,7 +83,9 @@ class RecodingTest extends MountBed {
     private void requireShape(int k) {
         assertThat(operator.volume().redundancy().k()).isEqualTo(k);
         assertThat(operator.ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes())
-.allMatch(stripe -> stripe.fragments().size() == 2 + k).filteredOn(stripe -> !stripe.id().isBackupPart()).hasSize(FILES);
+                .allMatch(stripe -> stripe.fragments().size() == 2 + k)
+                .filteredOn(stripe -> !stripe.id().isBackupPart())
+                .hasSize(FILES);
     }
 
     private void loseTheMetadataAndRestore() {
@@ -142,8 +144,8 @@ class RecodingTest extends MountBed {
     }
 
     @Test
- void aRestoreInTheMiddleIsWhole() {
- succeed(Backup.toNodes());
+    void aRestoreInTheMiddleIsWhole() {
+        succeed(Backup.toNodes());
         startSlowly(Recoding.reencryption(true));
         slowProcess.kill();
         assertThat(operator.state().totals().bytesUnder(1)).isBetween((long) FILE_BYTES, (FILES - 1L) * FILE_BYTES);
@@ -154,7 +156,7 @@ class RecodingTest extends MountBed {
         succeed(Recoding.reencryption(false));
         loseTheMetadataAndRestore();
         assertThat(StatusCheck.of(operator).advice()).isEmpty();
-        
+
         assertThat(operator.state().totals().stripeBytes()).isEqualTo(FILES * FILE_BYTES);
     }
 
@@ -168,8 +170,6 @@ class RecodingTest extends MountBed {
         assertThat(slowReport.get()).isNull();
         assertThat(StatusCheck.of(operator).advice()).anyMatch(line -> line.contains("key reencrypt"));
     }
-
-    
 
     @Test
     void reencryptingOntoAKeyThatARevokedClientHasIsNoSuccess() {

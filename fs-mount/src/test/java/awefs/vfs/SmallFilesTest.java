@@ -191,7 +191,7 @@ class SmallFilesTest extends MountBed {
         StripeId old = stripeOf(1).pack();
         IntStream.range(2, 10).forEach(i -> writer.names().unlink(self, file(i)));
         run(Backup.toNodes());
-        
+
         SimulatedProcess gc = volume.newProcess();
         gc.start(() -> GarbageCollection.job().run(VolumeClient.open(gc, volume.config()), Pace.FULL_SPEED));
         while (old.equals(stripeOf(1).pack())) {
@@ -217,8 +217,8 @@ class SmallFilesTest extends MountBed {
         Location old = pack.location(0);
         assertThat(volume.dataNode(old.node().name()).keys()).contains(old.key());
         admin.run(BlockOps.finish(block, 1));
- admin.backups().save();
- sleep(1);
+        admin.backups().save();
+        sleep(1);
         assertThat(volume.dataNode(old.node().name()).keys()).doesNotContain(old.key());
     }
 

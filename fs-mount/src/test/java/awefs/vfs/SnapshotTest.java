@@ -209,8 +209,8 @@ class SnapshotTest extends MountBed {
         put(vfs, at("f"), NEW);
         delete("s");
         snapshot("s");
- sleep(1);
- assertFails(Errno.ESTALE, () -> open.read(self, 0, ByteBuffer.allocate(100)));
+        sleep(1);
+        assertFails(Errno.ESTALE, () -> open.read(self, 0, ByteBuffer.allocate(100)));
         assertThat(get(vfs, at(".snapshots/s/f"))).isEqualTo(NEW);
 
         Descriptor unchanged = vfs.files().open(self, path(".snapshots/s/f"), READ);

@@ -181,8 +181,11 @@ class VfsTest {
     @Test
     void aNodesFalseReportCannotAddSpaceNorTakeMoreThanItsShare() {
         // The backup takes a little room on each node, which the sums below leave out.
-        Packet empty = Packet.of(DataWire.Reply.newBuilder().setFreeBytes(1 << 30).build());
-        volume.config().dataNodes().forEach(entry -> volume.intercept(entry.endpoint().name(), node -> request -> completedFuture(empty)));
+        Packet empty =
+                Packet.of(DataWire.Reply.newBuilder().setFreeBytes(1 << 30).build());
+        volume.config()
+                .dataNodes()
+                .forEach(entry -> volume.intercept(entry.endpoint().name(), node -> request -> completedFuture(empty)));
         FreeSpace.Report honest = a.space().report(self, InodeId.ROOT);
         for (long claim : List.of(Long.MAX_VALUE, Long.MIN_VALUE)) {
             Packet lie = Packet.of(DataWire.Reply.newBuilder()

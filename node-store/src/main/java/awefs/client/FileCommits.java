@@ -41,7 +41,7 @@ public final class FileCommits {
      */
     public CompletableFuture<CommitResult> commit(
             Session session, InodeId file, FileChange change, List<Upload> uploads, Instant mtime, boolean hurry) {
-        return session.follow( namespace.commit(session, file, change, mtime, hurry), change.stripes(), uploads);
+        return session.follow(namespace.commit(session, file, change, mtime, hurry), change.stripes(), uploads);
     }
 
     /** In a hurry. */
@@ -66,11 +66,7 @@ public final class FileCommits {
         return session.upload(copy.bytes(), new Range(0, copy.bytes().length)).thenCompose(upload -> {
             FileChange change = copy.change(block, upload.stripe());
             return session.follow(
-                    session.submitSurely(BlockOps.rewrite(file, change), true),
-                    change.stripes(),
-                    List.of(upload));
+                    session.submitSurely(BlockOps.rewrite(file, change), true), change.stripes(), List.of(upload));
         });
     }
-
-    
 }

@@ -77,9 +77,7 @@ public final class Packer {
         return session.upload(pack, new Range(0, pack.length)).thenCompose(upload -> {
             Stripe stripe = upload.stripe();
             return session.follow(
-                            session.submitSurely(PackOps.pack(stripe, gathered), true),
-                            List.of(stripe),
-                            List.of(upload));
+                    session.submitSurely(PackOps.pack(stripe, gathered), true), List.of(stripe), List.of(upload));
         });
     }
 }

@@ -131,7 +131,8 @@ public final class VolumeClient implements AutoCloseable {
         }
 
         @Override
-        public void onChanged(long index) { changedIndex.accumulateAndGet(index, Math::max);
+        public void onChanged(long index) {
+            changedIndex.accumulateAndGet(index, Math::max);
         }
 
         @Override
@@ -205,7 +206,7 @@ public final class VolumeClient implements AutoCloseable {
         }
         long lineage = state.get().backups().lineage();
         if (volume.format() == FormatVersion.LATEST) {
- return new VolumeClient(connections, volume, lineage, key);
+            return new VolumeClient(connections, volume, lineage, key);
         } else if (!migrates || connections.isReadOnly()) {
             throw new OldFormatException(volume.format());
         }
@@ -262,7 +263,7 @@ public final class VolumeClient implements AutoCloseable {
     public CompletableFuture<VolumeState> refresh() {
         return queries.ask(VolumeOps.state()).thenApply(now -> {
             changedIndex.accumulateAndGet(now.backups().changedIndex(), Math::max);
- connections.follow(now.volume());
+            connections.follow(now.volume());
             return now;
         });
     }

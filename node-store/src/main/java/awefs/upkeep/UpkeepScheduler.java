@@ -1,6 +1,5 @@
 package awefs.upkeep;
 
-import awefs.upkeep.repair.RollbackWatch;
 import awefs.client.VolumeClient;
 import awefs.client.setup.ReplicaSeeder;
 import awefs.common.codec.Note;
@@ -28,6 +27,7 @@ import awefs.upkeep.repair.ManifestRepair;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.RestoreState;
+import awefs.upkeep.repair.RollbackWatch;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.snapshot.SnapshotJobs;
@@ -45,9 +45,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Fsck
- * reads the metadata as of one moment and cannot step aside, so it has a thread of its own. The other jobs take
- * turns, and repair comes first and again after each that took long.
+ * Runs upkeep by itself, throttled, for as long as this client holds the upkeep lease. Every mount has one. Fsck reads
+ * the metadata as of one moment and cannot step aside, so it has a thread of its own. The other jobs take turns, and
+ * repair comes first and again after each that took long.
  */
 public final class UpkeepScheduler implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(UpkeepScheduler.class);
@@ -62,10 +62,10 @@ public final class UpkeepScheduler implements AutoCloseable {
     private final ReplicaSeeder seeding;
     private final NodeMonitor watch;
     private final RollbackWatch rollbacks;
-    
+
     private final Environment env;
     private final Pool thread;
-    
+
     private final Pool auditThread;
     private final TimeSlices jobs;
     private final HoldExpiry holds;
@@ -80,24 +80,23 @@ public final class UpkeepScheduler implements AutoCloseable {
 
         this.client = client;
         this.env = client.env();
-        
+
         this.thread = env.newPool("scheduler", 1);
-        
+
         this.auditThread = env.newPool("fsck", 1);
         this.notes = new JobRecords(client);
         this.holds = new HoldExpiry(client);
- this.seeding = new ReplicaSeeder(client);
+        this.seeding = new ReplicaSeeder(client);
         this.watch = new NodeMonitor(env, () -> config().grace());
         this.rollbacks = new RollbackWatch(client);
         this.jobs = new TimeSlices(client, SLICE, thread::isShutdown);
-        
+
         this.audits = new TimeSlices(client, SLICE, auditThread::isShutdown);
         repeat(thread, this::round);
         client.config()
                 .upkeepKeys()
                 .notes(client.config().file(), client.connections().settings())
                 .forEach(LOG::warn);
-        
     }
 
     /** The volume's settings as they are now, so that a change takes effect at the next round. */
@@ -119,18 +118,16 @@ public final class UpkeepScheduler implements AutoCloseable {
         });
     }
 
-    
-
     private void round() {
         if (!notes.claim(DUTY)) {
             watch.forget();
- holds.forget();
+            holds.forget();
             return;
         }
         ClusterView nodes = ClusterView.take(client);
         react(watch.observe(nodes), nodes);
         NodeNotices.spread(client);
- holds.advance();
+        holds.advance();
         if (FragmentSearch.isDue(client, nodes)) {
             jobs.runAndRest(FragmentSearch.job());
         }
@@ -179,7 +176,6 @@ public final class UpkeepScheduler implements AutoCloseable {
         if (retained.deletedSnapshots() > 0) {
             after(jobs.run(SnapshotJobs.purge()), nodes);
         }
-        
     }
 
     /** What the nodes' own word brings about. */
@@ -234,14 +230,14 @@ public final class UpkeepScheduler implements AutoCloseable {
 
     private void repairRegisters(JobRun run, ClusterView nodes) {
         ManifestRepair.run(run);
- RegisterRepair.repair(run, nodes, false);
+        RegisterRepair.repair(run, nodes, false);
         registersDue = !run.isOk();
     }
 
     private void tidy(ClusterView nodes) {
-        
+
         for (NodeId node : List.copyOf(unswept)) {
-            if ( nodes.isWritable(node)) {
+            if (nodes.isWritable(node)) {
                 after(jobs.runAndRest(new Job("sweep of " + node, run -> sweep(run, node, nodes))), nodes);
             }
         }
@@ -312,7 +308,7 @@ public final class UpkeepScheduler implements AutoCloseable {
     @Override
     public void close() {
         thread.shutdown();
-        
+
         auditThread.shutdown();
     }
 }

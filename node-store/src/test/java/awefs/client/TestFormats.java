@@ -1,6 +1,5 @@
 package awefs.client;
 
-import awefs.wire.Records;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
@@ -9,6 +8,7 @@ import awefs.common.config.FormatVersion;
 import awefs.common.config.VolumeSettings;
 import awefs.common.model.Volume;
 import awefs.wire.Commands;
+import awefs.wire.Records;
 import java.util.List;
 
 /** Creates volumes of any format. One of an older format is raised by the first client that opens it. */
@@ -38,7 +38,8 @@ public final class TestFormats {
         Records.Volume record = batch.getFormatVolume().getVolume();
         batch.setFormatVolume(batch.getFormatVolume().toBuilder()
                 .setVolume(record.toBuilder()
-                        .setSettings(record.getSettings().toBuilder().setBackupPinsData(format != FormatVersion.FIRST))));
+                        .setSettings(
+                                record.getSettings().toBuilder().setBackupPinsData(format != FormatVersion.FIRST))));
         setup.submit(new SetupBatch(batch.build()));
     }
 }

@@ -117,7 +117,9 @@ class BackupHoldTest extends BackupBed {
         succeed(Repair.job());
         assertThat(recordOf(newer).locations()).allMatch(this::isStored);
         BackupHold hold = backups().holds().get(1);
-        assertThat(hold.remaining()).isBetween(Duration.ofDays(1).minusSeconds(150), Duration.ofDays(1).minusSeconds(60));
+        assertThat(hold.remaining())
+                .isBetween(
+                        Duration.ofDays(1).minusSeconds(150), Duration.ofDays(1).minusSeconds(60));
 
         assertRestoresWhole(new BackupChoice.Named(hold.name()));
         assertThat(Names.exists(client, "f1")).isTrue();

@@ -67,7 +67,8 @@ class ContinuousBackupTest extends BackupBed {
         simulated().useOperatorsDirectory();
         connect();
         Path bundle = ClientRegistry.add(client, "late");
-        new VolumeHome(cluster.config().directory()).writeClientBundle(cluster.config(), "late", EnrolledClient.NO_SLOT);
+        new VolumeHome(cluster.config().directory())
+                .writeClientBundle(cluster.config(), "late", EnrolledClient.NO_SLOT);
         try (VolumeClient late = VolumeClient.open(cluster.host(), simulated().configIn(bundle))) {
             Names.make(late, "brief");
         }
@@ -118,7 +119,8 @@ class ContinuousBackupTest extends BackupBed {
         client.backups().save();
         remove("f1");
         cluster.await(Futures.all(IntStream.range(0, 3000)
-                .mapToObj(i -> client.sessions().submit(NameOps.remove(new Link(InodeId.ROOT, Name.of("many" + i)), false)))
+                .mapToObj(i ->
+                        client.sessions().submit(NameOps.remove(new Link(InodeId.ROOT, Name.of("many" + i)), false)))
                 .toList()));
         assertThat(stripe.locations()).allMatch(this::isStored);
         sleep(60);
@@ -143,7 +145,10 @@ class ContinuousBackupTest extends BackupBed {
         store();
         List<String> sources = new ArrayList<>();
         try (Connections connections = Connections.to(cluster.host(), cluster.config())) {
-            NodeBackups.find(connections).newest().read(page -> page.forEach(row -> sources.add(row.key().substring(0, 1).toStringUtf8())));
+            NodeBackups.find(connections)
+                    .newest()
+                    .read(page -> page.forEach(
+                            row -> sources.add(row.key().substring(0, 1).toStringUtf8())));
         }
         assertThat(sources).filteredOn("D"::equals).hasSize(169);
         sleep(30);
@@ -197,7 +202,8 @@ class ContinuousBackupTest extends BackupBed {
         assertThat(backups().chain().links()).hasSize(1);
 
         for (String node : List.of("d1", "d2", "d3")) {
-            keysOn(node, key -> key.space() == BackupMark.SPACE).forEach(simulated().dataNode(node)::lose);
+            keysOn(node, key -> key.space() == BackupMark.SPACE)
+                    .forEach(simulated().dataNode(node)::lose);
         }
         succeed(Repair.job());
         cluster.stop("d4");
@@ -246,6 +252,7 @@ class ContinuousBackupTest extends BackupBed {
         store();
         succeed(Backup.toNodes());
         assertRestoresWhole(BackupChoice.PREVIOUS);
-        assertThat(List.of(Names.exists(client, "f1"), Names.exists(client, "f2"))).containsExactly(true, false);
+        assertThat(List.of(Names.exists(client, "f1"), Names.exists(client, "f2")))
+                .containsExactly(true, false);
     }
 }

@@ -204,8 +204,8 @@ class HostileNodeTest extends UpkeepBed {
         }
         Report report = Backup.toFile(directory.resolve("backup")).run(client, Pace.FULL_SPEED);
         assertThat(report.counts().get("rows")).isGreaterThan(5);
- assertThat(report.ok()).isFalse();
- assertThat(report.messages()).singleElement().asString().contains("the backup is in", "not pinned");
+        assertThat(report.ok()).isFalse();
+        assertThat(report.messages()).singleElement().asString().contains("the backup is in", "not pinned");
         List.of("m1", "m2", "m3", "m4").forEach(replica -> cluster.intercept(replica, UnaryOperator.identity()));
     }
 

@@ -56,11 +56,13 @@ class LineageTest extends BackupBed {
         connect();
         store();
         client.close();
-        assertThat(old.state().index()).isGreaterThan(simulated().copyReplicas().state().index());
+        assertThat(old.state().index())
+                .isGreaterThan(simulated().copyReplicas().state().index());
 
         simulated().replaceReplicas(old);
         var changes = watchChanges();
-        for (Job job : List.of(GarbageCollection.job(), Backup.toNodes(), new Job("make", run -> Names.make(run.client(), "x")))) {
+        for (Job job : List.of(
+                GarbageCollection.job(), Backup.toNodes(), new Job("make", run -> Names.make(run.client(), "x")))) {
             assertThatThrownBy(() -> run(job)).hasMessageContaining("newer than this metadata");
         }
         assertThat(status().health()).isEqualTo(Status.UNAVAILABLE);
@@ -88,7 +90,8 @@ class LineageTest extends BackupBed {
         simulated().listed(Role.DATA).forEach(cluster::start);
         sleep(20);
         assertThatThrownBy(() -> Names.make(client, "x")).hasMessageContaining("newer than this metadata");
-        assertThat(Stream.concat(shared.locations().stream(), newer.locations().stream())).allMatch(this::isStored);
+        assertThat(Stream.concat(shared.locations().stream(), newer.locations().stream()))
+                .allMatch(this::isStored);
     }
 
     @Test
@@ -109,8 +112,10 @@ class LineageTest extends BackupBed {
         VolumeClient old = client;
         assertRestoresWhole(BackupChoice.NEWEST);
         DataNode node = old.members().node(fragment.node());
-        assertThatThrownBy(() -> cluster.await(node.free(List.of(fragment.key())))).hasMessageContaining("restored since");
-        assertThatThrownBy(() -> cluster.await(node.write(fragment.key(), DATA))).hasMessageContaining("restored since");
+        assertThatThrownBy(() -> cluster.await(node.free(List.of(fragment.key()))))
+                .hasMessageContaining("restored since");
+        assertThatThrownBy(() -> cluster.await(node.write(fragment.key(), DATA)))
+                .hasMessageContaining("restored since");
         succeed(Scrub.job());
     }
 
@@ -151,7 +156,8 @@ class LineageTest extends BackupBed {
         assertThat(loseMetadataAndRestore(BackupChoice.NEWEST).messages())
                 .anyMatch(line -> line.startsWith("a newer backup cannot be ruled out, since d1"));
         cluster.stop("d2");
-        assertThatThrownBy(() -> loseMetadataAndRestore(BackupChoice.NEWEST)).hasMessageContaining("d1, d2", "--take-over");
+        assertThatThrownBy(() -> loseMetadataAndRestore(BackupChoice.NEWEST))
+                .hasMessageContaining("d1, d2", "--take-over");
     }
 
     @Test
@@ -168,11 +174,14 @@ class LineageTest extends BackupBed {
                         drill.resolve(file.getFileName()),
                         Files.readString(file)
                                 .replace(live.listen().toString(), address.toString())
-                                .replace(live.raftAddress().toString(), TestVolume.freeAddress().toString()));
+                                .replace(
+                                        live.raftAddress().toString(),
+                                        TestVolume.freeAddress().toString()));
             }
         }
         VolumeConfig beside = cluster.config().withReplicas(List.of(new Endpoint("m1", Role.META, address)));
-        Daemon spare = MetaDaemon.start(cluster.host().env(), NodeConfig.read(drill), RaftSettings.STANDARD, UnaryOperator.identity());
+        Daemon spare = MetaDaemon.start(
+                cluster.host().env(), NodeConfig.read(drill), RaftSettings.STANDARD, UnaryOperator.identity());
         try {
             assertThatThrownBy(() -> Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, false, Progress.NONE))
                     .hasMessageContaining("the volume is alive", "--take-over");

@@ -93,7 +93,8 @@ class RenewalTest extends UpkeepBed {
         Authority.create("another").save(config.keyFile().resolveSibling("ca-key.pem"));
         String before = Files.readString(config.identityFile());
 
-        assertThatThrownBy(() -> renew(VolumeHome.ADMIN, Authority.LIFETIME)).hasMessageContaining("not the key of the CA");
+        assertThatThrownBy(() -> renew(VolumeHome.ADMIN, Authority.LIFETIME))
+                .hasMessageContaining("not the key of the CA");
         assertThatThrownBy(() -> run(KeyRotation.job())).hasMessageContaining("not the key of the CA");
 
         assertThat(config.identityFile()).hasContent(before);

@@ -96,7 +96,12 @@ class RestoreTest extends UpkeepBed {
     }
 
     private Report restore(Path file) {
-        Report report = run(Restore.begin(cluster.host(), cluster.config(), file == null ? BackupChoice.NEWEST : new BackupChoice.File(file), false, Progress.NONE));
+        Report report = run(Restore.begin(
+                cluster.host(),
+                cluster.config(),
+                file == null ? BackupChoice.NEWEST : new BackupChoice.File(file),
+                false,
+                Progress.NONE));
         connect();
         return report;
     }
@@ -149,7 +154,7 @@ class RestoreTest extends UpkeepBed {
     }
 
     @Test
- void spaceReturnsAfterARestoreOnceItsBackupsAreForgotten() throws IOException {
+    void spaceReturnsAfterARestoreOnceItsBackupsAreForgotten() throws IOException {
         simulate(3, 1, FormatVersion.LATEST);
         store();
         Path backup = backUp();
@@ -159,8 +164,8 @@ class RestoreTest extends UpkeepBed {
         succeed(Recoding.reshaping(1));
         cluster.await(client.namespace().remove(new Link(InodeId.ROOT, Name.of("f1")), false));
         succeed(GarbageCollection.job());
- assertThat(client.state().totals().retained().pinnedBytes()).isEqualTo(DATA.length);
- client.state().backups().holds().forEach(hold -> succeed(Backup.forget(hold.name())));
+        assertThat(client.state().totals().retained().pinnedBytes()).isEqualTo(DATA.length);
+        client.state().backups().holds().forEach(hold -> succeed(Backup.forget(hold.name())));
         assertThat(client.state().totals().stripeBytes()).isZero();
     }
 
@@ -182,7 +187,9 @@ class RestoreTest extends UpkeepBed {
         assertThat(status().advice()).anyMatch(line -> line.contains("restore a newer backup"));
 
         loseMetadata();
-        assertThat(run(Restore.begin(cluster.host(), cluster.config(), BackupChoice.PREVIOUS, false, Progress.NONE)).ok()).isTrue();
+        assertThat(run(Restore.begin(cluster.host(), cluster.config(), BackupChoice.PREVIOUS, false, Progress.NONE))
+                        .ok())
+                .isTrue();
     }
 
     @Test
@@ -202,8 +209,10 @@ class RestoreTest extends UpkeepBed {
         Path backup = backUp();
         Stripe moved = moveAll(stripe);
         loseMetadata();
-        DATA_NODES.forEach(node ->
-                divert(node, request -> request.hasWrite() && !BackupMark.isOfBackup(DataMessages.key(request.getWrite())), honest -> request -> failedFuture(new RpcException("full"))));
+        DATA_NODES.forEach(node -> divert(
+                node,
+                request -> request.hasWrite() && !BackupMark.isOfBackup(DataMessages.key(request.getWrite())),
+                honest -> request -> failedFuture(new RpcException("full"))));
 
         assertThat(restore(backup).counts()).containsEntry("adoptedFragments", 3L);
         assertThat(recordOf(stripe)).isEqualTo(moved);
@@ -323,7 +332,8 @@ class RestoreTest extends UpkeepBed {
                 file.resolveSibling("old.toml"),
                 Files.readString(file).replaceAll("\\[\\[meta]]\nname = \"m[23].*\n.*\n", "")));
 
-        assertThatThrownBy(() -> Restore.begin(cluster.host(), old, new BackupChoice.File(backup), false, Progress.NONE))
+        assertThatThrownBy(
+                        () -> Restore.begin(cluster.host(), old, new BackupChoice.File(backup), false, Progress.NONE))
                 .hasMessageContaining("m2", "does not list it");
     }
 
@@ -412,7 +422,7 @@ class RestoreTest extends UpkeepBed {
 
         cluster.wipe("d1");
         cluster.start("d1");
- succeed(Repair.job());
- assertRegistersWork();
+        succeed(Repair.job());
+        assertRegistersWork();
     }
 }

@@ -55,7 +55,7 @@ class SlowNodesTest extends UpkeepBed {
                 cluster.late(Duration.ofMillis(5500))));
 
         long lost = client.state().totals().node(holder(0)).fragments();
- assertThat(succeed(Repair.job()).counts()).containsEntry("fragments", lost);
+        assertThat(succeed(Repair.job()).counts()).containsEntry("fragments", lost);
         assertThat(recordOf(stripe)).isEqualTo(stripe);
     }
 
@@ -80,8 +80,12 @@ class SlowNodesTest extends UpkeepBed {
         Report fsck = run(Fsck.job());
         assertThat(fsck.damagedFiles()).isEmpty();
         assertThat(fsck.unreachableFiles()).containsExactly("/f1");
-        long unreachable = IntStream.range(0, 3).mapToLong(index -> client.state().totals().node(holder(index)).fragments()).sum();
-        assertThat(run(Scrub.job()).counts()).containsEntry("badFragments", 0L).containsEntry("uncheckedFragments", unreachable);
+        long unreachable = IntStream.range(0, 3)
+                .mapToLong(index -> client.state().totals().node(holder(index)).fragments())
+                .sum();
+        assertThat(run(Scrub.job()).counts())
+                .containsEntry("badFragments", 0L)
+                .containsEntry("uncheckedFragments", unreachable);
     }
 
     @Test

@@ -56,7 +56,7 @@ class SnapshotRevertTest extends UpkeepBed {
         putBack("queue", "sequence");
 
         FileCommits commits = new FileCommits(client);
-        session.discard( committedByItsEarlierSelf);
+        session.discard(committedByItsEarlierSelf);
         assertThatThrownBy(() -> cluster.await(commits.commit(
                         session,
                         file,
@@ -72,7 +72,7 @@ class SnapshotRevertTest extends UpkeepBed {
     @Test
     void anUploadThatIsGivenUpIsFreedByTheNextRenewal() {
         Upload upload = upload();
-        session.discard( upload);
+        session.discard(upload);
         cluster.until(
                 "the fragments are freed",
                 () -> upload.stripe().locations().stream().noneMatch(this::isStored));

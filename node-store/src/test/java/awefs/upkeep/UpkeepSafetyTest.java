@@ -106,7 +106,7 @@ class UpkeepSafetyTest extends UpkeepBed {
         Upload early = upload();
         String leaving = early.stripe().fragments().get(0).node().name();
         long ofBackups = client.state().totals().node(leaving).fragments();
- CompletableFuture<Report> drain = CompletableFuture.supplyAsync(
+        CompletableFuture<Report> drain = CompletableFuture.supplyAsync(
                 () -> run(NodeRemoval.drain(leaving)), client.env().newPool("operator", 1));
         assertThat(client.env().endsWithin(drain, Duration.ofSeconds(30))).isFalse();
 
@@ -184,7 +184,10 @@ class UpkeepSafetyTest extends UpkeepBed {
                                     .problems()
                             == 0)
                     .as("without a row of kind %s", kind)
-                    .isEqualTo("BDEIS".indexOf(kind) < 0 || RowCodec.carrierIn(left).filter(stored -> stored.stripe().id().isBackupPart()).isPresent());
+                    .isEqualTo("BDEIS".indexOf(kind) < 0
+                            || RowCodec.carrierIn(left)
+                                    .filter(stored -> stored.stripe().id().isBackupPart())
+                                    .isPresent());
         }
     }
 

@@ -36,7 +36,8 @@ class RecoveryTest {
 
     @Test
     void theKitAndThreeOfFourDisksGiveEveryFileBack() {
-        assertThat(machine.sh("mkdir mnt; awefs mount --local volume mnt " + DISKS).lines())
+        assertThat(machine.sh("mkdir mnt; awefs mount --local volume mnt " + DISKS)
+                        .lines())
                 .singleElement()
                 .asString()
                 .contains("volume/recovery-kit.txt");

@@ -30,7 +30,6 @@ final class BackupCommands {
     @Command(
             name = "backup",
             description = "Stores an encrypted copy of the metadata on the data nodes now, or in a file.",
-            
             footer = Aweadm.EXAMPLE + "backup --file metadata.backup --keep 90d")
     static final class BackupCommand extends AdminCommand {
         @Spec
@@ -62,7 +61,7 @@ final class BackupCommands {
                             ? Backup.toNodes()
                             : Backup.toFile(file, Objects.requireNonNullElse(keep, Backup.DEFAULT_KEEP)));
         }
-    
+
         @Command(
                 description = "Lists the backups whose data the nodes keep. It needs no metadata replica.",
                 footer = Aweadm.EXAMPLE + "backup list")
@@ -80,11 +79,13 @@ final class BackupCommands {
                             backup.kind(),
                             backup.taken(),
                             backup.dataKept(),
-                            backup.file().isEmpty() ? "-" : Name.of(backup.file()).toString())));
+                            backup.file().isEmpty()
+                                    ? "-"
+                                    : Name.of(backup.file()).toString())));
             return Stream.concat(Stream.of(Output.table(rows)), list.messages().stream())
                     .collect(Collectors.joining("\n"));
         }
-    
+
         @Command(
                 description = "Frees the deleted data that only one backup keeps.",
                 footer = Aweadm.EXAMPLE + "backup forget file-3fa2c01b")
@@ -120,7 +121,9 @@ final class BackupCommands {
         @Nullable
         String name;
 
-        @Option(names = "--take-over", description = "Go on although the volume is alive elsewhere, and fence that side.")
+        @Option(
+                names = "--take-over",
+                description = "Go on although the volume is alive elsewhere, and fence that side.")
         boolean takeOver;
 
         @Override
@@ -137,7 +140,9 @@ final class BackupCommands {
             BackupChoice choice = choices.isEmpty() ? BackupChoice.NEWEST : choices.get(0);
             VolumeConfig config = aweadm.config();
             return options.run(
-                    aweadm.host(), config, progress -> Restore.begin(aweadm.host(), config, choice, takeOver, progress));
+                    aweadm.host(),
+                    config,
+                    progress -> Restore.begin(aweadm.host(), config, choice, takeOver, progress));
         }
     }
 }

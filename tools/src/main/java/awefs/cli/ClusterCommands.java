@@ -1,14 +1,14 @@
 package awefs.cli;
 
-import awefs.local.InitialFormat;
-import awefs.common.config.RecoveryKit;
-import awefs.common.config.VolumeHome;
 import awefs.common.config.NodeConfig;
+import awefs.common.config.RecoveryKit;
 import awefs.common.config.Units;
+import awefs.common.config.VolumeHome;
 import awefs.common.env.SystemEnvironment;
 import awefs.common.rpc.SystemHost;
 import awefs.local.Daemons;
 import awefs.local.Fault;
+import awefs.local.InitialFormat;
 import awefs.local.LocalCluster;
 import awefs.local.LocalLayout;
 import java.nio.file.Path;

@@ -1,8 +1,5 @@
 package awefs.cli;
 
-import java.time.temporal.ChronoUnit;
-import java.time.Instant;
-import awefs.upkeep.backup.StoredBackup;
 import awefs.client.connections.Connections;
 import awefs.common.config.RecoveryKit;
 import awefs.common.config.Role;
@@ -16,9 +13,12 @@ import awefs.local.TemporaryNodes;
 import awefs.recovery.KitAccess;
 import awefs.recovery.MovedNodes;
 import awefs.upkeep.backup.NodeBackups;
+import awefs.upkeep.backup.StoredBackup;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
 import java.nio.file.Path;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.List;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -121,7 +121,8 @@ final class ExportCommand extends AdminCommand {
         backups.doubts().forEach(log::say);
         return BackupMetadata.load(connections, onPage -> {
             Instant taken = newest.read(onPage);
-            log.say("the files are as in the backup " + newest.name() + ", from " + taken.truncatedTo(ChronoUnit.SECONDS));
+            log.say("the files are as in the backup " + newest.name() + ", from "
+                    + taken.truncatedTo(ChronoUnit.SECONDS));
         });
     }
 

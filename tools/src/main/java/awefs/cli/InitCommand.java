@@ -1,7 +1,7 @@
 package awefs.cli;
 
-import awefs.common.config.RecoveryKit;
 import awefs.common.config.Hosting;
+import awefs.common.config.RecoveryKit;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;

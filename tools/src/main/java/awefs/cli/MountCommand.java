@@ -1,6 +1,5 @@
 package awefs.cli;
 
-import awefs.local.InitialFormat;
 import awefs.common.config.RecoveryKit;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
@@ -9,6 +8,7 @@ import awefs.common.rpc.Host;
 import awefs.common.rpc.SystemHost;
 import awefs.fuse.Driver;
 import awefs.local.EmbeddedVolume;
+import awefs.local.InitialFormat;
 import awefs.local.LocalLayout;
 import awefs.local.MountPoint;
 import awefs.local.Processes;

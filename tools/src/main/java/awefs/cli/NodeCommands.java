@@ -1,17 +1,14 @@
 package awefs.cli;
 
-import java.io.IOException;
-import java.net.Socket;
-import java.time.Duration;
-import awefs.common.env.Environment;
-import awefs.common.config.RefusedException;
-import awefs.common.config.StorePresence;
 import static java.util.Objects.requireNonNull;
 
 import awefs.common.config.NodeConfig;
+import awefs.common.config.RefusedException;
+import awefs.common.config.StorePresence;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.env.Environment;
 import awefs.common.env.SystemEnvironment;
 import awefs.common.rpc.Host;
 import awefs.common.rpc.Service;
@@ -26,7 +23,10 @@ import awefs.upkeep.membership.NodeRevocation;
 import awefs.upkeep.status.Status;
 import awefs.upkeep.status.StatusCheck;
 import awefs.web.Metrics;
+import java.io.IOException;
+import java.net.Socket;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.function.Function;
 import java.util.function.UnaryOperator;
@@ -70,7 +70,8 @@ final class NodeCommands {
             @Mixin MetricsOption option,
             @Option(
                             names = "--new-store",
-                            description = "Start an empty store if the node's own is missing. Use it once, when that is lost for good.")
+                            description =
+                                    "Start an empty store if the node's own is missing. Use it once, when that is lost for good.")
                     boolean newStore,
             @Parameters(paramLabel = "NODE_DIR", description = "The node's bundle.") Path bundle) {
         NodeConfig config = NodeConfig.read(bundle);

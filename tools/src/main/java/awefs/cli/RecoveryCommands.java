@@ -43,7 +43,8 @@ final class RecoveryCommands {
 
     @Command(
             name = "recovery-kit",
-            description = "Writes the recovery kit again: the one small file that, with the data nodes, is the whole volume.",
+            description =
+                    "Writes the recovery kit again: the one small file that, with the data nodes, is the whole volume.",
             footer = Aweadm.EXAMPLE + "recovery-kit /media/stick/recovery-kit.txt")
     static final class KitCommand extends AdminCommand {
         @Parameters(paramLabel = "FILE", description = "A new file, or an earlier kit of this volume.")

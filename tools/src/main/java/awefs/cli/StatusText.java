@@ -39,7 +39,8 @@ final class StatusText {
             text.append("Names:   ").append(status.names()).append('\n');
             text.append("Durable: at ").append(status.durability()).append('\n');
             text.append("Backup:  ")
-                    .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup()).append(status.lacksBackup() && !status.lastBackup().isEmpty() ? ", " + status.backup() : "")
+                    .append(status.lastBackup().isEmpty() ? "none on the data nodes yet" : status.lastBackup())
+                    .append(status.lacksBackup() && !status.lastBackup().isEmpty() ? ", " + status.backup() : "")
                     .append('\n');
         }
         status.advice().forEach(line -> text.append("Next:    ").append(line).append('\n'));

@@ -1,18 +1,12 @@
 package awefs.cli;
 
-import awefs.upkeep.access.Renewal;
 import awefs.client.OldFormatException;
-import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
-import awefs.common.config.KeyGenerations;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
 import awefs.local.InitialFormat;
-import awefs.register.UnavailableException;
-import awefs.upkeep.access.KeyRotation;
+import awefs.upkeep.access.Renewal;
 import awefs.upkeep.access.Upgrade;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import picocli.CommandLine.Command;

@@ -72,7 +72,8 @@ record ContentCopier(MetadataSource metadata, StripeStore stripes, Progress prog
                 try {
                     bytes = Futures.await(fetching.remove());
                 } catch (UnavailableException movedOrMissing) {
-                    BlockMap fresh = metadata.ask(BlockOps.blocks(page.attributes().id(), index));
+                    BlockMap fresh =
+                            metadata.ask(BlockOps.blocks(page.attributes().id(), index));
                     if (!isOf(fresh, page.attributes())) {
                         return false;
                     }

@@ -121,7 +121,8 @@ public final class ReplicaMetadata implements MetadataSource {
 
     @Override
     public <A> A ask(Query<A> query) {
-        long deadline = env.nanoTime() + RECALL_TIMEOUT.plus(connections.config().timeout()).toNanos();
+        long deadline = env.nanoTime()
+                + RECALL_TIMEOUT.plus(connections.config().timeout()).toNanos();
         while (true) {
             try {
                 return env.await(queries.ask(query));

@@ -54,8 +54,8 @@ record SourcePath(List<Name> names, Attributes inode) {
 
     private static Name unescape(Name typed) {
         return Name.of(ESCAPE.matcher(typed.bytes().toString(ISO_8859_1))
-                .replaceAll(escape ->
-                        Matcher.quoteReplacement(Character.toString(Integer.parseInt(escape.group(1), 16))))
+                .replaceAll(
+                        escape -> Matcher.quoteReplacement(Character.toString(Integer.parseInt(escape.group(1), 16))))
                 .getBytes(ISO_8859_1));
     }
 

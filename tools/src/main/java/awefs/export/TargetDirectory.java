@@ -119,8 +119,8 @@ final class TargetDirectory implements AutoCloseable {
 
     /** A regular file that is being written. It has a temporary name until it is whole and durable. */
     final class Draft implements AutoCloseable {
-        final Name name = Name.of(
-                ".awefs-export-" + HexFormat.of().toHexDigits(ThreadLocalRandom.current().nextLong()) + ".part");
+        final Name name = Name.of(".awefs-export-"
+                + HexFormat.of().toHexDigits(ThreadLocalRandom.current().nextLong()) + ".part");
         private final int file =
                 (int) libc.call(() -> c.openat(descriptor, terminated(name), Libc.O_WRONLY_CREAT_EXCL, PRIVATE_FILE));
 

@@ -116,7 +116,9 @@ final class TreeCopier {
         if (!isOneName(entry.name())) {
             log.unreadable(place.shown(), "no file can have such a name");
         } else if (inode.isDirectory()) {
-            attempt(place.shown(), () -> levels.push(new Level(inode, place, level.target.makeDirectory(entry.name()))));
+            attempt(
+                    place.shown(),
+                    () -> levels.push(new Level(inode, place, level.target.makeDirectory(entry.name()))));
         } else if (!link(level, entry, place)) {
             if (level.files.size() >= MAX_FILES_IN_FLIGHT) {
                 Futures.await(level.files.remove());
@@ -144,7 +146,9 @@ final class TreeCopier {
         }
         try {
             level.target.makeLink(
-                    entry.name(), levels.getLast().target, new Name(original.place().inCopy()));
+                    entry.name(),
+                    levels.getLast().target,
+                    new Name(original.place().inCopy()));
             log.count("files", 1);
             return true;
         } catch (TargetException e) {

@@ -51,9 +51,8 @@ public final class EmbeddedVolume implements AutoCloseable {
             EmbeddedVolume volume = new EmbeddedVolume(
                     config, starting.stream().map(Futures::await).toList());
             if (!InitialFormat.ensure(host, config)) {
-                throw new RefusedException(
-                        "the metadata store in " + directory
-                                + " is missing; put it back, or run aweadm recover " + directory + " --kit " + directory);
+                throw new RefusedException("the metadata store in " + directory
+                        + " is missing; put it back, or run aweadm recover " + directory + " --kit " + directory);
             }
             return volume;
         } catch (RuntimeException e) {

@@ -1,18 +1,18 @@
 package awefs.local;
 
-import awefs.common.config.VolumeHome;
-import java.nio.file.Path;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
 import awefs.common.config.TextFiles;
 import awefs.common.config.VolumeConfig;
+import awefs.common.config.VolumeHome;
 import awefs.common.rpc.Host;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.registers.DirectoryMembership;
 import com.sun.security.auth.module.UnixSystem;
 import java.nio.file.Files;
+import java.nio.file.Path;
 
 /** Formats a volume once. A marker in its directory keeps lost metadata from being taken for a new volume. */
 public final class InitialFormat {

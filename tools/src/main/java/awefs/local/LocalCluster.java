@@ -1,10 +1,8 @@
 package awefs.local;
 
-import java.util.TreeMap;
-import java.util.Map;
-import awefs.common.config.Hosting;
 import awefs.common.config.Address;
 import awefs.common.config.Endpoint;
+import awefs.common.config.Hosting;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Spelling;
 import awefs.common.config.TextFiles;
@@ -19,9 +17,11 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -115,9 +115,10 @@ public final class LocalCluster {
     public Map<String, String> startEach(List<String> names) {
         Map<String, Processes.Starting> started = new TreeMap<>();
         for (String name : names) {
-            processOf(name).ifPresentOrElse(
-                    pid -> TextFiles.write(pidFile(home.bundle(name)), pid + "\n"),
-                    () -> started.put(name, launch(name)));
+            processOf(name)
+                    .ifPresentOrElse(
+                            pid -> TextFiles.write(pidFile(home.bundle(name)), pid + "\n"),
+                            () -> started.put(name, launch(name)));
         }
         Map<String, String> failures = new TreeMap<>();
         started.forEach((name, node) -> {
@@ -131,16 +132,18 @@ public final class LocalCluster {
     }
 
     private Processes.Starting launch(String name) {
-        return Processes.startDetached("aweadm", List.of("cluster", "node", home.bundle(name).toString()));
+        return Processes.startDetached(
+                "aweadm", List.of("cluster", "node", home.bundle(name).toString()));
     }
 
     /** The process that runs a node of this directory, also if it is still starting or its pid file is lost. */
     public Optional<Long> processOf(String name) {
         List<String> command = List.of("cluster", "node", home.bundle(name).toString());
-        return pid(name).or(() -> ProcessHandle.allProcesses()
-                .map(ProcessHandle::pid)
-                .filter(pid -> Collections.indexOfSubList(Processes.arguments(pid), command) >= 0)
-                .findFirst());
+        return pid(name)
+                .or(() -> ProcessHandle.allProcesses()
+                        .map(ProcessHandle::pid)
+                        .filter(pid -> Collections.indexOfSubList(Processes.arguments(pid), command) >= 0)
+                        .findFirst());
     }
 
     /** Returns how many nodes were running. */

@@ -1,11 +1,11 @@
 package awefs.local;
 
-import awefs.common.config.RecoveryKit;
-import awefs.common.config.Hosting;
 import awefs.coding.Redundancy;
 import awefs.common.config.Address;
+import awefs.common.config.Hosting;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.NodeStore;
+import awefs.common.config.RecoveryKit;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;

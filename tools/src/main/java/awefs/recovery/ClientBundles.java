@@ -31,11 +31,15 @@ final class ClientBundles {
         clients.forEach(one -> home.writeClientBundle(config, one.name(), one.slot()));
         // A keyring has the public keys of the clients, so a later rotation reaches their present certificates.
         if (!lost.isEmpty() && volume.coding().keyring().generation() == 0) {
-            run.say("the bundles of %s in %s have new certificates; copy them to their machines before you rotate the key"
-                    .formatted(
-                            String.join(
-                                    ", ", lost.stream().map(EnrolledClient::name).toList()),
-                            home.directory().resolve("clients")));
+            run.say(
+                    "the bundles of %s in %s have new certificates; copy them to their machines before you rotate the key"
+                            .formatted(
+                                    String.join(
+                                            ", ",
+                                            lost.stream()
+                                                    .map(EnrolledClient::name)
+                                                    .toList()),
+                                    home.directory().resolve("clients")));
         }
     }
 }

@@ -20,7 +20,6 @@ import awefs.local.ScratchDirectory;
 import awefs.local.TemporaryNodes;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.NodeBackups;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -130,7 +129,8 @@ public final class KitAccess implements AutoCloseable {
 
     /** Those of the daemons that answer at these addresses, and prove to be nodes of this volume. */
     static Set<Endpoint> answering(Connections connections, Collection<Endpoint> daemons) {
-        List<RpcClient> dialled = daemons.stream().map(connections.dialer()::dial).toList();
+        List<RpcClient> dialled =
+                daemons.stream().map(connections.dialer()::dial).toList();
         try {
             Map<Endpoint, CompletableFuture<Object>> asked = new LinkedHashMap<>();
             dialled.forEach(node -> asked.put(

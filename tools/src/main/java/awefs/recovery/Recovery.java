@@ -1,7 +1,5 @@
 package awefs.recovery;
 
-import awefs.common.config.StorePresence;
-import awefs.common.config.NodeStore;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.common.config.Endpoint;
@@ -9,9 +7,11 @@ import awefs.common.config.FileTrees;
 import awefs.common.config.FoundStore;
 import awefs.common.config.Hosting;
 import awefs.common.config.NodeConfig;
+import awefs.common.config.NodeStore;
 import awefs.common.config.RebuiltHome;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
+import awefs.common.config.StorePresence;
 import awefs.common.config.TextFiles;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
@@ -71,7 +71,8 @@ public final class Recovery {
             try (FileChannel lock = FileChannel.open(lockFile, StandardOpenOption.CREATE, StandardOpenOption.WRITE);
                     NodeRunner runner = new NodeRunner(host.env(), home, plan.hosting())) {
                 if (lock.tryLock() == null) {
-                    throw new RefusedException("another recovery is writing " + home.directory() + "; wait for it to end");
+                    throw new RefusedException(
+                            "another recovery is writing " + home.directory() + "; wait for it to end");
                 }
                 Report report = restore(plan, writeDirectory(plan), runner);
                 Files.deleteIfExists(request.marker());
@@ -208,10 +209,13 @@ public final class Recovery {
                 .anyMatch(node -> FoundStore.at(storeOf(node.name())).isPresent());
         if (hasStoresToStart || silent.stream().anyMatch(node -> node.role() == Role.META)) {
             silent.forEach(this::sayHowToStart);
-            throw new RefusedException("%s is written, but the metadata is not restored yet; start %s as shown, and run this again"
-                    .formatted(
-                            home.directory(),
-                            String.join(", ", silent.stream().map(Endpoint::name).toList())));
+            throw new RefusedException(
+                    "%s is written, but the metadata is not restored yet; start %s as shown, and run this again"
+                            .formatted(
+                                    home.directory(),
+                                    String.join(
+                                            ", ",
+                                            silent.stream().map(Endpoint::name).toList())));
         }
     }
 

@@ -1,30 +1,29 @@
 package awefs.recovery;
 
-import java.util.stream.Collectors;
-import awefs.common.model.EnrolledClient;
-import awefs.common.config.Authority;
-import awefs.common.config.Revocations;
 import awefs.client.backup.Catalog;
-import java.security.cert.X509Certificate;
 import awefs.client.connections.Connections;
 import awefs.coding.VolumeKey;
 import awefs.common.config.Address;
+import awefs.common.config.Authority;
 import awefs.common.config.Endpoint;
 import awefs.common.config.FoundStore;
 import awefs.common.config.Hosting;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.RefusedException;
+import awefs.common.config.Revocations;
 import awefs.common.config.Role;
 import awefs.common.config.Spelling;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.model.EnrolledClient;
 import awefs.common.model.Member;
 import awefs.local.LocalCluster;
 import awefs.recovery.ReplicaSurvey.Content;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.NodeBackups;
 import java.nio.file.Path;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -32,6 +31,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -115,7 +115,8 @@ final class RecoveryPlanner {
                 .surveyAll().manifests().stream()
                         .flatMap(found -> found.manifest().revoked().stream())
                         .filter(one -> Revocations.isSubject(one.name())
-                                && Authority.isRevocation(ca, one.name(), one.revocation().toByteArray()))
+                                && Authority.isRevocation(
+                                        ca, one.name(), one.revocation().toByteArray()))
                         .map(EnrolledClient::name)
                         .collect(Collectors.toSet());
     }
@@ -128,8 +129,8 @@ final class RecoveryPlanner {
         for (VolumePlan.Node node : given) {
             String name = node.endpoint().name();
             if (!names.contains(name)) {
-                throw new RefusedException("the newest backup has no %s node %s; %s"
-                        .formatted(role, name, Spelling.suggest(name, names)));
+                throw new RefusedException(
+                        "the newest backup has no %s node %s; %s".formatted(role, name, Spelling.suggest(name, names)));
             }
         }
     }
@@ -151,7 +152,9 @@ final class RecoveryPlanner {
      * on keeps to the replicas that it began with.
      */
     private Endpoint presentAddress(Member member, Set<Endpoint> answering) {
-        Optional<Endpoint> inDirectory = KitAccess.volumeFileIn(home, connections.config().volume()).stream()
+        Optional<Endpoint> inDirectory = KitAccess.volumeFileIn(
+                        home, connections.config().volume())
+                .stream()
                 .map(VolumeConfig::endpoints)
                 .flatMap(List::stream)
                 .filter(node -> addressesOf(member).anyMatch(node::equals))
@@ -205,10 +208,8 @@ final class RecoveryPlanner {
 
     /** A volume on loopback none of whose stores is to be found has nodes that somebody starts by hand. */
     private Hosting hosting(List<Member> dataNodes, boolean alive) {
-        boolean byHand = !Member.daemons(dataNodes).isEmpty()
-                && access.search().stores().isEmpty()
-                && !alive
-                && !home.exists();
+        boolean byHand =
+                !Member.daemons(dataNodes).isEmpty() && access.search().stores().isEmpty() && !alive && !home.exists();
         return byHand ? Hosting.HOSTS : request.hosting();
     }
 

@@ -47,8 +47,9 @@ final class StoreSearch {
             }
         }
         for (VolumeConfig file : files) {
-            file.dataNodes().forEach(node -> Optional.ofNullable(node.disk())
-                    .ifPresent(disk -> addRecorded(node.endpoint().name(), disk)));
+            file.dataNodes()
+                    .forEach(node -> Optional.ofNullable(node.disk())
+                            .ifPresent(disk -> addRecorded(node.endpoint().name(), disk)));
         }
     }
 

@@ -17,9 +17,13 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Supplier;
 
-/** Refuses a directory that a recovery must not write: one with another volume, a client's bundle or unrelated files. */
+/**
+ * Refuses a directory that a recovery must not write: one with another volume, a client's bundle or unrelated files.
+ */
 final class TargetCheck {
-    /** What an empty disk has, and what a recovery leaves that was killed before it had written anything to know it by. */
+    /**
+     * What an empty disk has, and what a recovery leaves that was killed before it had written anything to know it by.
+     */
     private static final String HARMLESS = "lost\\+found|keys|\\.\\d+\\.tmp";
 
     private TargetCheck() {}
@@ -36,7 +40,8 @@ final class TargetCheck {
             throw RefusedException.cannot("use", directory, e);
         }
         if (FoundStore.at(directory).isPresent()) {
-            throw new RefusedException(directory + " is a node's store; give it with --disk, and choose another directory");
+            throw new RefusedException(
+                    directory + " is a node's store; give it with --disk, and choose another directory");
         }
         List<String> volumes = volumesIn(home, children);
         for (String volume : volumes) {

@@ -58,7 +58,10 @@ public final class Metrics implements AutoCloseable {
         complaint = () -> Optional.of(watch.status())
                 .filter(status -> status.health().equals(Status.UNAVAILABLE) || status.lacksBackup())
                 .map(status -> status.health() + "\n" + String.join("\n", status.advice()));
-        gauge("volume_available", "Whether reads and writes work", () -> watch.status().health().equals(Status.UNAVAILABLE) ? 0 : 1);
+        gauge(
+                "volume_available",
+                "Whether reads and writes work",
+                () -> watch.status().health().equals(Status.UNAVAILABLE) ? 0 : 1);
         gauge(
                 "data_faults_tolerated",
                 "How many more data nodes may fail",
@@ -77,7 +80,10 @@ public final class Metrics implements AutoCloseable {
         gauge("backup_bytes", "The bytes that only backups hold", () ->
                 (double) watch.status().backupBytes());
         gauge("backups_possible", "Whether the data nodes can hold backups, which those of every volume can", () -> 1);
-        gauge("backup_healthy", "0 if the backup is missing, failing or overdue", () -> watch.status().lacksBackup() ? 0 : 1);
+        gauge(
+                "backup_healthy",
+                "0 if the backup is missing, failing or overdue",
+                () -> watch.status().lacksBackup() ? 0 : 1);
         gauge("last_backup_timestamp_seconds", "When the metadata was last backed up, or 0", () -> {
             String time = watch.status().lastBackup();
             return time.isEmpty() ? 0 : (double) Instant.parse(time).getEpochSecond();

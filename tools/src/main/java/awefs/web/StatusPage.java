@@ -64,7 +64,7 @@ final class StatusPage {
                 """
                 <p>It can take <b>%d</b> more faults among the data nodes, and <b>%d</b> among the metadata replicas.
                 <br>%s in files, %s on the nodes (t = %d, k = %d). %d of %d stripes are degraded.
-                <br>%s more is kept only for %s, and %s only for the latest backup.</p>
+                <br>%s more is kept only for %s, and %s only for backups.</p>
                 """,
                 status.dataFaultsTolerated(),
                 status.metaFaultsTolerated(),

@@ -59,11 +59,14 @@ final class Administrator {
     private final SimulatedCluster cluster;
     private final SplittableRandom random;
     private final boolean delegates;
- private final boolean recodes;
+    private final boolean recodes;
     private final Consumer<String> onEvent;
     private Optional<SimulatedProcess> running = Optional.empty();
 
-    /** With {@code delegates} it sometimes sets {@code durability = "fsync"}, and with {@code recodes} it changes keys and {@code k}. */
+    /**
+     * With {@code delegates} it sometimes sets {@code durability = "fsync"}, and with {@code recodes} it changes keys
+     * and {@code k}.
+     */
     Administrator(SimulatedCluster cluster, boolean delegates, boolean recodes, Consumer<String> onEvent) {
         this.delegates = delegates;
         this.recodes = recodes;
@@ -98,7 +101,8 @@ final class Administrator {
         onEvent.accept(job.name());
         SimulatedProcess process = cluster.newProcess();
         running = Optional.of(process);
-        CompletableFuture<Void> ended = process.start(() -> Failures.of(() -> requireNoDamage(run(process, job, Progress.NONE))));
+        CompletableFuture<Void> ended =
+                process.start(() -> Failures.of(() -> requireNoDamage(run(process, job, Progress.NONE))));
         if (!cluster.host().endsWithin(ended, random.nextInt(3) == 0 ? someMoment() : Duration.ofSeconds(30))) {
             onEvent.accept("killed job");
         }
@@ -242,7 +246,10 @@ final class Administrator {
         }
     }
 
-    /** Writes a backup file, deletes everything, moves fragments away from where that says, loses the metadata, and restores in two attempts. */
+    /**
+     * Writes a backup file, deletes everything, moves fragments away from where that says, loses the metadata, and
+     * restores in two attempts.
+     */
     void loseAndRestoreMetadata() {
         Path file = cluster.config().directory().resolve("backup");
         succeed(Backup.toFile(file));

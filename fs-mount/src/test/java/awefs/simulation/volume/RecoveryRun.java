@@ -24,14 +24,16 @@ import java.util.SplittableRandom;
 import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 
-/** One seed in which the owner has a bad day, at a random moment of a volume's work. The data nodes and the kit must do. */
+/**
+ * One seed in which the owner has a bad day, at a random moment of a volume's work. The data nodes and the kit must do.
+ */
 final class RecoveryRun {
     private static final Duration PROMISE = Duration.ofSeconds(30);
     private static final Duration QUIET = SimulatedNetwork.MAX_DELAY.multipliedBy(2);
 
     private static final Duration SLEEP = Duration.ofMinutes(5);
 
- enum Mishap {
+    enum Mishap {
         /** Every replica and every local file is lost. */
         LOSS,
         /** The replicas are put back from an earlier copy, and used. */
@@ -149,7 +151,8 @@ final class RecoveryRun {
         earlier = cluster.copyReplicas();
         if (plan.mishap() == Mishap.WRONG_BACKUP) {
             long startNanos = clock.nanoTime();
-            Failures.of(() -> fileTakenNanos = administrator.run(Backup.toFile(backupFile)).ok() ? startNanos : -1);
+            Failures.of(() -> fileTakenNanos =
+                    administrator.run(Backup.toFile(backupFile)).ok() ? startNanos : -1);
         }
         clock.sleep(Duration.ofMillis(millis - copiedAfter).plusNanos(random.nextInt(1_000_000)));
         if (random.nextInt(3) == 0) {
@@ -236,7 +239,7 @@ final class RecoveryRun {
         // These sleep through the recovery, in the middle of whatever they were doing.
         List<Mount> sleepers = List.copyOf(mounts);
         long wakeAtNanos = cluster.host().nanoTime() + SLEEP.toNanos();
- sleepers.forEach(mount -> mount.process.pause(SLEEP));
+        sleepers.forEach(mount -> mount.process.pause(SLEEP));
         mounts.clear();
         recover(BackupChoice.NEWEST);
         cluster.host().sleep(QUIET);

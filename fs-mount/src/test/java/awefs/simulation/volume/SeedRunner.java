@@ -47,7 +47,9 @@ abstract class SeedRunner {
         }
     }
 
-    /** Takes the number of seeds and the first one. It goes on after a failure, since a long run is costly to repeat. */
+    /**
+     * Takes the number of seeds and the first one. It goes on after a failure, since a long run is costly to repeat.
+     */
     void runAndExit(String[] arguments) {
         long count = Long.parseLong(arguments[0]);
         long first = Long.parseLong(arguments[1]);

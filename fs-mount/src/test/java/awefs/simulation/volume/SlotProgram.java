@@ -83,7 +83,8 @@ final class SlotProgram {
             state.compute(step.slot(), (slot, old) -> step.contents().orElse(null));
             latestMatch = state.equals(found) ? done : latestMatch;
         }
-        long required = doneAtNanos.stream().filter(time -> time <= closedByNanos).count();
+        long required =
+                doneAtNanos.stream().filter(time -> time <= closedByNanos).count();
         if (latestMatch < 0) {
             throw new AssertionError("recovery: " + directory + " is in a state that it never had");
         } else if (latestMatch < required) {

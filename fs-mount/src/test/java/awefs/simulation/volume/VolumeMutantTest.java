@@ -27,7 +27,7 @@ class VolumeMutantTest {
 
     /**
      * @param scenarios which seeds are worth trying: "restores", "distant", "crawls", "delegates", "loses", "snapshots"
-     * or "all", or else the mishap of the recovery simulation
+     *     or "all", or else the mishap of the recovery simulation
      * @param check how the message of the expected failure starts
      */
     record Patch(String name, String scenarios, String check, Path file, Map<String, String> replacements) {
@@ -38,7 +38,8 @@ class VolumeMutantTest {
     }
 
     static Stream<Patch> theSimulatorCatches() {
-        return Stream.of(ofUpkeepAndCaches(), ofQueuesAndSnapshots(), ofBackups()).flatMap(Function.identity());
+        return Stream.of(ofUpkeepAndCaches(), ofQueuesAndSnapshots(), ofBackups())
+                .flatMap(Function.identity());
     }
 
     private static Stream<Patch> ofUpkeepAndCaches() {
@@ -178,11 +179,13 @@ class VolumeMutantTest {
         for (int seed = 0; seed < SEEDS; seed++) {
             Scenario scenario = Scenario.pick(seed);
             try {
-                if (Stream.of(RecoveryRun.Mishap.values()).anyMatch(mishap -> mishap.name().equals(scenarios))) {
+                if (Stream.of(RecoveryRun.Mishap.values())
+                        .anyMatch(mishap -> mishap.name().equals(scenarios))) {
                     if (RecoveryRun.Plan.pick(seed).mishap().name().equals(scenarios)) {
                         new RecoverySimulation().run(seed);
                     }
-                } else if (Map.of( "restores",
+                } else if (Map.of(
+                                "restores",
                                 scenario.restores(),
                                 "distant",
                                 scenario.distant(),

@@ -143,7 +143,8 @@ final class VolumeRun {
     }
 
     private void prepare() {
-        if (scenario.recodes() || scenario.restores()) { cluster.useOperatorsDirectory();
+        if (scenario.recodes() || scenario.restores()) {
+            cluster.useOperatorsDirectory();
         }
         administrator.succeed(Repair.job());
         if (scenario.delegates()) {
@@ -227,7 +228,7 @@ final class VolumeRun {
     /** Backups must go on while upkeep refills a node that takes as long as it may. */
     private void requireBackupsBesideACrawlingNode() {
         try (VolumeClient client = cluster.client()) {
-            
+
             String node = client.volume().layout().get(0).name();
             cluster.wipe(node);
             cluster.start(node);
@@ -247,7 +248,7 @@ final class VolumeRun {
     }
 
     private void requireBackupOfAChange(VolumeClient client) {
-        
+
         on(mounts.get(0), (kernel, caller) -> {
             kernel.make(caller, "/change", Mode.DIRECTORY, 0);
             kernel.rmdir(caller, "/change");
@@ -266,18 +267,20 @@ final class VolumeRun {
         on(mount, (kernel, caller) -> workloads.forEach(workload -> workload.clear(kernel, caller)));
         cluster.await(mount.unmount());
         administrator.forgetBackups();
- administrator.succeed(GarbageCollection.job());
+        administrator.succeed(GarbageCollection.job());
         Totals totals = cluster.client().state().totals();
         if (totals.stagedBytes() != 0 || totals.stripeBytes() != 0) {
             throw new AssertionError("space does not return: " + totals);
         }
-        List<StripeId> parts = cluster.client().ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes().stream().map(Stripe::id).toList();
+        List<StripeId> parts = cluster.client().ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes().stream()
+                .map(Stripe::id)
+                .toList();
         if (parts.size() > 2 || !parts.stream().allMatch(StripeId::isBackupPart)) {
             throw new AssertionError("space does not return: the backup of an empty volume has the stripes " + parts);
         }
         for (Member node : Member.dataNodes(cluster.client().volume().members())) {
             List<FragmentKey> left = cluster.dataNode(node.name()).keys().stream()
-.filter(key -> key.space() == FragmentKey.FILE_SPACE && !parts.contains(key.stripe()))
+                    .filter(key -> key.space() == FragmentKey.FILE_SPACE && !parts.contains(key.stripe()))
                     .toList();
             if (!left.isEmpty()) {
                 throw new AssertionError("space does not return: " + node.name() + " still holds " + left);

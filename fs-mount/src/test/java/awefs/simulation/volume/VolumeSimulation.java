@@ -16,7 +16,8 @@ public final class VolumeSimulation extends SeedRunner {
     /** Likewise, with only some of the seed's workloads. */
     long run(long seed, Predicate<Workload> kept) {
         Scenario scenario = Scenario.pick(seed);
-        return run(seed, scenario.shape(), scenario, cluster -> new VolumeRun(cluster, scenario, kept, this::count).run());
+        return run(
+                seed, scenario.shape(), scenario, cluster -> new VolumeRun(cluster, scenario, kept, this::count).run());
     }
 
     /** Takes the number of seeds and the first one. */

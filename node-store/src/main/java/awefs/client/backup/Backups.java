@@ -36,7 +36,10 @@ import java.util.function.Supplier;
 public final class Backups {
     private static final int MAX_ATTEMPTS = 8;
 
-    /** How long a client's first request waits to hear that its metadata is the newest. The check then goes on beside it. */
+    /**
+     * How long a client's first request waits to hear that its metadata is the newest. The check then goes on beside
+     * it.
+     */
     private static final Duration JOIN_WAIT = Duration.ofSeconds(3);
 
     /** Whether a backup is to begin a new base. */
@@ -71,7 +74,8 @@ public final class Backups {
         this.stripes = stripes;
         this.metadata = metadata;
         this.catalog = new Catalog(connections);
-        this.fence = new Fence(catalog, metadata, connections.config().redundancy().t());
+        this.fence =
+                new Fence(catalog, metadata, connections.config().redundancy().t());
         this.oneAtATime = new Mutex(env);
     }
 
@@ -89,7 +93,8 @@ public final class Backups {
      *
      * @param changedIndex that of the latest change which this client had seen before it read {@code state}
      */
-    public CompletableFuture<?> admit(VolumeState state, long changedIndex) { if (state.backups().changedIndex() < changedIndex) {
+    public CompletableFuture<?> admit(VolumeState state, long changedIndex) {
+        if (state.backups().changedIndex() < changedIndex) {
             fence.onRollback();
         }
         return Futures.ended(env.failAfter(JOIN_WAIT, fence.check(state).copy(), TimeoutException::new))
@@ -110,7 +115,7 @@ public final class Backups {
         long goal = state().backups().changedIndex();
         return oneAtATime.holding(() -> {
             takeUnless(now -> now.covers(goal), Rebase.WHEN_DUE, page -> {});
- shedRemains();
+            shedRemains();
             return release();
         });
     }
@@ -139,12 +144,14 @@ public final class Backups {
     void advance() {
         oneAtATime.run(() -> {
             takeUnless(now -> now.isCurrent() && now.chain().nextBase().isEmpty(), Rebase.WHEN_DUE, page -> {});
- shedRemains();
+            shedRemains();
             release();
         });
     }
 
-    /** The increment that has the last deletions may be the last for long, so the base that they call for follows it. */
+    /**
+     * The increment that has the last deletions may be the last for long, so the base that they call for follows it.
+     */
     private void shedRemains() {
         VolumeState now = state();
         if (ChainPolicy.isMostlyRemains(now.backups().chain(), now.totals())) {
@@ -215,7 +222,8 @@ public final class Backups {
                 volume.members(),
                 proposal.root(),
                 proposal.previous(),
-                proposed.backups().holds(), volume.redundancy().k());
+                proposed.backups().holds(),
+                volume.redundancy().k());
         catalog.publish(
                 catalog.seals().seal(proposal.mark(), volume, contents),
                 volume.redundancy().writeQuorum());

@@ -33,7 +33,9 @@ import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.function.Function;
 import java.util.function.Predicate;
 
-/** The manifests and claims on the data nodes. Each is whole on every node, and a node can hide one but not forge it. */
+/**
+ * The manifests and claims on the data nodes. Each is whole on every node, and a node can hide one but not forge it.
+ */
 public final class Catalog {
     /** A node keeps one or two, unless it has missed deletions. */
     private static final int MAX_LISTED = 16;
@@ -97,8 +99,9 @@ public final class Catalog {
      */
     CompletableFuture<Survey> glance(Predicate<BackupMark> wanted) {
         List<Member> active = Member.active(dataNodes());
-        boolean overlaps = active.size() > 3 * t && connections.coding().redundancy().k() > t;
- return survey(active, wanted, node -> overlaps ? Duration.ZERO : node.allowing(USUAL_TIME));
+        boolean overlaps =
+                active.size() > 3 * t && connections.coding().redundancy().k() > t;
+        return survey(active, wanted, node -> overlaps ? Duration.ZERO : node.allowing(USUAL_TIME));
     }
 
     /** Hears every data node that answers in its usual time, and reads all of their manifests. */
@@ -110,9 +113,12 @@ public final class Catalog {
             List<Member> members, Predicate<BackupMark> wanted, Function<MemberNode, Duration> usual) {
         Map<String, CompletableFuture<Shelf>> asked = new TreeMap<>();
         Map<ByteString, Optional<ManifestSeals.Verified>> verified = new ConcurrentHashMap<>();
-        members.forEach(member -> asked.put(member.name(), shelfOf(node(member.name()), wanted, verified)
-                // The first attempt may have met a manifest that was being replaced, or a connection that had died.
-                .exceptionallyCompose(failure -> shelfOf(node(member.name()), wanted, verified))));
+        members.forEach(member -> asked.put(
+                member.name(),
+                shelfOf(node(member.name()), wanted, verified)
+                        // The first attempt may have met a manifest that was being replaced, or a connection that had
+                        // died.
+                        .exceptionallyCompose(failure -> shelfOf(node(member.name()), wanted, verified))));
         return answers(asked, t, usual)
                 .thenApply(shelves -> new Survey(
                         shelves,
@@ -136,7 +142,8 @@ public final class Catalog {
                                 // One that has gone since the listing was replaced by a newer one, which that lacks.
                                 byte[] bytes = reply.orElseThrow(() -> new RpcException("its listing is out of date"));
                                 return verified.computeIfAbsent(
-                                        ByteString.copyFrom(item.key().toBytes()).concat(ByteString.copyFrom(bytes)),
+                                        ByteString.copyFrom(item.key().toBytes())
+                                                .concat(ByteString.copyFrom(bytes)),
                                         same -> seals.verify(mark, bytes));
                             }));
                 }
@@ -163,7 +170,8 @@ public final class Catalog {
     void publish(Manifest manifest, int writeQuorum) {
         Map<String, CompletableFuture<Boolean>> writes = write(manifest.mark(), seals.sign(manifest), dataNodes());
         List<Member> active = Member.active(dataNodes());
-        Set<String> stored = env.await(answers(writes, t, node -> Duration.ZERO)).keySet();
+        Set<String> stored =
+                env.await(answers(writes, t, node -> Duration.ZERO)).keySet();
         if (active.stream().filter(member -> stored.contains(member.name())).count() >= writeQuorum) {
             return;
         }
@@ -174,16 +182,16 @@ public final class Catalog {
                 .filter(name -> !finallyStored.contains(name))
                 .toList();
         if (active.size() - lacking.size() < writeQuorum) {
-            throw new UnavailableException("a backup needs %d data nodes, but %s did not take its manifest"
-                    .formatted(writeQuorum, lacking));
+            throw new UnavailableException(
+                    "a backup needs %d data nodes, but %s did not take its manifest".formatted(writeQuorum, lacking));
         }
     }
 
     /** Begins a lineage, and returns the nodes that take data and have not acknowledged that. */
     public List<String> claim(Manifest claim) {
         connections.members().setLineage(claim.mark().lineage());
-        Set<String> stored = env.await(
-                        answers(write(claim.mark(), seals.sign(claim), dataNodes()), t, node -> node.allowing(USUAL_TIME)))
+        Set<String> stored = env.await(answers(
+                        write(claim.mark(), seals.sign(claim), dataNodes()), t, node -> node.allowing(USUAL_TIME)))
                 .keySet();
         return Member.active(dataNodes()).stream()
                 .map(Member::name)
@@ -198,7 +206,8 @@ public final class Catalog {
 
     private Map<String, CompletableFuture<Boolean>> write(BackupMark mark, byte[] bytes, List<Member> to) {
         if (bytes.length > MAX_MANIFEST_BYTES) {
-            throw new RefusedException("a backup's manifest would take over 512 KiB; revoke unused clients, and rotate the key");
+            throw new RefusedException(
+                    "a backup's manifest would take over 512 KiB; revoke unused clients, and rotate the key");
         }
         Map<String, CompletableFuture<Boolean>> writes = new TreeMap<>();
         to.forEach(member -> writes.put(
@@ -207,8 +216,8 @@ public final class Catalog {
     }
 
     /**
-     * Deletes what a durable manifest has replaced, on the nodes that have it. Any other keeps its last one, which may be
-     * an old kit's only lead. Nobody waits for this.
+     * Deletes what a durable manifest has replaced, on the nodes that have it. Any other keeps its last one, which may
+     * be an old kit's only lead. Nobody waits for this.
      */
     void prune(Survey survey, BackupMark durable) {
         survey.shelves().forEach((name, shelf) -> {
@@ -222,7 +231,9 @@ public final class Catalog {
         });
     }
 
-    /** A bucket keeps no room for backups, so it gets an object that can be deleted to make some. Nobody waits for this. */
+    /**
+     * A bucket keeps no room for backups, so it gets an object that can be deleted to make some. Nobody waits for this.
+     */
     void addBallast(Survey survey) {
         survey.shelves().forEach((name, shelf) -> {
             if (!node(name).endpoint().isDaemon() && !shelf.marks().contains(BackupMark.BALLAST)) {

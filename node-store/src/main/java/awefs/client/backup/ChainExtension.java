@@ -135,8 +135,7 @@ final class ChainExtension {
      * replaces, and none of any link that stays.
      */
     private void merge(LinkWriter link) {
-        LinkReader reader =
-                new LinkReader(part -> env.await(stripes.readWhole(recordOf(part.id()), Retention.HOPED)));
+        LinkReader reader = new LinkReader(part -> env.await(stripes.readWhole(recordOf(part.id()), Retention.HOPED)));
         for (int left = ChainPolicy.toMerge(chain, link.bytes()).size(); left > 0; left--) {
             List<StoredRow> rows = new ArrayList<>();
             try {

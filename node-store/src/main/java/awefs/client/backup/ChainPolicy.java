@@ -47,7 +47,9 @@ final class ChainPolicy {
                 || 2 * totals.inodes() < chain.base().inodes();
     }
 
-    /** Whether most of the chain is what deleted files have left. Their space should return as that of their data does. */
+    /**
+     * Whether most of the chain is what deleted files have left. Their space should return as that of their data does.
+     */
     static boolean isMostlyRemains(BackupChain chain, Totals totals) {
         long liveBytes = INODE_BYTES * (totals.inodes() + totals.stripes()) + totals.stagedBytes();
         return isOutgrown(chain, totals) && chain.bytes() > 4 * liveBytes + NEGLIGIBLE_BYTES;

@@ -14,8 +14,9 @@ import java.util.function.Supplier;
  * committed. Log indexes cannot tell that, since renewals carry an old copy past any of them.
  */
 public final class Fence {
-    private static final String CURE = "this client changes and frees nothing. To get the newer state, use the replicas that "
-            + "have it, or else move these replicas' stores away and run aweadm restore (or aweadm recover)";
+    private static final String CURE =
+            "this client changes and frees nothing. To get the newer state, use the replicas that "
+                    + "have it, or else move these replicas' stores away and run aweadm restore (or aweadm recover)";
 
     private final Catalog catalog;
     private final Supplier<CompletableFuture<VolumeState>> metadata;
@@ -40,8 +41,8 @@ public final class Fence {
 
     /**
      * Completes with what the data nodes list, if that is no news to the metadata. It fails with a
-     * {@link RefusedException} if the metadata is stale, and with an {@link UnavailableException} if too few nodes answer
-     * to rule that out.
+     * {@link RefusedException} if the metadata is stale, and with an {@link UnavailableException} if too few nodes
+     * answer to rule that out.
      *
      * @param known the metadata as it was at some earlier time
      */

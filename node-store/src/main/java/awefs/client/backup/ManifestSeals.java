@@ -19,7 +19,10 @@ import java.security.cert.CertificateEncodingException;
 import java.security.cert.X509Certificate;
 import java.util.Optional;
 
-/** Signs and encrypts manifests, and checks and opens them. Readers have the key too, so only a signature shows a writer. */
+/**
+ * Signs and encrypts manifests, and checks and opens them. Readers have the key too, so only a signature shows a
+ * writer.
+ */
 public final class ManifestSeals {
     private static final ByteString STATEMENT = ByteString.copyFromUtf8("AWEFS backup manifest ");
 
@@ -47,8 +50,7 @@ public final class ManifestSeals {
                 keyring,
                 keyring.generation() == 0
                         ? ByteString.EMPTY
-                        : Keyrings.wrapForKit(
-                                own.ca(), connections.key().generation(keyring.generation())),
+                        : Keyrings.wrapForKit(own.ca(), connections.key().generation(keyring.generation())),
                 ByteString.copyFrom(Aead.seal(
                         key(keyring),
                         ManifestCodec.toBytes(contents),
@@ -88,7 +90,8 @@ public final class ManifestSeals {
     Optional<Verified> verify(BackupMark mark, byte[] bytes) {
         try {
             Manifest.Signed signed = ManifestCodec.signed(bytes);
-            X509Certificate certificate = Authority.issuedBy(own.ca(), signed.certificate().toByteArray());
+            X509Certificate certificate =
+                    Authority.issuedBy(own.ca(), signed.certificate().toByteArray());
             Identity signer = Identity.of(certificate);
             boolean counts = signer.role() == Role.CLIENT
                     && !signer.readOnly()

@@ -75,7 +75,9 @@ public final class MetadataExport implements AutoCloseable {
      */
     private ExportPosition begin(boolean mayAvoidLog) {
         return mayAvoidLog && byzantine
-                ? position(env.await(queries.ask(VolumeOps.state())).index(), env.random().nextLong() | 1)
+                ? position(
+                        env.await(queries.ask(VolumeOps.state())).index(),
+                        env.random().nextLong() | 1)
                 : position(env.await(sessions.submit(VolumeOps.beginExport())), 0);
     }
 

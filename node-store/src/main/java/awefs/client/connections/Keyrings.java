@@ -76,20 +76,23 @@ public final class Keyrings {
                 .flatMap(newest -> secrets(keyring, own.ca(), newest));
     }
 
-    /** Any client can wrap a key for the CA, whose private key only the recovery kit and the operator's directory have. */
+    /**
+     * Any client can wrap a key for the CA, whose private key only the recovery kit and the operator's directory have.
+     */
     public static ByteString wrapForKit(X509Certificate ca, VolumeKey newest) {
         return ByteString.copyFrom(KeyWrap.wrap(KeyWrap.point(ca.getPublicKey()), newest.toBytes(), KIT_INFO, NOTHING));
     }
 
     /** Like {@link #open}, with what {@link #wrapForKit} gave. */
-    public static Optional<List<byte[]>> openWithKit(Keyring keyring, ByteString wrapped, Authority authority, X509Certificate ca) {
+    public static Optional<List<byte[]>> openWithKit(
+            Keyring keyring, ByteString wrapped, Authority authority, X509Certificate ca) {
         return authority.unwrap(wrapped.toByteArray(), KIT_INFO).flatMap(newest -> secrets(keyring, ca, newest));
     }
 
     private static Optional<List<byte[]>> secrets(Keyring keyring, X509Certificate ca, byte[] newestKey) {
-        return Optional.of(newestKey).filter(newest -> Authority.isSigned(ca,
-                        KeyringCodec.statement(keyring),
-                        keyring.signature().toByteArray()))
+        return Optional.of(newestKey)
+                .filter(newest -> Authority.isSigned(
+                        ca, KeyringCodec.statement(keyring), keyring.signature().toByteArray()))
                 .flatMap(newest -> Aead.open(
                                 keyOfEarlier(newest), keyring.earlier().toByteArray(), NOTHING)
                         .map(earlier -> Stream.concat(

@@ -57,8 +57,10 @@ public final class RemoteDataNode implements MemberNode {
 
     @Override
     public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
-        DataWire.Request request =
-                DataWire.Request.newBuilder().setWrite(bytes(key)).setLineage(lineage.getAsLong()).build();
+        DataWire.Request request = DataWire.Request.newBuilder()
+                .setWrite(bytes(key))
+                .setLineage(lineage.getAsLong())
+                .build();
         return ReplyLimit.of(request).call(rpc, Packet.of(request, fragment), (reply, none) -> {
             if (reply.getFull()) {
                 throw new NoSpaceException(endpoint() + " is full");

@@ -231,7 +231,8 @@ public final class CommandQueue {
                 return;
             }
             onApplied.accept(new Applied(
-                    result.getIndex(), result.getIsChange(),
+                    result.getIndex(),
+                    result.getIsChange(),
                     result.getResultsList().stream()
                             .flatMap(one -> one.getGarbageList().stream())
                             .map(RecordCodec::decode)

@@ -56,7 +56,7 @@ public final class Session {
     private final CommandQueue queue;
     private final CompletableFuture<?> joined;
     private final RegisterReader<BlockId> reader;
-    
+
     private final SpaceWait spaceWait;
 
     /** What a session needs of its client, which outlives it. */
@@ -65,7 +65,7 @@ public final class Session {
         CompletableFuture<?> admit(Supplier<CompletableFuture<VolumeState>> readState);
 
         /** Hears the log index of each change that the session has made. */
- void onChanged(long index);
+        void onChanged(long index);
 
         /** Hears that a write waits for the room which a backup would free. */
         void onWaitForBackup();
@@ -82,7 +82,9 @@ public final class Session {
         this.spaceWait = new SpaceWait(connections, queries, owner::onWaitForBackup);
         this.queue = new CommandQueue(env, connections.group(), id, queries.epoch(), applied -> {
             holds.saw(applied.index());
-            if (applied.isChange()) { owner.onChanged(applied.index()); }
+            if (applied.isChange()) {
+                owner.onChanged(applied.index());
+            }
             // Done here rather than by callers, since a caller may have stopped waiting.
             if (!applied.garbage().isEmpty()) {
                 stripes.free(applied.garbage());
@@ -145,8 +147,6 @@ public final class Session {
         return reader;
     }
 
-    
-
     /**
      * Stores bytes as a new stripe, which only this session can commit. The coding runs on the calling thread. Nothing
      * leaves before the session has its lease, because a sweep frees the stripes of clients that have none.
@@ -163,7 +163,8 @@ public final class Session {
             Encoding usual = newEncoding();
             return upload(
                     stripe,
-                    new Encoding(usual.redundancy(), Geometry.STANDARD.cellBytes(), usual.keyGeneration(), usual.salt()),
+                    new Encoding(
+                            usual.redundancy(), Geometry.STANDARD.cellBytes(), usual.keyGeneration(), usual.salt()),
                     data,
                     new Range(0, data.length));
         });

@@ -25,7 +25,7 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Keeps a client in a live session: renews its lease, expires silent clients, erases orphans, and rejoins. */
-public final class Sessions  {
+public final class Sessions {
     private static final Logger LOG = LoggerFactory.getLogger(Sessions.class);
     private static final Duration MAX_RENEWAL_PERIOD = Duration.ofSeconds(2);
 

@@ -71,10 +71,7 @@ public final class ReplicaSeeder {
         UnavailableException failure = null;
         for (String raftId : asking) {
             try {
-                copyState(
-                        unfinished.computeIfAbsent(raftId, same -> client.export(true)),
-                        raftId,
-                        pauseIfDue);
+                copyState(unfinished.computeIfAbsent(raftId, same -> client.export(true)), raftId, pauseIfDue);
             } catch (UnavailableException e) {
                 // One that refuses its seed must not keep the next from getting its own.
                 failure = e;

@@ -28,7 +28,8 @@ final class BackupCodec {
                 backups.getBroken(),
                 backups.getFailure(),
                 backups.getHoldsList().stream().map(BackupCodec::decode).toList(),
-                backups.getReleasedIndex() < Math.max(backups.getSavedIndex(), backups.getGivenUpIndex()) || backups.hasUnpinFrom(),
+                backups.getReleasedIndex() < Math.max(backups.getSavedIndex(), backups.getGivenUpIndex())
+                        || backups.hasUnpinFrom(),
                 totals.getDeferredFragments());
     }
 

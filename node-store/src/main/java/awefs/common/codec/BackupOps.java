@@ -50,15 +50,17 @@ public final class BackupOps {
         return Command.of(command(step().setHold(BackupCodec.encode(hold))));
     }
 
-    /** Says that a backup file is on disk, which ends the holds of earlier files. {@code ENOENT} if its own has ended. */
+    /**
+     * Says that a backup file is on disk, which ends the holds of earlier files. {@code ENOENT} if its own has ended.
+     */
     public static Command<Void> confirm(String hold) {
         return Command.of(command(step().setConfirm(hold)));
     }
 
     /** Counts running time against a hold, and ends one that has none left. */
     public static Command<Void> age(String hold, Duration time) {
-        return Command.of(command(step().setAge(
-                        Commands.Backup.Age.newBuilder().setHold(hold).setSeconds(time.toSeconds()))));
+        return Command.of(command(
+                step().setAge(Commands.Backup.Age.newBuilder().setHold(hold).setSeconds(time.toSeconds()))));
     }
 
     /** Ends a hold. {@code ENOENT} if there is none of that name. */

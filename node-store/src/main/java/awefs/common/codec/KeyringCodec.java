@@ -43,13 +43,13 @@ public final class KeyringCodec {
 
     static Keyring decode(Records.Keyring record) {
         return new Keyring(
-                        record.getSerial(),
-                        record.getGeneration(),
-                        record.getRecipientsList().stream()
-                                .map(recipient -> new Keyring.Recipient(
-                                        recipient.getName(), recipient.getPublicKey(), recipient.getWrapped()))
-                                .toList(),
-                        record.getEarlier(),
-                        record.getSignature());
+                record.getSerial(),
+                record.getGeneration(),
+                record.getRecipientsList().stream()
+                        .map(recipient -> new Keyring.Recipient(
+                                recipient.getName(), recipient.getPublicKey(), recipient.getWrapped()))
+                        .toList(),
+                record.getEarlier(),
+                record.getSignature());
     }
 }

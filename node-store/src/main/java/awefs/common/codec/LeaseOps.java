@@ -28,7 +28,9 @@ public final class LeaseOps {
                     decode(renewed.getLeasesList()),
                     renewed.getVolumeRevision(),
                     renewed.getOrphans(),
-                    renewed.getStagedBytes(), renewed.getBackupDue(), renewed.getSavedIndex());
+                    renewed.getStagedBytes(),
+                    renewed.getBackupDue(),
+                    renewed.getSavedIndex());
         });
     }
 

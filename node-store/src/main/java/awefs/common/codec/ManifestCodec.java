@@ -41,7 +41,8 @@ public final class ManifestCodec {
                 .setLineage(manifest.mark().lineage())
                 .setNumber(manifest.mark().number())
                 .setId(manifest.mark().id())
-                .addAllRevoked(manifest.revoked().stream().map(VolumeCodec::encode).toList())
+                .addAllRevoked(
+                        manifest.revoked().stream().map(VolumeCodec::encode).toList())
                 .setKeyring(KeyringCodec.encode(manifest.keyring()))
                 .setKeyForKit(manifest.keyForKit())
                 .setContents(manifest.contents())
@@ -64,7 +65,8 @@ public final class ManifestCodec {
     public static byte[] toBytes(Manifest.Contents contents) {
         BackupWire.Contents.Builder message = BackupWire.Contents.newBuilder()
                 .addAllMembers(VolumeCodec.encodeMembers(contents.members()))
-                .setK(contents.k()).setNewest(BackupCodec.encode(contents.newest()))
+                .setK(contents.k())
+                .setNewest(BackupCodec.encode(contents.newest()))
                 .addAllHolds(contents.holds().stream().map(BackupCodec::encode).toList());
         contents.previous().map(BackupCodec::encode).ifPresent(message::setPrevious);
         return message.build().toByteArray();
@@ -76,7 +78,8 @@ public final class ManifestCodec {
                 VolumeCodec.members(contents.getMembersList()),
                 BackupCodec.decode(contents.getNewest()),
                 contents.hasPrevious() ? Optional.of(BackupCodec.decode(contents.getPrevious())) : Optional.empty(),
-                contents.getHoldsList().stream().map(BackupCodec::decode).toList(), contents.getK());
+                contents.getHoldsList().stream().map(BackupCodec::decode).toList(),
+                contents.getK());
     }
 
     public static byte[] toBytes(BackupPart part) {

@@ -1,10 +1,10 @@
 package awefs.common.codec;
 
-import awefs.common.model.StoreNote;
 import awefs.common.model.Cursor;
 import awefs.common.model.DirectoryMembers;
 import awefs.common.model.Member;
 import awefs.common.model.RestoreNote;
+import awefs.common.model.StoreNote;
 import awefs.common.model.StoredRow;
 import awefs.wire.Commands;
 import awefs.wire.Queries;

@@ -163,7 +163,8 @@ public final class RowCodec {
     /** The lineage, if this is the row that has it. */
     public static OptionalLong lineageIn(StoredRow row) {
         return row.key().byteAt(0) == BACKUPS
-                ? OptionalLong.of(RecordCodec.parse(row.value(), Records.Backups.parser()).getLineage())
+                ? OptionalLong.of(
+                        RecordCodec.parse(row.value(), Records.Backups.parser()).getLineage())
                 : OptionalLong.empty();
     }
 
@@ -173,7 +174,11 @@ public final class RowCodec {
 
     /** A key after which the journal has only what came after a log index. */
     public static ByteString journalAfter(long index) {
-        return ByteString.copyFrom(ByteBuffer.allocate(2 + Long.BYTES).put((byte) JOURNAL).putLong(index).put((byte) -1).array());
+        return ByteString.copyFrom(ByteBuffer.allocate(2 + Long.BYTES)
+                .put((byte) JOURNAL)
+                .putLong(index)
+                .put((byte) -1)
+                .array());
     }
 
     public static boolean holdsCursor(StoredRow row) {
@@ -205,8 +210,10 @@ public final class RowCodec {
 
     public static Records.Rows encode(List<StoredRow> rows) {
         Records.Rows.Builder message = Records.Rows.newBuilder();
-        rows.forEach(row ->
-                message.addRows(Records.Rows.Row.newBuilder().setKey(row.key()).setValue(row.value()).setDeleted(row.deleted())));
+        rows.forEach(row -> message.addRows(Records.Rows.Row.newBuilder()
+                .setKey(row.key())
+                .setValue(row.value())
+                .setDeleted(row.deleted())));
         return message.build();
     }
 
@@ -221,19 +228,16 @@ public final class RowCodec {
                 .setExport(position.export())
                 .setAfter(position.after())
                 .setWhole(position.whole())
-                .setNewReader(position.newReader()).setChanges(position.changes())
+                .setNewReader(position.newReader())
+                .setChanges(position.changes())
                 .build();
     }
-
-    
 
     public static RegisterManifest manifest(byte[] bytes) {
         Records.Backup backup = RecordCodec.parse(ByteString.copyFrom(bytes), Records.Backup.parser());
         FormatVersion.require("the backup", backup.getFormat());
         return decode(backup);
     }
-
-    
 
     private static RegisterManifest decode(Records.Backup backup) {
         return new RegisterManifest(

@@ -37,11 +37,13 @@ public final class StripeOps {
 
     /** Those that files or snapshots use. There must be at least one id. */
     public static Query<Set<StripeId>> inUse(List<StripeId> ids) {
-        return new Query<>(stripes(ids).message(), answer -> answer.getStripesList().stream()
-                .filter(stripe -> stripe.getReferences() > 0 && stripe.getFragmentsCount() > 0)
-                .map(stripe -> RecordCodec.stripeId(stripe.getId()))
-                .filter(id -> !id.isBackupPart())
-                .collect(Collectors.toSet()));
+        return new Query<>(
+                stripes(ids).message(),
+                answer -> answer.getStripesList().stream()
+                        .filter(stripe -> stripe.getReferences() > 0 && stripe.getFragmentsCount() > 0)
+                        .map(stripe -> RecordCodec.stripeId(stripe.getId()))
+                        .filter(id -> !id.isBackupPart())
+                        .collect(Collectors.toSet()));
     }
 
     static List<Stripe> stripesOf(Queries.Answer answer) {

@@ -18,7 +18,10 @@ public final class VolumeOps {
         return Query.of(Queries.Query.newBuilder().setVolume(true), answer -> {
             FormatVersion.require("the volume", answer.getVolume().getFormat());
             return new VolumeState(
-                    answer.getIndex(), VolumeCodec.decode(answer.getVolume()), VolumeCodec.decode(answer.getTotals()), BackupCodec.decode(answer.getBackups(), answer.getTotals()));
+                    answer.getIndex(),
+                    VolumeCodec.decode(answer.getVolume()),
+                    VolumeCodec.decode(answer.getTotals()),
+                    BackupCodec.decode(answer.getBackups(), answer.getTotals()));
         });
     }
 

@@ -53,7 +53,8 @@ public final class Authority {
     public static Authority create(String name) {
         KeyPair keys = newKeys();
         X500Principal self = new X500Principal("CN=" + name);
-        return new Authority(keys.getPrivate(), sign(self, keys.getPrivate(), self, keys.getPublic(), CA_LIFETIME, Instant.EPOCH));
+        return new Authority(
+                keys.getPrivate(), sign(self, keys.getPrivate(), self, keys.getPublic(), CA_LIFETIME, Instant.EPOCH));
     }
 
     static Authority read(Path file) {
@@ -131,7 +132,8 @@ public final class Authority {
 
     /** Opens a secret that was wrapped for this CA's certificate. */
     public Optional<byte[]> unwrap(byte[] wrapped, byte[] info) {
-        return KeyWrap.unwrap(KeyWrap.point(certificate.getPublicKey()), KeyWrap.scalar(key), wrapped, info, new byte[0]);
+        return KeyWrap.unwrap(
+                KeyWrap.point(certificate.getPublicKey()), KeyWrap.scalar(key), wrapped, info, new byte[0]);
     }
 
     public static byte[] sign(PrivateKey key, byte[] statement) {
@@ -178,7 +180,12 @@ public final class Authority {
     }
 
     private static X509Certificate sign(
-            X500Principal issuer, PrivateKey issuerKey, X500Principal subject, PublicKey key, Duration lifetime, Instant earliest) {
+            X500Principal issuer,
+            PrivateKey issuerKey,
+            X500Principal subject,
+            PublicKey key,
+            Duration lifetime,
+            Instant earliest) {
         Instant now = Instant.now();
         X509v3CertificateBuilder builder = new JcaX509v3CertificateBuilder(
                 issuer,

@@ -40,8 +40,7 @@ public record ClientKeyFile(Path keys) {
             KeyPair pair = new KeyPair(certificate.getPublicKey(), Pem.privateKey(file()));
             byte[] probe = "AWEFS checks a key".getBytes(UTF_8);
             return Optional.of(pair)
-                    .filter(found ->
-                            Authority.isSigned(certificate, probe, Authority.sign(found.getPrivate(), probe)));
+                    .filter(found -> Authority.isSigned(certificate, probe, Authority.sign(found.getPrivate(), probe)));
         } catch (RefusedException missingOrDamaged) {
             return Optional.empty();
         }

@@ -1,15 +1,15 @@
 package awefs.common.config;
 
-import java.util.function.BooleanSupplier;
-import java.util.Arrays;
 import awefs.coding.VolumeKey;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
+import java.util.Arrays;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.function.BiConsumer;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 
 /**
@@ -33,7 +33,11 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> not
         } catch (RefusedException missingOrInvalid) {
             moveAside(identity);
             home.authority()
-                    .issueTo(new Identity(kit.volume(), Role.CLIENT, VolumeHome.ADMIN), Authority.LIFETIME, identity, ca);
+                    .issueTo(
+                            new Identity(kit.volume(), Role.CLIENT, VolumeHome.ADMIN),
+                            Authority.LIFETIME,
+                            identity,
+                            ca);
         }
     }
 
@@ -43,9 +47,15 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> not
      */
     public void adoptKeysOf(List<VolumeConfig> others) {
         for (VolumeConfig other : others) {
-            adopt(other.identityFile(), "keys/client.pem", () -> other.readCredentials().identity().name().equals(VolumeHome.ADMIN));
+            adopt(
+                    other.identityFile(),
+                    "keys/client.pem",
+                    () -> other.readCredentials().identity().name().equals(VolumeHome.ADMIN));
             KeyGenerations generations = new KeyGenerations(other);
-            adopt(generations.file(), "keys/generations.key", () -> !generations.read().isEmpty());
+            adopt(
+                    generations.file(),
+                    "keys/generations.key",
+                    () -> !generations.read().isEmpty());
         }
     }
 
@@ -115,7 +125,9 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> not
         return config;
     }
 
-    /** A node takes an empty directory for a disk that is not mounted, but would make a new store where there is none. */
+    /**
+     * A node takes an empty directory for a disk that is not mounted, but would make a new store where there is none.
+     */
     private static void markStoreMissing(NodeConfig node) {
         try {
             Files.createDirectories(node.store());

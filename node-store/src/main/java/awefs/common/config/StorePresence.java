@@ -74,7 +74,9 @@ public record StorePresence(NodeConfig node) {
     private static Path mountPointOf(Path path) throws IOException {
         Object device = Files.getAttribute(path, "unix:dev");
         Path top = path;
-        for (Path up = top.getParent(); up != null && device.equals(Files.getAttribute(up, "unix:dev")); up = up.getParent()) {
+        for (Path up = top.getParent();
+                up != null && device.equals(Files.getAttribute(up, "unix:dev"));
+                up = up.getParent()) {
             top = up;
         }
         return top;
@@ -89,7 +91,8 @@ public record StorePresence(NodeConfig node) {
 
     /** Lets the next start make a new store. */
     public void allowNewStore() {
-        TextFiles.write(permit(), "This node may start a new, empty store. It deletes this file when it has a store.\n");
+        TextFiles.write(
+                permit(), "This node may start a new, empty store. It deletes this file when it has a store.\n");
         try {
             Files.deleteIfExists(record());
         } catch (IOException e) {

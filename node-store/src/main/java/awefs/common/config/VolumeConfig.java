@@ -2,7 +2,6 @@ package awefs.common.config;
 
 import static java.util.Objects.requireNonNull;
 
-import org.jspecify.annotations.Nullable;
 import awefs.coding.Redundancy;
 import awefs.coding.VolumeKey;
 import awefs.leaderless.LeaderlessDirectory;
@@ -16,6 +15,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The volume file: all that a client needs to find a volume and open it.
@@ -51,7 +51,11 @@ public record VolumeConfig(
      * @param domain nodes that may fail together share one
      * @param disk where a recovery looks for its store; the node itself goes by its {@code node.toml}
      */
-    public record DataNodeEntry(Endpoint endpoint, long capacityBytes, String domain, @Nullable Path disk) {
+    public record DataNodeEntry(
+            Endpoint endpoint,
+            long capacityBytes,
+            String domain,
+            @Nullable Path disk) {
         public DataNodeEntry(Endpoint endpoint, long capacityBytes, String domain) {
             this(endpoint, capacityBytes, domain, null);
         }
@@ -87,10 +91,20 @@ public record VolumeConfig(
         Set<String> names = new HashSet<>();
         List<DataNodeEntry> dataNodes = new ArrayList<>();
         for (Settings node : settings.tables(
-                "data", "name", "address", "capacity", "domain", "disk", "endpoint", "region", "profile", "addressing")) {
+                "data",
+                "name",
+                "address",
+                "capacity",
+                "domain",
+                "disk",
+                "endpoint",
+                "region",
+                "profile",
+                "addressing")) {
             Endpoint endpoint = endpoint(node, Role.DATA, names);
             String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
-            Path disk = node.optional("disk", Path::of).map(file::resolveSibling).orElse(null);
+            Path disk =
+                    node.optional("disk", Path::of).map(file::resolveSibling).orElse(null);
             dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain, disk));
         }
         List<Endpoint> replicas = settings.tables("meta", "name", "address").stream()
@@ -174,7 +188,8 @@ public record VolumeConfig(
             List<DataNodeEntry> data,
             List<Endpoint> replicas,
             boolean byzantineMeta) {
-        StringBuilder text = new StringBuilder("# An AWEFS volume. Its owner must keep a copy of recovery-kit.txt elsewhere:\n")
+        StringBuilder text = new StringBuilder(
+                        "# An AWEFS volume. Its owner must keep a copy of recovery-kit.txt elsewhere:\n")
                 .append("# nothing can be recovered without it.\n")
                 .append(Settings.line("format", FormatVersion.FIRST))
                 .append(Settings.line("volume", volume))
@@ -197,7 +212,7 @@ public record VolumeConfig(
         return table(node.endpoint())
                 + Settings.line("capacity", node.capacityBytes())
                 + (ownDomain ? "" : Settings.line("domain", node.domain()))
- + (node.disk() == null ? "" : Settings.line("disk", node.disk()));
+                + (node.disk() == null ? "" : Settings.line("disk", node.disk()));
     }
 
     static String table(Endpoint node) {
@@ -232,7 +247,21 @@ public record VolumeConfig(
     }
 
     public VolumeConfig withReplicas(List<Endpoint> others) {
-        return new VolumeConfig(file, volume, redundancy, lease, initialSettings, timeout, keyFile, caFile, identityFile, slot, upkeepKeys, dataNodes, others, byzantineMeta);
+        return new VolumeConfig(
+                file,
+                volume,
+                redundancy,
+                lease,
+                initialSettings,
+                timeout,
+                keyFile,
+                caFile,
+                identityFile,
+                slot,
+                upkeepKeys,
+                dataNodes,
+                others,
+                byzantineMeta);
     }
 
     public Path directory() {

@@ -1,7 +1,5 @@
 package awefs.common.config;
 
-import java.util.Collections;
-import java.time.Instant;
 import awefs.coding.VolumeKey;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -9,7 +7,9 @@ import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.security.cert.X509Certificate;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Optional;
@@ -177,7 +177,13 @@ public record VolumeHome(Path directory) {
         Identity identity = new Identity(node.volume(), node.role(), node.name());
         Path bundle = node.directory();
         Instant earliest = latestIssue(node.name());
-        authority().issueTo(identity, lifetime, earliest, bundle.resolve(NodeConfig.IDENTITY), bundle.resolve(NodeConfig.CA));
+        authority()
+                .issueTo(
+                        identity,
+                        lifetime,
+                        earliest,
+                        bundle.resolve(NodeConfig.IDENTITY),
+                        bundle.resolve(NodeConfig.CA));
         if (node.role() == Role.META) {
             Authority.read(directory.resolve(RAFT_CA_KEY))
                     .issueTo(
@@ -222,7 +228,9 @@ public record VolumeHome(Path directory) {
 
     /** The id of the volume whose CA's key is here. */
     public String volumeOfAuthority() {
-        String subject = Pem.certificate(directory.resolve(CA_KEY)).getSubjectX500Principal().getName();
+        String subject = Pem.certificate(directory.resolve(CA_KEY))
+                .getSubjectX500Principal()
+                .getName();
         return subject.substring(subject.lastIndexOf(' ') + 1);
     }
 
@@ -282,7 +290,9 @@ public record VolumeHome(Path directory) {
                         config.lease(),
                         VolumeSettings.DEFAULT,
                         slot,
-                        config.dataNodes().stream().map(node -> node.withDisk(null)).toList(),
+                        config.dataNodes().stream()
+                                .map(node -> node.withDisk(null))
+                                .toList(),
                         config.replicas(),
                         config.byzantineMeta()));
     }
@@ -344,7 +354,9 @@ public record VolumeHome(Path directory) {
         }
     }
 
-    /** Gives a node a new key and certificate, or a client a new certificate, and returns the directory that holds them. */
+    /**
+     * Gives a node a new key and certificate, or a client a new certificate, and returns the directory that holds them.
+     */
     public Path renew(VolumeConfig config, String name, Duration lifetime) {
         requireRenewable(name);
         if (hasBundle(name)) {

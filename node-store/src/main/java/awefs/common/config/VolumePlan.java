@@ -47,7 +47,8 @@ public record VolumePlan(
         }
 
         public VolumeConfig.DataNodeEntry entry() {
-            return new VolumeConfig.DataNodeEntry(endpoint, capacityBytes, domain, store == null ? null : store.toAbsolutePath());
+            return new VolumeConfig.DataNodeEntry(
+                    endpoint, capacityBytes, domain, store == null ? null : store.toAbsolutePath());
         }
     }
 

@@ -7,8 +7,8 @@ import java.util.List;
 import java.util.Optional;
 
 /**
- * The links that make up the newest backup on the data nodes. Each link has the rows that changed since the link before.
- * The links of a base also share all other rows between them, so that no earlier link is needed.
+ * The links that make up the newest backup on the data nodes. Each link has the rows that changed since the link
+ * before. The links of a base also share all other rows between them, so that no earlier link is needed.
  *
  * @param links the oldest first
  * @param base the one that the links begin with

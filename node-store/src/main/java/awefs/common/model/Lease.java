@@ -21,5 +21,11 @@ public record Lease(ClientId client, long counter) {
      * @param backupDue whether there are changes to back up, or fragments that the last backup has left to free
      * @param savedIndex the log index that the newest finished backup reflects
      */
-    public record Renewal(List<Lease> leases, long volumeRevision, long orphans, long stagedBytes, boolean backupDue, long savedIndex) {}
+    public record Renewal(
+            List<Lease> leases,
+            long volumeRevision,
+            long orphans,
+            long stagedBytes,
+            boolean backupDue,
+            long savedIndex) {}
 }

@@ -10,5 +10,4 @@ import java.util.Optional;
  *
  * @param side backups alternate between two sets of registers
  */
-public record RegisterManifest(
-         Instant taken, int side, List<Digest> parts, Optional<RegisterManifest> previous) {}
+public record RegisterManifest(Instant taken, int side, List<Digest> parts, Optional<RegisterManifest> previous) {}

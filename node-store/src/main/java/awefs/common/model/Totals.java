@@ -32,8 +32,7 @@ public record Totals(
      * @param deletedSnapshots those whose history is still to be purged
      * @param pinnedBytes what only a backup file needs, or the backup that a restore has passed over
      */
-    public record Retained(
-            int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes) {}
+    public record Retained(int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes) {}
 
     public record Node(long fragments, long badReplies, boolean suspect) {}
 

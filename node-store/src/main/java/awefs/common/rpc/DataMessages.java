@@ -26,7 +26,8 @@ public final class DataMessages {
                 new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
                 reply.getIncarnation(),
                 new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
-                StoreHealth.brief(reply.getDamage()), reply.getStartId());
+                StoreHealth.brief(reply.getDamage()),
+                reply.getStartId());
     }
 
     public static FragmentKey key(ByteString bytes) {

@@ -1,6 +1,5 @@
 package awefs.common.rpc;
 
-import java.util.function.BinaryOperator;
 import awefs.common.config.Authority;
 import awefs.common.config.Credentials;
 import awefs.common.config.RefusedException;
@@ -18,6 +17,7 @@ import java.util.Map;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.BinaryOperator;
 import javax.net.ssl.SSLException;
 
 /** One side of mutual TLS 1.3 under a volume's CA. Netty uses BoringSSL where it can load it. */

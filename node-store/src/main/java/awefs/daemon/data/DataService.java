@@ -71,7 +71,12 @@ public final class DataService implements Service {
         return switch (request.getKindCase()) {
             case WRITE -> write(request.getLineage(), DataMessages.key(request.getWrite()), packet.payload());
             case READ -> read(request.getRead());
-            case FREE -> free(request.getLineage(), request.getFree().getKeysList().stream().map(DataMessages::key).toList());
+            case FREE ->
+                free(
+                        request.getLineage(),
+                        request.getFree().getKeysList().stream()
+                                .map(DataMessages::key)
+                                .toList());
             case LIST -> list(request.getList());
             case DIRECTORY ->
                 DirectoryService.serve(store().entries(), request.getDirectory())
@@ -91,7 +96,10 @@ public final class DataService implements Service {
 
     private CompletableFuture<Packet> free(long lineage, List<FragmentKey> keys) {
         NodeStorage.Store store = store();
-        return lineagesOf(store).admit(lineage, keys).thenCompose(admitted -> store.free(keys)).thenApply(done -> DONE);
+        return lineagesOf(store)
+                .admit(lineage, keys)
+                .thenCompose(admitted -> store.free(keys))
+                .thenApply(done -> DONE);
     }
 
     private CompletableFuture<Packet> write(long lineage, FragmentKey key, byte[] fragment) {
@@ -101,7 +109,9 @@ public final class DataService implements Service {
             throw damaged();
         }
         LineageGuard guard = lineagesOf(store);
-        return guard.admit(lineage, List.of(key)).thenCompose(admitted -> store.write(key, fragment)).thenRun(() -> guard.note(key))
+        return guard.admit(lineage, List.of(key))
+                .thenCompose(admitted -> store.write(key, fragment))
+                .thenRun(() -> guard.note(key))
                 .thenApply(done -> DONE)
                 .exceptionallyCompose(failure -> Futures.cause(failure) instanceof NoSpaceException
                         ? completedFuture(Packet.of(

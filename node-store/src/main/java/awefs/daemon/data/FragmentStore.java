@@ -211,7 +211,8 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         for (Change change; groupBytes < MAX_GROUP_BYTES && (change = waiting.poll()) != null; ) {
             if (change.fragment().isPresent()
                     && groupBytes + change.sizeBytes() > freeBytes
-                    && !(BackupMark.isOfBackup(change.keys().get(0)) && groupBytes + change.sizeBytes() <= roomForBackups())) {
+                    && !(BackupMark.isOfBackup(change.keys().get(0))
+                            && groupBytes + change.sizeBytes() <= roomForBackups())) {
                 change.durable().completeExceptionally(new NoSpaceException("the node is full"));
                 continue;
             }

@@ -8,8 +8,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
- * Refuses the writes and frees of metadata that a restore has superseded. The latest lineage is that of the newest claim
- * or manifest in the store, so it needs no record of its own.
+ * Refuses the writes and frees of metadata that a restore has superseded. The latest lineage is that of the newest
+ * claim or manifest in the store, so it needs no record of its own.
  */
 final class LineageGuard {
     private final NodeStorage.Store store;
@@ -31,7 +31,8 @@ final class LineageGuard {
         return loaded.thenRun(() -> {
             if (lineage < latest.get()
                     && keys.stream()
-                            .anyMatch(key -> key.space() == FragmentKey.FILE_SPACE || key.space() == BackupMark.SPACE)) {
+                            .anyMatch(
+                                    key -> key.space() == FragmentKey.FILE_SPACE || key.space() == BackupMark.SPACE)) {
                 throw new RpcException("the volume has been restored since this metadata was in use");
             }
         });

@@ -83,7 +83,8 @@ final class EntrySignatures {
 
     private Optional<Known> identify(MetaWire.Signer signer) {
         try {
-            X509Certificate certificate = Authority.issuedBy(ca, signer.getCertificate().toByteArray());
+            X509Certificate certificate =
+                    Authority.issuedBy(ca, signer.getCertificate().toByteArray());
             Known known = new Known(
                     Identity.of(certificate),
                     new ClientsKey.Public(

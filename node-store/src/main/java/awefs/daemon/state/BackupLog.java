@@ -23,7 +23,9 @@ import java.util.TreeSet;
  * then writes the manifest and looks for a later lineage, and only then finishes the backup.
  */
 record BackupLog(CommandContext step) {
-    /** While no backup finishes, the oldest marks make way. A client accepts any number below the first that is left. */
+    /**
+     * While no backup finishes, the oldest marks make way. A client accepts any number below the first that is left.
+     */
     private static final int MAX_MARKS = 64;
 
     private static final int MAX_FAILURE_CHARS = 500;
@@ -179,8 +181,9 @@ record BackupLog(CommandContext step) {
 
     /** The journal's rows go with their fragments, so no increment can follow. */
     private void giveUp() {
-        step.tables().changeBackups(backups -> backups.setGivenUpIndex(step.index() - 1)
-                .setBroken(true));
+        step.tables()
+                .changeBackups(
+                        backups -> backups.setGivenUpIndex(step.index() - 1).setBroken(true));
     }
 
     /** Hears that a node lacks a fragment. A chain with a part that is past reading needs a whole new base. */

@@ -17,9 +17,9 @@ import java.util.Optional;
 import java.util.function.Predicate;
 
 /**
- * Keeps the stripes that a backup file points at, or the backup that a restore has passed over, after files have stopped
- * using them. Each such backup has a hold. A pinned stripe keeps its record, so repair and drain look after it and no
- * sweep takes it.
+ * Keeps the stripes that a backup file points at, or the backup that a restore has passed over, after files have
+ * stopped using them. Each such backup has a hold. A pinned stripe keeps its record, so repair and drain look after it
+ * and no sweep takes it.
  */
 record BackupPins(Tables tables) {
     private static final int PINS_PER_STEP = 256;
@@ -111,7 +111,9 @@ record BackupPins(Tables tables) {
         tables.changeBackups(backups -> backups.setUnpinFrom(ByteString.EMPTY));
     }
 
-    /** Ends some of the pins that no hold needs. It stops early while a paused reader keeps too many fragments waiting. */
+    /**
+     * Ends some of the pins that no hold needs. It stops early while a paused reader keeps too many fragments waiting.
+     */
     Commands.Step unpinSome(CommandContext step) {
         Commands.Step.Builder done = Commands.Step.newBuilder().setLast(true);
         if (!tables.backups().hasUnpinFrom()) {
@@ -163,7 +165,8 @@ record BackupPins(Tables tables) {
                         .map(hold -> hold.toBuilder().setFrom(now).setTo(now).build())
                         .toList()
                 : tables.backups().getHoldsList().stream()
-                        .map(hold -> hold.getTo() == 0 ? hold.toBuilder().setTo(now).build() : hold)
+                        .map(hold ->
+                                hold.getTo() == 0 ? hold.toBuilder().setTo(now).build() : hold)
                         .toList();
     }
 }

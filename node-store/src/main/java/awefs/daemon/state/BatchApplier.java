@@ -94,7 +94,7 @@ final class BatchApplier {
     }
 
     /** Returns whether the client still has its lease. */
- private boolean runCommands() {
+    private boolean runCommands() {
         for (Commands.Command command : batch.getCommandsList()) {
             Commands.Result result = attempt(command);
             outcome.addResults(result);
@@ -103,8 +103,11 @@ final class BatchApplier {
                 // Its program has gone on, so any later command may rest on it.
                 new Leases(step()).depart(RecordCodec.client(batch.getClient()));
             }
-            if (endsQueue || command.hasLeave()) { return false; } }
- return true;
+            if (endsQueue || command.hasLeave()) {
+                return false;
+            }
+        }
+        return true;
     }
 
     /** It changes nothing if the volume has the batch's format already, so any number of clients may submit it. */
@@ -167,7 +170,10 @@ final class BatchApplier {
         if (command.hasDelegate()) {
             new DelegationTable(step).grant(command.getDelegate()).ifPresent(result::setGranted);
         }
-        result.addAllInodes(isQueued(command) || result.hasStep() ? List.of() : step.inodes().changed());
+        result.addAllInodes(
+                isQueued(command) || result.hasStep()
+                        ? List.of()
+                        : step.inodes().changed());
         for (Location location : step.ledger().stripes().garbage()) {
             if (step.rules().backsUpContinuously()) {
                 deferred.add(RecordCodec.encode(location));

@@ -25,8 +25,8 @@ final class ChangedRows {
     }
 
     /**
-     * The page that follows a key of the journal. Its last row has nothing but the key after which the next page begins,
-     * and an empty page is the last.
+     * The page that follows a key of the journal. Its last row has nothing but the key after which the next page
+     * begins, and an empty page is the last.
      */
     static Records.Rows page(Transaction rows, byte[] after) {
         if (Arrays.compareUnsigned(after, END) >= 0) {

@@ -15,8 +15,8 @@ import java.util.List;
 import java.util.function.Consumer;
 
 /**
- * Replays what a log of format 2 says about pins. That format pinned the stripes of its latest backup, and let go of them
- * when the nodes were full. {@link BackupPins} takes over the pins that it leaves.
+ * Replays what a log of format 2 says about pins. That format pinned the stripes of its latest backup, and let go of
+ * them when the nodes were full. {@link BackupPins} takes over the pins that it leaves.
  */
 record Format2Pins(Tables tables) {
     private static final int PINS_PER_STEP = 128;

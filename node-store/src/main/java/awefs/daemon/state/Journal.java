@@ -29,7 +29,7 @@ record Journal(Tables tables) {
     private static final long ADDED_LATER = 1L << 32;
 
     /** Comes after the entry's last command. Returns whether the entry makes a backup due. */
- boolean record(long index, Records.Time now, Collection<byte[]> changedKeys, List<Records.Location> garbage) {
+    boolean record(long index, Records.Time now, Collection<byte[]> changedKeys, List<Records.Location> garbage) {
         List<ByteString> keys = new ArrayList<>();
         boolean isChange = !garbage.isEmpty();
         for (byte[] key : changedKeys) {
@@ -50,7 +50,7 @@ record Journal(Tables tables) {
         if (isChange) {
             noteChange(index, now);
         }
- return isChange;
+        return isChange;
     }
 
     /** Makes a backup due, unless a finished one has that log index. */

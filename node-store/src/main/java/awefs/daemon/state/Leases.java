@@ -36,7 +36,9 @@ record Leases(CommandContext step) {
         Commands.Renewed.Builder renewed = Commands.Renewed.newBuilder()
                 .setVolumeRevision(step.volume().getRevision())
                 .setOrphans(step.tables().totals().getOrphans())
-                .setStagedBytes(step.tables().totals().getStagedBytes()).setBackupDue(new BackupLog(step).isDue()).setSavedIndex(step.tables().backups().getSavedIndex());
+                .setStagedBytes(step.tables().totals().getStagedBytes())
+                .setBackupDue(new BackupLog(step).isDue())
+                .setSavedIndex(step.tables().backups().getSavedIndex());
         step.tables()
                 .leases
                 .all()

@@ -75,7 +75,9 @@ final class QueryHandler {
             CommandContext step, ExportSnapshots exports, Queries.Query query, Queries.Answer.Builder answer) {
         switch (query.getKindCase()) {
             case VOLUME ->
-                answer.setVolume(step.volume()).setTotals(step.tables().totals()).setBackups(step.tables().backups());
+                answer.setVolume(step.volume())
+                        .setTotals(step.tables().totals())
+                        .setBackups(step.tables().backups());
             case LOOKUP -> answer.addInodes(new DirectoryTree(step).lookup(query.getLookup()));
             case INODES ->
                 query.getInodes().getIdsList().forEach(id -> find(step, id).ifPresent(answer::addInodes));

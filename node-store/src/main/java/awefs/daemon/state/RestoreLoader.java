@@ -69,7 +69,9 @@ final class RestoreLoader {
             }
         }
         new BackupPins(tables).load(step);
-        tables.restoring.put(RowTable.ONLY, step.toBuilder().clearRows().clearForgotten().clearKept().build());
+        tables.restoring.put(
+                RowTable.ONLY,
+                step.toBuilder().clearRows().clearForgotten().clearKept().build());
         if (step.hasVolume()) {
             finish(step);
         }
@@ -98,8 +100,10 @@ final class RestoreLoader {
     private void beginLineage(Commands.Restore last) {
         BackupPins pins = new BackupPins(tables);
         List<Records.Hold> holds = pins.onRestore(last);
-        tables.changeBackups(backups -> backups.clear().setLineage(last.getLineage()).addAllHolds(holds));
+        tables.changeBackups(
+                backups -> backups.clear().setLineage(last.getLineage()).addAllHolds(holds));
         pins.review();
-        tables.changeTotals(totals -> totals.setChangedIndex(index).clearUnsavedSince().clearDeferredFragments());
+        tables.changeTotals(
+                totals -> totals.setChangedIndex(index).clearUnsavedSince().clearDeferredFragments());
     }
 }

@@ -6,7 +6,6 @@ import awefs.coding.Encoding;
 import awefs.common.codec.RecordCodec;
 import awefs.directory.LedgerTables;
 import awefs.directory.LedgerTables.StoredStripe;
-import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;

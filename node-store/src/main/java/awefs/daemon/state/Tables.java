@@ -2,7 +2,6 @@ package awefs.daemon.state;
 
 import awefs.common.codec.RowCodec;
 import awefs.common.codec.VersionKey;
-import awefs.directory.Stripe;
 import awefs.wire.Commands;
 import awefs.wire.Records;
 import com.google.protobuf.BytesValue;

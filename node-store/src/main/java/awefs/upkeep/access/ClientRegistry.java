@@ -1,7 +1,5 @@
 package awefs.upkeep.access;
 
-import java.util.Collections;
-import awefs.upkeep.scan.ClockCheck;
 import awefs.client.VolumeClient;
 import awefs.common.config.Authority;
 import awefs.common.config.RefusedException;
@@ -15,14 +13,14 @@ import awefs.common.model.Member;
 import awefs.common.model.Notice;
 import awefs.common.model.Volume;
 import awefs.leaderless.LeaderlessDirectory;
+import awefs.upkeep.scan.ClockCheck;
 import com.google.protobuf.ByteString;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.cert.X509Certificate;
-import java.time.Duration;
 import java.time.Instant;
-import java.time.temporal.ChronoUnit;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;

@@ -163,13 +163,15 @@ public final class KeyRotation {
     /** A keyring replaces the one before, so it must first be shown to open every generation. */
     private Keyring issueChecked(
             Authority authority, long serial, List<byte[]> secrets, List<Keyring.Recipient> recipients) {
-        Keyring issued = Keyrings.issue(authority, serial, secrets, recipients, client.env().random());
+        Keyring issued = Keyrings.issue(
+                authority, serial, secrets, recipients, client.env().random());
         if (client.connections()
                 .open(issued)
                 .filter(opened -> Arrays.deepEquals(opened.toArray(), secrets.toArray()))
                 .isEmpty()) {
-            throw new RefusedException("the keys in " + home.directory()
-                    + " do not open a keyring that they make, so the volume keeps its present one; restore them from your copy");
+            throw new RefusedException(
+                    "the keys in " + home.directory()
+                            + " do not open a keyring that they make, so the volume keeps its present one; restore them from your copy");
         }
         return issued;
     }

@@ -29,8 +29,10 @@ public final class Renewal {
         names.forEach(home::requireRenewable);
         Optional<ClockCheck> clock = checkClock(host, config);
         clock.ifPresent(ClockCheck::requireNotWrong);
-        List<String> clients = names.stream().filter(name -> !home.hasBundle(name)).toList();
-        boolean makesKey = clients.stream().anyMatch(name -> !home.keyFileOf(name).hasKey());
+        List<String> clients =
+                names.stream().filter(name -> !home.hasBundle(name)).toList();
+        boolean makesKey =
+                clients.stream().anyMatch(name -> !home.keyFileOf(name).hasKey());
         for (String name : names) {
             Path where = home.renew(config, name, lifetime);
             // The keys of the CAs lie beside admin's.
@@ -39,7 +41,8 @@ public final class Renewal {
                             ? ". Restart the mounts that use " + where.resolve("client.pem") + "."
                             : ". Copy the .pem files in " + where + " to its host, and restart it."));
         }
-        if (makesKey || (!clients.isEmpty() && clock.filter(ClockCheck::isWitnessed).isPresent())) {
+        if (makesKey
+                || (!clients.isEmpty() && clock.filter(ClockCheck::isWitnessed).isPresent())) {
             wrapGenerations(host, config, makesKey, say);
         }
     }
@@ -63,7 +66,8 @@ public final class Renewal {
                         "a client's lost key was replaced, and the new one cannot have the rotated data key while the volume is down; start it, and renew the clients again",
                         e);
             } else if (madeKey) {
-                say.accept("The volume is down. If its key has ever been rotated, renew the clients again once it is up.");
+                say.accept(
+                        "The volume is down. If its key has ever been rotated, renew the clients again once it is up.");
             }
         }
     }

@@ -22,7 +22,7 @@ public final class SettingsChange {
         if (after.settings().durability() == VolumeSettings.Durability.CLOSE) {
             awaitReturns(client);
         }
-        
+
         return after.settings();
     }
 

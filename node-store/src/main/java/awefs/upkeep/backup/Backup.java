@@ -59,7 +59,8 @@ public final class Backup {
                 BackupHold hold = HoldExpiry.forFile(run, file, keep);
                 if (!begin(run, hold)) {
                     copy(run, writer);
-                    run.fail("the backup is in " + file + ", but the replicas take no changes, so its data is not pinned; "
+                    run.fail("the backup is in " + file
+                            + ", but the replicas take no changes, so its data is not pinned; "
                             + "see aweadm status, and write it again");
                     return;
                 }
@@ -133,7 +134,9 @@ public final class Backup {
             if (before.backups().holds().stream().anyMatch(hold -> hold.name().equals(name))) {
                 client.run(BackupOps.forget(name));
                 client.backups().release();
-            } else if (before.backups().marks().stream().limit(1).anyMatch(mark -> mark.name().equals(name))) {
+            } else if (before.backups().marks().stream()
+                    .limit(1)
+                    .anyMatch(mark -> mark.name().equals(name))) {
                 giveUpNewest(run, name);
             } else {
                 throw new RefusedException("no backup called " + name + " keeps any data; see aweadm backup list");
@@ -141,7 +144,10 @@ public final class Backup {
             if (run.saveBackup()) {
                 run.count(
                         "unpinnedBytes",
-                        Math.max(0, before.totals().retained().pinnedBytes() - run.totals().retained().pinnedBytes()));
+                        Math.max(
+                                0,
+                                before.totals().retained().pinnedBytes()
+                                        - run.totals().retained().pinnedBytes()));
             }
         });
     }

@@ -10,7 +10,9 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** Finds the register directory's latest members with no metadata to ask, by following announcements from node to node. */
+/**
+ * Finds the register directory's latest members with no metadata to ask, by following announcements from node to node.
+ */
 final class DirectorySearch {
     private final Connections connections;
     private final DirectoryMembership directory;

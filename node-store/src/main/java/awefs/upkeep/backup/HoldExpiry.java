@@ -18,8 +18,8 @@ import java.util.Map;
 import java.util.Optional;
 
 /**
- * Decides when a hold runs out. One machine's clock never frees data: a date counts only if a replica in another process
- * agrees with it, and otherwise the hold must also use up some of upkeep's running time.
+ * Decides when a hold runs out. One machine's clock never frees data: a date counts only if a replica in another
+ * process agrees with it, and otherwise the hold must also use up some of upkeep's running time.
  */
 public final class HoldExpiry {
     /** A hold is aged in steps of this size, so that it costs few commits. */

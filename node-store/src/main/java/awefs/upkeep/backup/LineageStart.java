@@ -36,9 +36,9 @@ import java.util.Set;
 import java.util.stream.IntStream;
 
 /**
- * The first half of a restore: fills empty replicas from a backup, as the next lineage. It changes nothing until the whole
- * backup has been read and checked. It then claims the lineage, which fences the metadata that was in use, and looks at the
- * manifests once more, since that metadata may have finished another backup meanwhile.
+ * The first half of a restore: fills empty replicas from a backup, as the next lineage. It changes nothing until the
+ * whole backup has been read and checked. It then claims the lineage, which fences the metadata that was in use, and
+ * looks at the manifests once more, since that metadata may have finished another backup meanwhile.
  */
 final class LineageStart {
     /** For how much of upkeep's running time the backup that a restore passes over stays whole. */
@@ -56,8 +56,6 @@ final class LineageStart {
 
     /** What the operator should know. */
     final Set<String> messages = new LinkedHashSet<>();
-
-    
 
     private Optional<NodeBackups> nodes = Optional.empty();
 
@@ -142,13 +140,15 @@ final class LineageStart {
         Optional<Endpoint> serving =
                 new LiveVolume(connections).servingReplica(latestMembers().orElse(backup.members()), search.survey());
         if (serving.isPresent()) {
-            throw new RefusedException(("the volume is alive: %s still serves it, although the volume file does not list it "
-                            + "there. To read the backup beside it, run aweadm export --from-backup; to replace it, add --take-over")
-                    .formatted(serving.get()));
+            throw new RefusedException(
+                    ("the volume is alive: %s still serves it, although the volume file does not list it "
+                                    + "there. To read the backup beside it, run aweadm export --from-backup; to replace it, add --take-over")
+                            .formatted(serving.get()));
         } else if (silent.size() > config.redundancy().t()) {
-            throw new RefusedException(("%s did not answer, so a newer backup could be missed and the old metadata could "
-                            + "not be fenced; start them, or if they are gone add --take-over")
-                    .formatted(String.join(", ", silent)));
+            throw new RefusedException(
+                    ("%s did not answer, so a newer backup could be missed and the old metadata could "
+                                    + "not be fenced; start them, or if they are gone add --take-over")
+                            .formatted(String.join(", ", silent)));
         }
     }
 

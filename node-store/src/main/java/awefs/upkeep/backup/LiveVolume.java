@@ -53,7 +53,10 @@ record LiveVolume(Connections connections) {
         try (Connections theirs =
                 Connections.to(connections.host(), connections.config().withReplicas(replicas))) {
             return env.awaitOptional(Retries.within(
-                            env, ASKING_TIME, "reach the metadata", () -> theirs.group().query(VolumeOps.stateIfFormatted())))
+                            env,
+                            ASKING_TIME,
+                            "reach the metadata",
+                            () -> theirs.group().query(VolumeOps.stateIfFormatted())))
                     .flatMap(Function.identity())
                     .flatMap(state -> Fence.objection(state, survey))
                     .isPresent();

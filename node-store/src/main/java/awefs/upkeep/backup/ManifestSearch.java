@@ -25,7 +25,10 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** Finds the newest manifest with no metadata to ask. The volume file may be old, so it follows the manifests to later nodes. */
+/**
+ * Finds the newest manifest with no metadata to ask. The volume file may be old, so it follows the manifests to later
+ * nodes.
+ */
 final class ManifestSearch {
     /**
      * The newest manifest that counts.
@@ -118,7 +121,8 @@ final class ManifestSearch {
     private boolean counts(ManifestSeals.Verified found, Set<String> revoked) {
         return !revoked.contains(found.signer())
                 || survey.holdersOf(found.mark()).stream()
-                                .filter(node -> requireNonNull(candidates.get(node)).isDaemon())
+                                .filter(node ->
+                                        requireNonNull(candidates.get(node)).isDaemon())
                                 .count()
                         > t;
     }
@@ -168,6 +172,7 @@ final class ManifestSearch {
                 ? Optional.empty()
                 : Optional.of("a newer backup cannot be ruled out, since %s did not answer or had none"
                         .formatted(String.join(
-                                ", ", Stream.concat(silent.stream(), blank.stream()).toList())));
+                                ", ",
+                                Stream.concat(silent.stream(), blank.stream()).toList())));
     }
 }

@@ -18,18 +18,14 @@ import java.util.stream.Stream;
 /** The backups that the data nodes hold. Finding and reading them needs no metadata replica, and writes nothing. */
 public final class NodeBackups {
     private final Connections connections;
-    
+
     private final Manifest.Contents contents;
     private final Keyring keyring;
     private final List<String> doubts;
 
-    private NodeBackups(
-            Connections connections,
-            Manifest.Contents contents,
-            Keyring keyring,
-            List<String> doubts) {
+    private NodeBackups(Connections connections, Manifest.Contents contents, Keyring keyring, List<String> doubts) {
         this.connections = connections;
-        
+
         this.contents = contents;
         this.keyring = keyring;
         this.doubts = doubts;
@@ -54,7 +50,8 @@ public final class NodeBackups {
     }
 
     /** A volume of format 1 or 2 has no manifest until its first backup in the present format. */
-    private static Optional<NodeBackups> inRegisters(Connections connections, ManifestSearch search, boolean mayReopen) {
+    private static Optional<NodeBackups> inRegisters(
+            Connections connections, ManifestSearch search, boolean mayReopen) {
         if (search.survey().silent().size() > connections.config().redundancy().t()) {
             return Optional.empty();
         }
@@ -70,8 +67,13 @@ public final class NodeBackups {
         return roots.stream()
                 .findFirst()
                 .map(latest -> new NodeBackups(
-                        connections, new Manifest.Contents(
-                                directory.candidates(), latest, roots.stream().skip(1).findFirst(), List.of(), 0),
+                        connections,
+                        new Manifest.Contents(
+                                directory.candidates(),
+                                latest,
+                                roots.stream().skip(1).findFirst(),
+                                List.of(),
+                                0),
                         keyring,
                         List.of()));
     }

@@ -66,10 +66,14 @@ final class PartFetcher {
         members.list(Role.DATA).forEach(node -> asked.put(node.name(), goodCopies(part, node.id())));
         Map<Integer, List<Location>> copies = new TreeMap<>();
         env.awaitSuccesses(LateReplies.cutOff(
-                        env, asked, redundancy.t(), name -> members.node(new NodeId(name)).allowing(USUAL_TIME)))
+                        env,
+                        asked,
+                        redundancy.t(),
+                        name -> members.node(new NodeId(name)).allowing(USUAL_TIME)))
                 .values()
-                .forEach(found -> found.forEach(copy -> copies.computeIfAbsent(copy.key().index(), index -> new ArrayList<>())
-                        .add(copy)));
+                .forEach(found ->
+                        found.forEach(copy -> copies.computeIfAbsent(copy.key().index(), index -> new ArrayList<>())
+                                .add(copy)));
         return CopyMatching.place(part, copies, node -> false);
     }
 
@@ -89,7 +93,11 @@ final class PartFetcher {
 
     private CompletableFuture<Optional<Location>> ifGood(Stripe part, Location copy) {
         return FragmentCheck.of(
-                        members, CopyMatching.at(part, copy), stripes.layout(part), copy.key().index(), Range.ALL)
+                        members,
+                        CopyMatching.at(part, copy),
+                        stripes.layout(part),
+                        copy.key().index(),
+                        Range.ALL)
                 .thenApply(verdict -> Optional.of(copy).filter(good -> verdict == FragmentCheck.GOOD));
     }
 }

@@ -60,7 +60,9 @@ public record RegisterBackups(Host host, VolumeConfig config) {
         }
     }
 
-    /** Empties them once a newer backup has taken their place, since nothing keeps their data. The manifest goes last. */
+    /**
+     * Empties them once a newer backup has taken their place, since nothing keeps their data. The manifest goes last.
+     */
     public static void discardIfReplaced(VolumeClient client) {
         VolumeState now = client.state();
         boolean kept = now.backups().holds().stream()

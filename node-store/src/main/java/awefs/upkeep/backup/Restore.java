@@ -107,7 +107,7 @@ public final class Restore {
             KeyRotation.republish(run.client());
         }
         FragmentSearch.finish(run);
- resumeRegisters(run);
+        resumeRegisters(run);
         RestoreState recovery = RestoreState.of(run.client(), ClusterView.take(run.client()));
         Instant taken = recovery.note().taken().orElseThrow();
         run.say(
@@ -117,9 +117,9 @@ public final class Restore {
         clients.problems.forEach(run::fail);
         nameAbsentNodes(run, recovery);
         if (!loaded || !choice.equals(BackupChoice.NEWEST)) {
- nameNewerBackup(run);
- }
- run.include(Fsck.job());
+            nameNewerBackup(run);
+        }
+        run.include(Fsck.job());
         // The search rewrites the same note.
         run.awaitClaim(FragmentSearch.JOB);
         RestoreNote note = RestoreState.noteOf(run.client());
@@ -144,13 +144,14 @@ public final class Restore {
         run.client().state().backups().holds().stream()
                 .filter(hold -> hold.root().isPresent())
                 .reduce((earlier, later) -> later)
-                .ifPresent(newer -> run.say(("the data nodes hold a newer backup than the one that was restored: %s, from %s. "
-                                + "It stays whole for %s of upkeep; to use it, stop the replicas, move their stores away "
-                                + "and run aweadm restore --previous")
-                        .formatted(
-                                newer.name(),
-                                newer.taken().truncatedTo(ChronoUnit.SECONDS),
-                                Units.formatCount(newer.remaining().toHours(), "hour"))));
+                .ifPresent(newer ->
+                        run.say(("the data nodes hold a newer backup than the one that was restored: %s, from %s. "
+                                        + "It stays whole for %s of upkeep; to use it, stop the replicas, move their stores away "
+                                        + "and run aweadm restore --previous")
+                                .formatted(
+                                        newer.name(),
+                                        newer.taken().truncatedTo(ChronoUnit.SECONDS),
+                                        Units.formatCount(newer.remaining().toHours(), "hour"))));
     }
 
     private void nameAbsentNodes(JobRun run, RestoreState recovery) {

@@ -23,9 +23,9 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /**
- * Works out the record of a volume that is being restored. Some facts only move forward: the data nodes, revocations, the
- * keyring, the slots that were given out, and the register directory's epoch. The restored backup is only one witness to
- * those, beside the newest backup, the data nodes and the operator's directory.
+ * Works out the record of a volume that is being restored. Some facts only move forward: the data nodes, revocations,
+ * the keyring, the slots that were given out, and the register directory's epoch. The restored backup is only one
+ * witness to those, beside the newest backup, the data nodes and the operator's directory.
  */
 final class RestoredVolume {
     private final Connections connections;
@@ -83,7 +83,8 @@ final class RestoredVolume {
     private List<Member> members(Set<String> answering) {
         Map<String, Member> members = new LinkedHashMap<>();
         Member.dataNodes(backup.members()).forEach(member -> members.put(member.name(), member));
-        latestMembers.ifPresentOrElse(latest -> followManifest(members, latest), () -> followDirectory(members, answering));
+        latestMembers.ifPresentOrElse(
+                latest -> followManifest(members, latest), () -> followDirectory(members, answering));
         config.replicas().forEach(replica -> members.put(replica.name(), Member.replica(replica)));
         return members.values().stream()
                 .map(member -> member.withIncarnation(""))
@@ -110,7 +111,8 @@ final class RestoredVolume {
             announced.formerMembers().stream()
                     .filter(member -> answering.contains(member.name()))
                     .forEach(member -> members.putIfAbsent(member.name(), member));
-            members.replaceAll((name, member) -> former.contains(name) || !config.lists(name) ? leaving(member) : member);
+            members.replaceAll(
+                    (name, member) -> former.contains(name) || !config.lists(name) ? leaving(member) : member);
             announced.members().forEach(member -> members.put(member.name(), member));
         }
     }

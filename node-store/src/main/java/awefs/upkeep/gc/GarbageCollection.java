@@ -41,7 +41,6 @@ import java.util.concurrent.atomic.AtomicLong;
  */
 public final class GarbageCollection {
     public static final String JOB = "gc";
-    
 
     private static final int KEYS_PER_PAGE = 2048;
     private static final Duration FREEING_TIME = Duration.ofSeconds(5);
@@ -53,7 +52,6 @@ public final class GarbageCollection {
     private final JobRun run;
     private final VolumeClient client;
     private volatile boolean cutShort;
-    
 
     public GarbageCollection(JobRun run) {
         this.run = run;
@@ -127,7 +125,9 @@ public final class GarbageCollection {
             client.backups().take(Backups.Rebase.IF_OUTGROWN, page -> {});
         }
         if (pinnedBytes > 0) {
-            run.count("unpinnedBytes", Math.max(0, pinnedBytes - run.totals().retained().pinnedBytes()));
+            run.count(
+                    "unpinnedBytes",
+                    Math.max(0, pinnedBytes - run.totals().retained().pinnedBytes()));
         }
         // The sweep would count what is still being freed as left behind.
         run.env().endsWithin(client.stripes().drained(), FREEING_TIME);
@@ -149,7 +149,7 @@ public final class GarbageCollection {
         for (Optional<BlockId> next = Optional.of(new BlockId(0, 0)); next.isPresent() && !cutShort; ) {
             BlockOps.WastefulPage page = client.ask(BlockOps.wasteful(next.get()));
             next = page.next();
-            
+
             run.inParallel(page.blocks(), block -> {
                 if (total.get() > 0 && isCutShort()) {
                     return;
@@ -168,7 +168,8 @@ public final class GarbageCollection {
                         .handle((done, failure) -> {
                             if (failure != null && !(Futures.cause(failure) instanceof ErrnoException)) {
                                 run.count("blocksLeft", 1);
-                                run.fail("some blocks could not be read or stored, and keep their dead bytes; see aweadm status");
+                                run.fail(
+                                        "some blocks could not be read or stored, and keep their dead bytes; see aweadm status");
                             }
                             return failure == null;
                         }));

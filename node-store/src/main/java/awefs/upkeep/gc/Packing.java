@@ -52,7 +52,6 @@ public final class Packing {
         storeStaged();
     }
 
-    
     private boolean storeStaged() {
         boolean stored = store();
         if (!stored) {
@@ -63,11 +62,11 @@ public final class Packing {
     }
 
     /** It ends early if {@code stop} says so once it has replaced any pack. */
-    void repackSparse( BooleanSupplier stop) {
+    void repackSparse(BooleanSupplier stop) {
 
         boolean storing = true;
         for (List<Stripe> page = client.ask(PackOps.sparsePacks(Optional.empty())); storing && !page.isEmpty(); ) {
-            
+
             for (int i = 0; storing && i < page.size(); i++) {
                 storing = !(repacked > 0 && stop.getAsBoolean()) && gather(page.get(i));
             }

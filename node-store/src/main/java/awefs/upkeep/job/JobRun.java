@@ -176,7 +176,10 @@ public final class JobRun implements AutoCloseable {
         }
     }
 
-    /** Sees to it that a backup on the nodes has every change so far. If it cannot, the job fails and this returns false. */
+    /**
+     * Sees to it that a backup on the nodes has every change so far. If it cannot, the job fails and this returns
+     * false.
+     */
     public boolean saveBackup() {
         try {
             if (!isDryRun()) {

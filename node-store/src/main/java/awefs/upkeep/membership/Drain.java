@@ -78,7 +78,8 @@ public record Drain(JobRun run, NodeId leaving) {
         }
         // That backup's manifest also tells a recovery kit which nodes have succeeded this one.
         if (run.saveBackup()) {
-            run.say(leaving + " holds nothing that the volume needs, and is safe to remove: aweadm node remove " + leaving);
+            run.say(leaving + " holds nothing that the volume needs, and is safe to remove: aweadm node remove "
+                    + leaving);
         }
     }
 

@@ -1,6 +1,5 @@
 package awefs.upkeep.membership;
 
-import awefs.upkeep.scan.ClockCheck;
 import awefs.client.VolumeClient;
 import awefs.client.data.MemberNode;
 import awefs.common.config.Endpoint;
@@ -17,6 +16,7 @@ import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.registers.DirectoryMembership;
 import awefs.upkeep.repair.FragmentSearch;
+import awefs.upkeep.scan.ClockCheck;
 import awefs.upkeep.scan.ClusterView;
 import java.nio.file.Path;
 import java.time.Duration;

@@ -1,6 +1,5 @@
 package awefs.upkeep.membership;
 
-import awefs.upkeep.scan.ClockCheck;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
@@ -8,6 +7,7 @@ import awefs.common.model.Member;
 import awefs.directory.NodeId;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
+import awefs.upkeep.scan.ClockCheck;
 import java.util.List;
 
 /** Takes a node out of a volume that is in use: first its duties, and then its membership. */

@@ -1,6 +1,5 @@
 package awefs.upkeep.membership;
 
-import awefs.upkeep.repair.AbsentStores;
 import awefs.client.VolumeClient;
 import awefs.client.replicas.RaftMembership;
 import awefs.client.setup.ReplicaSeeder;
@@ -11,6 +10,7 @@ import awefs.common.config.Role;
 import awefs.common.model.Member;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
+import awefs.upkeep.repair.AbsentStores;
 import awefs.upkeep.repair.Repair;
 
 /** Brings a node that runs on a new or damaged store back to full use, at the address that the volume file gives. */
@@ -25,8 +25,8 @@ public final class NodeReplacement {
         Member member = run.client().volume().member(name);
         Endpoint endpoint = run.client().members().endpoint(member);
         if (!NodeAddition.greet(run, endpoint)) {
-            throw new RefusedException(
-                    endpoint + " does not answer; start it on an empty store with aweadm node run --new-store, then try again");
+            throw new RefusedException(endpoint
+                    + " does not answer; start it on an empty store with aweadm node run --new-store, then try again");
         }
         if (!run.isDryRun()) {
             run.client().changeVolume(volume -> volume.with(volume.member(name).movedTo(endpoint)));

@@ -1,6 +1,5 @@
 package awefs.upkeep.membership;
 
-import awefs.upkeep.scan.ClockCheck;
 import awefs.client.setup.ReplicaSeeder;
 import awefs.common.config.Authority;
 import awefs.common.config.RefusedException;
@@ -10,6 +9,7 @@ import awefs.common.model.Volume;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
+import awefs.upkeep.scan.ClockCheck;
 import java.util.List;
 
 /** Revokes the certificates that a node has had, and puts a new one in its bundle. */

@@ -54,15 +54,14 @@ public final class Recoding {
     private final String phase;
     private final int goal;
     private final RecodingDuty duty;
-    
+
     private final Predicate<Stripe> isDue;
     private final AtomicLong left = new AtomicLong();
-    
 
     private Recoding(JobRun run, String phase, int goal, Predicate<Stripe> isDue) {
         this.goal = goal;
         this.duty = new RecodingDuty(run, phase);
-        
+
         this.run = run;
         this.client = run.client();
         this.phase = phase;
@@ -185,26 +184,26 @@ public final class Recoding {
         run.count("bytes", 0);
         if (run.isDryRun()) {
             StripeWalk.over(
-                    run,
-                    phase,
-                    Integer.toString(goal),
-                    page -> due(page).forEach(this::count));
+                    run, phase, Integer.toString(goal), page -> due(page).forEach(this::count));
             return;
- }
+        }
         // A pass that went on from an earlier run has not seen what that one had to leave, so there are two at least.
         for (int pass = 0; pass < MAX_PASSES && (pass < 2 || left.get() > 0); pass++) {
             run.include(Packing.job());
             left.set(phase.equals(REENCRYPT) ? stagedUnderEarlierKeys() : 0);
             StripeWalk.over(run, phase, Integer.toString(goal), this::recode);
-            
         }
         refreshRegisters();
         duty.requireHeld(goal);
-        // The parts of a backup are not recoded in place. A new base takes the volume's present coding, and frees the rest.
+        // The parts of a backup are not recoded in place. A new base takes the volume's present coding, and frees the
+        // rest.
         client.backups().take(Backups.Rebase.ALWAYS, page -> {});
-        client.state().backups().holds().forEach(hold -> run.say(
-                "the backup %s keeps the old fragments %s; to free them now, run aweadm backup forget %1$s"
-                        .formatted(hold.name(), HoldExpiry.describe(hold))));
+        client.state()
+                .backups()
+                .holds()
+                .forEach(hold -> run.say(
+                        "the backup %s keeps the old fragments %s; to free them now, run aweadm backup forget %1$s"
+                                .formatted(hold.name(), HoldExpiry.describe(hold))));
         if (StripePages.settledTotals(client).degraded() > 0) {
             run.say("some stripes lack fragments; see aweadm status");
         }
@@ -221,7 +220,7 @@ public final class Recoding {
     private void recode(List<Stripe> page) {
         duty.requireHeld(goal);
         run.inParallel(due(page), stripe -> {
- run.throttle(stripe.length());
+            run.throttle(stripe.length());
             if (replace(stripe)) {
                 count(stripe);
             } else if (!due(List.of(stripe)).isEmpty()) {

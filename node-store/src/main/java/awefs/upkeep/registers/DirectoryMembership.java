@@ -57,10 +57,7 @@ public final class DirectoryMembership {
         follow(client, ClusterView.take(client), true);
     }
 
-    /**
-     * False if a change was cut short, which leaves registers waiting. Nodes that do not answer prove
-     * nothing.
-     */
+    /** False if a change was cut short, which leaves registers waiting. Nodes that do not answer prove nothing. */
     public static boolean isSettled(VolumeClient client) {
         Volume volume = client.volume();
         long epoch = volume.directory().epoch();

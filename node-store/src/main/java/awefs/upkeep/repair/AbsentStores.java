@@ -27,7 +27,8 @@ public record AbsentStores(List<String> down, List<String> replaced) {
                 holders.stream()
                         .filter(member -> !nodes.isUp(member.id()))
                         // A restore brings back nodes that were drained and removed after its backup.
-                        .filter(member -> member.state() == Member.State.ACTIVE || client.config().lists(member.name()))
+                        .filter(member -> member.state() == Member.State.ACTIVE
+                                || client.config().lists(member.name()))
                         .map(Member::name)
                         .toList(),
                 holders.stream()
@@ -47,7 +48,10 @@ public record AbsentStores(List<String> down, List<String> replaced) {
     static void onSurveyed(VolumeClient client, ClusterView nodes) {
         StoreNote note = client.ask(Note.stores().read());
         List<String> replaced = new ArrayList<>();
-        if (client.state().totals().stripesLackingOver(2 * nodes.volume().redundancy().t()) > 0) {
+        if (client.state()
+                        .totals()
+                        .stripesLackingOver(2 * nodes.volume().redundancy().t())
+                > 0) {
             replaced.addAll(note.replaced());
             nodes.volume().members().stream()
                     .filter(member -> hasChangedStore(nodes, member))
@@ -59,7 +63,10 @@ public record AbsentStores(List<String> down, List<String> replaced) {
     /** Takes the operator's word that a node's former store is lost for good. */
     public static void giveUp(VolumeClient client, String node) {
         StoreNote note = client.ask(Note.stores().read());
-        write(client, note, note.replaced().stream().filter(other -> !other.equals(node)).toList());
+        write(
+                client,
+                note,
+                note.replaced().stream().filter(other -> !other.equals(node)).toList());
     }
 
     private static void write(VolumeClient client, StoreNote note, List<String> replaced) {
@@ -70,7 +77,8 @@ public record AbsentStores(List<String> down, List<String> replaced) {
 
     /** What to do before giving any file up, or nothing if every store is accounted for. */
     public Optional<String> advice() {
-        List<String> all = Stream.concat(down.stream(), replaced.stream()).distinct().toList();
+        List<String> all =
+                Stream.concat(down.stream(), replaced.stream()).distinct().toList();
         if (all.isEmpty()) {
             return Optional.empty();
         }

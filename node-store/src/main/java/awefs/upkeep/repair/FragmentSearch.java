@@ -88,7 +88,7 @@ public final class FragmentSearch {
     private void run(RestoreNote note) {
         // The lease may have ended since the claim, and all below must be done under the one that holds it.
         submit(LeaseOps.claim(JOB));
-        
+
         String circumstances = nodes.reports().entrySet().stream()
                 .map(node -> node.getKey() + " " + node.getValue().incarnation())
                 .collect(Collectors.joining("\n"));

@@ -10,7 +10,10 @@ import awefs.register.UnavailableException;
 import awefs.upkeep.job.JobRun;
 import java.util.List;
 
-/** Gives the newest manifest to the nodes that lack it. An idle volume writes no other, so this is all that brings it back. */
+/**
+ * Gives the newest manifest to the nodes that lack it. An idle volume writes no other, so this is all that brings it
+ * back.
+ */
 public final class ManifestRepair {
     private ManifestRepair() {}
 

@@ -126,7 +126,8 @@ public final class Repair {
     }
 
     private boolean isUnreadable(Stripe stripe) {
-        return stripe.acknowledgements() < stripe.redundancy(run.client().stripes().redundancy()).k();
+        return stripe.acknowledgements()
+                < stripe.redundancy(run.client().stripes().redundancy()).k();
     }
 
     /** A dry run counts those when it comes to {@link #evacuate}. */

@@ -64,12 +64,16 @@ public final class RollbackWatch {
         return known;
     }
 
-    /** Does what is due, which is mostly nothing. {@code onRestart} runs when a node has restarted since its last check. */
+    /**
+     * Does what is due, which is mostly nothing. {@code onRestart} runs when a node has restarted since its last check.
+     */
     public Job job(ClusterView nodes, Runnable onRestart) {
         return new Job(JOB, run -> {
             StoreNote note = client.ask(Note.stores().read());
             Map<NodeId, Usage.Report> unchecked = onKnownStores(begun != null ? begun : nodes);
-            unchecked.entrySet().removeIf(node -> !note.isUnchecked(node.getKey().name(), node.getValue()));
+            unchecked
+                    .entrySet()
+                    .removeIf(node -> !note.isUnchecked(node.getKey().name(), node.getValue()));
             if (!unchecked.isEmpty()) {
                 begun = begun != null ? begun : nodes;
                 check(run, new ClusterView(nodes.volume(), nodes.totals(), unchecked));
@@ -81,7 +85,8 @@ public final class RollbackWatch {
             begun = null;
             if (client.env().nanoTime() - sampleDueAtNanos >= 0) {
                 sampleDueAtNanos = client.env().nanoTime() + SAMPLE_EVERY.toNanos();
-                markIncomplete(client, new ListingSample(client, onKnownStores(nodes).keySet(), SAMPLED_STRIPES).await());
+                markIncomplete(
+                        client, new ListingSample(client, onKnownStores(nodes).keySet(), SAMPLED_STRIPES).await());
             }
         });
     }

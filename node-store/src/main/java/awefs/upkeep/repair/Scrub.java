@@ -57,8 +57,10 @@ public final class Scrub {
         run.count("badFragments", 0);
         StripeWalk.over(run, JOB, "", page -> {
             scrub.check(page, node -> true).forEach((location, verdict) -> scrub.report(location.node(), verdict));
-            List<Stripe> data = page.stream().filter(stripe -> !stripe.id().isBackupPart()).toList();
- run.count("stripes", data.size()); run.count("bytes", data.stream().mapToLong(Stripe::length).sum());
+            List<Stripe> data =
+                    page.stream().filter(stripe -> !stripe.id().isBackupPart()).toList();
+            run.count("stripes", data.size());
+            run.count("bytes", data.stream().mapToLong(Stripe::length).sum());
         });
         nodes.active().stream()
                 .filter(run::isUnchecked)

@@ -1,10 +1,10 @@
 package awefs.upkeep.scan;
 
-import awefs.common.codec.StripeOps;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.VolumeClient;
 import awefs.client.quorum.LateReplies;
+import awefs.common.codec.StripeOps;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
@@ -52,7 +52,8 @@ public final class ListingSample {
             asked.put(
                     node.name(),
                     Futures.all(pages.stream().map(page -> missing(node, page)).toList())
-                            .thenApply(found -> found.stream().flatMap(List::stream).toList()));
+                            .thenApply(found ->
+                                    found.stream().flatMap(List::stream).toList()));
         }
         this.missing = LateReplies.cutOff(
                 client.env(),
@@ -91,7 +92,8 @@ public final class ListingSample {
         FragmentKey before =
                 new FragmentKey(FragmentKey.FILE_SPACE, new StripeId(first.client(), first.counter() - 1), 0, 0);
         return unlisted(client.members().node(node), expected, before, MAX_LISTINGS)
-                .thenApply(keys -> keys.stream().map(key -> new Location(node, key)).toList());
+                .thenApply(keys ->
+                        keys.stream().map(key -> new Location(node, key)).toList());
     }
 
     private static CompletableFuture<Set<FragmentKey>> unlisted(
@@ -99,12 +101,17 @@ public final class ListingSample {
         if (listingsLeft == 0 || expected.higher(after) == null) {
             return completedFuture(expected.headSet(after, true));
         }
-        return node.list(after, Math.min(KEYS_PER_LISTING, expected.size() + 64)).thenCompose(listed -> {
-            listed.forEach(fragment -> expected.remove(fragment.key()));
-            return listed.isEmpty()
-                    ? completedFuture(expected)
-                    : unlisted(node, expected, listed.get(listed.size() - 1).key(), listingsLeft - 1);
-        });
+        return node.list(after, Math.min(KEYS_PER_LISTING, expected.size() + 64))
+                .thenCompose(listed -> {
+                    listed.forEach(fragment -> expected.remove(fragment.key()));
+                    return listed.isEmpty()
+                            ? completedFuture(expected)
+                            : unlisted(
+                                    node,
+                                    expected,
+                                    listed.get(listed.size() - 1).key(),
+                                    listingsLeft - 1);
+                });
     }
 
     /** Waits, and gives the nodes that say they lack a fragment. Silence shows nothing. */
@@ -127,7 +134,10 @@ public final class ListingSample {
                     .filter(place -> !nodes.contains(place.node()))
                     .toList();
             if (!some.isEmpty()) {
-                List<StripeId> ids = some.stream().map(place -> place.key().stripe()).distinct().toList();
+                List<StripeId> ids = some.stream()
+                        .map(place -> place.key().stripe())
+                        .distinct()
+                        .toList();
                 acknowledged(client.ask(StripeOps.stripes(ids)))
                         .filter(Set.copyOf(some)::contains)
                         .forEach(place -> nodes.add(place.node()));

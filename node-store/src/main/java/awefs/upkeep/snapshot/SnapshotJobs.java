@@ -1,6 +1,5 @@
 package awefs.upkeep.snapshot;
 
-import awefs.upkeep.scan.ClockCheck;
 import awefs.client.VolumeClient;
 import awefs.common.codec.Note;
 import awefs.common.codec.SnapshotOps;
@@ -14,6 +13,7 @@ import awefs.common.model.Limits;
 import awefs.common.model.Name;
 import awefs.common.model.VolumeSnapshot;
 import awefs.upkeep.job.Job;
+import awefs.upkeep.scan.ClockCheck;
 import java.time.Instant;
 import java.util.List;
 

@@ -1,7 +1,5 @@
 package awefs.upkeep.status;
 
-import awefs.upkeep.repair.AbsentStores;
-import awefs.upkeep.scan.ClockCheck;
 import static awefs.common.config.Units.formatCount;
 
 import awefs.common.codec.DelegationOps;
@@ -17,7 +15,9 @@ import awefs.common.model.Usage;
 import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.upkeep.backup.HoldExpiry;
+import awefs.upkeep.repair.AbsentStores;
 import awefs.upkeep.repair.RestoreState;
+import awefs.upkeep.scan.ClockCheck;
 import awefs.upkeep.scan.ClusterView;
 import java.time.Duration;
 import java.time.Instant;
@@ -102,10 +102,10 @@ final class Advice {
             }
             if (node.storedBytes() > node.capacityBytes() * NEARLY_FULL) {
                 full = true;
- warnings.add(name + " is nearly full; delete files, or run aweadm node add");
+                warnings.add(name + " is nearly full; delete files, or run aweadm node add");
             }
         }
-        
+
         return this;
     }
 
@@ -166,15 +166,17 @@ final class Advice {
             if (report.usage().freeBytes() == 0
                     && report.usage().storedBytes() <= member.capacityBytes() * NEARLY_FULL) {
                 full = true;
- warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
+                warnings.add("the disk of " + name + " is full; make room on it, delete files, or run aweadm node add");
             }
         }
         return this;
     }
 
     Advice onOldCopies(Set<NodeId> incomplete) {
-        incomplete.forEach(node -> faults.add(node
-                + " lacks fragments that it had stored, as on an old copy of its store; upkeep refills it, or run aweadm repair now"));
+        incomplete.forEach(
+                node -> faults.add(
+                        node
+                                + " lacks fragments that it had stored, as on an old copy of its store; upkeep refills it, or run aweadm repair now"));
         return this;
     }
 
@@ -244,7 +246,8 @@ final class Advice {
      */
     Advice onStripes(long lacking, long lost) {
         if (lost > 0 && absentStores.isPresent()) {
-            faults.add("too few fragments of %s are within reach; %s".formatted(formatCount(lost, "stripe"), absentStores.get()));
+            faults.add("too few fragments of %s are within reach; %s"
+                    .formatted(formatCount(lost, "stripe"), absentStores.get()));
         } else if (lost > 0) {
             faults.add(
                     "too few fragments are left of %s; run aweadm fsck, replace or delete the files that it lists, and run aweadm gc"
@@ -282,19 +285,24 @@ final class Advice {
     Advice onHolds(List<BackupHold> holds, long pinnedBytes) {
         for (BackupHold hold : holds) {
             if (hold.root().isPresent()) {
-                warnings.add("a restore has passed over the newer backup %s, whose data is kept %s; aweadm restore --previous loads it"
-                        .formatted(hold.name(), HoldExpiry.describe(hold)));
+                warnings.add(
+                        "a restore has passed over the newer backup %s, whose data is kept %s; aweadm restore --previous loads it"
+                                .formatted(hold.name(), HoldExpiry.describe(hold)));
             }
             if (full && pinnedBytes > 0) {
-                warnings.add("the backup %s%s pins up to %s of deleted data; to free that, run aweadm backup forget %1$s"
-                        .formatted(hold.name(), hold.file().isEmpty() ? "" : " in " + Name.of(hold.file()), Units.formatSize(pinnedBytes)));
+                warnings.add(
+                        "the backup %s%s pins up to %s of deleted data; to free that, run aweadm backup forget %1$s"
+                                .formatted(
+                                        hold.name(),
+                                        hold.file().isEmpty() ? "" : " in " + Name.of(hold.file()),
+                                        Units.formatSize(pinnedBytes)));
             }
         }
         return this;
     }
 
     Advice onRetained(Totals.Retained retained) {
-        
+
         if (retained.snapshots() >= Limits.SNAPSHOTS) {
             warnings.add("the volume has as many snapshots as it can, and takes no more; run aweadm snapshot delete");
         }

@@ -41,16 +41,24 @@ public record BackupHealth(String state, Optional<String> fault) {
         if (backups.isCurrent()) {
             return new BackupHealth(OK, Optional.empty());
         } else if (!backups.failure().isEmpty()) {
-            return fault(FAILING, "backups fail (%s), so the latest changes are only on the metadata replicas and no space is freed; "
-                    .formatted(backups.failure()) + "mend that, and run aweadm backup");
+            return fault(
+                    FAILING,
+                    "backups fail (%s), so the latest changes are only on the metadata replicas and no space is freed; "
+                                    .formatted(backups.failure())
+                            + "mend that, and run aweadm backup");
         } else if (backups.saved().isEmpty()) {
-            return fault(MISSING, "the data nodes hold no backup of this metadata yet; mount the volume, or run aweadm backup");
+            return fault(
+                    MISSING,
+                    "the data nodes hold no backup of this metadata yet; mount the volume, or run aweadm backup");
         } else if (backups.broken()) {
-            return fault(MISSING, "the backup on the data nodes has lost a part; mount the volume, or run aweadm backup");
+            return fault(
+                    MISSING, "the backup on the data nodes has lost a part; mount the volume, or run aweadm backup");
         }
         return waited.abs().compareTo(OVERDUE_AFTER) > 0
-                ? fault(OVERDUE, "the backup is overdue, and lacks the changes since %s; mount the volume, or run aweadm backup"
-                        .formatted(backups.unsavedSince().truncatedTo(ChronoUnit.SECONDS)))
+                ? fault(
+                        OVERDUE,
+                        "the backup is overdue, and lacks the changes since %s; mount the volume, or run aweadm backup"
+                                .formatted(backups.unsavedSince().truncatedTo(ChronoUnit.SECONDS)))
                 : new BackupHealth(OK, Optional.empty());
     }
 

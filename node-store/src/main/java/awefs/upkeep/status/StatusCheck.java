@@ -1,8 +1,5 @@
 package awefs.upkeep.status;
 
-import awefs.upkeep.repair.AbsentStores;
-import java.util.concurrent.CompletableFuture;
-import awefs.upkeep.scan.ClockCheck;
 import awefs.client.OldFormatException;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
@@ -22,7 +19,9 @@ import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.recode.RecodingDuty;
 import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.repair.AbsentStores;
 import awefs.upkeep.repair.RestoreState;
+import awefs.upkeep.scan.ClockCheck;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.SpotCheck;
 import awefs.upkeep.scan.StripePages;
@@ -32,6 +31,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Predicate;
 
 /** Works out a volume's {@link Status}. It works without the metadata too, and then says so. */
@@ -91,8 +91,8 @@ public final class StatusCheck {
         survey.usage().forEach((name, report) -> reports.put(new NodeId(name), report));
         ClusterView stores = new ClusterView(volume, totals, reports);
         BackupState backups = client.state().backups();
- check.backup = backup;
- check.lastBackup = backups.saved()
+        check.backup = backup;
+        check.lastBackup = backups.saved()
                 .map(time -> time.truncatedTo(ChronoUnit.SECONDS).toString())
                 .orElse("");
         if (backup.isAhead()) {
@@ -112,14 +112,19 @@ public final class StatusCheck {
                 .onDirectory(DirectoryMembership.isSettled(client), DirectoryMembership.unfilled(stores))
                 .onAbsentStores(AbsentStores.of(client, stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
-                .onBackup(backup).onHolds(backups.holds(), totals.retained().pinnedBytes()).onRetained(totals.retained())
+                .onBackup(backup)
+                .onHolds(backups.holds(), totals.retained().pinnedBytes())
+                .onRetained(totals.retained())
                 .withWarnings(client.config().upkeepKeys().notes(client.config().file(), volume.settings()))
                 .onKey(KeyRotation.isExposed(volume))
                 .onRecoding(
                         RecodingDuty.isUnfinished(client, Recoding.REENCRYPT),
                         RecodingDuty.isUnfinished(client, Recoding.RESHAPE),
                         check.redundancy.k())
-                .onClock(client.env().await(clock), client.connections().dialer().expiries(), client.env().now());
+                .onClock(
+                        client.env().await(clock),
+                        client.connections().dialer().expiries(),
+                        client.env().now());
         return check.judge(true, advice);
     }
 
@@ -170,7 +175,9 @@ public final class StatusCheck {
                 Math.max(lacking, onDownNodes),
                 Math.max(0, redundancy.t() - Math.max(faultyData, mostLacking)),
                 Math.max(0, spareReplicas),
-                lastBackup, backup.state(), format,
+                lastBackup,
+                backup.state(),
+                format,
                 durability,
                 names,
                 keyGeneration,

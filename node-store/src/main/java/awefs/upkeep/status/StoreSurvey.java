@@ -52,8 +52,9 @@ final class StoreSurvey {
     List<String> warnings() {
         return unverified.isEmpty()
                 ? List.of()
-                : List.of("since " + String.join(", ", unverified)
-                        + " restarted, only some fragments there have been checked; upkeep checks the rest, or run aweadm repair now");
+                : List.of(
+                        "since " + String.join(", ", unverified)
+                                + " restarted, only some fragments there have been checked; upkeep checks the rest, or run aweadm repair now");
     }
 
     /** For each node of this machine that is down because its store is missing, what to do about it. */
@@ -62,8 +63,8 @@ final class StoreSurvey {
         return config.daemons().stream()
                 .filter(daemon -> daemon.address().isLoopback() && home.hasBundle(daemon.name()))
                 .filter(daemon -> nodes.stream()
-                        .anyMatch(node ->
-                                node.name().equals(daemon.name()) && node.state().equals(Status.Node.DOWN)))
+                        .anyMatch(node -> node.name().equals(daemon.name())
+                                && node.state().equals(Status.Node.DOWN)))
                 .map(daemon -> new StorePresence(NodeConfig.read(home.bundle(daemon.name()))))
                 .filter(StorePresence::isMissing)
                 .map(StorePresence::complaint)

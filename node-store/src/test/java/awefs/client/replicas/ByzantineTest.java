@@ -239,7 +239,7 @@ class ByzantineTest {
         }
         volume.config().replicas().forEach(replica -> volume.start(replica.name()));
 
-        assertThat(Restore.begin(volume.host(), volume.config(), new BackupChoice.File(backup), false,  Progress.NONE)
+        assertThat(Restore.begin(volume.host(), volume.config(), new BackupChoice.File(backup), false, Progress.NONE)
                         .run(volume.client(), pace)
                         .ok())
                 .isTrue();

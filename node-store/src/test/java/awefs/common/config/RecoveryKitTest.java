@@ -77,7 +77,8 @@ class RecoveryKitTest {
         assertThat(again.replicas()).isEqualTo(config.replicas());
         assertThat(again.redundancy()).isEqualTo(config.redundancy());
         assertThat(again.readKey().fingerprint()).isEqualTo(config.readKey().fingerprint());
-        assertThat(again.readCredentials().ca()).isEqualTo(config.readCredentials().ca());
+        assertThat(again.readCredentials().ca())
+                .isEqualTo(config.readCredentials().ca());
         assertThat(directory.resolve("new/keys/raft-ca-key.pem"))
                 .hasSameTextualContentAs(directory.resolve("volume/keys/raft-ca-key.pem"));
     }

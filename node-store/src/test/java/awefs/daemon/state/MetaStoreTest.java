@@ -118,14 +118,14 @@ class MetaStoreTest {
         machine.renew(a, unlinkedAt);
         machine.renew(b, unlinkedAt - 1);
         machine.reap(a);
- assertThat(machine.backUpAndRelease(a)).isEmpty();
+        assertThat(machine.backUpAndRelease(a)).isEmpty();
         machine.renew(b, unlinkedAt, file);
         machine.reap(a);
- assertThat(machine.backUpAndRelease(a)).isEmpty();
+        assertThat(machine.backUpAndRelease(a)).isEmpty();
         assertThat(machine.exists(file)).isTrue();
         machine.renew(b, unlinkedAt);
         assertThat(machine.reap(a).getGarbageList()).isEmpty();
- assertThat(machine.backUpAndRelease(a)).hasSize(1);
+        assertThat(machine.backUpAndRelease(a)).hasSize(1);
         assertThat(machine.exists(file)).isFalse();
     }
 
@@ -136,7 +136,7 @@ class MetaStoreTest {
         machine.renew(a, machine.log.size());
         machine.renew(b, machine.log.size());
         machine.reap(a);
- assertThat(machine.backUpAndRelease(a)).hasSize(FileLedger.BLOCKS_PER_STEP);
+        assertThat(machine.backUpAndRelease(a)).hasSize(FileLedger.BLOCKS_PER_STEP);
         assertThat(machine.exists(file)).isFalse();
         assertThat(machine.reap(a).hasReapNext()).isTrue();
         assertThat(machine.reap(a).hasReapNext()).isFalse();
@@ -167,7 +167,7 @@ class MetaStoreTest {
     void aNodeIsBlamedOnlyForAFragmentThatIsStillInUse() {
         machine.append(a, file, 5);
         machine.change(a, file, new FileChange.Truncate(0));
- Records.Location freed = machine.backUpAndRelease(a).get(0);
+        Records.Location freed = machine.backUpAndRelease(a).get(0);
         machine.run(b, command().setBadReply(freed));
         assertThat(machine.totals().getNodesOrThrow("d1").getSuspect()).isFalse();
 

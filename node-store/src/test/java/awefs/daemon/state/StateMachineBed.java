@@ -36,7 +36,7 @@ final class StateMachineBed implements AutoCloseable {
 
     private final Map<ClientId, Long> sequences = new HashMap<>();
     private long stripes;
- private long backups;
+    private long backups;
 
     /** The format of the program whose batches are applied. */
     int program;
@@ -152,7 +152,8 @@ final class StateMachineBed implements AutoCloseable {
         BackupChain.Base base = new BackupChain.Base(mark.number(), ByteString.EMPTY, 0, 0, Instant.EPOCH);
         BackupChain chain = new BackupChain(List.of(), base, Optional.empty(), Instant.EPOCH);
         run(client, BackupOps.propose(mark, log.size(), chain, List.of()).message().toBuilder());
-        assertThat(run(client, BackupOps.release().message().toBuilder()).getGarbageList()).isEmpty();
+        assertThat(run(client, BackupOps.release().message().toBuilder()).getGarbageList())
+                .isEmpty();
         run(client, BackupOps.finish(mark).message().toBuilder());
         return run(client, BackupOps.release().message().toBuilder()).getGarbageList();
     }

@@ -119,7 +119,9 @@ public final class SimulatedCluster implements TestCluster {
         TextFiles.write(home.resolve(VolumeConfig.FILE_NAME), "");
     }
 
-    /** Loses every local file but those of the first day, and issues a new certificate from them, as a recovery does. */
+    /**
+     * Loses every local file but those of the first day, and issues a new certificate from them, as a recovery does.
+     */
     public void startFromKit() {
         deleteHome();
         useOperatorsDirectory();
@@ -170,10 +172,17 @@ public final class SimulatedCluster implements TestCluster {
 
     /** Has the data nodes take the writes and frees of any lineage, as buckets do. */
     public void ignoreLineages() {
-        listed(Role.DATA).forEach(name -> intercept(name, honest -> packet -> honest.handle(
-                packet.message().length == 0
-                        ? packet
-                        : Packet.of(packet.parse(DataWire.Request.parser()).toBuilder().setLineage(Long.MAX_VALUE).build(), packet.payload()))));
+        listed(Role.DATA)
+                .forEach(name -> intercept(
+                        name,
+                        honest -> packet -> honest.handle(
+                                packet.message().length == 0
+                                        ? packet
+                                        : Packet.of(
+                                                packet.parse(DataWire.Request.parser()).toBuilder()
+                                                        .setLineage(Long.MAX_VALUE)
+                                                        .build(),
+                                                packet.payload()))));
     }
 
     /** Every row of the replicas' store. */
@@ -201,9 +210,13 @@ public final class SimulatedCluster implements TestCluster {
         listed.remove(name);
     }
 
-    /** Takes the other data nodes out of the volume file, and returns them. It keeps them if only liars might be left. */
+    /**
+     * Takes the other data nodes out of the volume file, and returns them. It keeps them if only liars might be left.
+     */
     public List<VolumePlan.Node> listOnly(List<String> dataNodes) {
-        List<VolumePlan.Node> others = listedNodes(Role.DATA).filter(node -> !dataNodes.contains(node.endpoint().name())).toList();
+        List<VolumePlan.Node> others = listedNodes(Role.DATA)
+                .filter(node -> !dataNodes.contains(node.endpoint().name()))
+                .toList();
         if (listed(Role.DATA).size() - others.size() > shape.redundancy().t()) {
             others.forEach(node -> unlist(node.endpoint().name()));
         }
@@ -223,7 +236,8 @@ public final class SimulatedCluster implements TestCluster {
         if (freed.key().space() == FragmentKey.FILE_SPACE
                 && record.reader().apply(protectedState.orElse(log.machine).answer(record.message())).stream()
                         .anyMatch(stripe -> stripe.isAt(freed))) {
-            simulator.fail(new AssertionError((protectedState.isPresent() ? "stale metadata freed " : "freed while referenced: ") + freed));
+            simulator.fail(new AssertionError(
+                    (protectedState.isPresent() ? "stale metadata freed " : "freed while referenced: ") + freed));
         }
     }
 
@@ -305,11 +319,11 @@ public final class SimulatedCluster implements TestCluster {
     @Override
     public void close() {
         simulator.close();
- deleteHome();
- }
+        deleteHome();
+    }
 
- private void deleteHome() {
- try {
+    private void deleteHome() {
+        try {
             if (!home.equals(SHARED_HOME)) {
                 FileTrees.delete(home);
             }

@@ -122,7 +122,9 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
 
         @Override
         public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
-            return (BackupMark.isOfBackup(key) ? refusesBackups : isFull()) ? failedFuture(new NoSpaceException("the node is full")) : fragments.write(key, fragment);
+            return (BackupMark.isOfBackup(key) ? refusesBackups : isFull())
+                    ? failedFuture(new NoSpaceException("the node is full"))
+                    : fragments.write(key, fragment);
         }
 
         @Override
