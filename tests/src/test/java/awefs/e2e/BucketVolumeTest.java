@@ -60,23 +60,30 @@ class BucketVolumeTest {
 
         assertThat(machine.job("vault", "repair").ok()).isTrue();
         machine.sh("""
-                diff -r honest s3/bucket1
+                fragments() { (cd $1; find . -type f -name '0000000000000000*' -size +100k -exec sha256sum {} + | sort); }
+                [[ $(fragments honest) && $(fragments honest) == $(fragments s3/bucket1) ]]
                 folder=$(echo s3/bucket1/awefs/*/b1); echo leftover >$folder/$(printf '%032d' 1)$(printf '%050d' 1)
                 """);
         assertThat(machine.job("vault", "gc").counts()).containsEntry("fragments", 1L);
 
         machine.sh("""
-                diff -r honest s3/bucket1
+                [[ -z $(grep -rl leftover s3/bucket1) ]]
                 aweadm -c vault node add %s
                 aweadm -c vault node drain b2; aweadm -c vault node remove b2
-                [[ -z $(find s3/bucket2 -type f -not -name identity.toml) ]]
+                [[ $(find s3/bucket2 -type f -not -name identity.toml -printf '%%f') =~ ^0{15}2[0-9a-f]{66}$ ]]
                 aweadm -c vault scrub; aweadm -c vault backup --file metadata.backup
                 if grep -r %s vault .state m1.log .output; then exit 1; fi
                 """.formatted(bucket(5), S3Server.SECRET));
         Status status = machine.status("vault");
         assertThat(status.health()).isEqualTo("ok");
         assertThat(status.storedBytes()).isBetween(17_900_000L, 18_100_000L);
-        assertThat(machine.refusal("aweadm -c vault backup")).contains("not buckets");
+        
+        // The buckets and the kit are the whole volume, also while one provider is gone.
+        machine.sh("""
+                mv s3/bucket3 gone
+                aweadm export / rescued --from-backup --kit vault/recovery-kit.txt
+                cmp large rescued/large; cmp small rescued/small
+                """);
     }
 
     @Test

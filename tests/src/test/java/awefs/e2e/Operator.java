@@ -17,21 +17,20 @@ import java.util.regex.Pattern;
 final class Operator {
     private static final Duration PATIENCE = Duration.ofMinutes(4);
     private static final Pattern COMMAND =
-            Pattern.compile("run aweadm (restore|repair|fsck|node (?:replace|drain|remove) \\w+)");
+            Pattern.compile("run aweadm (restore|backup(?! forget)|repair|fsck|node (?:replace|drain|remove) \\w+)");
 
     private final Machine machine;
     private final Consumer<String> log;
 
-    /** Hears of files that are to be replaced or deleted. */
-    private final Consumer<List<String>> onDamage;
+    
 
     /** The options with which the backup is found. */
     String restoreOptions = "";
 
-    Operator(Machine machine, Consumer<String> log, Consumer<List<String>> onDamage) {
+    Operator(Machine machine, Consumer<String> log) {
         this.machine = machine;
         this.log = log;
-        this.onDamage = onDamage;
+        
     }
 
     /** What {@code aweadm status --json} prints, without the seconds that a new JVM takes each time. */
@@ -69,7 +68,7 @@ final class Operator {
 
     /** Nothing for advice that is to wait, or that is no more than a hint. */
     private static Optional<String> cure(String advice) {
-        if (advice.contains("goes on by itself")
+        if (advice.contains("restore --previous loads it") || advice.contains("goes on by itself")
                 || advice.contains("starts again by itself")
                 || advice.contains("give it a moment")) {
             return Optional.empty();
@@ -88,8 +87,8 @@ final class Operator {
         if (cure.equals("fsck")) {
             Report report = machine.job("cluster", "fsck");
             log.accept("fsck: " + report);
-            onDamage.accept(report.damagedFiles());
-            return !report.damagedFiles().isEmpty();
+            assertThat(report.damagedFiles()).isEmpty();
+ return false;
         }
         return run(cure.equals("start")
                                 ? "aweadm cluster up cluster"

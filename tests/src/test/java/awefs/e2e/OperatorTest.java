@@ -246,7 +246,7 @@ class OperatorTest {
     void restoreBringsEveryFileBackAsItWas() {
         machine.sh("""
                 cp -a "$CHECKOUT/scripts" a/scripts; head -c 100000 /dev/urandom | tee gone >a/gone
-                aweadm -c cluster backup; aweadm -c cluster backup --file saved
+                aweadm -c cluster backup --file saved
                 aweadm -c cluster node drain d2; aweadm -c cluster node remove d2
                 echo overwritten >a/gone; awefs umount a
                 """);
@@ -259,7 +259,8 @@ class OperatorTest {
         machine.refusal("aweadm -c cluster/quick.toml backup");
         assertThat(machine.run("aweadm -c cluster restore --file cut").err()).contains("cut short");
 
-        Report restore = job("restore");
+        Report restore = job("restore --file saved");
+ assertThat(restore.messages()).anyMatch(message -> message.contains("newer backup"));
         assertThat(restore.damagedFiles()).isEmpty();
         assertThat(restore.messages()).anyMatch(message -> message.startsWith("d2 is in the backup but not"));
         machine.mount("cluster/volume.toml", "a", "-o noupkeep");

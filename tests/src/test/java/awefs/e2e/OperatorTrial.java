@@ -10,6 +10,7 @@ import awefs.coding.Redundancy;
 import awefs.common.config.Endpoint;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.VolumeConfig;
+import awefs.common.model.BackupMark;
 import awefs.common.model.Notice;
 import awefs.common.rpc.Dialer;
 import awefs.common.rpc.RpcClient;
@@ -23,7 +24,6 @@ import java.nio.file.Files;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Set;
 import java.util.SplittableRandom;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
@@ -66,13 +66,13 @@ final class OperatorTrial implements AutoCloseable {
     private final SplittableRandom random;
     private final long startNanos = System.nanoTime();
     private final FileWorkload workload = new FileWorkload(machine, "mnt/work");
-    private final Operator operator = new Operator(machine, this::log, this::deleteDamaged);
+    private final Operator operator = new Operator(machine, this::log);
     private final List<String> revoked = new ArrayList<>();
     private List<LoopDisk> disks;
     private Status status;
     private String mountOptions;
     private boolean mounted;
-    private boolean restoring;
+    
     private int names;
 
     OperatorTrial(long seed, boolean byzantine) {
@@ -146,7 +146,7 @@ final class OperatorTrial implements AutoCloseable {
             workload.verify("mnt/work");
             workload.start();
         }
-        restoring = false;
+        
         workload.awaitProgress(1);
     }
 
@@ -233,7 +233,7 @@ final class OperatorTrial implements AutoCloseable {
         workload.forgetSince(backupBegan);
         machine.sh("awefs umount mnt");
         mounted = false;
-        restoring = true;
+        
         wipe(members("meta"));
         machine.sh("aweadm cluster up cluster");
         return "restore --rate 2M" + operator.restoreOptions;
@@ -298,14 +298,7 @@ final class OperatorTrial implements AutoCloseable {
             """.formatted(random.nextInt()));
     }
 
-    /** Only a restore may cost a file, and only one that has changed since its backup. */
-    private void deleteDamaged(List<String> paths) {
-        Set<String> promised = workload.lastSeen("stored");
-        assertThat(paths).allMatch(path -> restoring && !promised.contains(path.substring("/work/".length())));
-        mount();
-        paths.forEach(path -> machine.sh("rm mnt" + path));
-        operator.run("aweadm -c cluster gc");
-    }
+    
 
     private void verify() {
         log("== verify");
@@ -320,16 +313,14 @@ final class OperatorTrial implements AutoCloseable {
         must("scrub");
         must("fsck");
         machine.sh("rm -r mnt/work; awefs umount mnt");
-        must("gc");
         try (VolumeClient client = VolumeClient.open(Machine.HOST, VolumeConfig.read(machine.path("cluster")))) {
+            client.state().backups().holds().forEach(hold -> must("backup forget " + hold.name()));
+            must("gc");
             for (String node : members("data")) {
                 MemberNode holder = client.members().node(new NodeId(node));
-                assertThat(holder.list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 10)
-                                .join())
-                        .as("left on %s", node)
-                        .isEmpty();
+                assertThat(holder.list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 100).join()).as("left on %s", node).hasSizeLessThan(25).allMatch(listed -> BackupMark.isOfBackup(listed.key()));
                 assertThat(holder.usage(Duration.ofSeconds(30)).join().usage().storedBytes())
-                        .as("registers on %s", node)
+                        .as("registers and backups on %s", node)
                         .isLessThan(512 << 10);
             }
         }

@@ -42,6 +42,9 @@ final class VolumeRun {
 
     private static final int WORKLOADS_PER_SEED = 3;
 
+/** A base, the increments that are not merged yet, and those that only the backup before has. */
+private static final int MAX_PARTS_LEFT = 24;
+
     private final SimulatedCluster cluster;
     private final Scenario scenario;
     private final Consumer<String> onEvent;
@@ -275,7 +278,7 @@ final class VolumeRun {
         List<StripeId> parts = cluster.client().ask(StripeOps.page(ByteString.EMPTY, 1000, false)).stripes().stream()
                 .map(Stripe::id)
                 .toList();
-        if (parts.size() > 2 || !parts.stream().allMatch(StripeId::isBackupPart)) {
+        if (parts.size() > MAX_PARTS_LEFT || !parts.stream().allMatch(StripeId::isBackupPart)) {
             throw new AssertionError("space does not return: the backup of an empty volume has the stripes " + parts);
         }
         for (Member node : Member.dataNodes(cluster.client().volume().members())) {

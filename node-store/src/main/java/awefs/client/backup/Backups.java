@@ -224,13 +224,13 @@ public final class Backups {
                 proposal.previous(),
                 proposed.backups().holds(),
                 volume.redundancy().k());
-        catalog.publish(
-                catalog.seals().seal(proposal.mark(), volume, contents),
-                volume.redundancy().writeQuorum());
+        byte[] signed = catalog.seals().sign(catalog.seals().seal(proposal.mark(), volume, contents));
+ catalog.publish(proposal.mark(), signed, volume.redundancy().writeQuorum());
         Catalog.Survey survey = env.await(fence.check(proposed));
         env.await(sessions.submit(BackupOps.finish(proposal.mark())));
         catalog.prune(survey, proposal.mark());
         catalog.addBallast(survey);
+ catalog.forward(proposal.mark(), signed);
     }
 
     private boolean beginsBase(VolumeState state, Rebase rebase) {

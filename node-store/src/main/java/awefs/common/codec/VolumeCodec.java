@@ -115,7 +115,7 @@ public final class VolumeCodec {
         Map<String, Totals.Node> nodes = new TreeMap<>();
         totals.getNodesMap()
                 .forEach((name, node) ->
-                        nodes.put(name, new Totals.Node(node.getFragments(), node.getBadReplies(), node.getSuspect())));
+                        nodes.put(name, new Totals.Node(node.getFragments(), node.getBackupFragments(), node.getBadReplies(), node.getSuspect())));
         return new Totals(
                 totals.getInodes(),
                 totals.getOrphans(),

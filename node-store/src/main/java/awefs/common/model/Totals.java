@@ -34,10 +34,11 @@ public record Totals(
      */
     public record Retained(int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes) {}
 
-    public record Node(long fragments, long badReplies, boolean suspect) {}
+    /** Its {@code backupFragments} are those of its {@code fragments} that belong to the parts of backups. */
+public record Node(long fragments, long backupFragments, long badReplies, boolean suspect) {}
 
     public Node node(String name) {
-        return nodes.getOrDefault(name, new Node(0, 0, false));
+        return nodes.getOrDefault(name, new Node(0, 0, 0, false));
     }
 
     /** How many stripes lack more than so many fragments. */

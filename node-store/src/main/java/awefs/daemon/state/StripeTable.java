@@ -6,6 +6,7 @@ import awefs.coding.Encoding;
 import awefs.common.codec.RecordCodec;
 import awefs.directory.LedgerTables;
 import awefs.directory.LedgerTables.StoredStripe;
+import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
@@ -152,12 +153,12 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
             index(tables.slicesByPack, sliceKey(stripe.getPack(), stripe.getId()), stripe, sign);
             return;
         }
-        if (!RecordCodec.stripeId(stripe.getId()).isBackupPart()) {
-            countData(totals, stripe, sign);
+        boolean ofBackup = RecordCodec.stripeId(stripe.getId()).isBackupPart();
+ if (!ofBackup) { countData(totals, stripe, sign);
         }
         int lacking = 0;
         for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
-            Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign));
+            Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign).setBackupFragments(node.getBackupFragments() + (ofBackup ? sign : 0)));
             lacking += fragment.getAcknowledged() ? 0 : 1;
         }
         if (lacking > 0) {

@@ -72,7 +72,7 @@ public record Drain(JobRun run, NodeId leaving) {
                 run.fail("%s on %s cannot be moved; see aweadm status for nodes that are down or full, and "
                                 .formatted(
                                         Units.formatCount(nodes.record(leaving).fragments(), "fragment"), leaving)
-                        + "aweadm fsck for damaged files to replace or delete; then run aweadm gc, and drain again");
+                        + "aweadm fsck for damaged files to replace or delete; then run aweadm gc, and drain again. After a reshape, also aweadm backup forget what pins the old shape");
                 return;
             }
         }

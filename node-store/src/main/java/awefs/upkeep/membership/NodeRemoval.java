@@ -64,5 +64,8 @@ public final class NodeRemoval {
             NodeRevocation.ofRemoved(run, name);
         }
         run.say(name + " is no longer part of the volume. Its store can be deleted");
+        if (member.role() == Role.DATA) {
+            run.say("your recovery kit may list " + name + "; to bring it up to date, run aweadm recovery-kit FILE");
+        }
     }
 }

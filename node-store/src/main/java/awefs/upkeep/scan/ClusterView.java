@@ -112,9 +112,10 @@ public record ClusterView(Volume volume, Totals totals, Map<NodeId, Usage.Report
                 .sum();
     }
 
-    /** A bucket could say only by listing everything, so its fragments are taken to be of average size. */
+    /** A bucket could say only by listing everything, so the fragments of its files are taken to be of average size. */
     public static long storedBytes(Member member, Usage.Report report, Totals totals, int k) {
-        long fragments = totals.node(member.name()).fragments();
+        Totals.Node node = totals.node(member.name());
+ long fragments = node.fragments() - node.backupFragments();
         return member.isDaemon()
                 ? report.usage().storedBytes()
                 : fragments * (totals.stripeBytes() / Math.max(1, totals.stripes()) / k);
