@@ -64,13 +64,13 @@ public final class EmbeddedVolume implements AutoCloseable {
 
     private static void requireEnough(VolumeHome home, VolumeConfig config, List<NodeConfig> missing) {
         if (missing.size() > config.redundancy().t() || missing.stream().anyMatch(node -> node.role() == Role.META)) {
-            throw new RefusedException(
-                    "the volume cannot start without the missing stores of %s; mount their disks, or for each that is lost for good run aweadm -c %s node replace NAME"
-                            .formatted(
-                                    missing.stream()
-                                            .map(node -> node.name() + " (" + node.store() + ")")
-                                            .collect(Collectors.joining(", ")),
-                                    home.directory()));
+            throw new RefusedException(("the volume cannot start without the missing stores of %s; mount their disks,"
+                            + " or for each that is lost for good run aweadm -c %s node replace NAME")
+                    .formatted(
+                            missing.stream()
+                                    .map(node -> node.name() + " (" + node.store() + ")")
+                                    .collect(Collectors.joining(", ")),
+                            home.directory()));
         }
     }
 

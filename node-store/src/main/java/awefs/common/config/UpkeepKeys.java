@@ -36,9 +36,9 @@ public record UpkeepKeys(Map<String, String> values) {
     /** For each key, a line that says that it is ignored and what to type instead. */
     public List<String> notes(Path file, VolumeSettings actual) {
         return values.entrySet().stream()
-                .map(key ->
-                        "%1$s in %2$s is ignored, since it is a setting of the volume, which has %3$s; delete that line, and to change the setting run aweadm set %1$s %4$s"
-                                .formatted(key.getKey(), file, actual.get(key.getKey()), key.getValue()))
+                .map(key -> ("%1$s in %2$s is ignored, since it is a setting of the volume, which has %3$s;"
+                                + " remove that line, and to change the setting run aweadm set %1$s %4$s")
+                        .formatted(key.getKey(), file, actual.get(key.getKey()), key.getValue()))
                 .toList();
     }
 }

@@ -63,7 +63,8 @@ public final class Renewal {
         } catch (UnavailableException e) {
             if (madeKey && !new KeyGenerations(config).read().isEmpty()) {
                 throw new RefusedException(
-                        "a client's lost key was replaced, and the new one cannot have the rotated data key while the volume is down; start it, and renew the clients again",
+                        "a client's lost key was replaced, and the new one cannot have the rotated data key while the volume is down;"
+                                + " start it, and renew the clients again",
                         e);
             } else if (madeKey) {
                 say.accept(

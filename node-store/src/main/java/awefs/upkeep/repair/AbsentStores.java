@@ -83,8 +83,8 @@ public record AbsentStores(List<String> down, List<String> replaced) {
             return Optional.empty();
         }
         String ifLost = down.isEmpty() ? "replace " + replaced.get(0) : "drain " + down.get(0);
-        return Optional.of(
-                "the rest may be on the absent stores of %s, so keep every file. Start those nodes on the stores that they had, and upkeep or a repair finds them; only if a store is lost for good, run aweadm node %s"
-                        .formatted(String.join(", ", all), ifLost));
+        return Optional.of(("the rest may be on the absent stores of %s, so keep every file;"
+                        + " start those nodes on the stores that they had, or only if a store is lost for good, run aweadm node %s")
+                .formatted(String.join(", ", all), ifLost));
     }
 }
