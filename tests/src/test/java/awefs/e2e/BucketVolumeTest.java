@@ -77,7 +77,7 @@ class BucketVolumeTest {
         Status status = machine.status("vault");
         assertThat(status.health()).isEqualTo("ok");
         assertThat(status.storedBytes()).isBetween(17_900_000L, 18_100_000L);
-        
+
         // The buckets and the kit are the whole volume, also while one provider is gone.
         machine.sh("""
                 mv s3/bucket3 gone

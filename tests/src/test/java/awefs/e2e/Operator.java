@@ -22,15 +22,12 @@ final class Operator {
     private final Machine machine;
     private final Consumer<String> log;
 
-    
-
     /** The options with which the backup is found. */
     String restoreOptions = "";
 
     Operator(Machine machine, Consumer<String> log) {
         this.machine = machine;
         this.log = log;
-        
     }
 
     /** What {@code aweadm status --json} prints, without the seconds that a new JVM takes each time. */
@@ -68,7 +65,8 @@ final class Operator {
 
     /** Nothing for advice that is to wait, or that is no more than a hint. */
     private static Optional<String> cure(String advice) {
-        if (advice.contains("restore --previous loads it") || advice.contains("goes on by itself")
+        if (advice.contains("restore --previous loads it")
+                || advice.contains("goes on by itself")
                 || advice.contains("starts again by itself")
                 || advice.contains("give it a moment")) {
             return Optional.empty();
@@ -88,7 +86,7 @@ final class Operator {
             Report report = machine.job("cluster", "fsck");
             log.accept("fsck: " + report);
             assertThat(report.damagedFiles()).isEmpty();
- return false;
+            return false;
         }
         return run(cure.equals("start")
                                 ? "aweadm cluster up cluster"

@@ -260,7 +260,7 @@ class OperatorTest {
         assertThat(machine.run("aweadm -c cluster restore --file cut").err()).contains("cut short");
 
         Report restore = job("restore --file saved");
- assertThat(restore.messages()).anyMatch(message -> message.contains("newer backup"));
+        assertThat(restore.messages()).anyMatch(message -> message.contains("newer backup"));
         assertThat(restore.damagedFiles()).isEmpty();
         assertThat(restore.messages()).anyMatch(message -> message.startsWith("d2 is in the backup but not"));
         machine.mount("cluster/volume.toml", "a", "-o noupkeep");

@@ -72,7 +72,7 @@ final class OperatorTrial implements AutoCloseable {
     private Status status;
     private String mountOptions;
     private boolean mounted;
-    
+
     private int names;
 
     OperatorTrial(long seed, boolean byzantine) {
@@ -146,7 +146,7 @@ final class OperatorTrial implements AutoCloseable {
             workload.verify("mnt/work");
             workload.start();
         }
-        
+
         workload.awaitProgress(1);
     }
 
@@ -233,7 +233,7 @@ final class OperatorTrial implements AutoCloseable {
         workload.forgetSince(backupBegan);
         machine.sh("awefs umount mnt");
         mounted = false;
-        
+
         wipe(members("meta"));
         machine.sh("aweadm cluster up cluster");
         return "restore --rate 2M" + operator.restoreOptions;
@@ -298,8 +298,6 @@ final class OperatorTrial implements AutoCloseable {
             """.formatted(random.nextInt()));
     }
 
-    
-
     private void verify() {
         log("== verify");
         workload.stop();
@@ -318,7 +316,11 @@ final class OperatorTrial implements AutoCloseable {
             must("gc");
             for (String node : members("data")) {
                 MemberNode holder = client.members().node(new NodeId(node));
-                assertThat(holder.list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 100).join()).as("left on %s", node).hasSizeLessThan(25).allMatch(listed -> BackupMark.isOfBackup(listed.key()));
+                assertThat(holder.list(FragmentKey.startOf(FragmentKey.FILE_SPACE), 100)
+                                .join())
+                        .as("left on %s", node)
+                        .hasSizeLessThan(25)
+                        .allMatch(listed -> BackupMark.isOfBackup(listed.key()));
                 assertThat(holder.usage(Duration.ofSeconds(30)).join().usage().storedBytes())
                         .as("registers and backups on %s", node)
                         .isLessThan(512 << 10);

@@ -42,8 +42,8 @@ final class VolumeRun {
 
     private static final int WORKLOADS_PER_SEED = 3;
 
-/** A base, the increments that are not merged yet, and those that only the backup before has. */
-private static final int MAX_PARTS_LEFT = 24;
+    /** A base, the increments that are not merged yet, and those that only the backup before has. */
+    private static final int MAX_PARTS_LEFT = 24;
 
     private final SimulatedCluster cluster;
     private final Scenario scenario;

@@ -225,12 +225,12 @@ public final class Backups {
                 proposed.backups().holds(),
                 volume.redundancy().k());
         byte[] signed = catalog.seals().sign(catalog.seals().seal(proposal.mark(), volume, contents));
- catalog.publish(proposal.mark(), signed, volume.redundancy().writeQuorum());
+        catalog.publish(proposal.mark(), signed, volume.redundancy().writeQuorum());
         Catalog.Survey survey = env.await(fence.check(proposed));
         env.await(sessions.submit(BackupOps.finish(proposal.mark())));
         catalog.prune(survey, proposal.mark());
         catalog.addBallast(survey);
- catalog.forward(proposal.mark(), signed);
+        catalog.forward(proposal.mark(), signed);
     }
 
     private boolean beginsBase(VolumeState state, Rebase rebase) {

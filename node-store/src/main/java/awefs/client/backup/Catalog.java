@@ -167,7 +167,7 @@ public final class Catalog {
     }
 
     /** Writes a manifest to the nodes that take data, and returns once {@code t + k} of them have it on disk. */
- void publish(BackupMark mark, byte[] signed, int writeQuorum) {
+    void publish(BackupMark mark, byte[] signed, int writeQuorum) {
         List<Member> active = Member.active(dataNodes());
         Map<String, CompletableFuture<Boolean>> writes = write(mark, signed, active);
         if (env.await(answers(writes, t, node -> Duration.ZERO)).size() >= writeQuorum) {
@@ -188,7 +188,10 @@ public final class Catalog {
     /** Begins a lineage, and returns the nodes that take data and have not acknowledged that. */
     public List<String> claim(Manifest claim) {
         connections.members().setLineage(claim.mark().lineage());
-        Set<String> stored = env.await(answers(write(claim.mark(), seals.sign(claim), Member.active(dataNodes())), t, node -> node.allowing(USUAL_TIME)))
+        Set<String> stored = env.await(answers(
+                        write(claim.mark(), seals.sign(claim), Member.active(dataNodes())),
+                        t,
+                        node -> node.allowing(USUAL_TIME)))
                 .keySet();
         return Member.active(dataNodes()).stream()
                 .map(Member::name)
@@ -229,18 +232,22 @@ public final class Catalog {
     }
 
     /**
-     * Leaves a node that is leaving with nothing but a durable manifest, which tells an old recovery kit of its successors.
-     * Such a node may be dead, so this waits only a moment.
+     * Leaves a node that is leaving with nothing but a durable manifest, which tells an old recovery kit of its
+     * successors. Such a node may be dead, so this waits only a moment.
      */
     void forward(BackupMark durable, byte[] signed) {
-        List<Member> leaving = dataNodes().stream().filter(member -> member.state() != Member.State.ACTIVE).toList();
+        List<Member> leaving = dataNodes().stream()
+                .filter(member -> member.state() != Member.State.ACTIVE)
+                .toList();
         List<CompletableFuture<Void>> done = new ArrayList<>();
-        write(durable, signed, leaving).forEach((name, written) -> done.add(Futures.ended(written
-                .thenCompose(stored -> node(name).list(FragmentKey.startOf(BackupMark.SPACE), MAX_LISTED))
-                .thenCompose(listed -> node(name).free(listed.stream()
-                        .map(DataNode.Listed::key)
-                        .filter(key -> BackupMark.of(key).compareTo(durable) < 0)
-                        .toList())))));
+        write(durable, signed, leaving)
+                .forEach((name, written) -> done.add(Futures.ended(written.thenCompose(
+                                stored -> node(name).list(FragmentKey.startOf(BackupMark.SPACE), MAX_LISTED))
+                        .thenCompose(listed -> node(name)
+                                .free(listed.stream()
+                                        .map(DataNode.Listed::key)
+                                        .filter(key -> BackupMark.of(key).compareTo(durable) < 0)
+                                        .toList())))));
         env.endsWithin(Futures.all(done), USUAL_TIME);
     }
 

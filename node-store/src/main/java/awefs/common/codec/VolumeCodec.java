@@ -114,8 +114,13 @@ public final class VolumeCodec {
     static Totals decode(Records.Totals totals) {
         Map<String, Totals.Node> nodes = new TreeMap<>();
         totals.getNodesMap()
-                .forEach((name, node) ->
-                        nodes.put(name, new Totals.Node(node.getFragments(), node.getBackupFragments(), node.getBadReplies(), node.getSuspect())));
+                .forEach((name, node) -> nodes.put(
+                        name,
+                        new Totals.Node(
+                                node.getFragments(),
+                                node.getBackupFragments(),
+                                node.getBadReplies(),
+                                node.getSuspect())));
         return new Totals(
                 totals.getInodes(),
                 totals.getOrphans(),

@@ -35,7 +35,7 @@ public record Totals(
     public record Retained(int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes) {}
 
     /** Its {@code backupFragments} are those of its {@code fragments} that belong to the parts of backups. */
-public record Node(long fragments, long backupFragments, long badReplies, boolean suspect) {}
+    public record Node(long fragments, long backupFragments, long badReplies, boolean suspect) {}
 
     public Node node(String name) {
         return nodes.getOrDefault(name, new Node(0, 0, 0, false));

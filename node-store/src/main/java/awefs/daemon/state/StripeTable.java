@@ -6,7 +6,6 @@ import awefs.coding.Encoding;
 import awefs.common.codec.RecordCodec;
 import awefs.directory.LedgerTables;
 import awefs.directory.LedgerTables.StoredStripe;
-import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
@@ -154,11 +153,16 @@ final class StripeTable extends TypedTable<StripeId, StoredStripe, Records.Strip
             return;
         }
         boolean ofBackup = RecordCodec.stripeId(stripe.getId()).isBackupPart();
- if (!ofBackup) { countData(totals, stripe, sign);
+        if (!ofBackup) {
+            countData(totals, stripe, sign);
         }
         int lacking = 0;
         for (Records.Stripe.Fragment fragment : stripe.getFragmentsList()) {
-            Tables.changeNode(totals, fragment.getNode(), node -> node.setFragments(node.getFragments() + sign).setBackupFragments(node.getBackupFragments() + (ofBackup ? sign : 0)));
+            Tables.changeNode(
+                    totals,
+                    fragment.getNode(),
+                    node -> node.setFragments(node.getFragments() + sign)
+                            .setBackupFragments(node.getBackupFragments() + (ofBackup ? sign : 0)));
             lacking += fragment.getAcknowledged() ? 0 : 1;
         }
         if (lacking > 0) {

@@ -115,7 +115,7 @@ public record ClusterView(Volume volume, Totals totals, Map<NodeId, Usage.Report
     /** A bucket could say only by listing everything, so the fragments of its files are taken to be of average size. */
     public static long storedBytes(Member member, Usage.Report report, Totals totals, int k) {
         Totals.Node node = totals.node(member.name());
- long fragments = node.fragments() - node.backupFragments();
+        long fragments = node.fragments() - node.backupFragments();
         return member.isDaemon()
                 ? report.usage().storedBytes()
                 : fragments * (totals.stripeBytes() / Math.max(1, totals.stripes()) / k);
