@@ -18,6 +18,7 @@ import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.status.StatusCheck;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Set;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -68,7 +69,7 @@ class FullVolumeTest extends MountBed {
         put(vfs, at("next"), NEW);
 
         volume.loseReplicas();
-        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, false, Progress.NONE);
+        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, Set.of(), Progress.NONE);
         assertThat(restore.run(volume.client(), Pace.FULL_SPEED).ok()).isTrue();
         assertThat(get(mount(), at("saved"))).isEqualTo(OLD);
     }

@@ -65,6 +65,7 @@ import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
@@ -310,7 +311,8 @@ class KeyRotationTest extends MountBed {
 
         volume.listed(Role.META).forEach(volume::wipe);
         volume.listed(Role.META).forEach(volume::start);
-        Job restore = Restore.begin(volume.host(), volume.config(), new BackupChoice.File(file), false, Progress.NONE);
+        Job restore =
+                Restore.begin(volume.host(), volume.config(), new BackupChoice.File(file), Set.of(), Progress.NONE);
         operator = volume.client();
         succeed(restore);
         assertThat(operator.volume().coding().keyring().generation()).isOne();

@@ -28,6 +28,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
@@ -91,7 +92,7 @@ class RecodingTest extends MountBed {
     private void loseTheMetadataAndRestore() {
         volume.listed(Role.META).forEach(volume::wipe);
         volume.listed(Role.META).forEach(volume::start);
-        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, false, Progress.NONE);
+        Job restore = Restore.begin(volume.host(), volume.config(), BackupChoice.NEWEST, Set.of(), Progress.NONE);
         operator = volume.client();
         succeed(restore);
         requireWhole();

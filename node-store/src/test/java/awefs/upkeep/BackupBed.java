@@ -19,6 +19,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.LongSummaryStatistics;
+import java.util.Set;
 import java.util.function.Predicate;
 
 /** Shorthand for losing the metadata of a simulated volume, and for looking at its backups. */
@@ -42,7 +43,7 @@ abstract class BackupBed extends UpkeepBed {
     Report loseMetadataAndRestore(BackupChoice choice) {
         client.abort();
         simulated().loseReplicas();
-        Report report = run(Restore.begin(cluster.host(), cluster.config(), choice, false, Progress.NONE));
+        Report report = run(Restore.begin(cluster.host(), cluster.config(), choice, Set.of(), Progress.NONE));
         connect();
         return report;
     }

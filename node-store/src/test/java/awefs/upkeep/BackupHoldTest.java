@@ -8,7 +8,9 @@ import awefs.client.Names;
 import awefs.client.VolumeClient;
 import awefs.common.codec.BackupOps;
 import awefs.common.config.FormatVersion;
+import awefs.common.config.Role;
 import awefs.common.model.BackupHold;
+import awefs.directory.FragmentKey;
 import awefs.directory.Stripe;
 import awefs.simulation.cluster.SimulatedProcess;
 import awefs.upkeep.backup.Backup;
@@ -28,6 +30,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CancellationException;
 import org.junit.jupiter.api.Test;
 
@@ -152,10 +155,48 @@ class BackupHoldTest extends BackupBed {
                 Map.entry("not an AWEFS backup", "some other file".getBytes(UTF_8)))) {
             Files.write(file(), bad.getValue());
             assertThatThrownBy(() -> Restore.begin(
-                            cluster.host(), cluster.config(), new BackupChoice.File(file()), false, Progress.NONE))
+                            cluster.host(), cluster.config(), new BackupChoice.File(file()), Set.of(), Progress.NONE))
                     .hasMessageContaining(bad.getKey());
         }
         assertThat(changes.getCount()).isZero();
         assertRestoresWhole(BackupChoice.NEWEST);
+    }
+
+    @Test
+    void aKilledBackupFilePinsNothingThatIsWrittenAfterItsLeaseHasEnded() {
+        simulate(4, 1, FormatVersion.LATEST);
+        SimulatedProcess writer = simulated().newProcess();
+        writer.start(() -> Backup.toFile(file()).run(VolumeClient.open(writer, cluster.config()), Pace.FULL_SPEED));
+        while (backups().holds().isEmpty()) {
+            cluster.host().env().sleep(Duration.ofNanos(100_000));
+        }
+        writer.kill();
+        sleep(15);
+        Stripe later = store();
+        remove("f1");
+        sleep(30);
+        assertThat(backups().holds()).hasSize(1);
+        assertThat(later.locations()).noneMatch(this::isStored);
+    }
+
+    @Test
+    void aNewerBackupThatCannotBeReadIsLostOnlyOnTheOperatorsWord() {
+        simulate(4, 1, FormatVersion.LATEST);
+        succeed(Backup.toFile(file()));
+        for (String node : simulated().listed(Role.DATA)) {
+            keysOn(node, key -> key.space() == FragmentKey.FILE_SPACE)
+                    .forEach(simulated().dataNode(node)::lose);
+        }
+        BackupChoice choice = new BackupChoice.File(file());
+        assertThatThrownBy(() -> loseMetadataAndRestore(choice))
+                .hasMessageContaining("cannot be read", "--discard-newer");
+        assertThat(succeed(Restore.begin(
+                                cluster.host(),
+                                cluster.config(),
+                                choice,
+                                Set.of(Restore.Force.DISCARD_NEWER),
+                                Progress.NONE))
+                        .messages())
+                .anyMatch(line -> line.contains("is not kept"));
     }
 }

@@ -1,5 +1,6 @@
 package awefs.upkeep;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.client.Names;
@@ -19,6 +20,7 @@ import awefs.common.model.Link;
 import awefs.common.model.Name;
 import awefs.common.model.StoredRow;
 import awefs.common.model.XattrChange;
+import awefs.common.rpc.Packet;
 import awefs.directory.FragmentKey;
 import awefs.directory.Stripe;
 import awefs.register.Futures;
@@ -32,10 +34,13 @@ import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.membership.NodeAddition;
 import awefs.upkeep.membership.NodeRemoval;
+import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.status.Status;
+import awefs.wire.DataWire;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
@@ -254,5 +259,41 @@ class ContinuousBackupTest extends BackupBed {
         assertRestoresWhole(BackupChoice.PREVIOUS);
         assertThat(List.of(Names.exists(client, "f1"), Names.exists(client, "f2")))
                 .containsExactly(true, false);
+    }
+
+    @Test
+    void aBaseThatFindsNoRoomHoldsUpNeitherIncrementsNorFreeing() {
+        simulate(4, 1, FormatVersion.LATEST);
+        Stripe stripe = store();
+        SettingsChange.apply(client, settings -> settings.with("backup_every", "7d"));
+        makeFiles("many", 1000);
+        client.backups().save();
+        for (String node : simulated().listed(Role.DATA)) {
+            cluster.intercept(
+                    node,
+                    honest -> request -> request.payload().length > 20_000
+                            ? completedFuture(Packet.of(
+                                    DataWire.Reply.newBuilder().setFull(true).build()))
+                            : honest.handle(request));
+        }
+        SettingsChange.apply(client, settings -> settings.with("backup_every", "1s"));
+        remove("f1");
+        sleep(30);
+        assertThat(backups().chain().base().firstLink()).isOne();
+        assertThat(status().backup()).isEqualTo("ok");
+        assertThat(stripe.locations()).noneMatch(this::isStored);
+    }
+
+    @Test
+    void aNodeThatIsAlwaysTheSlowestCollectsNoManifests() {
+        simulate(4, 1, FormatVersion.LATEST);
+        succeed(Recoding.reshaping(2));
+        cluster.intercept("d4", cluster.late(Duration.ofMillis(300)));
+        for (int i = 0; i < 10; i++) {
+            store();
+            client.backups().save();
+            sleep(1);
+        }
+        assertThat(keysOn("d4", key -> key.space() == BackupMark.SPACE)).hasSizeLessThan(3);
     }
 }

@@ -1,5 +1,6 @@
 package awefs.upkeep;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -15,10 +16,15 @@ import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeConfig;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
+import awefs.common.model.BackupMark;
+import awefs.common.model.BackupState;
 import awefs.common.model.Manifest;
+import awefs.common.rpc.DataMessages;
+import awefs.common.rpc.Packet;
 import awefs.daemon.Daemon;
 import awefs.daemon.replica.MetaDaemon;
 import awefs.daemon.replica.RaftSettings;
+import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
 import awefs.register.DataNode;
@@ -32,10 +38,13 @@ import awefs.upkeep.job.Job;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.status.Status;
+import awefs.wire.DataWire;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -183,14 +192,70 @@ class LineageTest extends BackupBed {
         Daemon spare = MetaDaemon.start(
                 cluster.host().env(), NodeConfig.read(drill), RaftSettings.STANDARD, UnaryOperator.identity());
         try {
-            assertThatThrownBy(() -> Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, false, Progress.NONE))
+            assertThatThrownBy(
+                            () -> Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, Set.of(), Progress.NONE))
                     .hasMessageContaining("the volume is alive", "--take-over");
             succeed(Backup.toNodes());
 
-            Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, true, Progress.NONE);
+            Restore.begin(cluster.host(), beside, BackupChoice.NEWEST, Set.of(Restore.Force.TAKE_OVER), Progress.NONE);
             assertThatThrownBy(() -> run(GarbageCollection.job())).hasMessageContaining("has been restored since");
         } finally {
             spare.close();
         }
+    }
+
+    @Test
+    void ofTwoCopiesTheOneThatFinishedItsBackupGoesOnAndTheOtherTakesItsManifestBack() {
+        simulate(4, 1, FormatVersion.LATEST);
+        client.close();
+        SimulatedCluster.Image copy = simulated().copyReplicas();
+        connect();
+        store();
+        client.close();
+        SimulatedCluster.Image winner = simulated().copyReplicas();
+        List<FragmentKey> manifests = keysOn("d1", key -> key.space() == BackupMark.SPACE);
+
+        // The copy has looked at the nodes before the other's manifest was there, and writes its own afterwards.
+        AtomicBoolean published = new AtomicBoolean();
+        for (String node : simulated().listed(Role.DATA)) {
+            cluster.intercept(node, honest -> packet -> {
+                DataWire.Request request = packet.parse(DataWire.Request.parser());
+                published.compareAndSet(
+                        false,
+                        request.hasWrite()
+                                && DataMessages.key(request.getWrite()).space() == BackupMark.SPACE);
+                return request.hasList() && !published.get()
+                        ? completedFuture(Packet.of(DataWire.Reply.getDefaultInstance()))
+                        : honest.handle(packet);
+            });
+        }
+        simulated().replaceReplicas(copy);
+        assertThatThrownBy(() -> run(Backup.toNodes())).hasMessageContaining("newer than this metadata");
+        assertThat(published).isTrue();
+        assertThat(keysOn("d1", key -> key.space() == BackupMark.SPACE)).isEqualTo(manifests);
+
+        BackupState finished = winner.state().backups();
+        assertThat(finished.accountsFor(
+                        new BackupMark(0, finished.marks().get(0).number(), 1)))
+                .isTrue();
+        assertThat(finished.accountsFor(new BackupMark(0, finished.nextNumber(), 1)))
+                .isFalse();
+    }
+
+    @Test
+    void aCopyThatSweepsTheLatestWritesOfAnotherFencesThatFirst() {
+        simulate(4, 1, FormatVersion.LATEST);
+        client.close();
+        SimulatedCluster.Image copy = simulated().copyReplicas();
+        connect();
+        store();
+        client.abort();
+        SimulatedCluster.Image other = simulated().copyReplicas();
+
+        simulated().replaceReplicas(copy);
+        assertThat(succeed(GarbageCollection.job()).counts().get("fragments")).isPositive();
+        simulated().replaceReplicas(other);
+        assertThatThrownBy(() -> run(Backup.toNodes())).hasMessageContaining("newer than this metadata");
+        assertRestoresWhole(BackupChoice.NEWEST);
     }
 }

@@ -48,6 +48,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CancellationException;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -100,7 +101,7 @@ class RestoreTest extends UpkeepBed {
                 cluster.host(),
                 cluster.config(),
                 file == null ? BackupChoice.NEWEST : new BackupChoice.File(file),
-                false,
+                Set.of(),
                 Progress.NONE));
         connect();
         return report;
@@ -118,7 +119,7 @@ class RestoreTest extends UpkeepBed {
             @Override
             public void advance(long bytes) {}
         };
-        Job restore = Restore.begin(cluster.host(), cluster.config(), new BackupChoice.File(file), false, killer);
+        Job restore = Restore.begin(cluster.host(), cluster.config(), new BackupChoice.File(file), Set.of(), killer);
         try (VolumeClient own = VolumeClient.open(cluster.host(), cluster.config())) {
             assertThatThrownBy(() -> restore.run(own, new Pace(false, 0, killer, Optional.empty())))
                     .hasMessage("killed");
@@ -187,7 +188,7 @@ class RestoreTest extends UpkeepBed {
         assertThat(status().advice()).anyMatch(line -> line.contains("restore a newer backup"));
 
         loseMetadata();
-        assertThat(run(Restore.begin(cluster.host(), cluster.config(), BackupChoice.PREVIOUS, false, Progress.NONE))
+        assertThat(run(Restore.begin(cluster.host(), cluster.config(), BackupChoice.PREVIOUS, Set.of(), Progress.NONE))
                         .ok())
                 .isTrue();
     }
@@ -332,8 +333,8 @@ class RestoreTest extends UpkeepBed {
                 file.resolveSibling("old.toml"),
                 Files.readString(file).replaceAll("\\[\\[meta]]\nname = \"m[23].*\n.*\n", "")));
 
-        assertThatThrownBy(
-                        () -> Restore.begin(cluster.host(), old, new BackupChoice.File(backup), false, Progress.NONE))
+        assertThatThrownBy(() ->
+                        Restore.begin(cluster.host(), old, new BackupChoice.File(backup), Set.of(), Progress.NONE))
                 .hasMessageContaining("m2", "does not list it");
     }
 

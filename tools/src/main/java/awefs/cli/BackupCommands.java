@@ -1,6 +1,5 @@
 package awefs.cli;
 
-import awefs.common.codec.Command;
 import awefs.common.config.VolumeConfig;
 import awefs.common.model.Name;
 import awefs.upkeep.backup.Backup;
@@ -10,12 +9,15 @@ import awefs.upkeep.backup.Restore;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.EnumSet;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
@@ -126,6 +128,11 @@ final class BackupCommands {
                 description = "Go on although the volume is alive elsewhere, and fence that side.")
         boolean takeOver;
 
+        @Option(
+                names = "--discard-newer",
+                description = "Go on although a newer backup on the data nodes cannot be read, and lose that.")
+        boolean discardNewer;
+
         @Override
         public Integer call() {
             List<BackupChoice> choices = new ArrayList<>();
@@ -138,11 +145,16 @@ final class BackupCommands {
                 throw new ParameterException(command.commandLine(), "give only one of --file, --previous and --backup");
             }
             BackupChoice choice = choices.isEmpty() ? BackupChoice.NEWEST : choices.get(0);
+            Set<Restore.Force> forced = EnumSet.noneOf(Restore.Force.class);
+            if (takeOver) {
+                forced.add(Restore.Force.TAKE_OVER);
+            }
+            if (discardNewer) {
+                forced.add(Restore.Force.DISCARD_NEWER);
+            }
             VolumeConfig config = aweadm.config();
             return options.run(
-                    aweadm.host(),
-                    config,
-                    progress -> Restore.begin(aweadm.host(), config, choice, takeOver, progress));
+                    aweadm.host(), config, progress -> Restore.begin(aweadm.host(), config, choice, forced, progress));
         }
     }
 }

@@ -9,7 +9,6 @@ import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
 import java.util.Optional;
 import java.util.function.Function;
-import jnr.ffi.Runtime;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 

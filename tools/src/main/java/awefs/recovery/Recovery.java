@@ -154,7 +154,12 @@ public final class Recovery {
                     run -> run.say("the replicas have all that the newest backup has, so their metadata was kept"));
         } else {
             TextFiles.write(request.marker(), "aweadm recover has not finished here. Run it again.\n");
-            metadata = Restore.begin(host, config, BackupChoice.NEWEST, request.takeOver(), progress);
+            metadata = Restore.begin(
+                    host,
+                    config,
+                    BackupChoice.NEWEST,
+                    request.takeOver() ? Set.of(Restore.Force.TAKE_OVER) : Set.of(),
+                    progress);
         }
         try (VolumeClient client = VolumeClient.open(host, config)) {
             return new Job("recover", run -> {

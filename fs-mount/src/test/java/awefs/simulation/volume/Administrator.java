@@ -46,6 +46,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -325,6 +326,6 @@ final class Administrator {
     }
 
     private void restore(Host host, BackupChoice choice, Progress progress) {
-        requireNoDamage(run(host, Restore.begin(host, cluster.config(), choice, false, progress), progress));
+        requireNoDamage(run(host, Restore.begin(host, cluster.config(), choice, Set.of(), progress), progress));
     }
 }

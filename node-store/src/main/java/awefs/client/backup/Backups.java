@@ -1,19 +1,22 @@
 package awefs.client.backup;
 
 import awefs.client.connections.Connections;
+import awefs.client.quorum.LateReplies;
 import awefs.client.replicas.MetaQueries;
 import awefs.client.session.Session;
 import awefs.client.session.Sessions;
 import awefs.common.codec.BackupOps;
+import awefs.common.config.RefusedException;
 import awefs.common.env.Environment;
 import awefs.common.env.Mutex;
 import awefs.common.model.BackupChain;
 import awefs.common.model.BackupState;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
-import awefs.common.model.JobStep;
 import awefs.common.model.Manifest;
+import awefs.common.model.Member;
 import awefs.common.model.StoredRow;
+import awefs.common.model.Usage;
 import awefs.common.model.Volume;
 import awefs.common.model.VolumeState;
 import awefs.register.Futures;
@@ -22,6 +25,8 @@ import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
@@ -35,6 +40,7 @@ import java.util.function.Supplier;
  */
 public final class Backups {
     private static final int MAX_ATTEMPTS = 8;
+    private static final Duration ASKING_TIME = Duration.ofSeconds(5);
 
     /**
      * How long a client's first request waits to hear that its metadata is the newest. The check then goes on beside
@@ -106,27 +112,29 @@ public final class Backups {
         env.await(fence.check(state()));
     }
 
-    /**
-     * Returns once a finished backup has every change so far, and what that frees has been freed.
-     *
-     * @return how many bytes have been unpinned
-     */
-    public long save() {
+    /** Returns once a finished backup has every change so far, and what that frees has been freed. */
+    public void save() {
         long goal = state().backups().changedIndex();
-        return oneAtATime.holding(() -> {
-            takeUnless(now -> now.covers(goal), Rebase.WHEN_DUE, page -> {});
-            shedRemains();
-            return release();
+        oneAtATime.run(() -> {
+            while (!state().backups().covers(goal)) {
+                takeUnless(now -> now.covers(goal), Rebase.WHEN_DUE, page -> {});
+            }
+            tidy();
         });
     }
 
     /** Takes a backup even if nothing has changed, and gives its name. A base that it begins is also completed. */
     public String take(Rebase rebase, Consumer<List<StoredRow>> onPage) {
         return oneAtATime.holding(() -> {
+            long firstLink = state().backups().nextNumber();
             takeUnless(now -> false, rebase, onPage);
             while (rebase != Rebase.WHEN_DUE
                     && state().backups().chain().nextBase().isPresent()) {
                 takeUnless(now -> now.chain().nextBase().isEmpty(), Rebase.WHEN_DUE, onPage);
+            }
+            if (rebase == Rebase.ALWAYS && state().backups().chain().base().firstLink() < firstLink) {
+                throw new NoSpaceException(
+                        "the data nodes have no room for a new base of the backup; delete files or add a node");
             }
             release();
             return state().backups().marks().get(0).name();
@@ -144,30 +152,29 @@ public final class Backups {
     void advance() {
         oneAtATime.run(() -> {
             takeUnless(now -> now.isCurrent() && now.chain().nextBase().isEmpty(), Rebase.WHEN_DUE, page -> {});
-            shedRemains();
-            release();
+            tidy();
         });
     }
 
     /**
      * The increment that has the last deletions may be the last for long, so the base that they call for follows it.
      */
-    private void shedRemains() {
+    private void tidy() {
+        release();
         VolumeState now = state();
-        if (ChainPolicy.isMostlyRemains(now.backups().chain(), now.totals())) {
+        if (now.backups().chain().nextBase().isEmpty()
+                && ChainPolicy.isMostlyRemains(now.backups().chain(), now.totals())
+                && hasRoomForBase(now)) {
             takeUnless(later -> later.chain().nextBase().isPresent(), Rebase.WHEN_DUE, page -> {});
+            release();
         }
     }
 
-    /** Frees what no backup needs any more, and gives how many bytes that has unpinned. */
-    public long release() {
-        long unpinnedBytes = 0;
+    /** Frees what no backup needs any more. */
+    public void release() {
         for (boolean more = state().backups().releasable(); more; ) {
-            JobStep step = env.await(sessions.submit(BackupOps.release()));
-            unpinnedBytes += step.bytes();
-            more = !step.last();
+            more = !env.await(sessions.submit(BackupOps.release())).last();
         }
-        return unpinnedBytes;
     }
 
     private void takeUnless(Predicate<BackupState> needless, Rebase rebase, Consumer<List<StoredRow>> onPage) {
@@ -200,20 +207,24 @@ public final class Backups {
 
     private void attempt(VolumeState before, Rebase rebase, Consumer<List<StoredRow>> onPage) {
         Catalog.Survey survey = env.await(fence.check(before));
+        ChainExtension.Goal goal = goalOf(before, rebase);
         try {
-            write(before, rebase, onPage);
+            write(before, goal, onPage);
         } catch (NoSpaceException | UnavailableException e) {
             // A bucket that is over its quota may say so in any way.
-            throw catalog.dropBallast(survey) ? Errno.EAGAIN.exception() : e;
+            if (goal.writesBase() && rebase != Rebase.ALWAYS) {
+                write(state(), ChainExtension.Goal.CHANGES_ONLY, onPage);
+            } else {
+                throw catalog.dropBallast(survey) ? Errno.EAGAIN.exception() : e;
+            }
         }
     }
 
-    private void write(VolumeState before, Rebase rebase, Consumer<List<StoredRow>> onPage) {
+    private void write(VolumeState before, ChainExtension.Goal goal, Consumer<List<StoredRow>> onPage) {
         Session session = env.await(sessions.confirmed());
         ChainExtension.Proposal proposal;
         try (MetadataExport export = new MetadataExport(connections, queries, sessions, false)) {
-            proposal = new ChainExtension(env, queries, stripes, before, beginsBase(before, rebase), onPage)
-                    .propose(session, export);
+            proposal = new ChainExtension(env, queries, stripes, before, goal, onPage).propose(session, export);
         }
         // Read now, so that the manifest knows every node and key that the backup's rows can name.
         VolumeState proposed = state();
@@ -226,26 +237,47 @@ public final class Backups {
                 volume.redundancy().k());
         byte[] signed = catalog.seals().sign(catalog.seals().seal(proposal.mark(), volume, contents));
         catalog.publish(proposal.mark(), signed, volume.redundancy().writeQuorum());
-        Catalog.Survey survey = env.await(fence.check(proposed));
+        Catalog.Survey survey;
+        try {
+            survey = env.await(fence.check(proposed));
+        } catch (RefusedException stale) {
+            // A restore must not take this manifest for the one of the same number that another copy has finished.
+            catalog.withdraw(proposal.mark());
+            throw stale;
+        }
         env.await(sessions.submit(BackupOps.finish(proposal.mark())));
         catalog.prune(survey, proposal.mark());
-        catalog.addBallast(survey);
         catalog.forward(proposal.mark(), signed);
     }
 
-    private boolean beginsBase(VolumeState state, Rebase rebase) {
+    private ChainExtension.Goal goalOf(VolumeState state, Rebase rebase) {
         BackupChain chain = state.backups().chain();
-        return switch (rebase) {
-            case ALWAYS -> true;
-            case IF_OUTGROWN -> chain.nextBase().isEmpty() && ChainPolicy.isOutgrown(chain, state.totals());
-            case WHEN_DUE ->
-                chain.nextBase().isEmpty()
-                        && ChainPolicy.isBaseDue(
-                                chain,
-                                state.totals(),
-                                connections.settings().upkeep().backupEvery(),
-                                env.now());
-        };
+        if (rebase == Rebase.ALWAYS) {
+            return ChainExtension.Goal.NEW_BASE;
+        }
+        Duration spacing = rebase == Rebase.IF_OUTGROWN
+                ? Duration.ZERO
+                : state.volume().settings().upkeep().backupEvery();
+        if (chain.nextBase().isEmpty() && !ChainPolicy.isBaseDue(chain, state.totals(), spacing, env.now())) {
+            return ChainExtension.Goal.INCREMENT;
+        } else if (!hasRoomForBase(state)) {
+            return ChainExtension.Goal.CHANGES_ONLY;
+        }
+        return chain.nextBase().isEmpty() ? ChainExtension.Goal.NEW_BASE : ChainExtension.Goal.NEXT_SLICE;
+    }
+
+    /** The room that full nodes keep for backups is for the increments that free more, so a base must not use it up. */
+    private boolean hasRoomForBase(VolumeState state) {
+        long neededBytes = ChainPolicy.sliceBytes(state.totals());
+        int t = state.volume().redundancy().t();
+        Map<String, CompletableFuture<Usage.Report>> asked = new TreeMap<>();
+        Member.daemons(Member.active(state.volume().members()))
+                .forEach(node -> asked.put(
+                        node.name(), connections.members().node(node.id()).usage(ASKING_TIME)));
+        return env.awaitSuccesses(LateReplies.cutOff(env, asked, t, name -> Duration.ZERO)).values().stream()
+                        .filter(report -> report.usage().freeBytes() < neededBytes)
+                        .count()
+                <= t;
     }
 
     private VolumeState state() {

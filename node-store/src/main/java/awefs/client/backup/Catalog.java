@@ -57,8 +57,9 @@ public final class Catalog {
      * What the nodes that answered have.
      *
      * @param silent the nodes that take data and did not answer
+     * @param asked every node's answer, also those that are still to come
      */
-    public record Survey(Map<String, Shelf> shelves, List<String> silent) {
+    public record Survey(Map<String, Shelf> shelves, List<String> silent, Map<String, CompletableFuture<Shelf>> asked) {
         /** The newest first. */
         public List<ManifestSeals.Verified> manifests() {
             NavigableMap<BackupMark, ManifestSeals.Verified> byMark = new TreeMap<>();
@@ -125,7 +126,8 @@ public final class Catalog {
                         Member.active(members).stream()
                                 .map(Member::name)
                                 .filter(name -> !shelves.containsKey(name))
-                                .toList()));
+                                .toList(),
+                        asked));
     }
 
     private CompletableFuture<Shelf> shelfOf(
@@ -216,19 +218,32 @@ public final class Catalog {
     }
 
     /**
-     * Deletes what a durable manifest has replaced, on the nodes that have it. Any other keeps its last one, which may
-     * be an old kit's only lead. Nobody waits for this.
+     * Deletes what a durable manifest has replaced, whenever a node's listing arrives. A node that lacks that manifest
+     * keeps its last one, which may be an old kit's only lead. Nobody waits for this.
      */
     void prune(Survey survey, BackupMark durable) {
-        survey.shelves().forEach((name, shelf) -> {
-            List<FragmentKey> older = shelf.marks().stream()
-                    .filter(mark -> mark.compareTo(durable) < 0 && !mark.equals(BackupMark.BALLAST))
-                    .map(BackupMark::key)
-                    .toList();
-            if (shelf.marks().contains(durable) && !older.isEmpty()) {
-                node(name).free(older);
-            }
-        });
+        survey.asked()
+                .forEach((name, listing) -> listing.thenAccept(shelf -> {
+                    List<FragmentKey> replaced = shelf.marks().stream()
+                            .filter(mark -> mark.compareTo(durable) <= 0 && !mark.equals(BackupMark.BALLAST))
+                            .dropWhile(BackupMark::isClaim)
+                            .skip(1)
+                            .map(BackupMark::key)
+                            .toList();
+                    if (!replaced.isEmpty()) {
+                        node(name).free(replaced);
+                    }
+                    addBallast(node(name), shelf);
+                }));
+    }
+
+    /** Takes back a manifest whose backup will never finish, as far as the nodes do that in a moment. */
+    void withdraw(BackupMark mark) {
+        env.endsWithin(
+                Futures.all(dataNodes().stream()
+                        .map(member -> Futures.ended(node(member.name()).free(List.of(mark.key()))))
+                        .toList()),
+                USUAL_TIME);
     }
 
     /**
@@ -251,17 +266,13 @@ public final class Catalog {
         env.endsWithin(Futures.all(done), USUAL_TIME);
     }
 
-    /**
-     * A bucket keeps no room for backups, so it gets an object that can be deleted to make some. Nobody waits for this.
-     */
-    void addBallast(Survey survey) {
-        survey.shelves().forEach((name, shelf) -> {
-            if (!node(name).endpoint().isDaemon() && !shelf.marks().contains(BackupMark.BALLAST)) {
-                byte[] ballast = new byte[BALLAST_BYTES];
-                env.random().nextBytes(ballast);
-                node(name).write(BackupMark.BALLAST.key(), ballast);
-            }
-        });
+    /** A bucket keeps no room for backups, so it gets an object that can be deleted to make some. */
+    private void addBallast(MemberNode node, Shelf shelf) {
+        if (!node.endpoint().isDaemon() && !shelf.marks().contains(BackupMark.BALLAST)) {
+            byte[] ballast = new byte[BALLAST_BYTES];
+            env.random().nextBytes(ballast);
+            node.write(BackupMark.BALLAST.key(), ballast);
+        }
     }
 
     /** Returns whether any bucket had ballast to delete. */

@@ -25,8 +25,20 @@ import java.util.function.Consumer;
 
 /** Adds one link to the chain: reads the metadata as of one moment, stores it, and commits the backup's mark. */
 final class ChainExtension {
-    /** How much of a base one link carries, so that a base holds up no increment for long. */
-    private static final long SLICE_BYTES = 8 << 20;
+    /** What a link carries besides the changes. The first link of a chain is a whole base in any case. */
+    enum Goal {
+        /** Nothing, for nodes that are short of room. A base that was begun is given up. */
+        CHANGES_ONLY,
+        /** The links before it, if those are due for merging. */
+        INCREMENT,
+        /** More of the base that was begun. */
+        NEXT_SLICE,
+        NEW_BASE;
+
+        boolean writesBase() {
+            return this == NEXT_SLICE || this == NEW_BASE;
+        }
+    }
 
     /** What is committed, and what its manifest must say. */
     record Proposal(BackupMark mark, BackupRoot root, Optional<BackupRoot> previous) {}
@@ -37,36 +49,34 @@ final class ChainExtension {
     private final VolumeState before;
     private final BackupChain chain;
     private final long number;
+    private final Goal goal;
     private final Consumer<List<StoredRow>> onPage;
     private final List<BackupChain.Link> kept;
     private Optional<BackupChain.Base> nextBase;
     private BackupChain.Base base;
 
-    /**
-     * Prepares the link that follows those of {@code before}.
-     *
-     * @param newBase whether this link begins a base, also if another is being written
-     */
+    /** Prepares the link that follows those of {@code before}. */
     ChainExtension(
             Environment env,
             MetaQueries queries,
             StripeStore stripes,
             VolumeState before,
-            boolean newBase,
+            Goal goal,
             Consumer<List<StoredRow>> onPage) {
         this.env = env;
         this.queries = queries;
         this.stripes = stripes;
         this.before = before;
         this.onPage = onPage;
+        this.goal = goal;
         this.chain = before.backups().chain();
         this.number = before.backups().nextNumber();
         this.kept = new ArrayList<>(before.backups().broken() ? List.of() : chain.links());
         this.base = chain.base();
-        this.nextBase = newBase || kept.isEmpty()
+        this.nextBase = goal == Goal.NEW_BASE || kept.isEmpty()
                 ? Optional.of(new BackupChain.Base(
                         number, ByteString.EMPTY, 0, before.totals().inodes(), env.now()))
-                : chain.nextBase();
+                : chain.nextBase().filter(begun -> goal == Goal.NEXT_SLICE);
     }
 
     /** It fails with {@code EAGAIN} if another client's backup came first. */
@@ -84,7 +94,7 @@ final class ChainExtension {
                     copy(page.subList(0, page.size() - 1), link);
                 }
             }
-            if (!hasSlice) {
+            if (!hasSlice && goal == Goal.INCREMENT) {
                 merge(link);
             }
             Stripe head = link.finish(number, lastHead());
@@ -109,7 +119,7 @@ final class ChainExtension {
     private void addSlice(BackupChain.Base begun, MetadataExport export, LinkWriter link) {
         export.seekRows(begun.after());
         BackupChain.Base grown = begun;
-        while (kept.isEmpty() || grown.bytes() - begun.bytes() < SLICE_BYTES) {
+        while (kept.isEmpty() || grown.bytes() - begun.bytes() < ChainPolicy.MAX_SLICE_BYTES) {
             List<StoredRow> page = export.next();
             if (page.isEmpty()) {
                 base = grown.extendedTo(ByteString.EMPTY, 0);

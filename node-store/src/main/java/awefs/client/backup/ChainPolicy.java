@@ -8,6 +8,9 @@ import java.util.List;
 
 /** Decides when links are merged and when a base is written, so that the cost of backups follows the changes. */
 final class ChainPolicy {
+    /** How much of a base one link carries, so that a base holds up no increment for long. */
+    static final long MAX_SLICE_BYTES = 8 << 20;
+
     /** So many links of about one size become one. */
     private static final int FAN_IN = 8;
 
@@ -28,7 +31,7 @@ final class ChainPolicy {
             limitBytes *= FAN_IN;
         }
         // The first link of a base stays, since a reader stops there.
-        long boundary = chain.nextBase().orElse(chain.base()).firstLink();
+        long boundary = chain.base().firstLink();
         List<BackupChain.Link> links = chain.links();
         long total = newBytes;
         int first = links.size();
@@ -51,8 +54,16 @@ final class ChainPolicy {
      * Whether most of the chain is what deleted files have left. Their space should return as that of their data does.
      */
     static boolean isMostlyRemains(BackupChain chain, Totals totals) {
-        long liveBytes = INODE_BYTES * (totals.inodes() + totals.stripes()) + totals.stagedBytes();
-        return isOutgrown(chain, totals) && chain.bytes() > 4 * liveBytes + NEGLIGIBLE_BYTES;
+        return isOutgrown(chain, totals) && chain.bytes() > 4 * liveBytes(totals) + NEGLIGIBLE_BYTES;
+    }
+
+    /** About how much room the next slice of a base needs, or none if it is too small to matter. */
+    static long sliceBytes(Totals totals) {
+        return liveBytes(totals) < NEGLIGIBLE_BYTES ? 0 : Math.min(MAX_SLICE_BYTES, liveBytes(totals));
+    }
+
+    private static long liveBytes(Totals totals) {
+        return INODE_BYTES * (totals.inodes() + totals.stripes()) + totals.stagedBytes();
     }
 
     static boolean isBaseDue(BackupChain chain, Totals totals, Duration spacing, Instant now) {

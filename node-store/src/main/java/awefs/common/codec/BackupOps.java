@@ -40,7 +40,7 @@ public final class BackupOps {
         return Command.of(command(step().setFail(cause)));
     }
 
-    /** Frees some of what no backup needs any more. Its bytes are those that it has unpinned. */
+    /** Frees some of what no backup needs any more. */
     public static Command<JobStep> release() {
         return SnapshotOps.stepping(command(step().setRelease(true)));
     }
@@ -51,7 +51,8 @@ public final class BackupOps {
     }
 
     /**
-     * Says that a backup file is on disk, which ends the holds of earlier files. {@code ENOENT} if its own has ended.
+     * Says that a backup file is on disk, which ends the holds of earlier files. It fails if its own has ended, or its
+     * writer's lease.
      */
     public static Command<Void> confirm(String hold) {
         return Command.of(command(step().setConfirm(hold)));

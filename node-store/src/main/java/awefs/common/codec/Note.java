@@ -6,6 +6,7 @@ import awefs.common.model.Member;
 import awefs.common.model.RestoreNote;
 import awefs.common.model.StoreNote;
 import awefs.common.model.StoredRow;
+import awefs.common.model.Volume;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
@@ -83,6 +84,12 @@ public final class Note<T> {
                         .addAllReplaced(note.replaced())
                         .build(),
                 stored -> new StoreNote(stored.getCheckedStartsMap(), List.copyOf(stored.getReplacedList())));
+    }
+
+    /** When the backup was taken that {@code restore --previous} last loaded, or {@link Instant#EPOCH}. */
+    public static Note<Instant> restoredAsPrevious() {
+        return new Note<Instant>(
+                "restored as previous", Records.Time.parser(), RecordCodec::encode, RecordCodec::decode);
     }
 
     public static Note<RestoreNote> restore() {

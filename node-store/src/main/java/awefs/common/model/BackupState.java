@@ -45,13 +45,16 @@ public record BackupState(
         return marks.isEmpty() ? 1 : marks.get(marks.size() - 1).number() + 1;
     }
 
-    /** Whether a mark is of this history, or of one that it has superseded. */
+    /**
+     * Whether a mark is of this history, or of one that it has superseded. Another copy's mark with the number of a
+     * finished backup came too late to finish itself.
+     */
     public boolean accountsFor(BackupMark mark) {
         if (mark.lineage() != lineage) {
             return mark.lineage() < lineage;
         }
         return mark.isClaim()
                 || marks.contains(mark)
-                || (!marks.isEmpty() && mark.number() < marks.get(0).number());
+                || (!marks.isEmpty() && mark.number() < marks.get(0).number() + (savedIndex > 0 ? 1 : 0));
     }
 }

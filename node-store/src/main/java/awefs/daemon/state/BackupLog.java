@@ -39,7 +39,7 @@ record BackupLog(CommandContext step) {
             case FINISH -> finish(command.getFinish());
             case FAIL -> fail(command.getFail());
             case RELEASE -> release(result);
-            case HOLD -> pins.hold(command.getHold());
+            case HOLD -> pins.hold(command.getHold(), step.client());
             case CONFIRM -> pins.confirm(command.getConfirm());
             case AGE -> pins.age(command.getAge());
             case FORGET -> pins.forget(command.getForget());

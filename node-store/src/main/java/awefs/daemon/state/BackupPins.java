@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import awefs.coding.Redundancy;
 import awefs.common.codec.RecordCodec;
 import awefs.common.model.Errno;
+import awefs.directory.ClientId;
 import awefs.directory.LedgerTables;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
@@ -57,20 +58,31 @@ record BackupPins(Tables tables) {
     }
 
     /** The file will hold a later moment, so until it is confirmed every stripe may be part of it. */
-    void hold(Records.Hold hold) {
+    void hold(Records.Hold hold, ClientId writer) {
         Errno.EEXIST.throwIf(find(hold.getName()).isPresent());
         Errno.EMLINK.throwIf(tables.backups().getHoldsCount() >= MAX_HOLDS);
         long from = tables.raiseGeneration();
-        tables.changeBackups(
-                backups -> backups.addHolds(hold.toBuilder().setFrom(from).clearTo()));
+        tables.changeBackups(backups ->
+                backups.addHolds(hold.toBuilder().setFrom(from).clearTo().setWriter(RecordCodec.encode(writer))));
     }
 
     void confirm(String name) {
         Records.Hold hold = find(name).orElseThrow(Errno.ENOENT::exception);
-        if (hold.getTo() == 0) {
-            replace(hold, hold.toBuilder().setTo(tables.raiseGeneration()));
-        }
+        Errno.ESTALE.throwIf(hold.getTo() != 0);
+        replace(hold, hold.toBuilder().setTo(tables.raiseGeneration()).clearWriter());
         end(other -> !other.hasRoot() && other.getFrom() < hold.getFrom());
+    }
+
+    /**
+     * A writer that was killed may have left a whole file, so its hold stays. But it pins nothing that is written
+     * later.
+     */
+    void onDeparture(ClientId client) {
+        for (Records.Hold hold : tables.backups().getHoldsList()) {
+            if (hold.getTo() == 0 && hold.getWriter().equals(RecordCodec.encode(client))) {
+                replace(hold, hold.toBuilder().setTo(tables.raiseGeneration()));
+            }
+        }
     }
 
     void age(Commands.Backup.Age age) {
@@ -133,7 +145,6 @@ record BackupPins(Tables tables) {
             }
             tables.pins.remove(key.toByteArray());
             count(stripe, -1);
-            done.setItems(done.getItems() + 1).setBytes(done.getBytes() + (id.isBackupPart() ? 0 : stripe.length()));
         }
         tables.changeBackups(Records.Backups.Builder::clearUnpinFrom);
         return done.build();

@@ -66,6 +66,7 @@ record Leases(CommandContext step) {
         step.tables().changeTotals(totals -> totals.setDepartures(totals.getDepartures() + 1));
         new LockTable(step).releaseAll(RecordCodec.encode(client));
         new DelegationTable(step).revoke(client);
+        new BackupPins(step.tables()).onDeparture(client);
         step.ledger().blocks().expire(client);
     }
 

@@ -89,15 +89,16 @@ public final class Backup {
     private static void copyHeld(JobRun run, FileBackup.Writer writer, BackupHold hold) {
         try {
             copy(run, writer);
-        } catch (RefusedException unwritten) {
-            run.client().run(BackupOps.forget(hold.name()));
+        } catch (RuntimeException unwritten) {
+            run.env().awaitOptional(run.client().sessions().submit(BackupOps.forget(hold.name())));
             throw unwritten;
         }
         try {
             run.client().run(BackupOps.confirm(hold.name()));
         } catch (ErrnoException e) {
             throw new RefusedException(
-                    "another backup file was written meanwhile, so this one's data is not kept; write it again", e);
+                    "this command lost its lease, or another backup file came first, so this file's data is not kept; write it again",
+                    e);
         }
     }
 
@@ -156,7 +157,8 @@ public final class Backup {
     private static void giveUpNewest(JobRun run, String name) {
         try {
             run.client().backups().save();
-        } catch (NoSpaceException full) {
+        } catch (NoSpaceException | UnavailableException full) {
+            // The nodes have just listed their backups, so it is writes that they refuse.
             run.client().run(BackupOps.giveUp());
             run.client().backups().release();
             run.env().sleep(Duration.ofSeconds(5));

@@ -51,7 +51,7 @@ final class LineageStart {
     private final VolumeConfig config;
     private final Environment env;
     private final BackupChoice choice;
-    private final boolean takeOver;
+    private final Set<Restore.Force> forced;
     private final ManifestSearch search;
 
     /** What the operator should know. */
@@ -59,31 +59,64 @@ final class LineageStart {
 
     private Optional<NodeBackups> nodes = Optional.empty();
 
-    LineageStart(Connections connections, BackupChoice choice, boolean takeOver) {
+    LineageStart(Connections connections, BackupChoice choice, Set<Restore.Force> forced) {
         this.connections = connections;
         this.config = connections.config();
         this.env = connections.env();
         this.choice = choice;
-        this.takeOver = takeOver;
+        this.forced = forced;
         this.search = new ManifestSearch(connections);
     }
 
     void run(VolumeSetup setup, Progress progress) {
         findBackups();
         Optional<String> newestBefore = newestName();
+        long lineage;
+        try (Loaded first = load()) {
+            requireAbandoned(first.chosen().volume());
+            lineage = claim(first.chosen().lineage());
+            if (newestName().equals(newestBefore)) {
+                fill(new BackupLoader(setup, progress, config.redundancy(), env.random()), first, lineage);
+                return;
+            }
+        }
+        try (Loaded again = load()) {
+            fill(new BackupLoader(setup, progress, config.redundancy(), env.random()), again, lineage);
+        }
+    }
+
+    /** The chosen backup, and the newest one on the nodes if that is another. */
+    private record Loaded(BackupRows chosen, Optional<BackupRows> newer) implements AutoCloseable {
+        @Override
+        public void close() {
+            chosen.close();
+            newer.ifPresent(BackupRows::close);
+        }
+    }
+
+    private Loaded load() {
         BackupRows rows = chosen().load();
         try {
-            requireAbandoned(rows.volume());
-            long lineage = claim(rows.lineage());
-            if (!(choice instanceof BackupChoice.File) && !newestName().equals(newestBefore)) {
-                BackupRows outdated = rows;
-                rows = chosen().load();
-                outdated.close();
-            }
-            fill(new BackupLoader(setup, progress, config.redundancy(), env.random()), rows, lineage);
-        } finally {
+            return new Loaded(rows, nodes.filter(found -> !isNewestChosen()).flatMap(this::loadNewest));
+        } catch (RuntimeException e) {
             rows.close();
+            throw e;
         }
+    }
+
+    private boolean isNewestChosen() {
+        return newestName().filter(chosen().name()::equals).isPresent();
+    }
+
+    /** The next lineage would free what it does not know of, so only the operator can let a newer backup go. */
+    private void discardNewer(RuntimeException unreadable) {
+        if (!forced.contains(Restore.Force.DISCARD_NEWER)) {
+            throw new RefusedException(
+                    "the data nodes may hold a newer backup, which could not be read and so not be kept (%s); to lose it, add --discard-newer"
+                            .formatted(unreadable.getMessage()),
+                    unreadable);
+        }
+        messages.add("a newer backup on the data nodes is not kept: " + unreadable.getMessage());
     }
 
     /** When the chosen backup was taken. This changes nothing. */
@@ -92,7 +125,6 @@ final class LineageStart {
         return chosen().read(page -> {});
     }
 
-    /** A file can be restored although the backup on the nodes cannot be read. */
     private void findBackups() {
         try {
             nodes = NodeBackups.find(connections, search, true);
@@ -101,7 +133,7 @@ final class LineageStart {
                 throw e;
             }
             nodes = Optional.empty();
-            messages.add("the data nodes may hold a newer backup, but it could not be read: " + e.getMessage());
+            discardNewer(e);
         }
     }
 
@@ -130,7 +162,8 @@ final class LineageStart {
     }
 
     private void requireAbandoned(Volume backup) {
-        if (takeOver || search.newestMark().filter(BackupMark::isClaim).isPresent()) {
+        if (forced.contains(Restore.Force.TAKE_OVER)
+                || search.newestMark().filter(BackupMark::isClaim).isPresent()) {
             return;
         }
         List<String> silent = Member.active(connections.members().list(Role.DATA)).stream()
@@ -164,7 +197,7 @@ final class LineageStart {
         Manifest claim = Manifest.claim(lineage, env.random().nextLong());
         Catalog catalog = new Catalog(connections);
         List<String> untold = catalog.claim(claim);
-        if (untold.size() > config.redundancy().t() && !takeOver) {
+        if (untold.size() > config.redundancy().t() && !forced.contains(Restore.Force.TAKE_OVER)) {
             throw new RefusedException("%s did not take the claim of this restore; see that they run, and run it again"
                     .formatted(String.join(", ", untold)));
         }
@@ -175,10 +208,11 @@ final class LineageStart {
         return lineage;
     }
 
-    private void fill(BackupLoader loader, BackupRows rows, long lineage) {
+    private void fill(BackupLoader loader, Loaded loaded, long lineage) {
+        BackupRows rows = loaded.chosen();
         nodes.ifPresent(found -> messages.addAll(found.doubts()));
         saveKeyGenerations();
-        boolean isNewest = newestName().filter(chosen().name()::equals).isPresent();
+        boolean isNewest = isNewestChosen();
         Optional<List<BackupHold>> holds = Optional.of(List.of());
         List<EnrolledClient> latestClients = List.of();
         // An older format freed the pins of a backup without taking another.
@@ -186,27 +220,25 @@ final class LineageStart {
         if (isNewest) {
             loader.keep(rows, false);
             holds = Optional.empty();
-        } else if (nodes.isPresent()) {
-            Optional<BackupRows> readable = loadNewest(nodes.get());
-            if (readable.isPresent()) {
-                try (BackupRows newest = readable.get()) {
-                    loader.keep(newest, true);
-                    latestClients = newest.volume().clients();
-                    holds = Optional.of(holdsWithNewest(nodes.get().contents()));
-                }
-            }
+        } else if (loaded.newer().isPresent()) {
+            BackupRows newest = loaded.newer().get();
+            loader.keep(newest, true);
+            latestClients = newest.volume().clients();
+            holds = Optional.of(holdsWithNewest(nodes.orElseThrow().contents()));
         }
         Volume volume = new RestoredVolume(connections, rows.volume(), latestMembers())
                 .merge(nodes.map(NodeBackups::keyring).orElse(Keyring.NONE), latestClients);
         StoredRow note = Note.restore().row(new RestoreNote(Optional.of(rows.taken()), true, Map.of(), true));
-        loader.finish(new RestoreStep.Finish(List.of(note), volume, lineage, holds));
+        StoredRow previous =
+                Note.restoredAsPrevious().row(choice.equals(BackupChoice.PREVIOUS) ? rows.taken() : Instant.EPOCH);
+        loader.finish(new RestoreStep.Finish(List.of(note, previous), volume, lineage, holds));
     }
 
     private Optional<BackupRows> loadNewest(NodeBackups found) {
         try {
             return Optional.of(found.newest().load());
         } catch (RefusedException e) {
-            messages.add("the newer backup on the data nodes is not kept: " + e.getMessage());
+            discardNewer(e);
             return Optional.empty();
         }
     }

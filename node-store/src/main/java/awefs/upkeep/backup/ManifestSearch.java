@@ -17,6 +17,7 @@ import awefs.common.model.Member;
 import awefs.upkeep.access.ClientRegistry;
 import java.security.cert.X509Certificate;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -37,12 +38,15 @@ final class ManifestSearch {
      */
     record Found(Manifest manifest, Manifest.Contents contents, List<String> doubts) {}
 
+    /** Each round follows the manifests one step, to nodes that have succeeded all earlier ones. */
+    private static final int MAX_ROUNDS = 100;
+
     private final Connections connections;
     private final Catalog catalog;
     private final X509Certificate ca;
     private final int t;
     private final Map<String, Member> candidates = new LinkedHashMap<>();
-    private Catalog.Survey survey = new Catalog.Survey(Map.of(), List.of());
+    private Catalog.Survey survey = new Catalog.Survey(Map.of(), List.of(), Map.of());
 
     ManifestSearch(Connections connections) {
         this.connections = connections;
@@ -54,7 +58,7 @@ final class ManifestSearch {
 
     /** Afterwards the connections go to every node that was named, and only those of the newest manifest take data. */
     Optional<Found> run() {
-        while (true) {
+        for (int round = 1; ; round++) {
             List<Member> asked = List.copyOf(candidates.values());
             connections.assume(asked);
             survey = catalog.surveyAll();
@@ -67,12 +71,16 @@ final class ManifestSearch {
             candidates.replaceAll(
                     (name, member) -> member.role() == Role.DATA ? member.withState(Member.State.DRAINED) : member);
             Member.dataNodes(contents.members()).forEach(member -> candidates.put(member.name(), member));
-            if (candidates.size() == asked.size()) {
+            if (placesOf(candidates.values()).equals(placesOf(asked)) || round == MAX_ROUNDS) {
                 connections.assume(List.copyOf(candidates.values()));
                 doubtAboutNewer(contents).ifPresent(doubts::add);
                 return Optional.of(new Found(newest.get(), contents, doubts));
             }
         }
+    }
+
+    private static Map<String, Member.Place> placesOf(Collection<Member> members) {
+        return members.stream().collect(Collectors.toMap(Member::name, Member::place));
     }
 
     /** What the nodes had when they were last asked. */
@@ -103,18 +111,15 @@ final class ManifestSearch {
         List<ManifestSeals.Verified> manifests = survey.manifests().stream()
                 .filter(found -> !found.mark().isClaim())
                 .toList();
-        return manifests.stream()
-                .filter(found -> counts(found, revoked))
-                .findFirst()
-                .or(() -> manifests.stream()
-                        .filter(found -> survey.holdersOf(found.mark()).size() > t)
-                        .findFirst()
-                        .map(last -> {
-                            doubts.add("the only backup was written by %s, which has been revoked; check the files"
-                                    .formatted(last.signer()));
-                            return last;
-                        }))
-                .map(ManifestSeals.Verified::manifest);
+        Optional<ManifestSeals.Verified> trusted =
+                manifests.stream().filter(found -> counts(found, revoked)).findFirst();
+        Optional<ManifestSeals.Verified> widespread = manifests.stream()
+                .takeWhile(found -> !counts(found, revoked))
+                .filter(found -> survey.holdersOf(found.mark()).size() > t)
+                .findFirst();
+        widespread.ifPresent(last -> doubts.add("the newest backup was written by %s, which has been revoked, so %s"
+                .formatted(last.signer(), trusted.isPresent() ? "an older one is used" : "check the files")));
+        return trusted.or(() -> widespread).map(ManifestSeals.Verified::manifest);
     }
 
     /** Honest daemons take nothing from a revoked client, so what one of them has was signed before the revocation. */

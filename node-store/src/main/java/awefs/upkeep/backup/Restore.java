@@ -25,6 +25,7 @@ import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClusterView;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
+import java.util.Set;
 
 /**
  * Fills empty metadata replicas from a backup, under a new epoch that no earlier client or handle is valid in. It then
@@ -33,6 +34,14 @@ import java.time.temporal.ChronoUnit;
  */
 public final class Restore {
     public static final String JOB = "restore";
+
+    /** What a restore does only on the operator's word. */
+    public enum Force {
+        /** Goes on although the volume is alive elsewhere, or too many data nodes are silent. */
+        TAKE_OVER,
+        /** Goes on although a newer backup on the data nodes cannot be read, and so cannot be kept. */
+        DISCARD_NEWER
+    }
 
     private final Host host;
     private final VolumeConfig config;
@@ -44,12 +53,8 @@ public final class Restore {
         this.choice = choice;
     }
 
-    /**
-     * Loads the backup unless an earlier run has, and gives the rest of the restore, which needs an open volume.
-     *
-     * @param takeOver whether to go on although the volume is alive elsewhere, or too many data nodes are silent
-     */
-    public static Job begin(Host host, VolumeConfig config, BackupChoice choice, boolean takeOver, Progress progress) {
+    /** Loads the backup unless an earlier run has, and gives the rest of the restore, which needs an open volume. */
+    public static Job begin(Host host, VolumeConfig config, BackupChoice choice, Set<Force> forced, Progress progress) {
         Restore restore = new Restore(host, config, choice);
         try (Connections connections = Connections.to(host, config)) {
             connections.requireWriter();
@@ -62,7 +67,7 @@ public final class Restore {
                 });
             }
             progress.begin(JOB, 0);
-            LineageStart start = new LineageStart(connections, choice, takeOver);
+            LineageStart start = new LineageStart(connections, choice, forced);
             start.run(setup, progress);
             return new Job(JOB, run -> {
                 start.messages.forEach(run::say);
@@ -82,16 +87,22 @@ public final class Restore {
                     + "to go back to a backup, stop them and move their stores away first");
         }
         Instant begun = recovery.taken().orElseThrow();
-        if (!choice.equals(BackupChoice.NEWEST) && !isChoice(begun)) {
+        if (!choice.equals(BackupChoice.NEWEST) && !isChoice(client, begun)) {
             throw new RefusedException(
                     "the restore of another backup, from " + begun + ", is unfinished; run aweadm restore alone "
                             + "to finish it, or to use this backup stop the replicas and move their stores away first");
         }
     }
 
-    private boolean isChoice(Instant taken) {
+    /** Once a restore has begun, the previous backup is another, so the metadata remembers which one that was. */
+    private boolean isChoice(VolumeClient client, Instant taken) {
+        if (choice.equals(BackupChoice.PREVIOUS)) {
+            return client.ask(Note.restoredAsPrevious().read()).equals(taken);
+        }
         try (Connections connections = Connections.to(host, config)) {
-            return new LineageStart(connections, choice, false).takenOfChoice().equals(taken);
+            return new LineageStart(connections, choice, Set.of(Force.DISCARD_NEWER))
+                    .takenOfChoice()
+                    .equals(taken);
         }
     }
 

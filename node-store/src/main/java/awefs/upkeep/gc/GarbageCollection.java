@@ -52,6 +52,7 @@ public final class GarbageCollection {
     private final JobRun run;
     private final VolumeClient client;
     private volatile boolean cutShort;
+    private boolean hasPublished;
 
     public GarbageCollection(JobRun run) {
         this.run = run;
@@ -223,10 +224,7 @@ public final class GarbageCollection {
         List<DataNode.Listed> unused =
                 page.stream().filter(listed -> keys.contains(listed.key())).toList();
         if (!run.isDryRun() && !unused.isEmpty()) {
-            // The listing came first, so the nodes now show any later history that has written these fragments. And the
-            // metadata has said that they are unused, so the backup that has its latest change does not need them.
-            client.backups().save();
-            client.backups().requireNewest();
+            authorizeFrees();
             run.env()
                     .await(client.members()
                             .node(id)
@@ -236,5 +234,21 @@ public final class GarbageCollection {
         run.count("bytes", unused.stream().mapToLong(DataNode.Listed::sizeBytes).sum());
         run.progress()
                 .advance(page.stream().mapToLong(DataNode.Listed::sizeBytes).sum());
+    }
+
+    /**
+     * The metadata has said that some fragments are unused, so the backup that has its latest change does not need
+     * them. But they could be the newest writes of another copy of this metadata. So the first free follows a new
+     * manifest, after which only one of the two copies can go on.
+     */
+    private void authorizeFrees() {
+        client.mutex(JOB).run(() -> {
+            if (!hasPublished) {
+                client.backups().take(Backups.Rebase.WHEN_DUE, page -> {});
+                hasPublished = true;
+            }
+        });
+        client.backups().save();
+        client.backups().requireNewest();
     }
 }

@@ -69,13 +69,11 @@ public record Drain(JobRun run, NodeId leaving) {
                     > 0) {
                 idlePasses = 0;
             } else if (++idlePasses == MAX_IDLE_PASSES) {
-                run.fail(
-                        "%s on %s cannot be moved; see aweadm status for nodes that are down or full, and "
-                                        .formatted(
-                                                Units.formatCount(
-                                                        nodes.record(leaving).fragments(), "fragment"),
-                                                leaving)
-                                + "aweadm fsck for damaged files to replace or delete; then run aweadm gc, and drain again. After a reshape, also aweadm backup forget what pins the old shape");
+                run.fail("%s on %s cannot be moved; see aweadm status for nodes that are down or full, and "
+                                .formatted(
+                                        Units.formatCount(nodes.record(leaving).fragments(), "fragment"), leaving)
+                        + "aweadm fsck for damaged files to replace or delete; then run aweadm gc, and drain again. "
+                        + "After a reshape, a backup may pin stripes that need more nodes; see aweadm backup list");
                 return;
             }
         }

@@ -2,6 +2,7 @@ package awefs.upkeep.repair;
 
 import awefs.client.backup.Backups;
 import awefs.client.backup.Catalog;
+import awefs.client.backup.ManifestSeals;
 import awefs.common.model.BackupMark;
 import awefs.common.model.Member;
 import awefs.common.model.VolumeState;
@@ -34,6 +35,13 @@ public final class ManifestRepair {
         }
         BackupMark newest = now.backups().marks().get(0);
         Catalog.Survey survey = backups.catalog().surveyAll();
+        if (survey.manifests().stream()
+                .map(ManifestSeals.Verified::mark)
+                .anyMatch(mark -> mark.name().equals(newest.name()) && !mark.equals(newest))) {
+            // Another copy of the metadata has left it, and a restore could not tell the two apart.
+            backups.take(Backups.Rebase.WHEN_DUE, page -> {});
+            return;
+        }
         List<Member> lacking = Member.active(now.volume().members()).stream()
                 .filter(member -> survey.shelves().containsKey(member.name())
                         && !survey.holdersOf(newest).contains(member.name()))

@@ -41,6 +41,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
@@ -239,7 +240,7 @@ class ByzantineTest {
         }
         volume.config().replicas().forEach(replica -> volume.start(replica.name()));
 
-        assertThat(Restore.begin(volume.host(), volume.config(), new BackupChoice.File(backup), false, Progress.NONE)
+        assertThat(Restore.begin(volume.host(), volume.config(), new BackupChoice.File(backup), Set.of(), Progress.NONE)
                         .run(volume.client(), pace)
                         .ok())
                 .isTrue();
