@@ -189,6 +189,9 @@ public final class Recovery {
         if (survey.content() != Content.UNUSABLE && !(survey.content() == Content.CURRENT && plan.takesOver())) {
             return survey.content();
         }
+        if (plan.backupFault().isPresent()) {
+            throw plan.backupFault().get();
+        }
         List<String> elsewhere = survey.occupied().stream()
                 .filter(name -> !plan.local().contains(name))
                 .toList();

@@ -1,5 +1,7 @@
 package awefs.recovery;
 
+import awefs.common.config.RefusedException;
+import java.util.Optional;
 import awefs.common.config.Hosting;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
@@ -15,6 +17,7 @@ import java.util.Set;
  * @param takesOver whether the volume is alive, so that even current metadata must be replaced
  * @param generations the keys from generation 1 on
  * @param revoked the subjects of the revocations that the data nodes know
+ * @param backupFault why the newest backup cannot be read, if it cannot; only replicas that are current can then help
  * @param remarks sentences for the report
  */
 record RecoveryPlan(
@@ -25,6 +28,7 @@ record RecoveryPlan(
         boolean takesOver,
         List<byte[]> generations,
         Set<String> revoked,
+        Optional<RefusedException> backupFault,
         List<String> remarks) {
     List<VolumePlan.Node> nodes(Role role) {
         return nodes.stream().filter(node -> node.endpoint().role() == role).toList();

@@ -1,5 +1,6 @@
 package awefs.recovery;
 
+import awefs.upkeep.backup.StoredBackup;
 import awefs.client.backup.Catalog;
 import awefs.client.connections.Connections;
 import awefs.coding.VolumeKey;
@@ -44,6 +45,7 @@ final class RecoveryPlanner {
     private final VolumeHome home;
     private final KitAccess access;
     private final Connections connections;
+    private final StoredBackup newest;
     private final List<Member> members;
     private final List<String> remarks;
     private final Set<String> local = new HashSet<>();
@@ -55,6 +57,7 @@ final class RecoveryPlanner {
         this.home = request.home();
         this.access = access;
         this.connections = access.connections();
+        this.newest = backups.newest();
         this.members = backups.members();
         this.remarks = new ArrayList<>(backups.doubts());
     }
@@ -81,6 +84,10 @@ final class RecoveryPlanner {
             requireTakeOver(dataNodes);
         }
         List<String> missing = requireEnough(dataNodes);
+        Optional<RefusedException> backupFault = faultOfBackup();
+        if (backupFault.isPresent() && present == Content.NOTHING && replicas.stream().noneMatch(this::hasStoreHere)) {
+            throw backupFault.get();
+        }
 
         Hosting hosting = hosting(dataNodes, alive);
         Map<String, Path> placesOfMissing = access.search().placesOf(missing);
@@ -106,7 +113,25 @@ final class RecoveryPlanner {
                         .mapToObj(generation -> key.generation(generation).toBytes())
                         .toList(),
                 revoked(),
+                backupFault,
                 remarks);
+    }
+
+    /** Reads the whole backup once, so that a damaged one is found out before anything is written or moved. */
+    private Optional<RefusedException> faultOfBackup() {
+        try {
+            newest.read(rows -> {});
+            return Optional.empty();
+        } catch (RefusedException unreadable) {
+            return Optional.of(unreadable);
+        }
+    }
+
+    private boolean hasStoreHere(Member replica) {
+        return FoundStore.at(home.readBundle(replica.name())
+                        .map(NodeConfig::store)
+                        .orElse(home.bundle(replica.name()).resolve("store")))
+                .isPresent();
     }
 
     private Set<String> revoked() {
