@@ -1,12 +1,12 @@
 package awefs.recovery;
 
-import awefs.common.config.RefusedException;
-import java.util.Optional;
 import awefs.common.config.Hosting;
+import awefs.common.config.RefusedException;
 import awefs.common.config.Role;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumePlan;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 
 /**

@@ -1,6 +1,5 @@
 package awefs.recovery;
 
-import awefs.upkeep.backup.StoredBackup;
 import awefs.client.backup.Catalog;
 import awefs.client.connections.Connections;
 import awefs.coding.VolumeKey;
@@ -23,6 +22,7 @@ import awefs.local.LocalCluster;
 import awefs.recovery.ReplicaSurvey.Content;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.NodeBackups;
+import awefs.upkeep.backup.StoredBackup;
 import java.nio.file.Path;
 import java.security.cert.X509Certificate;
 import java.time.Duration;
@@ -85,7 +85,9 @@ final class RecoveryPlanner {
         }
         List<String> missing = requireEnough(dataNodes);
         Optional<RefusedException> backupFault = faultOfBackup();
-        if (backupFault.isPresent() && present == Content.NOTHING && replicas.stream().noneMatch(this::hasStoreHere)) {
+        if (backupFault.isPresent()
+                && present == Content.NOTHING
+                && replicas.stream().noneMatch(this::hasStoreHere)) {
             throw backupFault.get();
         }
 
