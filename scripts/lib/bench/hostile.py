@@ -74,7 +74,7 @@ def late_node(volume: Volume) -> None:
 
 def run(scratch: Path) -> None:
     home, log = scratch / "hostile", scratch / "gc.log"
-    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--byzantine-meta", "--set", "backup_every=20s")
+    launch("aweadm", "cluster", "up", home, "-t", 1, "-k", 4, "--byzantine-meta")
     try:
         with logging_collections(home, scratch / "hostile-mnt", log) as volume:
             workloads.sequential(volume.mount / "large", 3)

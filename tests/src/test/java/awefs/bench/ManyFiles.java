@@ -21,7 +21,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 
 /**
- * {@code ManyFiles VOLUME_FILE TREE COUNT} fills a volume for {@code scripts/bench scale}. It sends a directory's
+ * {@code ManyFiles VOLUME_FILE TREE COUNT} fills a volume for {@code scripts/bench}. It sends a directory's
  * commands together, where a mount would wait for each.
  */
 public final class ManyFiles {

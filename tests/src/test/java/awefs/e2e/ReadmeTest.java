@@ -21,6 +21,11 @@ class ReadmeTest {
         assertThat(demonstrate("Get a deleted file back")).contains("\nnot lost\n");
     }
 
+    @Test
+    void theMachineIsLost() throws IOException {
+        assertThat(demonstrate("Survive the loss of your machine")).endsWith("\nrecovered\n");
+    }
+
     private static String demonstrate(String heading) throws IOException {
         Matcher block = Pattern.compile("(?s)## " + heading + ".*?```sh\n(.*?)```")
                 .matcher(Files.readString(Machine.CHECKOUT.resolve("README.md")));
