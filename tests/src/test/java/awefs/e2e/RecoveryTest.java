@@ -135,4 +135,22 @@ class RecoveryTest {
                 aweadm -c vault/clients/laptop export /file file; [[ $(<file) == kept ]]
                 """.formatted(recover));
     }
+
+    /** This volume has a rotated key, and its mount was killed while it held delegations. */
+    @Tag("long")
+    @Test
+    void aVolumeOfFormat2IsExportedAndItsVolumeFileAndKeysServeAsItsKit() {
+        StoredVolume.FORMAT_2_BYZANTINE.unpack(machine);
+        machine.sh("""
+                aweadm -c volume export / committed
+                mkdir copy; mv volume/volume.toml volume/keys copy; rm -r volume/m? volume/clients
+                aweadm export / backed-up --from-backup --kit copy $(printf -- '--disk %s ' volume/d?)
+                aweadm recover volume --kit copy
+                """);
+        machine.mount("volume", "mnt", "");
+        machine.python(DESCRIBE + """
+                same(describe('backed-up'), describe('mnt'))
+                assert describe('committed')[0].keys() - describe('mnt')[0].keys()
+                """);
+    }
 }
