@@ -6,7 +6,9 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.Names;
 import awefs.client.VolumeClient;
+import awefs.client.backup.Backups;
 import awefs.common.codec.BackupOps;
+import awefs.common.codec.StripeOps;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.Role;
 import awefs.common.model.BackupHold;
@@ -22,6 +24,8 @@ import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Repair;
+import awefs.upkeep.status.StatusCheck;
+import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -132,6 +136,35 @@ class BackupHoldTest extends BackupBed {
         assertThat(newer.locations()).noneMatch(this::isStored);
         assertThat(client.state().totals().retained().pinnedBytes()).isZero();
         succeed(Fsck.job());
+    }
+
+    @Test
+    void aRestoreKeepsNoPartsThatTheNewerBackupHasReplaced() {
+        simulate(4, 1, FormatVersion.LATEST);
+        succeed(Backup.toFile(file()));
+        store();
+        client.backups().save();
+        client.backups().take(Backups.Rebase.ALWAYS, page -> {});
+        sleep(10);
+
+        assertRestoresWhole(new BackupChoice.File(file()));
+
+        assertThat(client.ask(StripeOps.page(ByteString.EMPTY, 100, false)).stripes())
+                .allMatch(stripe -> stripe.locations().stream().allMatch(this::isStored));
+    }
+
+    @Test
+    void statusNamesTheWayOutWhenOnlyAKeptBackupHasLostData() {
+        simulate(4, 1, FormatVersion.LATEST);
+        storeBackUpAndDelete(Backup.DEFAULT_KEEP).locations().forEach(this::lose);
+        run(Repair.job());
+
+        assertThat(StatusCheck.of(cluster.host(), cluster.config()).advice())
+                .anyMatch(line -> line.contains("belong to a kept backup"));
+
+        succeed(Backup.forget(backups().holds().get(0).name()));
+        succeed(Repair.job());
+        assertThat(StatusCheck.of(cluster.host(), cluster.config()).isHealthy()).isTrue();
     }
 
     @Test

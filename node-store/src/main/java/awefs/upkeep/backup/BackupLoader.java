@@ -12,7 +12,9 @@ import awefs.directory.StripeId;
 import awefs.upkeep.job.Progress;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Set;
 import java.util.random.RandomGenerator;
+import java.util.stream.Collectors;
 
 /** Fills empty metadata replicas with a backup's rows. They hold no volume until {@link #finish}. */
 final class BackupLoader {
@@ -71,8 +73,11 @@ final class BackupLoader {
      * @param withData false to pin only its parts
      */
     void keep(BackupRows backup, boolean withData) {
+        Set<StripeId> own = backup.parts().stream().map(Stripe::id).collect(Collectors.toSet());
         backup.forEachCarrier(stored -> {
-            if (withData || stored.stripe().id().isBackupPart()) {
+            StripeId id = stored.stripe().id();
+            // The rows also have the parts of the chain before, which this very backup has freed.
+            if (id.isBackupPart() ? own.contains(id) || stored.references() == 0 : withData) {
                 keep(stored.stripe());
             }
         });

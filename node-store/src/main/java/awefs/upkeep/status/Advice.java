@@ -40,6 +40,7 @@ final class Advice {
     private final List<Status.Node> nodes;
     private final Set<String> departed = new HashSet<>();
     private boolean restored;
+    private boolean stripesLost;
     private Optional<String> absentStores = Optional.empty();
     private boolean full;
     private final List<String> faults = new ArrayList<>();
@@ -249,6 +250,7 @@ final class Advice {
             faults.add("too few fragments of %s are within reach; %s"
                     .formatted(formatCount(lost, "stripe"), absentStores.get()));
         } else if (lost > 0) {
+            stripesLost = true;
             faults.add(
                     "too few fragments are left of %s; run aweadm fsck, replace or delete the files that it lists, and run aweadm gc"
                                     .formatted(formatCount(lost, "stripe"))
@@ -281,8 +283,11 @@ final class Advice {
         return this;
     }
 
-    /** Comes after {@link #onNodes} and {@link #onStores}, which find out whether room is short. */
+    /** Comes after {@link #onNodes}, {@link #onStores} and {@link #onStripes}, which find out what is short. */
     Advice onHolds(List<BackupHold> holds, long pinnedBytes) {
+        if (stripesLost && !holds.isEmpty()) {
+            warnings.add("lost stripes that no file uses belong to a kept backup; see aweadm backup list, and forget it");
+        }
         for (BackupHold hold : holds) {
             if (hold.root().isPresent()) {
                 warnings.add(
@@ -302,7 +307,6 @@ final class Advice {
     }
 
     Advice onRetained(Totals.Retained retained) {
-
         if (retained.snapshots() >= Limits.SNAPSHOTS) {
             warnings.add("the volume has as many snapshots as it can, and takes no more; run aweadm snapshot delete");
         }
