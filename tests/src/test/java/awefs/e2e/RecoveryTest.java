@@ -121,6 +121,14 @@ class RecoveryTest {
                 mkdir mnt; awefs mount vault mnt; echo kept >mnt/file; awefs umount mnt
                 mv vault/recovery-kit.txt kit; rm -r vault
                 """.formatted(TestVolume.freeAddress(), TestVolume.freeAddressPair()));
+        assertThat(machine.run("""
+                        aweadm init other -t 0 -k 1 --data d1=%s,capacity=1G --meta m1=%s
+                        aweadm recover vault --kit other/recovery-kit.txt
+                        """.formatted(TestVolume.freeAddress(), TestVolume.freeAddressPair()))
+                        .err())
+                .contains("The kit is that of volume");
+        assertThat(machine.path("vault")).doesNotExist();
+
         String recover = "aweadm recover vault --kit kit --meta m1=" + TestVolume.freeAddressPair();
         assertThat(machine.run(recover).err()).contains("is alive");
 

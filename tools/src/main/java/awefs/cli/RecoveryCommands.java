@@ -76,6 +76,11 @@ final class RecoveryCommands {
         @Option(names = "--take-over", description = "Go on even if the volume is alive, and fence its old replicas.")
         boolean takeOver;
 
+        @Option(
+                names = "--new-bundles",
+                description = "If too few data nodes answer, write new bundles to start them with.")
+        boolean newBundles;
+
         @Mixin
         MovedOptions moved;
 
@@ -95,7 +100,8 @@ final class RecoveryCommands {
                     new VolumeHome(directory),
                     RecoveryKit.read(kit),
                     new MovedNodes(moved.disks, moved.data, replicas),
-                    takeOver);
+                    takeOver,
+                    newBundles);
             Report report;
             try (ProgressBars progress = new ProgressBars()) {
                 report = new Recovery(aweadm.host(), request, progress, System.err::println).run();

@@ -90,8 +90,12 @@ public final class Recovery {
             try {
                 return new RecoveryPlanner(request, access, access.findBackups()).plan();
             } catch (UnavailableException tooFewNodes) {
-                if (request.hosting() == Hosting.HOSTS) {
+                if (request.newBundles()) {
                     offerBundles(access);
+                } else if (request.hosting() == Hosting.HOSTS
+                        && !access.silentDaemons().isEmpty()) {
+                    notes.accept(
+                            "If data nodes cannot start because their bundles are lost or expired, add --new-bundles.");
                 }
                 throw tooFewNodes;
             }
