@@ -21,6 +21,7 @@ import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -100,7 +101,8 @@ final class ExportCommand extends AdminCommand {
     /** The backup also leads to the present replicas, and to the keys that were made since the kit. */
     private Report withKit(RecoveryKit recoveryKit, Progress progress) {
         MovedNodes nodes = new MovedNodes(moved.disks, moved.data, List.of());
-        try (KitAccess access = new KitAccess(aweadm.host(), recoveryKit, null, nodes, System.err::println)) {
+        Consumer<String> notes = System.err::println;
+        try (KitAccess access = new KitAccess(aweadm.host(), recoveryKit, null, nodes, notes)) {
             Connections connections = access.connections();
             NodeBackups backups = access.findBackups();
             if (fromBackup) {

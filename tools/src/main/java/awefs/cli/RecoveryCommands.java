@@ -10,6 +10,8 @@ import awefs.upkeep.job.Report;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -71,6 +73,7 @@ final class RecoveryCommands {
         Path directory;
 
         @Option(names = "--kit", required = true, paramLabel = "FILE|DIR", description = KIT_HELP)
+        @Nullable
         Path kit;
 
         @Option(names = "--take-over", description = "Go on even if the volume is alive, and fence its old replicas.")
@@ -98,7 +101,7 @@ final class RecoveryCommands {
         public Integer call() {
             RecoveryRequest request = new RecoveryRequest(
                     new VolumeHome(directory),
-                    RecoveryKit.read(kit),
+                    RecoveryKit.read(Objects.requireNonNull(kit)),
                     new MovedNodes(moved.disks, moved.data, replicas),
                     takeOver,
                     newBundles);
