@@ -21,8 +21,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 
 /**
- * {@code ManyFiles VOLUME_FILE TREE COUNT} fills a volume for {@code scripts/bench}. It sends a directory's
- * commands together, where a mount would wait for each.
+ * {@code ManyFiles VOLUME_FILE TREE COUNT} fills a volume for {@code scripts/bench}. It sends a directory's commands
+ * together, where a mount would wait for each.
  */
 public final class ManyFiles {
     private static final int FILES_PER_DIRECTORY = 2000;

@@ -18,12 +18,11 @@ final class StatusText {
                             Units.formatCount(status.metaFaultsTolerated(), "metadata replica"),
                             status.t(),
                             status.k()));
-            text.append("Data:    %s in files, %s on nodes; %d of %s degraded\n"
+            text.append("Data:    %s in files, %s on nodes; %s degraded\n"
                     .formatted(
                             Units.formatSize(status.logicalBytes()),
                             Units.formatSize(status.storedBytes()),
-                            status.degradedStripes(),
-                            Units.formatCount(status.stripes(), "stripe")));
+                            Units.formatCount(status.degradedStripes(), "stripe")));
             if (status.snapshots() > 0 || status.snapshotBytes() + status.backupBytes() > 0) {
                 text.append("Kept:    %s only for %s, %s only for backups\n"
                         .formatted(

@@ -63,7 +63,7 @@ final class StatusPage {
         return Html.of(
                 """
                 <p>It can take <b>%d</b> more faults among the data nodes, and <b>%d</b> among the metadata replicas.
-                <br>%s in files, %s on the nodes (t = %d, k = %d). %d of %d stripes are degraded.
+                <br>%s in files, %s on the nodes (t = %d, k = %d), with %s degraded.
                 <br>%s more is kept only for %s, and %s only for backups.</p>
                 """,
                 status.dataFaultsTolerated(),
@@ -72,8 +72,7 @@ final class StatusPage {
                 Units.formatSize(status.storedBytes()),
                 status.t(),
                 status.k(),
-                status.degradedStripes(),
-                status.stripes(),
+                Units.formatCount(status.degradedStripes(), "stripe"),
                 Units.formatSize(status.snapshotBytes()),
                 Units.formatCount(status.snapshots(), "snapshot"),
                 Units.formatSize(status.backupBytes()));

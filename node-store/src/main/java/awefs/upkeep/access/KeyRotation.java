@@ -58,7 +58,6 @@ public final class KeyRotation {
     public static Job job(IntConsumer onPublished) {
         return new Job("key rotate", run -> {
             Volume volume = run.client().volume();
-
             if (run.isDryRun()) {
                 new KeyRotation(run.client()).requireCertificates(volume);
                 run.count("generation", volume.coding().keyring().generation() + 1L);
@@ -72,8 +71,7 @@ public final class KeyRotation {
             onPublished.accept(generation);
             run.count("generation", generation);
             awaitClients(run);
-            run.say("new data takes generation %d of the key; update your copy of %s"
-                    .formatted(generation, new KeyGenerations(run.client().config()).file()));
+            run.say("new data takes generation %d of the key; your recovery kit opens that too".formatted(generation));
         });
     }
 

@@ -286,7 +286,8 @@ final class Advice {
     /** Comes after {@link #onNodes}, {@link #onStores} and {@link #onStripes}, which find out what is short. */
     Advice onHolds(List<BackupHold> holds, long pinnedBytes) {
         if (stripesLost && !holds.isEmpty()) {
-            warnings.add("lost stripes that no file uses belong to a kept backup; see aweadm backup list, and forget it");
+            warnings.add(
+                    "lost stripes that no file uses belong to a kept backup; see aweadm backup list, and forget it");
         }
         for (BackupHold hold : holds) {
             if (hold.root().isPresent()) {
