@@ -53,13 +53,17 @@ def change(volume: Volume, writes: Writes, file: Path) -> None:
         raise SystemExit("no backup followed the change")
 
 
+def stored_bytes(volume: Volume) -> int:
+    return int(volume.aweadm("status")["storedBytes"])
+
+
 def space_returns(volume: Volume, writes: Writes) -> float:
     large = volume.mount / "large"
-    before = volume.aweadm("status")["storedBytes"]
+    before = stored_bytes(volume)
     workloads.write(large, DELETED_MIB)
     writes.outwait()
     large.unlink()
-    return seconds(lambda: wait_until(lambda: volume.aweadm("status")["storedBytes"] < before + MIB))
+    return seconds(lambda: wait_until(lambda: stored_bytes(volume) < before + MIB))
 
 
 def run(scratch: Path, files: int) -> None:
