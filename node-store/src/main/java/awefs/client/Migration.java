@@ -1,16 +1,20 @@
 package awefs.client;
 
+import awefs.client.backup.Fence;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
+import awefs.client.registers.RegisterBackups;
 import awefs.common.codec.SetupBatch;
 import awefs.common.codec.VolumeOps;
 import awefs.common.config.FormatVersion;
+import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeSettings;
 import awefs.common.env.Environment;
 import awefs.common.model.Volume;
 import awefs.common.model.VolumeState;
 import awefs.common.rpc.RpcException;
+import java.time.temporal.ChronoUnit;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.slf4j.Logger;
@@ -34,8 +38,14 @@ final class Migration {
     }
 
     /** Returns the volume's record once it has this program's format. */
-    Volume raise(Volume old) {
+    Volume raise(VolumeState state) {
+        Volume old = state.volume();
         connections.follow(old);
+        // The first backup in this format would replace the newer one, and a sweep then free its files.
+        RegisterBackups.newerThan(state, connections).ifPresent(taken -> {
+            throw new RefusedException("the data nodes have a backup from %s, which is newer than this metadata, so %s"
+                    .formatted(taken.truncatedTo(ChronoUnit.SECONDS), Fence.CURE));
+        });
         Volume raised = env.await(Retries.within(
                 env,
                 config.timeout(),

@@ -210,7 +210,7 @@ public final class VolumeClient implements AutoCloseable {
         } else if (!migrates || connections.isReadOnly()) {
             throw new OldFormatException(volume.format());
         }
-        return new VolumeClient(connections, new Migration(connections).raise(volume), lineage, key);
+        return new VolumeClient(connections, new Migration(connections).raise(state.get()), lineage, key);
     }
 
     /** Opens the connections to the data nodes, and refuses a volume of which nothing could be read. */

@@ -10,6 +10,7 @@ import static awefs.e2e.StoredVolume.FORMAT_2_UPGRADED;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import awefs.common.config.FormatVersion;
 import awefs.upkeep.job.Report;
 import java.nio.file.Files;
 import java.time.Duration;
@@ -17,6 +18,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
@@ -51,12 +53,22 @@ class StoredFormatTest {
                 same(found, whole[:len(found)] if number >= durable and name == names[-1] else whole)
             """;
 
+    private static final String KILL_WHEN_STAMPED = """
+            for node in volume/[dm][1-9]; do aweadm node run $node &>/dev/null & done
+            until grep -qx 'format = %2$d' volume/%1$s[1-9]/store/identity.toml; do
+                kill -0 ${client-none} 2>/dev/null || { aweadm -c volume upgrade &>/dev/null & client=$!; }
+                sleep 0.01
+            done
+            kill -9 $(jobs -pr); wait
+            """;
+
     private static final Duration NODE_LIFETIME = Duration.ofMinutes(10);
 
     /** What is done with a freshly unpacked volume, and the state that it must then have. */
     enum Scenario {
         OPEN(CONTENTS),
         OPEN_WITH_A_DATA_NODE_DOWN(CONTENTS),
+        OPEN_AFTER_A_KILLED_MIGRATION(CONTENTS),
         RESTORE_LATEST("backup-latest"),
         RESTORE_PREVIOUS("backup-previous"),
         RESTORE_FILE("backup-file");
@@ -122,12 +134,27 @@ class StoredFormatTest {
         run(chosen);
     }
 
+    /** Without the last file of its log, the replica is as it was before the latest backup. */
+    @Tag("long")
+    @Test
+    void anOldCopyOfAnOldFormatIsNotRaisedOverANewerBackup() {
+        FORMAT_2_UPGRADED.unpack(machine);
+        machine.sh("rm volume/m1/store/raft/*/current/log_inprogress_*; mkdir mnt");
+
+        assertThat(machine.refusal("awefs mount --local volume mnt")).contains("newer than this metadata");
+        machine.sh("aweadm recover volume --kit volume");
+
+        machine.mount("volume", "mnt", "-o noupkeep");
+        assertHolds(FORMAT_2_UPGRADED, "backup-latest");
+    }
+
     private void run(Case chosen) {
         StoredVolume volume = chosen.volume();
         volume.unpack(machine);
         switch (chosen.scenario()) {
             case OPEN -> open(volume);
             case OPEN_WITH_A_DATA_NODE_DOWN -> openWithADataNodeDown(volume);
+            case OPEN_AFTER_A_KILLED_MIGRATION -> openAfterAKilledMigration(volume);
             case RESTORE_LATEST -> restore(volume, chosen.scenario().state, "");
             case RESTORE_PREVIOUS -> restore(volume, chosen.scenario().state, "--previous");
             case RESTORE_FILE -> restore(volume, chosen.scenario().state, "--file backup.aweb");
@@ -152,6 +179,14 @@ class StoredFormatTest {
         assertHoldsAllThatWasAcknowledged(volume);
         startNodes(List.of("d1"));
         assertJobsSucceed("repair", "fsck", "scrub");
+    }
+
+    /** Kills every program when the first data node takes the new format, and again when the first replica does. */
+    private void openAfterAKilledMigration(StoredVolume volume) {
+        for (String role : List.of("d", "m")) {
+            machine.sh(KILL_WHEN_STAMPED.formatted(role, FormatVersion.LATEST));
+        }
+        open(volume);
     }
 
     /** The volume has not been mounted since it was unpacked, so no newer backup has replaced the stored ones. */

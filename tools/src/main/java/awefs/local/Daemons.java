@@ -2,6 +2,7 @@ package awefs.local;
 
 import awefs.common.config.NodeConfig;
 import awefs.common.config.Role;
+import awefs.common.config.StorePresence;
 import awefs.common.env.Environment;
 import awefs.common.rpc.Service;
 import awefs.daemon.Daemon;
@@ -22,6 +23,13 @@ public final class Daemons {
 
     /** Starts a node of a local cluster, which {@code cluster fault} can make misbehave. */
     public Daemon startFallible(NodeConfig node) {
+        // A recovery may have given it a store outside its bundle, and so a disk that may not be mounted.
+        return !node.store().startsWith(node.directory()) && new StorePresence(node).isMissing()
+                ? new WaitingNode(shared.env(), node, () -> startBehindSwitch(node))
+                : startBehindSwitch(node);
+    }
+
+    private Daemon startBehindSwitch(NodeConfig node) {
         FaultSwitch fault = new FaultSwitch(shared.env(), node.directory());
         return start(node, honest -> {
             FaultSwitch.set(node.directory(), Fault.NONE, Duration.ZERO);

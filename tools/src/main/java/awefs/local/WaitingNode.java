@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** A node of an embedded volume whose store is missing. It starts once its disk is back, or it may have a new store. */
+/** A node on this machine whose store is missing. It starts once its disk is back, or it may have a new store. */
 final class WaitingNode implements Daemon {
     private static final Logger LOG = LoggerFactory.getLogger(WaitingNode.class);
     private static final Duration LOOK_EVERY = Duration.ofMillis(500);

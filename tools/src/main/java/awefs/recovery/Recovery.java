@@ -1,6 +1,7 @@
 package awefs.recovery;
 
 import awefs.client.VolumeClient;
+import awefs.client.backup.Backups;
 import awefs.client.connections.Connections;
 import awefs.common.config.Endpoint;
 import awefs.common.config.FileTrees;
@@ -25,9 +26,11 @@ import awefs.register.UnavailableException;
 import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.job.Job;
+import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
+import awefs.upkeep.repair.Fsck;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
@@ -118,6 +121,7 @@ public final class Recovery {
 
     /** The volume file comes after the marker that keeps a mount from formatting the volume anew. */
     private VolumeConfig writeDirectory(RecoveryPlan plan) {
+        rebuilt.keepKit();
         rebuilt.writeKeys();
         InitialFormat.markDone(home.directory());
         // A node's new certificate is dated after the revocations that the directory has, whatever the clock says.
@@ -153,9 +157,7 @@ public final class Recovery {
         Job metadata;
         if (prepareReplicas(plan, config, runner) == Content.CURRENT) {
             InitialFormat.ensure(host, config);
-            metadata = new Job(
-                    "recover",
-                    run -> run.say("the replicas have all that the newest backup has, so their metadata was kept"));
+            metadata = new Job("recover", run -> keepMetadata(run, plan));
         } else {
             TextFiles.write(request.marker(), "aweadm recover has not finished here. Run it again.\n");
             metadata = Restore.begin(
@@ -177,6 +179,15 @@ public final class Recovery {
         }
     }
 
+    private static void keepMetadata(JobRun run, RecoveryPlan plan) {
+        run.say("the replicas have all that the newest backup has, so their metadata was kept");
+        run.include(Fsck.job());
+        plan.backupFault().ifPresent(fault -> {
+            run.client().backups().take(Backups.Rebase.ALWAYS, page -> {});
+            run.say("a new backup has replaced one that could not be read: " + fault.getMessage());
+        });
+    }
+
     private void start(NodeRunner runner, List<String> names) {
         runner.start(names).forEach((name, cause) -> {
             throw new RefusedException(name + " cannot start: " + cause);
@@ -190,8 +201,13 @@ public final class Recovery {
             requireRunning(connections);
             survey = ReplicaSurvey.of(connections);
         }
-        if (survey.content() != Content.UNUSABLE && !(survey.content() == Content.CURRENT && plan.takesOver())) {
+        if (!survey.isInTheWay() && !(survey.content() == Content.CURRENT && plan.takesOver())) {
             return survey.content();
+        } else if (survey.content() == Content.STALLED && !request.takeOver()) {
+            throw new RefusedException(
+                    ("the stores of %s may hold more than the backup, but their disks are full or they have not answered "
+                                    + "yet; make room and run this again, or to give up what only they have add --take-over")
+                            .formatted(String.join(", ", survey.occupied())));
         }
         if (plan.backupFault().isPresent()) {
             throw plan.backupFault().get();

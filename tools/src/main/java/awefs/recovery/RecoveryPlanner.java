@@ -78,7 +78,8 @@ final class RecoveryPlanner {
                 .setReplicas(replicas.stream()
                         .map(replica -> presentAddress(replica, answering))
                         .toList());
-        Content present = ReplicaSurvey.of(connections).content();
+        ReplicaSurvey survey = ReplicaSurvey.of(connections);
+        Content present = survey.content();
         boolean alive = present == Content.CURRENT && !request.isResumed();
         if (alive) {
             requireTakeOver(dataNodes);
@@ -97,8 +98,9 @@ final class RecoveryPlanner {
         for (Member member : dataNodes) {
             nodes.add(dataNode(member, hosting, answering, placesOfMissing.get(member.name())));
         }
-        boolean usable = present == Content.NOTHING || (request.isResumed() && present != Content.UNUSABLE);
+        boolean usable = present == Content.NOTHING || (request.isResumed() && !survey.isInTheWay());
         replicas.forEach(member -> nodes.add(replica(member, hosting, answering, usable)));
+        remarkOnStoppedReplicas(replicas, present);
         for (String name : missing) {
             Path place = placesOfMissing.get(name);
             remarks.add(name + " is missing" + (place == null ? "" : ", since " + place + " holds no store of it")
@@ -126,6 +128,21 @@ final class RecoveryPlanner {
             return Optional.empty();
         } catch (RefusedException unreadable) {
             return Optional.of(unreadable);
+        }
+    }
+
+    /** The old directory's mount may have been killed before its last changes were backed up. */
+    private void remarkOnStoppedReplicas(List<Member> replicas, Content present) {
+        VolumeHome old = new VolumeHome(request.kit().directory());
+        if (present == Content.NOTHING
+                && !old.directory().equals(home.directory())
+                && replicas.stream()
+                        .flatMap(replica ->
+                                FoundStore.at(old.bundle(replica.name()).resolve("store")).stream())
+                        .anyMatch(store -> store.volume().equals(request.kit().volume()))) {
+            remarks.add(("the metadata in %1$s is fenced now; if it has files that this volume lacks, "
+                            + "copy them out at once with aweadm -c %1$s export")
+                    .formatted(old.directory()));
         }
     }
 
@@ -257,6 +274,10 @@ final class RecoveryPlanner {
         if (hosting != Hosting.HOSTS && endpoint.address().isLoopback()) {
             if (access.runs(name) || runsFromDirectory(name)) {
                 local.add(name);
+            } else if (ownsPort && store != null && FoundStore.at(store).isPresent() && !FoundStore.isInUse(store)) {
+                throw new RefusedException(
+                        "%s runs, but not on %s, which may be an old copy; name the store that it runs on with --disk"
+                                .formatted(name, store));
             } else if (ownsPort) {
                 remarks.add(name + " runs outside " + home.directory() + ", so stop it before you start it from there");
             }

@@ -4,9 +4,12 @@ import awefs.client.backup.Catalog;
 import awefs.client.backup.Fence;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
+import awefs.client.registers.RegisterBackups;
 import awefs.common.codec.Note;
 import awefs.common.codec.Query;
 import awefs.common.codec.VolumeOps;
+import awefs.common.config.FormatVersion;
+import awefs.common.config.StoreHealth;
 import awefs.common.model.ReplicaStatus;
 import awefs.common.model.VolumeState;
 import awefs.register.UnavailableException;
@@ -31,7 +34,14 @@ record ReplicaSurvey(Content content, List<String> occupied) {
         /** The volume, with all that the data nodes know of it. */
         CURRENT,
         /** An older state than the data nodes have, or stores that form no working group. */
-        UNUSABLE
+        UNUSABLE,
+        /** Stores that may have more than the backup, but whose disks are full or whose group has not answered yet. */
+        STALLED
+    }
+
+    /** Whether a recovery must move the stores aside before it can go on. */
+    boolean isInTheWay() {
+        return content == Content.UNUSABLE || content == Content.STALLED;
     }
 
     static ReplicaSurvey of(Connections connections) {
@@ -43,7 +53,12 @@ record ReplicaSurvey(Content content, List<String> occupied) {
         int all = connections.group().endpoints().size();
         int quorum = connections.config().byzantineMeta() ? all - (all - 1) / 3 : all / 2 + 1;
         if (answering.stream().filter(ReplicaStatus::inGroup).count() < quorum) {
-            return new ReplicaSurvey(occupied.isEmpty() ? Content.NOTHING : Content.UNUSABLE, occupied);
+            long curable = answering.stream()
+                    .filter(replica -> replica.inGroup() || replica.damage().equals(StoreHealth.DISK_FULL))
+                    .count();
+            return new ReplicaSurvey(
+                    occupied.isEmpty() ? Content.NOTHING : curable < quorum ? Content.UNUSABLE : Content.STALLED,
+                    occupied);
         }
         return new ReplicaSurvey(contentOfGroup(connections), occupied);
     }
@@ -55,12 +70,15 @@ record ReplicaSurvey(Content content, List<String> occupied) {
             Optional<VolumeState> state = ask(connections, VolumeOps.stateIfFormatted());
             if (state.isEmpty()) {
                 return Content.NOTHING;
-            } else if (Fence.objection(state.get(), backups).isPresent()) {
+            } else if (Fence.objection(state.get(), backups).isPresent()
+                    || (state.get().volume().format() < FormatVersion.LATEST
+                            && RegisterBackups.newerThan(state.get(), connections)
+                                    .isPresent())) {
                 return Content.UNUSABLE;
             }
             return ask(connections, Note.restore().read()).unreported() ? Content.HALF_RESTORED : Content.CURRENT;
         } catch (UnavailableException noLeader) {
-            return Content.UNUSABLE;
+            return Content.STALLED;
         }
     }
 

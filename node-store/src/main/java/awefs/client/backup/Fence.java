@@ -14,7 +14,7 @@ import java.util.function.Supplier;
  * committed. Log indexes cannot tell that, since renewals carry an old copy past any of them.
  */
 public final class Fence {
-    private static final String CURE =
+    public static final String CURE =
             "this client changes and frees nothing. To get the newer state, use the replicas that "
                     + "have it, or else move these replicas' stores away and run aweadm restore (or aweadm recover)";
 

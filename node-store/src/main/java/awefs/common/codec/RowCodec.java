@@ -8,6 +8,7 @@ import awefs.common.model.Mode;
 import awefs.common.model.Name;
 import awefs.common.model.RegisterManifest;
 import awefs.common.model.StoredRow;
+import awefs.common.model.Totals;
 import awefs.common.model.Volume;
 import awefs.directory.BlockId;
 import awefs.directory.LedgerTables;
@@ -148,6 +149,13 @@ public final class RowCodec {
         Records.Volume volume = RecordCodec.parse(row.value(), Records.Volume.parser());
         FormatVersion.require("the backup", volume.getFormat());
         return Optional.of(VolumeCodec.decode(volume));
+    }
+
+    /** The totals, if this is their row. */
+    public static Optional<Totals> totalsIn(StoredRow row) {
+        return row.key().byteAt(0) == TOTALS
+                ? Optional.of(VolumeCodec.decode(RecordCodec.parse(row.value(), Records.Totals.parser())))
+                : Optional.empty();
     }
 
     /** The record of a stripe that has fragments, if this is the row of one. */

@@ -131,6 +131,7 @@ public final class VolumeCodec {
                 totals.getDegradedStripesMap(),
                 nodes,
                 totals.getDepartures(),
+                totals.getLastInode() + totals.getLastPlacement() + totals.getGeneration() + totals.getDepartures(),
                 new Totals.Retained(
                         totals.getSnapshots(),
                         totals.getDeletedSnapshots(),

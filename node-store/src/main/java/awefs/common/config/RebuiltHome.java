@@ -155,10 +155,22 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> not
 
     /** Writes the directory's own kit anew, with the nodes that {@code config} lists. */
     public void writeKit(VolumeConfig config, Hosting hosting) {
+        write(RecoveryKit.of(config, hosting));
+    }
+
+    /** Before its volume file is moved aside, a directory that serves as its own kit needs one in a file. */
+    public void keepKit() {
         if (RecoveryKit.in(home).isEmpty()) {
-            moveAside(RecoveryKit.fileIn(home));
+            write(kit);
         }
-        RecoveryKit.of(config, hosting).write(RecoveryKit.fileIn(home));
+    }
+
+    private void write(RecoveryKit next) {
+        Path file = RecoveryKit.fileIn(home);
+        if (RecoveryKit.in(home).filter(old -> old.isAllOf(file)).isEmpty()) {
+            moveAside(file);
+        }
+        next.write(file);
     }
 
     private void replace(Path file, String text, BiConsumer<Path, String> writer) {

@@ -124,11 +124,23 @@ public record RecoveryKit(
         return "Copy " + fileIn(home) + " to a safe place off this machine: nothing can be recovered without it.";
     }
 
-    /** Writes a file that only its owner can read. It replaces nothing but an empty file or a kit of this volume. */
+    /**
+     * Writes a file that only its owner can read. It replaces nothing but an empty file or an unedited kit of this
+     * volume.
+     */
     public void write(Path file) {
         if (Files.exists(file, LinkOption.NOFOLLOW_LINKS)) {
             requireReplaceable(file);
         }
+        TextFiles.writeSecret(file, text());
+    }
+
+    /** Whether a file has this kit and nothing else. Its owner may have added notes, such as the keys of buckets. */
+    boolean isAllOf(Path file) {
+        return textOf(file).lines().toList().equals(text().lines().toList());
+    }
+
+    private String text() {
         String content = String.join(
                 SEPARATOR,
                 VERSION,
@@ -139,13 +151,13 @@ public record RecoveryKit(
                 volumeKey,
                 authority,
                 raftAuthority);
-        TextFiles.writeSecret(file, """
+        return """
                 This is the recovery kit of the AWEFS volume %s.
                 Keep it off the volume's machines, and keep it secret: whoever has it
                 and can reach the data nodes can read and change every file.
                 To get the volume back, run: aweadm recover DIR --kit THIS_FILE
 
-                %s""".formatted(volume, KitArmour.wrap(content.getBytes(UTF_8))));
+                %s""".formatted(volume, KitArmour.wrap(content.getBytes(UTF_8)));
     }
 
     private void requireReplaceable(Path file) {
@@ -154,14 +166,17 @@ public record RecoveryKit(
         } else if (file.toFile().length() == 0) {
             return;
         }
-        String other;
+        RecoveryKit other;
         try {
-            other = readFile(file).volume();
+            other = readFile(file);
         } catch (RefusedException e) {
             throw new RefusedException(file + " exists and is not a whole recovery kit; name a new file", e);
         }
-        if (!other.equals(volume)) {
-            throw new RefusedException(file + " is the recovery kit of another volume, " + other + "; name a new file");
+        if (!other.volume.equals(volume)) {
+            throw new RefusedException(
+                    file + " is the recovery kit of another volume, " + other.volume + "; name a new file");
+        } else if (!other.isAllOf(file)) {
+            throw new RefusedException(file + " has other text besides a recovery kit; name a new file");
         }
     }
 

@@ -14,6 +14,9 @@ import org.slf4j.LoggerFactory;
  * a restart does not pass for a cure.
  */
 public final class StoreHealth {
+    /** The damage that making room cures. */
+    public static final String DISK_FULL = "its disk is full";
+
     private static final Logger LOG = LoggerFactory.getLogger(StoreHealth.class);
     private static final Duration FIRST_PAUSE = Duration.ofSeconds(1);
     private static final Duration MAX_PAUSE = Duration.ofSeconds(16);
@@ -49,7 +52,7 @@ public final class StoreHealth {
 
     /** Replaces any earlier cause. */
     public synchronized void report(String cause) {
-        String line = hasRoom() ? brief(cause) : "its disk is full";
+        String line = hasRoom() ? brief(cause) : DISK_FULL;
         if (line.equals(damage)) {
             return;
         }

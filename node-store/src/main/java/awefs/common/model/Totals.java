@@ -10,6 +10,7 @@ import java.util.Map;
  * @param stagedBytes the bytes that are only on the metadata replicas so far
  * @param degradedStripes by the number of fragments that they lack
  * @param departures clients that have left or expired
+ * @param progress the sum of the counters that never fall, which orders two states of one history
  */
 public record Totals(
         long inodes,
@@ -21,10 +22,11 @@ public record Totals(
         Map<Integer, Long> degradedStripes,
         Map<String, Node> nodes,
         long departures,
+        long progress,
         Retained retained,
         Map<Integer, Long> laterGenerationBytes) {
     public static final Totals NONE =
-            new Totals(0, 0, 0, 0, 0, 0, Map.of(), Map.of(), 0, new Retained(0, 0, 0, 0), Map.of());
+            new Totals(0, 0, 0, 0, 0, 0, Map.of(), Map.of(), 0, 0, new Retained(0, 0, 0, 0), Map.of());
 
     /**
      * What is kept besides the files. The bytes are part of {@code stripeBytes}, or of {@code stagedBytes}.
@@ -83,6 +85,7 @@ public record Totals(
                 counts,
                 nodes,
                 departures,
+                progress,
                 retained,
                 laterGenerationBytes);
     }

@@ -2,6 +2,7 @@ package awefs.upkeep.backup;
 
 import awefs.client.backup.LinkReader;
 import awefs.client.connections.Connections;
+import awefs.client.registers.RegisterBackups;
 import awefs.common.config.RefusedException;
 import awefs.common.model.BackupRoot;
 import awefs.common.model.Keyring;
@@ -154,7 +155,8 @@ public final class NodeBackups {
 
     private BackupRows.Origin readRows(BackupRoot root, Consumer<StoredRow> onRow) {
         if (root.head().isEmpty()) {
-            return new RegisterBackups(connections.host(), connections.config()).read(root, onRow);
+            return new BackupRows.Origin(
+                    new RegisterBackups(connections.host(), connections.config()).read(root, onRow), List.of());
         }
         LinkReader reader = new LinkReader(new PartFetcher(connections)::fetch);
         return new BackupRows.Origin(root.taken(), reader.readChain(root.head().get(), root.firstLink(), onRow));

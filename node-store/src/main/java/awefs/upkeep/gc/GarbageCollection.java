@@ -3,6 +3,7 @@ package awefs.upkeep.gc;
 import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
 import awefs.client.backup.Backups;
+import awefs.client.registers.RegisterBackups;
 import awefs.common.codec.BlockOps;
 import awefs.common.codec.StripeOps;
 import awefs.common.config.RefusedException;
@@ -20,7 +21,6 @@ import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.HoldExpiry;
-import awefs.upkeep.backup.RegisterBackups;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.LeaseBarrier;
@@ -105,7 +105,7 @@ public final class GarbageCollection {
 
     private void discardRegisterBackups() {
         try {
-            RegisterBackups.discardIfReplaced(client);
+            new RegisterBackups(client.host(), client.config()).discardIfReplaced(client.state());
         } catch (UnavailableException | RefusedException e) {
             run.fail("the named registers could not be checked for backups of an older format: " + e.getMessage());
         }

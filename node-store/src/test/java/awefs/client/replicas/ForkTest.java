@@ -20,6 +20,7 @@ import awefs.common.config.Credentials;
 import awefs.common.config.FormatVersion;
 import awefs.common.config.NodeConfig;
 import awefs.common.model.ReplicaStatus;
+import awefs.common.model.VolumeState;
 import awefs.common.rpc.Packet;
 import awefs.common.rpc.RpcServer;
 import awefs.daemon.replica.RaftSettings;
@@ -60,6 +61,7 @@ class ForkTest {
     private Connections alice;
     private Connections bob;
     private long epoch;
+    private long departures;
     private String rogue;
     private RpcServer rogueServer;
 
@@ -71,11 +73,11 @@ class ForkTest {
         volume = TestVolume.forRawVotes(directory, RaftSettings.STANDARD).startAndFormat();
         alice = Connections.to(volume.host(), volume.config());
         bob = Connections.to(volume.host(), volume.config());
-        epoch = surely(() -> alice.group().query(VolumeOps.state())).volume().epoch();
-        surely(() -> alice.group()
-                .submit(batch(1, 0).setJoin(Commands.Join.getDefaultInstance()).build()));
-        surely(() -> bob.group()
-                .submit(batch(2, 0).setJoin(Commands.Join.getDefaultInstance()).build()));
+        VolumeState state = surely(() -> alice.group().query(VolumeOps.state()));
+        epoch = state.volume().epoch();
+        departures = state.totals().departures();
+        join(alice, 1);
+        join(bob, 2);
         await().atMost(PATIENCE)
                 .during(Duration.ofSeconds(1))
                 .until(() -> alice.group().answering(PATIENCE).stream()
@@ -99,6 +101,14 @@ class ForkTest {
             surely(() ->
                     client.group().tell(rogue, MetaWire.Request.newBuilder().setStanding(true), PATIENCE));
         }
+    }
+
+    private void join(Connections client, int id) {
+        Commands.Batch join = batch(id, 0)
+                .setJoin(Commands.Join.newBuilder().setDepartures(departures))
+                .build();
+        assertThat(surely(() -> client.group().submit(join)).getStatus())
+                .isEqualTo(Commands.BatchResult.Status.APPLIED);
     }
 
     private CompletableFuture<Packet> copyVote(Packet packet) {
@@ -220,7 +230,7 @@ class ForkTest {
                         .getAnswer()
                         .getTotals()
                         .getDepartures())
-                .isEqualTo(1);
+                .isEqualTo(departures + 1);
     }
 
     /** Asks as a new client, since one that fails twice would have the rogue deposed before it is done. */

@@ -157,6 +157,18 @@ class RecoveryKitTest {
     }
 
     @Test
+    void notesBesideAKitAreNeverOverwritten() throws IOException {
+        VolumeHome home = new VolumeHome(config.directory());
+        Path own = Files.writeString(RecoveryKit.fileIn(home), text + "The buckets' keys are in the safe.");
+
+        assertThatThrownBy(() -> kit.write(own)).hasMessageContaining("has other text");
+        new RebuiltHome(home, kit, note -> {}).writeKit(config, kit.hosting());
+
+        assertThat(own).hasContent(text);
+        assertThat(Path.of(own + ".old-1")).content().endsWith("in the safe.");
+    }
+
+    @Test
     void aVolumeFileWithItsKeysServesAsAKitIfTheyBelongTogether() throws IOException {
         assertThat(RecoveryKit.read(config.directory())).isEqualTo(kit);
         assertThat(RecoveryKit.read(config.file())).isEqualTo(kit);

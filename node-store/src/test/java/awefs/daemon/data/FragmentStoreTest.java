@@ -6,6 +6,7 @@ import static org.awaitility.Awaitility.await;
 
 import awefs.coding.Range;
 import awefs.common.env.SystemEnvironment;
+import awefs.common.model.BackupMark;
 import awefs.common.model.Usage;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
@@ -100,13 +101,17 @@ class FragmentStoreTest extends DataNodeConformance {
     }
 
     @Test
-    void aFullNodeRefusesWritesAndStillFrees() {
-        writeTogether(40, MIB);
+    void aFullNodeRefusesFilesAndStillFreesAndTakesBackups() {
+        int forFiles = 40 * MIB / 64 * 63;
+        writeTogether(40, forFiles / 40);
+
         assertThatThrownBy(() -> store.write(numbered(40), new byte[1]).join())
                 .hasCauseInstanceOf(NoSpaceException.class);
         store.free(List.of(numbered(0))).join();
-        store.write(numbered(40), new byte[MIB]).join();
-        assertThat(store.usage()).isEqualTo(new Usage(40 * MIB, 0));
+        store.write(numbered(40), new byte[forFiles / 40]).join();
+        assertThat(store.usage()).isEqualTo(new Usage(forFiles, 0));
+        store.write(new BackupMark(0, 1, 1).key(), new byte[MIB]).join();
+        assertThat(store.usage()).isEqualTo(new Usage(forFiles + MIB, 0));
     }
 
     @Test

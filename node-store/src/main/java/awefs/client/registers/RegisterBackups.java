@@ -1,8 +1,8 @@
-package awefs.upkeep.backup;
+package awefs.client.registers;
 
-import awefs.client.VolumeClient;
-import awefs.client.registers.RegisterClient;
+import awefs.client.connections.Connections;
 import awefs.coding.Digest;
+import awefs.common.codec.Note;
 import awefs.common.codec.RowCodec;
 import awefs.common.config.RefusedException;
 import awefs.common.config.VolumeConfig;
@@ -11,25 +11,32 @@ import awefs.common.model.RegisterManifest;
 import awefs.common.model.StoredRow;
 import awefs.common.model.VolumeState;
 import awefs.common.rpc.Host;
+import awefs.common.rpc.RpcException;
+import awefs.register.UnavailableException;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * The backups that formats 1 and 2 left in named registers. They alternated between two sets of registers, and one more
  * register says which set is whole.
  */
 public record RegisterBackups(Host host, VolumeConfig config) {
-    static final String LATEST = "registers";
-    static final String PREVIOUS = "registers.previous";
+    private static final Logger LOG = LoggerFactory.getLogger(RegisterBackups.class);
+    private static final String LATEST = "registers";
+    private static final String PREVIOUS = "registers.previous";
 
     private static final String MANIFEST = "backup";
+    private static final Note<Instant> LAST_BACKUP = Note.lastRun("backup");
 
     /** The latest and the one before, as far as there are any. */
-    List<BackupRoot> roots() {
+    public List<BackupRoot> roots() {
         List<BackupRoot> roots = new ArrayList<>();
         try (RegisterClient registers = RegisterClient.open(host, config)) {
             manifest(registers).ifPresent(latest -> {
@@ -41,7 +48,8 @@ public record RegisterBackups(Host host, VolumeConfig config) {
         return roots;
     }
 
-    BackupRows.Origin read(BackupRoot root, Consumer<StoredRow> onRow) {
+    /** Gives the time at which the backup was taken. */
+    public Instant read(BackupRoot root, Consumer<StoredRow> onRow) {
         try (RegisterClient registers = RegisterClient.open(host, config)) {
             RegisterManifest backup = manifest(registers)
                     .flatMap(latest -> root.name().equals(PREVIOUS) ? latest.previous() : Optional.of(latest))
@@ -56,25 +64,63 @@ public record RegisterBackups(Host host, VolumeConfig config) {
                                         "part of this backup has been overwritten; try --previous, or --file")))
                         .forEach(onRow);
             }
-            return new BackupRows.Origin(backup.taken(), List.of());
+            return backup.taken();
         }
+    }
+
+    /**
+     * The time of the latest backup, if metadata of format 1 or 2 is an old copy that this backup has outrun. Those
+     * formats have no marks, so the rows decide. Registers that cannot be read prove nothing.
+     */
+    public static Optional<Instant> newerThan(VolumeState metadata, Connections connections) {
+        if (metadata.backups().lineage() > 0
+                || metadata.volume().directory().epoch() == 0
+                || connections.config().slot() < 0) {
+            return Optional.empty();
+        }
+        RegisterBackups backups = new RegisterBackups(connections.host(), connections.config());
+        try {
+            // A restore counted as a backup too, so one that went back on purpose is not taken for an old copy.
+            Instant known = connections.env().await(connections.group().query(LAST_BACKUP.read()));
+            return backups.roots().stream()
+                    .findFirst()
+                    .filter(latest -> latest.taken().isAfter(known) && backups.hasOutrun(latest, metadata))
+                    .map(BackupRoot::taken);
+        } catch (RefusedException | UnavailableException | RpcException e) {
+            LOG.warn("the metadata was not compared with its last backup: {}", e.getMessage());
+            return Optional.empty();
+        }
+    }
+
+    /** It has not if its client was merely killed before it could note the backup in the metadata. */
+    private boolean hasOutrun(BackupRoot backup, VolumeState metadata) {
+        List<StoredRow> later = new ArrayList<>();
+        read(backup, row -> {
+            if (RowCodec.totalsIn(row)
+                            .filter(totals ->
+                                    totals.progress() > metadata.totals().progress())
+                            .isPresent()
+                    || RowCodec.volumeIn(row)
+                            .filter(volume ->
+                                    volume.epoch() != metadata.volume().epoch())
+                            .isPresent()) {
+                later.add(row);
+            }
+        });
+        return !later.isEmpty();
     }
 
     /**
      * Empties them once a newer backup has taken their place, since nothing keeps their data. The manifest goes last.
      */
-    public static void discardIfReplaced(VolumeClient client) {
-        VolumeState now = client.state();
+    public void discardIfReplaced(VolumeState now) {
         boolean kept = now.backups().holds().stream()
                 .flatMap(hold -> hold.root().stream())
                 .anyMatch(root -> root.head().isEmpty());
-        if (kept
-                || !now.backups().isCurrent()
-                || now.volume().directory().epoch() == 0
-                || client.config().slot() < 0) {
+        if (kept || !now.backups().isCurrent() || now.volume().directory().epoch() == 0 || config.slot() < 0) {
             return;
         }
-        try (RegisterClient registers = RegisterClient.open(client.host(), client.config())) {
+        try (RegisterClient registers = RegisterClient.open(host, config)) {
             manifest(registers).ifPresent(latest -> {
                 Stream.concat(Stream.of(latest), latest.previous().stream())
                         .forEach(backup -> IntStream.range(0, backup.parts().size())
