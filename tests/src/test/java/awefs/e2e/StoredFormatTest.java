@@ -142,7 +142,10 @@ class StoredFormatTest {
         machine.sh("rm volume/m1/store/raft/*/current/log_inprogress_*; mkdir mnt");
 
         assertThat(machine.refusal("awefs mount --local volume mnt")).contains("newer than this metadata");
-        machine.sh("aweadm recover volume --kit volume");
+        machine.sh("""
+                aweadm recover volume --kit volume
+                diff <(grep capacity volume/volume.toml) <(grep capacity volume/volume.toml.old-1)
+                """);
 
         machine.mount("volume", "mnt", "-o noupkeep");
         assertHolds(FORMAT_2_UPGRADED, "backup-latest");

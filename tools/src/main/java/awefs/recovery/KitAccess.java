@@ -13,6 +13,7 @@ import awefs.common.config.VolumeConfig;
 import awefs.common.config.VolumeConfig.DataNodeEntry;
 import awefs.common.config.VolumeHome;
 import awefs.common.config.VolumePlan;
+import awefs.common.model.Member;
 import awefs.common.model.Notice;
 import awefs.common.rpc.Host;
 import awefs.common.rpc.RpcClient;
@@ -157,6 +158,16 @@ public final class KitAccess implements AutoCloseable {
                     "%s. The kit is that of volume %s; if its nodes have moved, say where with --disk or --data"
                             .formatted(e.getMessage(), connections.config().volume()));
         }
+    }
+
+    /** A backup of format 1 or 2 lists no members, so those that run here are first known by their temporary places. */
+    List<Member> membersOf(NodeBackups backups) {
+        return backups.members().stream()
+                .map(member -> Optional.ofNullable(dataNodes.get(member.name()))
+                        .filter(entry -> member.capacityBytes() == ANY_CAPACITY)
+                        .map(Member::of)
+                        .orElse(member))
+                .toList();
     }
 
     /** The data nodes that neither answer nor have a usable store here. */

@@ -58,7 +58,7 @@ final class RecoveryPlanner {
         this.access = access;
         this.connections = access.connections();
         this.newest = backups.newest();
-        this.members = backups.members();
+        this.members = access.membersOf(backups);
         this.remarks = new ArrayList<>(backups.doubts());
     }
 
