@@ -21,6 +21,7 @@ import awefs.upkeep.backup.Backup;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.membership.NodeRevocation;
+import awefs.upkeep.repair.Repair;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
@@ -262,6 +263,9 @@ class HostileNodeTest extends UpkeepBed {
         assertThat(ClientRegistry.clients(client.volume())).hasSize(1);
         cluster.stop("d2");
         cluster.start("d2");
+        assertThat(status().nodes()).noneMatch(Status.Node::isFaulty);
+        // The backup that has the revocation was written without it.
+        succeed(Repair.job());
         assertThat(status().health()).isEqualTo(Status.OK);
     }
 }

@@ -3,6 +3,7 @@ package awefs.upkeep;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchException;
 
 import awefs.client.Names;
 import awefs.client.TestVolume;
@@ -30,12 +31,14 @@ import awefs.directory.Stripe;
 import awefs.register.DataNode;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.upkeep.access.ClientRegistry;
+import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.Restore;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.Progress;
+import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.status.Status;
 import awefs.wire.DataWire;
@@ -156,6 +159,23 @@ class LineageTest extends BackupBed {
         // The same claim counts when a client in good standing makes it.
         plantClaim(cluster.config().directory(), "d1");
         assertThatThrownBy(() -> run(Backup.toNodes())).hasMessageContaining("has been restored since");
+    }
+
+    @Test
+    void theRegistersTakeNoKeyThatTheKitCouldNotOpen() {
+        simulate(4, 1, FormatVersion.LATEST);
+        simulated().useOperatorsDirectory();
+        connect();
+        succeed(Repair.job());
+        simulated().listed(Role.DATA).forEach(node -> simulated().dataNode(node).setRefusesBackups(true));
+        catchException(() -> run(KeyRotation.job()));
+        assertThat(client.volume().coding().keyring().generation()).isOne();
+        client.abort();
+        simulated().listed(Role.DATA).forEach(node -> simulated().dataNode(node).setRefusesBackups(false));
+
+        simulated().startFromKit();
+
+        assertRestoresWhole(BackupChoice.NEWEST);
     }
 
     @Test

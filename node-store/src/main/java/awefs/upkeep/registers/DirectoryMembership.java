@@ -110,6 +110,10 @@ public final class DirectoryMembership {
         DirectoryMembers next = volume.nextDirectory();
         Set<NodeId> behind = new TreeSet<>();
         if (next.epoch() > 0) {
+            // The recovery kit finds a key only in a backup, so the registers must not take it sooner.
+            if (next.coding().keyring().generation() > volume.directory().coding().keyring().generation()) {
+                client.backups().save();
+            }
             behind.addAll(env.await(
                     volume.directory().epoch() == 0
                             ? upkeep.format(announcements.membership(next))
