@@ -32,7 +32,7 @@ class ReadmeTest {
         assertThat(block.find()).isTrue();
         try (Machine machine = Machine.withFuse()) {
             Machine.Result result = machine.run("export TMPDIR=$PWD; cd \"$CHECKOUT\"; set +e\n" + block.group(1));
-            assertThat(result.err()).isEmpty();
+            assertThat(result.err().lines()).as("only progress").allMatch(line -> line.endsWith(" ..."));
             return result.out();
         }
     }

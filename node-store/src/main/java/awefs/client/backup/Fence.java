@@ -15,7 +15,7 @@ import java.util.function.Supplier;
  */
 public final class Fence {
     public static final String CURE =
-            "this client changes and frees nothing. To get the newer state, use the replicas that "
+            "this client changes and frees nothing; to get the newer state, use the replicas that "
                     + "have it, or else move these replicas' stores away and run aweadm restore (or aweadm recover)";
 
     private final Catalog catalog;
