@@ -63,6 +63,6 @@ class PackageTest {
                     sed -i "/ awefs /d" /etc/fstab; mount -o remount,ro mnt; [[ ! -w mnt/file ]]; umount mnt
                         dpkg --listfiles awefs | grep -cE "man1/awe|completions/awe|system/awefs-"
                         dpkg --remove awefs >&2; [[ ! -e /usr/lib/awefs ]]'
-                        """)).isEqualTo("mounted\n6");
+                        """)).matches("Copy .*/recovery-kit.txt .*\nmounted\n6");
     }
 }
