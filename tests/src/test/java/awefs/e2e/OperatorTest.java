@@ -169,6 +169,8 @@ class OperatorTest {
         assertThat(machine.status("cluster").nodes())
                 .extracting(Status.Node::name)
                 .doesNotContain("d1");
+        // The file lacks nothing, but a backup that was taken while d5 was down does, and no mount here repairs.
+        machine.sh("aweadm -c cluster locate a/kept; aweadm -c cluster repair");
         assertThat(job("scrub"))
                 .satisfies(scrub -> assertThat(scrub.ok()).as("%s", scrub).isTrue());
     }

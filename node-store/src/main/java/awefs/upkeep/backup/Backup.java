@@ -31,6 +31,7 @@ public final class Backup {
     /** Takes one now, although clients do so by themselves after every change. */
     public static Job toNodes() {
         return new Job(JOB, run -> {
+            run.client().connections().requireWriter();
             run.progress().begin(JOB, 0);
             run.count("rows", 0);
             run.count("bytes", 0);
