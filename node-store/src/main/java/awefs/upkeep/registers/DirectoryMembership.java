@@ -111,7 +111,8 @@ public final class DirectoryMembership {
         Set<NodeId> behind = new TreeSet<>();
         if (next.epoch() > 0) {
             // The recovery kit finds a key only in a backup, so the registers must not take it sooner.
-            if (next.coding().keyring().generation() > volume.directory().coding().keyring().generation()) {
+            if (next.coding().keyring().generation()
+                    > volume.directory().coding().keyring().generation()) {
                 client.backups().save();
             }
             behind.addAll(env.await(
