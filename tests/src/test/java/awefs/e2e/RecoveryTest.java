@@ -144,6 +144,53 @@ class RecoveryTest {
                 """.formatted(recover));
     }
 
+    @Tag("soak")
+    @Test
+    void aClusterIsRecoveredOnlyOnTheStoresThatItRanOnAndThenWaitsForThem() {
+        machine.sh("""
+                aweadm cluster up first -t 0 -k 1 --meta-nodes 1
+                cp -a first old-copy
+                mkdir mnt; awefs mount first mnt; head -c 100000 /dev/urandom | tee file >mnt/file; awefs umount mnt
+                """);
+        assertThat(machine.run("aweadm recover second --kit old-copy --take-over")
+                        .err())
+                .contains("may be an old copy");
+        assertThat(machine.path("second")).doesNotExist();
+
+        assertThat(machine.sh("aweadm cluster down first; aweadm recover second --kit first/recovery-kit.txt"))
+                .contains("is fenced now", "do not delete that directory");
+
+        machine.run("aweadm cluster down second; mv first/d1/store unplugged; aweadm cluster up second");
+        assertThat(machine.path("first/d1/store")).doesNotExist();
+        machine.sh("mv unplugged first/d1/store; aweadm -c second export /file copy; cmp file copy");
+    }
+
+    @Tag("soak")
+    @Test
+    void aDataNodeThatLostItsBundleGetsANewOneOnRequest() {
+        String address = TestVolume.freeAddress().toString();
+        machine.sh("""
+                aweadm init vault -t 0 -k 1 --data d1=%s,capacity=1G --meta m1=%s
+                aweadm node run vault/d1 2>d1.log & d1=$!; aweadm node run vault/m1 2>m1.log & m1=$!
+                aweadm -c vault format; aweadm -c vault set grace 2h; aweadm -c vault backup
+                kill $d1 $m1; wait; mv vault/recovery-kit.txt kit; mv vault/d1/store store; rm -r vault
+                """.formatted(address, TestVolume.freeAddressPair()));
+        assertThat(machine.run("aweadm recover vault --kit kit").err()).contains("--new-bundles");
+        assertThat(machine.path("vault")).doesNotExist();
+        assertThat(machine.run("aweadm recover vault --kit kit --new-bundles").err())
+                .contains("Start d1 on");
+
+        machine.sh("""
+                start() { setsid --fork aweadm node run "$PWD/$1" >>nodes.log 2>&1; }
+                rm -rf vault/d1/store; mv store vault/d1/store; start vault/d1
+                until grep -q 'listens on' nodes.log; do sleep 0.1; done
+                aweadm recover vault --kit kit || start vault/m1
+                until [[ $(grep -c 'listens on' nodes.log) == 2 ]]; do sleep 0.1; done
+                aweadm recover vault --kit kit
+                aweadm -c vault get grace | grep 2h
+                """);
+    }
+
     /** This volume has a rotated key, and its mount was killed while it held delegations. */
     @Tag("long")
     @Test
