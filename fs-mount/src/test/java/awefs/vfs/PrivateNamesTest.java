@@ -17,9 +17,12 @@ import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.snapshot.Cloning;
 import awefs.wire.Commands;
+import awefs.wire.MetaWire;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -131,5 +134,27 @@ class PrivateNamesTest extends MountBed {
         vfs.names()
                 .rename(self, new Link(directory, names.get(1)), link(directory, "found"), RenameMode.REPLACE, false);
         assertThat(run(Fsck.job()).messages()).isEmpty();
+    }
+
+    @Test
+    void aDeepPathCostsTheReplicasAsManyNamesAsItHas() {
+        int depth = 200;
+        InodeId at = InodeId.ROOT;
+        for (int i = 0; i < depth; i++) {
+            at = mkdir(vfs, link(at, "d"));
+        }
+        Vfs other = mount();
+        AtomicLong checked = new AtomicLong();
+        volume.intercept("m1", honest -> request -> {
+            checked.addAndGet(
+                    request.parse(MetaWire.Request.parser()).getQuery().getExpectedCount());
+            return honest.handle(request);
+        });
+
+        assertThat(other.names()
+                        .resolve(self, Collections.nCopies(depth, Name.of("d")))
+                        .id())
+                .isEqualTo(at);
+        assertThat(checked.get()).isBetween(depth - 1L, 2L * depth);
     }
 }

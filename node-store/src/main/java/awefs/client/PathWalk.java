@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.replicas.MetaQueries;
 import awefs.common.codec.NameOps;
+import awefs.common.codec.Query;
 import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
@@ -69,9 +70,17 @@ final class PathWalk {
                 });
     }
 
+    /**
+     * The names that have been walked are checked only where the walk ends, or its cost would grow with their square.
+     */
     private CompletableFuture<Checked<Attributes>> step(
             InodeId directory, List<Name> rest, List<CachedName> walked, boolean checks) {
-        return queries.ask(NameOps.lookup(directory, rest.subList(0, 1)).checking(walked))
+        boolean isLast = rest.size() == 1;
+        Query<Attributes> query = NameOps.lookup(directory, rest.subList(0, 1));
+        return queries.ask(query.checking(isLast ? walked : List.of()))
+                .thenCompose(found -> found.value().isEmpty() && !isLast && !walked.isEmpty()
+                        ? queries.ask(query.checking(walked))
+                        : completedFuture(found))
                 .thenCompose(found -> {
                     if (found.namesChanged() || found.value().isEmpty()) {
                         return completedFuture(found);
@@ -85,7 +94,7 @@ final class PathWalk {
                         directories.put(link, inode.id());
                         walked.add(new CachedName(link, inode.id()));
                     }
-                    return rest.size() == 1
+                    return isLast
                             ? completedFuture(found)
                             : step(inode.id(), rest.subList(1, rest.size()), walked, checks);
                 });
