@@ -1,6 +1,7 @@
 package awefs.cli;
 
 import awefs.common.config.RefusedException;
+import awefs.common.config.Settings;
 import awefs.common.model.Errno;
 import awefs.common.model.ErrnoException;
 import awefs.common.rpc.AccessPolicy;
@@ -9,6 +10,7 @@ import awefs.common.rpc.Tls;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -36,6 +38,7 @@ public final class Main {
         CommandLine line = new CommandLine(program);
         addVersion(line);
         return line.setExpandAtFiles(false)
+                .registerConverter(Path.class, text -> Parsers.parse(text, Settings::localPath))
                 .setAllowSubcommandsAsOptionParameters(true)
                 .setCaseInsensitiveEnumValuesAllowed(true)
                 .setUsageHelpWidth(100)

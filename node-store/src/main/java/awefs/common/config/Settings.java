@@ -17,6 +17,7 @@ import org.tomlj.TomlTable;
 
 /** One table of a TOML file. Every complaint names the file, the line and the likely fix. */
 public final class Settings {
+    private static final Pattern URL = Pattern.compile("[A-Za-z][A-Za-z0-9+.-]*://");
     private static final Pattern NAME = Pattern.compile("[a-zA-Z0-9][a-zA-Z0-9_-]{0,31}");
 
     private final Path file;
@@ -80,11 +81,21 @@ public final class Settings {
 
     /** A path, taken from the directory of this file unless it is absolute. */
     public Path path(String key, String otherwise) {
-        return file.toAbsolutePath().resolveSibling(optional(key, Path::of).orElse(Path.of(otherwise)));
+        return file.toAbsolutePath()
+                .resolveSibling(optional(key, Settings::localPath).orElse(Path.of(otherwise)));
     }
 
     public RefusedException complaint(String key, String problem) {
         return new RefusedException(place(table.inputPositionOf(List.of(key))) + ": " + key + ": " + problem);
+    }
+
+    /** A URL would be taken for a relative path, and its scheme for the name of a directory. */
+    public static Path localPath(String text) {
+        if (URL.matcher(text).lookingAt()) {
+            throw new IllegalArgumentException(
+                    "it is a URL, so give a path on this machine, or put ./ in front if it is one");
+        }
+        return Path.of(text);
     }
 
     public static int wholeNumber(String text) {

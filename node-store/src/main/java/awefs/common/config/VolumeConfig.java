@@ -101,11 +101,7 @@ public record VolumeConfig(
                 "region",
                 "profile",
                 "addressing")) {
-            Endpoint endpoint = endpoint(node, Role.DATA, names);
-            String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
-            Path disk =
-                    node.optional("disk", Path::of).map(file::resolveSibling).orElse(null);
-            dataNodes.add(new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain, disk));
+            dataNodes.add(dataNode(node, file, names));
         }
         List<Endpoint> replicas = settings.tables("meta", "name", "address").stream()
                 .map(node -> endpoint(node, Role.META, names))
@@ -135,6 +131,15 @@ public record VolumeConfig(
                 dataNodes,
                 replicas,
                 byzantineMeta);
+    }
+
+    private static DataNodeEntry dataNode(Settings node, Path file, Set<String> names) {
+        Endpoint endpoint = endpoint(node, Role.DATA, names);
+        String domain = node.optional("domain", Settings::name).orElse(endpoint.name());
+        Path disk = node.optional("disk", Settings::localPath)
+                .map(file::resolveSibling)
+                .orElse(null);
+        return new DataNodeEntry(endpoint, node.required("capacity", NodeConfig::capacity), domain, disk);
     }
 
     private static Endpoint endpoint(Settings node, Role role, Set<String> names) {
