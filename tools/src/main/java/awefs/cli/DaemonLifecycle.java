@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -14,11 +15,12 @@ import org.slf4j.LoggerFactory;
 /** The life of a process that runs until it is told to stop: its pid file, its log, and SIGTERM. */
 final class DaemonLifecycle implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(DaemonLifecycle.class);
+    private static final int MAX_SYSTEMD_WAIT_SECONDS = 10;
 
     private final CompletableFuture<Void> stopRequested = new CompletableFuture<>();
     private final CompletableFuture<Integer> exitStatus = new CompletableFuture<>();
     private final @Nullable Path pidFile;
-    private boolean ready;
+    private volatile boolean ready;
     private int status = Main.FAILED;
 
     DaemonLifecycle(@Nullable Path pidFile) {
@@ -50,6 +52,21 @@ final class DaemonLifecycle implements AutoCloseable {
             System.out.flush();
         } else if (System.getenv("NOTIFY_SOCKET") != null) {
             notifySystemd();
+        }
+    }
+
+    /**
+     * Lets systemd go on after a while, even if the daemon is still starting. Nodes come before remote filesystems, so
+     * that they stop after them, and logins come after those.
+     */
+    void limitSystemdsWait() {
+        if (System.getenv("NOTIFY_SOCKET") != null) {
+            CompletableFuture.delayedExecutor(MAX_SYSTEMD_WAIT_SECONDS, TimeUnit.SECONDS)
+                    .execute(() -> {
+                        if (!ready) {
+                            notifySystemd();
+                        }
+                    });
         }
     }
 

@@ -200,6 +200,7 @@ final class NodeCommands {
     static void serve(NodeConfig node, Function<NodeConfig, Daemon> start, boolean inCluster) {
         try (DaemonLifecycle lifetime =
                 new DaemonLifecycle(inCluster ? LocalCluster.pidFile(node.directory()) : null)) {
+            lifetime.limitSystemdsWait();
             lifetime.run(() -> {
                 Daemon daemon = start.apply(node);
                 try (daemon) {
