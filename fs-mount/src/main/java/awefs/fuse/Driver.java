@@ -59,6 +59,10 @@ public interface Driver {
     /** libfuse prints its own reason to standard error. */
     static RefusedException cannotMount(Path mountPoint) {
         return new RefusedException(
-                "FUSE refused to mount " + mountPoint + "; check that this user may mount there, and the -o options");
+                "FUSE refused to mount " + mountPoint + "; check that this user may mount there, and the -o options"
+                        + (Files.exists(Path.of("/etc/apparmor.d/fusermount3"))
+                                ? ". If fusermount3 says \"Permission denied\", AppArmor forbids this place; mount under your home directory, /mnt or /media, "
+                                        + "or allow it in /etc/apparmor.d/local/fusermount3"
+                                : ""));
     }
 }

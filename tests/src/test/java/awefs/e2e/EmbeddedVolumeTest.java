@@ -40,6 +40,11 @@ class EmbeddedVolumeTest {
                 [[ $(sha256sum <large) == $(sha256sum <mnt/large) ]]
                 """);
         assertThat(machine.sh("findmnt -no FSTYPE mnt")).isEqualTo("fuse.awefs");
+        assertThat(machine.sh("findmnt -no OPTIONS mnt"))
+                .as("AppArmor may refuse it")
+                .doesNotContain("noatime");
+        assertThat(machine.sh("aweadm -c .data/awefs/quickstart get durability"))
+                .isEqualTo("close");
         assertThat(machine.run("grep -rla -e 'a secret sentence' -e 'import java.util' .data/awefs"))
                 .isEqualTo(new Machine.Result(1, "", ""));
     }

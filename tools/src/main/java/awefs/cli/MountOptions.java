@@ -102,8 +102,7 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
 
     /** A remount replaces all flags, so those that every FUSE mount starts with come first. */
     List<String> flags() {
-        return Stream.concat(
-                        Stream.of("nosuid", "nodev", "noatime"), given.stream().filter(FLAGS::contains))
+        return Stream.concat(Stream.of("nosuid", "nodev"), given.stream().filter(FLAGS::contains))
                 .toList();
     }
 
@@ -118,7 +117,7 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
     /** The kernel checks permissions, by the modes and owners that the volume stores. */
     String forLibfuse() {
         return Stream.concat(
-                        Stream.of("default_permissions", "noatime", MountPoint.identityOptions()),
+                        Stream.of("default_permissions", MountPoint.identityOptions()),
                         given.stream().filter(option -> FLAGS.contains(option) || FOR_LIBFUSE.contains(option)))
                 .collect(Collectors.joining(","));
     }
