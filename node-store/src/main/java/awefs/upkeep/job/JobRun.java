@@ -1,6 +1,7 @@
 package awefs.upkeep.job;
 
 import awefs.client.VolumeClient;
+import awefs.coding.Geometry;
 import awefs.common.codec.Command;
 import awefs.common.env.Environment;
 import awefs.common.env.Pool;
@@ -192,13 +193,18 @@ public final class JobRun implements AutoCloseable {
         }
     }
 
-    /** Waits until this many more bytes fit the pace. */
+    /**
+     * Waits until this many more bytes fit the pace. They count in whole pages, as they do for a disk. That also keeps
+     * the random length of a signature out of the timing.
+     */
     public void throttle(long bytes) {
         if (pace.bytesPerSecond() > 0) {
             long waitNanos;
             synchronized (this) {
                 waitNanos = Math.max(0, allowedAtNanos - env().nanoTime());
-                allowedAtNanos = env().nanoTime() + waitNanos + (long) (1e9 * bytes / pace.bytesPerSecond());
+                allowedAtNanos = env().nanoTime()
+                        + waitNanos
+                        + (long) (1e9 * Geometry.pagesIn(bytes) * Geometry.PAGE_BYTES / pace.bytesPerSecond());
             }
             env().sleep(Duration.ofNanos(waitNanos));
         }
