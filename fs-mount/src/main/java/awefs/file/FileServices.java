@@ -25,6 +25,8 @@ public final class FileServices implements AutoCloseable {
     final Semaphore readAheadBudget = new Semaphore(READ_AHEAD_BYTES);
     final BlockRewriter rewriter;
     private final BlockQueries blockQueries;
+    private final NodeRoom room;
+    private final WriteAdmission admission;
 
     public FileServices(VolumeClient client, DelegatingNamespace namespace) {
         this.client = client;
@@ -35,6 +37,16 @@ public final class FileServices implements AutoCloseable {
         this.staging = new Staging(client, namespace, coders);
         this.rewriter = new BlockRewriter(client, commits, coders);
         this.blockQueries = new BlockQueries(env, namespace);
+        this.room = new NodeRoom(client);
+        this.admission = new WriteAdmission(client, room, writeBudget);
+    }
+
+    public NodeRoom room() {
+        return room;
+    }
+
+    public WriteAdmission admission() {
+        return admission;
     }
 
     public BlockQueries blockQueries() {

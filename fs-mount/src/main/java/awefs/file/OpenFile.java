@@ -7,6 +7,7 @@ import awefs.common.model.Attributes;
 import awefs.common.model.BlockMap;
 import awefs.common.model.CommitResult;
 import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
 import awefs.directory.BlockId;
@@ -20,18 +21,27 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import java.util.stream.LongStream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** A regular file that is open on this mount. All its descriptors share it, so they see each other's writes at once. */
 public final class OpenFile {
+    private static final Logger LOG = LoggerFactory.getLogger(OpenFile.class);
+
     private final FileServices services;
     private final CommittedFile committed;
     private final WritePipeline writes;
 
-    /** Calls {@code onOwnChange} with the attributes after each change that this mount commits. */
-    public OpenFile(FileServices services, Attributes attributes, Consumer<Attributes> onOwnChange) {
+    /**
+     * Takes the file as it was just found.
+     *
+     * @param onOwnChange hears the attributes after each change that this mount commits
+     * @param onLoss hears that writes which were accepted are lost
+     */
+    public OpenFile(FileServices services, Attributes attributes, Consumer<Attributes> onOwnChange, Runnable onLoss) {
         this.services = services;
         this.committed = new CommittedFile(services, attributes, onOwnChange);
-        this.writes = new WritePipeline(services, committed);
+        this.writes = new WritePipeline(services, committed, onLoss);
     }
 
     public InodeId id() {
@@ -55,6 +65,11 @@ public final class OpenFile {
     /** Without buffered writes. */
     public Attributes committedAttributes() {
         return committed.attributes();
+    }
+
+    /** With buffered writes, but without waiting for the place of appended ones. */
+    public Attributes attributesSoFar() {
+        return writes.attributes();
     }
 
     /** Notes that the kernel may hold pages that are not the file's. */
@@ -110,11 +125,34 @@ public final class OpenFile {
         return length;
     }
 
-    /** Buffers all of {@code source}, first waiting for memory if the nodes are behind. */
+    /**
+     * Takes all of {@code source}. It waits for memory if the nodes are behind, and for the commit if they are nearly
+     * full.
+     */
     public void write(Waiter waiter, Session session, long offset, ByteBuffer source, boolean append) {
         Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - source.remaining());
         waiter.await(services.writeBudget.room());
-        writes.write(session, offset, source, append);
+        if (!source.hasRemaining() || services.admission().admit(waiter, session, id(), source.remaining())) {
+            writes.write(session, offset, source, append);
+            return;
+        }
+        long losses = losses();
+        PendingWrite write = writes.writeThrough(session, offset, source, append);
+        try {
+            waiter.await(write.ended);
+        } catch (ErrnoException interrupted) {
+            // It cannot be called back, and a program that repeated it would append twice.
+            LOG.debug("a write to {} goes on without its writer", id());
+        }
+        Errno.ENOSPC.throwIf(!writes.accept(write));
+        requireNoLossSince(losses);
+    }
+
+    /** Buffers bytes whose writer cannot be refused any more. */
+    public void writePages(Waiter waiter, Session session, long offset, ByteBuffer source) {
+        waiter.await(services.writeBudget.room());
+        services.admission().onWrite(id(), source.remaining());
+        writes.write(session, offset, source, false);
     }
 
     /** Completes when every write so far is committed or lost. {@link #losses} tells which. */

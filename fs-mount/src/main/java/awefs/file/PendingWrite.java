@@ -48,6 +48,11 @@ final class PendingWrite {
     final boolean append;
     final CompletableFuture<Void> ended = new CompletableFuture<>();
 
+    /** Whether its writer waits for it, so that a refusal loses nothing that was accepted. */
+    volatile boolean awaited;
+
+    boolean refused;
+
     private final Geometry geometry;
     private final SortedMap<Long, DirtyBlock> blocks = new TreeMap<>();
     private long memoryBytes;

@@ -43,6 +43,10 @@ final class WriteBudget {
         return result;
     }
 
+    synchronized long usedBytes() {
+        return usedBytes;
+    }
+
     synchronized void grow(WritePipeline pipeline, long bytes) {
         filling.add(pipeline);
         usedBytes += bytes;

@@ -1,6 +1,7 @@
 package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
@@ -45,6 +46,7 @@ final class WritePipeline {
 
     private final FileServices services;
     private final CommittedFile committed;
+    private final Runnable onLoss;
     private final Deque<PendingWrite> pending = new ArrayDeque<>();
     private @Nullable PendingWrite filling;
     private Scheduler.Timer ageLimit = Scheduler.Timer.NONE;
@@ -56,7 +58,8 @@ final class WritePipeline {
     private long losses;
     private Errno lastLoss = Errno.EIO;
 
-    WritePipeline(FileServices services, CommittedFile committed) {
+    WritePipeline(FileServices services, CommittedFile committed, Runnable onLoss) {
+        this.onLoss = onLoss;
         this.services = services;
         this.committed = committed;
     }
@@ -84,6 +87,41 @@ final class WritePipeline {
                 seal();
             }
         }
+    }
+
+    /**
+     * Sends {@code source} off in one commit. If the nodes have no room for it, it ends as {@code refused}, and the
+     * file is as it was. Any other failure counts as a loss.
+     */
+    synchronized PendingWrite writeThrough(Session session, long offset, ByteBuffer source, boolean append) {
+        seal();
+        Geometry geometry = services.geometry;
+        PendingWrite write = new PendingWrite(session, append, geometry);
+        write.awaited = true;
+        for (long position = offset; source.hasRemaining(); ) {
+            int length = Math.min(
+                    source.remaining(), geometry.blockBytes() - (append ? 0 : geometry.offsetInBlock(position)));
+            services.writeBudget.grow(this, write.write(position, source, length, false, services.env.now()));
+            position += length;
+        }
+        filling = write;
+        pending.add(write);
+        CompletableFuture<?> before = submitted;
+        seal();
+        CompletableFuture<?> handedOver = submitted;
+        submitted = before.thenCompose(turn -> handedOver.exceptionallyCompose(
+                failure -> write.awaited && isForWantOfRoom(failure) ? completedFuture(null) : failedFuture(failure)));
+        return write;
+    }
+
+    /** From now on it is an accepted write like any other. Returns false if it has been refused. */
+    synchronized boolean accept(PendingWrite write) {
+        write.awaited = false;
+        return !write.refused;
+    }
+
+    private static boolean isForWantOfRoom(Throwable failure) {
+        return Futures.cause(failure) instanceof NoSpaceException;
     }
 
     private PendingWrite bufferFor(Session session, long offset, int length, boolean append) {
@@ -153,13 +191,24 @@ final class WritePipeline {
 
     private void retire(PendingWrite write, long tookNanos, @Nullable Throwable failure) {
         if (failure != null) {
-            Throwable cause = Futures.cause(failure);
-            LOG.error("lost {} bytes written to {}: {}", write.writtenBytes(), committed.id(), cause.getMessage());
+            boolean full = isForWantOfRoom(failure);
+            if (full) {
+                services.admission().onFull();
+            }
             synchronized (this) {
+                write.refused = full && write.awaited;
+                if (!write.refused) {
+                    LOG.error(
+                            "lost {} bytes written to {}: {}",
+                            write.writtenBytes(),
+                            committed.id(),
+                            Futures.cause(failure).getMessage());
+                    onLoss.run();
+                    losses++;
+                    lastLoss = full ? Errno.ENOSPC : Errno.EIO;
+                }
                 pending.remove(write);
-                losses++;
-                lastLoss = cause instanceof NoSpaceException ? Errno.ENOSPC : Errno.EIO;
-                if (submitted.isCompletedExceptionally() && filling == null) {
+                if (filling == null && (pending.isEmpty() || submitted.isCompletedExceptionally())) {
                     submitted = completedFuture(null);
                 }
                 committed.distrustKernel();

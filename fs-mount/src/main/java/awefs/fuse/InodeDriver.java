@@ -22,6 +22,11 @@ final class InodeDriver implements Driver {
             removexattr access create getlk setlk bmap ioctl poll write_buf retrieve_reply forget_multi flock \
             fallocate readdirplus copy_file_range lseek""".split(" ", -1));
 
+    private static final int FUSE_CREATE = 35;
+
+    /** Libfuse knows it only from 3.17. It has the form of a create, whose flags then have {@code O_TMPFILE}. */
+    private static final int FUSE_TMPFILE = 51;
+
     /** Offsets in {@code struct fuse_conn_info}. */
     private static final int MAX_WRITE = 8;
 
@@ -83,32 +88,34 @@ final class InodeDriver implements Driver {
         if (session == 0 || fuse.fuse_session_mount(session, Native.terminated(Name.of(mountPoint.toString()))) != 0) {
             throw Driver.cannotMount(mountPoint);
         }
-        vfs.setKernelCache(new Notifier(fuse, session));
-        RawRequests raw = new RawRequests(
-                vfs,
-                operations.files,
-                observer,
-                (reply, length) -> fuse.write(fuse.fuse_session_fd(session), reply, length));
-        return RequestThreads.serve(new RequestThreads.Channel() {
-            @Override
-            public int receive(long fuseBuf) {
-                return fuse.fuse_session_receive_buf(session, fuseBuf);
-            }
+        Device device = Device.of(fuse.fuse_session_fd(session));
+        vfs.setKernelCache(new Notifier(fuse, session, device));
+        RawRequests raw = new RawRequests(vfs, operations.files, observer, device);
+        return RequestThreads.serve(
+                new RequestThreads.Channel() {
+                    @Override
+                    public int receive(long fuseBuf) {
+                        return fuse.fuse_session_receive_buf(session, fuseBuf);
+                    }
 
-            @Override
-            public void process(long fuseBuf) {
-                long request = RequestThreads.requestIn(fuseBuf);
-                int opcode = RequestThreads.opcodeOf(request);
-                if (opcode == RawRequests.STATX || opcode == RawRequests.COPY_FILE_RANGE) {
-                    raw.answer(request);
-                } else {
-                    fuse.fuse_session_process_buf(session, fuseBuf);
-                }
-            }
-        });
+                    @Override
+                    public void process(long fuseBuf) {
+                        long request = RequestThreads.requestIn(fuseBuf);
+                        switch (RequestThreads.opcodeOf(request)) {
+                            case RawRequests.STATX, RawRequests.COPY_FILE_RANGE, RawRequests.SYNCFS ->
+                                raw.answer(request);
+                            case FUSE_TMPFILE -> {
+                                RequestThreads.setOpcode(request, FUSE_CREATE);
+                                fuse.fuse_session_process_buf(session, fuseBuf);
+                            }
+                            default -> fuse.fuse_session_process_buf(session, fuseBuf);
+                        }
+                    }
+                },
+                device);
     }
 
-    private record Notifier(Libfuse3 fuse, long session) implements KernelCache {
+    private record Notifier(Libfuse3 fuse, long session, Device device) implements KernelCache {
         private static final long NO_PAGES = -1;
 
         @Override
@@ -119,6 +126,11 @@ final class InodeDriver implements Driver {
         @Override
         public void dropAttributes(InodeId inode) {
             dropPages(inode, NO_PAGES, 0);
+        }
+
+        @Override
+        public void growTo(InodeId file, long sizeBytes) {
+            device.growTo(file.value(), sizeBytes);
         }
 
         @Override

@@ -14,7 +14,6 @@ import awefs.vfs.DirectoryListing;
 import awefs.vfs.FileOpener;
 import awefs.vfs.InodeProperties;
 import awefs.vfs.NameOperations;
-import awefs.vfs.OpenFlags;
 import awefs.vfs.Vfs;
 import java.nio.ByteBuffer;
 import java.time.Instant;
@@ -160,7 +159,7 @@ final class InodeOperations {
         } else {
             vfs.files().whileOpen(caller, inode, truncate);
         }
-        request.replyAttributes(properties.stat(caller, inode));
+        request.replyAttributes(properties.statWhileTruncating(caller, inode));
     }
 
     private void getxattr(InodeRequest request) {
@@ -178,7 +177,9 @@ final class InodeOperations {
         Link link = request.nextLink();
         int mode = request.nextInt();
         FileInfo info = request.nextFileInfo();
-        FileOpener.Created created = vfs.files().create(request.caller(), link, mode, request.umask(), info.flags());
+        FileOpener.Created created = info.flags().isUnnamed()
+                ? vfs.files().createUnnamed(request.caller(), link.parent(), mode, request.umask(), info.flags())
+                : vfs.files().create(request.caller(), link, mode, request.umask(), info.flags());
         register(info, created.descriptor());
         if (!request.replyCreated(created.stat(), info)) {
             vfs.files().release(files.remove(info));
@@ -210,8 +211,11 @@ final class InodeOperations {
         ByteBuffer bytes = request.nextBuffer();
         long offset = request.nextLong();
         FileInfo info = request.nextFileInfo();
-        files.get(info)
-                .write(request.caller(), offset, bytes, info.isPageWriteback() ? OpenFlags.WRITE_ONLY : info.flags());
+        if (info.isPageWriteback()) {
+            files.get(info).writePages(request.caller(), offset, bytes);
+        } else {
+            files.get(info).write(request.caller(), offset, bytes, info.flags());
+        }
         if (info.bypassesCache()) {
             files.get(info).dropBypassedPages(offset, bytes.capacity());
         }

@@ -34,7 +34,7 @@ final class InodeRequest extends Arguments {
 
     Caller caller() {
         long context = fuse.fuse_req_ctx(request);
-        return new Caller(
+        return ProcessState.caller(
                 vfs.env(),
                 Native.MEMORY.getInt(context),
                 Native.MEMORY.getInt(context + 4),
@@ -166,7 +166,7 @@ final class InodeRequest extends Arguments {
     /** An entry that the kernel lists but does not cache. */
     private static long bareEntry(DirectoryListing.Item item) {
         long entry = struct();
-        Structs.writeIdentity(entry + ENTRY_STAT, item.inode(), item.mode());
+        Structs.writeIdentity(entry + ENTRY_STAT, item.number(), item.mode());
         return entry;
     }
 

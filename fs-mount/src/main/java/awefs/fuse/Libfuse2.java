@@ -19,7 +19,4 @@ public interface Libfuse2 extends LibFuse {
     int fuse_interrupted();
 
     int fuse_chan_fd(long channel);
-
-    /** The C library's, which is found through libfuse. */
-    long write(int descriptor, long buffer, long count);
 }

@@ -18,9 +18,6 @@ public interface Libfuse3 {
 
     int fuse_session_fd(long session);
 
-    /** The C library's, which is found through libfuse. */
-    long write(int descriptor, long buffer, long count);
-
     long fuse_req_ctx(long request);
 
     int fuse_req_interrupted(long request);

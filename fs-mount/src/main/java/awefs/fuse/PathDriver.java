@@ -1,7 +1,10 @@
 package awefs.fuse;
 
+import static java.util.Objects.requireNonNull;
+
 import awefs.common.env.Environment;
 import awefs.vfs.Caller;
+import awefs.vfs.KernelCache;
 import awefs.vfs.Vfs;
 import java.nio.file.Path;
 import java.util.List;
@@ -26,7 +29,8 @@ final class PathDriver implements Driver {
     /** {@code flag_nullpath_ok}, {@code flag_nopath} and {@code flag_utime_omit_ok}, which jnr-fuse maps as padding. */
     private static final byte FLAGS = 0b111;
 
-    private static final ThreadLocal<Integer> CURRENT_OPCODE = ThreadLocal.withInitial(() -> 0);
+    /** The address of the kernel's request that this thread serves. */
+    private static final ThreadLocal<Long> CURRENT = new ThreadLocal<>();
 
     private final Libfuse2 fuse;
 
@@ -59,35 +63,37 @@ final class PathDriver implements Driver {
         long session = fuse.fuse_get_session(mounted);
         long channel = fuse.fuse_session_next_chan(session, 0);
         Native.MEMORY.putLong(results, channel);
-        RawRequests raw = new RawRequests(
-                vfs,
-                operations.files,
-                observer,
-                (reply, length) -> fuse.write(fuse.fuse_chan_fd(channel), reply, length));
-        return RequestThreads.serve(new RequestThreads.Channel() {
-            @Override
-            public int receive(long fuseBuf) {
-                RequestThreads.lendMemory(fuseBuf);
-                return fuse.fuse_session_receive_buf(session, fuseBuf, results);
-            }
+        Device device = Device.of(fuse.fuse_chan_fd(channel));
+        vfs.setKernelCache((KernelCache.SizesOnly)
+                (file, sizeBytes) -> operations.nodes.of(file).forEach(node -> device.growTo(node, sizeBytes)));
+        RawRequests raw = new RawRequests(vfs, operations.files, observer, device);
+        return RequestThreads.serve(
+                new RequestThreads.Channel() {
+                    @Override
+                    public int receive(long fuseBuf) {
+                        RequestThreads.lendMemory(fuseBuf);
+                        return fuse.fuse_session_receive_buf(session, fuseBuf, results);
+                    }
 
-            @Override
-            public void process(long fuseBuf) {
-                CURRENT_OPCODE.set(RequestThreads.opcodeOf(RequestThreads.requestIn(fuseBuf)));
-                if (CURRENT_OPCODE.get() == RawRequests.COPY_FILE_RANGE) {
-                    raw.answer(RequestThreads.requestIn(fuseBuf));
-                } else {
-                    fuse.fuse_session_process_buf(session, fuseBuf, channel);
-                }
-            }
-        });
+                    @Override
+                    public void process(long fuseBuf) {
+                        long request = RequestThreads.requestIn(fuseBuf);
+                        CURRENT.set(request);
+                        switch (RequestThreads.opcodeOf(request)) {
+                            case RawRequests.COPY_FILE_RANGE, RawRequests.SYNCFS -> raw.answer(request);
+                            default -> fuse.fuse_session_process_buf(session, fuseBuf, channel);
+                        }
+                    }
+                },
+                device);
     }
 
     private long callback(Environment env, String name, ToIntFunction<PathRequest> handler, Observer observer) {
         return Upcalls.functionPointer((a, b, c, d, e, f) -> {
             try {
                 long startNanos = env.nanoTime();
-                int result = serve(name, handler, new PathRequest(caller(env), CURRENT_OPCODE.get(), a, b, c, d, e, f));
+                int result = serve(
+                        name, handler, new PathRequest(caller(env), requireNonNull(CURRENT.get()), a, b, c, d, e, f));
                 observer.served(name, env.nanoTime() - startNanos, Math.max(0, -result));
                 return result;
             } catch (Throwable failure) {
@@ -106,7 +112,7 @@ final class PathDriver implements Driver {
 
     private Caller caller(Environment env) {
         FuseContext context = fuse.fuse_get_context();
-        return new Caller(
+        return ProcessState.caller(
                 env,
                 context.uid.intValue(),
                 context.gid.intValue(),

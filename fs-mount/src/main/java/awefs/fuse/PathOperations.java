@@ -50,6 +50,7 @@ final class PathOperations {
     private final InodeProperties properties;
     private final PathTable paths;
     final Handles<Descriptor> files = new Handles<>();
+    final KernelNodes nodes = new KernelNodes();
     private final Handles<DirectoryListing> directories = new Handles<>();
 
     PathOperations(Vfs vfs) {
@@ -232,6 +233,7 @@ final class PathOperations {
         List<Name> path = request.nextPath();
         FileInfo info = request.nextFileInfo();
         register(info, path, paths.open(request.caller(), path, info.flags()));
+        nodes.add(files.get(info), request.node());
     }
 
     private void register(FileInfo info, List<Name> path, Descriptor descriptor) {
@@ -254,6 +256,8 @@ final class PathOperations {
         ByteBuffer bytes = request.nextBuffer();
         long offset = request.nextLong();
         FileInfo info = request.nextFileInfo();
+        // A create has its directory's number, so this is the first request to show that of a new file.
+        nodes.add(files.get(info), request.node());
         files.get(info).write(request.caller(), offset, bytes, info.flags());
         return bytes.capacity();
     }
@@ -266,6 +270,7 @@ final class PathOperations {
     private void release(PathRequest request) {
         Descriptor file = files.remove(request.nextFileInfo());
         paths.released(file);
+        nodes.remove(file);
         vfs.files().release(file);
     }
 
@@ -326,7 +331,7 @@ final class PathOperations {
         long stat = RequestThreads.scratch();
         long name = stat + Structs.STAT_BYTES;
         directories.get(request.nextFileInfo()).read(request.caller(), offset, item -> {
-            Structs.writeIdentity(stat, item.inode(), item.mode());
+            Structs.writeIdentity(stat, item.number(), item.mode());
             Native.MEMORY.putZeroTerminatedByteArray(
                     name, item.name().toBytes(), 0, item.name().length());
             return (int) Invoker.getInstance().invokeN4(FILLER, filler, buffer, name, stat, item.offset()) == 0;

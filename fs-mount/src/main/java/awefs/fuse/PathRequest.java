@@ -12,15 +12,23 @@ final class PathRequest extends Arguments {
 
     private final Caller caller;
     private final int opcode;
+    private final long node;
 
-    PathRequest(Caller caller, int opcode, long... arguments) {
+    /** {@code request} is the address of the kernel's message. */
+    PathRequest(Caller caller, long request, long... arguments) {
         super(arguments);
         this.caller = caller;
-        this.opcode = opcode;
+        this.opcode = RequestThreads.opcodeOf(request);
+        this.node = Native.MEMORY.getLong(request + RawRequests.NODE);
     }
 
     Caller caller() {
         return caller;
+    }
+
+    /** The number by which the kernel knows the request's subject, which libfuse has chosen. */
+    long node() {
+        return node;
     }
 
     /** Whether the kernel asked for an unlink, whichever callback libfuse has turned that into. */

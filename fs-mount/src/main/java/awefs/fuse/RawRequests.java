@@ -1,5 +1,7 @@
 package awefs.fuse;
 
+import static awefs.fuse.Device.HEADER_BYTES;
+
 import awefs.common.model.InodeId;
 import awefs.vfs.Caller;
 import awefs.vfs.Descriptor;
@@ -8,29 +10,23 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 
 /**
- * Answers the kernel's requests that libfuse cannot pass on. Libfuse 2 knows neither. Libfuse 3 has {@code statx} only
- * from 3.18, and gives {@code copy_file_range} more arguments than an upcall takes.
+ * Answers the kernel's requests that libfuse cannot pass on. Libfuse 2 knows none of them. Libfuse 3 has {@code statx}
+ * and {@code syncfs} only in its latest versions, and gives {@code copy_file_range} more arguments than an upcall
+ * takes.
  */
 record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer, Device device) {
-    /** Takes a reply to the kernel. */
-    interface Device {
-        void write(long address, long length);
-    }
-
     static final int COPY_FILE_RANGE = 47;
+    static final int SYNCFS = 50;
     static final int STATX = 52;
 
     /** Offsets in {@code struct fuse_in_header}, and its size. */
     private static final int UNIQUE = 8;
 
-    private static final int NODE = 16;
+    static final int NODE = 16;
     private static final int UID = 24;
     private static final int GID = 28;
     private static final int PID = 32;
-    private static final int BODY = 40;
-
-    /** {@code struct fuse_out_header}. */
-    private static final int HEADER_BYTES = 16;
+    static final int BODY = 40;
 
     private static final int MAX_REPLY_BYTES = HEADER_BYTES + Statx.BYTES;
 
@@ -38,10 +34,15 @@ record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer,
     private static final long MAX_COPY_BYTES = 1 << 30;
 
     void answer(long request) {
-        boolean isStatx = RequestThreads.opcodeOf(request) == STATX;
-        String name = isStatx ? "getattr" : "copy_file_range";
+        int opcode = RequestThreads.opcodeOf(request);
+        String name =
+                switch (opcode) {
+                    case STATX -> "getattr";
+                    case SYNCFS -> "syncfs";
+                    default -> "copy_file_range";
+                };
         long startNanos = vfs.env().nanoTime();
-        Caller caller = Caller.watched(
+        Caller caller = ProcessState.watchedCaller(
                 vfs.env(),
                 Native.MEMORY.getInt(request + UID),
                 Native.MEMORY.getInt(request + GID),
@@ -53,11 +54,13 @@ record RawRequests(Vfs vfs, Handles<Descriptor> files, Driver.Observer observer,
                 .position(HEADER_BYTES);
         int errno = 0;
         try {
-            if (isStatx) {
-                Statx.put(reply, vfs.properties().stat(caller, new InodeId(Native.MEMORY.getLong(request + NODE))));
-                reply.position(MAX_REPLY_BYTES);
-            } else {
-                reply.putInt((int) copy(caller, request + BODY)).putInt(0);
+            switch (opcode) {
+                case STATX -> {
+                    Statx.put(reply, vfs.properties().stat(caller, new InodeId(Native.MEMORY.getLong(request + NODE))));
+                    reply.position(MAX_REPLY_BYTES);
+                }
+                case SYNCFS -> vfs.sync(caller);
+                default -> reply.putInt((int) copy(caller, request + BODY)).putInt(0);
             }
         } catch (Throwable failure) {
             errno = Upcalls.errno(name, failure);

@@ -20,6 +20,7 @@ final class RequestThreads {
 
     private static final int MAX_THREADS = 1024;
     private static final int MAX_IDLE = 12;
+    private static final int FUSE_INIT = 26;
     private static final int EINTR = 4;
     private static final int EAGAIN = 11;
 
@@ -39,18 +40,20 @@ final class RequestThreads {
     private static final ThreadLocal<Long> SCRATCH = new ThreadLocal<>();
 
     private final Channel channel;
+    private final Device device;
     private final ThreadFactory threads = Threads.named("fuse");
     private final CompletableFuture<Void> ended = new CompletableFuture<>();
     private int running;
     private int idle;
 
-    private RequestThreads(Channel channel) {
+    private RequestThreads(Channel channel, Device device) {
         this.channel = channel;
+        this.device = device;
     }
 
     /** Completes when the filesystem has been unmounted and every request is done. */
-    static CompletableFuture<Void> serve(Channel channel) {
-        RequestThreads workers = new RequestThreads(channel);
+    static CompletableFuture<Void> serve(Channel channel, Device device) {
+        RequestThreads workers = new RequestThreads(channel, device);
         workers.addThread();
         return workers.ended;
     }
@@ -84,7 +87,10 @@ final class RequestThreads {
         try {
             for (boolean wanted = true; wanted; ) {
                 int received = channel.receive(fuseBuf);
-                if (received > 0) {
+                if (received > 0 && opcodeOf(requestIn(fuseBuf)) == FUSE_INIT) {
+                    // It comes first, so this is still the only thread.
+                    device.initialize(requestIn(fuseBuf), () -> channel.process(fuseBuf));
+                } else if (received > 0) {
                     becomeBusy();
                     channel.process(fuseBuf);
                     wanted = becomeIdle();
@@ -121,5 +127,9 @@ final class RequestThreads {
     /** The opcode in a request's {@code struct fuse_in_header}. */
     static int opcodeOf(long request) {
         return Native.MEMORY.getInt(request + Integer.BYTES);
+    }
+
+    static void setOpcode(long request, int opcode) {
+        Native.MEMORY.putInt(request + Integer.BYTES, opcode);
     }
 }

@@ -25,7 +25,7 @@ final class Statx {
                 .putLong(0);
         out.putInt(inode.links()).putInt(inode.uid()).putInt(inode.gid());
         out.putShort((short) inode.mode()).putShort((short) 0);
-        out.putLong(inode.id().value())
+        out.putLong(inode.number())
                 .putLong(inode.sizeBytes())
                 .putLong(Structs.sectors(inode))
                 .putLong(0);

@@ -3,7 +3,6 @@ package awefs.fuse;
 import awefs.coding.Geometry;
 import awefs.common.model.Attributes;
 import awefs.common.model.FileTimes;
-import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
 import awefs.common.model.LockRequest;
 import awefs.common.model.Name;
@@ -43,7 +42,7 @@ final class Structs {
     }
 
     static void writeStat(long address, Attributes attributes) {
-        FileStat stat = writeIdentity(address, attributes.id(), attributes.mode());
+        FileStat stat = writeIdentity(address, attributes.number(), attributes.mode());
         stat.st_nlink.set(attributes.links());
         stat.st_uid.set(attributes.uid());
         stat.st_gid.set(attributes.gid());
@@ -61,9 +60,9 @@ final class Structs {
     }
 
     /** As much of a {@code stat} as a plain listing needs. */
-    static FileStat writeIdentity(long address, InodeId inode, int mode) {
+    static FileStat writeIdentity(long address, long number, int mode) {
         FileStat stat = stat(address);
-        stat.st_ino.set(inode.value());
+        stat.st_ino.set(number);
         stat.st_mode.set(mode);
         return stat;
     }

@@ -1,5 +1,7 @@
 package awefs.vfs;
 
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
 import awefs.common.env.Environment;
 import awefs.common.model.Errno;
 import awefs.file.Waiter;
@@ -24,26 +26,24 @@ public record Caller(Environment env, int uid, int gid, int thread, BooleanSuppl
      */
     private static final Duration ANY_SIGNAL_AFTER = Duration.ofSeconds(10);
 
-    /** A thread of this machine. */
+    /** A caller of which nothing more can be found out. */
     public Caller(Environment env, int uid, int gid, int thread, BooleanSupplier signalled) {
-        this(env, uid, gid, thread, signalled, new ProcessState(env, thread));
-    }
-
-    /** For a request whose interruption nobody will report. */
-    public static Caller watched(Environment env, int uid, int gid, int thread) {
-        return new Caller(env, uid, gid, thread, new ProcessState(env, thread)::isAskedToStop);
-    }
-
-    ProcessState process() {
-        return new ProcessState(env, thread);
+        this(env, uid, gid, thread, signalled, SystemCall.UNKNOWN);
     }
 
     @Override
     public <T> T await(CompletableFuture<T> future) {
+        CompletableFuture<Boolean> abandoned = completedFuture(false);
         for (Duration waited = POLL; !env.endsWithin(future, POLL); waited = waited.plus(POLL)) {
-            boolean interrupted = signalled.getAsBoolean()
-                    && (waited.compareTo(ANY_SIGNAL_AFTER) >= 0 || process().isAskedToStop());
-            Errno.EINTR.throwIf(interrupted || process().isDyingOfSignal());
+            boolean hasSignal = signalled.getAsBoolean();
+            if (abandoned.isDone() && !abandoned.getNow(false)) {
+                abandoned = call.isAbandoned(hasSignal);
+            }
+            if (!abandoned.isDone()) {
+                env.endsWithin(CompletableFuture.anyOf(future, abandoned), POLL);
+            }
+            Errno.EINTR.throwIf(!future.isDone()
+                    && (abandoned.getNow(false) || (hasSignal && waited.compareTo(ANY_SIGNAL_AFTER) >= 0)));
         }
         return env.await(future);
     }

@@ -40,6 +40,7 @@ public final class Descriptor {
     private final OpenFlags flags;
     private final HeldInodes.Hold hold;
     private final long lossesAtOpen;
+    private volatile boolean closed;
 
     Descriptor(OpenFiles files, Sessions sessions, SharedFile shared, OpenFlags flags, HeldInodes.Hold hold) {
         this.files = files;
@@ -61,6 +62,15 @@ public final class Descriptor {
         return flags.appends();
     }
 
+    boolean mayBeMapped() {
+        return flags.allowsSharedMapping();
+    }
+
+    /** Whether any copy of it has been closed. The kernel does not say which is the last. */
+    boolean wasClosed() {
+        return closed;
+    }
+
     /** Fills {@code target}, or as much of it as the file has. */
     public void read(Caller caller, long offset, ByteBuffer target) {
         if (locks.session() != null) {
@@ -68,6 +78,7 @@ public final class Descriptor {
         }
         Errno.EIO.throwIf(files.metadata.namespace.hasLostChangesTo(inode()));
         Errno.ESTALE.throwIf(shared.isSnapshotDeleted());
+        shared.pages.onRead(offset, target.remaining());
         try {
             file.read(caller, readAhead, offset, target);
         } catch (ErrnoException e) {
@@ -82,14 +93,45 @@ public final class Descriptor {
      * @param now the descriptor's flags at this moment, since {@code fcntl} can change them
      */
     public void write(Caller caller, long offset, ByteBuffer source, OpenFlags now) {
-        file.requireNoLossSince(lossesAtOpen);
-        Session session = session(caller);
-        dropPrivileges(caller);
-
-        files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
-
+        reportingLosses(() -> {
+            file.requireNoLossSince(lossesAtOpen);
+            Session session = session(caller);
+            dropPrivileges(caller);
+            files.whileAccepting(() -> file.write(caller, session, offset, source, now.appends()));
+        });
         if (now.syncs()) {
             sync(caller);
+        }
+    }
+
+    /**
+     * Takes pages that a mapping has changed. The kernel writes them back when the mapping ends, and waits for that. If
+     * the file was closed before, this is therefore the last moment to do what {@code close} promises.
+     */
+    public void writePages(Caller caller, long offset, ByteBuffer source) {
+        try {
+            file.requireNoLossSince(lossesAtOpen);
+            Session session = session(caller);
+            dropPrivileges(caller);
+            files.whileAccepting(() -> file.writePages(caller, session, offset, source));
+        } catch (RuntimeException e) {
+            files.lostWrites.add(inode());
+            throw e;
+        }
+        if (shared.mayBeMappedAfterClose() && !shared.pages.areBeingDropped()) {
+            shared.pages.commit(caller);
+        }
+    }
+
+    /** For a call whose failure programs heed. */
+    private void reportingLosses(Runnable call) {
+        try {
+            call.run();
+        } catch (ErrnoException e) {
+            if (file.losses() != lossesAtOpen) {
+                files.lostWrites.onHeard(inode());
+            }
+            throw e;
         }
     }
 
@@ -114,7 +156,15 @@ public final class Descriptor {
 
     /** Returns once every write to the file is on disk, and every change that this mount had queued. */
     public void sync(Caller caller) {
-        commit(caller);
+        reportingLosses(() -> commit(caller));
+        files.writeBehind.settle(caller);
+        if (files.lostWrites.isUnheard(inode())) {
+            // An earlier descriptor lost them. As on a local disk that is told once, unless its close told of nothing.
+            if (!files.writeBehind.isOn()) {
+                files.lostWrites.onHeard(inode());
+            }
+            throw Errno.EIO.exception();
+        }
         caller.await(files.metadata.namespace.sync());
     }
 
@@ -122,7 +172,6 @@ public final class Descriptor {
     private void commit(Caller caller) {
         caller.await(file.flush());
         requireNothingLost();
-        files.writeBehind.requireWhole(caller, inode());
     }
 
     private void requireNothingLost() {
@@ -131,7 +180,8 @@ public final class Descriptor {
     }
 
     /** What {@code close} does each time, before the last one leads to {@link #release}. */
-    public void flush(Caller caller) {
+    void close(Caller caller) {
+        closed = true;
         if (flags.writes() && files.writeBehind.isOn()) {
             files.writeBehind.add(caller, file);
             requireNothingLost();
@@ -144,15 +194,27 @@ public final class Descriptor {
         Errno.EFBIG.throwIf(sizeBytes > Limits.FILE_BYTES);
         dropPrivileges(caller);
         file.change(caller, session(caller), new FileChange.Truncate(sizeBytes));
+        files.space.release(inode(), sizeBytes);
         if (sizeBytes == 0) {
-            files.writeBehind.onEmptied(inode());
+            files.lostWrites.forget(inode());
         }
     }
 
-    /** Takes the mode of {@code fallocate}. Every write goes to new stripes, so no space can be set aside. */
+    /**
+     * Takes the mode of {@code fallocate}. The nodes cannot set room aside, so this mount does, while the file is open.
+     */
     public void allocate(Caller caller, int mode, long offset, long length) {
         Errno.EOPNOTSUPP.throwIf((mode & ~(KEEP_SIZE | PUNCH_HOLE | ZERO_RANGE)) != 0);
         Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - length);
+        if ((mode & (PUNCH_HOLE | ZERO_RANGE)) == 0) {
+            Attributes now = file.attributes(caller);
+            files.space.reserve(
+                    caller,
+                    session(caller),
+                    inode(),
+                    length,
+                    Math.max(now.sizeBytes(), offset + length) - now.allocatedBytes());
+        }
         dropPrivileges(caller);
         if ((mode & (PUNCH_HOLE | ZERO_RANGE)) != 0) {
             file.change(caller, session(caller), new FileChange.Punch(offset, offset + length));
@@ -180,6 +242,11 @@ public final class Descriptor {
     }
 
     public long seek(Caller caller, long offset, boolean hole) {
+        // Buffered writes count as if they all filled holes, and could hide the last one.
+        caller.await(file.flush());
+        if (shared.mayHaveMappedHoles()) {
+            shared.pages.writeBackRead();
+        }
         return file.seek(caller, offset, hole);
     }
 

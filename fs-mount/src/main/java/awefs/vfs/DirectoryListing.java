@@ -1,6 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.session.HeldInodes;
+import awefs.common.model.Attributes;
 import awefs.common.model.DirectoryPage;
 import awefs.common.model.InodeId;
 import awefs.common.model.Link;
@@ -20,10 +21,11 @@ public final class DirectoryListing implements AutoCloseable {
     /**
      * One entry.
      *
+     * @param number as {@link Attributes#number}
      * @param offset where to go on after it
      * @param stat absent for "." and ".."
      */
-    public record Item(Name name, InodeId inode, int mode, long offset, Optional<Stat> stat) {}
+    public record Item(Name name, long number, int mode, long offset, Optional<Stat> stat) {}
 
     private record Page(long after, InodeCache.Reply<DirectoryPage> reply, long removals) {
         boolean covers(long offset) {
@@ -57,8 +59,11 @@ public final class DirectoryListing implements AutoCloseable {
         if (offset < DOT_DOT) {
             page = null;
             lastCookie = Long.MAX_VALUE;
-            InodeId parent = metadata.inode(caller, directory).attributes().parent();
-            if ((offset < DOT && !sink.test(dots(".", directory, DOT))) || !sink.test(dots("..", parent, DOT_DOT))) {
+            Attributes own = metadata.inode(caller, directory).attributes();
+            long parent = own.parent().isInSnapshot()
+                    ? metadata.inode(caller, own.parent()).attributes().number()
+                    : own.parent().value();
+            if ((offset < DOT && !sink.test(dots(".", own.number(), DOT))) || !sink.test(dots("..", parent, DOT_DOT))) {
                 return;
             }
         }
@@ -68,8 +73,12 @@ public final class DirectoryListing implements AutoCloseable {
             if (entry.cookie() > offset && entry.cookie() <= lastCookie) {
                 Stat stat = metadata.entry(caller, reply.inodes().get(i));
                 Name name = entry.name();
-                if (!sink.test(
-                        new Item(name, stat.id(), stat.attributes().mode(), entry.cookie(), Optional.of(stat)))) {
+                if (!sink.test(new Item(
+                        name,
+                        stat.attributes().number(),
+                        stat.attributes().mode(),
+                        entry.cookie(),
+                        Optional.of(stat)))) {
                     return;
                 }
                 kernel.add(new Link(directory, name), stat.attributes());
@@ -105,8 +114,8 @@ public final class DirectoryListing implements AutoCloseable {
                 .orElse(0);
     }
 
-    private static Item dots(String name, InodeId inode, long offset) {
-        return new Item(Name.of(name), inode, Mode.DIRECTORY, offset, Optional.empty());
+    private static Item dots(String name, long number, long offset) {
+        return new Item(Name.of(name), number, Mode.DIRECTORY, offset, Optional.empty());
     }
 
     @Override

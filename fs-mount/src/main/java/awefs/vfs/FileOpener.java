@@ -54,8 +54,11 @@ public final class FileOpener {
         return withFreshPages(open(caller, inode, flags, Optional.empty()));
     }
 
-    private static Descriptor withFreshPages(Descriptor descriptor) {
+    private Descriptor withFreshPages(Descriptor descriptor) {
         descriptor.shared.dropStalePages();
+        if (descriptor.shared.mayHaveMappedHoles()) {
+            files.kernel().dropAttributes(descriptor.inode());
+        }
         return descriptor;
     }
 
@@ -89,9 +92,8 @@ public final class FileOpener {
         return whileOpening(() -> {
             while (true) {
                 try {
-                    Stat made = names.make(caller, link, Mode.REGULAR | (permissions & Mode.PERMISSIONS), umask, 0);
-                    HeldInodes.Hold hold = metadata.client.holds().hold(made.id());
-                    return new Created(made, files.add(BlockMap.empty(made.attributes()), flags, hold));
+                    return openNew(
+                            names.make(caller, link, Mode.REGULAR | (permissions & Mode.PERMISSIONS), umask, 0), flags);
                 } catch (ErrnoException e) {
                     if (e.errno() != Errno.EEXIST || flags.isExclusive()) {
                         throw e;
@@ -103,6 +105,16 @@ public final class FileOpener {
                 }
             }
         });
+    }
+
+    /** {@code open} with {@code O_TMPFILE}. */
+    public Created createUnnamed(Caller caller, InodeId directory, int permissions, int umask, OpenFlags flags) {
+        return whileOpening(() -> openNew(names.makeUnnamed(caller, directory, permissions, umask), flags));
+    }
+
+    private Created openNew(Stat made, OpenFlags flags) {
+        HeldInodes.Hold hold = metadata.client.holds().hold(made.id());
+        return new Created(made, files.add(BlockMap.empty(made.attributes()), flags, hold));
     }
 
     private Optional<Stat> lookup(Caller caller, Link link) {
@@ -153,7 +165,7 @@ public final class FileOpener {
     /** One {@code close}, by the process that the kernel calls {@code lockOwner}. */
     public void close(Caller caller, Descriptor descriptor, long lockOwner) {
         try {
-            descriptor.flush(caller);
+            descriptor.close(caller);
         } finally {
             locks.onClose(caller, descriptor, lockOwner);
         }

@@ -1,24 +1,19 @@
 package awefs.vfs;
 
 import awefs.client.VolumeClient;
-import awefs.coding.Redundancy;
-import awefs.common.config.Role;
+import awefs.client.session.Session;
+import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
-import awefs.common.model.Member;
 import awefs.common.model.Totals;
-import awefs.directory.NodeId;
-import awefs.register.Futures;
-import java.time.Duration;
-import java.util.ArrayList;
-import java.util.List;
-import java.util.Map;
+import awefs.file.FileServices;
+import awefs.file.NodeRoom;
+import awefs.file.WriteAdmission;
+import awefs.register.NoSpaceException;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicLong;
 
-/** What {@code df} shows: bytes that files can use, after the cost of coding. */
+/** What {@code df} shows and {@code fallocate} promises: bytes that files can use, after the cost of coding. */
 public final class FreeSpace {
-    private static final Duration ASKING_TIME = Duration.ofMillis(300);
-
     /**
      * Sizes in bytes. What is available is less than what is unused when snapshots hold data, or the nodes' disks other
      * things.
@@ -26,45 +21,62 @@ public final class FreeSpace {
     public record Report(long totalBytes, long unusedBytes, long availableBytes, long inodes) {}
 
     private final VolumeClient client;
-    private final Map<String, Long> lastFreeBytes = new ConcurrentHashMap<>();
+    private final NodeRoom nodes;
+    private final WriteAdmission admission;
 
-    FreeSpace(VolumeClient client) {
+    FreeSpace(VolumeClient client, FileServices services) {
         this.client = client;
+        this.nodes = services.room();
+        this.admission = services.admission();
     }
 
     /**
-     * A node's own word can only lower its share, and a silent node counts as it last spoke. What counts as used is the
-     * files' data, or for an inode among the snapshots what only those and the backup hold.
+     * What counts as used is the files' data, or for an inode among the snapshots what only those and the backup hold.
      */
     public Report report(Caller caller, InodeId inode) {
-        List<CompletableFuture<Void>> asked = new ArrayList<>();
-        for (Member daemon : Member.daemons(client.members().list(Role.DATA))) {
-            String name = daemon.name();
-            asked.add(Futures.ended(client.members()
-                    .node(new NodeId(name))
-                    .usage(ASKING_TIME)
-                    .thenAccept(
-                            reported -> lastFreeBytes.put(name, reported.usage().freeBytes()))));
-        }
-        Totals totals = caller.await(client.refresh()).totals();
-        caller.await(Futures.all(asked));
-        double capacity = 0;
-        double free = 0;
-        for (Member node : client.members().list(Role.DATA)) {
-            if (node.state() == Member.State.ACTIVE) {
-                capacity += (double) node.capacityBytes();
-                free += (double)
-                        Math.min(node.capacityBytes(), lastFreeBytes.getOrDefault(node.name(), Long.MAX_VALUE));
-            }
-        }
-        Redundancy redundancy = client.connections().coding().redundancy();
-        double efficiency = (double) redundancy.k() / redundancy.n();
-        long total = (long) (capacity * efficiency);
+        Totals totals = caller.await(refresh());
+        long total = nodes.totalBytes();
         long pinned = totals.retained().pinnedBytes();
         long retained = Math.min(totals.stripeBytes(), totals.retained().snapshotBytes() + pinned);
         long used = inode.isInSnapshot() ? retained : totals.stripeBytes() - retained;
-        long available = Math.min(total - totals.stripeBytes(), (long) (free * efficiency));
+        long available = roomBytes(totals) - admission.claimedBytes();
         long unused = Math.max(0, total - used);
         return new Report(total, unused, Math.max(0, Math.min(unused, available)), totals.inodes());
+    }
+
+    private CompletableFuture<Totals> refresh() {
+        return nodes.refresh(0).thenCombine(client.refresh(), (asked, now) -> now.totals());
+    }
+
+    private long roomBytes(Totals totals) {
+        return Math.min(nodes.totalBytes() - totals.stripeBytes(), nodes.freeBytes());
+    }
+
+    /**
+     * Keeps room for {@code bytes} more of an open file from this mount's other files, or fails with {@code ENOSPC}.
+     *
+     * @param holeBytes all that the file lacks, which is the most that it can have reserved
+     */
+    void reserve(Caller caller, Session session, InodeId file, long bytes, long holeBytes) {
+        long more = Math.min(bytes, holeBytes - admission.reservedFor(file));
+        if (more <= 0) {
+            return;
+        }
+        Errno.ENOSPC.throwIf(more > nodes.totalBytes());
+        AtomicLong room = new AtomicLong(Long.MAX_VALUE);
+        if (!admission.hasCredit(more)) {
+            caller.await(session.awaitRoom(() -> refresh().thenAccept(totals -> {
+                room.set(roomBytes(totals));
+                if (more > room.get() - admission.claimedBytes()) {
+                    throw new NoSpaceException("the nodes have too little room");
+                }
+            })));
+        }
+        Errno.ENOSPC.throwIf(!admission.reserve(file, more, room.get()));
+    }
+
+    /** As {@link WriteAdmission#release}. */
+    void release(InodeId file, long keptBytes) {
+        admission.release(file, keptBytes);
     }
 }

@@ -11,7 +11,6 @@ import awefs.common.model.Checked;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Name;
-import awefs.file.OpenFile;
 import awefs.register.Futures;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
@@ -57,7 +56,7 @@ final class InodeCache {
     final SnapshotDirectory snapshots;
     final WalkClock walkClock;
     private final Environment env;
-    private final Function<InodeId, @Nullable OpenFile> openFiles;
+    private final Function<InodeId, @Nullable SharedFile> openFiles;
     private final Cache<InodeId, Known> cache;
     /** When this mount last queued a change whose effect on the inode it does not know. */
     private final Cache<InodeId, Long> touchedAtNanos;
@@ -68,7 +67,7 @@ final class InodeCache {
             VolumeClient client,
             DelegatingNamespace namespace,
             SnapshotDirectory snapshots,
-            Function<InodeId, @Nullable OpenFile> openFiles,
+            Function<InodeId, @Nullable SharedFile> openFiles,
             Supplier<KernelCache> kernel) {
         this.snapshots = snapshots;
         this.acls = new KernelAcls(kernel);
@@ -146,13 +145,17 @@ final class InodeCache {
         return call(caller, names -> names.inodes(ids));
     }
 
-    /** The newest that is known of an inode, with this mount's buffered writes. */
+    /**
+     * The newest that is known of an inode, with this mount's buffered writes. The kernel must ask each time for the
+     * blocks of a file whose holes a mapping may fill.
+     */
     Stat stat(Caller caller, Known known) {
         InodeId id = known.attributes().id();
-        OpenFile file = openFiles.apply(id);
-        Attributes attributes = file != null ? file.attributes(caller) : newest(known.attributes());
+        SharedFile open = openFiles.apply(id);
+        Attributes attributes = open != null ? open.file.attributes(caller) : newest(known.attributes());
         acls.onReply(attributes);
-        return new Stat(attributes, known.validFor(env.nanoTime()));
+        return new Stat(
+                attributes, open != null && open.mayHaveMappedHoles() ? Duration.ZERO : known.validFor(env.nanoTime()));
     }
 
     /** For a name that led to the inode. If a later change is known, that may have removed the name. */
@@ -189,9 +192,9 @@ final class InodeCache {
                             inode.id(),
                             known,
                             namespace.hasLostChangesTo(inode.id()) ? (predicted, actual) -> actual : Known::merge);
-            OpenFile file = openFiles.apply(inode.id());
-            if (file != null) {
-                file.observe(inode);
+            SharedFile open = openFiles.apply(inode.id());
+            if (open != null) {
+                open.file.observe(inode);
             }
         }
         return learned;

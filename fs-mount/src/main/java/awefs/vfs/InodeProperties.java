@@ -1,5 +1,7 @@
 package awefs.vfs;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import awefs.client.Namespace;
 import awefs.common.model.Acl;
 import awefs.common.model.AttributeChange;
@@ -12,6 +14,7 @@ import awefs.common.model.Mode;
 import awefs.common.model.Name;
 import awefs.common.model.XattrChange;
 import com.google.protobuf.ByteString;
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -20,10 +23,18 @@ import java.util.stream.Stream;
 
 /** An inode's attributes and extended attributes. */
 public final class InodeProperties {
-    /** Reading this attribute of the root waits for all buffered writes, and fails if any are lost. */
+    /** Reading this attribute of any file waits for all buffered writes. It fails, once, if any are lost. */
     public static final String FLUSH_XATTR = "user.awefs.flush";
 
+    /** Reading this one waits for all that programs have written so far, also through mappings. */
+    public static final String SETTLE_XATTR = "user.awefs.settle";
+
+    /** This one holds the volume's id. */
+    public static final String VOLUME_XATTR = "user.awefs.volume";
+
     private static final Name FLUSH = Name.of(FLUSH_XATTR);
+    private static final Name SETTLE = Name.of(SETTLE_XATTR);
+    private static final Name VOLUME = Name.of(VOLUME_XATTR);
     private static final int XATTR_CREATE = 1;
     private static final int XATTR_REPLACE = 2;
 
@@ -49,6 +60,13 @@ public final class InodeProperties {
     }
 
     public Stat stat(Caller caller, InodeId inode) {
+        long unseenBytes = files.fillMappedHoles(caller, inode);
+        Stat stat = statWhileTruncating(caller, inode);
+        return unseenBytes == 0 ? stat : new Stat(stat.attributes().withMoreAllocated(unseenBytes), Duration.ZERO);
+    }
+
+    /** The kernel writes back no page while it waits for a truncation, so this does not ask for any. */
+    public Stat statWhileTruncating(Caller caller, InodeId inode) {
         return metadata.stat(caller, metadata.inode(caller, inode));
     }
 
@@ -117,10 +135,16 @@ public final class InodeProperties {
 
     /** The kernel asks for {@code security.capability} at every write, so an absent name must cost no round trip. */
     public byte[] xattr(Caller caller, InodeId inode, Name name) {
-        if (inode.equals(InodeId.ROOT) && name.equals(FLUSH)) {
+        if (name.equals(FLUSH)) {
             beforeFlush.run();
-            files.flushAll(caller);
+            files.flushForUnmount(caller);
             return new byte[0];
+        } else if (name.equals(SETTLE)) {
+            files.writeBackMappings();
+            files.settleAll(caller);
+            return new byte[0];
+        } else if (name.equals(VOLUME)) {
+            return metadata.client.connections().config().volume().getBytes(UTF_8);
         }
         requireSupported(name);
         Errno.ENODATA.throwIf(!xattrNames(caller, inode).contains(name));

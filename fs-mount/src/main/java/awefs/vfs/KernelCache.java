@@ -7,17 +7,21 @@ import awefs.common.model.Link;
 public interface KernelCache {
     /** How many asynchronous reads and writes the kernel has out at a time. */
     int BACKGROUND_REQUESTS = 64;
-    /** For a driver that lets the kernel cache nothing. */
-    KernelCache NONE = new KernelCache() {
+
+    /** Until a driver has mounted. */
+    KernelCache NONE = (SizesOnly) (file, sizeBytes) -> {};
+
+    /** For a driver that lets the kernel cache neither pages nor names. It still remembers where a file ends. */
+    interface SizesOnly extends KernelCache {
         @Override
-        public void dropPages(InodeId inode, long offset, long length) {}
+        default void dropPages(InodeId inode, long offset, long length) {}
 
         @Override
-        public void dropAttributes(InodeId inode) {}
+        default void dropAttributes(InodeId inode) {}
 
         @Override
-        public void dropName(Link link) {}
-    };
+        default void dropName(Link link) {}
+    }
 
     /**
      * Writes back dirty pages, and drops those pages and the file's attributes. It waits for pages that requests have
@@ -28,6 +32,13 @@ public interface KernelCache {
     void dropPages(InodeId inode, long offset, long length);
 
     void dropAttributes(InodeId inode);
+
+    /**
+     * Tells the kernel that a file is at least this long. {@code sendfile}, {@code splice}, {@code copy_file_range} and
+     * page faults stop at the size that it knows, without asking. It waits for the last page, if a request has locked
+     * that.
+     */
+    void growTo(InodeId file, long sizeBytes);
 
     /** It waits for requests that have the name's directory locked. */
     void dropName(Link link);

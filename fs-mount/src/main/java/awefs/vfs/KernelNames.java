@@ -15,6 +15,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.BiConsumer;
@@ -43,7 +44,7 @@ final class KernelNames {
     private final Cache<Integer, List<InodeId>> symlinksByThread;
 
     /** The names that the kernel may have, however old. It asks whether an old one still holds before it uses it. */
-    private final Cache<Link, Boolean> everAdded = Caffeine.newBuilder()
+    private final Cache<Link, InodeId> everAdded = Caffeine.newBuilder()
             .maximumSize(MAX_OLD_NAMES)
             .executor(Runnable::run)
             .build();
@@ -71,7 +72,7 @@ final class KernelNames {
         if (!cachesNames.getAsBoolean() || inode.id().isInSnapshot()) {
             return;
         }
-        everAdded.put(link, true);
+        everAdded.put(link, inode.id());
         Map<Link, Long> added = Map.of(link, clock.nanoTime());
         names.asMap().merge(inode.id(), added, (known, same) -> {
             Map<Link, Long> all = inode.isDirectory() ? new HashMap<>() : fresh(known);
@@ -88,6 +89,11 @@ final class KernelNames {
             rest.remove(link);
             return rest;
         });
+    }
+
+    /** What the kernel was last told that a name leads to. */
+    Optional<InodeId> inodeAt(Link link) {
+        return Optional.ofNullable(everAdded.getIfPresent(link));
     }
 
     /** For a name that is gone. Returns whether the kernel may still have had it. */

@@ -4,6 +4,7 @@ import awefs.common.model.Attributes;
 import awefs.common.model.CachedName;
 import awefs.common.model.Checked;
 import awefs.common.model.Errno;
+import awefs.common.model.ErrnoException;
 import awefs.common.model.InodeId;
 import awefs.common.model.Limits;
 import awefs.common.model.Link;
@@ -24,11 +25,11 @@ public final class NameOperations {
     private final InodeCache metadata;
     private final KernelNames kernel;
     private final PathRetries retries;
-    private final WriteBehind writeBehind;
+    private final LostWrites lostWrites;
 
     NameOperations(OpenFiles files, KernelNames kernel, PathRetries retries) {
         this.files = files;
-        this.writeBehind = files.writeBehind;
+        this.lostWrites = files.lostWrites;
         this.metadata = files.metadata;
         this.kernel = kernel;
         this.retries = retries;
@@ -84,7 +85,11 @@ public final class NameOperations {
 
     /** Makes a file of any type but a symbolic link. */
     public Stat make(Caller caller, Link link, int mode, int umask, long device) {
-        return make(caller, link, new NewInode(mode, umask, caller.uid(), caller.gid(), device, Name.of("")));
+        Stat made = make(caller, link, new NewInode(mode, umask, caller.uid(), caller.gid(), device, Name.of("")));
+        if (Mode.isDirectory(mode)) {
+            lostWrites.onNewDirectory(made.id());
+        }
+        return made;
     }
 
     public Stat symlink(Caller caller, Link link, Name target) {
@@ -102,8 +107,24 @@ public final class NameOperations {
                         .get(0));
     }
 
+    Stat makeUnnamed(Caller caller, InodeId directory, int permissions, int umask) {
+        NewInode inode = new NewInode(
+                Mode.REGULAR | (permissions & Mode.PERMISSIONS), umask, caller.uid(), caller.gid(), 0, Name.of(""));
+        return metadata.stat(
+                caller,
+                retries.change(
+                                caller,
+                                Step.OPEN,
+                                PathRetries.NO_NAME,
+                                List.of(directory),
+                                namespace -> namespace.makeUnnamed(directory, inode))
+                        .get(0));
+    }
+
     public Stat link(Caller caller, InodeId inode, Link link) {
-        writeBehind.requireWhole(caller, inode);
+        files.writeBehind.settle(caller);
+        files.settle(caller, inode);
+        Errno.EIO.throwIf(lostWrites.isUnheard(inode));
         List<InodeId> checked = List.of(inode, link.parent());
         return entry(
                 caller,
@@ -139,14 +160,29 @@ public final class NameOperations {
                 List.of(link.parent()),
                 namespace -> namespace.remove(link, directory));
         kernel.remove(link, changed.get(0).attributes().id());
+        forgetDeleted(changed);
+    }
+
+    private void forgetDeleted(List<InodeCache.Known> changed) {
+        changed.stream()
+                .map(InodeCache.Known::attributes)
+                .filter(inode -> inode.isKnown() && inode.links() == 0)
+                .forEach(inode -> lostWrites.forget(inode.id()));
     }
 
     public void rename(Caller caller, Link from, Link to, RenameMode mode, boolean leavesWhiteout) {
         Errno.EROFS.throwIf(isSnapshotDirectory(caller, from) || isSnapshotDirectory(caller, to));
-        requireWhole(caller, from);
-        if (mode == RenameMode.EXCHANGE) {
-            requireWhole(caller, to);
+        files.writeBehind.settle(caller);
+        boolean damaged = isDamaged(caller, from);
+        Errno.EIO.throwIf(mode == RenameMode.EXCHANGE && (damaged || isDamaged(caller, to)));
+        try {
+            move(caller, from, to, damaged ? RenameMode.FAIL : mode, leavesWhiteout);
+        } catch (ErrnoException e) {
+            throw damaged && mode == RenameMode.REPLACE && e.errno() == Errno.EEXIST ? Errno.EIO.exception() : e;
         }
+    }
+
+    private void move(Caller caller, Link from, Link to, RenameMode mode, boolean leavesWhiteout) {
         Optional<NewInode> whiteout =
                 leavesWhiteout ? Optional.of(NewInode.whiteout(caller.uid(), caller.gid())) : Optional.empty();
         List<InodeCache.Known> changed = retries.change(
@@ -156,26 +192,31 @@ public final class NameOperations {
                 List.of(from.parent(), to.parent()),
                 namespace -> namespace.rename(from, to, mode, whiteout));
         changed.forEach(replaced -> kernel.remove(to, replaced.attributes().id()));
-        move(changed.get(0), from, to);
+        forgetDeleted(changed);
+        onMoved(changed.get(0), from, to);
         if (mode == RenameMode.EXCHANGE && changed.size() > 1) {
-            move(changed.get(1), to, from);
+            onMoved(changed.get(1), to, from);
         }
     }
 
-    /** A file must not get its final name before its bytes, nor without them. */
-    private void requireWhole(Caller caller, Link link) {
-        if (writeBehind.settle(caller)) {
-            Attributes found =
-                    require(caller, link.parent(), List.of(link.name())).attributes();
-            if (found.isDirectory()) {
-                writeBehind.requireNoNewLoss(caller, found.id());
-            } else {
-                writeBehind.requireWhole(caller, found.id());
-            }
+    /**
+     * A file must not get its final name before its bytes, nor without them. So this waits for them, fails after a loss
+     * that its writer may not know of, and tells whether there was any other.
+     */
+    private boolean isDamaged(Caller caller, Link link) {
+        Optional<InodeId> cached = kernel.inodeAt(link);
+        cached.ifPresent(inode -> files.settle(caller, inode));
+        if ((cached.isPresent() || !files.anyHasPendingWrites()) && lostWrites.isEmpty()) {
+            return false;
         }
+        Attributes found = require(caller, link.parent(), List.of(link.name())).attributes();
+        files.settle(caller, found.id());
+        Errno.EIO.throwIf(
+                found.isDirectory() ? lostWrites.takeForDirectory(found.id()) : lostWrites.isUnheard(found.id()));
+        return lostWrites.isDamaged(found.id());
     }
 
-    private void move(InodeCache.Known inode, Link from, Link to) {
+    private void onMoved(InodeCache.Known inode, Link from, Link to) {
         kernel.remove(from, inode.attributes().id());
         kernel.add(to, inode.attributes());
     }

@@ -21,10 +21,8 @@ import awefs.register.Futures;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
-import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -49,7 +47,9 @@ final class OpenFiles implements AutoCloseable {
     final Caller self;
     final InodeCache metadata;
     final WriteBehind writeBehind;
+    final LostWrites lostWrites = new LostWrites();
     final BypassedPages bypassedPages;
+    final FreeSpace space;
 
     private final FileServices services;
     private final ConcurrentMap<InodeId, SharedFile> open = new ConcurrentHashMap<>();
@@ -70,6 +70,7 @@ final class OpenFiles implements AutoCloseable {
         this.services = new FileServices(client, namespace);
         this.metadata = new InodeCache(client, namespace, snapshots, this::find, this::kernel);
         this.writeBehind = new WriteBehind(writeback, metadata.walkClock);
+        this.space = new FreeSpace(client, services);
         this.self = Caller.self(client.env());
         this.bypassedPages = new BypassedPages(client.env(), this::kernel);
         this.refresher = client.env().newPool("refresher", 1);
@@ -109,7 +110,8 @@ final class OpenFiles implements AutoCloseable {
     }
 
     private SharedFile share(Attributes attributes) {
-        OpenFile file = new OpenFile(services, attributes, metadata::onOwnChange);
+        OpenFile file =
+                new OpenFile(services, attributes, metadata::onOwnChange, () -> lostWrites.add(attributes.id()));
         Long cached = versionInKernel.asMap().remove(attributes.id());
         if (attributes.contentVersion() != Objects.requireNonNullElse(cached, 0L)) {
             file.distrustKernel();
@@ -122,39 +124,69 @@ final class OpenFiles implements AutoCloseable {
             if (shared.remove(descriptor)) {
                 return shared;
             }
+            space.release(id, 0);
+            if (shared.file.committedAttributes().links() == 0) {
+                lostWrites.forget(id);
+            }
             long version = shared.file.committedAttributes().contentVersion();
             versionInKernel.put(id, shared.file.takeKernelDistrust() ? -1 : version);
             return null;
         });
     }
 
-    private @Nullable OpenFile find(InodeId inode) {
-        SharedFile shared = open.get(inode);
-        return shared == null ? null : shared.file;
+    private @Nullable SharedFile find(InodeId inode) {
+        return open.get(inode);
+    }
+
+    /** As {@link SharedFile#fillMappedHoles}, if the file is open. */
+    long fillMappedHoles(Caller caller, InodeId inode) {
+        SharedFile shared = find(inode);
+        return shared == null ? 0 : shared.fillMappedHoles(caller);
+    }
+
+    boolean anyHasPendingWrites() {
+        return open.values().stream().anyMatch(shared -> shared.file.hasPendingWrites());
+    }
+
+    /** Waits until what has been written to a file is committed or lost, so that it can be given a name. */
+    void settle(Caller caller, InodeId inode) {
+        SharedFile shared = find(inode);
+        if (shared != null && shared.mayBeMapped()) {
+            shared.pages.dropAll();
+        }
+        if (shared != null && shared.file.hasPendingWrites()) {
+            metadata.walkClock.during(() -> caller.await(shared.file.flush()));
+        }
     }
 
     /** As {@link OpenFile#handOver}, if the file is open. */
     CompletableFuture<Void> handOver(InodeId inode) {
-        OpenFile file = find(inode);
-        return file == null ? completedFuture(null) : file.handOver();
+        SharedFile shared = find(inode);
+        return shared == null ? completedFuture(null) : shared.file.handOver();
     }
 
-    /**
-     * Commits every buffered write and queued change, or fails. An earlier loss is reported once, so that an unmount
-     * can follow.
-     */
-    void flushAll(Caller caller) {
-        Map<OpenFile, Long> losses = new LinkedHashMap<>();
-        open.values().forEach(shared -> losses.put(shared.file, shared.file.losses()));
-        caller.await(Futures.all(losses.keySet().stream().map(OpenFile::flush).toList()));
-        boolean untold = writeBehind.takeLossForUnmount(caller);
+    /** Takes in what mappings have stored. */
+    void writeBackMappings() {
+        open.values().stream().filter(SharedFile::mayBeMapped).forEach(shared -> shared.pages.dropAll());
+    }
+
+    /** Waits until every buffered write and queued change is committed or lost. */
+    void settleAll(Caller caller) {
+        caller.await(Futures.all(
+                open.values().stream().map(shared -> shared.file.flush()).toList()));
+        writeBehind.settle(caller);
         caller.await(metadata.namespace
                 .sync()
                 .exceptionallyCompose(failure ->
                         metadata.namespace.hasLostChanges() ? completedFuture(null) : failedFuture(failure)));
+    }
+
+    /** Commits everything, or fails. A loss is reported once, so that an unmount can follow. */
+    void flushForUnmount(Caller caller) {
+        settleAll(caller);
+        boolean untold = lostWrites.takeForUnmount();
         untold |= metadata.namespace.hasLostChanges() && !unmountToldOfLoss.getAndSet(true);
         Errno.EIO.throwIf(untold);
-        losses.forEach(OpenFile::requireNoLossSince);
     }
 
     /** Runs a write, unless the mount is stopping and could no longer commit it. */
@@ -170,7 +202,7 @@ final class OpenFiles implements AutoCloseable {
 
     /** Takes in the kernel's dirty pages, refuses further writes, commits all that were accepted, and packs them. */
     void stopWrites() {
-        open.keySet().forEach(inode -> kernel.dropPages(inode, 0, 0));
+        writeBackMappings();
         accepting.writeLock().lock();
         try {
             stopping = true;
@@ -179,7 +211,7 @@ final class OpenFiles implements AutoCloseable {
         }
         metadata.namespace.stopQueueing();
         try {
-            flushAll(self);
+            flushForUnmount(self);
         } finally {
             self.env().endsWithin(services.packAll(), PACKING_TIME);
         }

@@ -171,7 +171,7 @@ final class PathRetries {
     /** Where calls cannot be told apart, a refused lookup excuses only requests for the same name. */
     private static boolean excuses(@Nullable Refusal earlier, Caller caller, Step step, Name name) {
         // An NFS server goes by file handles, and would pass the error on.
-        if (caller.process().isKernelThread()) {
+        if (caller.call().isByKernelThread()) {
             return true;
         }
         return earlier != null

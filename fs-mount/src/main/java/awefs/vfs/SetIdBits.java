@@ -2,7 +2,7 @@ package awefs.vfs;
 
 import awefs.common.model.Attributes;
 import awefs.common.model.Mode;
-import awefs.vfs.ProcessState.Credentials;
+import awefs.vfs.SystemCall.Credentials;
 import java.util.Set;
 
 /**
@@ -34,6 +34,6 @@ final class SetIdBits {
     }
 
     private static Credentials credentials(Caller caller) {
-        return caller.process().credentials(caller.uid()).orElseGet(() -> new Credentials(Set.of(), caller.uid() == 0));
+        return caller.call().credentials(caller.uid()).orElseGet(() -> new Credentials(Set.of(), caller.uid() == 0));
     }
 }

@@ -5,10 +5,12 @@ import awefs.client.VolumeClient;
 import awefs.client.delegation.DelegatingNamespace;
 import awefs.common.env.Environment;
 import awefs.common.model.CachedName;
+import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
 import awefs.common.model.Name;
 import awefs.common.model.VolumeSnapshot;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.BooleanSupplier;
 
 /** A volume as a filesystem. Both FUSE drivers are thin layers over this. */
@@ -20,7 +22,6 @@ public final class Vfs implements AutoCloseable {
     private final InodeProperties properties;
     private final Locks locks;
     private final FileOpener opener;
-    private final FreeSpace space;
 
     /**
      * Takes out a lease, which it needs for as long as it may hold files open.
@@ -33,13 +34,13 @@ public final class Vfs implements AutoCloseable {
         client.env().await(client.sessions().joined());
         this.files = new OpenFiles(
                 client, new DelegatingNamespace(client, name), new SnapshotDirectory(snapshotDirectory), writeback);
-        this.kernelNames = new KernelNames(files.metadata.walkClock, () -> files.kernel() != KernelCache.NONE);
+        this.kernelNames =
+                new KernelNames(files.metadata.walkClock, () -> !(files.kernel() instanceof KernelCache.SizesOnly));
         this.retries = new PathRetries(kernelNames, files.metadata);
         this.names = new NameOperations(files, kernelNames, retries);
         this.properties = new InodeProperties(files, kernelNames, retries);
         this.locks = new Locks(files, kernelNames, names);
         this.opener = new FileOpener(files, kernelNames, retries, names, locks);
-        this.space = new FreeSpace(client);
     }
 
     public Vfs(VolumeClient client, boolean writeback, String name) {
@@ -67,7 +68,7 @@ public final class Vfs implements AutoCloseable {
     }
 
     public FreeSpace space() {
-        return space;
+        return files.space;
     }
 
     /** Goes into file handles. Inode numbers are used again only after a restore, which changes this. */
@@ -89,8 +90,24 @@ public final class Vfs implements AutoCloseable {
 
     /** Waits for what {@code close} left behind, and for the queued changes of the whole mount. */
     public void syncDirectory(Caller caller, InodeId directory) {
-        files.writeBehind.requireNoNewLoss(caller, directory);
+        files.writeBehind.settle(caller);
+        Errno.EIO.throwIf(files.lostWrites.takeForDirectory(directory));
         caller.await(files.metadata.namespace.sync());
+    }
+
+    /**
+     * {@code sync} and {@code syncfs}, after the kernel has written back its pages. Only the latter shows a failure.
+     */
+    public void sync(Caller caller) {
+        files.settleAll(caller);
+        Errno.EIO.throwIf(files.lostWrites.anyUnheard() || files.metadata.namespace.hasLostChanges());
+    }
+
+    /** Why this mount refuses every change, whatever the state of the volume. */
+    public Optional<String> fault() {
+        return files.metadata.namespace.hasLostChanges()
+                ? Optional.of("it has lost queued changes; see its log, and mount the volume again")
+                : files.metadata.client.sessions().fault();
     }
 
     /**

@@ -264,7 +264,7 @@ class DelegationTest extends MountBed {
         Descriptor file = a.files().open(self, made.id(), OpenFlags.WRITE_ONLY);
         for (int i = 0; i < times; i++) {
             file.write(self, i * 5000L, ByteBuffer.allocate(5000), OpenFlags.WRITE_ONLY);
-            file.flush(self);
+            file.close(self);
         }
         a.files().release(file);
         return made.attributes();
@@ -346,9 +346,11 @@ class DelegationTest extends MountBed {
         Link original = link(InodeId.ROOT, "original");
         put(b, original, DATA);
         InodeId copy = put(a, link(inner, "copy"), DATA);
+        assertThat(a.fault()).isEmpty();
         holder.process().pause(Duration.ofSeconds(15));
         sleep(16);
         assertFails(Errno.EIO, () -> a.names().unlink(self, original));
+        assertThat(a.fault()).get().asString().contains("lost queued changes");
         assertFails(Errno.EIO, () -> a.syncDirectory(self, inner));
         assertFails(Errno.EIO, () -> put(a, link(inner, "later"), DATA));
         assertFails(Errno.ESTALE, () -> a.properties().stat(self, copy));

@@ -39,6 +39,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -376,5 +377,30 @@ class SnapshotTest extends MountBed {
                 .map(volume::dataNode)
                 .forEach(node -> node.keys().forEach(node::lose));
         assertThat(run(Fsck.job()).damagedFiles()).containsExactly("/.snapshots/s/d/f");
+    }
+
+    @Test
+    void anInodeNumberInASnapshotStandsForOneVersion() {
+        mkdir(vfs, at("/d"));
+        put(vfs, at("/d/same"), bytes(3, 100));
+        InodeId changed = put(vfs, at("/d/changed"), OLD);
+        List<String> paths = List.of("/d", "/d/same", "/d/changed");
+        Function<String, List<Long>> numbers =
+                top -> paths.stream().map(path -> stat(top + path).number()).toList();
+        snapshot("nightly");
+        List<Long> first = numbers.apply("/.snapshots/nightly");
+        snapshot("other");
+        List<Long> other = numbers.apply("/.snapshots/other");
+        delete("nightly");
+        vfs.files().whileOpen(self, changed, file -> file.truncate(self, 1));
+        sleep(5);
+        snapshot("nightly");
+        List<Long> second = numbers.apply("/.snapshots/nightly");
+
+        assertThat(second.subList(0, 2)).isEqualTo(first.subList(0, 2));
+        assertThat(other.subList(1, 3)).isEqualTo(first.subList(1, 3));
+        assertThat(second.get(0)).isNotEqualTo(other.get(0));
+        assertThat(second.get(2)).isNotEqualTo(other.get(2));
+        assertThat(second).doesNotHaveDuplicates().doesNotContainAnyElementsOf(numbers.apply(""));
     }
 }

@@ -174,7 +174,7 @@ class VfsTest {
         Descriptor file =
                 vfs.files().create(self, FILE, 0600, 0, OpenFlags.WRITE_ONLY).descriptor();
         file.write(self, 0, ByteBuffer.allocate(100), OpenFlags.WRITE_ONLY);
-        file.flush(self);
+        file.close(self);
         return file;
     }
 

@@ -48,6 +48,11 @@ public interface Namespace {
 
     CompletableFuture<List<Attributes>> make(Link link, NewInode inode);
 
+    /**
+     * Makes a file as if in that directory. It is erased once no client holds it, unless it has been linked by then.
+     */
+    CompletableFuture<List<Attributes>> makeUnnamed(InodeId directory, NewInode inode);
+
     CompletableFuture<List<Attributes>> link(InodeId inode, Link link);
 
     CompletableFuture<List<Attributes>> remove(Link link, boolean directory);

@@ -72,6 +72,11 @@ record ReplicatedNamespace(MetaQueries queries, PathWalk paths, Sessions session
     }
 
     @Override
+    public CompletableFuture<List<Attributes>> makeUnnamed(InodeId directory, NewInode inode) {
+        return change(NameOps.makeUnnamed(directory, inode));
+    }
+
+    @Override
     public CompletableFuture<List<Attributes>> link(InodeId inode, Link link) {
         return change(NameOps.link(inode, link));
     }

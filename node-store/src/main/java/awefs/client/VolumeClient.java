@@ -253,7 +253,7 @@ public final class VolumeClient implements AutoCloseable {
             refresh().whenComplete((now, failure) -> {
                 if (failure != null && Futures.cause(failure) instanceof RefusedException lockedOut) {
                     LOG.error("{}", lockedOut.getMessage());
-                    sessions.stopRenewing();
+                    sessions.stopRenewing(String.valueOf(lockedOut.getMessage()));
                 }
             });
         }

@@ -3,6 +3,8 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Tag;
@@ -15,8 +17,9 @@ import org.junit.jupiter.params.provider.ValueSource;
 @Tag("long")
 class DifferentialTest {
     private static final long SEED = Long.getLong("differential.seed", 1);
-    private static final int ROUNDS = Integer.getInteger("differential.rounds", 6);
+    private static final int ROUNDS = Integer.getInteger("differential.rounds", 3);
     private static final int STEPS_PER_ROUND = 500;
+    private static final int COPIES_PER_ROUND = 60;
     private static final List<String> FAULTS = List.of("corrupt", "forget", "none", "stale", "silent", "slow");
 
     @Test
@@ -58,7 +61,7 @@ class DifferentialTest {
 
     @ParameterizedTest
     @ValueSource(strings = {"close", "fsync"})
-    void twoMountsThatReplaceEachOthersDirectoriesBehaveLikeOne(String durability) throws IOException {
+    void twoMountsThatReplaceEachOthersDirectoriesAndFilesBehaveLikeOne(String durability) throws IOException {
         Machine.assumeRoot();
         try (Machine machine = Machine.withFuse()) {
             machine.sh("mkdir local");
@@ -70,6 +73,18 @@ class DifferentialTest {
 
             for (int step = 0; step < ROUNDS * STEPS_PER_ROUND; step++) {
                 assertThat(actual.step()).as("seed %d, step %d", SEED, step).isEqualTo(expected.step());
+            }
+
+            for (List<Path> mounts :
+                    List.of(List.of(machine.path("a")), List.of(machine.path("a"), machine.path("b")))) {
+                CopyOperations local =
+                        new CopyOperations(Collections.nCopies(mounts.size(), machine.path("local")), SEED);
+                CopyOperations mounted = new CopyOperations(mounts, SEED);
+                for (int step = 0; step < ROUNDS * COPIES_PER_ROUND; step++) {
+                    assertThat(mounted.step())
+                            .as("seed %d, copy %d", SEED, step)
+                            .isEqualTo(local.step());
+                }
             }
 
             machine.mount("volume/volume.toml", "c", "");

@@ -66,6 +66,22 @@ abstract class DriverConformance implements LockConformance, PathConformance {
     }
 
     @Test
+    void aCopyInTheKernelGoesToTheEndThatAnotherMountHasWritten() {
+        python("""
+                def copy(fd):
+                    target = os.open(A + 'copy', os.O_RDWR | os.O_CREAT | os.O_TRUNC)
+                    copied = os.copy_file_range(fd, target, 1 << 20, 0); os.close(target)
+                    return copied
+                put(B + 'f', b'o' * 1000); os.stat(A + 'f'); put(B + 'f', b'n' * 50000)
+                fd = os.open(A + 'f', os.O_RDONLY)
+                same((os.sendfile(os.open('sent', os.O_WRONLY | os.O_CREAT), fd, 0, 1 << 20), copy(fd)), (50000, 50000))
+                with open(B + 'f', 'ab') as f: f.write(b'more')
+                eventually(lambda: copy(fd) == 50004)
+                same(get(B + 'copy'), b'n' * 50000 + b'more')
+                """);
+    }
+
+    @Test
     void aNameThatIsBeingReplacedIsNeverMissing() {
         python("""
                 put(A + 'f', b'0' * 100)

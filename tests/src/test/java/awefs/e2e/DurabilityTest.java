@@ -2,6 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.client.TestVolume;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
@@ -72,6 +73,29 @@ class DurabilityTest {
         machine.mount("cluster/volume.toml", "mnt", "");
         assertThat(machine.sh("ls mnt/%s; awefs umount mnt".formatted(option)).lines())
                 .hasSize(100);
+    }
+
+    @Test
+    void aMountThatHasLostItsQueueDoesNotCallItselfHealthy() {
+        int port = TestVolume.freeAddress().port();
+        machine.mount("cluster/volume.toml", "witness", "");
+        machine.mount("cluster/volume.toml", "paused", "--metrics " + port);
+        machine.python("""
+                daemon = int(get('paused.pid'))
+                def ask(path): return sh(f"curl -s --noproxy '*' http://127.0.0.1:%d/{path}")
+                def works(turn):
+                    for i in range(40): os.makedirs(f'paused/turn {turn}/{i}')
+                    os.kill(daemon, signal.SIGSTOP)
+                    # This waits until the paused mount's lease has ended.
+                    found = len(os.listdir(f'witness/turn {turn}'))
+                    os.kill(daemon, signal.SIGCONT)
+                    if found == 40: time.sleep(3)
+                    return found == 40
+                assert not all(map(works, range(10))), 'no change was ever queued'
+                eventually(lambda: 'lost queued changes' in ask('health'))
+                assert 'awefs_volume_available 0.0' in ask('metrics')
+                sh('awefs umount paused || awefs umount paused; awefs umount witness')
+                """.formatted(port));
     }
 
     @Test

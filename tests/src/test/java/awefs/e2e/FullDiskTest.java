@@ -63,4 +63,20 @@ class FullDiskTest {
             """);
         assertThat(machine.status("volume").health()).isEqualTo("ok");
     }
+
+    @Test
+    void whatDfShowsFitsAlthoughTheNodesShareTheDisk() {
+        machine.mount("--local disk/volume", "mnt", "");
+        machine.python("""
+            available = os.statvfs('mnt').f_bavail * 4096
+            assert available > 50 << 20
+            fd = os.open('mnt/file', os.O_RDWR | os.O_CREAT)
+            fails(errno.ENOSPC, os.posix_fallocate, fd, 0, available * 11 // 10)
+            data = os.urandom(available * 9 // 10)
+            os.posix_fallocate(fd, 0, len(data))
+            with mmap.mmap(fd, 0) as pages: pages[:] = data
+            os.close(fd); sh('awefs umount mnt; awefs mount disk/volume mnt')
+            assert get('mnt/file') == data
+            """);
+    }
 }

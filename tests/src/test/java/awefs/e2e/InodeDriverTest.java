@@ -46,6 +46,65 @@ class InodeDriverTest extends DriverConformance {
     }
 
     @Test
+    void whatAMappingHasStoredCountsAsDataWhileItIsStillThere() {
+        python("""
+                def blocks(name): same(os.stat(A + name).st_blocks, 16)
+                def seek(name): same(os.lseek(os.open(A + name, os.O_RDONLY), 0, os.SEEK_DATA), 8192)
+                def clone(name):
+                    os.posix_spawnp('aweadm', ['aweadm', '-c', 'volume', 'clone', A[1:] + name, A[1:] + 'copy'], os.environ)
+                    same((os.wait()[1], get(B + 'copy').count(b'x')), (0, 8192))
+                def rename(name):
+                    os.rename(A + name, A + 'final'); same(get(B + 'final').count(b'x'), 8192)
+                for look in blocks, seek, clone, rename:
+                    # It is a process of its own, since a child that closed its descriptor would write the pages back.
+                    writer = subprocess.Popen([sys.executable, '-c', f'''if True:
+                        import mmap, os, sys
+                        fd = os.open('{A}{look.__name__}', os.O_RDWR | os.O_CREAT); os.ftruncate(fd, 1 << 20); os.fstat(fd)
+                        pages = mmap.mmap(fd, 0); pages[8192:16384] = b'x' * 8192; print(flush=True); sys.stdin.read()'''],
+                        stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+                    writer.stdout.readline(); look(look.__name__); writer.communicate()
+                """);
+    }
+
+    @Test
+    void theEndOfASparseFileIsWhereAnotherMountHasCutItUnderALock() {
+        python("""
+                fd = os.open(A + 'f', os.O_RDWR | os.O_CREAT); os.ftruncate(fd, 1 << 20); os.pread(fd, 1, 0)
+                os.truncate(B + 'f', 500_000)
+                fcntl.flock(fd, fcntl.LOCK_EX); os.pread(fd, 1, 0)
+                same(os.lseek(fd, 0, os.SEEK_END), 500_000)
+                """);
+    }
+
+    @Test
+    void aFileWithoutANameGetsOneWithItsBytesOrGoes() {
+        python("""
+                os.umask(0o027)
+                fd, exclusive = (os.open(A, os.O_TMPFILE | os.O_RDWR | more, 0o666) for more in (0, os.O_EXCL))
+                os.write(fd, b'whole'); os.setxattr(fd, 'user.a', b'b')
+                same((os.fstat(fd).st_nlink, os.fstat(fd).st_mode, os.listdir(B)), (0, 0o100640, []))
+                fds = os.open('/proc/self/fd', os.O_RDONLY)
+                def link(fd, name): os.link(str(fd), A + name, src_dir_fd=fds)
+                fails(errno.ENOENT, link, exclusive, 'f')
+                link(fd, 'f')
+                same((get(B + 'f'), os.getxattr(B + 'f', 'user.a'), os.fstat(fd).st_nlink), (b'whole', b'b', 1))
+                os.unlink(B + 'f')
+                fails(errno.ENOENT, link, fd, 'g')
+                """);
+    }
+
+    @Test
+    void aUserWhomTheRootsAclAdmitsReachesTheSnapshots() {
+        Machine.assumeRoot();
+        assertThat(sh("""
+                        chmod 750 a; setfacl -m u:4001:rx a; trap 'setfacl -b a; chmod 755 a' EXIT
+                        for user in 4001 4002; do
+                            setpriv --reuid $user --regid $user --clear-groups ls a/.snapshots &>/dev/null && echo yes || echo no
+                        done
+                        """)).isEqualTo("yes\nno");
+    }
+
+    @Test
     void sqliteWithAWriteAheadLog() {
         assertThat(sh("""
                         sqlite3 $A/db 'pragma journal_mode=wal; create table t(bulk)'

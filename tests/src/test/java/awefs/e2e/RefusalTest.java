@@ -60,6 +60,10 @@ class RefusalTest {
             awefs mount new/volume.toml free                    | does not exist
             awefs mount other/volume.toml free -o timeout=2s    | run inside its mount
             awefs mount volume mnt -o remount,writeback         | cannot turn on writeback
+            awefs mount --local new free --disk s3://b/x        | it is a URL
+            aweadm -c volume backup --file s3://b/x             | it is a URL
+            aweadm -c other locate mnt/file                     | another volume
+            aweadm -c other clone mnt/file /copy                | another volume
             awefs umount free                                   | no AWEFS volume
             aweadm init new --data b=s3://b12,capacity=1G       | endpoint= is missing
             aweadm init new --data d=host:1,capacty=1G          | no option capacty

@@ -96,4 +96,17 @@ class SnapshotCommandsTest {
         assertThat(machine.refusal("aweadm -c volume clone /absent /x")).contains("has no /absent");
         assertThat(machine.status("volume").snapshots()).isPositive();
     }
+
+    @Test
+    void aCloneTakesItsPathsAsTheKernelDoes() {
+        Machine.assumeRoot();
+        assertThat(machine.sh("""
+                        mkdir -p inode/data inode/team/data bound; echo root >inode/data/f; echo team >inode/team/data/f
+                        ln -s inode/team link; ln -s team/data inode/short
+                        unshare -m sh -ec 'mount --bind inode/team bound; aweadm -c volume clone bound/data bound/one
+                            mount -t tmpfs none inode/data; ! aweadm -c volume clone inode/data inode/hidden 2>/dev/null' >/dev/null
+                        aweadm -c volume clone link/data inode/short/../two >/dev/null
+                        cat inode/team/{one,two}/f
+                        """)).isEqualTo("team\nteam");
+    }
 }

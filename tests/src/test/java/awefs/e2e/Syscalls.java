@@ -37,6 +37,21 @@ final class Syscalls {
 
         int fallocate(int fd, int mode, long offset, long length);
 
+        long mmap(long address, long length, int protection, int flags, int fd, long offset);
+
+        int munmap(long address, long length);
+
+        int pipe2(int[] ends, int flags);
+
+        /** The next three use and move each file's own position, since their offsets are given as 0. */
+        long sendfile(int target, int source, long offset, long count);
+
+        long splice(int source, long sourceOffset, int target, long offset, long count, int flags);
+
+        long copy_file_range(int source, long sourceOffset, int target, long offset, long count, int flags);
+
+        int linkat(int directory, String from, int newDirectory, String to, int flags);
+
         int truncate(String path, long size);
 
         int mkdir(String path, int mode);

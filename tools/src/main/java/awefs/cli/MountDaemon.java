@@ -27,6 +27,7 @@ record MountDaemon(
             try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
                 // The kernel sends a FUSE daemon no fsync after a change of names.
                 vfs.stopQueueingWhen(() -> MountPoint.isSynchronous(options.flags()) || MountPoint.isOwnSynchronous());
+                metrics.ifPresent(served -> served.watchMount(vfs::fault));
                 Driver.Observer observer =
                         metrics.map(served -> served.operations(client)).orElse(Driver.Observer.NONE);
                 CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);

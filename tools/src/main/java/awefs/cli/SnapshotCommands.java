@@ -4,7 +4,8 @@ import awefs.client.VolumeClient;
 import awefs.common.config.Units;
 import awefs.common.model.Name;
 import awefs.common.model.VolumeSnapshot;
-import awefs.local.MountPoint;
+import awefs.local.LocalMounts;
+import awefs.upkeep.job.Job;
 import awefs.upkeep.snapshot.Cloning;
 import awefs.upkeep.snapshot.SnapshotJobs;
 import java.nio.file.Path;
@@ -62,6 +63,7 @@ final class SnapshotCommands {
             footer = Aweadm.EXAMPLE + "snapshot create before-upgrade")
     void create(@Parameters(paramLabel = "NAME", converter = SnapshotName.class) Name name, @Mixin Output output) {
         try (VolumeClient client = aweadm.open()) {
+            new LocalMounts(client.connections().config().volume()).settle();
             SnapshotJobs.create(client, name);
             output.print(
                     Map.of("name", name.bytes().toStringUtf8()),
@@ -120,13 +122,11 @@ final class SnapshotCommands {
 
         @Override
         public Integer call() {
-            return JobOptions.run(
-                    aweadm,
-                    output,
-                    Cloning.job(
-                            Optional.ofNullable(snapshot),
-                            MountPoint.withinVolume(source),
-                            MountPoint.withinVolume(target)));
+            LocalMounts mounts = new LocalMounts(aweadm.config().volume());
+            Job job = Cloning.job(
+                    Optional.ofNullable(snapshot), mounts.withinVolume(source), mounts.withinVolume(target));
+            mounts.settle();
+            return JobOptions.run(aweadm, output, job);
         }
     }
 }

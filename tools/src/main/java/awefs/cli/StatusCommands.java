@@ -3,7 +3,8 @@ package awefs.cli;
 import awefs.client.VolumeClient;
 import awefs.common.config.Address;
 import awefs.common.config.VolumeConfig;
-import awefs.local.MountPoint;
+import awefs.common.model.Name;
+import awefs.local.LocalMounts;
 import awefs.upkeep.status.FileLocation;
 import awefs.upkeep.status.Status;
 import awefs.upkeep.status.StatusCheck;
@@ -11,6 +12,7 @@ import awefs.web.HttpListener;
 import awefs.web.StatusCache;
 import awefs.web.StatusSite;
 import java.nio.file.Path;
+import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -49,8 +51,9 @@ final class StatusCommands {
 
         @Override
         public Integer call() {
+            List<Name> names = new LocalMounts(aweadm.config().volume()).withinVolume(path);
             try (VolumeClient client = aweadm.open()) {
-                FileLocation location = FileLocation.of(client, MountPoint.withinVolume(path), Integer.MAX_VALUE);
+                FileLocation location = FileLocation.of(client, names, Integer.MAX_VALUE);
                 output.print(location, ReportText::location);
                 return location.healthy() ? 0 : Main.FAILED;
             }

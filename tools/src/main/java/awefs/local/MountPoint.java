@@ -1,9 +1,6 @@
 package awefs.local;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import awefs.common.config.RefusedException;
-import awefs.common.model.Name;
 import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;
@@ -23,7 +20,7 @@ import org.slf4j.LoggerFactory;
 public final class MountPoint {
 
     private static final Duration EXIT_PATIENCE = Duration.ofMinutes(3);
-    private static final int MAX_SYMLINKS = 40;
+    static final int MAX_SYMLINKS = 40;
 
     private final Path path;
 
@@ -47,26 +44,6 @@ public final class MountPoint {
 
     public Path path() {
         return path;
-    }
-
-    /** A path on a mount as the volume knows it. Any other path is taken to start at the volume's root. */
-    public static List<Name> withinVolume(Path path) {
-        Path inside = relativeToMount(path);
-        if (inside.startsWith("..")) {
-            throw new RefusedException(Name.of(path.toString())
-                    + " leads out of the volume; give a path from its root, or one on a mount");
-        }
-        return Name.split(inside.toString().getBytes(UTF_8));
-    }
-
-    private static Path relativeToMount(Path path) {
-        Path absolute = path.toAbsolutePath().normalize();
-        for (Path above = absolute; above != null; above = above.getParent()) {
-            if (MountEntry.on(above).filter(MountEntry::isAwefs).isPresent()) {
-                return above.relativize(absolute);
-            }
-        }
-        return path.normalize();
     }
 
     /** The options that name a mount served by this process. */

@@ -37,6 +37,7 @@ public final class Metrics implements AutoCloseable {
     private final PrometheusRegistry registry = new PrometheusRegistry();
     private final HttpListener listener;
     private volatile Supplier<Optional<String>> complaint = () -> Optional.of("starting");
+    private volatile Supplier<Optional<String>> mountFault = Optional::empty;
 
     /** Listens at once, so that a port in use is refused before anything else is started. */
     public Metrics(Address address) {
@@ -55,13 +56,16 @@ public final class Metrics implements AutoCloseable {
 
     /** Reports on a whole volume. It is healthy for as long as reads and writes work, and are backed up. */
     public void watchVolume(StatusCache watch) {
-        complaint = () -> Optional.of(watch.status())
-                .filter(status -> status.health().equals(Status.UNAVAILABLE) || status.lacksBackup())
-                .map(status -> status.health() + "\n" + String.join("\n", status.advice()));
+        complaint = () -> mountFault
+                .get()
+                .map(cause -> "this mount does not work: " + cause)
+                .or(() -> Optional.of(watch.status())
+                        .filter(status -> status.health().equals(Status.UNAVAILABLE) || status.lacksBackup())
+                        .map(status -> status.health() + "\n" + String.join("\n", status.advice())));
         gauge(
                 "volume_available",
                 "Whether reads and writes work",
-                () -> watch.status().health().equals(Status.UNAVAILABLE) ? 0 : 1);
+                () -> mountFault.get().isPresent() || watch.status().health().equals(Status.UNAVAILABLE) ? 0 : 1);
         gauge(
                 "data_faults_tolerated",
                 "How many more data nodes may fail",
@@ -97,6 +101,11 @@ public final class Metrics implements AutoCloseable {
         perNode(watch, "node_bad_replies", "Wrong answers so far", Status.Node::badReplies);
         perNode(watch, "node_stored_bytes", "The fragment bytes that a node says it holds", Status.Node::storedBytes);
         perNode(watch, "node_capacity_bytes", "The most that a node may hold", Status.Node::capacityBytes);
+    }
+
+    /** A mount can be out of order on a healthy volume. */
+    public void watchMount(Supplier<Optional<String>> fault) {
+        mountFault = fault;
     }
 
     /** Counts a mount's requests, and what it asks of the replicas for them. */

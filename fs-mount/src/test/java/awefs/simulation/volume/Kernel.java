@@ -72,6 +72,9 @@ final class Kernel implements KernelCache {
     /** Whether the daemon can see which system call a request belongs to. */
     final boolean privileged;
 
+    /** Only then may the unmount tell of lost writes. */
+    boolean anyCloseFailed;
+
     private final Vfs vfs;
     private final Map<Link, Dentry> names = new HashMap<>();
     private final Map<InodeId, Inode> inodes = new HashMap<>();
@@ -112,6 +115,11 @@ final class Kernel implements KernelCache {
     @Override
     public void dropAttributes(InodeId id) {
         inode(id).validUntilNanos = 0;
+    }
+
+    @Override
+    public void growTo(InodeId id, long sizeBytes) {
+        inode(id).sizeBytes = Math.max(inode(id).sizeBytes, sizeBytes);
     }
 
     @Override
@@ -435,6 +443,9 @@ final class Kernel implements KernelCache {
                 if (flags.equals(OpenFlags.WRITE_ONLY) || descriptor.bypassesCache()) {
                     afterChange(caller);
                 }
+            } catch (RuntimeException e) {
+                anyCloseFailed = true;
+                throw e;
             } finally {
                 vfs.files().release(descriptor);
             }

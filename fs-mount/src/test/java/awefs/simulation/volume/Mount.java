@@ -1,6 +1,7 @@
 package awefs.simulation.volume;
 
 import awefs.client.VolumeClient;
+import awefs.common.model.Errno;
 import awefs.register.Futures;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.simulation.cluster.SimulatedProcess;
@@ -44,13 +45,16 @@ final class Mount {
             throw e;
         }
         UpkeepScheduler upkeep = new UpkeepScheduler(client);
+        Kernel kernel = new Kernel(vfs, process.random().nextInt(3) > 0);
         unmounting = () -> {
+            if (kernel.anyCloseFailed) {
+                Failures.isRefused(Errno.EIO, vfs::stopWrites);
+            }
             vfs.stopWrites();
             upkeep.close();
             vfs.close();
             client.close();
         };
-        Kernel kernel = new Kernel(vfs, process.random().nextInt(3) > 0);
         if (syncing) {
             kernel.syncEveryChange();
         }

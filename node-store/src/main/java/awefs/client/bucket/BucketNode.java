@@ -187,7 +187,13 @@ public final class BucketNode implements MemberNode {
         return call(
                 workers,
                 allowing(deadline),
-                () -> new Usage.Report(new Usage(0, Long.MAX_VALUE), stamp(0).incarnation(), EpochState.BLANK, "", 0));
+                () -> new Usage.Report(
+                        new Usage(0, Long.MAX_VALUE),
+                        Usage.Disk.UNKNOWN,
+                        stamp(0).incarnation(),
+                        EpochState.BLANK,
+                        "",
+                        0));
     }
 
     /** A bucket runs no program but its client's, and refuses no client. It keeps only the format. */

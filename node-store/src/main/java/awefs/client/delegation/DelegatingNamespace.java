@@ -130,6 +130,17 @@ public final class DelegatingNamespace implements Namespace {
     }
 
     @Override
+    public CompletableFuture<List<Attributes>> makeUnnamed(InodeId directory, NewInode inode) {
+        return delegations.change(new Change<>(
+                NameOps.makeUnnamed(directory, inode),
+                expected,
+                (tree, now) -> Optional.empty(),
+                List.of(),
+                tree -> Optional.of(List.of()),
+                tree -> "making a file without a name"));
+    }
+
+    @Override
     public CompletableFuture<List<Attributes>> link(InodeId inode, Link link) {
         return delegations.change(new Change<>(
                 NameOps.link(inode, link),

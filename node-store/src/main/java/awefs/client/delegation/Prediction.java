@@ -58,6 +58,7 @@ final class Prediction {
         int mode = wanted.mode() & ~(wanted.umask() & Mode.READ_WRITE_EXECUTE);
         return new Attributes(
                 id,
+                id.value(),
                 1,
                 0,
                 inheritsGroup && isDirectory ? mode | Mode.SETGID : mode,
@@ -84,6 +85,7 @@ final class Prediction {
         Instant never = Instant.EPOCH;
         return new Attributes(
                 id,
+                id.value(),
                 0,
                 0,
                 Mode.REGULAR,
@@ -165,6 +167,7 @@ final class Prediction {
     Attributes attributes() {
         return new Attributes(
                 before.id(),
+                before.number(),
                 before.revision() + 1,
                 contentVersion,
                 mode,

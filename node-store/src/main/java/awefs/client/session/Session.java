@@ -156,7 +156,16 @@ public final class Session {
                 .thenCompose(leased -> upload(new StripeId(id, openStripes.open()), newEncoding(), data, part)));
     }
 
-    /** Likewise for a part of a backup, which is read whole, and which nodes take even when they are full. */
+    /**
+     * Repeats a check that fails with a {@code NoSpaceException}, for as long as deleted files are about to make room.
+     */
+    public CompletableFuture<Void> awaitRoom(Supplier<CompletableFuture<Void>> check) {
+        return spaceWait.retrying(check);
+    }
+
+    /**
+     * As {@link #upload}, for a part of a backup, which is read whole, and which nodes take even when they are full.
+     */
     public CompletableFuture<Upload> uploadBackupPart(byte[] data) {
         return afterJoining().thenCompose(leased -> {
             StripeId stripe = StripeId.ofBackupPart(id, openStripes.open());

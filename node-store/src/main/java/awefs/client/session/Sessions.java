@@ -14,6 +14,7 @@ import awefs.register.Futures;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -47,6 +48,7 @@ public final class Sessions {
     private volatile boolean closed;
     private boolean leaving;
     private volatile @Nullable String refusal;
+    private volatile @Nullable String renewalFailure;
 
     public Sessions(
             Environment env,
@@ -120,7 +122,13 @@ public final class Sessions {
                         reap(live).whenComplete((done, failure) -> reaping.set(false));
                     }
                 })
-                .whenComplete((done, failure) -> env.after(period, this::renewPeriodically));
+                .whenComplete((done, failure) -> {
+                    if (!closed) {
+                        renewalFailure =
+                                failure == null ? null : Futures.cause(failure).getMessage();
+                    }
+                    env.after(period, this::renewPeriodically);
+                });
     }
 
     /** A renewal can be repeated whether or not it took effect, so it is never in doubt. */
@@ -173,8 +181,18 @@ public final class Sessions {
     }
 
     /** For a client that cannot follow the volume any more. Its lease runs out, and it joins no more. */
-    public void stopRenewing() {
+    public void stopRenewing(String cause) {
         closed = true;
+        renewalFailure = cause;
+    }
+
+    /** Why a client that has joined can change nothing now, if that is known. */
+    public Optional<String> fault() {
+        return Optional.ofNullable(refusal)
+                .or(() -> Optional.ofNullable(renewalFailure).map(cause -> "its lease cannot be renewed: " + cause))
+                .or(() -> env.nanoTime() - confirmedAtNanos > lease.toNanos()
+                        ? Optional.of("the replicas have not renewed its lease; see aweadm status")
+                        : Optional.empty());
     }
 
     /** For a client that must change nothing any more. What it has queued is dropped, and it joins no more. */

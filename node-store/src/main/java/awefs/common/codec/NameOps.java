@@ -77,6 +77,11 @@ public final class NameOps {
         return changing(Commands.Command.newBuilder().setMake(encode(link, inode)));
     }
 
+    public static Command<List<Attributes>> makeUnnamed(InodeId directory, NewInode inode) {
+        return changing(Commands.Command.newBuilder()
+                .setMake(encode(new Link(directory, Name.of("")), inode).setUnnamed(true)));
+    }
+
     private static Commands.Make.Builder encode(Link link, NewInode inode) {
         int masked = inode.mode() & inode.umask() & Mode.READ_WRITE_EXECUTE;
         return Commands.Make.newBuilder()
@@ -198,6 +203,7 @@ public final class NameOps {
     static Attributes decode(Records.Inode inode) {
         return new Attributes(
                 new InodeId(inode.getId()),
+                inode.getShownNumber() != 0 ? inode.getShownNumber() : inode.getId(),
                 inode.getRevision(),
                 inode.getContentVersion(),
                 inode.getMode(),

@@ -8,6 +8,7 @@ import java.util.Optional;
 /**
  * An inode at one moment.
  *
+ * @param number what programs see as the inode number. It is that of {@code id}, except in a snapshot.
  * @param revision grows with every change, so it tells the newer of two answers; see also {@link #isKnown}
  * @param contentVersion grows by one with every change to the bytes or the size
  * @param allocatedBytes the bytes that are not holes
@@ -17,6 +18,7 @@ import java.util.Optional;
  */
 public record Attributes(
         InodeId id,
+        long number,
         long revision,
         long contentVersion,
         int mode,
@@ -50,12 +52,25 @@ public record Attributes(
         return Mode.isRegular(mode);
     }
 
+    public boolean hasHoles() {
+        return allocatedPages < Geometry.pagesIn(sizeBytes);
+    }
+
     /** As they will be once buffered writes, which end at {@code end}, are committed. */
     public Attributes withPendingWrites(long end, long pendingBytes, Instant writtenAt) {
-        long size = Math.max(sizeBytes, end);
-        long allocated = Math.min(size, allocatedBytes + pendingBytes);
+        return grown(Math.max(sizeBytes, end), pendingBytes, writtenAt, writtenAt);
+    }
+
+    /** As if so many bytes of its holes had been filled. */
+    public Attributes withMoreAllocated(long bytes) {
+        return grown(sizeBytes, bytes, mtime, ctime);
+    }
+
+    private Attributes grown(long size, long moreBytes, Instant modified, Instant changed) {
+        long allocated = Math.min(size, allocatedBytes + moreBytes);
         return new Attributes(
                 id,
+                number,
                 revision,
                 contentVersion,
                 mode,
@@ -64,11 +79,11 @@ public record Attributes(
                 links,
                 size,
                 allocated,
-                Math.min(Geometry.pagesIn(size), allocatedPages + Geometry.pagesIn(pendingBytes)),
+                Math.min(Geometry.pagesIn(size), allocatedPages + Geometry.pagesIn(moreBytes)),
                 device,
                 atime,
-                writtenAt,
-                writtenAt,
+                modified,
+                changed,
                 btime,
                 symlinkTarget,
                 xattrNames,

@@ -24,6 +24,9 @@ public final class DataMessages {
     public static Usage.Report usage(DataWire.Reply reply) {
         return new Usage.Report(
                 new Usage(Math.max(0, reply.getStoredBytes()), Math.max(0, reply.getFreeBytes())),
+                reply.getDiskId() == 0
+                        ? Usage.Disk.UNKNOWN
+                        : new Usage.Disk(reply.getDiskId(), Math.max(0, reply.getDiskFreeBytes())),
                 reply.getIncarnation(),
                 new EpochState(reply.getOpenedEpoch(), reply.getSealedEpoch()),
                 StoreHealth.brief(reply.getDamage()),

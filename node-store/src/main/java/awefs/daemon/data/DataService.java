@@ -151,9 +151,12 @@ public final class DataService implements Service {
 
         EpochState epochs = store.map(open -> open.entries().epochs()).orElse(EpochState.BLANK);
         Usage usage = store.map(NodeStorage.Store::usage).orElse(new Usage(0, 0));
+        Usage.Disk disk = store.map(NodeStorage.Store::disk).orElse(Usage.Disk.UNKNOWN);
         return Packet.of(DataWire.Reply.newBuilder()
                 .setStoredBytes(usage.storedBytes())
                 .setFreeBytes(damage.isEmpty() ? usage.freeBytes() : 0)
+                .setDiskId(disk.id())
+                .setDiskFreeBytes(disk.freeBytes())
                 .setIncarnation(storage.incarnation())
                 .setStartId(storage.startId())
                 .setOpenedEpoch(epochs.opened())

@@ -1,5 +1,11 @@
 package awefs.daemon.data;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.UUID;
 import java.util.function.LongSupplier;
 
 /**
@@ -17,6 +23,20 @@ final class DiskRoom {
 
     DiskRoom(LongSupplier usableBytes) {
         this.usableBytes = usableBytes;
+    }
+
+    /**
+     * Tells the directory's filesystem from every other, on any machine. It is 0 if the machine does not say which it
+     * is.
+     */
+    static long idOf(Path directory) {
+        try {
+            String boot = Files.readString(Path.of("/proc/sys/kernel/random/boot_id"));
+            return UUID.nameUUIDFromBytes((boot + Files.getAttribute(directory, "unix:dev")).getBytes(UTF_8))
+                    .getLeastSignificantBits();
+        } catch (IOException hidden) {
+            return 0;
+        }
     }
 
     synchronized void beginReclaim(long deadBytes) {

@@ -60,6 +60,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
 
     private final File directory;
     private final DiskRoom room;
+    private final long diskId;
     private final long capacityBytes;
     private final Database db;
     private final FragmentIndex index;
@@ -90,6 +91,7 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
         this.readers = new InlinePool(env, env.newPool("store-reader", READ_THREADS));
         this.directory = directory.toFile();
         this.room = new DiskRoom(this.directory::getUsableSpace);
+        this.diskId = DiskRoom.idOf(directory);
         this.capacityBytes = capacityBytes;
         this.db = db;
         Segments segments = new Segments(db, new SegmentFamilies(db, SegmentFamilies.STANDARD_SIZE), directory);
@@ -136,6 +138,11 @@ final class FragmentStore implements NodeStorage.Store, AutoCloseable {
     public Usage usage() {
         long stored = index.storedBytes();
         return new Usage(stored, Math.max(0, Math.min(capacityBytes - backupShareBytes() - stored, room.forWrites())));
+    }
+
+    @Override
+    public Usage.Disk disk() {
+        return new Usage.Disk(diskId, room.forWrites());
     }
 
     /** The part of the capacity that files leave to backups. */

@@ -25,6 +25,8 @@ public interface NodeStorage {
     interface Store extends DataNode {
         Usage usage();
 
+        Usage.Disk disk();
+
         Entries entries();
     }
 

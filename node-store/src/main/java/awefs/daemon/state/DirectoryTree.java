@@ -86,7 +86,9 @@ final class DirectoryTree {
     void make(Commands.Make make) {
         Errno.ENAMETOOLONG.throwIf(
                 make.getSymlinkTarget().size() > step.sealedLimit(Limits.SYMLINK_BYTES, Limits.SEALED_VALUE_EXCESS));
-        Records.Inode parent = requireVacant(make.getName());
+        Errno.EINVAL.throwIf(make.getUnnamed() && !Mode.isRegular(make.getMode()));
+        Records.Inode parent =
+                make.getUnnamed() ? liveDirectory(make.getName().getParent()) : requireVacant(make.getName());
         int mode = make.getMode();
         boolean inheritsGroup = (parent.getMode() & Mode.SETGID) != 0;
         Records.Inode.Builder inode = newInode(
@@ -104,13 +106,17 @@ final class DirectoryTree {
         }
         long id = inodes.create(inode);
         new InodeAttributes(step).inheritAcl(parent, id, make.getMasked());
-        attach(make.getName(), id);
+        if (make.getUnnamed()) {
+            inodes.change(id, made -> made.setLinks(0).setUnnamedAt(step.index()));
+        } else {
+            attach(make.getName(), id);
+        }
     }
 
     void link(Commands.Link link) {
         Records.Inode inode = inodes.get(link.getInode());
         Errno.EPERM.throwIf(Mode.isDirectory(inode.getMode()));
-        Errno.ENOENT.throwIf(inode.getLinks() == 0);
+        Errno.ENOENT.throwIf(inode.getLinks() == 0 && !inode.hasUnnamedAt());
         Errno.EMLINK.throwIf(inode.getLinks() >= Limits.LINKS);
         requireVacant(link.getName());
         inodes.change(
@@ -268,7 +274,11 @@ final class DirectoryTree {
 
     private Records.Inode liveDirectory(Commands.Name name) {
         checkName(name.getName());
-        Records.Inode parent = inodes.directory(name.getParent());
+        return liveDirectory(name.getParent());
+    }
+
+    private Records.Inode liveDirectory(long id) {
+        Records.Inode parent = inodes.directory(id);
         Errno.ENOENT.throwIf(parent.getLinks() == 0);
         return parent;
     }

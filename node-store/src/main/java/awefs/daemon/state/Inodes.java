@@ -80,7 +80,10 @@ final class Inodes {
         return inode.getId();
     }
 
-    /** An inode whose last link goes becomes an orphan, to be erased once no client holds it. */
+    /**
+     * An inode whose last link goes becomes an orphan, to be erased once no client holds it. One that was made without
+     * a name stops being an orphan when it gets one.
+     */
     void change(long id, Consumer<Records.Inode.Builder> change) {
         Records.Inode before = requireNonNull(stored(id));
         boolean counted = rules.countsOneRevisionPerCommand() && changed.containsKey(id);
@@ -89,6 +92,14 @@ final class Inodes {
         boolean orphaned = before.getLinks() > 0 && builder.getLinks() == 0;
         if (orphaned) {
             builder.setUnlinkedIn(tables.totals().getGeneration());
+        }
+        if (before.hasUnnamedAt() && builder.getLinks() > 0) {
+            builder.clearUnnamedAt().clearUnlinkedIn();
+            tables.orphans.remove(RowTable.key(before.getUnnamedAt(), id));
+            // A restore files every orphan under index 0.
+            tables.orphans.remove(RowTable.key(0, id));
+            tables.changeTotals(
+                    totals -> totals.setOrphans(totals.getOrphans() - 1).setInodes(totals.getInodes() + 1));
         }
         Records.Inode after = builder.build();
         put(after);

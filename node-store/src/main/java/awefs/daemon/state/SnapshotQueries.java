@@ -2,13 +2,17 @@ package awefs.daemon.state;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.coding.Digest;
+import awefs.common.model.Acl;
 import awefs.common.model.Errno;
 import awefs.common.model.InodeId;
+import awefs.common.model.Mode;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
+import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Optional;
 
@@ -17,6 +21,9 @@ import java.util.Optional;
  * in the way.
  */
 record SnapshotQueries(CommandContext step) {
+    /** Far above the numbers of live files. */
+    private static final long SHOWN_NUMBERS_FROM = 1L << 62;
+
     /** An inode under the number that a client knows it by. */
     Optional<Records.Inode> find(InodeId id) {
         return id.equals(InodeId.SNAPSHOTS)
@@ -29,7 +36,7 @@ record SnapshotQueries(CommandContext step) {
         return find(id).orElseThrow(Errno.ESTALE::exception);
     }
 
-    /** It has the root's owner and mode, so that whoever may change the root is told that this is read-only. */
+    /** It has the root's owner, mode and ACL, so that whoever may change the root is told that this is read-only. */
     private Records.Inode directoryOfSnapshots() {
         Records.Inode root = requireNonNull(step.inodes().stored(InodeId.ROOT.value()));
         Records.Totals totals = step.tables().totals();
@@ -42,6 +49,9 @@ record SnapshotQueries(CommandContext step) {
                 .setMtime(totals.getNewestSnapshot().getTaken())
                 .setCtime(totals.getNewestSnapshot().getTaken())
                 .clearXattrNames()
+                .addAllXattrNames(root.getXattrNamesList().stream()
+                        .filter(Acl.ACCESS.bytes()::equals)
+                        .toList())
                 .build();
     }
 
@@ -57,7 +67,24 @@ record SnapshotQueries(CommandContext step) {
         return inode.toBuilder()
                 .setId(InodeId.inSnapshot(number, inode.getId()).value())
                 .setParent(parent.value())
+                .setShownNumber(shownNumber(view, inode))
                 .build();
+    }
+
+    /**
+     * Backup programs take a file with a new number for a changed one, and {@code diff} and {@code cp} take two files
+     * with one number for the same. So a file's number stands for its version. A directory's row does not tell whether
+     * anything below it has changed, so its number goes by the snapshot's name, which no two snapshots have at once.
+     */
+    private static long shownNumber(SnapshotView view, Records.Inode inode) {
+        ByteString version = Mode.isDirectory(inode.getMode())
+                ? view.snapshot().getName()
+                : ByteString.copyFrom(
+                        RowTable.key(inode.getContentVersion(), inode.getCtime().toByteString()));
+        long hash = ByteBuffer.wrap(
+                        Digest.of(RowTable.key(inode.getId(), version)).toBytes())
+                .getLong();
+        return SHOWN_NUMBERS_FROM | hash >>> 2;
     }
 
     private SnapshotView view(InodeId id) {
@@ -119,9 +146,12 @@ record SnapshotQueries(CommandContext step) {
 
     ByteString xattr(Commands.Name name) {
         InodeId id = new InodeId(name.getParent());
-        Errno.ENODATA.throwIf(id.equals(InodeId.SNAPSHOTS));
-        BytesValue value = view(id).xattr(id.original(), name.getName()).orElseThrow(Errno.ENODATA::exception);
-        return InodeAttributes.shown(name.getName(), value, () -> get(id));
+        Optional<BytesValue> value = id.equals(InodeId.SNAPSHOTS)
+                ? Optional.of(name.getName())
+                        .filter(Acl.ACCESS.bytes()::equals)
+                        .map(acl -> step.tables().xattrs.get(RowTable.key(InodeId.ROOT.value(), acl)))
+                : view(id).xattr(id.original(), name.getName());
+        return InodeAttributes.shown(name.getName(), value.orElseThrow(Errno.ENODATA::exception), () -> get(id));
     }
 
     void blocks(Queries.Blocks query, Queries.Answer.Builder answer) {

@@ -30,6 +30,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
     private MemoryFragments store = new MemoryFragments();
     private long startId = 1;
     private int maxFragments = Integer.MAX_VALUE;
+    private long maxBytes = CAPACITY_BYTES;
     private boolean refusesBackups;
 
     SimulatedDataNode(String name, Consumer<Location> beforeFree) {
@@ -43,6 +44,11 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
 
     public void setMaxFragments(int limit) {
         maxFragments = limit;
+    }
+
+    /** What it takes of files, whatever its capacity. */
+    public void setMaxBytes(long limit) {
+        maxBytes = limit;
     }
 
     /** A full node keeps room for backups, unless that has been used up too. */
@@ -122,7 +128,7 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
 
         @Override
         public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
-            return (BackupMark.isOfBackup(key) ? refusesBackups : isFull())
+            return (BackupMark.isOfBackup(key) ? refusesBackups : fragment.length > usage().freeBytes())
                     ? failedFuture(new NoSpaceException("the node is full"))
                     : fragments.write(key, fragment);
         }
@@ -148,7 +154,12 @@ public final class SimulatedDataNode extends SimulatedNode implements NodeStorag
         @Override
         public Usage usage() {
             long stored = fragments.storedBytes();
-            return new Usage(stored, isFull() ? 0 : CAPACITY_BYTES - stored);
+            return new Usage(stored, isFull() ? 0 : Math.max(0, maxBytes - stored));
+        }
+
+        @Override
+        public Usage.Disk disk() {
+            return Usage.Disk.UNKNOWN;
         }
 
         @Override
