@@ -24,7 +24,7 @@ import java.util.stream.Stream;
 public final class NodeRoom {
     private static final Duration DEADLINE = Duration.ofSeconds(2);
 
-    /** Later answers count the next time. */
+    /** Later answers count the next time, unless there are too few earlier ones to go by. */
     private static final Duration WAITING_TIME = Duration.ofMillis(300);
 
     private final VolumeClient client;
@@ -37,6 +37,8 @@ public final class NodeRoom {
     /** Asks the daemons, and completes when all but {@code absent} of them have answered, or have had their time. */
     public CompletableFuture<Void> refresh(int absent) {
         List<Member> daemons = Member.daemons(nodes());
+        boolean isKnown =
+                reports.size() + client.connections().coding().redundancy().t() >= daemons.size();
         CompletableFuture<Void> enough = new CompletableFuture<>();
         AtomicInteger missing = new AtomicInteger(daemons.size() - absent);
         for (Member daemon : daemons) {
@@ -51,7 +53,8 @@ public final class NodeRoom {
         }
         return daemons.isEmpty()
                 ? completedFuture(null)
-                : Futures.ended(client.env().failAfter(WAITING_TIME, enough, TimeoutException::new));
+                : Futures.ended(
+                        client.env().failAfter(isKnown ? WAITING_TIME : DEADLINE, enough, TimeoutException::new));
     }
 
     /** What the nodes could hold if they were empty, after the cost of coding. */
