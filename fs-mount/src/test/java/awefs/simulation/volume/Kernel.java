@@ -72,7 +72,7 @@ final class Kernel implements KernelCache {
     /** Whether the daemon can see which system call a request belongs to. */
     final boolean privileged;
 
-    /** Only then may the unmount tell of lost writes. */
+    /** Only then may a directory or the unmount tell of lost writes. */
     boolean anyCloseFailed;
 
     private final Vfs vfs;

@@ -91,6 +91,7 @@ final class VolumeRun {
     void run() {
         prepare();
         storm();
+        mounts.forEach(this::hearOfLostWrites);
         remountWhereQueuesWereLost();
         administrator.heal();
         for (int i = 0; i < mounts.size(); i++) {
@@ -123,6 +124,15 @@ final class VolumeRun {
 
     private Mount newMount() {
         return new Mount(cluster, scenario.losesUnsynced());
+    }
+
+    /** A directory's next {@code fsync} tells once of writes whose loss only a {@code close} has reported. */
+    private void hearOfLostWrites(Mount mount) {
+        on(mount, (kernel, caller) -> {
+            if (kernel.anyCloseFailed) {
+                Failures.succeeds(() -> kernel.sync(caller));
+            }
+        });
     }
 
     private void remountWhereQueuesWereLost() {
