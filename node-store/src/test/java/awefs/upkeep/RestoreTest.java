@@ -23,6 +23,7 @@ import awefs.common.rpc.DataMessages;
 import awefs.common.rpc.RpcException;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
+import awefs.simulation.cluster.SimulatedCluster;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.BackupChoice;
@@ -40,7 +41,9 @@ import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.scan.ClusterView;
+import awefs.upkeep.scan.StripePages;
 import awefs.upkeep.status.Status;
+import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -320,6 +323,22 @@ class RestoreTest extends UpkeepBed {
         assertThat(run(GarbageCollection.job()).counts()).containsEntry("fragments", 0L);
         succeed(Repair.job());
         assertWhole(stripe);
+    }
+
+    @Test
+    void repairReplacesABackupThatHasLostAPart() {
+        simulate(4, 1, FormatVersion.LATEST);
+        store();
+        succeed(Backup.toNodes());
+        SimulatedCluster nodes = (SimulatedCluster) cluster;
+        new StripePages(client, false, ByteString.EMPTY)
+                .next(100).stream()
+                        .filter(stripe -> stripe.id().isBackupPart())
+                        .flatMap(part -> part.locations().stream())
+                        .forEach(copy -> nodes.dataNode(copy.node().name()).lose(copy.key()));
+
+        assertThat(succeed(Repair.job()).nodes()).isNotEmpty();
+        assertThat(client.state().backups().broken()).isFalse();
     }
 
     @Test

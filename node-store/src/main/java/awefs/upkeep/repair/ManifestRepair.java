@@ -29,6 +29,11 @@ public final class ManifestRepair {
     private static void mend(JobRun run) {
         Backups backups = run.client().backups();
         VolumeState now = run.client().state();
+        if (!run.isDryRun() && now.backups().broken()) {
+            // A part that is past reading cannot be rebuilt, but a new base makes it needless.
+            backups.save();
+            return;
+        }
         if (run.isDryRun() || !now.backups().isCurrent()) {
             // The backup that is due goes to every node.
             return;
