@@ -12,7 +12,10 @@
 
   <modules>
     <module>awe-engine</module>
-    <module>node-store</module>
+    <module>node-store/protocol</module>
+    <module>node-store/data-node</module>
+    <module>node-store/meta-node</module>
+    <module>node-store/client</module>
     <module>fs-mount</module>
     <module>tools</module>
     <module>tests</module>
@@ -62,7 +65,22 @@
       </dependency>
       <dependency>
         <groupId>awefs</groupId>
-        <artifactId>node-store</artifactId>
+        <artifactId>protocol</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>awefs</groupId>
+        <artifactId>data-node</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>awefs</groupId>
+        <artifactId>meta-node</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>awefs</groupId>
+        <artifactId>client</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>
@@ -78,13 +96,6 @@
       <dependency>
         <groupId>awefs</groupId>
         <artifactId>awe-engine</artifactId>
-        <version>${project.version}</version>
-        <type>test-jar</type>
-        <scope>test</scope>
-      </dependency>
-      <dependency>
-        <groupId>awefs</groupId>
-        <artifactId>node-store</artifactId>
         <version>${project.version}</version>
         <type>test-jar</type>
         <scope>test</scope>
@@ -145,6 +156,12 @@
         <groupId>org.tomlj</groupId>
         <artifactId>tomlj</artifactId>
         <version>1.1.1</version>
+      </dependency>
+      <!-- Only for its reader, which goes by a byte-order mark and refuses malformed text. -->
+      <dependency>
+        <groupId>org.yaml</groupId>
+        <artifactId>snakeyaml</artifactId>
+        <version>2.5</version>
       </dependency>
       <dependency>
         <groupId>com.github.ben-manes.caffeine</groupId>

@@ -14,7 +14,7 @@
   <dependencies>
     <dependency>
       <groupId>awefs</groupId>
-      <artifactId>node-store</artifactId>
+      <artifactId>client</artifactId>
     </dependency>
     <dependency>
       <groupId>com.github.serceman</groupId>
@@ -23,21 +23,6 @@
     <dependency>
       <groupId>com.github.ben-manes.caffeine</groupId>
       <artifactId>caffeine</artifactId>
-    </dependency>
-    <dependency>
-      <groupId>awefs</groupId>
-      <artifactId>node-store</artifactId>
-      <type>test-jar</type>
-    </dependency>
-        <dependency>
-            <groupId>awefs</groupId>
-            <artifactId>awe-engine</artifactId>
-            <type>test-jar</type>
-        </dependency>
-    <dependency>
-      <groupId>ch.qos.logback</groupId>
-      <artifactId>logback-classic</artifactId>
-      <scope>test</scope>
     </dependency>
   </dependencies>
 </project>

@@ -9,7 +9,7 @@
   </parent>
 
   <artifactId>tests</artifactId>
-  <description>End-to-end and fault tests on real processes and real mounts</description>
+  <description>The simulator of whole volumes, and the tests that need several modules, real processes or real mounts</description>
 
   <properties>
     <jmh.version>1.37</jmh.version>
@@ -17,9 +17,9 @@
 
   <dependencies>
     <dependency>
-      <groupId>awefs</groupId>
-      <artifactId>node-store</artifactId>
-      <type>test-jar</type>
+      <groupId>com.code-intelligence</groupId>
+      <artifactId>jazzer</artifactId>
+      <version>0.30.0</version>
       <scope>test</scope>
     </dependency>
     <dependency>

@@ -9,7 +9,7 @@
   </parent>
 
   <artifactId>tools</artifactId>
-  <description>The awefs and aweadm commands</description>
+  <description>Upkeep, and the awefs and aweadm commands</description>
 
   <properties>
     <distribution>${project.build.directory}/awefs</distribution>
@@ -22,6 +22,14 @@
     <dependency>
       <groupId>awefs</groupId>
       <artifactId>fs-mount</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>awefs</groupId>
+      <artifactId>data-node</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>awefs</groupId>
+      <artifactId>meta-node</artifactId>
     </dependency>
     <dependency>
       <groupId>info.picocli</groupId>

@@ -75,7 +75,7 @@ maven() {
 
 is_built() {
     [[ -e $launcher &&
-        -z $(find "$root"/pom.xml "$root"/{awe-engine,node-store,fs-mount,tools}/{pom.xml,src/main} \
+        -z $(find "$root"/pom.xml "$root"/{awe-engine,node-store/*,fs-mount,tools}/{pom.xml,src/main} \
             -newer "$launcher" -print -quit) ]]
 }
 

@@ -117,7 +117,7 @@ def jobs(volume: Volume) -> dict[str, Figures]:
 def stand_ins(volume: Volume, more: int) -> Figures:
     node = nodes(volume, "data")[0]
     stop(volume, node)
-    java("awefs.daemon.data.StandInSegments", volume.home / node / "store", more)
+    java("awefs.datanode.StandInSegments", volume.home / node / "store", more)
     start(volume, node)
     return restarts(volume, node)
 

@@ -3,7 +3,7 @@
  * reserving and freeing.
  *
  * <p>Everything here is a value or a deterministic function, so metadata replicas and the simulator run the same rules.
- * Names follow the paper; {@code docs/protocol.md} maps its lines to them.
+ * Names follow the paper; {@code docs/internals/protocol.md} maps its lines to them.
  */
 @NullMarked
 package awefs.directory;

@@ -49,7 +49,7 @@ final class Quorums {
     /** For a request that depends on more of an epoch than its number. */
     <T> CompletableFuture<List<T>> askMembers(BiFunction<DirectoryNode, Membership, CompletableFuture<T>> request) {
         Call<T> call = new Call<>(request, membership.get());
-        Scheduler.Timer deadline = scheduler.after(tuning.patience(), call::giveUp);
+        Scheduler.Timer deadline = scheduler.after(tuning.timeout(), call::giveUp);
         call.result.whenComplete((replies, failure) -> deadline.cancel());
         call.askAll(call.members());
         return call.result;
@@ -129,7 +129,7 @@ final class Quorums {
                                 members.quorum(),
                                 members.epoch(),
                                 silent,
-                                tuning.patience().toSeconds());
+                                tuning.timeout().toSeconds());
             }
             result.completeExceptionally(new UnavailableException(message));
         }

@@ -76,7 +76,7 @@ final class Download {
     /** Completes with verified cells by fragment index: all that are wanted, or any {@code k}. */
     CompletableFuture<Map<Integer, byte[]>> start() {
         Tuning tuning = context.tuning();
-        Duration limit = retention == Retention.HOPED ? tuning.stallAfter() : tuning.patience();
+        Duration limit = retention == Retention.HOPED ? tuning.stallAfter() : tuning.timeout();
         Scheduler.Timer deadline = context.scheduler().after(limit, this::giveUp);
         result.whenComplete((fragments, failure) -> {
             deadline.cancel();

@@ -7,7 +7,7 @@ import java.util.List;
 /**
  * A client's limits on time and memory.
  *
- * @param patience how long an operation waits for enough nodes before it fails
+ * @param timeout how long an operation waits for enough nodes before it fails
  * @param hedgeAfter how long a node may take before a read also asks another
  * @param retryAfter the pause before a failed request is sent again
  * @param stallAfter how long an unannounced read may take before Algorithm 2 takes over
@@ -16,16 +16,15 @@ import java.util.List;
  * @param unannouncedReads whether a read first tries without announcing itself
  */
 public record Tuning(
-        Duration patience,
+        Duration timeout,
         Duration hedgeAfter,
         Duration retryAfter,
         Duration stallAfter,
         long stragglerBytes,
         int copiedBytes,
         boolean unannouncedReads) {
-    public static Tuning standard(Duration patience) {
-        Duration stallAfter = Collections.min(List.of(Duration.ofSeconds(5), patience.dividedBy(4)));
-        return new Tuning(
-                patience, Duration.ofMillis(250), Duration.ofMillis(200), stallAfter, 64 << 20, 8 << 10, true);
+    public static Tuning standard(Duration timeout) {
+        Duration stallAfter = Collections.min(List.of(Duration.ofSeconds(5), timeout.dividedBy(4)));
+        return new Tuning(timeout, Duration.ofMillis(250), Duration.ofMillis(200), stallAfter, 64 << 20, 8 << 10, true);
     }
 }

@@ -66,7 +66,7 @@ public final class Upload {
 
     /** Completes when {@code t + k} nodes have acknowledged: at least {@code k} honest ones have it on disk. */
     CompletableFuture<Upload> start() {
-        Scheduler.Timer deadline = context.scheduler().after(context.tuning().patience(), this::giveUp);
+        Scheduler.Timer deadline = context.scheduler().after(context.tuning().timeout(), this::giveUp);
         durable.whenComplete((upload, failure) -> deadline.cancel());
         // Every fragment counts as on its way before any reply can settle the upload.
         List<Runnable> sends =
@@ -171,7 +171,7 @@ public final class Upload {
                     .formatted(
                             redundancy.writeQuorum(),
                             silent,
-                            context.tuning().patience().toSeconds());
+                            context.tuning().timeout().toSeconds());
             next = decided ? () -> {} : fail(new UnavailableException(message));
         }
         next.run();

@@ -21,7 +21,7 @@ class SlotRivalsTest {
     private static final int SLOT = 1;
     private static final int SEEDS = 200;
     private static final Tuning ANNOUNCING = new Tuning(
-            Testbed.TUNING.patience(),
+            Testbed.TUNING.timeout(),
             Testbed.TUNING.hedgeAfter(),
             Testbed.TUNING.retryAfter(),
             Testbed.TUNING.stallAfter(),

@@ -117,7 +117,7 @@ class DownloadTest {
         assertThatThrownBy(() -> bed.loop.await(store.fragments(stripe, List.of(0))))
                 .isInstanceOf(UnavailableException.class);
         assertThat(bed.loop.nowMillis() - start)
-                .isLessThan(Testbed.TUNING.patience().toMillis());
+                .isLessThan(Testbed.TUNING.timeout().toMillis());
     }
 
     @Test

@@ -41,7 +41,7 @@ public final class Testbed implements DataNodes {
 
     /** The blocks here are tiny, and are coded all the same. */
     public static final Tuning TUNING = new Tuning(
-            STANDARD.patience(),
+            STANDARD.timeout(),
             STANDARD.hedgeAfter(),
             STANDARD.retryAfter(),
             STANDARD.stallAfter(),

@@ -27,13 +27,13 @@ record Scenario(
         int mishaps,
         boolean endlessWriters) {
     /** No operation may fail for lack of time: the protocol is asynchronous. */
-    private static final Duration PATIENCE = Duration.ofDays(1);
+    private static final Duration TIMEOUT = Duration.ofDays(1);
 
     static Scenario pick(SplittableRandom random) {
         boolean leaderless = random.nextInt(3) == 0;
         int t = List.of(0, 1, 1, 1, 1, 2).get(random.nextInt(6));
         Tuning tuning = new Tuning(
-                PATIENCE,
+                TIMEOUT,
                 Duration.ofMillis(random.nextInt(1, 200)),
                 Duration.ofMillis(random.nextInt(50, 200)),
                 Duration.ofMillis(random.nextInt(10, 1000)),

@@ -1,12 +1,12 @@
 package awefs.file;
 
-import awefs.common.model.BlockMap;
 import awefs.directory.Extents;
 import awefs.directory.Pointer;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Timestamp;
 import awefs.directory.Value;
+import awefs.model.fs.BlockMap;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;

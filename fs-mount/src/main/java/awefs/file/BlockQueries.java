@@ -1,10 +1,10 @@
 package awefs.file;
 
-import awefs.client.Namespace;
-import awefs.common.model.BlockMap;
-import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.InodeId;
+import awefs.client.namespace.Namespace;
+import awefs.model.fs.BlockMap;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Checked;
+import awefs.model.fs.InodeId;
 import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.HashMap;
@@ -36,7 +36,7 @@ public final class BlockQueries {
         this.namespace = namespace;
     }
 
-    /** As {@link Namespace#blocks}. */
+    /** Gives what {@link Namespace#blocks} gives. */
     public CompletableFuture<Checked<BlockMap>> ask(InodeId file, long first, List<CachedName> toCheck) {
         Question question = new Question(file, first, toCheck);
         Round before;

@@ -3,14 +3,15 @@ package awefs.file;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.FileCommits;
-import awefs.client.VolumeClient;
-import awefs.common.env.Pool;
-import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.Value;
+import awefs.env.Environment;
+import awefs.env.Pool;
+import awefs.model.fs.InodeId;
 import awefs.register.Compaction;
 import awefs.register.Futures;
 import awefs.register.KeyedQueue;
+import awefs.register.StripeStore;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -40,15 +41,17 @@ final class BlockRewriter {
     /** A writer waits for the merge of a block that is this crowded, so that pointers stay short. */
     private static final float URGENT = 2;
 
-    private final VolumeClient client;
+    private final Environment env;
+    private final StripeStore stripes;
     private final FileCommits commits;
     private final Pool coders;
     private final KeyedQueue<Integer> lanes = new KeyedQueue<>();
     private final Map<BlockId, CompletableFuture<Void>> merges = new HashMap<>();
     private final Set<BlockId> trims = new HashSet<>();
 
-    BlockRewriter(VolumeClient client, FileCommits commits, Pool coders) {
-        this.client = client;
+    BlockRewriter(Environment env, StripeStore stripes, FileCommits commits, Pool coders) {
+        this.env = env;
+        this.stripes = stripes;
         this.commits = commits;
         this.coders = coders;
     }
@@ -77,10 +80,7 @@ final class BlockRewriter {
 
         lanes.submit(
                         Math.floorMod(block.hashCode(), MERGING_LANES),
-                        () -> rewrite(
-                                block,
-                                value -> Compaction.STANDARD.relieve(
-                                        value, client.stripes().geometry())))
+                        () -> rewrite(block, value -> Compaction.STANDARD.relieve(value, stripes.geometry())))
                 .whenComplete((rewritten, failure) -> {
                     file.forgetBlock(index);
                     synchronized (this) {
@@ -98,15 +98,14 @@ final class BlockRewriter {
                 return;
             }
         }
-        client.env()
-                .after(
-                        TRIM_DELAY,
-                        () -> lanes.submit(TRIMMING_LANE, () -> {
-                            synchronized (this) {
-                                trims.remove(block);
-                            }
-                            return rewrite(block, Compaction::trim);
-                        }));
+        env.after(
+                TRIM_DELAY,
+                () -> lanes.submit(TRIMMING_LANE, () -> {
+                    synchronized (this) {
+                        trims.remove(block);
+                    }
+                    return rewrite(block, Compaction::trim);
+                }));
     }
 
     private CompletableFuture<Void> rewrite(BlockId block, Function<Value, Compaction.Plan> planner) {

@@ -4,16 +4,16 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.coding.Range;
-import awefs.common.model.Attributes;
-import awefs.common.model.BlockMap;
-import awefs.common.model.Checked;
-import awefs.common.model.InodeId;
 import awefs.directory.BlockId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
 import awefs.directory.Value;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.BlockMap;
+import awefs.model.fs.Checked;
+import awefs.model.fs.InodeId;
 import awefs.register.Futures;
 import awefs.register.RegisterReader;
 import awefs.register.Retention;
@@ -122,7 +122,7 @@ final class CommittedFile {
         if (id.isInSnapshot()) {
             return value(index).thenCompose(known -> readUnannounced(index, range, known, Retention.HOPED));
         }
-        RegisterReader<BlockId> reader = services.client.sessions().current().reader();
+        RegisterReader<BlockId> reader = services.sessions.current().reader();
         return value(index)
                 .thenCompose(known -> reader.read(new BlockId(id.value(), index), range, known)
                         .thenApply(result -> {
@@ -138,7 +138,7 @@ final class CommittedFile {
      * at fault.
      */
     private CompletableFuture<byte[]> readUnannounced(long index, Range range, Value known, Retention retention) {
-        return services.client.stripes().read(known, range, retention).exceptionallyCompose(failure -> {
+        return services.stripes.read(known, range, retention).exceptionallyCompose(failure -> {
             if (!(Futures.cause(failure) instanceof UnavailableException)) {
                 return failedFuture(failure);
             }

@@ -1,11 +1,14 @@
 package awefs.file;
 
 import awefs.client.FileCommits;
-import awefs.client.VolumeClient;
-import awefs.client.delegation.DelegatingNamespace;
+import awefs.client.MetaClient;
+import awefs.client.connections.Connections;
+import awefs.client.namespace.Namespace;
+import awefs.client.session.Sessions;
 import awefs.coding.Geometry;
-import awefs.common.env.Environment;
-import awefs.common.env.Pool;
+import awefs.env.Environment;
+import awefs.env.Pool;
+import awefs.register.StripeStore;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 
@@ -14,7 +17,8 @@ public final class FileServices implements AutoCloseable {
     private static final long WRITE_BUFFER_BYTES = 32 << 20;
     private static final int READ_AHEAD_BYTES = 64 << 20;
 
-    final VolumeClient client;
+    final Sessions sessions;
+    final StripeStore stripes;
     final Geometry geometry;
 
     final FileCommits commits;
@@ -24,21 +28,28 @@ public final class FileServices implements AutoCloseable {
     final WriteBudget writeBudget = new WriteBudget(WRITE_BUFFER_BYTES);
     final Semaphore readAheadBudget = new Semaphore(READ_AHEAD_BYTES);
     final BlockRewriter rewriter;
+    private final Namespace namespace;
     private final BlockQueries blockQueries;
     private final NodeRoom room;
     private final WriteAdmission admission;
 
-    public FileServices(VolumeClient client, DelegatingNamespace namespace) {
-        this.client = client;
-        this.env = client.env();
+    public FileServices(MetaClient meta, Connections connections, StripeStore stripes, Namespace namespace) {
+        this.sessions = meta.sessions();
+        this.stripes = stripes;
+        this.namespace = namespace;
+        this.env = meta.env();
         this.coders = env.newPool("coder", env.processors());
-        this.geometry = client.stripes().geometry();
-        this.commits = new FileCommits(client, namespace);
-        this.staging = new Staging(client, namespace, coders);
-        this.rewriter = new BlockRewriter(client, commits, coders);
+        this.geometry = stripes.geometry();
+        this.commits = new FileCommits(meta, namespace);
+        this.staging = new Staging(meta, stripes, namespace, coders);
+        this.rewriter = new BlockRewriter(meta.env(), stripes, commits, coders);
         this.blockQueries = new BlockQueries(env, namespace);
-        this.room = new NodeRoom(client);
-        this.admission = new WriteAdmission(client, room, writeBudget);
+        this.room = new NodeRoom(connections);
+        this.admission = new WriteAdmission(connections, room, writeBudget);
+    }
+
+    public Namespace namespace() {
+        return namespace;
     }
 
     public NodeRoom room() {

@@ -2,12 +2,12 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
-import awefs.common.config.Role;
-import awefs.common.model.Member;
-import awefs.common.model.Usage;
+import awefs.config.identity.Role;
 import awefs.directory.NodeId;
+import awefs.model.status.Usage;
+import awefs.model.volume.Member;
 import awefs.register.Futures;
 import java.time.Duration;
 import java.util.HashMap;
@@ -27,43 +27,46 @@ public final class NodeRoom {
     /** Later answers count the next time, unless there are too few earlier ones to go by. */
     private static final Duration WAITING_TIME = Duration.ofMillis(300);
 
-    private final VolumeClient client;
+    private final Connections connections;
     private final Map<String, Usage.Report> reports = new ConcurrentHashMap<>();
 
-    NodeRoom(VolumeClient client) {
-        this.client = client;
+    NodeRoom(Connections connections) {
+        this.connections = connections;
     }
 
     /** Asks the daemons, and completes when all but {@code absent} of them have answered, or have had their time. */
     public CompletableFuture<Void> refresh(int absent) {
         List<Member> daemons = Member.daemons(nodes());
-        boolean isKnown =
-                reports.size() + client.connections().coding().redundancy().t() >= daemons.size();
+        boolean isKnown = reports.size() + connections.coding().redundancy().t() >= daemons.size();
         CompletableFuture<Void> enough = new CompletableFuture<>();
         AtomicInteger missing = new AtomicInteger(daemons.size() - absent);
         for (Member daemon : daemons) {
-            client.members().node(new NodeId(daemon.name())).usage(DEADLINE).whenComplete((report, failure) -> {
-                if (failure == null) {
-                    reports.put(daemon.name(), report);
-                }
-                if (missing.decrementAndGet() <= 0) {
-                    enough.complete(null);
-                }
-            });
+            connections
+                    .members()
+                    .node(new NodeId(daemon.name()))
+                    .usage(DEADLINE)
+                    .whenComplete((report, failure) -> {
+                        if (failure == null) {
+                            reports.put(daemon.name(), report);
+                        }
+                        if (missing.decrementAndGet() <= 0) {
+                            enough.complete(null);
+                        }
+                    });
         }
         return daemons.isEmpty()
                 ? completedFuture(null)
                 : Futures.ended(
-                        client.env().failAfter(isKnown ? WAITING_TIME : DEADLINE, enough, TimeoutException::new));
+                        connections.env().failAfter(isKnown ? WAITING_TIME : DEADLINE, enough, TimeoutException::new));
     }
 
     /** What the nodes could hold if they were empty, after the cost of coding. */
     public long totalBytes() {
-        Redundancy redundancy = client.connections().coding().redundancy();
+        Redundancy redundancy = connections.coding().redundancy();
         return (long) (nodes().stream().mapToDouble(Member::capacityBytes).sum() * redundancy.k() / redundancy.n());
     }
 
-    /** After the cost of coding. A node's word can only lower its share. */
+    /** The result allows for the cost of coding. A node's word can only lower its share. */
     public long freeBytes() {
         List<Member> nodes = nodes();
         Map<Long, Integer> nodesOnDisk = new HashMap<>();
@@ -83,7 +86,7 @@ public final class NodeRoom {
                             node.capacityBytes(), Math.min(report.usage().freeBytes(), share));
                 })
                 .toArray();
-        return fittingBytes(free, client.connections().coding().redundancy());
+        return fittingBytes(free, connections.coding().redundancy());
     }
 
     /**
@@ -102,6 +105,6 @@ public final class NodeRoom {
     }
 
     private List<Member> nodes() {
-        return Member.active(client.members().list(Role.DATA));
+        return Member.active(connections.members().list(Role.DATA));
     }
 }

@@ -3,17 +3,17 @@ package awefs.file;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
-import awefs.common.model.Attributes;
-import awefs.common.model.BlockMap;
-import awefs.common.model.CommitResult;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Limits;
 import awefs.directory.BlockId;
 import awefs.directory.Extent;
 import awefs.directory.FileChange;
 import awefs.directory.Value;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.BlockMap;
+import awefs.model.fs.CommitResult;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Limits;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
@@ -62,7 +62,7 @@ public final class OpenFile {
         return writes.attributes();
     }
 
-    /** Without buffered writes. */
+    /** These leave out the buffered writes. */
     public Attributes committedAttributes() {
         return committed.attributes();
     }
@@ -160,7 +160,7 @@ public final class OpenFile {
         return writes.flush();
     }
 
-    /** For a caller whose next command must follow the writes so far, and can share a commit with them. */
+    /** Queues the writes so far, so that the caller's next command follows them and can share a commit with them. */
     public CompletableFuture<Void> handOver() {
         return writes.handOver();
     }

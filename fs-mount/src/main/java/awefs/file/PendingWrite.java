@@ -3,10 +3,10 @@ package awefs.file;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
-import awefs.common.model.InodeId;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
+import awefs.model.fs.InodeId;
 import awefs.register.BlockCopy;
 import awefs.register.Futures;
 import awefs.register.Upload;
@@ -130,7 +130,8 @@ final class PendingWrite {
         return Futures.all(uploads)
                 .whenComplete((all, failure) -> {
                     if (failure != null) {
-                        uploads.forEach(upload -> upload.thenAccept(done -> session.discard(done)));
+                        uploads.forEach(upload ->
+                                upload.thenAccept(done -> session.uploads().discard(done)));
                     }
                 })
                 .thenApply(all -> new Uploaded(runs, all, append));

@@ -2,20 +2,21 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.client.MetaClient;
 import awefs.client.Packer;
-import awefs.client.VolumeClient;
-import awefs.client.delegation.DelegatingNamespace;
+import awefs.client.namespace.Namespace;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
-import awefs.common.codec.StripeOps;
-import awefs.common.env.Environment;
-import awefs.common.env.Pool;
-import awefs.common.model.InodeId;
-import awefs.common.model.Limits;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
+import awefs.env.Environment;
+import awefs.env.Pool;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Limits;
+import awefs.protocol.codec.StripeOps;
 import awefs.register.Futures;
+import awefs.register.StripeStore;
 import awefs.register.Upload;
 import java.time.Duration;
 import java.util.ArrayDeque;
@@ -35,7 +36,7 @@ final class Staging {
     private static final Duration PACK_DELAY = Duration.ofSeconds(1);
     private static final Duration RETRY_DELAY = Duration.ofSeconds(5);
 
-    /** For how long an upload vouches for the nodes. Each pack does so anew. */
+    /** An upload vouches for the nodes for this long. Each pack does so anew. */
     private static final long TRUST_NANOS = Duration.ofSeconds(3).toNanos();
 
     private static final int MAX_STRIPES_OF_MOUNT = 2048;
@@ -44,8 +45,9 @@ final class Staging {
 
     private record Unpacked(StripeId id, int length) {}
 
-    private final VolumeClient client;
-    private final DelegatingNamespace namespace;
+    private final MetaClient meta;
+    private final StripeStore stripes;
+    private final Namespace namespace;
     private final Environment env;
     private final Pool coders;
 
@@ -57,34 +59,35 @@ final class Staging {
     private boolean timerSet;
     private long trustedUntilNanos;
 
-    Staging(VolumeClient client, DelegatingNamespace namespace, Pool coders) {
-        this.client = client;
+    Staging(MetaClient meta, StripeStore stripes, Namespace namespace, Pool coders) {
+        this.meta = meta;
+        this.stripes = stripes;
         this.namespace = namespace;
-        this.env = client.env();
+        this.env = meta.env();
         this.coders = coders;
         this.trustedUntilNanos = env.nanoTime();
     }
 
     /** The largest stripe to stage, of a write that has so many bytes in all its blocks. */
     int limitFor(InodeId file, long writtenBytes) {
-        Geometry geometry = client.stripes().geometry();
+        Geometry geometry = stripes.geometry();
         return writtenBytes <= geometry.maxStagedBytes() && namespace.queuesWritesTo(file)
                 ? geometry.maxStagedBytes()
                 : geometry.stagedBytes();
     }
 
-    /** As {@link Session#upload}, but a stripe of up to {@code limitBytes} may be staged. */
+    /** Stores bytes as {@link Uploads#upload} does, but a stripe of up to {@code limitBytes} may be staged. */
     CompletableFuture<Upload> store(Session session, byte[] data, Range part, int limitBytes) {
         return part.length() <= limitBytes && session.hasJoined() && mayStage()
-                ? completedFuture(session.stage(data, part))
-                : session.upload(data, part).whenComplete((upload, failure) -> onUpload(failure == null));
+                ? completedFuture(session.uploads().stage(data, part))
+                : session.uploads().upload(data, part).whenComplete((upload, failure) -> onUpload(failure == null));
     }
 
     private synchronized boolean mayStage() {
         return env.nanoTime() - trustedUntilNanos < 0
                 && unpackedBytes < MAX_BYTES_OF_MOUNT
                 && unpacked.size() < MAX_STRIPES_OF_MOUNT
-                && client.sessions().stagedBytes() < MAX_BYTES_OF_VOLUME;
+                && meta.sessions().stagedBytes() < MAX_BYTES_OF_VOLUME;
     }
 
     private synchronized void add(Unpacked stripe) {
@@ -94,7 +97,7 @@ final class Staging {
 
     private synchronized boolean fillsAPack() {
         return unpacked.size() >= Limits.SLICES_PER_PACK
-                || unpackedBytes >= client.stripes().geometry().packBytes();
+                || unpackedBytes >= stripes.geometry().packBytes();
     }
 
     private synchronized void onUpload(boolean succeeded) {
@@ -146,7 +149,7 @@ final class Staging {
                 return round;
             }
             round = mine;
-            int room = client.stripes().geometry().packBytes();
+            int room = stripes.geometry().packBytes();
             while (!unpacked.isEmpty()
                     && chosen.size() < Limits.SLICES_PER_PACK
                     && unpacked.getFirst().length() <= room) {
@@ -179,12 +182,12 @@ final class Staging {
     /** The bytes come back from the metadata, which leaves out what has been overwritten, deleted or lost meanwhile. */
     private CompletableFuture<Boolean> pack(List<Unpacked> chosen) {
         return Futures.ended(namespace.sync())
-                .thenCompose(committed -> client.query(
+                .thenCompose(committed -> meta.query(
                         StripeOps.stripes(chosen.stream().map(Unpacked::id).toList())))
                 .thenComposeAsync(
-                        stripes -> {
-                            Packer packer = new Packer(client);
-                            stripes.forEach(packer::addStaged);
+                        records -> {
+                            Packer packer = new Packer(meta, stripes);
+                            records.forEach(packer::addStaged);
                             return packer.store();
                         },
                         coders);

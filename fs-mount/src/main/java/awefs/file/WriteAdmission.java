@@ -2,10 +2,10 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
 import awefs.client.session.Session;
-import awefs.common.env.Environment;
-import awefs.common.model.InodeId;
+import awefs.env.Environment;
+import awefs.model.fs.InodeId;
 import awefs.register.NoSpaceException;
 import java.time.Duration;
 import java.util.HashMap;
@@ -32,7 +32,7 @@ public final class WriteAdmission {
     /** A bucket with a quota reports room that it does not have. */
     private static final long WARY_NANOS = Duration.ofMinutes(1).toNanos();
 
-    private final VolumeClient client;
+    private final Connections connections;
     private final Environment env;
     private final NodeRoom nodes;
     private final WriteBudget buffers;
@@ -48,9 +48,9 @@ public final class WriteAdmission {
     private long trustNanos;
     private long waryUntilNanos;
 
-    WriteAdmission(VolumeClient client, NodeRoom nodes, WriteBudget buffers) {
-        this.client = client;
-        this.env = client.env();
+    WriteAdmission(Connections connections, NodeRoom nodes, WriteBudget buffers) {
+        this.connections = connections;
+        this.env = connections.env();
         this.nodes = nodes;
         this.buffers = buffers;
         this.askedAtNanos = env.nanoTime();
@@ -60,7 +60,7 @@ public final class WriteAdmission {
     /** Returns whether the write may be buffered. It fails if it would take room that other files were promised. */
     boolean admit(Waiter waiter, Session session, InodeId file, int length) {
         if (!hasCredit(length)) {
-            waiter.await(session.awaitRoom(() -> ask().thenRun(() -> requireUnreserved(file, length))));
+            waiter.await(session.uploads().awaitRoom(() -> ask().thenRun(() -> requireUnreserved(file, length))));
         }
         boolean buffered;
         boolean runsLow;
@@ -105,7 +105,7 @@ public final class WriteAdmission {
             asking = answered;
         }
         long unstoredBefore = buffers.usedBytes();
-        nodes.refresh(client.connections().coding().redundancy().t()).whenComplete((done, failure) -> {
+        nodes.refresh(connections.coding().redundancy().t()).whenComplete((done, failure) -> {
             long room = nodes.freeBytes() - Math.max(unstoredBefore, buffers.usedBytes());
             synchronized (this) {
                 roomBytes = room;

@@ -6,9 +6,9 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
-import awefs.common.model.Attributes;
-import awefs.common.model.Errno;
 import awefs.directory.FileChange;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.Errno;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.Scheduler;
@@ -143,14 +143,14 @@ final class WritePipeline {
     }
 
     /** Returns the coding that is left to the caller, who must hold no lock then. */
-    private synchronized List<Runnable> sealForCaller(boolean hurry) {
+    private synchronized List<Runnable> sealForCaller(boolean flush) {
         List<Runnable> coding = new ArrayList<>();
         streaming = false;
-        seal(filling != null && filling.writtenBytes() <= SMALL_BYTES ? coding::add : services.coders, hurry);
+        seal(filling != null && filling.writtenBytes() <= SMALL_BYTES ? coding::add : services.coders, flush);
         return coding;
     }
 
-    private synchronized void seal(Executor coders, boolean hurry) {
+    private synchronized void seal(Executor coders, boolean flush) {
         PendingWrite write = filling;
         if (write == null) {
             return;
@@ -162,10 +162,10 @@ final class WritePipeline {
         CompletableFuture<PendingWrite.Uploaded> uploaded = write.upload(services, committed.id(), coders);
         CompletableFuture<?> before = submitted;
         CompletableFuture<CompletableFuture<Void>> handedOver =
-                before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done, hurry));
+                before.thenCompose(turn -> uploaded).thenApply(done -> commit(write, done, flush));
         before.whenComplete((turn, failure) -> {
             if (failure != null) {
-                uploaded.thenAccept(done -> done.uploads().forEach(write.session::discard));
+                uploaded.thenAccept(done -> done.uploads().forEach(write.session.uploads()::discard));
             }
         });
         submitted = handedOver;
@@ -174,10 +174,10 @@ final class WritePipeline {
                 .whenComplete((done, failure) -> retire(write, services.env.nanoTime() - sealedAtNanos, failure));
     }
 
-    private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded, boolean hurry) {
+    private CompletableFuture<Void> commit(PendingWrite write, PendingWrite.Uploaded uploaded, boolean flush) {
         FileChange change = uploaded.change();
         return services.commits
-                .commit(write.session, committed.id(), change, uploaded.uploads(), write.mtime(), hurry)
+                .commit(write.session, committed.id(), change, uploaded.uploads(), write.mtime(), flush)
                 .whenComplete((result, failure) -> services.staging.onCommit(change.stripes()))
                 .thenCompose(result -> {
                     // In one step with the new size, so that no read finds the bytes in neither place.

@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.common.model.Name;
+import awefs.model.fs.Name;
 import java.nio.ByteBuffer;
 
 /** The arguments of one callback, to be taken in the order of its C declaration. */

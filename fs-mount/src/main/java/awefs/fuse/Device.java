@@ -25,7 +25,7 @@ record Device(Libc libc, int descriptor) {
 
     private static final int INIT_EXT = 1 << 30;
 
-    /** In the second word of flags. */
+    /** This bit lies in the second word of flags. */
     private static final int HAS_SYNCFS = 1 << 12;
 
     static Device of(int descriptor) {
@@ -37,9 +37,10 @@ record Device(Libc libc, int descriptor) {
     }
 
     /**
-     * As {@link KernelCache#growTo}. The only message that moves the kernel's end of a file is a store of bytes into
-     * its cache, and it moves the end before it takes them. So this stores the last byte from an address that cannot be
-     * read, which changes no page, and then drops the empty page that this leaves in the way of read-ahead.
+     * Does the work of {@link KernelCache#growTo}. The only message that moves the kernel's end of a file is a store of
+     * bytes into its cache, and it moves the end before it takes them. So this stores the last byte from an address
+     * that cannot be read, which changes no page, and then drops the empty page that this leaves in the way of
+     * read-ahead.
      */
     void growTo(long node, long sizeBytes) {
         long message = Native.allocate(NOTICE_BYTES + 4L * Long.BYTES);

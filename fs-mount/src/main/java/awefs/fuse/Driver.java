@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.common.config.RefusedException;
+import awefs.config.text.RefusedException;
 import awefs.vfs.Vfs;
 import java.nio.file.Files;
 import java.nio.file.Path;

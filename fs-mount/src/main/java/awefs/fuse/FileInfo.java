@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.vfs.OpenFlags;
+import awefs.vfs.kernel.OpenFlags;
 
 /**
  * A {@code struct fuse_file_info}. jnr-fuse maps its bit fields wrongly, so it is addressed directly.

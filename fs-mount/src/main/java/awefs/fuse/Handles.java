@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.common.model.Errno;
+import awefs.model.fs.Errno;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;

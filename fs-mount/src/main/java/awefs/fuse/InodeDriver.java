@@ -1,12 +1,12 @@
 package awefs.fuse;
 
-import awefs.common.env.Environment;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Name;
-import awefs.vfs.KernelCache;
+import awefs.env.Environment;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Name;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.KernelCache;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;

@@ -1,20 +1,20 @@
 package awefs.fuse;
 
-import awefs.common.model.AttributeChange;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.LockRequest;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
-import awefs.common.model.RenameMode;
-import awefs.vfs.Caller;
+import awefs.model.fs.AttributeChange;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.LockRequest;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.model.fs.RenameMode;
 import awefs.vfs.Descriptor;
 import awefs.vfs.DirectoryListing;
 import awefs.vfs.FileOpener;
 import awefs.vfs.InodeProperties;
 import awefs.vfs.NameOperations;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.HashMap;
@@ -48,7 +48,7 @@ final class InodeOperations {
         this.properties = vfs.properties();
     }
 
-    /** By their names in {@code struct fuse_lowlevel_ops}. */
+    /** The keys are the handlers' names in {@code struct fuse_lowlevel_ops}. */
     Map<String, Consumer<InodeRequest>> handlers() {
         Map<String, Consumer<InodeRequest>> on = new HashMap<>();
         on.put("lookup", r -> r.replyEntry(names.lookup(r.caller(), r.nextLink())));
@@ -97,7 +97,7 @@ final class InodeOperations {
         return on;
     }
 
-    /** For callbacks whose handle says which inode is meant. */
+    /** Wraps a callback whose handle says which inode is meant. */
     private static Consumer<InodeRequest> afterInode(Consumer<InodeRequest> handler) {
         return request -> {
             request.nextInode();

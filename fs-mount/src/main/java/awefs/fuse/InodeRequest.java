@@ -1,14 +1,14 @@
 package awefs.fuse;
 
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Name;
-import awefs.vfs.Caller;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Name;
 import awefs.vfs.DirectoryListing;
 import awefs.vfs.FreeSpace;
-import awefs.vfs.Stat;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.Stat;
 import java.nio.ByteBuffer;
 import java.util.function.Consumer;
 
@@ -42,7 +42,7 @@ final class InodeRequest extends Arguments {
                 () -> fuse.fuse_req_interrupted(request) != 0);
     }
 
-    /** Only for a request that makes a file. */
+    /** Only a request that makes a file has a umask. */
     int umask() {
         return Native.MEMORY.getInt(fuse.fuse_req_ctx(request) + 12);
     }

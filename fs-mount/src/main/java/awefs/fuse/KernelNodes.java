@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.common.model.InodeId;
+import awefs.model.fs.InodeId;
 import awefs.vfs.Descriptor;
 import java.util.HashMap;
 import java.util.Map;

@@ -1,6 +1,6 @@
 package awefs.fuse;
 
-import awefs.common.model.Name;
+import awefs.model.fs.Name;
 import com.kenai.jffi.MemoryIO;
 import java.nio.ByteBuffer;
 import java.util.Arrays;

@@ -2,10 +2,10 @@ package awefs.fuse;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.common.env.Environment;
-import awefs.vfs.Caller;
-import awefs.vfs.KernelCache;
+import awefs.env.Environment;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.KernelCache;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;

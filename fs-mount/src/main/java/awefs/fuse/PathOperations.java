@@ -1,19 +1,19 @@
 package awefs.fuse;
 
-import awefs.common.model.Acl;
-import awefs.common.model.AttributeChange;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.LockRequest;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
-import awefs.vfs.Caller;
+import awefs.model.fs.Acl;
+import awefs.model.fs.AttributeChange;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.LockRequest;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
 import awefs.vfs.Descriptor;
 import awefs.vfs.DirectoryListing;
 import awefs.vfs.InodeProperties;
-import awefs.vfs.Stat;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.Stat;
 import com.kenai.jffi.CallContext;
 import com.kenai.jffi.CallingConvention;
 import com.kenai.jffi.Invoker;
@@ -59,7 +59,7 @@ final class PathOperations {
         this.paths = new PathTable(vfs);
     }
 
-    /** By their names in {@code struct fuse_operations}. */
+    /** The keys are the handlers' names in {@code struct fuse_operations}. */
     Map<String, ToIntFunction<PathRequest>> handlers() {
         Map<String, ToIntFunction<PathRequest>> on = new HashMap<>();
         on.put("mknod", done(r -> vfs.names().make(r.caller(), link(r), r.nextInt(), NO_UMASK, r.nextLong())));

@@ -1,7 +1,7 @@
 package awefs.fuse;
 
-import awefs.common.model.Name;
-import awefs.vfs.Caller;
+import awefs.model.fs.Name;
+import awefs.vfs.kernel.Caller;
 import java.util.List;
 
 /** One request on libfuse 2's path API. */

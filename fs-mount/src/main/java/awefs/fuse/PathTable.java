@@ -1,14 +1,14 @@
 package awefs.fuse;
 
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Name;
-import awefs.common.model.RenameMode;
-import awefs.vfs.Caller;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Name;
+import awefs.model.fs.RenameMode;
 import awefs.vfs.Descriptor;
-import awefs.vfs.OpenFlags;
-import awefs.vfs.Stat;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.OpenFlags;
+import awefs.vfs.kernel.Stat;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;

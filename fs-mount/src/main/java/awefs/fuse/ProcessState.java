@@ -2,11 +2,11 @@ package awefs.fuse;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
-import awefs.common.config.Credentials;
-import awefs.common.env.Environment;
-import awefs.common.env.Threads;
-import awefs.vfs.Caller;
-import awefs.vfs.SystemCall;
+import awefs.config.identity.Credentials;
+import awefs.env.Environment;
+import awefs.env.Threads;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.SystemCall;
 import java.io.IOException;
 import java.math.BigInteger;
 import java.nio.file.Files;
@@ -59,7 +59,7 @@ record ProcessState(Environment env, Path directory) implements SystemCall {
         return new Caller(env, uid, gid, thread, signalled, of(env, thread));
     }
 
-    /** For a request whose interruption the kernel will not report. */
+    /** Makes the caller of a request whose interruption the kernel will not report. */
     static Caller watchedCaller(Environment env, int uid, int gid, int thread) {
         ProcessState state = of(env, thread);
         AtomicBoolean seen = new AtomicBoolean();

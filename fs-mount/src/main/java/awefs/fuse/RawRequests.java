@@ -2,10 +2,10 @@ package awefs.fuse;
 
 import static awefs.fuse.Device.HEADER_BYTES;
 
-import awefs.common.model.InodeId;
-import awefs.vfs.Caller;
+import awefs.model.fs.InodeId;
 import awefs.vfs.Descriptor;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 

@@ -2,7 +2,7 @@ package awefs.fuse;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.common.env.Threads;
+import awefs.env.Threads;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadFactory;
 import java.util.stream.LongStream;

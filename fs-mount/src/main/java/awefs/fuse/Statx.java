@@ -1,7 +1,7 @@
 package awefs.fuse;
 
-import awefs.common.model.Attributes;
-import awefs.vfs.Stat;
+import awefs.model.fs.Attributes;
+import awefs.vfs.kernel.Stat;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.List;

@@ -1,13 +1,13 @@
 package awefs.fuse;
 
 import awefs.coding.Geometry;
-import awefs.common.model.Attributes;
-import awefs.common.model.FileTimes;
-import awefs.common.model.Limits;
-import awefs.common.model.LockRequest;
-import awefs.common.model.Name;
-import awefs.vfs.Caller;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.FileTimes;
+import awefs.model.fs.Limits;
+import awefs.model.fs.LockRequest;
+import awefs.model.fs.Name;
 import awefs.vfs.FreeSpace;
+import awefs.vfs.kernel.Caller;
 import com.google.protobuf.ByteString;
 import java.io.ByteArrayOutputStream;
 import java.time.Instant;

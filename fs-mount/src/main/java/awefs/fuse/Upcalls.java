@@ -1,7 +1,7 @@
 package awefs.fuse;
 
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
 import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;

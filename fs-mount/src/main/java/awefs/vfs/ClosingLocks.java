@@ -2,9 +2,10 @@ package awefs.vfs;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.client.VolumeClient;
+import awefs.client.namespace.Namespace;
 import awefs.client.session.Session;
-import awefs.common.model.LockConflict;
+import awefs.env.Environment;
+import awefs.model.fs.LockConflict;
 import awefs.register.Futures;
 import java.time.Duration;
 import java.util.Map;
@@ -23,16 +24,18 @@ final class ClosingLocks {
     private static final Duration MARKED_FOR = Duration.ofMillis(250);
 
     /** The longest wait for a mark, or for a marked lock, whose holder may be closing copies all the time. */
-    private static final Duration PATIENCE = Duration.ofSeconds(1);
+    private static final Duration TIMEOUT = Duration.ofSeconds(1);
 
     /** The marks on one descriptor's locks. Closing it again makes a new one, with the same futures. */
     private record Mark(CompletableFuture<?> stored, CompletableFuture<Void> ended, long closes) {}
 
-    private final VolumeClient client;
+    private final Environment env;
+    private final Namespace namespace;
     private final Map<Descriptor, Mark> marks = new ConcurrentHashMap<>();
 
-    ClosingLocks(VolumeClient client) {
-        this.client = client;
+    ClosingLocks(Environment env, Namespace namespace) {
+        this.env = env;
+        this.namespace = namespace;
     }
 
     void onClose(Descriptor descriptor) {
@@ -47,11 +50,11 @@ final class ClosingLocks {
                     : new Mark(before.stored(), before.ended(), before.closes() + 1);
             marks.put(descriptor, mark);
         }
-        client.env().endsWithin(mark.stored(), PATIENCE);
-        client.env().after(MARKED_FOR, () -> end(descriptor, mark));
+        env.endsWithin(mark.stored(), TIMEOUT);
+        env.after(MARKED_FOR, () -> end(descriptor, mark));
     }
 
-    /** For a descriptor that has been released, or has turned out to be open. */
+    /** Removes the marks of a descriptor that has been released, or has turned out to be open. */
     void end(Descriptor descriptor) {
         Optional.ofNullable(marks.get(descriptor)).ifPresent(mark -> end(descriptor, mark));
     }
@@ -76,25 +79,24 @@ final class ClosingLocks {
         return session == null
                 ? completedFuture(null)
                 : Futures.all(descriptor.locks.owners().stream()
-                        .map(owner ->
-                                client.namespace().markClosing(session, descriptor.inode(), owner.unlocking(), closing))
+                        .map(owner -> namespace.markClosing(session, descriptor.inode(), owner.unlocking(), closing))
                         .toList());
     }
 
     /**
      * The kernel names an open file by its address, which the next one may get before the last has been released here.
      */
-    void awaitNamesake(Descriptor descriptor, HeldLocks.Owner owner) {
-        for (Descriptor other : descriptor.namesakes(owner)) {
+    void awaitEarlierOwner(Descriptor descriptor, HeldLocks.Owner owner) {
+        for (Descriptor other : descriptor.othersWithOwner(owner)) {
             Mark mark = marks.get(other);
             if (mark != null) {
-                client.env().endsWithin(mark.ended(), PATIENCE);
+                env.endsWithin(mark.ended(), TIMEOUT);
             }
         }
     }
 
     /** How long a lock that stands in the way is given to go. */
-    Duration patienceWith(LockConflict conflict) {
-        return conflict.closing() ? PATIENCE : Duration.ZERO;
+    Duration waitFor(LockConflict conflict) {
+        return conflict.closing() ? TIMEOUT : Duration.ZERO;
     }
 }

@@ -3,20 +3,24 @@ package awefs.vfs;
 import awefs.client.session.HeldInodes;
 import awefs.client.session.Session;
 import awefs.client.session.Sessions;
-import awefs.common.model.AttributeChange;
-import awefs.common.model.Attributes;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Limits;
-import awefs.common.model.Name;
-import awefs.common.model.XattrChange;
 import awefs.directory.FileChange;
 import awefs.file.OpenFile;
 import awefs.file.ReadAhead;
+import awefs.model.fs.AttributeChange;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Limits;
+import awefs.model.fs.Name;
+import awefs.model.fs.XattrChange;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.OpenFlags;
+import awefs.vfs.kernel.SetIdBits;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Objects;
+import java.util.concurrent.CompletableFuture;
 
 /**
  * One {@code open} of a regular file.
@@ -123,7 +127,7 @@ public final class Descriptor {
         }
     }
 
-    /** For a call whose failure programs heed. */
+    /** Runs a call whose failure programs heed, so that a loss which it reports counts as heard. */
     private void reportingLosses(Runnable call) {
         try {
             call.run();
@@ -157,12 +161,10 @@ public final class Descriptor {
     /** Returns once every write to the file is on disk, and every change that this mount had queued. */
     public void sync(Caller caller) {
         reportingLosses(() -> commit(caller));
-        files.writeBehind.settle(caller);
+
         if (files.lostWrites.isUnheard(inode())) {
-            // An earlier descriptor lost them. As on a local disk that is told once, unless its close told of nothing.
-            if (!files.writeBehind.isOn()) {
-                files.lostWrites.onHeard(inode());
-            }
+            // An earlier descriptor lost them. As on a local disk, that is told once.
+            files.lostWrites.onHeard(inode());
             throw Errno.EIO.exception();
         }
         caller.await(files.metadata.namespace.sync());
@@ -182,9 +184,11 @@ public final class Descriptor {
     /** What {@code close} does each time, before the last one leads to {@link #release}. */
     void close(Caller caller) {
         closed = true;
-        if (flags.writes() && files.writeBehind.isOn()) {
-            files.writeBehind.add(caller, file);
+        if (flags.writes() && files.writeback) {
+            CompletableFuture<Void> flushed = file.flush();
             requireNothingLost();
+            caller.await(files.metadata.namespace.queueClosed(
+                    inode(), flushed.thenRun(() -> file.requireNoLossSince(lossesAtOpen))));
         } else if (flags.writes()) {
             commit(caller);
         }
@@ -264,7 +268,7 @@ public final class Descriptor {
     }
 
     /** The file's other descriptors through which an owner may hold locks. */
-    List<Descriptor> namesakes(HeldLocks.Owner owner) {
+    List<Descriptor> othersWithOwner(HeldLocks.Owner owner) {
         return shared.descriptors().stream()
                 .filter(other -> other != this && other.locks.owners().contains(owner))
                 .toList();

@@ -1,12 +1,14 @@
 package awefs.vfs;
 
 import awefs.client.session.HeldInodes;
-import awefs.common.model.Attributes;
-import awefs.common.model.DirectoryPage;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.DirectoryPage;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.Stat;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Predicate;
@@ -47,7 +49,7 @@ public final class DirectoryListing implements AutoCloseable {
         this.metadata = metadata;
         this.kernel = kernel;
         this.directory = directory;
-        this.hold = metadata.client.holds().hold(directory);
+        this.hold = metadata.holds.hold(directory);
     }
 
     public InodeId directory() {

@@ -1,17 +1,20 @@
 package awefs.vfs;
 
 import awefs.client.session.HeldInodes;
-import awefs.common.model.Attributes;
-import awefs.common.model.BlockMap;
-import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.BlockMap;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Checked;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
 import awefs.vfs.PathRetries.Step;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.OpenFlags;
+import awefs.vfs.kernel.Stat;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
@@ -64,9 +67,8 @@ public final class FileOpener {
 
     /** With a {@code step}, it checks the cached names that led here. */
     private Descriptor open(Caller caller, InodeId inode, OpenFlags flags, Optional<Step> step) {
-        Errno.EROFS.throwIf(flags.writes()
-                && (inode.isInSnapshot() || metadata.client.connections().isReadOnly()));
-        HeldInodes.Hold hold = metadata.client.holds().hold(inode);
+        Errno.EROFS.throwIf(flags.writes() && (inode.isInSnapshot() || metadata.connections.isReadOnly()));
+        HeldInodes.Hold hold = metadata.holds.hold(inode);
         BlockMap map;
         try {
             List<CachedName> toCheck = step.isPresent() ? kernelNames.walkedTo(caller, List.of(inode)) : List.of();
@@ -113,7 +115,7 @@ public final class FileOpener {
     }
 
     private Created openNew(Stat made, OpenFlags flags) {
-        HeldInodes.Hold hold = metadata.client.holds().hold(made.id());
+        HeldInodes.Hold hold = metadata.holds.hold(made.id());
         return new Created(made, files.add(BlockMap.empty(made.attributes()), flags, hold));
     }
 
@@ -181,7 +183,7 @@ public final class FileOpener {
     }
 
     private <T> T whileOpening(Supplier<T> opening) {
-        HeldInodes.Hold inFlight = metadata.client.holds().beginOpen();
+        HeldInodes.Hold inFlight = metadata.holds.beginOpen();
         try {
             return opening.get();
         } finally {

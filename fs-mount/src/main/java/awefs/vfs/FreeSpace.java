@@ -1,14 +1,15 @@
 package awefs.vfs;
 
-import awefs.client.VolumeClient;
+import awefs.client.MetaClient;
 import awefs.client.session.Session;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Totals;
 import awefs.file.FileServices;
 import awefs.file.NodeRoom;
 import awefs.file.WriteAdmission;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.status.Totals;
 import awefs.register.NoSpaceException;
+import awefs.vfs.kernel.Caller;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 
@@ -20,12 +21,12 @@ public final class FreeSpace {
      */
     public record Report(long totalBytes, long unusedBytes, long availableBytes, long inodes) {}
 
-    private final VolumeClient client;
+    private final MetaClient meta;
     private final NodeRoom nodes;
     private final WriteAdmission admission;
 
-    FreeSpace(VolumeClient client, FileServices services) {
-        this.client = client;
+    FreeSpace(MetaClient meta, FileServices services) {
+        this.meta = meta;
         this.nodes = services.room();
         this.admission = services.admission();
     }
@@ -45,7 +46,7 @@ public final class FreeSpace {
     }
 
     private CompletableFuture<Totals> refresh() {
-        return nodes.refresh(0).thenCombine(client.refresh(), (asked, now) -> now.totals());
+        return nodes.refresh(0).thenCombine(meta.refresh(), (asked, now) -> now.totals());
     }
 
     private long roomBytes(Totals totals) {
@@ -65,17 +66,18 @@ public final class FreeSpace {
         Errno.ENOSPC.throwIf(more > nodes.totalBytes());
         AtomicLong room = new AtomicLong(Long.MAX_VALUE);
         if (!admission.hasCredit(more)) {
-            caller.await(session.awaitRoom(() -> refresh().thenAccept(totals -> {
-                room.set(roomBytes(totals));
-                if (more > room.get() - admission.claimedBytes()) {
-                    throw new NoSpaceException("the nodes have too little room");
-                }
-            })));
+            caller.await(session.uploads()
+                    .awaitRoom(() -> refresh().thenAccept(totals -> {
+                        room.set(roomBytes(totals));
+                        if (more > room.get() - admission.claimedBytes()) {
+                            throw new NoSpaceException("the nodes have too little room");
+                        }
+                    })));
         }
         Errno.ENOSPC.throwIf(!admission.reserve(file, more, room.get()));
     }
 
-    /** As {@link WriteAdmission#release}. */
+    /** Gives reserved room back, as {@link WriteAdmission#release} does. */
     void release(InodeId file, long keptBytes) {
         admission.release(file, keptBytes);
     }

@@ -1,7 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.session.Session;
-import awefs.common.model.LockRequest;
+import awefs.model.fs.LockRequest;
 import java.util.HashSet;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -41,7 +41,7 @@ final class HeldLocks {
         return Set.copyOf(owners);
     }
 
-    /** Null while no lock is held. */
+    /** The session is null while no lock is held. */
     synchronized @Nullable Session session() {
         return session;
     }

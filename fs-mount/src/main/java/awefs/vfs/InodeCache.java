@@ -1,17 +1,23 @@
 package awefs.vfs;
 
-import awefs.client.Namespace;
+import awefs.client.MetaClient;
 import awefs.client.SnapshotDirectory;
-import awefs.client.VolumeClient;
-import awefs.client.delegation.DelegatingNamespace;
-import awefs.common.env.Environment;
-import awefs.common.model.Attributes;
-import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Name;
+import awefs.client.connections.Connections;
+import awefs.client.namespace.Namespace;
+import awefs.client.session.HeldInodes;
+import awefs.env.Environment;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Checked;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Name;
 import awefs.register.Futures;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.KernelAcls;
+import awefs.vfs.kernel.KernelCache;
+import awefs.vfs.kernel.Stat;
+import awefs.vfs.kernel.WalkClock;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
@@ -51,8 +57,10 @@ final class InodeCache {
     /** A reply, and the inodes in it. */
     record Reply<T>(T value, List<Known> inodes) {}
 
-    final VolumeClient client;
-    final DelegatingNamespace namespace;
+    final MetaClient meta;
+    final Connections connections;
+    final Namespace namespace;
+    final HeldInodes holds;
     final SnapshotDirectory snapshots;
     final WalkClock walkClock;
     private final Environment env;
@@ -64,16 +72,20 @@ final class InodeCache {
     private final KernelAcls acls;
 
     InodeCache(
-            VolumeClient client,
-            DelegatingNamespace namespace,
+            MetaClient meta,
+            Connections connections,
+            Namespace namespace,
+            HeldInodes holds,
             SnapshotDirectory snapshots,
             Function<InodeId, @Nullable SharedFile> openFiles,
             Supplier<KernelCache> kernel) {
         this.snapshots = snapshots;
         this.acls = new KernelAcls(kernel);
-        this.client = client;
+        this.meta = meta;
+        this.connections = connections;
         this.namespace = namespace;
-        this.env = client.env();
+        this.holds = holds;
+        this.env = meta.env();
         this.walkClock = new WalkClock(env);
         this.openFiles = openFiles;
         this.cache = newCache(env);
@@ -98,7 +110,7 @@ final class InodeCache {
     }
 
     /**
-     * For a call whose reply is a list of inodes. One that the caller gives up on is not tried again behind its back.
+     * Makes a call whose reply is a list of inodes. One that the caller gives up on is not tried again behind its back.
      */
     List<Known> call(Caller caller, Function<Namespace, CompletableFuture<List<Attributes>>> call) {
         List<CompletableFuture<?>> asked = new ArrayList<>();
@@ -116,7 +128,7 @@ final class InodeCache {
         }
     }
 
-    /** As {@link Namespace#lookup}. */
+    /** Follows a path as {@link Namespace#lookup} does, also into the snapshots. */
     Reply<Checked<Attributes>> find(Caller caller, InodeId parent, List<Name> path, List<CachedName> toCheck) {
         return call(
                 caller,
@@ -124,7 +136,7 @@ final class InodeCache {
                 found -> found.value().stream().toList());
     }
 
-    /** From the cache while that is valid. */
+    /** Answers from the cache while that is valid. */
     Known inode(Caller caller, InodeId id) {
         Known cached = cache.getIfPresent(id);
         if (cached != null && !cached.validFor(env.nanoTime()).isZero()) {
@@ -135,7 +147,7 @@ final class InodeCache {
         return found.get(0);
     }
 
-    /** However old. */
+    /** Gives the cached attributes, however old they are. */
     Optional<Attributes> cached(InodeId id) {
         return Optional.ofNullable(cache.getIfPresent(id)).map(Known::attributes);
     }
@@ -158,7 +170,9 @@ final class InodeCache {
                 attributes, open != null && open.mayHaveMappedHoles() ? Duration.ZERO : known.validFor(env.nanoTime()));
     }
 
-    /** For a name that led to the inode. If a later change is known, that may have removed the name. */
+    /**
+     * Gives the reply to a lookup that led to the inode. If a later change is known, that may have removed the name.
+     */
     Stat entry(Caller caller, Known known) {
         Stat stat = stat(caller, known);
         return stat.attributes().revision() > known.attributes().revision()

@@ -2,17 +2,20 @@ package awefs.vfs;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.client.Namespace;
-import awefs.common.model.Acl;
-import awefs.common.model.AttributeChange;
-import awefs.common.model.Attributes;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Limits;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
-import awefs.common.model.XattrChange;
+import awefs.client.namespace.Namespace;
+import awefs.model.fs.Acl;
+import awefs.model.fs.AttributeChange;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Limits;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.model.fs.XattrChange;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.SetIdBits;
+import awefs.vfs.kernel.Stat;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;
@@ -121,7 +124,7 @@ public final class InodeProperties {
     /** The kernel never tries a change through a descriptor again, so names are checked only if none is open. */
     private List<InodeCache.Known> change(
             Caller caller, InodeId id, Function<Namespace, CompletableFuture<List<Attributes>>> change) {
-        boolean byPath = !metadata.client.holds().isHeld(id)
+        boolean byPath = !metadata.holds.isHeld(id)
                 && metadata.cached(id)
                         .filter(inode -> !Mode.isSpecial(inode.mode()))
                         .isPresent();
@@ -144,7 +147,7 @@ public final class InodeProperties {
             files.settleAll(caller);
             return new byte[0];
         } else if (name.equals(VOLUME)) {
-            return metadata.client.connections().config().volume().getBytes(UTF_8);
+            return metadata.connections.config().volume().getBytes(UTF_8);
         }
         requireSupported(name);
         Errno.ENODATA.throwIf(!xattrNames(caller, inode).contains(name));

@@ -1,9 +1,11 @@
 package awefs.vfs;
 
-import awefs.common.model.Attributes;
-import awefs.common.model.CachedName;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.WalkClock;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
@@ -96,7 +98,7 @@ final class KernelNames {
         return Optional.ofNullable(everAdded.getIfPresent(link));
     }
 
-    /** For a name that is gone. Returns whether the kernel may still have had it. */
+    /** Drops a name that is gone, and returns whether the kernel may still have had it. */
     boolean forget(Link link) {
         return everAdded.asMap().remove(link) != null;
     }
@@ -162,7 +164,7 @@ final class KernelNames {
                 .toList();
     }
 
-    /** From the inodes upwards. */
+    /** Lists the names from the inodes upwards. */
     List<CachedName> leadingTo(List<InodeId> inodes) {
         List<CachedName> cached = new ArrayList<>();
         Set<InodeId> seen = new LinkedHashSet<>(inodes);

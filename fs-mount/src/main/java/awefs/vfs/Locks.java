@@ -3,14 +3,15 @@ package awefs.vfs;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.session.Session;
-import awefs.common.model.CachedName;
-import awefs.common.model.DelegatedException;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.LockConflict;
-import awefs.common.model.LockRequest;
-import awefs.common.model.LockResult;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.DelegatedException;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.LockConflict;
+import awefs.model.fs.LockRequest;
+import awefs.model.fs.LockResult;
 import awefs.register.Futures;
+import awefs.vfs.kernel.Caller;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
@@ -38,17 +39,17 @@ public final class Locks {
         this.metadata = files.metadata;
         this.kernelNames = kernelNames;
         this.names = names;
-        this.closing = new ClosingLocks(metadata.client);
+        this.closing = new ClosingLocks(metadata.meta.env(), metadata.namespace);
     }
 
     /** A lock that stands in the way, and is not about to go. One that is held on another mount has no process id. */
     public Optional<LockRequest> test(Caller caller, Descriptor descriptor, LockRequest wanted) {
-        closing.awaitNamesake(descriptor, HeldLocks.Owner.of(wanted));
+        closing.awaitEarlierOwner(descriptor, HeldLocks.Owner.of(wanted));
         long startNanos = caller.env().nanoTime();
         Optional<LockConflict> conflict = conflict(caller, descriptor, wanted);
         while (conflict.isPresent()
                 && caller.env().nanoTime() - startNanos
-                        < closing.patienceWith(conflict.get()).toNanos()) {
+                        < closing.waitFor(conflict.get()).toNanos()) {
             caller.env().sleep(FIRST_PAUSE);
             conflict = conflict(caller, descriptor, wanted);
         }
@@ -68,7 +69,7 @@ public final class Locks {
         caller.await(descriptor.shared.file.flush());
         HeldLocks.Owner owner = HeldLocks.Owner.of(request);
         closing.end(descriptor);
-        closing.awaitNamesake(descriptor, owner);
+        closing.awaitEarlierOwner(descriptor, owner);
         if (!tryLock(caller, descriptor, request)) {
             if (request.flock()) {
                 // As on Linux, a conversion gives up the old lock, or two holders that both upgrade would wait for
@@ -119,7 +120,7 @@ public final class Locks {
     }
 
     private CompletableFuture<Void> handOverOrUnlock(Descriptor descriptor, HeldLocks.Owner owner) {
-        if (descriptor.namesakes(owner).isEmpty()) {
+        if (descriptor.othersWithOwner(owner).isEmpty()) {
             return unlockInTurn(descriptor, owner.unlocking());
         }
         descriptor.locks.remove(owner);

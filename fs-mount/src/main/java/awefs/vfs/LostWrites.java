@@ -1,6 +1,6 @@
 package awefs.vfs;
 
-import awefs.common.model.InodeId;
+import awefs.model.fs.InodeId;
 import java.util.HashSet;
 import java.util.Set;
 
@@ -75,7 +75,7 @@ final class LostWrites {
         }
     }
 
-    /** As {@link #takeForDirectory}, for the unmount. */
+    /** Whether there is an unheard loss of which the unmount has not told. It then counts as told. */
     synchronized boolean takeForUnmount() {
         boolean untold = !forUnmount.isEmpty();
         forUnmount.clear();

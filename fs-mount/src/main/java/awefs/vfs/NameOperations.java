@@ -1,18 +1,20 @@
 package awefs.vfs;
 
-import awefs.common.model.Attributes;
-import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Limits;
-import awefs.common.model.Link;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
-import awefs.common.model.NewInode;
-import awefs.common.model.RenameMode;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Checked;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Limits;
+import awefs.model.fs.Link;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.model.fs.NewInode;
+import awefs.model.fs.RenameMode;
 import awefs.vfs.PathRetries.Step;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.Stat;
 import java.util.List;
 import java.util.Optional;
 
@@ -35,7 +37,10 @@ public final class NameOperations {
         this.retries = retries;
     }
 
-    /** For a kernel that will cache the name. It asks for "." and ".." only to find an inode by its file handle. */
+    /**
+     * Looks up a name that the kernel will cache. The kernel asks for "." and ".." only to find an inode by its file
+     * handle.
+     */
     public Stat lookup(Caller caller, Link link) {
         if (link.name().equals(DOT) || link.name().equals(DOT_DOT)) {
             Stat inode = byHandle(caller, link.parent());
@@ -53,8 +58,7 @@ public final class NameOperations {
 
     private Stat byHandle(Caller caller, InodeId inode) {
         InodeCache.Known known = require(caller, inode, List.of());
-        Errno.ENOENT.throwIf(
-                known.attributes().links() == 0 && !metadata.client.holds().isHeld(inode));
+        Errno.ENOENT.throwIf(known.attributes().links() == 0 && !metadata.holds.isHeld(inode));
         return metadata.stat(caller, known);
     }
 
@@ -122,7 +126,7 @@ public final class NameOperations {
     }
 
     public Stat link(Caller caller, InodeId inode, Link link) {
-        files.writeBehind.settle(caller);
+        files.settleClosed(caller);
         files.settle(caller, inode);
         Errno.EIO.throwIf(lostWrites.isUnheard(inode));
         List<InodeId> checked = List.of(inode, link.parent());
@@ -153,6 +157,7 @@ public final class NameOperations {
 
     private void remove(Caller caller, Link link, boolean directory) {
         Errno.EROFS.throwIf(isSnapshotDirectory(caller, link));
+        files.settleClosed(caller);
         List<InodeCache.Known> changed = retries.change(
                 caller,
                 Step.CHANGE,
@@ -172,7 +177,7 @@ public final class NameOperations {
 
     public void rename(Caller caller, Link from, Link to, RenameMode mode, boolean leavesWhiteout) {
         Errno.EROFS.throwIf(isSnapshotDirectory(caller, from) || isSnapshotDirectory(caller, to));
-        files.writeBehind.settle(caller);
+        files.settleClosed(caller);
         boolean damaged = isDamaged(caller, from);
         Errno.EIO.throwIf(mode == RenameMode.EXCHANGE && (damaged || isDamaged(caller, to)));
         try {

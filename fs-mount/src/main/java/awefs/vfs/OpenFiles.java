@@ -4,20 +4,24 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.client.MetaClient;
 import awefs.client.SnapshotDirectory;
-import awefs.client.VolumeClient;
-import awefs.client.delegation.DelegatingNamespace;
+import awefs.client.connections.Connections;
 import awefs.client.session.HeldInodes;
-import awefs.common.env.Pool;
-import awefs.common.model.Attributes;
-import awefs.common.model.BlockMap;
-import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
+import awefs.env.Pool;
 import awefs.file.FileServices;
 import awefs.file.OpenFile;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.BlockMap;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Checked;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
 import awefs.register.Futures;
+import awefs.vfs.kernel.BypassedPages;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.KernelCache;
+import awefs.vfs.kernel.OpenFlags;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import java.time.Duration;
@@ -46,7 +50,9 @@ final class OpenFiles implements AutoCloseable {
 
     final Caller self;
     final InodeCache metadata;
-    final WriteBehind writeBehind;
+    /** Whether {@code close} queues a file's writes instead of waiting for them. */
+    final boolean writeback;
+
     final LostWrites lostWrites = new LostWrites();
     final BypassedPages bypassedPages;
     final FreeSpace space;
@@ -56,7 +62,7 @@ final class OpenFiles implements AutoCloseable {
     private final Pool refresher;
     private final ReadWriteLock accepting = new ReentrantReadWriteLock();
 
-    /** For closed files: the version whose pages the kernel may still hold. */
+    /** This has the version of each closed file whose pages the kernel may still hold. */
     private final Cache<InodeId, Long> versionInKernel = Caffeine.newBuilder()
             .maximumSize(MAX_REMEMBERED)
             .executor(Runnable::run)
@@ -66,15 +72,22 @@ final class OpenFiles implements AutoCloseable {
     private final AtomicBoolean unmountToldOfLoss = new AtomicBoolean();
     private boolean stopping;
 
-    OpenFiles(VolumeClient client, DelegatingNamespace namespace, SnapshotDirectory snapshots, boolean writeback) {
-        this.services = new FileServices(client, namespace);
-        this.metadata = new InodeCache(client, namespace, snapshots, this::find, this::kernel);
-        this.writeBehind = new WriteBehind(writeback, metadata.walkClock);
-        this.space = new FreeSpace(client, services);
-        this.self = Caller.self(client.env());
-        this.bypassedPages = new BypassedPages(client.env(), this::kernel);
-        this.refresher = client.env().newPool("refresher", 1);
-        client.env().repeat(refresher, InodeCache.CACHE_TIME.dividedBy(2), this::refresh);
+    OpenFiles(
+            MetaClient meta,
+            Connections connections,
+            HeldInodes holds,
+            FileServices services,
+            SnapshotDirectory snapshots,
+            boolean writeback) {
+        this.services = services;
+        this.metadata =
+                new InodeCache(meta, connections, services.namespace(), holds, snapshots, this::find, this::kernel);
+        this.writeback = writeback;
+        this.space = new FreeSpace(meta, services);
+        this.self = Caller.self(meta.env());
+        this.bypassedPages = new BypassedPages(meta.env(), this::kernel);
+        this.refresher = meta.env().newPool("refresher", 1);
+        meta.env().repeat(refresher, InodeCache.CACHE_TIME.dividedBy(2), this::refresh);
     }
 
     void setKernelCache(KernelCache cache) {
@@ -97,7 +110,7 @@ final class OpenFiles implements AutoCloseable {
         AtomicReference<Descriptor> added = new AtomicReference<>();
         open.compute(map.attributes().id(), (id, existing) -> {
             SharedFile shared = existing != null ? existing : share(map.attributes());
-            Descriptor opened = new Descriptor(this, metadata.client.sessions(), shared, flags, hold);
+            Descriptor opened = new Descriptor(this, metadata.meta.sessions(), shared, flags, hold);
             shared.add(opened);
             added.set(opened);
             return shared;
@@ -138,7 +151,7 @@ final class OpenFiles implements AutoCloseable {
         return open.get(inode);
     }
 
-    /** As {@link SharedFile#fillMappedHoles}, if the file is open. */
+    /** Calls {@link SharedFile#fillMappedHoles} if the file is open. */
     long fillMappedHoles(Caller caller, InodeId inode) {
         SharedFile shared = find(inode);
         return shared == null ? 0 : shared.fillMappedHoles(caller);
@@ -159,10 +172,19 @@ final class OpenFiles implements AutoCloseable {
         }
     }
 
-    /** As {@link OpenFile#handOver}, if the file is open. */
+    /** Calls {@link OpenFile#handOver} if the file is open. */
     CompletableFuture<Void> handOver(InodeId inode) {
         SharedFile shared = find(inode);
         return shared == null ? completedFuture(null) : shared.file.handOver();
+    }
+
+    /**
+     * Waits for the files that {@code close} has queued. A name that goes or moves next may be that of their original.
+     */
+    void settleClosed(Caller caller) {
+        if (writeback) {
+            metadata.walkClock.during(() -> caller.await(metadata.namespace.drainClosed()));
+        }
     }
 
     /** Takes in what mappings have stored. */
@@ -174,7 +196,7 @@ final class OpenFiles implements AutoCloseable {
     void settleAll(Caller caller) {
         caller.await(Futures.all(
                 open.values().stream().map(shared -> shared.file.flush()).toList()));
-        writeBehind.settle(caller);
+
         caller.await(metadata.namespace
                 .sync()
                 .exceptionallyCompose(failure ->

@@ -1,14 +1,15 @@
 package awefs.vfs;
 
-import awefs.client.Namespace;
-import awefs.common.model.Attributes;
-import awefs.common.model.CachedName;
-import awefs.common.model.Checked;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Name;
+import awefs.client.namespace.Namespace;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Checked;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Name;
+import awefs.vfs.kernel.Caller;
 import com.github.benmanes.caffeine.cache.Cache;
 import java.util.ArrayDeque;
 import java.util.Deque;

@@ -2,6 +2,9 @@ package awefs.vfs;
 
 import awefs.file.OpenFile;
 import awefs.register.KeyedQueue;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.KernelCache;
+import awefs.vfs.kernel.MappedPages;
 import java.util.Collections;
 import java.util.LinkedHashSet;
 import java.util.List;

@@ -2,13 +2,15 @@ package awefs.vfs;
 
 import awefs.client.SnapshotDirectory;
 import awefs.client.VolumeClient;
-import awefs.client.delegation.DelegatingNamespace;
-import awefs.common.env.Environment;
-import awefs.common.model.CachedName;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Name;
-import awefs.common.model.VolumeSnapshot;
+import awefs.env.Environment;
+import awefs.file.FileServices;
+import awefs.model.fs.CachedName;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Name;
+import awefs.model.volume.VolumeSnapshot;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.KernelCache;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.BooleanSupplier;
@@ -32,8 +34,15 @@ public final class Vfs implements AutoCloseable {
      */
     public Vfs(VolumeClient client, boolean writeback, String name, Name snapshotDirectory) {
         client.env().await(client.sessions().joined());
+        FileServices services =
+                new FileServices(client.meta(), client.connections(), client.stripes(), client.newMountNamespace(name));
         this.files = new OpenFiles(
-                client, new DelegatingNamespace(client, name), new SnapshotDirectory(snapshotDirectory), writeback);
+                client.meta(),
+                client.connections(),
+                client.holds(),
+                services,
+                new SnapshotDirectory(snapshotDirectory),
+                writeback);
         this.kernelNames =
                 new KernelNames(files.metadata.walkClock, () -> !(files.kernel() instanceof KernelCache.SizesOnly));
         this.retries = new PathRetries(kernelNames, files.metadata);
@@ -73,7 +82,7 @@ public final class Vfs implements AutoCloseable {
 
     /** Goes into file handles. Inode numbers are used again only after a restore, which changes this. */
     public int generation() {
-        return Long.hashCode(files.metadata.client.epoch());
+        return Long.hashCode(files.metadata.meta.epoch());
     }
 
     /** A program may go on to change what it lists, so the names that led here are checked as for a file. */
@@ -88,9 +97,9 @@ public final class Vfs implements AutoCloseable {
         return new DirectoryListing(files.metadata, kernelNames, directory);
     }
 
-    /** Waits for what {@code close} left behind, and for the queued changes of the whole mount. */
+    /** Waits for the queued changes of the whole mount. */
     public void syncDirectory(Caller caller, InodeId directory) {
-        files.writeBehind.settle(caller);
+
         Errno.EIO.throwIf(files.lostWrites.takeForDirectory(directory));
         caller.await(files.metadata.namespace.sync());
     }
@@ -107,7 +116,7 @@ public final class Vfs implements AutoCloseable {
     public Optional<String> fault() {
         return files.metadata.namespace.hasLostChanges()
                 ? Optional.of("it has lost queued changes; see its log, and mount the volume again")
-                : files.metadata.client.sessions().fault();
+                : files.metadata.meta.sessions().fault();
     }
 
     /**

@@ -2,9 +2,9 @@ package awefs.fuse;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.env.Environment;
-import awefs.common.rpc.SystemHost;
-import awefs.vfs.Caller;
+import awefs.env.Environment;
+import awefs.protocol.rpc.SystemHost;
+import awefs.vfs.kernel.Caller;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.io.UncheckedIOException;

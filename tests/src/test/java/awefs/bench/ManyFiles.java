@@ -4,15 +4,15 @@ import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
 import awefs.client.session.Session;
 import awefs.coding.Range;
-import awefs.common.codec.NameOps;
-import awefs.common.config.VolumeConfig;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
-import awefs.common.model.NewInode;
-import awefs.common.rpc.SystemHost;
+import awefs.config.volume.VolumeConfig;
 import awefs.directory.FileChange;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.model.fs.NewInode;
+import awefs.protocol.codec.NameOps;
+import awefs.protocol.rpc.SystemHost;
 import awefs.register.Futures;
 import java.nio.file.Path;
 import java.time.Instant;
@@ -64,14 +64,16 @@ public final class ManyFiles {
         CompletableFuture<InodeId> file = make(directory, "IMG_%08d.jpg".formatted(number), Mode.REGULAR);
         return number % FILES_PER_STRIPE != 0
                 ? file
-                : session.upload(CONTENTS, new Range(0, CONTENTS.length))
-                        .thenCompose(upload -> file.thenCompose(inode -> new FileCommits(client)
-                                .commit(
-                                        session,
-                                        inode,
-                                        new FileChange.Append(upload.stripe()),
-                                        List.of(upload),
-                                        Instant.now())));
+                : session.uploads()
+                        .upload(CONTENTS, new Range(0, CONTENTS.length))
+                        .thenCompose(upload ->
+                                file.thenCompose(inode -> new FileCommits(client.meta(), client.namespace())
+                                        .commit(
+                                                session,
+                                                inode,
+                                                new FileChange.Append(upload.stripe()),
+                                                List.of(upload),
+                                                Instant.now())));
     }
 
     private CompletableFuture<InodeId> make(InodeId directory, String name, int type) {

@@ -1,9 +1,9 @@
 package awefs.bench;
 
 import awefs.client.VolumeClient;
-import awefs.common.config.VolumeConfig;
-import awefs.common.model.Name;
-import awefs.common.rpc.SystemHost;
+import awefs.config.volume.VolumeConfig;
+import awefs.model.fs.Name;
+import awefs.protocol.rpc.SystemHost;
 import awefs.upkeep.snapshot.SnapshotJobs;
 import java.nio.file.Path;
 import java.util.stream.IntStream;
@@ -19,7 +19,7 @@ public final class ManySnapshots {
         try (SystemHost host = new SystemHost();
                 VolumeClient client = VolumeClient.open(host, VolumeConfig.read(Path.of(arguments[0])))) {
             IntStream.range(0, Integer.parseInt(arguments[1]))
-                    .forEach(i -> SnapshotJobs.create(client, Name.of("many " + i)));
+                    .forEach(i -> SnapshotJobs.create(client.meta(), Name.of("many " + i)));
         }
     }
 }

@@ -2,18 +2,18 @@ package awefs.e2e;
 
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.fields;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
-import static com.tngtech.archunit.library.Architectures.layeredArchitecture;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
+import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.Address;
-import awefs.common.config.Authority;
-import awefs.common.config.Credentials;
-import awefs.common.config.VolumeHome;
-import awefs.common.env.SystemEnvironment;
-import awefs.common.env.Threads;
-import awefs.common.rpc.Host;
-import awefs.common.rpc.SystemHost;
-import awefs.common.rpc.Tls;
+import awefs.config.identity.Authority;
+import awefs.config.identity.Credentials;
+import awefs.config.node.Address;
+import awefs.config.volume.VolumeHome;
+import awefs.env.SystemEnvironment;
+import awefs.env.Threads;
+import awefs.protocol.rpc.Host;
+import awefs.protocol.rpc.SystemHost;
+import awefs.protocol.rpc.Tls;
 import awefs.register.Futures;
 import awefs.register.Scheduler;
 import com.tngtech.archunit.base.DescribedPredicate;
@@ -23,6 +23,9 @@ import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.domain.JavaMethodCall;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.lang.syntax.elements.GivenFieldsConjunction;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.time.Clock;
 import java.time.Instant;
@@ -41,54 +44,72 @@ import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Predicate;
 import java.util.random.RandomGenerator;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class ArchitectureTest {
     private static final String[] ENGINE = {"awefs.coding", "awefs.directory", "awefs.register", "awefs.leaderless"};
-    private static final String[] SIMULATED = {"awefs.client..", "awefs.upkeep..", "awefs.file", "awefs.vfs"};
+    private static final String[] SIMULATED = {"awefs.client..", "awefs.upkeep..", "awefs.file", "awefs.vfs.."};
     private static final JavaClasses PRODUCT = new ClassFileImporter()
-            .importPaths(Stream.of("awe-engine", "node-store", "fs-mount", "tools")
+            .importPaths(Stream.of(
+                            "awe-engine",
+                            "node-store/protocol",
+                            "node-store/data-node",
+                            "node-store/meta-node",
+                            "node-store/client",
+                            "fs-mount",
+                            "tools")
                     .map(module -> Machine.CHECKOUT.resolve(module + "/target/classes"))
                     .toList());
 
     @Test
+    void noPackageHasMoreThan25Files() throws IOException {
+        try (Stream<Path> tree = Files.walk(Machine.CHECKOUT)) {
+            assertThat(tree.filter(file -> Machine.CHECKOUT
+                                    .relativize(file)
+                                    .toString()
+                                    .matches(".*src/(main|test)/java/.*\\.java"))
+                            .collect(Collectors.groupingBy(Path::getParent, Collectors.counting())))
+                    .isNotEmpty()
+                    .allSatisfy((directory, files) ->
+                            assertThat(files).as("files in %s", directory).isLessThanOrEqualTo(25));
+        }
+    }
+
+    /** Maven's modules hold the borders below these. */
+    @Test
     void dependenciesPointDown() {
-        layeredArchitecture()
-                .consideringOnlyDependenciesInLayers()
-                .layer("engine")
-                .definedBy(ENGINE)
-                .layer("common")
-                .definedBy("awefs.common..")
-                .layer("daemons")
-                .definedBy("awefs.daemon..")
-                .layer("client")
-                .definedBy("awefs.client..", "awefs.api")
-                .layer("upkeep")
-                .definedBy("awefs.upkeep..")
-                .layer("mount")
-                .definedBy("awefs.file", "awefs.vfs", "awefs.fuse")
-                .layer("tools")
-                .definedBy("awefs.cli", "awefs.export", "awefs.local", "awefs.recovery", "awefs.web")
-                .whereLayer("common")
-                .mayOnlyAccessLayers("engine")
-                .whereLayer("daemons")
-                .mayOnlyBeAccessedByLayers("tools")
-                .whereLayer("client")
-                .mayOnlyBeAccessedByLayers("upkeep", "mount", "tools")
-                .whereLayer("upkeep")
-                .mayOnlyBeAccessedByLayers("tools")
-                .whereLayer("mount")
-                .mayOnlyBeAccessedByLayers("tools")
-                .whereLayer("tools")
-                .mayNotBeAccessedByAnyLayer()
+        noClasses()
+                .that()
+                .resideInAPackage("awefs.upkeep..")
+                .should()
+                .dependOnClassesThat()
+                .resideInAnyPackage(
+                        "awefs.datanode..",
+                        "awefs.metanode..",
+                        "awefs.file",
+                        "awefs.vfs..",
+                        "awefs.fuse",
+                        "awefs.cli..",
+                        "awefs.export",
+                        "awefs.local",
+                        "awefs.recovery",
+                        "awefs.web")
                 .check(PRODUCT);
         slices().matching("awefs.(**)").should().beFreeOfCycles().check(PRODUCT);
     }
 
     @Test
     void theEngineAndTheStateMachineHaveNoSocketsThreadsClocksOrChance() {
-        String[] deterministic = Stream.concat(Stream.of(ENGINE), Stream.of("awefs.daemon.state"))
+        String[] deterministic = Stream.concat(
+                        Stream.of(ENGINE),
+                        Stream.of(
+                                "awefs.metanode.state",
+                                "awefs.metanode.operations",
+                                "awefs.metanode.tables",
+                                "awefs.metanode.rows",
+                                "awefs.protocol.posix"))
                 .toArray(String[]::new);
         noClasses()
                 .that()
@@ -131,19 +152,23 @@ class ArchitectureTest {
                 .check(PRODUCT);
     }
 
-    /** The state machine stores the messages themselves, and the liars of {@code local} forge them. */
+    /**
+     * The state machine and the delegated tree store the messages themselves, and the liars of {@code local} forge
+     * them.
+     */
     @Test
     void generatedClassesStayInTheCodecsTheTransportsAndTheDaemons() {
         noClasses()
                 .that()
                 .resideOutsideOfPackages(
                         "awefs.wire",
-                        "awefs.common.codec",
-                        "awefs.common.rpc",
+                        "awefs.protocol..",
+                        "awefs.client.namespace",
                         "awefs.client.data",
                         "awefs.client.replicas",
                         "awefs.client.certification",
-                        "awefs.daemon..",
+                        "awefs.datanode..",
+                        "awefs.metanode..",
                         "awefs.local")
                 .should()
                 .dependOnClassesThat()
@@ -156,11 +181,18 @@ class ArchitectureTest {
     void timeChanceAndThreadsArePassedIn() {
         noClasses()
                 .that()
-                .resideInAnyPackage("awefs.common..", "awefs.daemon..", "awefs.api")
+                .resideInAnyPackage(
+                        "awefs.protocol..",
+                        "awefs.model..",
+                        "awefs.config..",
+                        "awefs.daemon",
+                        "awefs.datanode..",
+                        "awefs.metanode..",
+                        "awefs.api")
                 .or()
                 .resideInAnyPackage(SIMULATED)
                 .and()
-                .resideOutsideOfPackage("awefs.common.env")
+                .resideOutsideOfPackage("awefs.env")
                 .and()
                 .doNotBelongToAnyOf(
                         SystemHost.class, Authority.class, Credentials.class, VolumeHome.class, Address.class)

@@ -7,13 +7,13 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.bucket.BucketNode;
 import awefs.coding.Range;
-import awefs.common.config.Bucket;
-import awefs.common.config.Endpoint;
-import awefs.common.config.FileTrees;
-import awefs.common.rpc.RpcException;
+import awefs.config.node.Bucket;
+import awefs.config.node.Endpoint;
+import awefs.config.text.FileTrees;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.StripeId;
+import awefs.protocol.rpc.RpcException;
 import awefs.register.DataNode;
 import awefs.register.DataNodeConformance;
 import com.sun.net.httpserver.HttpHandler;
@@ -44,7 +44,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 /** One bucket as a data node: on a real S3 server, and on one that lies. */
 class BucketNodeTest extends DataNodeConformance {
-    private static final Duration PATIENCE = Duration.ofSeconds(30);
+    private static final Duration TIMEOUT = Duration.ofSeconds(30);
     private static final AtomicInteger BUCKETS = new AtomicInteger();
     private static final FragmentKey KEY = new FragmentKey(0, new StripeId(new ClientId(1, 2), 3), 0, 0);
 
@@ -111,11 +111,11 @@ class BucketNodeTest extends DataNodeConformance {
 
     @Test
     void anEmptiedBucketIsANewStore() throws IOException {
-        String first = node.usage(PATIENCE).join().incarnation();
-        assertThat(node.usage(PATIENCE).join().incarnation()).isEqualTo(first);
+        String first = node.usage(TIMEOUT).join().incarnation();
+        assertThat(node.usage(TIMEOUT).join().incarnation()).isEqualTo(first);
 
         FileTrees.delete(objects);
-        assertThat(node.usage(PATIENCE).join().incarnation()).isNotEqualTo(first);
+        assertThat(node.usage(TIMEOUT).join().incarnation()).isNotEqualTo(first);
     }
 
     @Test
@@ -214,7 +214,7 @@ class BucketNodeTest extends DataNodeConformance {
             }
             exchange.close();
         });
-        assertThat(versioned.keepsDeletedData(PATIENCE).join()).isEqualTo(keeps);
+        assertThat(versioned.keepsDeletedData(TIMEOUT).join()).isEqualTo(keeps);
     }
 
     private static void assertReadFails(BucketNode node, String cause) {

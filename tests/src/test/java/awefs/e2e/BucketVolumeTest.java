@@ -2,8 +2,8 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.Address;
-import awefs.common.config.RefusedException;
+import awefs.config.node.Address;
+import awefs.config.text.RefusedException;
 import awefs.upkeep.status.Status;
 import java.io.IOException;
 import java.nio.file.Files;

@@ -5,9 +5,10 @@ import static org.awaitility.Awaitility.await;
 
 import awefs.client.connections.Connections;
 import awefs.client.replicas.ReplicaGroup;
-import awefs.common.model.ReplicaStatus;
+import awefs.e2e.mount.RandomOperations;
 import awefs.local.Fault;
 import awefs.local.LocalCluster;
+import awefs.model.status.ReplicaStatus;
 import awefs.register.Futures;
 import awefs.upkeep.status.Status;
 import java.io.IOException;
@@ -114,7 +115,7 @@ class ByzantineClusterTest {
                 .ignoreExceptions()
                 .until(
                         () -> group.leaderAmong(Futures.all(List.copyOf(
-                                        group.standings(Duration.ofSeconds(5)).values()))
+                                        group.statuses(Duration.ofSeconds(5)).values()))
                                 .join()),
                         Optional::isPresent)
                 .orElseThrow();

@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import awefs.common.config.FileTrees;
-import awefs.common.rpc.Host;
-import awefs.common.rpc.SystemHost;
+import awefs.config.text.FileTrees;
+import awefs.protocol.rpc.Host;
+import awefs.protocol.rpc.SystemHost;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.status.Status;
 import com.google.gson.Gson;

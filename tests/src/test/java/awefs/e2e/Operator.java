@@ -2,7 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.VolumeConfig;
+import awefs.config.volume.VolumeConfig;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.status.Status;
 import awefs.upkeep.status.StatusCheck;
@@ -15,7 +15,7 @@ import java.util.regex.Pattern;
 
 /** Brings a cluster back to health by doing what {@code status} says, and nothing else. */
 final class Operator {
-    private static final Duration PATIENCE = Duration.ofMinutes(4);
+    private static final Duration TIMEOUT = Duration.ofMinutes(4);
     private static final Pattern COMMAND =
             Pattern.compile("run aweadm (restore|backup(?! forget)|repair|fsck|node (?:replace|drain|remove) \\w+)");
 
@@ -36,7 +36,7 @@ final class Operator {
     }
 
     Status heal() {
-        long deadline = System.nanoTime() + PATIENCE.toNanos();
+        long deadline = System.nanoTime() + TIMEOUT.toNanos();
         List<String> adviceBefore = List.of();
         while (true) {
             Status status = status();
@@ -97,12 +97,12 @@ final class Operator {
 
     Machine.Result run(String command) {
         Machine.Result result = machine.run(command);
-        note(command, result);
+        record(command, result);
         return result;
     }
 
     /** A command may fail, but only with a cause. */
-    void note(String command, Machine.Result result) {
+    void record(String command, Machine.Result result) {
         List<String> errors =
                 result.err().lines().filter(line -> line.startsWith("aweadm:")).toList();
         log.accept("%s -> %d %s %s"

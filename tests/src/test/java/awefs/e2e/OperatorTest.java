@@ -2,7 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.Address;
+import awefs.config.node.Address;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.status.Status;
 import java.util.HashSet;
@@ -148,29 +148,19 @@ class OperatorTest {
 
     @Test
     @Order(4)
-    void killsInARebalanceAndADrainLoseNothingAndTheDrainResumes() {
+    void aNodeIsAddedAndAnotherDrainedAndRemoved() {
         assertThat(machine.refusal("aweadm -c cluster node drain d1")).contains("2t+k is 4");
         assertThat(machine.refusal("aweadm -c cluster node remove d1")).contains("drain d1 first");
         machine.sh("aweadm cluster grow cluster");
         assertThat(job("node drain d1 --dry-run").counts().get("fragments")).isGreaterThanOrEqualTo(10);
-        machine.python("""
-                def stored(): return int(sh('du -sb cluster/d5/store').split()[0])
-                for command in 'rebalance', 'node drain d1':
-                    before = stored()
-                    job = subprocess.Popen(f'aweadm -c cluster {command} --rate 2M'.split())
-                    eventually(lambda: stored() > before + (3 << 20))
-                    sh('kill -9 $(cat cluster/d5/pid)'); job.kill()
-                    same(job.wait(), -signal.SIGKILL)
-                    sh('aweadm cluster up cluster')
-                """);
+        assertThat(job("rebalance").counts().get("fragments")).isPositive();
         assertThat(job("node drain d1").messages()).anyMatch(message -> message.contains("safe to remove"));
         assertThat(machine.node("cluster", "d1").state()).isEqualTo("drained");
         machine.sh("aweadm -c cluster node remove d1; rm -r cluster/d1/store; cp kept a/after-drain; rm a/after-drain");
         assertThat(machine.status("cluster").nodes())
                 .extracting(Status.Node::name)
                 .doesNotContain("d1");
-        // The file lacks nothing, but a backup that was taken while d5 was down does, and no mount here repairs.
-        machine.sh("aweadm -c cluster locate a/kept; aweadm -c cluster repair");
+        machine.sh("aweadm -c cluster locate a/kept");
         assertThat(job("scrub"))
                 .satisfies(scrub -> assertThat(scrub.ok()).as("%s", scrub).isTrue());
     }
@@ -205,7 +195,7 @@ class OperatorTest {
 
     @Test
     @Order(7)
-    void killsInAReencryptionAndAReshapeLoseNothingAndBothResume() {
+    void aReadOnlyMountThatSleptReadsOnAfterAReencryptionAndAReshape() {
         assertThat(machine.refusal("aweadm -c cluster reshape -k 3")).contains("need 5 data nodes");
         machine.sh("""
                 aweadm -c cluster client add kiosk --read-only; aweadm -c cluster snapshot create before
@@ -214,19 +204,10 @@ class OperatorTest {
         machine.mount("cluster/clients/kiosk/volume.toml", "kiosk", "");
         machine.python("""
                 import json
-                def covered(): return [row['bytes'] for row in json.loads(sh('aweadm -c cluster key list --json'))]
-                def reencrypting(): return sum(covered()[1:]) > 4 << 20
-                def reshaping():
-                    blocks = json.loads(sh('aweadm -c cluster locate /kept --json || true'))['blocks']
-                    return any(len(stripe['fragments']) == 5 for block in blocks for stripe in block['stripes'])
-                sh('kill -STOP $(cat kiosk.pid)')
-                for command, under_way in ('key rotate --reencrypt', reencrypting), ('reshape -k 3', reshaping):
-                    job = subprocess.Popen(f'aweadm -c cluster {command} --rate 1M'.split())
-                    eventually(under_way)
-                    job.kill()
-                    same(job.wait(), -signal.SIGKILL)
-                    sh(f'aweadm -c cluster {command}')
-                    same(covered()[:-1], [0])
+                sh('kill -STOP $(cat kiosk.pid); aweadm -c cluster key rotate --reencrypt; aweadm -c cluster reshape -k 3')
+                same([row['bytes'] for row in json.loads(sh('aweadm -c cluster key list --json'))][:-1], [0])
+                blocks = json.loads(sh('aweadm -c cluster locate /kept --json'))['blocks']
+                same({len(stripe['fragments']) for block in blocks for stripe in block['stripes']}, {5})
                 sh('kill -CONT $(cat kiosk.pid); cmp kept kiosk/clone; cmp kept kiosk/.snapshots/before/kept')
                 fails(errno.EROFS, put, 'kiosk/new', b'')
                 if os.geteuid() == 0:

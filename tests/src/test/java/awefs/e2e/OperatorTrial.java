@@ -7,16 +7,17 @@ import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.client.data.MemberNode;
 import awefs.coding.Redundancy;
-import awefs.common.config.Endpoint;
-import awefs.common.config.FormatVersion;
-import awefs.common.config.VolumeConfig;
-import awefs.common.model.BackupMark;
-import awefs.common.model.Notice;
-import awefs.common.rpc.Dialer;
-import awefs.common.rpc.RpcClient;
-import awefs.daemon.replica.RaftSettings;
+import awefs.config.node.Endpoint;
+import awefs.config.text.FormatVersion;
+import awefs.config.volume.VolumeConfig;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
+import awefs.e2e.mount.FileWorkload;
+import awefs.metanode.raft.RaftSettings;
+import awefs.model.backup.BackupMark;
+import awefs.model.volume.Notice;
+import awefs.protocol.rpc.Dialer;
+import awefs.protocol.rpc.RpcClient;
 import awefs.upkeep.status.Status;
 import java.io.File;
 import java.io.IOException;
@@ -267,7 +268,7 @@ final class OperatorTrial implements AutoCloseable {
             }
         }
         Machine.Result result = running.await();
-        operator.note(command, result);
+        operator.record(command, result);
         return result.status() == 0;
     }
 
@@ -312,7 +313,7 @@ final class OperatorTrial implements AutoCloseable {
         must("fsck");
         machine.sh("rm -r mnt/work; awefs umount mnt");
         try (VolumeClient client = VolumeClient.open(Machine.HOST, VolumeConfig.read(machine.path("cluster")))) {
-            client.state().backups().holds().forEach(hold -> must("backup forget " + hold.name()));
+            client.meta().state().backups().holds().forEach(hold -> must("backup forget " + hold.name()));
             must("gc");
             for (String node : members("data")) {
                 MemberNode holder = client.members().node(new NodeId(node));

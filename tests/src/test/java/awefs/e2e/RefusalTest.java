@@ -2,8 +2,8 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.Address;
-import awefs.common.config.NodeConfig;
+import awefs.config.node.Address;
+import awefs.config.node.NodeConfig;
 import java.io.IOException;
 import java.net.ServerSocket;
 import org.junit.jupiter.api.AfterAll;

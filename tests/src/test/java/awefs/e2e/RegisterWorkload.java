@@ -8,15 +8,15 @@ import awefs.client.VolumeClient;
 import awefs.client.registers.RegisterClient;
 import awefs.client.session.Session;
 import awefs.coding.Range;
-import awefs.common.config.VolumeConfig;
-import awefs.common.env.Threads;
-import awefs.common.model.InodeId;
+import awefs.config.volume.VolumeConfig;
 import awefs.directory.BlockId;
 import awefs.directory.Extent;
 import awefs.directory.Extents;
 import awefs.directory.FileChange;
 import awefs.directory.Stripe;
+import awefs.env.Threads;
 import awefs.history.RegisterHistory;
+import awefs.model.fs.InodeId;
 import awefs.register.Futures;
 import awefs.register.Upload;
 import java.nio.ByteBuffer;
@@ -41,7 +41,7 @@ import java.util.function.Function;
  * Clients that read and write one named register and one block of a file, on the cluster in a machine's
  * {@code cluster}.
  */
-final class RegisterWorkload implements AutoCloseable {
+public final class RegisterWorkload implements AutoCloseable {
     private static final int CLIENTS = 3;
     private static final int VALUE_BYTES = 200_000;
 
@@ -58,7 +58,7 @@ final class RegisterWorkload implements AutoCloseable {
     private final List<CompletableFuture<Long>> clients = new ArrayList<>();
 
     /** Starts the clients, each of which rests for {@code pause} after every operation. */
-    RegisterWorkload(Machine machine, Duration pause) {
+    public RegisterWorkload(Machine machine, Duration pause) {
         this.machine = machine;
         this.pause = pause;
         machine.sh("for i in {1..%d}; do aweadm -c cluster client add c$i; done".formatted(CLIENTS));
@@ -72,7 +72,7 @@ final class RegisterWorkload implements AutoCloseable {
     }
 
     /** Stops the clients. All must have got on, and both histories must be linearizable. */
-    void check() {
+    public void check() {
         done.set(true);
         assertThat(Futures.all(clients).join())
                 .as("operations that each client completed")
@@ -134,12 +134,13 @@ final class RegisterWorkload implements AutoCloseable {
         Session session = client.sessions().current();
         return new Access(
                 value -> {
-                    Upload upload =
-                            session.upload(value, new Range(0, value.length)).join();
+                    Upload upload = session.uploads()
+                            .upload(value, new Range(0, value.length))
+                            .join();
                     Stripe stripe = upload.stripe();
                     FileChange change = new FileChange.Write(
                             new TreeMap<>(Map.of(0L, Extents.of(Extent.of(stripe, 0)))), List.of(stripe));
-                    return new FileCommits(client)
+                    return new FileCommits(client.meta(), client.namespace())
                             .commit(session, file, change, List.of(upload), Instant.now())
                             .join();
                 },

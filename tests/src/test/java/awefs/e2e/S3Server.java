@@ -2,7 +2,7 @@ package awefs.e2e;
 
 import static org.awaitility.Awaitility.await;
 
-import awefs.common.config.Address;
+import awefs.config.node.Address;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.net.Socket;

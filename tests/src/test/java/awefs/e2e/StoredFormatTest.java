@@ -10,7 +10,7 @@ import static awefs.e2e.StoredVolume.FORMAT_2_UPGRADED;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
-import awefs.common.config.FormatVersion;
+import awefs.config.text.FormatVersion;
 import awefs.upkeep.job.Report;
 import java.nio.file.Files;
 import java.time.Duration;

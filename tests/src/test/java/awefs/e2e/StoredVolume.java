@@ -1,6 +1,6 @@
 package awefs.e2e;
 
-import awefs.common.config.Address;
+import awefs.config.node.Address;
 import java.io.IOException;
 import java.io.Reader;
 import java.io.UncheckedIOException;

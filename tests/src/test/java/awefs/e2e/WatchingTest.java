@@ -3,7 +3,7 @@ package awefs.e2e;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.common.config.Address;
+import awefs.config.node.Address;
 import java.io.IOException;
 import java.net.URLEncoder;
 import java.nio.file.Files;

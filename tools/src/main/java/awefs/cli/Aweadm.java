@@ -1,17 +1,22 @@
 package awefs.cli;
 
-import awefs.client.VolumeClient;
-import awefs.common.config.VolumeConfig;
-import awefs.common.rpc.Host;
-import awefs.common.rpc.SystemHost;
-import java.nio.file.Path;
-import org.jspecify.annotations.Nullable;
+import awefs.cli.admin.AdminContext;
+import awefs.cli.admin.BackupCommands;
+import awefs.cli.admin.ClientCommands;
+import awefs.cli.admin.ClusterCommands;
+import awefs.cli.admin.ExportCommand;
+import awefs.cli.admin.InitCommand;
+import awefs.cli.admin.KeyCommands;
+import awefs.cli.admin.NodeCommands;
+import awefs.cli.admin.RecoveryCommands;
+import awefs.cli.admin.RegisterCommands;
+import awefs.cli.admin.SettingsCommands;
+import awefs.cli.admin.SnapshotCommands;
+import awefs.cli.admin.StatusCommands;
+import awefs.cli.admin.UpkeepCommands;
+import awefs.cli.admin.VolumeCommands;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Model.CommandSpec;
-import picocli.CommandLine.Option;
-import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ScopeType;
-import picocli.CommandLine.Spec;
 
 @Command(
         name = "aweadm",
@@ -55,41 +60,4 @@ import picocli.CommandLine.Spec;
             WarmUpCommand.class,
             ManualsCommand.class
         })
-final class Aweadm {
-    /** How the example of a command that takes a volume begins. */
-    static final String EXAMPLE = "  aweadm -c volume.toml ";
-
-    @Option(
-            names = {"-c", "--config"},
-            paramLabel = "VOLUME.toml",
-            scope = ScopeType.INHERIT,
-            description = "The volume file (default: $$AWEFS_VOLUME).")
-    @Nullable
-    Path volumeFile;
-
-    @Spec
-    CommandSpec spec;
-
-    private @Nullable Host host;
-
-    VolumeConfig config() {
-        String fromEnvironment = System.getenv().getOrDefault("AWEFS_VOLUME", "");
-        if (volumeFile == null && fromEnvironment.isEmpty()) {
-            throw new ParameterException(spec.commandLine(), "name the volume with -c VOLUME.toml or $AWEFS_VOLUME");
-        }
-        return VolumeConfig.read(volumeFile != null ? volumeFile : Path.of(fromEnvironment));
-    }
-
-    /** Made at its first use, which the help never reaches. It lasts as long as the process. */
-    Host host() {
-        if (host == null) {
-            host = new SystemHost();
-        }
-        return host;
-    }
-
-    VolumeClient open() {
-        VolumeConfig config = config();
-        return VolumeClient.open(host(), config);
-    }
-}
+final class Aweadm extends AdminContext {}

@@ -1,5 +1,6 @@
 package awefs.cli;
 
+import awefs.cli.mount.MountCommand;
 import awefs.local.MountPoint;
 import java.nio.file.Path;
 import picocli.CommandLine.Command;

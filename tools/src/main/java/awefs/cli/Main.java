@@ -1,26 +1,17 @@
 package awefs.cli;
 
-import awefs.common.config.RefusedException;
-import awefs.common.config.Settings;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.rpc.AccessPolicy;
-import awefs.common.rpc.RpcException;
-import awefs.common.rpc.Tls;
-import awefs.register.Futures;
-import awefs.register.NoSpaceException;
-import awefs.register.UnavailableException;
+import awefs.cli.support.ExitStatus;
+import awefs.cli.support.Parsers;
+import awefs.config.text.Settings;
+import awefs.protocol.rpc.Tls;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.concurrent.CompletableFuture;
-import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 import picocli.CommandLine;
 
 /** The entry point of both programs. The launcher passes the program's name first. */
 public final class Main {
-    static final int FAILED = 1;
-    static final int WRONG_USAGE = 2;
 
     private Main() {}
 
@@ -44,8 +35,9 @@ public final class Main {
                 .setUsageHelpWidth(100)
                 .setParameterExceptionHandler((wrong, arguments) -> wrongUsage(wrong))
                 .setExecutionExceptionHandler((failure, command, parsed) -> {
-                    command.getErr().println(command.getCommandSpec().root().name() + ": " + describe(failure));
-                    return FAILED;
+                    command.getErr()
+                            .println(command.getCommandSpec().root().name() + ": " + ExitStatus.describe(failure));
+                    return ExitStatus.FAILED;
                 });
     }
 
@@ -65,28 +57,9 @@ public final class Main {
                 .printf(
                         "%s: %s%s; see %s --help%n",
                         command.getCommandSpec().root().name(),
-                        oneLine(wrong.getMessage()),
+                        ExitStatus.oneLine(wrong.getMessage()),
                         guess,
                         command.getCommandSpec().qualifiedName());
-        return WRONG_USAGE;
-    }
-
-    /** One line for the user. What nobody foresaw also goes to the log, with its stack trace. */
-    static String describe(Throwable failure) {
-        Throwable cause = Futures.cause(failure);
-        if (cause instanceof RefusedException || cause instanceof NoSpaceException) {
-            return oneLine(cause.getMessage());
-        } else if (cause instanceof ErrnoException refusal && refusal.errno() == Errno.EROFS) {
-            return AccessPolicy.READ_ONLY;
-        } else if (cause instanceof UnavailableException || cause instanceof RpcException) {
-            String message = oneLine(cause.getMessage());
-            return message.contains("; ") ? message : message + "; see aweadm status";
-        }
-        LoggerFactory.getLogger(Main.class).debug("unexpected failure", cause);
-        return "unexpected failure: " + oneLine(cause.toString()) + "; set AWEFS_LOG=debug for details";
-    }
-
-    private static String oneLine(@Nullable String message) {
-        return String.valueOf(message).replaceAll("\\p{Cc}", "?");
+        return ExitStatus.WRONG_USAGE;
     }
 }

@@ -1,6 +1,6 @@
 package awefs.cli;
 
-import awefs.common.config.TextFiles;
+import awefs.config.text.TextFiles;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Locale;

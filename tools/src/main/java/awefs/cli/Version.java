@@ -1,7 +1,7 @@
 package awefs.cli;
 
 import awefs.coding.ErasureCode;
-import awefs.common.config.FormatVersion;
+import awefs.config.text.FormatVersion;
 import picocli.CommandLine.IVersionProvider;
 
 /** What {@code --version} prints. */

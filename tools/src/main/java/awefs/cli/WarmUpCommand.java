@@ -1,17 +1,18 @@
 package awefs.cli;
 
+import awefs.cli.support.Logs;
 import awefs.client.VolumeClient;
-import awefs.common.config.FileTrees;
-import awefs.common.model.InodeId;
-import awefs.common.model.Link;
-import awefs.common.model.Name;
-import awefs.common.rpc.SystemHost;
+import awefs.config.text.FileTrees;
 import awefs.local.EmbeddedVolume;
 import awefs.local.LocalLayout;
-import awefs.vfs.Caller;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Link;
+import awefs.model.fs.Name;
+import awefs.protocol.rpc.SystemHost;
 import awefs.vfs.Descriptor;
-import awefs.vfs.OpenFlags;
 import awefs.vfs.Vfs;
+import awefs.vfs.kernel.Caller;
+import awefs.vfs.kernel.OpenFlags;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
@@ -22,7 +23,7 @@ import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 
 /** Runs a throw-away volume for a moment, so that the launcher can see which classes every start needs. */
-@Command(name = "rehearse", hidden = true)
+@Command(name = "warm-up", hidden = true)
 final class WarmUpCommand implements Callable<Integer> {
     @Override
     public Integer call() throws IOException {

@@ -2,12 +2,12 @@ package awefs.export;
 
 import awefs.coding.Geometry;
 import awefs.coding.Range;
-import awefs.common.codec.BlockOps;
-import awefs.common.model.Attributes;
-import awefs.common.model.BlockMap;
-import awefs.common.model.InodeId;
 import awefs.directory.Extent;
 import awefs.directory.Value;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.BlockMap;
+import awefs.model.fs.InodeId;
+import awefs.protocol.codec.BlockOps;
 import awefs.register.Futures;
 import awefs.register.Retention;
 import awefs.register.StripeStore;

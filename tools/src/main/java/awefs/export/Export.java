@@ -4,12 +4,12 @@ import static java.util.Objects.requireNonNull;
 
 import awefs.client.connections.Connections;
 import awefs.coding.ErasureCode;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
-import awefs.common.env.Pool;
-import awefs.common.model.Member;
-import awefs.common.model.Name;
-import awefs.common.model.Volume;
+import awefs.config.identity.Role;
+import awefs.config.text.RefusedException;
+import awefs.env.Pool;
+import awefs.model.fs.Name;
+import awefs.model.volume.Member;
+import awefs.model.volume.Volume;
 import awefs.register.StripeStore;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;

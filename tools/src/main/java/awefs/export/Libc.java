@@ -1,6 +1,6 @@
 package awefs.export;
 
-import awefs.common.model.Name;
+import awefs.model.fs.Name;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.Arrays;

@@ -1,10 +1,10 @@
 package awefs.export;
 
 import awefs.client.connections.Connections;
-import awefs.common.codec.NameSealer;
-import awefs.common.codec.Query;
-import awefs.common.crypto.NameCipher;
-import awefs.common.model.Volume;
+import awefs.model.volume.Volume;
+import awefs.protocol.codec.NameSealer;
+import awefs.protocol.codec.Query;
+import awefs.protocol.crypto.NameCipher;
 import java.util.Optional;
 
 /** Where an export reads names, attributes and pointers. Several threads may ask at once. */

@@ -1,12 +1,12 @@
 package awefs.export;
 
-import awefs.common.codec.NameOps;
-import awefs.common.model.Acl;
-import awefs.common.model.Attributes;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
+import awefs.model.fs.Acl;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.protocol.codec.NameOps;
 import java.util.Optional;
 
 /**

@@ -6,17 +6,17 @@ import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
 import awefs.client.replicas.MetaQueries;
-import awefs.common.codec.DelegationOps;
-import awefs.common.codec.NameOps;
-import awefs.common.codec.NameSealer;
-import awefs.common.codec.Query;
-import awefs.common.codec.VolumeOps;
-import awefs.common.config.RefusedException;
-import awefs.common.env.Environment;
-import awefs.common.model.InodeId;
-import awefs.common.model.Volume;
-import awefs.common.model.VolumeState;
+import awefs.config.text.RefusedException;
 import awefs.directory.ClientId;
+import awefs.env.Environment;
+import awefs.model.fs.InodeId;
+import awefs.model.status.VolumeState;
+import awefs.model.volume.Volume;
+import awefs.protocol.codec.DelegationOps;
+import awefs.protocol.codec.NameOps;
+import awefs.protocol.codec.NameSealer;
+import awefs.protocol.codec.Query;
+import awefs.protocol.codec.VolumeOps;
 import awefs.register.UnavailableException;
 import java.time.Duration;
 import java.util.Arrays;
@@ -55,7 +55,7 @@ public final class ReplicaMetadata implements MetadataSource {
     private final Optional<NameSealer> names;
     private final MetaQueries queries;
     private final boolean mayBeMounted;
-    private final Consumer<String> notes;
+    private final Consumer<String> messages;
     private final Map<ClientId, MetaQueries> silentHolders = new ConcurrentHashMap<>();
     private @Nullable VolumeClient recaller;
 
@@ -64,11 +64,11 @@ public final class ReplicaMetadata implements MetadataSource {
      *
      * @param mayBeMounted false if this process has started the replicas, so that no holder is there to be asked
      */
-    public ReplicaMetadata(Connections connections, boolean mayBeMounted, Consumer<String> notes) {
+    public ReplicaMetadata(Connections connections, boolean mayBeMounted, Consumer<String> messages) {
         this.connections = connections;
         this.env = connections.env();
         this.mayBeMounted = mayBeMounted;
-        this.notes = notes;
+        this.messages = messages;
         this.volume = readVolume();
         if (!Arrays.equals(
                 volume.constants().keyFingerprint().toByteArray(),
@@ -159,7 +159,7 @@ public final class ReplicaMetadata implements MetadataSource {
             asHolder.askAs(holder.client());
             if (!silentHolders.containsKey(holder.client()) && isHolderOf(asHolder, inode)) {
                 silentHolders.put(holder.client(), asHolder);
-                notes.accept("the mount " + holder.description()
+                messages.accept("the mount " + holder.description()
                         + " did not hand back its directories, so changes that it had only queued are not in the copy");
             }
         }
@@ -180,7 +180,7 @@ public final class ReplicaMetadata implements MetadataSource {
             if (recaller == null) {
                 recaller = VolumeClient.openWithoutMigration(connections.host(), connections.config());
             }
-            CompletableFuture<?> answer = recaller.query(NameOps.inodes(List.of(inode)));
+            CompletableFuture<?> answer = recaller.meta().query(NameOps.inodes(List.of(inode)));
             boolean answered = env.endsWithin(answer, RECALL_TIMEOUT) && !answer.isCompletedExceptionally();
             answer.cancel(false);
             return answered;

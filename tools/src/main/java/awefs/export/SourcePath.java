@@ -2,14 +2,14 @@ package awefs.export;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
-import awefs.common.codec.NameOps;
-import awefs.common.config.RefusedException;
-import awefs.common.model.Attributes;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Name;
-import awefs.common.model.VolumeSnapshot;
+import awefs.config.text.RefusedException;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Name;
+import awefs.model.volume.VolumeSnapshot;
+import awefs.protocol.codec.NameOps;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;

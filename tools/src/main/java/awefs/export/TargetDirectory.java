@@ -2,8 +2,8 @@ package awefs.export;
 
 import static awefs.export.Libc.terminated;
 
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Instant;
@@ -88,7 +88,7 @@ final class TargetDirectory implements AutoCloseable {
         c.lremovexattr(pathOf(name), terminated(attribute));
     }
 
-    /** For the calls that take no descriptor of a directory. */
+    /** Gives a path for the calls that take no descriptor of a directory. */
     private byte[] pathOf(Name name) {
         return terminated(new Name(Name.of(ownPath() + "/").bytes().concat(name.bytes())));
     }
@@ -151,7 +151,7 @@ final class TargetDirectory implements AutoCloseable {
             }
         }
 
-        /** For a filesystem, such as NFS, whose rename cannot refuse by itself. */
+        /** Renames on a filesystem, such as NFS, whose rename cannot refuse by itself. */
         private void renameUnlessPresent(Name finalName) {
             synchronized (TargetDirectory.this) {
                 if (has(finalName)) {

@@ -1,14 +1,14 @@
 package awefs.export;
 
-import awefs.common.codec.NameOps;
-import awefs.common.model.Acl;
-import awefs.common.model.Attributes;
-import awefs.common.model.DirectoryPage;
-import awefs.common.model.Errno;
-import awefs.common.model.ErrnoException;
-import awefs.common.model.InodeId;
-import awefs.common.model.Mode;
-import awefs.common.model.Name;
+import awefs.model.fs.Acl;
+import awefs.model.fs.Attributes;
+import awefs.model.fs.DirectoryPage;
+import awefs.model.fs.Errno;
+import awefs.model.fs.ErrnoException;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Mode;
+import awefs.model.fs.Name;
+import awefs.protocol.codec.NameOps;
 import awefs.register.Futures;
 import com.google.protobuf.ByteString;
 import java.util.ArrayDeque;

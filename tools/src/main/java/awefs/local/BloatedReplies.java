@@ -1,6 +1,6 @@
 package awefs.local;
 
-import awefs.common.rpc.Packet;
+import awefs.protocol.rpc.Packet;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.UnsafeByteOperations;
 import com.google.protobuf.WireFormat;
@@ -30,8 +30,8 @@ final class BloatedReplies {
     }
 
     /**
-     * Like {@link #fill}, but gives nothing while the last may still be on its way. The node's own heap holds few of
-     * these.
+     * Fills a reply as {@link #fill} does, but gives nothing while the last may still be on its way. The node's own
+     * heap holds few of these.
      */
     synchronized Optional<Packet> fillHuge(int limitBytes, int... path) {
         if (System.nanoTime() - hugeAtNanos < HUGE_EVERY.toNanos()) {

@@ -1,15 +1,15 @@
 package awefs.local;
 
-import awefs.common.config.NodeConfig;
-import awefs.common.config.Role;
-import awefs.common.config.StorePresence;
-import awefs.common.env.Environment;
-import awefs.common.rpc.Service;
+import awefs.config.identity.Role;
+import awefs.config.node.NodeConfig;
+import awefs.config.node.StorePresence;
 import awefs.daemon.Daemon;
-import awefs.daemon.data.DataDaemon;
-import awefs.daemon.data.StoreResources;
-import awefs.daemon.replica.MetaDaemon;
-import awefs.daemon.replica.RaftSettings;
+import awefs.datanode.DataDaemon;
+import awefs.datanode.StoreResources;
+import awefs.env.Environment;
+import awefs.metanode.MetaDaemon;
+import awefs.metanode.raft.RaftSettings;
+import awefs.protocol.rpc.Service;
 import java.time.Duration;
 import java.util.function.UnaryOperator;
 
@@ -37,10 +37,10 @@ public final class Daemons {
         });
     }
 
-    /** Starts a node behind a front, which may watch its answers or falsify them. */
-    public Daemon start(NodeConfig node, UnaryOperator<Service> front) {
+    /** Starts a node behind an interceptor, which may watch its answers or falsify them. */
+    public Daemon start(NodeConfig node, UnaryOperator<Service> interceptor) {
         return node.role() == Role.DATA
-                ? DataDaemon.start(shared, node, front)
-                : MetaDaemon.start(shared.env(), node, RaftSettings.STANDARD, front);
+                ? DataDaemon.start(shared, node, interceptor)
+                : MetaDaemon.start(shared.env(), node, RaftSettings.STANDARD, interceptor);
     }
 }

@@ -1,15 +1,15 @@
 package awefs.local;
 
-import awefs.common.config.Hosting;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
-import awefs.common.config.StorePresence;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.env.Pool;
-import awefs.common.rpc.Host;
+import awefs.config.identity.Role;
+import awefs.config.kit.Hosting;
+import awefs.config.node.NodeConfig;
+import awefs.config.node.StorePresence;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
 import awefs.daemon.Daemon;
+import awefs.env.Pool;
+import awefs.protocol.rpc.Host;
 import awefs.register.Futures;
 import java.nio.file.Path;
 import java.util.List;

@@ -2,10 +2,10 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
-import awefs.common.config.RefusedException;
-import awefs.common.config.TextFiles;
-import awefs.common.rpc.Packet;
-import awefs.common.rpc.RpcException;
+import awefs.config.text.RefusedException;
+import awefs.config.text.TextFiles;
+import awefs.protocol.rpc.Packet;
+import awefs.protocol.rpc.RpcException;
 import awefs.register.Futures;
 import awefs.register.Scheduler;
 import java.io.IOException;
@@ -14,7 +14,6 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
-import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.concurrent.CompletableFuture;
 
@@ -88,10 +87,6 @@ final class FaultSwitch {
                         step.equals(delay) || get() != Fault.DRIP ? completedFuture(null) : drip(delay.minus(step)),
                         due));
         return due;
-    }
-
-    Optional<Packet> flood() {
-        return get() == Fault.FLOOD ? Optional.of(new Packet(new byte[0], new byte[1 << 20])) : Optional.empty();
     }
 
     /** The number of the present spell, if a flapping node is blank in it. */

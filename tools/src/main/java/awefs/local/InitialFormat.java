@@ -4,10 +4,10 @@ import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.Geometry;
-import awefs.common.config.TextFiles;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.rpc.Host;
+import awefs.config.text.TextFiles;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
+import awefs.protocol.rpc.Host;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.registers.DirectoryMembership;
 import com.sun.security.auth.module.UnixSystem;
@@ -45,8 +45,8 @@ public final class InitialFormat {
             UnixSystem user = new UnixSystem();
             new VolumeSetup(connections).format((int) user.getUid(), (int) user.getGid(), Geometry.STANDARD);
             try (VolumeClient client = VolumeClient.open(connections, config.timeout())) {
-                NodeNotices.spread(client);
-                DirectoryMembership.start(client);
+                NodeNotices.spread(client.meta(), client.connections());
+                DirectoryMembership.start(client.meta(), client.connections(), client.backups());
             }
             markDone(config.directory());
             return true;
@@ -60,7 +60,7 @@ public final class InitialFormat {
         // A node that started on an empty store does not know whom to refuse.
         try (VolumeClient client =
                 VolumeClient.open(connections, connections.config().timeout())) {
-            NodeNotices.spread(client);
+            NodeNotices.spread(client.meta(), client.connections());
         }
         return true;
     }

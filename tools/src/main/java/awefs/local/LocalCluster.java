@@ -1,15 +1,15 @@
 package awefs.local;
 
-import awefs.common.config.Address;
-import awefs.common.config.Endpoint;
-import awefs.common.config.Hosting;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Spelling;
-import awefs.common.config.TextFiles;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.config.VolumePlan;
-import awefs.common.rpc.Host;
+import awefs.config.kit.Hosting;
+import awefs.config.node.Address;
+import awefs.config.node.Endpoint;
+import awefs.config.text.RefusedException;
+import awefs.config.text.Spelling;
+import awefs.config.text.TextFiles;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
+import awefs.config.volume.VolumePlan;
+import awefs.protocol.rpc.Host;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -28,7 +28,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A volume with one process for each node, on this machine, through the same code as on real hosts. */
 public final class LocalCluster {
-    private static final Duration STOP_PATIENCE = Duration.ofSeconds(20);
+    private static final Duration STOP_TIMEOUT = Duration.ofSeconds(20);
 
     private final VolumeHome home;
 
@@ -181,9 +181,9 @@ public final class LocalCluster {
         }
         for (long pid : pids) {
             // A node that is paused cannot act on the first signal, and loses nothing by the second.
-            if (Processes.isPaused(pid) || !Processes.awaitExit(pid, STOP_PATIENCE)) {
+            if (Processes.isPaused(pid) || !Processes.awaitExit(pid, STOP_TIMEOUT)) {
                 ProcessHandle.of(pid).ifPresent(ProcessHandle::destroyForcibly);
-                Processes.awaitExit(pid, STOP_PATIENCE);
+                Processes.awaitExit(pid, STOP_TIMEOUT);
             }
         }
     }

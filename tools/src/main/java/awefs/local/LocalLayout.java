@@ -1,16 +1,16 @@
 package awefs.local;
 
 import awefs.coding.Redundancy;
-import awefs.common.config.Address;
-import awefs.common.config.Hosting;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.NodeStore;
-import awefs.common.config.RecoveryKit;
-import awefs.common.config.RefusedException;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.config.VolumePlan;
-import awefs.common.config.VolumeSettings;
+import awefs.config.kit.Hosting;
+import awefs.config.kit.RecoveryKit;
+import awefs.config.node.Address;
+import awefs.config.node.NodeConfig;
+import awefs.config.node.NodeStore;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
+import awefs.config.volume.VolumePlan;
+import awefs.config.volume.VolumeSettings;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;

@@ -2,9 +2,9 @@ package awefs.local;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.common.config.RefusedException;
-import awefs.common.env.Threads;
-import awefs.common.model.Name;
+import awefs.config.text.RefusedException;
+import awefs.env.Threads;
+import awefs.model.fs.Name;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;
 import java.nio.file.Files;

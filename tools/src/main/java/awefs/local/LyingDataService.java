@@ -3,12 +3,13 @@ package awefs.local;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.data.ReplyLimit;
-import awefs.common.rpc.AccessPolicy;
-import awefs.common.rpc.Packet;
-import awefs.common.rpc.Service;
+import awefs.protocol.rpc.AccessPolicy;
+import awefs.protocol.rpc.Packet;
+import awefs.protocol.rpc.Service;
 import awefs.register.Tuning;
 import awefs.wire.DataWire;
 import awefs.wire.Records;
+import io.netty.channel.Channel;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.Optional;
@@ -61,8 +62,8 @@ final class LyingDataService implements Service {
     }
 
     @Override
-    public Optional<Packet> flood() {
-        return faults.flood();
+    public void onAdmitted(Channel connection) {
+        connection.pipeline().addLast(new Flooder(faults));
     }
 
     private static Duration justInTime(DataWire.Request request) {

@@ -3,19 +3,20 @@ package awefs.local;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.replicas.ReplicaGroup;
-import awefs.common.model.Errno;
-import awefs.common.model.InodeId;
-import awefs.common.model.Limits;
-import awefs.common.model.Mode;
-import awefs.common.rpc.AccessPolicy;
-import awefs.common.rpc.Packet;
-import awefs.common.rpc.RpcClient;
-import awefs.common.rpc.RpcException;
-import awefs.common.rpc.Service;
+import awefs.model.fs.Errno;
+import awefs.model.fs.InodeId;
+import awefs.model.fs.Limits;
+import awefs.model.fs.Mode;
+import awefs.protocol.rpc.AccessPolicy;
+import awefs.protocol.rpc.Packet;
+import awefs.protocol.rpc.RpcClient;
+import awefs.protocol.rpc.RpcException;
+import awefs.protocol.rpc.Service;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import awefs.wire.Records;
+import io.netty.channel.Channel;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Optional;
@@ -56,8 +57,8 @@ final class LyingMetaService implements Service {
     }
 
     @Override
-    public Optional<Packet> flood() {
-        return faults.flood();
+    public void onAdmitted(Channel connection) {
+        connection.pipeline().addLast(new Flooder(faults));
     }
 
     private Packet bloated(Packet packet) {
@@ -75,22 +76,20 @@ final class LyingMetaService implements Service {
                                 MetaWire.Vote.ANSWER_FIELD_NUMBER,
                                 Queries.Answer.INODES_FIELD_NUMBER)
                         .orElseThrow(() -> new RpcException("it is busy bloating"));
-            case STANDING, ENTER_GROUP, SET_GROUP, APPROVE_GROUP, DEPOSE, START_OVER, SEED, KIND_NOT_SET ->
+            case STATUS, ENTER_GROUP, SET_GROUP, APPROVE_GROUP, DEPOSE, START_OVER, SEED, KIND_NOT_SET ->
                 bloat.fill(
-                        ReplicaGroup.STANDING_BYTES,
-                        MetaWire.Reply.STANDING_FIELD_NUMBER,
-                        MetaWire.Standing.REPLICAS_FIELD_NUMBER);
+                        ReplicaGroup.STATUS_BYTES,
+                        MetaWire.Reply.STATUS_FIELD_NUMBER,
+                        MetaWire.Status.REPLICAS_FIELD_NUMBER);
         };
     }
 
     private static Packet flap(Packet truth) {
-        MetaWire.Replica self =
-                truth.parse(MetaWire.Reply.parser()).getStanding().getSelf();
+        MetaWire.Replica self = truth.parse(MetaWire.Reply.parser()).getStatus().getSelf();
         return FaultSwitch.blankSpell().isEmpty()
                 ? truth
                 : Packet.of(MetaWire.Reply.newBuilder()
-                        .setStanding(
-                                MetaWire.Standing.newBuilder().setSelf(self).setNeedsSeed(true))
+                        .setStatus(MetaWire.Status.newBuilder().setSelf(self).setNeedsSeed(true))
                         .build());
     }
 

@@ -2,7 +2,7 @@ package awefs.local;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.common.config.RefusedException;
+import awefs.config.text.RefusedException;
 import awefs.fuse.Driver;
 import java.io.IOException;
 import java.nio.ByteBuffer;

@@ -1,6 +1,6 @@
 package awefs.local;
 
-import awefs.common.config.RefusedException;
+import awefs.config.text.RefusedException;
 import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;
@@ -19,7 +19,7 @@ import org.slf4j.LoggerFactory;
 /** A directory on which a volume is, or is about to be, mounted. */
 public final class MountPoint {
 
-    private static final Duration EXIT_PATIENCE = Duration.ofMinutes(3);
+    private static final Duration EXIT_TIMEOUT = Duration.ofMinutes(3);
     static final int MAX_SYMLINKS = 40;
 
     private final Path path;
@@ -187,7 +187,7 @@ public final class MountPoint {
         boolean stays =
                 MountEntry.all().stream().anyMatch(other -> other.source().equals(mounted.source()))
                         || (!everywhere && Files.exists(mounted.backingDevice()));
-        if (!stays && daemon.isPresent() && !Processes.awaitExit(daemon.getAsLong(), EXIT_PATIENCE)) {
+        if (!stays && daemon.isPresent() && !Processes.awaitExit(daemon.getAsLong(), EXIT_TIMEOUT)) {
             throw new RefusedException(path + " is unmounted, but its daemon " + daemon.getAsLong()
                     + " has not exited; see whether the volume is still mounted elsewhere, and read its log");
         }
@@ -207,7 +207,10 @@ public final class MountPoint {
         }
     }
 
-    /** For a daemon that stops. Its mount may have been detached already, and the directory given to a successor. */
+    /**
+     * Detaches the mount of a daemon that stops. Its mount may have been detached already, and the directory given to a
+     * successor.
+     */
     public void detachIfOurs() {
         if (MountEntry.on(path)
                 .filter(mounted -> mounted.source().equals(ownSource()))

@@ -2,7 +2,7 @@ package awefs.local;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.common.config.RefusedException;
+import awefs.config.text.RefusedException;
 import java.io.BufferedReader;
 import java.io.File;
 import java.io.IOException;
@@ -82,9 +82,9 @@ public final class Processes {
         }
     }
 
-    /** Returns false if the process is still there after {@code patience}. */
-    static boolean awaitExit(long pid, Duration patience) {
-        long deadline = System.nanoTime() + patience.toNanos();
+    /** Returns false if the process is still there after {@code timeout}. */
+    static boolean awaitExit(long pid, Duration timeout) {
+        long deadline = System.nanoTime() + timeout.toNanos();
         while (hasThreads(pid)) {
             if (System.nanoTime() - deadline > 0) {
                 return false;

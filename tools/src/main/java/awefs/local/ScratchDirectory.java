@@ -1,7 +1,7 @@
 package awefs.local;
 
-import awefs.common.config.FileTrees;
-import awefs.common.config.RefusedException;
+import awefs.config.text.FileTrees;
+import awefs.config.text.RefusedException;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.file.DirectoryStream;

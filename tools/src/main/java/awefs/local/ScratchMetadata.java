@@ -1,11 +1,11 @@
 package awefs.local;
 
-import awefs.common.codec.Query;
-import awefs.common.codec.RowCodec;
-import awefs.common.config.RefusedException;
-import awefs.common.model.StoredRow;
-import awefs.daemon.state.MetaStore;
-import awefs.daemon.state.StoreException;
+import awefs.config.text.RefusedException;
+import awefs.metanode.rows.StoreException;
+import awefs.metanode.state.MetaStore;
+import awefs.model.backup.StoredRow;
+import awefs.protocol.codec.Query;
+import awefs.protocol.codec.RowCodec;
 import java.util.List;
 
 /** A temporary store of metadata rows, which answers queries as a replica would. */

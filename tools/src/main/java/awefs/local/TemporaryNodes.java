@@ -1,16 +1,16 @@
 package awefs.local;
 
-import awefs.common.config.Endpoint;
-import awefs.common.config.FoundStore;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.env.Environment;
-import awefs.common.env.Pool;
+import awefs.config.identity.Role;
+import awefs.config.node.Endpoint;
+import awefs.config.node.FoundStore;
+import awefs.config.node.NodeConfig;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
 import awefs.daemon.Daemon;
-import awefs.daemon.state.StoreException;
+import awefs.env.Environment;
+import awefs.env.Pool;
+import awefs.metanode.rows.StoreException;
 import awefs.register.Futures;
 import java.util.Collection;
 import java.util.List;
@@ -58,9 +58,9 @@ public final class TemporaryNodes implements AutoCloseable {
     /**
      * If a volume lies on this machine and none of its nodes runs, starts those of the given roles that have a store.
      *
-     * @param notes hears of each node that cannot start
+     * @param messages hears of each node that cannot start
      */
-    public void startIfStopped(VolumeConfig config, Set<Role> roles, Consumer<String> notes) {
+    public void startIfStopped(VolumeConfig config, Set<Role> roles, Consumer<String> messages) {
         VolumeHome home = new VolumeHome(config.directory());
         List<NodeConfig> stored = config.daemons().stream()
                 .filter(node -> node.address().isLoopback())
@@ -70,7 +70,7 @@ public final class TemporaryNodes implements AutoCloseable {
                 .toList();
         if (stored.stream().noneMatch(node -> FoundStore.isInUse(node.store()))) {
             start(stored.stream().filter(node -> roles.contains(node.role())).toList())
-                    .forEach((name, cause) -> notes.accept(name + " could not be started: " + cause));
+                    .forEach((name, cause) -> messages.accept(name + " could not be started: " + cause));
         }
     }
 

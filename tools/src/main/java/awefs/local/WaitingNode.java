@@ -1,10 +1,10 @@
 package awefs.local;
 
-import awefs.common.config.NodeConfig;
-import awefs.common.config.StorePresence;
-import awefs.common.env.Environment;
-import awefs.common.env.Pool;
+import awefs.config.node.NodeConfig;
+import awefs.config.node.StorePresence;
 import awefs.daemon.Daemon;
+import awefs.env.Environment;
+import awefs.env.Pool;
 import java.time.Duration;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;

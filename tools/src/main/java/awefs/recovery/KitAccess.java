@@ -1,24 +1,24 @@
 package awefs.recovery;
 
 import awefs.client.connections.Connections;
-import awefs.common.config.Address;
-import awefs.common.config.Endpoint;
-import awefs.common.config.FoundStore;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.RebuiltHome;
-import awefs.common.config.RecoveryKit;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeConfig.DataNodeEntry;
-import awefs.common.config.VolumeHome;
-import awefs.common.config.VolumePlan;
-import awefs.common.model.Member;
-import awefs.common.model.Notice;
-import awefs.common.rpc.Host;
-import awefs.common.rpc.RpcClient;
+import awefs.config.identity.Role;
+import awefs.config.kit.RebuiltHome;
+import awefs.config.kit.RecoveryKit;
+import awefs.config.node.Address;
+import awefs.config.node.Endpoint;
+import awefs.config.node.FoundStore;
+import awefs.config.node.NodeConfig;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeConfig.DataNodeEntry;
+import awefs.config.volume.VolumeHome;
+import awefs.config.volume.VolumePlan;
 import awefs.local.ScratchDirectory;
 import awefs.local.TemporaryNodes;
+import awefs.model.volume.Member;
+import awefs.model.volume.Notice;
+import awefs.protocol.rpc.Host;
+import awefs.protocol.rpc.RpcClient;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.NodeBackups;
 import java.time.Duration;
@@ -42,7 +42,7 @@ import org.jspecify.annotations.Nullable;
 public final class KitAccess implements AutoCloseable {
     private static final Duration PROBE_TIMEOUT = Duration.ofSeconds(8);
 
-    /** For a node that no volume file lists. It is only read, so its real capacity does not matter. */
+    /** A node that no volume file lists gets this capacity. It is only read, so its real capacity does not matter. */
     private static final long ANY_CAPACITY = 1L << 50;
 
     private final ScratchDirectory scratch;
@@ -56,9 +56,10 @@ public final class KitAccess implements AutoCloseable {
      * Finds and starts the nodes.
      *
      * @param home a directory that may hold more of this volume than the kit knows
-     * @param notes hears of the disks that cannot be used
+     * @param messages hears of the disks that cannot be used
      */
-    public KitAccess(Host host, RecoveryKit kit, @Nullable VolumeHome home, MovedNodes moved, Consumer<String> notes) {
+    public KitAccess(
+            Host host, RecoveryKit kit, @Nullable VolumeHome home, MovedNodes moved, Consumer<String> messages) {
         this.scratch = ScratchDirectory.create();
         this.nodes = new TemporaryNodes(host.env());
         try {
@@ -71,7 +72,7 @@ public final class KitAccess implements AutoCloseable {
             VolumeConfig ofKit = own.writeVolumeFile();
             volumeFiles.add(ofKit);
             this.search = new StoreSearch(moved.disks(), homes, volumeFiles);
-            search.emptyDisks().forEach(disk -> notes.accept(disk + " holds no store; is its disk mounted?"));
+            search.emptyDisks().forEach(disk -> messages.accept(disk + " holds no store; is its disk mounted?"));
 
             moved.data().forEach(node -> dataNodes.put(node.endpoint().name(), node.entry()));
             volumeFiles.forEach(file -> file.dataNodes()
@@ -82,7 +83,7 @@ public final class KitAccess implements AutoCloseable {
                 bundles.add(own.writeBundle(node, false));
                 reachable.put(node.endpoint().name(), node.entry());
             }
-            nodes.start(bundles).forEach((name, cause) -> notes.accept(name + " could not be started: " + cause));
+            nodes.start(bundles).forEach((name, cause) -> messages.accept(name + " could not be started: " + cause));
             this.connections = Connections.to(
                     host,
                     own.writeVolumeFile(

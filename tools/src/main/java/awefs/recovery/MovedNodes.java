@@ -1,6 +1,6 @@
 package awefs.recovery;
 
-import awefs.common.config.VolumePlan;
+import awefs.config.volume.VolumePlan;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;

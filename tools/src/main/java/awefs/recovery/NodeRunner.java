@@ -1,9 +1,9 @@
 package awefs.recovery;
 
-import awefs.common.config.Hosting;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.env.Environment;
+import awefs.config.kit.Hosting;
+import awefs.config.node.NodeConfig;
+import awefs.config.volume.VolumeHome;
+import awefs.env.Environment;
 import awefs.local.LocalCluster;
 import awefs.local.TemporaryNodes;
 import java.util.List;

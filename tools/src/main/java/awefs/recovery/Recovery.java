@@ -3,24 +3,24 @@ package awefs.recovery;
 import awefs.client.VolumeClient;
 import awefs.client.backup.Backups;
 import awefs.client.connections.Connections;
-import awefs.common.config.Endpoint;
-import awefs.common.config.FileTrees;
-import awefs.common.config.FoundStore;
-import awefs.common.config.Hosting;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.NodeStore;
-import awefs.common.config.RebuiltHome;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
-import awefs.common.config.StorePresence;
-import awefs.common.config.TextFiles;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
-import awefs.common.config.VolumePlan;
-import awefs.common.model.Volume;
-import awefs.common.rpc.Host;
+import awefs.config.identity.Role;
+import awefs.config.kit.Hosting;
+import awefs.config.kit.RebuiltHome;
+import awefs.config.node.Endpoint;
+import awefs.config.node.FoundStore;
+import awefs.config.node.NodeConfig;
+import awefs.config.node.NodeStore;
+import awefs.config.node.StorePresence;
+import awefs.config.text.FileTrees;
+import awefs.config.text.RefusedException;
+import awefs.config.text.TextFiles;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
+import awefs.config.volume.VolumePlan;
 import awefs.local.InitialFormat;
 import awefs.local.LocalCluster;
+import awefs.model.volume.Volume;
+import awefs.protocol.rpc.Host;
 import awefs.recovery.ReplicaSurvey.Content;
 import awefs.register.UnavailableException;
 import awefs.upkeep.backup.BackupChoice;
@@ -53,16 +53,16 @@ public final class Recovery {
     private final VolumeHome home;
     private final RebuiltHome rebuilt;
     private final Progress progress;
-    private final Consumer<String> notes;
+    private final Consumer<String> messages;
 
-    /** The {@code notes} are sentences that the operator must see even if the recovery then stops. */
-    public Recovery(Host host, RecoveryRequest request, Progress progress, Consumer<String> notes) {
+    /** The {@code messages} are sentences that the operator must see even if the recovery then stops. */
+    public Recovery(Host host, RecoveryRequest request, Progress progress, Consumer<String> messages) {
         this.host = host;
         this.request = request;
         this.home = request.home();
-        this.rebuilt = new RebuiltHome(home, request.kit(), notes);
+        this.rebuilt = new RebuiltHome(home, request.kit(), messages);
         this.progress = progress;
-        this.notes = notes;
+        this.messages = messages;
     }
 
     public Report run() {
@@ -89,7 +89,7 @@ public final class Recovery {
 
     private RecoveryPlan plan() {
         progress.begin("looking for the data nodes", 0);
-        try (KitAccess access = new KitAccess(host, request.kit(), home, request.moved(), notes)) {
+        try (KitAccess access = new KitAccess(host, request.kit(), home, request.moved(), messages)) {
             try {
                 return new RecoveryPlanner(request, access, access.findBackups()).plan();
             } catch (UnavailableException tooFewNodes) {
@@ -97,7 +97,7 @@ public final class Recovery {
                     offerBundles(access);
                 } else if (request.hosting() == Hosting.HOSTS
                         && !access.silentDaemons().isEmpty()) {
-                    notes.accept(
+                    messages.accept(
                             "If data nodes cannot start because their bundles are lost or expired, add --new-bundles.");
                 }
                 throw tooFewNodes;
@@ -125,7 +125,7 @@ public final class Recovery {
         rebuilt.writeKeys();
         InitialFormat.markDone(home.directory());
         // A node's new certificate is dated after the revocations that the directory has, whatever the clock says.
-        plan.revoked().forEach(home::revoke);
+        plan.revoked().forEach(home.clientBundles()::revoke);
         plan.nodes().stream()
                 .filter(node -> node.endpoint().isDaemon())
                 .forEach(node -> rebuilt.writeBundle(node, plan.model().byzantineMeta()));
@@ -171,8 +171,8 @@ public final class Recovery {
             return new Job("recover", run -> {
                         plan.remarks().forEach(run::say);
                         run.include(metadata);
-                        client.changeVolume(volume -> withAddresses(volume, config));
-                        ClientBundles.rebuild(run);
+                        client.meta().changeVolume(volume -> withAddresses(volume, config));
+                        ClientReissue.rebuild(run);
                         run.say("Mount the volume with: awefs mount " + home.directory() + " MOUNTPOINT");
                     })
                     .run(client, new Pace(false, 0, progress, Optional.empty()));
@@ -183,7 +183,7 @@ public final class Recovery {
         run.say("the replicas have all that the newest backup has, so their metadata was kept");
         run.include(Fsck.job());
         plan.backupFault().ifPresent(fault -> {
-            run.client().backups().take(Backups.Rebase.ALWAYS, page -> {});
+            run.backups().take(Backups.Rebase.ALWAYS, page -> {});
             run.say("a new backup has replaced one that could not be read: " + fault.getMessage());
         });
     }
@@ -250,7 +250,7 @@ public final class Recovery {
     private void sayHowToStart(Endpoint node) {
         Path bundle = home.bundle(node.name());
         String host = node.address().host();
-        notes.accept(
+        messages.accept(
                 node.role() == Role.META
                         ? "Copy %s to %s, and start it there with: aweadm node run BUNDLE".formatted(bundle, host)
                         : "Start %s on %s with its store; if its bundle or certificate is lost, use those in %s"

@@ -1,10 +1,10 @@
 package awefs.recovery;
 
-import awefs.common.config.Hosting;
-import awefs.common.config.RefusedException;
-import awefs.common.config.Role;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumePlan;
+import awefs.config.identity.Role;
+import awefs.config.kit.Hosting;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumePlan;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;

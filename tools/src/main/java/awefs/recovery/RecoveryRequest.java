@@ -1,8 +1,8 @@
 package awefs.recovery;
 
-import awefs.common.config.Hosting;
-import awefs.common.config.RecoveryKit;
-import awefs.common.config.VolumeHome;
+import awefs.config.kit.Hosting;
+import awefs.config.kit.RecoveryKit;
+import awefs.config.volume.VolumeHome;
 import java.nio.file.Files;
 import java.nio.file.Path;
 

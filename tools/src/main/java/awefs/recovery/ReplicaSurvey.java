@@ -5,13 +5,13 @@ import awefs.client.backup.Fence;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.Retries;
 import awefs.client.registers.RegisterBackups;
-import awefs.common.codec.Note;
-import awefs.common.codec.Query;
-import awefs.common.codec.VolumeOps;
-import awefs.common.config.FormatVersion;
-import awefs.common.config.StoreHealth;
-import awefs.common.model.ReplicaStatus;
-import awefs.common.model.VolumeState;
+import awefs.config.node.StoreHealth;
+import awefs.config.text.FormatVersion;
+import awefs.model.status.ReplicaStatus;
+import awefs.model.status.VolumeState;
+import awefs.protocol.codec.Query;
+import awefs.protocol.codec.UpkeepRecord;
+import awefs.protocol.codec.VolumeOps;
 import awefs.register.UnavailableException;
 import java.time.Duration;
 import java.util.List;
@@ -51,7 +51,7 @@ record ReplicaSurvey(Content content, List<String> occupied) {
                 .map(ReplicaStatus::name)
                 .toList();
         int all = connections.group().endpoints().size();
-        int quorum = connections.config().byzantineMeta() ? all - (all - 1) / 3 : all / 2 + 1;
+        int quorum = all - connections.config().spareReplicas(all);
         if (answering.stream().filter(ReplicaStatus::inGroup).count() < quorum) {
             long curable = answering.stream()
                     .filter(replica -> replica.inGroup() || replica.damage().equals(StoreHealth.DISK_FULL))
@@ -76,7 +76,9 @@ record ReplicaSurvey(Content content, List<String> occupied) {
                                     .isPresent())) {
                 return Content.UNUSABLE;
             }
-            return ask(connections, Note.restore().read()).unreported() ? Content.HALF_RESTORED : Content.CURRENT;
+            return ask(connections, UpkeepRecord.restore().read()).unreported()
+                    ? Content.HALF_RESTORED
+                    : Content.CURRENT;
         } catch (UnavailableException noLeader) {
             return Content.STALLED;
         }

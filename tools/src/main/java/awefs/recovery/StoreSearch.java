@@ -1,11 +1,11 @@
 package awefs.recovery;
 
-import awefs.common.config.FileTrees;
-import awefs.common.config.FoundStore;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.RefusedException;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
+import awefs.config.node.FoundStore;
+import awefs.config.node.NodeConfig;
+import awefs.config.text.FileTrees;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -113,7 +113,7 @@ final class StoreSearch {
         return replicas.contains(store.node()) || Files.exists(store.directory().resolveSibling("raft.pem"));
     }
 
-    /** By node. */
+    /** The key is the node's name. */
     Map<String, Path> stores() {
         return stores;
     }

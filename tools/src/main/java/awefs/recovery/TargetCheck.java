@@ -1,13 +1,13 @@
 package awefs.recovery;
 
-import awefs.common.config.FileTrees;
-import awefs.common.config.FoundStore;
-import awefs.common.config.Identity;
-import awefs.common.config.NodeConfig;
-import awefs.common.config.RecoveryKit;
-import awefs.common.config.RefusedException;
-import awefs.common.config.VolumeConfig;
-import awefs.common.config.VolumeHome;
+import awefs.config.identity.Identity;
+import awefs.config.kit.RecoveryKit;
+import awefs.config.node.FoundStore;
+import awefs.config.node.NodeConfig;
+import awefs.config.text.FileTrees;
+import awefs.config.text.RefusedException;
+import awefs.config.volume.VolumeConfig;
+import awefs.config.volume.VolumeHome;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
@@ -57,7 +57,7 @@ final class TargetCheck {
             throw new RefusedException(
                     directory + " holds other files, and nothing of this volume; choose a new or empty directory");
         }
-        Optional<String> client = ifReadable(() -> home.certificateOf(VolumeHome.ADMIN))
+        Optional<String> client = ifReadable(() -> home.clientBundles().certificateOf(VolumeHome.ADMIN))
                 .flatMap(certificate -> certificate)
                 .map(certificate -> Identity.of(certificate).name());
         if (client.filter(name -> !name.equals(VolumeHome.ADMIN)).isPresent()) {

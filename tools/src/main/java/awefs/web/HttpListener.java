@@ -2,9 +2,9 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.common.config.Address;
-import awefs.common.config.RefusedException;
-import awefs.common.env.Threads;
+import awefs.config.node.Address;
+import awefs.config.text.RefusedException;
+import awefs.env.Threads;
 import awefs.register.Futures;
 import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;

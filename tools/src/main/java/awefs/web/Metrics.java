@@ -2,16 +2,16 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.client.VolumeClient;
+import awefs.client.connections.Connections;
 import awefs.client.replicas.ReplicaGroup;
-import awefs.common.config.Address;
-import awefs.common.config.Role;
-import awefs.common.model.Errno;
-import awefs.common.model.ReplicaStatus;
-import awefs.common.model.Usage;
-import awefs.common.rpc.SelfReport;
-import awefs.common.rpc.Service;
+import awefs.config.identity.Role;
+import awefs.config.node.Address;
 import awefs.fuse.Driver;
+import awefs.model.fs.Errno;
+import awefs.model.status.ReplicaStatus;
+import awefs.model.status.Usage;
+import awefs.protocol.rpc.SelfReport;
+import awefs.protocol.rpc.Service;
 import awefs.upkeep.status.Status;
 import io.prometheus.metrics.core.metrics.Counter;
 import io.prometheus.metrics.core.metrics.CounterWithCallback;
@@ -109,8 +109,8 @@ public final class Metrics implements AutoCloseable {
     }
 
     /** Counts a mount's requests, and what it asks of the replicas for them. */
-    public Driver.Observer operations(VolumeClient client) {
-        ReplicaGroup replicas = client.connections().group();
+    public Driver.Observer operations(Connections connections) {
+        ReplicaGroup replicas = connections.group();
         counter("metadata_commits", "Batches of changes that this mount has sent", replicas::batchesSent);
         counter("metadata_queries", "Queries that this mount has sent", replicas::queriesSent);
         Histogram seconds = histogram("operation_seconds", "How long requests from the kernel take")
@@ -139,9 +139,9 @@ public final class Metrics implements AutoCloseable {
             gauge("store_free_bytes", "How many more bytes this node would take", () ->
                     (double) usage.get().usage().freeBytes());
         } else {
-            Supplier<ReplicaStatus> standing = () -> SelfReport.ofReplica(node);
+            Supplier<ReplicaStatus> status = () -> SelfReport.ofReplica(node);
             complaint = () -> {
-                ReplicaStatus now = standing.get();
+                ReplicaStatus now = status.get();
                 return outOfUse(now.damage())
                         .or(() -> now.leaderId().isEmpty()
                                 ? Optional.of("the replica knows no leader")
@@ -150,11 +150,11 @@ public final class Metrics implements AutoCloseable {
             gauge(
                     "raft_leader",
                     "Whether this replica leads",
-                    () -> standing.get().leading() ? 1 : 0);
+                    () -> status.get().leading() ? 1 : 0);
             gauge("raft_term", "This replica's term", () ->
-                    (double) standing.get().term());
+                    (double) status.get().term());
             gauge("raft_applied_index", "The last log entry that this replica applied", () ->
-                    (double) standing.get().appliedIndex());
+                    (double) status.get().appliedIndex());
         }
         Histogram seconds =
                 histogram("request_seconds", "How long clients' requests take").register(registry);

@@ -1,8 +1,8 @@
 package awefs.web;
 
 import awefs.client.VolumeClient;
-import awefs.common.config.VolumeConfig;
-import awefs.common.rpc.Host;
+import awefs.config.volume.VolumeConfig;
+import awefs.protocol.rpc.Host;
 import awefs.register.UnavailableException;
 import awefs.upkeep.status.Status;
 import awefs.upkeep.status.StatusCheck;

@@ -1,6 +1,6 @@
 package awefs.web;
 
-import awefs.common.config.Units;
+import awefs.config.text.Units;
 import awefs.upkeep.status.FileLocation;
 import awefs.upkeep.status.JobState;
 import awefs.upkeep.status.Status;

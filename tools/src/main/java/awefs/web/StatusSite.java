@@ -2,9 +2,9 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import awefs.common.config.Address;
-import awefs.common.config.RefusedException;
-import awefs.common.model.Name;
+import awefs.config.node.Address;
+import awefs.config.text.RefusedException;
+import awefs.model.fs.Name;
 import awefs.upkeep.status.FileLocation;
 import awefs.upkeep.status.JobState;
 import awefs.upkeep.status.Status;
@@ -60,7 +60,7 @@ public final class StatusSite {
         boolean readable = !status.health().equals(Status.UNAVAILABLE);
         Html page = StatusPage.draw(
                 status,
-                readable ? JobState.of(watch.client()) : List.of(),
+                readable ? JobState.of(watch.client().meta()) : List.of(),
                 path,
                 readable && !path.isEmpty() ? map(path, status) : Html.NONE);
         return new HttpListener.Response(
@@ -79,7 +79,14 @@ public final class StatusSite {
     private Html map(String path, Status status) {
         try {
             return StatusPage.map(
-                    FileLocation.of(watch.client(), Name.split(path.getBytes(UTF_8)), MAX_BLOCKS_SHOWN), status);
+                    FileLocation.of(
+                            watch.client().meta(),
+                            watch.client().connections(),
+                            watch.client().stripes(),
+                            watch.client().namespace(),
+                            Name.split(path.getBytes(UTF_8)),
+                            MAX_BLOCKS_SHOWN),
+                    status);
         } catch (RefusedException e) {
             return Html.of("<p>%s</p>", String.valueOf(e.getMessage()));
         }

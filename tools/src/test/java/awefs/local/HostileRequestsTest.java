@@ -6,10 +6,10 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import awefs.client.data.ReplyLimit;
 import awefs.client.replicas.ReplicaGroup;
-import awefs.common.env.SystemEnvironment;
-import awefs.common.rpc.Packet;
-import awefs.common.rpc.RpcClient;
-import awefs.common.rpc.Service;
+import awefs.env.SystemEnvironment;
+import awefs.protocol.rpc.Packet;
+import awefs.protocol.rpc.RpcClient;
+import awefs.protocol.rpc.Service;
 import awefs.wire.DataWire;
 import awefs.wire.MetaWire;
 import com.google.protobuf.Parser;
@@ -90,7 +90,7 @@ class HostileRequestsTest {
                 .join()
                 .message()
                 .length;
-        int limit = length > ReplicaGroup.STANDING_BYTES ? RpcClient.MAX_REPLY_BYTES : ReplicaGroup.STANDING_BYTES;
+        int limit = length > ReplicaGroup.STATUS_BYTES ? RpcClient.MAX_REPLY_BYTES : ReplicaGroup.STATUS_BYTES;
         assertThat(length).isBetween(limit - 16, limit);
     }
 }

@@ -1,0 +1,187 @@
+package awefs.client.connections;
+
+import awefs.client.bucket.BucketNode;
+import awefs.client.data.DirectoryClient;
+import awefs.client.data.MemberNode;
+import awefs.client.data.RemoteDataNode;
+import awefs.client.quorum.Offenders;
+import awefs.coding.Range;
+import awefs.config.identity.Role;
+import awefs.config.node.Endpoint;
+import awefs.config.volume.VolumeConfig;
+import awefs.directory.FragmentKey;
+import awefs.directory.Location;
+import awefs.directory.NodeId;
+import awefs.env.Environment;
+import awefs.model.status.Usage;
+import awefs.model.volume.Member;
+import awefs.protocol.rpc.Dialer;
+import awefs.protocol.rpc.RpcException;
+import awefs.register.DataNodes;
+import awefs.register.Placement;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.TimeoutException;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The nodes of a volume, kept in step with the metadata. Where the volume file names a node, its address is tried
+ * first, so that an operator can move a node, or reach it through a tunnel, by editing that file.
+ */
+public final class Members implements DataNodes, AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Members.class);
+
+    private final VolumeConfig config;
+    private final Environment env;
+    private final Dialer dialer;
+    private final Offenders offenders;
+    private final Map<NodeId, MemberNode> nodes = new ConcurrentHashMap<>();
+    private final Set<String> silent = ConcurrentHashMap.newKeySet();
+    private volatile List<Member> members = List.of();
+    private volatile Placement placement = new Placement(List.of());
+    private volatile Consumer<Location> onBadReply = location -> {};
+
+    private volatile long lineage;
+
+    /** Starts with the nodes that the volume file lists. */
+    Members(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders) {
+        this.env = env;
+        this.offenders = offenders;
+        this.config = config;
+        this.dialer = dialer;
+        update(Member.listedIn(config));
+    }
+
+    public synchronized void update(List<Member> latest) {
+        members = List.copyOf(latest);
+        Map<NodeId, MemberNode> gone = new HashMap<>(nodes);
+        List<Placement.Target> targets = new ArrayList<>();
+        for (Member member : list(Role.DATA)) {
+            NodeId id = member.id();
+            MemberNode known = gone.get(id);
+            if (known != null && known.endpoint().equals(endpoint(member))) {
+                gone.remove(id);
+            } else {
+                nodes.put(id, dial(endpoint(member)));
+            }
+            if (member.isDaemon() && nodes.get(id) instanceof RemoteDataNode daemon) {
+                daemon.alsoTry(member.recordedEndpoint().address());
+            }
+            if (member.state() == Member.State.ACTIVE) {
+                targets.add(new Placement.Target(id, member.domain(), (double) member.capacityBytes()));
+            }
+        }
+        placement = new Placement(targets);
+        gone.forEach((id, node) -> {
+            nodes.remove(id, node);
+            node.close();
+        });
+    }
+
+    /** A way to a data node, which need not be a member yet. The caller closes it. */
+    public MemberNode dial(Endpoint node) {
+        return node.isDaemon()
+                ? new RemoteDataNode(dialer.dial(node, offenders::report), () -> lineage)
+                : new BucketNode(env, config.volume(), node);
+    }
+
+    /** Daemons refuse the writes and frees of a lineage that a restore has superseded. */
+    public void setLineage(long ofMetadata) {
+        lineage = ofMetadata;
+    }
+
+    public void onBadReply(Consumer<Location> listener) {
+        onBadReply = listener;
+    }
+
+    public List<Member> list(Role role) {
+        return members.stream().filter(member -> member.role() == role).toList();
+    }
+
+    public Endpoint endpoint(Member member) {
+        return config.endpoints().stream()
+                .filter(listed -> listed.name().equals(member.name()))
+                .findFirst()
+                .orElseGet(member::recordedEndpoint);
+    }
+
+    /** Asks every data node how it is. A node that does not answer a read as well has not answered. */
+    public Map<String, CompletableFuture<Usage.Report>> usage(Duration deadline) {
+        Map<String, CompletableFuture<Usage.Report>> usage = new LinkedHashMap<>();
+        for (Member member : list(Role.DATA)) {
+            String name = member.name();
+            usage.put(name, probe(node(new NodeId(name)), deadline).whenComplete((report, failure) -> {
+                if (failure == null) {
+                    silent.remove(name);
+                } else {
+                    silent.add(name);
+                }
+            }));
+        }
+        return usage;
+    }
+
+    private CompletableFuture<Usage.Report> probe(MemberNode node, Duration deadline) {
+        CompletableFuture<Usage.Report> usage = node.usage(deadline);
+        if (!node.endpoint().isDaemon()) {
+            return usage;
+        }
+        CompletableFuture<?> read = env.failAfter(
+                deadline,
+                node.read(FragmentKey.startOf(FragmentKey.FILE_SPACE), List.of(new Range(0, 1))),
+                TimeoutException::new);
+        return usage.thenCompose(report -> !report.damage().isEmpty()
+                ? usage
+                : read.handle((bytes, failure) -> {
+                    if (failure != null) {
+                        throw new RpcException(node.endpoint() + ": it answers no reads");
+                    }
+                    return report;
+                }));
+    }
+
+    /** Whether a node failed to answer when this client last asked how it is. */
+    public boolean wasSilent(String name) {
+        return silent.contains(name);
+    }
+
+    @Override
+    public MemberNode node(NodeId id) {
+        MemberNode node = nodes.get(id);
+        return node != null ? node : RemoteDataNode.absent(id, dialer);
+    }
+
+    /** A daemon's share of the leaderless directory. */
+    public DirectoryClient directory(NodeId id) {
+        return (nodes.get(id) instanceof RemoteDataNode daemon ? daemon : RemoteDataNode.absent(id, dialer))
+                .directory();
+    }
+
+    @Override
+    public Placement placement() {
+        return placement;
+    }
+
+    @Override
+    public void reportBadReply(Location location) {
+        LOG.debug(
+                "{} did not return a fragment of stripe {}",
+                location.node(),
+                location.key().stripe());
+        onBadReply.accept(location);
+    }
+
+    @Override
+    public void close() {
+        nodes.values().forEach(MemberNode::close);
+    }
+}

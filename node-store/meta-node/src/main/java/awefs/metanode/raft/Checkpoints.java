@@ -1,0 +1,141 @@
+package awefs.metanode.raft;
+
+import static java.util.Objects.requireNonNull;
+
+import awefs.config.text.FileTrees;
+import awefs.metanode.state.MetaStore;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.apache.ratis.server.protocol.TermIndex;
+import org.apache.ratis.server.storage.FileInfo;
+import org.apache.ratis.server.storage.RaftStorage;
+import org.apache.ratis.statemachine.SnapshotInfo;
+import org.apache.ratis.statemachine.SnapshotRetentionPolicy;
+import org.apache.ratis.statemachine.StateMachineStorage;
+import org.apache.ratis.statemachine.impl.FileListSnapshotInfo;
+import org.jspecify.annotations.Nullable;
+
+/** Raft snapshots, each a RocksDB checkpoint in a directory named after its term and index. */
+final class Checkpoints implements StateMachineStorage {
+    private static final Pattern NAME = Pattern.compile("snapshot-(\\d+)-(\\d+)");
+
+    /** The one before the latest may still be on its way to a follower. */
+    private static final int KEPT = 2;
+
+    private @Nullable Path directory;
+    private volatile @Nullable SnapshotInfo latest;
+
+    @Override
+    public void init(RaftStorage storage) throws IOException {
+        directory = storage.getStorageDir().getStateMachineDir().toPath().toAbsolutePath();
+        Files.createDirectories(directory);
+        reload();
+    }
+
+    /** Looks again, after a snapshot was taken or was received from the leader. */
+    void reload() throws IOException {
+        List<TermIndex> found = list(requireNonNull(directory));
+        if (!found.isEmpty()) {
+            List<FileInfo> files = new ArrayList<>();
+            for (Path file : FileTrees.list(pathOf(found.get(0)))) {
+                // Ratis adds digests of its own, and cannot send an empty file. RocksDB needs neither.
+                if (Files.size(file) > 0 && !file.toString().endsWith(".md5")) {
+                    files.add(new FileInfo(file, null));
+                }
+            }
+            latest = new FileListSnapshotInfo(
+                    files, found.get(0).getTerm(), found.get(0).getIndex());
+        }
+    }
+
+    /** Takes over the snapshots in {@code source} that are past {@code index}, and returns whether there were any. */
+    boolean adopt(Path source, long index) throws IOException {
+        List<TermIndex> newer = list(source).stream()
+                .filter(at -> at.getIndex() > index && !Files.exists(pathOf(at)))
+                .toList();
+        for (TermIndex at : newer) {
+            Files.move(source.resolve(nameOf(at)), pathOf(at));
+            FileTrees.sync(requireNonNull(directory));
+        }
+        reload();
+        return !newer.isEmpty();
+    }
+
+    void take(MetaStore store, TermIndex at) throws IOException {
+        if (!Files.exists(pathOf(at))) {
+            store.checkpointDurably(pathOf(at));
+            FileTrees.sync(requireNonNull(directory));
+        }
+        reload();
+    }
+
+    /** Fails unless a snapshot could be taken. */
+    void requireWritable(MetaStore store) throws IOException {
+        Path trial = requireNonNull(directory).resolve("trial");
+        FileTrees.delete(trial);
+        store.checkpointDurably(trial);
+        FileTrees.delete(trial);
+    }
+
+    /** Replaces a closed store with a snapshot. Ratis does not sync what it receives, so that is done here. */
+    void restore(SnapshotInfo snapshot, Path store) throws IOException {
+        Path draft = store.resolveSibling(store.getFileName() + ".new");
+        Path old = store.resolveSibling(store.getFileName() + ".old");
+        FileTrees.delete(draft);
+        FileTrees.delete(old);
+        Files.createDirectories(draft);
+        for (FileInfo file : snapshot.getFiles()) {
+            Path target = draft.resolve(file.getPath().getFileName());
+            FileTrees.sync(file.getPath());
+            FileTrees.sync(
+                    target.toString().endsWith(".sst")
+                            ? Files.createLink(target, file.getPath())
+                            : Files.copy(file.getPath(), target));
+        }
+        for (Path names : List.of(draft, pathOf(snapshot.getTermIndex()), requireNonNull(directory))) {
+            FileTrees.sync(names);
+        }
+        Files.move(store, old);
+        Files.move(draft, store);
+        FileTrees.delete(old);
+    }
+
+    @Override
+    public @Nullable SnapshotInfo getLatestSnapshot() {
+        return latest;
+    }
+
+    @Override
+    public void cleanupOldSnapshots(SnapshotRetentionPolicy ignored) throws IOException {
+        for (TermIndex old : list(requireNonNull(directory)).stream().skip(KEPT).toList()) {
+            FileTrees.delete(pathOf(old));
+        }
+    }
+
+    @Override
+    public void format() {}
+
+    /** The newest comes first. */
+    private static List<TermIndex> list(Path parent) throws IOException {
+        return FileTrees.list(parent).stream()
+                .map(path -> NAME.matcher(path.getFileName().toString()))
+                .filter(Matcher::matches)
+                .map(name -> TermIndex.valueOf(Long.parseLong(name.group(1)), Long.parseLong(name.group(2))))
+                .sorted(Comparator.reverseOrder())
+                .toList();
+    }
+
+    private Path pathOf(TermIndex at) {
+        return requireNonNull(directory).resolve(nameOf(at));
+    }
+
+    static String nameOf(TermIndex at) {
+        return "snapshot-" + at.getTerm() + "-" + at.getIndex();
+    }
+}

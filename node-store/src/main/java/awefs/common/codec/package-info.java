@@ -1,8 +1,0 @@
-/**
- * Turns the model's records into the protobuf messages that travel and are stored, and back. Each operation on the
- * metadata is one method of an {@code Ops} class, which gives a typed {@code Command} or {@code Query}.
- */
-@NullMarked
-package awefs.common.codec;
-
-import org.jspecify.annotations.NullMarked;

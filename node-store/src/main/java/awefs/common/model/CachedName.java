@@ -1,4 +1,0 @@
-package awefs.common.model;
-
-/** A name that the kernel may have cached, and where it led. */
-public record CachedName(Link link, InodeId inode) {}

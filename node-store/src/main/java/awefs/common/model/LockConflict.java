@@ -1,8 +1,0 @@
-package awefs.common.model;
-
-/**
- * A lock that stands in the way.
- *
- * @param closing whether its open file was just closed, so that it may be about to go
- */
-public record LockConflict(LockRequest lock, boolean closing) {}

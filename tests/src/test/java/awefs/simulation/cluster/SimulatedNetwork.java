@@ -1,0 +1,159 @@
+package awefs.simulation.cluster;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import awefs.config.identity.Revocations;
+import awefs.config.node.Address;
+import awefs.config.node.Endpoint;
+import awefs.env.Environment;
+import awefs.protocol.rpc.Dialer;
+import awefs.protocol.rpc.Packet;
+import awefs.protocol.rpc.RpcChannel;
+import awefs.protocol.rpc.RpcClient;
+import awefs.protocol.rpc.RpcException;
+import awefs.protocol.rpc.Service;
+import awefs.register.Futures;
+import awefs.register.UnavailableException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.LinkedHashSet;
+import java.util.Optional;
+import java.util.Set;
+import java.util.SortedMap;
+import java.util.SplittableRandom;
+import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
+import java.util.function.Consumer;
+import java.util.function.Function;
+
+/** Carries calls to the nodes. Requests on one connection keep their order, and anything may be late. */
+public final class SimulatedNetwork {
+    /** The longest that a message is held up. */
+    public static final Duration MAX_DELAY = Duration.ofSeconds(2);
+
+    private static final long USUAL_NANOS = 1_000_000;
+
+    private final Simulator simulator;
+    private final Function<String, Optional<Service>> nodes;
+    private Function<Endpoint, Duration> distance = node -> Duration.ZERO;
+    private double troubleRate;
+
+    /** {@code nodes} gives the service of a node that is running. */
+    SimulatedNetwork(Simulator simulator, Function<String, Optional<Service>> nodes) {
+        this.simulator = simulator;
+        this.nodes = nodes;
+    }
+
+    /** The share of messages that are held up. A quarter as many replies are lost. */
+    public void setTroubleRate(double rate) {
+        troubleRate = rate;
+    }
+
+    /** What each way to a node adds. */
+    public void setDistance(Function<Endpoint, Duration> oneWay) {
+        distance = oneWay;
+    }
+
+    Dialer dialer(Environment client) {
+        return new Dialer() {
+            @Override
+            public RpcClient dial(Endpoint node, BiConsumer<String, String> onOffence) {
+                return new RpcClient(node, client, shutOut -> new Connection(client, node, shutOut), onOffence);
+            }
+
+            /** No node here has a certificate. */
+            @Override
+            public void refuse(Revocations latest) {}
+
+            @Override
+            public SortedMap<String, Instant> expiries() {
+                return new TreeMap<>();
+            }
+        };
+    }
+
+    private long delayNanos(Endpoint node) {
+        SplittableRandom random = simulator.random();
+        return distance.apply(node).toNanos()
+                + random.nextLong(random.nextDouble() < troubleRate ? MAX_DELAY.toNanos() : USUAL_NANOS);
+    }
+
+    private final class Connection implements RpcChannel {
+        private final Environment client;
+        private final Endpoint node;
+        private final Consumer<String> onOffence;
+        private final Set<CompletableFuture<Packet>> open = new LinkedHashSet<>();
+        private long lastArrivalNanos;
+        private boolean closed;
+
+        Connection(Environment client, Endpoint node, Consumer<String> onOffence) {
+            this.client = client;
+            this.node = node;
+            this.onOffence = onOffence;
+        }
+
+        @Override
+        public CompletableFuture<Packet> call(Packet request, int maxReplyBytes, Duration deadline) {
+            CompletableFuture<Packet> reply =
+                    client.failAfter(deadline, new CompletableFuture<>(), () -> failure(RpcException.LATE));
+            if (closed) {
+                refuse(reply, "the client is closed");
+                return reply;
+            }
+            open.add(reply);
+            reply.whenComplete((packet, cause) -> open.remove(reply));
+            lastArrivalNanos = Math.max(lastArrivalNanos, simulator.nowNanos() + delayNanos(node));
+            simulator.after(lastArrivalNanos - simulator.nowNanos(), () -> deliver(request, maxReplyBytes, reply));
+            return reply;
+        }
+
+        private void deliver(Packet request, int maxReplyBytes, CompletableFuture<Packet> reply) {
+            // Only the kind of request: messages and backups carry certificates and wrapped keys, whose randomness is
+            // not the simulator's.
+            simulator.record(31L * node.name().hashCode() + (request.message().length == 0 ? 0 : request.message()[0]));
+            Service service =
+                    nodes.apply(node.name()).orElse(packet -> failedFuture(new RpcException("connection refused")));
+            completedFuture(request).thenCompose(service::handle).whenComplete((packet, cause) -> {
+                Throwable error = cause == null ? null : Futures.cause(cause);
+                if (error != null && !(error instanceof RpcException || error instanceof UnavailableException)) {
+                    simulator.fail(error);
+                }
+                boolean lost = simulator.random().nextDouble() < troubleRate / 4;
+                client.after(Duration.ofNanos(delayNanos(node)), () -> {
+                    if (error != null || lost) {
+                        reply.completeExceptionally(failure(lost ? "connection lost" : error.getMessage()));
+                    } else if (packet.message().length + packet.payload().length > maxReplyBytes) {
+                        onOffence.accept("it sent a frame past the limit");
+                    } else {
+                        reply.complete(packet);
+                    }
+                });
+            });
+        }
+
+        private void refuse(CompletableFuture<Packet> reply, String reason) {
+            client.after(Duration.ZERO, () -> reply.completeExceptionally(failure(reason)));
+        }
+
+        private RpcException failure(String reason) {
+            return new RpcException(node + ": " + reason);
+        }
+
+        /** A node is found by its name. */
+        @Override
+        public void alsoTry(Address address) {}
+
+        @Override
+        public void disconnect(String reason) {
+            open.forEach(reply -> refuse(reply, reason));
+        }
+
+        @Override
+        public void close() {
+            closed = true;
+            disconnect("the client is closed");
+        }
+    }
+}

@@ -1,0 +1,65 @@
+package awefs.cli.mount;
+
+import awefs.cli.support.DaemonLifecycle;
+import awefs.client.VolumeClient;
+import awefs.config.volume.VolumeConfig;
+import awefs.fuse.Driver;
+import awefs.fuse.ProcessSession;
+import awefs.local.MountPoint;
+import awefs.protocol.rpc.Host;
+import awefs.upkeep.UpkeepScheduler;
+import awefs.vfs.Vfs;
+import awefs.web.Metrics;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Serves one mount until it is unmounted or told to stop. */
+record MountDaemon(
+        Driver driver, MountPoint point, MountOptions options, DaemonLifecycle lifetime, Optional<Metrics> metrics) {
+    void serve(Host host, VolumeConfig config, @Nullable Path logFile, boolean parentWaits) {
+        try (VolumeClient client = VolumeClient.open(host, config)) {
+            client.requireDataNodes();
+            client.env().await(client.backups().admit(client.meta().state(), 0));
+            MountOptions options = client.connections().isReadOnly() ? this.options.readOnly() : this.options;
+            try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
+                // The kernel sends a FUSE daemon no fsync after a change of names.
+                vfs.stopQueueingWhen(() -> MountPoint.isSynchronous(options.flags()) || MountPoint.isOwnSynchronous());
+                metrics.ifPresent(served -> served.watchMount(vfs::fault));
+                Driver.Observer observer = metrics.map(served -> served.operations(client.connections()))
+                        .orElse(Driver.Observer.NONE);
+                CompletableFuture<Void> unmounted = driver.mount(vfs, point.path(), options.forLibfuse(), observer);
+                Optional<UpkeepScheduler> upkeep =
+                        options.doesUpkeep() ? Optional.of(new UpkeepScheduler(client)) : Optional.empty();
+                try {
+                    point.awaitUsable();
+                    if (parentWaits) {
+                        // Only now, because autofs makes everyone but its own process group wait for this mount.
+                        ProcessSession.detach();
+                    }
+                    lifetime.ready("mounted " + config.file() + " on " + point.path(), logFile, parentWaits);
+                    CompletableFuture.anyOf(unmounted, lifetime.stopRequested()).join();
+                    vfs.stopWrites();
+                } finally {
+                    upkeep.ifPresent(UpkeepScheduler::close);
+                    if (!unmounted.isDone()) {
+                        point.detachIfOurs();
+                    }
+                }
+            }
+        }
+    }
+
+    private String name(VolumeConfig config) {
+        String host;
+        try {
+            host = Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
+        } catch (IOException unreadable) {
+            host = "";
+        }
+        return config.readCredentials().identity().name() + " at " + host + ":" + point.path();
+    }
+}
