@@ -11,7 +11,7 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** Table 2 of the paper, against the bytes that cross the {@link DataNode} interface for 4 MiB values. */
+/** Table 2 of the paper, against the bytes that cross the {@code DataNode} interface for 4 MiB values. */
 class CostTest {
     private static final int VALUE_BYTES = 4 << 20;
     private static final double TOLERANCE = 1.02;

@@ -76,7 +76,7 @@ final class Staging {
                 : geometry.stagedBytes();
     }
 
-    /** Stores bytes as {@link Uploads#upload} does, but a stripe of up to {@code limitBytes} may be staged. */
+    /** Stores bytes as {@code Uploads.upload} does, but a stripe of up to {@code limitBytes} may be staged. */
     CompletableFuture<Upload> store(Session session, byte[] data, Range part, int limitBytes) {
         return part.length() <= limitBytes && session.hasJoined() && mayStage()
                 ? completedFuture(session.uploads().stage(data, part))

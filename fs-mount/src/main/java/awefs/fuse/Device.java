@@ -37,7 +37,7 @@ record Device(Libc libc, int descriptor) {
     }
 
     /**
-     * Does the work of {@link KernelCache#growTo}. The only message that moves the kernel's end of a file is a store of
+     * Does the work of {@code KernelCache.growTo}. The only message that moves the kernel's end of a file is a store of
      * bytes into its cache, and it moves the end before it takes them. So this stores the last byte from an address
      * that cannot be read, which changes no page, and then drops the empty page that this leaves in the way of
      * read-ahead.

@@ -20,7 +20,6 @@ import awefs.vfs.kernel.SetIdBits;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Objects;
-import java.util.concurrent.CompletableFuture;
 
 /**
  * One {@code open} of a regular file.
@@ -45,6 +44,7 @@ public final class Descriptor {
     private final HeldInodes.Hold hold;
     private final long lossesAtOpen;
     private volatile boolean closed;
+    private volatile boolean wrote;
 
     Descriptor(OpenFiles files, Sessions sessions, SharedFile shared, OpenFlags flags, HeldInodes.Hold hold) {
         this.files = files;
@@ -97,6 +97,7 @@ public final class Descriptor {
      * @param now the descriptor's flags at this moment, since {@code fcntl} can change them
      */
     public void write(Caller caller, long offset, ByteBuffer source, OpenFlags now) {
+        wrote = true;
         reportingLosses(() -> {
             file.requireNoLossSince(lossesAtOpen);
             Session session = session(caller);
@@ -113,6 +114,7 @@ public final class Descriptor {
      * the file was closed before, this is therefore the last moment to do what {@code close} promises.
      */
     public void writePages(Caller caller, long offset, ByteBuffer source) {
+        wrote = true;
         try {
             file.requireNoLossSince(lossesAtOpen);
             Session session = session(caller);
@@ -185,17 +187,28 @@ public final class Descriptor {
     void close(Caller caller) {
         closed = true;
         if (flags.writes() && files.writeback) {
-            CompletableFuture<Void> flushed = file.flush();
+            caller.await(
+                    files.metadata.namespace.queueClosed(inode(), file.flush().thenRun(this::requireNoUnheardLoss)));
             requireNothingLost();
-            caller.await(files.metadata.namespace.queueClosed(
-                    inode(), flushed.thenRun(() -> file.requireNoLossSince(lossesAtOpen))));
         } else if (flags.writes()) {
             commit(caller);
         }
     }
 
+    /**
+     * A loss that a program has heard of, or that hit only other descriptors' writes, is no reason to stop the mount.
+     */
+    private void requireNoUnheardLoss() {
+        if (wrote && files.lostWrites.isUnheard(inode())) {
+            file.requireNoLossSince(lossesAtOpen);
+        }
+    }
+
     public void truncate(Caller caller, long sizeBytes) {
         Errno.EFBIG.throwIf(sizeBytes > Limits.FILE_BYTES);
+        if (sizeBytes < file.committedAttributes().sizeBytes()) {
+            files.settleClosed(caller);
+        }
         dropPrivileges(caller);
         file.change(caller, session(caller), new FileChange.Truncate(sizeBytes));
         files.space.release(inode(), sizeBytes);

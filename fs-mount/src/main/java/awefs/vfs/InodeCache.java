@@ -1,7 +1,7 @@
 package awefs.vfs;
 
 import awefs.client.MetaClient;
-import awefs.client.SnapshotDirectory;
+import awefs.client.SnapshotRoot;
 import awefs.client.connections.Connections;
 import awefs.client.namespace.Namespace;
 import awefs.client.session.HeldInodes;
@@ -61,7 +61,7 @@ final class InodeCache {
     final Connections connections;
     final Namespace namespace;
     final HeldInodes holds;
-    final SnapshotDirectory snapshots;
+    final SnapshotRoot snapshots;
     final WalkClock walkClock;
     private final Environment env;
     private final Function<InodeId, @Nullable SharedFile> openFiles;
@@ -76,7 +76,7 @@ final class InodeCache {
             Connections connections,
             Namespace namespace,
             HeldInodes holds,
-            SnapshotDirectory snapshots,
+            SnapshotRoot snapshots,
             Function<InodeId, @Nullable SharedFile> openFiles,
             Supplier<KernelCache> kernel) {
         this.snapshots = snapshots;

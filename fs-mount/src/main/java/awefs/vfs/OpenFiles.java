@@ -5,7 +5,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import awefs.client.MetaClient;
-import awefs.client.SnapshotDirectory;
+import awefs.client.SnapshotRoot;
 import awefs.client.connections.Connections;
 import awefs.client.session.HeldInodes;
 import awefs.env.Pool;
@@ -77,7 +77,7 @@ final class OpenFiles implements AutoCloseable {
             Connections connections,
             HeldInodes holds,
             FileServices services,
-            SnapshotDirectory snapshots,
+            SnapshotRoot snapshots,
             boolean writeback) {
         this.services = services;
         this.metadata =
@@ -179,7 +179,7 @@ final class OpenFiles implements AutoCloseable {
     }
 
     /**
-     * Waits for the files that {@code close} has queued. A name that goes or moves next may be that of their original.
+     * Waits for the files that {@code close} has queued. What is removed, replaced or cut next may be their original.
      */
     void settleClosed(Caller caller) {
         if (writeback) {

@@ -1,6 +1,6 @@
 package awefs.vfs;
 
-import awefs.client.SnapshotDirectory;
+import awefs.client.SnapshotRoot;
 import awefs.client.VolumeClient;
 import awefs.env.Environment;
 import awefs.file.FileServices;
@@ -41,7 +41,7 @@ public final class Vfs implements AutoCloseable {
                 client.connections(),
                 client.holds(),
                 services,
-                new SnapshotDirectory(snapshotDirectory),
+                new SnapshotRoot(snapshotDirectory),
                 writeback);
         this.kernelNames =
                 new KernelNames(files.metadata.walkClock, () -> !(files.kernel() instanceof KernelCache.SizesOnly));

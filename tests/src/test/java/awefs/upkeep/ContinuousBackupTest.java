@@ -30,8 +30,8 @@ import awefs.upkeep.backup.Backup;
 import awefs.upkeep.backup.BackupChoice;
 import awefs.upkeep.backup.NodeBackups;
 import awefs.upkeep.gc.GarbageCollection;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.Report;
+import awefs.upkeep.job.UpkeepRecords;
 import awefs.upkeep.membership.NodeAddition;
 import awefs.upkeep.membership.NodeRemoval;
 import awefs.upkeep.recode.Recoding;
@@ -89,10 +89,11 @@ class ContinuousBackupTest extends BackupBed {
         try (UpkeepScheduler upkeep = new UpkeepScheduler(cluster.client())) {
             sleep(40);
             LongSummaryStatistics changes = watchChanges();
-            Instant scrubbed = new JobRecords(client.meta()).lastRun(Scrub.JOB).orElseThrow();
+            Instant scrubbed =
+                    new UpkeepRecords(client.meta()).lastRun(Scrub.JOB).orElseThrow();
             sleep(300);
             assertThat(status().health()).isEqualTo(Status.OK);
-            assertThat(new JobRecords(client.meta()).lastRun(Scrub.JOB).orElseThrow())
+            assertThat(new UpkeepRecords(client.meta()).lastRun(Scrub.JOB).orElseThrow())
                     .isAfter(scrubbed);
             assertThat(changes.getCount()).as("beside %s", upkeep).isZero();
         }

@@ -18,9 +18,9 @@ import awefs.model.backup.BackupMark;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.Link;
 import awefs.model.fs.Name;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.EnrolledClient;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.protocol.rpc.DataMessages;
 import awefs.protocol.rpc.RpcException;
 import awefs.simulation.cluster.SimulatedCluster;
@@ -35,7 +35,7 @@ import awefs.upkeep.job.Progress;
 import awefs.upkeep.job.Report;
 import awefs.upkeep.membership.NodeRemoval;
 import awefs.upkeep.recode.Recoding;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.repair.FragmentMover;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Repair;
@@ -358,7 +358,7 @@ class RestoreTest extends UpkeepBed {
     }
 
     private void putRegister() {
-        DirectoryMembership.start(client.meta(), client.connections(), client.backups());
+        RegisterMembership.start(client.meta(), client.connections(), client.backups());
         try (RegisterClient registers = RegisterClient.open(cluster.host(), cluster.config())) {
             registers.put("name", DATA);
         }
@@ -419,8 +419,8 @@ class RestoreTest extends UpkeepBed {
         putRegister();
         Stream<Member> gone = Stream.of("gone1", "gone2")
                 .map(name -> Member.replica(new Endpoint(name, Role.DATA, new Address(name, 1))));
-        DirectoryMembers now = client.meta().volume().directory();
-        DirectoryMembers next = new DirectoryMembers(
+        RegisterMembers now = client.meta().volume().directory();
+        RegisterMembers next = new RegisterMembers(
                 now.epoch() + 1, Stream.concat(now.members().stream(), gone).toList(), List.of());
         client.meta().changeVolume(record -> record.withNextDirectory(next));
         sealDirectory();

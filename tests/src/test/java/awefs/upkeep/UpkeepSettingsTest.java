@@ -12,7 +12,7 @@ import awefs.config.volume.VolumeConfig;
 import awefs.config.volume.VolumeSettings;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.upkeep.access.SettingsChange;
-import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.job.UpkeepRecords;
 import awefs.upkeep.repair.Scrub;
 import awefs.upkeep.status.StatusCheck;
 import java.io.IOException;
@@ -62,7 +62,7 @@ class UpkeepSettingsTest extends UpkeepBed {
     void aChangeTakesEffectOnUpkeepThatIsRunning() {
         simulate(4, 1, FormatVersion.LATEST);
         SettingsChange.apply(client.meta(), client.connections(), settings -> settings.with(UpkeepConfig.DEFAULT));
-        JobRecords records = new JobRecords(client.meta());
+        UpkeepRecords records = new UpkeepRecords(client.meta());
         UpkeepScheduler upkeep = new UpkeepScheduler(cluster.client());
         client.env().sleep(Duration.ofSeconds(30));
         Optional<Instant> first = records.lastRun(Scrub.JOB);

@@ -34,8 +34,8 @@ import awefs.leaderless.RegisterId;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.Link;
 import awefs.model.fs.Name;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.protocol.codec.StripeOps;
 import awefs.register.Retention;
 import awefs.register.StripeStore;
@@ -248,7 +248,7 @@ class KeyRotationTest extends MountBed {
         }
         ClientRegistry.revoke(operator.meta(), operator.connections(), "lost");
         succeed(KeyRotation.job());
-        DirectoryMembers now = operator.meta().volume().directory();
+        RegisterMembers now = operator.meta().volume().directory();
         DirectoryNodes helpful = new DirectoryNodes() {
             @Override
             public DirectoryNode node(NodeId id) {

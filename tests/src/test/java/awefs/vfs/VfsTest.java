@@ -35,6 +35,8 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Two filesystems on one simulated volume, without the kernel in between. */
 @Timeout(120)
@@ -151,7 +153,13 @@ class VfsTest {
     @Test
     void withWritebackTheLossOfAClosedFileEndsAllChangesAndKeepsItsOriginal() {
         Link original = new Link(InodeId.ROOT, Name.of("original"));
-        b.names().make(self, original, Mode.REGULAR | 0600, 0, 0);
+        b.files()
+                .whileOpen(
+                        self,
+                        b.names()
+                                .make(self, original, Mode.REGULAR | 0600, 0, 0)
+                                .id(),
+                        file -> file.truncate(self, 100));
         CompletableFuture<Packet> refusal = new CompletableFuture<>();
         List.of("d1", "d2").forEach(name -> volume.intercept(name, node -> request -> refusal));
         try (Vfs hasty = new Vfs(volume.client(), true, "a mount")) {
@@ -161,23 +169,51 @@ class VfsTest {
                             Duration.ofSeconds(1),
                             () -> refusal.complete(Packet.of(
                                     DataWire.Reply.newBuilder().setFull(true).build())));
+            Runnable truncate = () -> hasty.files()
+                    .whileOpen(self, hasty.names().lookup(self, original).id(), file -> file.truncate(self, 0));
             Runnable unlink = () -> hasty.names().unlink(self, original);
 
             Link target = new Link(InodeId.ROOT, Name.of("target"));
             Runnable rename = () -> hasty.names().rename(self, FILE, target, RenameMode.REPLACE, false);
             Runnable link = () -> hasty.names().link(self, closed.inode(), target);
             Runnable sync = () -> hasty.syncDirectory(self, InodeId.ROOT);
-            for (Runnable call : List.of(unlink, rename, rename, link, sync, sync)) {
+            for (Runnable call : List.of(truncate, unlink, rename, rename, link, sync, sync)) {
                 assertThatThrownBy(call::run)
                         .isInstanceOfSatisfying(
                                 ErrnoException.class, e -> assertThat(e.errno()).isEqualTo(Errno.EIO));
             }
 
             hasty.files().release(closed);
-            assertThat(b.names().lookup(self, original).attributes().links()).isOne();
+            assertThat(b.names().lookup(self, original).attributes().sizeBytes())
+                    .isEqualTo(100);
             assertThat(hasty.fault())
                     .hasValueSatisfying(fault -> assertThat(fault).contains("lost queued changes"));
             assertThatThrownBy(hasty::stopWrites).isInstanceOf(ErrnoException.class);
+        }
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void withWritebackALossBeforeTheCloseEndsAllChangesUnlessFsyncHasReportedIt(boolean syncs) {
+        Packet full = Packet.of(DataWire.Reply.newBuilder().setFull(true).build());
+        CompletableFuture<Packet> refusal = new CompletableFuture<>();
+        List.of("d1", "d2").forEach(name -> volume.intercept(name, node -> request -> refusal));
+        try (Vfs hasty = new Vfs(volume.client(), true, "a mount")) {
+            Descriptor file = hasty.files()
+                    .create(self, FILE, 0600, 0, OpenFlags.WRITE_ONLY)
+                    .descriptor();
+            Descriptor bystander = hasty.files().open(self, file.inode(), OpenFlags.WRITE_ONLY);
+            file.write(self, 0, ByteBuffer.allocate(100), OpenFlags.WRITE_ONLY);
+            bystander.close(self);
+            refusal.complete(full);
+            client.env().sleep(Duration.ofSeconds(30));
+            assertThat(hasty.fault()).isEmpty();
+
+            if (syncs) {
+                assertThatThrownBy(() -> file.sync(self)).isInstanceOf(ErrnoException.class);
+            }
+            assertThatThrownBy(() -> file.close(self)).isInstanceOf(ErrnoException.class);
+            assertThat(hasty.fault().isPresent()).isEqualTo(!syncs);
         }
     }
 

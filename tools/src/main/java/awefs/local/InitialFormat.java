@@ -9,7 +9,7 @@ import awefs.config.volume.VolumeConfig;
 import awefs.config.volume.VolumeHome;
 import awefs.protocol.rpc.Host;
 import awefs.upkeep.access.NodeNotices;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import com.sun.security.auth.module.UnixSystem;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -46,7 +46,7 @@ public final class InitialFormat {
             new VolumeSetup(connections).format((int) user.getUid(), (int) user.getGid(), Geometry.STANDARD);
             try (VolumeClient client = VolumeClient.open(connections, config.timeout())) {
                 NodeNotices.spread(client.meta(), client.connections());
-                DirectoryMembership.start(client.meta(), client.connections(), client.backups());
+                RegisterMembership.start(client.meta(), client.connections(), client.backups());
             }
             markDone(config.directory());
             return true;

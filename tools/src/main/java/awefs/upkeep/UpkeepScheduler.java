@@ -16,10 +16,10 @@ import awefs.upkeep.backup.HoldExpiry;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.gc.Packing;
 import awefs.upkeep.job.Job;
-import awefs.upkeep.job.JobRecords;
 import awefs.upkeep.job.JobRun;
+import awefs.upkeep.job.UpkeepRecords;
 import awefs.upkeep.membership.Drain;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.registers.RegisterRepair;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Fsck;
@@ -58,7 +58,7 @@ public final class UpkeepScheduler implements AutoCloseable {
     private static final Duration SLICE = Duration.ofMinutes(1);
 
     private final VolumeClient client;
-    private final JobRecords records;
+    private final UpkeepRecords records;
     private final ReplicaSeeder seeding;
     private final NodeMonitor watch;
     private final RollbackWatch rollbacks;
@@ -84,7 +84,7 @@ public final class UpkeepScheduler implements AutoCloseable {
         this.thread = env.newPool("scheduler", 1);
 
         this.auditThread = env.newPool("fsck", 1);
-        this.records = new JobRecords(client.meta());
+        this.records = new UpkeepRecords(client.meta());
         this.holds = new HoldExpiry(client.meta(), client.connections());
         this.seeding = new ReplicaSeeder(client.meta(), client.connections());
         this.watch = new NodeMonitor(env, () -> config().grace());
@@ -194,8 +194,8 @@ public final class UpkeepScheduler implements AutoCloseable {
             after(jobs.run(new Job("evacuation", run -> evacuate(run, nodes, givenUp))), nodes);
         }
         if (registersDue
-                || !DirectoryMembership.unfilled(nodes).isEmpty()
-                || !DirectoryMembership.isSettled(client.meta(), client.connections())) {
+                || !RegisterMembership.unfilled(nodes).isEmpty()
+                || !RegisterMembership.isSettled(client.meta(), client.connections())) {
             after(jobs.runAndRest(new Job("register repair", run -> repairRegisters(run, nodes))), nodes);
         }
         for (Member member : nodes.volume().members()) {

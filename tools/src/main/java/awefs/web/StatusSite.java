@@ -2,6 +2,7 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.client.VolumeClient;
 import awefs.config.node.Address;
 import awefs.config.text.RefusedException;
 import awefs.model.fs.Name;
@@ -78,12 +79,13 @@ public final class StatusSite {
 
     private Html map(String path, Status status) {
         try {
+            VolumeClient client = watch.client();
             return StatusPage.map(
                     FileLocation.of(
-                            watch.client().meta(),
-                            watch.client().connections(),
-                            watch.client().stripes(),
-                            watch.client().namespace(),
+                            client.meta(),
+                            client.connections(),
+                            client.stripes(),
+                            client.namespace(),
                             Name.split(path.getBytes(UTF_8)),
                             MAX_BLOCKS_SHOWN),
                     status);

@@ -79,7 +79,7 @@ public final class DataService implements Service {
                                 .toList());
             case LIST -> list(request.getList());
             case DIRECTORY ->
-                DirectoryService.serve(store().entries(), request.getDirectory())
+                RegisterDirectoryService.serve(store().entries(), request.getDirectory())
                         .thenApply(Packet::of);
             case USAGE -> completedFuture(usage());
             case KIND_NOT_SET -> throw new RpcException("unknown request; upgrade this node");

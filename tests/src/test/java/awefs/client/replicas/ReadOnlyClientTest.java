@@ -7,7 +7,7 @@ import awefs.client.FileCommits;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
-import awefs.client.data.DirectoryClient;
+import awefs.client.data.RegisterDirectoryClient;
 import awefs.client.session.Session;
 import awefs.coding.Range;
 import awefs.config.node.Endpoint;
@@ -179,7 +179,7 @@ class ReadOnlyClientTest {
         for (Location location : stripe.locations()) {
             assertRefused(reader.members().node(location.node()).free(List.of(location.key())));
             assertRefused(reader.members().node(location.node()).write(location.key(), new byte[10]));
-            DirectoryClient entries = reader.members().directory(location.node());
+            RegisterDirectoryClient entries = reader.members().directory(location.node());
             List<SealedEntry> entry = List.of(new SealedEntry(0, 1, new byte[40]));
             Stream.of(
                             entries.store(1, RegisterId.START, entry),

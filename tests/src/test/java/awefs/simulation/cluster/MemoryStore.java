@@ -42,9 +42,9 @@ final class MemoryStore implements KeyValueStore {
     }
 
     @Override
-    public KeyValueStore.Snapshot snapshot() {
+    public KeyValueStore.View view() {
         RowTree moment = rows;
-        return new KeyValueStore.Snapshot() {
+        return new KeyValueStore.View() {
             @Override
             public byte[] get(byte[] key) {
                 return moment.get(key);

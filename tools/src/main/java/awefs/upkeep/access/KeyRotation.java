@@ -16,7 +16,7 @@ import awefs.protocol.codec.LeaseOps;
 import awefs.protocol.crypto.KeyWrap;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.scan.ClusterView;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
@@ -108,13 +108,13 @@ public final class KeyRotation {
         } while (!run.meta().ask(LeaseOps.leasesBehind(revision)).isEmpty());
         // Upkeep, which saw the nodes in the middle of this change, may begin another behind it.
         for (int attempt = 0; attempt < MAX_EPOCH_CHANGES; attempt++) {
-            DirectoryMembership.follow(
+            RegisterMembership.follow(
                     run.meta(),
                     run.connections(),
                     run.backups(),
                     ClusterView.take(run.meta(), run.connections()),
                     false);
-            if (DirectoryMembership.isSettled(run.meta(), run.connections())) {
+            if (RegisterMembership.isSettled(run.meta(), run.connections())) {
                 return;
             }
         }
@@ -131,7 +131,7 @@ public final class KeyRotation {
         KeyRotation rotation = new KeyRotation(meta, connections);
         if ((before.generation() > 0 || !rotation.file.read().isEmpty())
                 && !rotation.publish(false).coding().keyring().equals(before)) {
-            DirectoryMembership.follow(meta, connections, backups, ClusterView.take(meta, connections), false);
+            RegisterMembership.follow(meta, connections, backups, ClusterView.take(meta, connections), false);
         }
     }
 

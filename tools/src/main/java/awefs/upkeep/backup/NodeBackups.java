@@ -56,7 +56,7 @@ public final class NodeBackups {
         if (search.survey().silent().size() > connections.config().redundancy().t()) {
             return Optional.empty();
         }
-        DirectorySearch directory = new DirectorySearch(connections, Member.listedIn(connections.config()));
+        RegisterSearch directory = new RegisterSearch(connections, Member.listedIn(connections.config()));
         if (directory.announced().epoch() == 0) {
             return Optional.empty();
         } else if (mayReopen) {

@@ -18,7 +18,7 @@ import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.Progress;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.RestoreState;
@@ -143,7 +143,7 @@ public final class Restore {
     /** The metadata may have been lost in the middle of a change of the register directory, which then stands still. */
     private static void resumeRegisters(JobRun run) {
         try {
-            DirectoryMembership.follow(
+            RegisterMembership.follow(
                     run.meta(),
                     run.connections(),
                     run.backups(),

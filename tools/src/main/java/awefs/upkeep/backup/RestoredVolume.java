@@ -6,11 +6,11 @@ import awefs.config.text.FormatVersion;
 import awefs.config.text.RefusedException;
 import awefs.config.volume.VolumeConfig;
 import awefs.model.status.NodeReport;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.EnrolledClient;
 import awefs.model.volume.Keyring;
 import awefs.model.volume.Member;
 import awefs.model.volume.Notice;
+import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.NodeNotices;
@@ -35,14 +35,14 @@ final class RestoredVolume {
     /** The members that the newest manifest lists, if there is one. */
     private final Optional<List<Member>> latestMembers;
 
-    private final DirectoryMembers announced;
+    private final RegisterMembers announced;
 
     RestoredVolume(Connections connections, Volume backup, Optional<List<Member>> latestMembers) {
         this.connections = connections;
         this.config = connections.config();
         this.backup = backup;
         this.latestMembers = latestMembers;
-        this.announced = new DirectorySearch(
+        this.announced = new RegisterSearch(
                         connections,
                         Stream.of(
                                         Member.dataNodes(latestMembers.orElse(List.of())),

@@ -49,7 +49,7 @@ public final class JobRun implements AutoCloseable {
     }
 
     private final VolumeClient client;
-    private final JobRecords records;
+    private final UpkeepRecords records;
 
     private final Pace pace;
     private final Pool workers;
@@ -66,7 +66,7 @@ public final class JobRun implements AutoCloseable {
         this.workers = client.env().newPool("upkeep", WORKERS);
         this.allowedAtNanos = client.env().nanoTime();
         this.client = client;
-        this.records = new JobRecords(client.meta());
+        this.records = new UpkeepRecords(client.meta());
         this.pace = pace;
     }
 
@@ -120,7 +120,7 @@ public final class JobRun implements AutoCloseable {
         return client.env();
     }
 
-    public JobRecords records() {
+    public UpkeepRecords records() {
         return records;
     }
 

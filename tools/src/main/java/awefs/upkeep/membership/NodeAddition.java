@@ -15,7 +15,7 @@ import awefs.protocol.rpc.RpcClient;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.scan.ClockCheck;
 import awefs.upkeep.scan.ClusterView;
@@ -112,7 +112,7 @@ public final class NodeAddition {
         if (node.endpoint().role() == Role.DATA) {
             // After a restore, its store may be one that the backup did not know of.
             FragmentSearch.finish(run);
-            DirectoryMembership.follow(
+            RegisterMembership.follow(
                     run.meta(),
                     run.connections(),
                     run.backups(),

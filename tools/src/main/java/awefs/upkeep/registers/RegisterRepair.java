@@ -34,7 +34,7 @@ public final class RegisterRepair {
 
     private static void repairOrGiveUp(JobRun run, ClusterView nodes, boolean mayStart) {
         if (!run.isDryRun()) {
-            DirectoryMembership.follow(run.meta(), run.connections(), run.backups(), nodes, mayStart)
+            RegisterMembership.follow(run.meta(), run.connections(), run.backups(), nodes, mayStart)
                     .forEach(node -> run.fail(node
                             + " did not take its share of the register directory; check it, and run aweadm repair"));
         }

@@ -1,6 +1,6 @@
 package awefs.upkeep.snapshot;
 
-import awefs.client.SnapshotDirectory;
+import awefs.client.SnapshotRoot;
 import awefs.client.session.HeldInodes;
 import awefs.config.text.RefusedException;
 import awefs.model.fs.Errno;
@@ -43,7 +43,7 @@ public record Cloning(JobRun run, String source, String target) {
                                                     .toList(),
                                             List.of()))
                             .orThrow())
-                    .orElseGet(() -> SnapshotDirectory.STANDARD.resolve(run.env(), run.namespace(), path))
+                    .orElseGet(() -> SnapshotRoot.STANDARD.resolve(run.env(), run.namespace(), path))
                     .id();
             if (found.equals(InodeId.SNAPSHOTS)) {
                 throw new RefusedException(source + " lists all snapshots; name one of them");
@@ -62,7 +62,7 @@ public record Cloning(JobRun run, String source, String target) {
         if (path.isEmpty()) {
             throw refusal(Errno.EEXIST.exception());
         }
-        SnapshotDirectory snapshots = SnapshotDirectory.STANDARD;
+        SnapshotRoot snapshots = SnapshotRoot.STANDARD;
         try {
             Link link = new Link(
                     snapshots

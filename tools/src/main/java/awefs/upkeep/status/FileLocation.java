@@ -3,7 +3,7 @@ package awefs.upkeep.status;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
 import awefs.client.MetaClient;
-import awefs.client.SnapshotDirectory;
+import awefs.client.SnapshotRoot;
 import awefs.client.connections.Connections;
 import awefs.client.namespace.Namespace;
 import awefs.coding.Range;
@@ -68,7 +68,7 @@ public record FileLocation(
 
         ClusterView nodes = ClusterView.glance(meta, connections);
         try {
-            Attributes file = SnapshotDirectory.STANDARD.resolve(meta.env(), namespace, path);
+            Attributes file = SnapshotRoot.STANDARD.resolve(meta.env(), namespace, path);
             if (!file.isRegular()) {
                 throw new RefusedException(shown + " has no blocks; name a regular file");
             }

@@ -6,7 +6,7 @@ import awefs.model.status.VolumeState;
 import awefs.model.volume.Member;
 import awefs.upkeep.backup.Backup;
 import awefs.upkeep.gc.GarbageCollection;
-import awefs.upkeep.job.JobRecords;
+import awefs.upkeep.job.UpkeepRecords;
 import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
@@ -23,7 +23,7 @@ import java.util.stream.Stream;
  */
 public record JobState(String job, Optional<Instant> lastRun, double done) {
     public static List<JobState> of(MetaClient meta) {
-        JobRecords records = new JobRecords(meta);
+        UpkeepRecords records = new UpkeepRecords(meta);
         VolumeState now = meta.state();
         Stream<String> drains = now.volume().members().stream()
                 .filter(member -> member.state() == Member.State.DRAINING)

@@ -18,7 +18,7 @@ import awefs.register.UnavailableException;
 import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.recode.Recoding;
 import awefs.upkeep.recode.RecodingDuty;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.repair.AbsentStores;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.scan.ClockCheck;
@@ -111,8 +111,8 @@ public final class StatusCheck {
                 .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(
-                        DirectoryMembership.isSettled(client.meta(), client.connections()),
-                        DirectoryMembership.unfilled(stores))
+                        RegisterMembership.isSettled(client.meta(), client.connections()),
+                        RegisterMembership.unfilled(stores))
                 .onAbsentStores(AbsentStores.of(client.meta(), client.connections(), stores))
                 .onStripes(totals.degraded(), totals.stripesLackingOver(2 * check.redundancy.t()))
                 .onBackup(backup)

@@ -23,7 +23,7 @@ import java.util.function.Supplier;
 
 /**
  * Gets outcomes from replicas of which f may lie. It accepts one only when 2f+1 give it at the same index and chain
- * hash. Each call is one attempt, and fails with an {@link RpcException} if there was no such quorum.
+ * hash. Each call is one attempt, and fails with an {@code RpcException} if there was no such quorum.
  */
 public final class Certifier {
     private static final Duration DEADLINE = Limits.VOTING_TIME.plusSeconds(1);

@@ -1,8 +1,8 @@
 package awefs.client.connections;
 
 import awefs.client.bucket.BucketNode;
-import awefs.client.data.DirectoryClient;
 import awefs.client.data.MemberNode;
+import awefs.client.data.RegisterDirectoryClient;
 import awefs.client.data.RemoteDataNode;
 import awefs.client.quorum.Offenders;
 import awefs.coding.Range;
@@ -161,7 +161,7 @@ public final class Members implements DataNodes, AutoCloseable {
     }
 
     /** A daemon's share of the leaderless directory. */
-    public DirectoryClient directory(NodeId id) {
+    public RegisterDirectoryClient directory(NodeId id) {
         return (nodes.get(id) instanceof RemoteDataNode daemon ? daemon : RemoteDataNode.absent(id, dialer))
                 .directory();
     }

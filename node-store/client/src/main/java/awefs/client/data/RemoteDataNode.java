@@ -111,8 +111,8 @@ public final class RemoteDataNode implements MemberNode {
         });
     }
 
-    public DirectoryClient directory() {
-        return new DirectoryClient(rpc);
+    public RegisterDirectoryClient directory() {
+        return new RegisterDirectoryClient(rpc);
     }
 
     @Override

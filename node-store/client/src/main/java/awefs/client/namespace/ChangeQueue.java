@@ -62,7 +62,7 @@ final class ChangeQueue {
         List<InodeId> known =
                 changed.stream().filter(Attributes::isKnown).map(Attributes::id).toList();
         last = in.enqueue(command)
-                .whenComplete((done, failure) -> end(() -> count(changed, -1), known, description, failure));
+                .whenComplete((done, failure) -> end(() -> count(changed, -1), known, description, failure, false));
         return ++added % BATCH == 0;
     }
 
@@ -82,11 +82,13 @@ final class ChangeQueue {
             closedFiles.add(ended);
         }
         committed.whenComplete((done, failure) -> {
+            // A commit that has only timed out may still take effect.
             end(
                     () -> closedFiles.removeIf(other -> other == ended),
                     List.of(file),
                     "changing the bytes of " + file,
-                    failure);
+                    failure,
+                    true);
             ended.complete(null);
         });
         return room;
@@ -96,7 +98,12 @@ final class ChangeQueue {
      * {@code dequeue} runs in one step with the note of a loss, so that no caller finds the queue empty and whole in
      * between.
      */
-    private void end(Runnable dequeue, List<InodeId> changed, String description, @Nullable Throwable failure) {
+    private void end(
+            Runnable dequeue,
+            List<InodeId> changed,
+            String description,
+            @Nullable Throwable failure,
+            boolean mayStillCommit) {
         boolean first;
         synchronized (this) {
             dequeue.run();
@@ -112,7 +119,8 @@ final class ChangeQueue {
                     "queued changes are lost ({}), so this mount refuses every change; check the following, and mount again",
                     Futures.cause(failure).getMessage());
         }
-        boolean inDoubt = Futures.cause(failure) instanceof FencedException fenced && fenced.isInDoubt();
+        boolean inDoubt =
+                mayStillCommit || (Futures.cause(failure) instanceof FencedException fenced && fenced.isInDoubt());
         LOG.error("{}: {}", inDoubt ? "perhaps lost" : "lost", description);
     }
 

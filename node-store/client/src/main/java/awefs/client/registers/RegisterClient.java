@@ -21,8 +21,8 @@ import awefs.leaderless.LeaderlessDirectory;
 import awefs.leaderless.Membership;
 import awefs.leaderless.NamedRegisters;
 import awefs.leaderless.RegisterId;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.protocol.rpc.Host;
 import awefs.register.StripeStore;
 import awefs.register.Tuning;
@@ -50,8 +50,8 @@ public final class RegisterClient implements AutoCloseable {
     private final VolumeConfig config;
     private final VolumeKey key;
     private final StripeStore stripes;
-    private final DirectoryAnnouncements announcements;
-    private volatile DirectoryMembers directory = DirectoryMembers.NONE;
+    private final RegisterAnnouncements announcements;
+    private volatile RegisterMembers directory = RegisterMembers.NONE;
 
     private RegisterClient(Connections connections) {
         this.env = connections.env();
@@ -66,7 +66,7 @@ public final class RegisterClient implements AutoCloseable {
                 ErasureCode.fastest(config.redundancy()),
                 Geometry.STANDARD,
                 key);
-        this.announcements = new DirectoryAnnouncements(connections);
+        this.announcements = new RegisterAnnouncements(connections);
     }
 
     public static void requireSlot(VolumeConfig config) {
@@ -107,7 +107,7 @@ public final class RegisterClient implements AutoCloseable {
     }
     /** Goes on until they lead no further. */
     private void followAnnouncements() {
-        for (Optional<DirectoryMembers> found = announcements.discover(config.timeout());
+        for (Optional<RegisterMembers> found = announcements.discover(config.timeout());
                 found.isPresent() && found.get().isAfter(directory);
                 found = announcements.discover(config.timeout())) {
             directory = found.get();
@@ -123,7 +123,7 @@ public final class RegisterClient implements AutoCloseable {
         }
     }
 
-    public DirectoryMembers members() {
+    public RegisterMembers members() {
         return directory;
     }
 
@@ -179,7 +179,7 @@ public final class RegisterClient implements AutoCloseable {
 
     /** How values are stored from now on. */
     public Coding coding() {
-        DirectoryMembers now = directory;
+        RegisterMembers now = directory;
         return new Coding(
                 now.coding().redundancy(config.redundancy()),
                 now.coding().keyring().generation());

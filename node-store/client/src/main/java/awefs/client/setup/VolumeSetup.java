@@ -17,8 +17,8 @@ import awefs.env.Environment;
 import awefs.model.status.ReplicaStatus;
 import awefs.model.status.VolumeState;
 import awefs.model.volume.DataCoding;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
 import awefs.protocol.codec.SetupBatch;
 import awefs.protocol.codec.VolumeOps;
@@ -76,8 +76,8 @@ public final class VolumeSetup {
                         config.lease()),
                 Member.listedIn(config).stream().map(this::withEmptyStore).toList(),
                 List.of(),
-                DirectoryMembers.NONE,
-                DirectoryMembers.NONE,
+                RegisterMembers.NONE,
+                RegisterMembers.NONE,
                 config.upkeepKeys().applyTo(config.initialSettings()),
                 DataCoding.ORIGINAL);
     }

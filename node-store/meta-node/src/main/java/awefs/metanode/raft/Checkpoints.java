@@ -21,7 +21,10 @@ import org.apache.ratis.statemachine.StateMachineStorage;
 import org.apache.ratis.statemachine.impl.FileListSnapshotInfo;
 import org.jspecify.annotations.Nullable;
 
-/** Raft snapshots, each a RocksDB checkpoint in a directory named after its term and index. */
+/**
+ * The checkpoints from which the log is replayed, which Raft calls snapshots. Each is a RocksDB checkpoint in a
+ * directory named after its term and index.
+ */
 final class Checkpoints implements StateMachineStorage {
     private static final Pattern NAME = Pattern.compile("snapshot-(\\d+)-(\\d+)");
 
@@ -38,7 +41,7 @@ final class Checkpoints implements StateMachineStorage {
         reload();
     }
 
-    /** Looks again, after a snapshot was taken or was received from the leader. */
+    /** Looks again, after a checkpoint was taken or was received from the leader. */
     void reload() throws IOException {
         List<TermIndex> found = list(requireNonNull(directory));
         if (!found.isEmpty()) {
@@ -54,7 +57,7 @@ final class Checkpoints implements StateMachineStorage {
         }
     }
 
-    /** Takes over the snapshots in {@code source} that are past {@code index}, and returns whether there were any. */
+    /** Takes over the checkpoints in {@code source} that are past {@code index}, and returns whether there were any. */
     boolean adopt(Path source, long index) throws IOException {
         List<TermIndex> newer = list(source).stream()
                 .filter(at -> at.getIndex() > index && !Files.exists(pathOf(at)))
@@ -75,7 +78,7 @@ final class Checkpoints implements StateMachineStorage {
         reload();
     }
 
-    /** Fails unless a snapshot could be taken. */
+    /** Fails unless a checkpoint could be taken. */
     void requireWritable(MetaStore store) throws IOException {
         Path trial = requireNonNull(directory).resolve("trial");
         FileTrees.delete(trial);
@@ -83,7 +86,7 @@ final class Checkpoints implements StateMachineStorage {
         FileTrees.delete(trial);
     }
 
-    /** Replaces a closed store with a snapshot. Ratis does not sync what it receives, so that is done here. */
+    /** Replaces a closed store with a checkpoint. Ratis does not sync what it receives, so that is done here. */
     void restore(SnapshotInfo snapshot, Path store) throws IOException {
         Path draft = store.resolveSibling(store.getFileName() + ".new");
         Path old = store.resolveSibling(store.getFileName() + ".old");

@@ -30,10 +30,10 @@ import org.apache.ratis.util.TimeDuration;
 /**
  * How Ratis is set up, and why.
  *
- * @param entriesPerSnapshot how often the log is cut; it bounds the replay after a crash
+ * @param entriesPerCheckpoint how often the log is cut; it bounds the replay after a crash
  * @param segmentBytes the size of a log file, which is the unit in which the log is cut
  */
-public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
+public record RaftSettings(long entriesPerCheckpoint, int segmentBytes) {
     public static final RaftSettings STANDARD = new RaftSettings(20_000, 8 << 20);
 
     RaftProperties properties(Path storage, Address address, boolean trustsLeader) {
@@ -63,13 +63,13 @@ public record RaftSettings(long entriesPerSnapshot, int segmentBytes) {
         GrpcConfigKeys.Server.setHeartbeatChannel(properties, false);
 
         RaftServerConfigKeys.Snapshot.setAutoTriggerEnabled(properties, true);
-        RaftServerConfigKeys.Snapshot.setAutoTriggerThreshold(properties, entriesPerSnapshot);
+        RaftServerConfigKeys.Snapshot.setAutoTriggerThreshold(properties, entriesPerCheckpoint);
         // After a clean stop there is nothing to replay, so the next release need not apply this one's entries.
         RaftServerConfigKeys.Snapshot.setTriggerWhenStopEnabled(properties, true);
         RaftServerConfigKeys.Log.Appender.setSnapshotChunkSizeMax(properties, SizeInBytes.valueOf(2 << 20));
         // Ratis would install whatever the leader sends. See SeedStore.
         RaftServerConfigKeys.Log.Appender.setInstallSnapshotEnabled(properties, trustsLeader);
-        // A replica that is down must not make the others' logs grow. It catches up from a snapshot.
+        // A replica that is down must not make the others' logs grow. It catches up from a checkpoint.
         RaftServerConfigKeys.Log.setPurgeUptoSnapshotIndex(properties, true);
         RaftServerConfigKeys.Log.setPurgeGap(properties, 1);
         RaftServerConfigKeys.Log.setSegmentSizeMax(properties, SizeInBytes.valueOf(segmentBytes));

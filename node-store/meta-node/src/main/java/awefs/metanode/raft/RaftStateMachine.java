@@ -61,7 +61,7 @@ final class RaftStateMachine extends BaseStateMachine {
     private volatile long storeIndex;
     private volatile long leadersFirstIndex = -1;
 
-    /** A store that {@code wasDamaged} must show that it is whole, and can take a snapshot, before it is used. */
+    /** A store that {@code wasDamaged} must show that it is whole, and can take a checkpoint, before it is used. */
     RaftStateMachine(
             Environment env,
             Path directory,
@@ -142,7 +142,7 @@ final class RaftStateMachine extends BaseStateMachine {
         }
     }
 
-    /** Ratis calls this for each piece of a snapshot that it receives, and {@link #reinitialize} after the last. */
+    /** Ratis calls this for each piece of a checkpoint that it receives, and {@link #reinitialize} after the last. */
     @Override
     public void pause() {
         if (getLifeCycle().compareAndTransition(LifeCycle.State.RUNNING, LifeCycle.State.PAUSING)) {
@@ -156,7 +156,7 @@ final class RaftStateMachine extends BaseStateMachine {
         getLifeCycle().startAndTransition(this::open, IOException.class);
     }
 
-    /** Opens the store, from the latest snapshot if that is ahead of it. */
+    /** Opens the store, from the latest checkpoint if that is ahead of it. */
     private void open() throws IOException {
         lock.writeLock().lock();
         try {
@@ -185,7 +185,7 @@ final class RaftStateMachine extends BaseStateMachine {
     public CompletableFuture<Message> applyTransaction(TransactionContext transaction) {
         LogEntryProto entry = transaction.getLogEntry();
         Message reply = Message.EMPTY;
-        // After a restart the log is replayed from the snapshot, but the store may be further on.
+        // After a restart the log is replayed from the checkpoint, but the store may be further on.
         if (entry.getIndex() > storeIndex) {
             try {
                 reply = apply(entry);
@@ -282,7 +282,7 @@ final class RaftStateMachine extends BaseStateMachine {
     @Override
     public long takeSnapshot() {
         TermIndex at = getLastAppliedTermIndex();
-        // While replaying, the store is ahead of the index that a snapshot would claim.
+        // While replaying, the store is ahead of the index that a checkpoint would claim.
         if (storeIndex > at.getIndex() || at.getIndex() < 0) {
             return -1;
         }

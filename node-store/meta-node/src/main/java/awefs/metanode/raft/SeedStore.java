@@ -16,7 +16,7 @@ import org.apache.ratis.server.protocol.TermIndex;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Builds Raft snapshots from pages that a client brings. With Byzantine metadata this is the only way in which a
+ * Builds Raft checkpoints from pages that a client brings. With Byzantine metadata this is the only way in which a
  * replica gets state other than by the log. The client had each page certified, so no replica's word is taken for it,
  * and no file that another replica wrote is ever opened.
  */
@@ -33,12 +33,12 @@ final class SeedStore implements AutoCloseable {
         this.finished = finishedIn(store);
     }
 
-    /** Where whole snapshots wait for {@link Checkpoints#adopt}. */
+    /** Where whole checkpoints wait for {@link Checkpoints#adopt}. */
     static Path finishedIn(Path store) {
         return store.resolve("seed");
     }
 
-    /** Pages come in order, and may be repeated. The snapshot is on disk when the last one returns. */
+    /** Pages come in order, and may be repeated. The checkpoint is on disk when the last one returns. */
     synchronized void add(MetaWire.Seed page) throws IOException {
         Queries.Export position = page.getPosition();
         if (position.getExport() != export && position.getAfter().isEmpty()) {
@@ -72,7 +72,7 @@ final class SeedStore implements AutoCloseable {
         FileTrees.delete(draftDirectory);
     }
 
-    /** Whether a snapshot has been finished since this process started, and not been discarded. */
+    /** Whether a checkpoint has been finished since this process started, and not been discarded. */
     synchronized boolean hasFinished() {
         return export >= 0 && draft == null;
     }

@@ -12,7 +12,7 @@ public interface KeyValueStore {
     record Entry(byte[] key, byte[] value) {}
 
     /** The rows at one moment. Several threads may read it. */
-    interface Snapshot extends AutoCloseable {
+    interface View extends AutoCloseable {
         byte @Nullable [] get(byte[] key);
 
         /**
@@ -24,7 +24,7 @@ public interface KeyValueStore {
         void close();
     }
 
-    Snapshot snapshot();
+    View view();
 
     /**
      * Makes all of the changes or none. A key without a value is deleted.

@@ -32,7 +32,7 @@ public final class Transaction implements AutoCloseable {
     }
 
     private final KeyValueStore store;
-    private final KeyValueStore.Snapshot moment;
+    private final KeyValueStore.View moment;
     private final NavigableMap<byte[], Value> changes = new TreeMap<>(Arrays::compareUnsigned);
 
     /**
@@ -46,7 +46,7 @@ public final class Transaction implements AutoCloseable {
 
     public Transaction(KeyValueStore store) {
         this.store = store;
-        this.moment = store.snapshot();
+        this.moment = store.view();
     }
 
     /** {@code decoder} must be the same for a key each time. */

@@ -32,12 +32,12 @@ public final class HashChain {
 
     private final KeyValueStore store;
     private final Tables.VolumeDecoder volumes;
-    private final ExportSnapshots exports;
+    private final ExportViews exports;
 
     private final NavigableMap<Long, Transaction> moments = new ConcurrentSkipListMap<>();
     private final ReadWriteLock momentsInUse = new ReentrantReadWriteLock();
 
-    HashChain(KeyValueStore store, Tables.VolumeDecoder volumes, ExportSnapshots exports) {
+    HashChain(KeyValueStore store, Tables.VolumeDecoder volumes, ExportViews exports) {
         this.store = store;
         this.volumes = volumes;
         this.exports = exports;

@@ -2,9 +2,8 @@ package awefs.metanode.state;
 
 import awefs.config.text.FormatVersion;
 import awefs.daemon.BlockCaches;
-import awefs.directory.Snapshot;
 import awefs.metanode.rows.KeyValueStore;
-import awefs.metanode.rows.RocksSnapshot;
+import awefs.metanode.rows.RocksView;
 import awefs.metanode.rows.StoreException;
 import java.nio.file.Path;
 import java.util.List;
@@ -93,8 +92,8 @@ public final class MetaStore implements KeyValueStore, AutoCloseable {
     }
 
     @Override
-    public Snapshot snapshot() {
-        return new RocksSnapshot(db);
+    public View view() {
+        return new RocksView(db);
     }
 
     @Override

@@ -27,7 +27,7 @@ import java.util.Optional;
 final class QueryHandler {
     private QueryHandler() {}
 
-    static Queries.Answer answer(Tables tables, ExportSnapshots exports, Queries.Query query) {
+    static Queries.Answer answer(Tables tables, ExportViews exports, Queries.Query query) {
         long index = tables.appliedIndex();
         Queries.Answer.Builder answer = Queries.Answer.newBuilder().setIndex(index);
         Records.Volume volume = tables.volume.get(RowTable.ONLY);
@@ -85,7 +85,7 @@ final class QueryHandler {
     }
 
     private static void fill(
-            CommandContext step, ExportSnapshots exports, Queries.Query query, Queries.Answer.Builder answer) {
+            CommandContext step, ExportViews exports, Queries.Query query, Queries.Answer.Builder answer) {
         switch (query.getKindCase()) {
             case VOLUME ->
                 answer.setVolume(step.volume())

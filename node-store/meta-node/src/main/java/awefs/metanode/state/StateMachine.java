@@ -15,7 +15,7 @@ public final class StateMachine implements AutoCloseable {
 
     private final KeyValueStore store;
     private final Tables.VolumeDecoder volumes = new Tables.VolumeDecoder();
-    private final ExportSnapshots exports = new ExportSnapshots();
+    private final ExportViews exports = new ExportViews();
     private final HashChain chain;
 
     public StateMachine(KeyValueStore store) {
@@ -76,7 +76,7 @@ public final class StateMachine implements AutoCloseable {
         }
     }
 
-    /** Lets go of the snapshots that it keeps. */
+    /** Lets go of the views of earlier states that it keeps. */
     @Override
     public void close() {
         chain.close();

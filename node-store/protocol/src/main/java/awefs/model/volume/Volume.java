@@ -27,8 +27,8 @@ public record Volume(
         Constants constants,
         List<Member> members,
         List<EnrolledClient> clients,
-        DirectoryMembers directory,
-        DirectoryMembers nextDirectory,
+        RegisterMembers directory,
+        RegisterMembers nextDirectory,
         VolumeSettings settings,
         DataCoding coding) {
 
@@ -88,12 +88,12 @@ public record Volume(
     }
 
     /** With a directory that has started, and so has no successor. */
-    public Volume withDirectory(DirectoryMembers started) {
+    public Volume withDirectory(RegisterMembers started) {
         return new Volume(
-                format, epoch, revision, constants, members, clients, started, DirectoryMembers.NONE, settings, coding);
+                format, epoch, revision, constants, members, clients, started, RegisterMembers.NONE, settings, coding);
     }
 
-    public Volume withNextDirectory(DirectoryMembers next) {
+    public Volume withNextDirectory(RegisterMembers next) {
         return new Volume(format, epoch, revision, constants, members, clients, directory, next, settings, coding);
     }
 

@@ -25,7 +25,7 @@ public record Command<R>(Commands.Command message, Function<Commands.Result, R> 
         return of(checked, reader);
     }
 
-    /** Fails with an {@link ErrnoException} if the command was refused. */
+    /** Fails with an {@code ErrnoException} if the command was refused. */
     public R read(Commands.Result result) {
         if (result.getDelegated()) {
             throw new DelegatedException();

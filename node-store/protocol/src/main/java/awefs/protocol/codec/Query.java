@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
 
-/** A question to the metadata, and how to read its answer. Reading a refusal throws an {@link ErrnoException}. */
+/** A question to the metadata, and how to read its answer. Reading a refusal throws an {@code ErrnoException}. */
 public record Query<A>(Queries.Query message, Function<Queries.Answer, A> reader) {
     static <A> Query<A> of(Queries.Query.Builder message, Function<Queries.Answer, A> reader) {
         return new Query<>(message.build(), answer -> {

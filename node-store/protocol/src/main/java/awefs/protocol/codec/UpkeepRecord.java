@@ -4,8 +4,8 @@ import awefs.model.backup.RestoreRecord;
 import awefs.model.backup.StoredRow;
 import awefs.model.status.Cursor;
 import awefs.model.status.StoreChecks;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
@@ -71,7 +71,7 @@ public final class UpkeepRecord<T> {
         return new UpkeepRecord<>(
                 "balanced",
                 Records.DirectoryMembers.parser(),
-                layout -> VolumeCodec.encode(new DirectoryMembers(0, layout, List.of())),
+                layout -> VolumeCodec.encode(new RegisterMembers(0, layout, List.of())),
                 stored -> VolumeCodec.decode(stored).members());
     }
 

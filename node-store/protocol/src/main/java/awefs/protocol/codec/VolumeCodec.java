@@ -10,10 +10,10 @@ import awefs.model.status.NodeReport;
 import awefs.model.status.ReplicaStatus;
 import awefs.model.status.Totals;
 import awefs.model.volume.DataCoding;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.EnrolledClient;
 import awefs.model.volume.Member;
 import awefs.model.volume.Notice;
+import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
 import awefs.wire.MetaWire;
 import awefs.wire.Records;
@@ -140,7 +140,7 @@ public final class VolumeCodec {
                 totals.getGenerationBytesMap());
     }
 
-    static Records.DirectoryMembers encode(DirectoryMembers directory) {
+    static Records.DirectoryMembers encode(RegisterMembers directory) {
         Records.DirectoryMembers.Builder record = Records.DirectoryMembers.newBuilder();
         if (!directory.coding().equals(DataCoding.ORIGINAL)) {
             record.setCoding(KeyringCodec.encode(directory.coding())).setKeyGeneration(directory.keyGeneration());
@@ -151,8 +151,8 @@ public final class VolumeCodec {
                 .build();
     }
 
-    static DirectoryMembers decode(Records.DirectoryMembers directory) {
-        return new DirectoryMembers(
+    static RegisterMembers decode(Records.DirectoryMembers directory) {
+        return new RegisterMembers(
                 directory.getEpoch(),
                 members(directory.getMembersList()),
                 members(directory.getFormerMembersList()),
@@ -160,11 +160,11 @@ public final class VolumeCodec {
                 directory.getKeyGeneration());
     }
 
-    public static byte[] toBytes(DirectoryMembers directory) {
+    public static byte[] toBytes(RegisterMembers directory) {
         return encode(directory).toByteArray();
     }
 
-    public static DirectoryMembers directoryMembers(byte[] bytes) {
+    public static RegisterMembers directoryMembers(byte[] bytes) {
         return decode(RecordCodec.parse(ByteString.copyFrom(bytes), Records.DirectoryMembers.parser()));
     }
 

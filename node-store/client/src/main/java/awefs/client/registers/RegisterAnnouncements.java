@@ -2,7 +2,7 @@ package awefs.client.registers;
 
 import awefs.client.connections.Connections;
 import awefs.client.connections.Members;
-import awefs.client.data.DirectoryClient;
+import awefs.client.data.RegisterDirectoryClient;
 import awefs.client.quorum.Quorum;
 import awefs.client.quorum.Retries;
 import awefs.coding.Digest;
@@ -10,9 +10,9 @@ import awefs.config.identity.Role;
 import awefs.config.text.RefusedException;
 import awefs.env.Environment;
 import awefs.leaderless.Membership;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Keyring;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.protocol.codec.VolumeCodec;
 import awefs.register.UnavailableException;
 import java.nio.ByteBuffer;
@@ -28,20 +28,20 @@ import java.util.function.Predicate;
  * How clients find the members of the leaderless directory without the metadata: each member keeps a sealed list of
  * them. A liar can show an old list, which only costs a retry, because the nodes of an old epoch refuse to serve.
  */
-public final class DirectoryAnnouncements {
+public final class RegisterAnnouncements {
     private final Connections connections;
     private final Environment env;
     private final Members members;
     private final int t;
 
-    public DirectoryAnnouncements(Connections connections) {
+    public RegisterAnnouncements(Connections connections) {
         this.connections = connections;
         this.env = connections.env();
         this.members = connections.members();
         this.t = connections.config().redundancy().t();
     }
     /** Returns once enough members have the list that every later discovery finds it. */
-    public void publish(DirectoryMembers directory) {
+    public void publish(RegisterMembers directory) {
         byte[] list = VolumeCodec.toBytes(directory);
         byte[] sealed = ByteBuffer.allocate(Digest.BYTES + list.length)
                 .put(seal(list, directory.keyGeneration()))
@@ -57,7 +57,7 @@ public final class DirectoryAnnouncements {
     }
 
     /** The latest list that the known data nodes show, or nothing if the directory has never been started. */
-    public Optional<DirectoryMembers> discover(Duration timeout) {
+    public Optional<RegisterMembers> discover(Duration timeout) {
         List<Member> asked = Member.daemons(members.list(Role.DATA));
         List<byte[]> answers = env.await(Retries.within(env, timeout, "reach the data nodes", () -> {
             List<CompletableFuture<byte[]>> calls =
@@ -68,7 +68,7 @@ public final class DirectoryAnnouncements {
                             && latest(some).isPresent());
             return Quorum.of(calls, enough, "too few of them answer");
         }));
-        Optional<DirectoryMembers> latest = latest(answers);
+        Optional<RegisterMembers> latest = latest(answers);
         if (latest.isEmpty()
                 && answers.stream().filter(answer -> answer.length > 0).count() > t) {
             throw new RefusedException(
@@ -78,7 +78,7 @@ public final class DirectoryAnnouncements {
     }
 
     /** The latest list that any known data node shows. It hears them all out, and needs no quorum. */
-    public Optional<DirectoryMembers> latestOfAll() {
+    public Optional<RegisterMembers> latestOfAll() {
         return latest(
                 Member.daemons(members.list(Role.DATA)).stream()
                         .map(member -> node(member).discover())
@@ -89,13 +89,13 @@ public final class DirectoryAnnouncements {
     }
 
     /** A revoked client can seal a list of any epoch, but only with an earlier key. */
-    private Optional<DirectoryMembers> latest(List<byte[]> answers) {
-        return answers.stream().flatMap(answer -> unseal(answer).stream()).max(DirectoryMembers.ORDER);
+    private Optional<RegisterMembers> latest(List<byte[]> answers) {
+        return answers.stream().flatMap(answer -> unseal(answer).stream()).max(RegisterMembers.ORDER);
     }
 
-    private Optional<DirectoryMembers> unseal(byte[] sealed) {
+    private Optional<RegisterMembers> unseal(byte[] sealed) {
         byte[] list = Arrays.copyOfRange(sealed, Math.min(Digest.BYTES, sealed.length), sealed.length);
-        DirectoryMembers claimed;
+        RegisterMembers claimed;
         try {
             claimed = VolumeCodec.directoryMembers(list);
         } catch (RuntimeException malformed) {
@@ -113,11 +113,11 @@ public final class DirectoryAnnouncements {
         return connections.key().generation(generation).derive("directory members", list);
     }
 
-    private DirectoryClient node(Member member) {
+    private RegisterDirectoryClient node(Member member) {
         return members.directory(member.id());
     }
 
-    public Membership membership(DirectoryMembers directory) {
+    public Membership membership(RegisterMembers directory) {
         return new Membership(
                 directory.epoch(),
                 Member.daemons(directory.members()).stream()

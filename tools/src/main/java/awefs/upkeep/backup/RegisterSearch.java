@@ -1,9 +1,9 @@
 package awefs.upkeep.backup;
 
 import awefs.client.connections.Connections;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Member;
-import awefs.upkeep.registers.DirectoryMembership;
+import awefs.model.volume.RegisterMembers;
+import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.scan.ClusterView;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -13,20 +13,20 @@ import java.util.stream.Stream;
 /**
  * Finds the register directory's latest members with no metadata to ask, by following announcements from node to node.
  */
-final class DirectorySearch {
+final class RegisterSearch {
     private final Connections connections;
-    private final DirectoryMembership directory;
+    private final RegisterMembership directory;
 
     /** Every node that some witness names. */
     private final Map<String, Member> candidates = new LinkedHashMap<>();
 
-    private DirectoryMembers announced = DirectoryMembers.NONE;
+    private RegisterMembers announced = RegisterMembers.NONE;
 
     /** Afterwards the connections go to every candidate. */
-    DirectorySearch(Connections connections, List<Member> leads) {
+    RegisterSearch(Connections connections, List<Member> leads) {
         this.connections = connections;
-        this.directory = new DirectoryMembership(connections);
-        for (DirectoryMembers before = null; !announced.equals(before); ) {
+        this.directory = new RegisterMembership(connections);
+        for (RegisterMembers before = null; !announced.equals(before); ) {
             before = announced;
             Stream.of(leads, announced.members(), announced.formerMembers())
                     .flatMap(List::stream)
@@ -39,7 +39,7 @@ final class DirectorySearch {
         }
     }
 
-    DirectoryMembers announced() {
+    RegisterMembers announced() {
         return announced;
     }
 

@@ -8,9 +8,9 @@ import com.google.protobuf.ByteString;
 import java.util.concurrent.CompletableFuture;
 
 /** The daemon's side of the leaderless directory's requests. */
-final class DirectoryService {
+final class RegisterDirectoryService {
 
-    private DirectoryService() {}
+    private RegisterDirectoryService() {}
 
     static CompletableFuture<DataWire.Reply> serve(NodeStorage.Entries store, DataWire.DirectoryRequest request) {
         DataWire.Reply.Builder reply = DataWire.Reply.newBuilder();

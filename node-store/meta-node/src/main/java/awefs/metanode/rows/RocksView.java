@@ -9,13 +9,13 @@ import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.Slice;
 
-/** One moment of a {@link MetaStore}. */
-public final class RocksSnapshot implements KeyValueStore.Snapshot {
+/** One moment of a {@code MetaStore}. */
+public final class RocksView implements KeyValueStore.View {
     private final RocksDB db;
     private final org.rocksdb.Snapshot moment;
     private final ReadOptions reading;
 
-    public RocksSnapshot(RocksDB db) {
+    public RocksView(RocksDB db) {
         this.db = db;
         this.moment = db.getSnapshot();
         this.reading = new ReadOptions().setSnapshot(moment);

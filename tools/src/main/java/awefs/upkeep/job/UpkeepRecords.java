@@ -10,7 +10,7 @@ import java.time.Instant;
 import java.util.Optional;
 
 /** What upkeep remembers in the metadata, so that any client can take it over. */
-public record JobRecords(MetaClient meta) {
+public record UpkeepRecords(MetaClient meta) {
 
     /** How far an unfinished run of a job has come. */
     public Cursor cursor(String job) {

@@ -23,7 +23,7 @@ import java.util.TreeMap;
  * Moments of the store that are kept while a client copies them page by page. Each is named by its log index, so every
  * replica gives the same pages. They live in memory: after a restart the client begins again.
  */
-final class ExportSnapshots implements AutoCloseable {
+final class ExportViews implements AutoCloseable {
     /** A client that crashes never ends its export, so the oldest makes way. */
     private static final int MAX_KEPT = 4;
 

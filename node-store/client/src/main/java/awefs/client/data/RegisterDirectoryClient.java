@@ -15,11 +15,11 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 
 /** A daemon's share of the leaderless directory, seen from a client. */
-public final class DirectoryClient implements DirectoryNode {
+public final class RegisterDirectoryClient implements DirectoryNode {
 
     private final RpcClient rpc;
 
-    DirectoryClient(RpcClient rpc) {
+    RegisterDirectoryClient(RpcClient rpc) {
         this.rpc = rpc;
     }
 

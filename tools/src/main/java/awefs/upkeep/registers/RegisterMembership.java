@@ -5,7 +5,7 @@ import static java.util.Objects.requireNonNull;
 import awefs.client.MetaClient;
 import awefs.client.backup.Backups;
 import awefs.client.connections.Connections;
-import awefs.client.registers.DirectoryAnnouncements;
+import awefs.client.registers.RegisterAnnouncements;
 import awefs.coding.VolumeKey;
 import awefs.directory.NodeId;
 import awefs.env.Environment;
@@ -14,8 +14,8 @@ import awefs.leaderless.Epoch;
 import awefs.leaderless.EpochState;
 import awefs.leaderless.Membership;
 import awefs.model.status.Usage;
-import awefs.model.volume.DirectoryMembers;
 import awefs.model.volume.Member;
+import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;
@@ -32,20 +32,20 @@ import java.util.TreeSet;
  * Keeps the leaderless directory on the present data nodes. A change seals the old epoch, and registers stand still
  * until the next has started. So one is begun only if it can end, and one that no longer can is given up for another.
  */
-public final class DirectoryMembership {
+public final class RegisterMembership {
     private static final Duration TIMEOUT = Duration.ofSeconds(20);
     private static final Duration GLANCE = Duration.ofSeconds(2);
 
     private final Environment env;
     private final int t;
-    private final DirectoryAnnouncements announcements;
+    private final RegisterAnnouncements announcements;
     private final DirectoryUpkeep upkeep;
 
-    public DirectoryMembership(Connections connections) {
+    public RegisterMembership(Connections connections) {
         VolumeKey key = connections.key();
         this.t = connections.config().redundancy().t();
         this.env = connections.env();
-        this.announcements = new DirectoryAnnouncements(connections);
+        this.announcements = new RegisterAnnouncements(connections);
         this.upkeep = new DirectoryUpkeep(
                 connections.members()::directory,
                 env,
@@ -66,7 +66,7 @@ public final class DirectoryMembership {
             return volume.nextDirectory().epoch() == 0
                     && (epoch == 0 || volume.directory().follows(volume.coding()))
                     && (epoch == 0
-                            || new DirectoryMembership(connections)
+                            || new RegisterMembership(connections)
                                     .announcements
                                     .discover(GLANCE)
                                     .filter(announced -> announced.epoch() >= epoch)
@@ -78,7 +78,7 @@ public final class DirectoryMembership {
 
     /** The members that answer and could write, but have not been filled for the present epoch. */
     public static List<NodeId> unfilled(ClusterView nodes) {
-        DirectoryMembers directory = nodes.volume().directory();
+        RegisterMembers directory = nodes.volume().directory();
         return Member.daemons(directory.members()).stream()
                 .map(Member::id)
                 .filter(node -> nodes.isWritable(node)
@@ -94,7 +94,7 @@ public final class DirectoryMembership {
      */
     public static Set<NodeId> follow(
             MetaClient meta, Connections connections, Backups backups, ClusterView nodes, boolean mayStart) {
-        DirectoryMembership membership = new DirectoryMembership(connections);
+        RegisterMembership membership = new RegisterMembership(connections);
         boolean unfinished = meta.volume().nextDirectory().epoch() > 0;
         Set<NodeId> behind = membership.advance(meta, backups, nodes, mayStart);
         behind = unfinished ? membership.advance(meta, backups, ClusterView.take(meta, connections), mayStart) : behind;
@@ -107,9 +107,9 @@ public final class DirectoryMembership {
 
     private Set<NodeId> advance(MetaClient meta, Backups backups, ClusterView nodes, boolean mayStart) {
         // After a restore, the nodes may know of a later epoch than the metadata does.
-        DirectoryMembers announced = announcements.discover(TIMEOUT).orElse(DirectoryMembers.NONE);
+        RegisterMembers announced = announcements.discover(TIMEOUT).orElse(RegisterMembers.NONE);
         Volume volume = meta.changeVolume(record -> propose(record, announced, nodes, mayStart));
-        DirectoryMembers next = volume.nextDirectory();
+        RegisterMembers next = volume.nextDirectory();
         Set<NodeId> behind = new TreeSet<>();
         if (next.epoch() > 0) {
             // The recovery kit finds a key only in a backup, so the registers must not take it sooner.
@@ -138,10 +138,10 @@ public final class DirectoryMembership {
         return behind;
     }
 
-    private Volume propose(Volume record, DirectoryMembers announced, ClusterView nodes, boolean mayStart) {
+    private Volume propose(Volume record, RegisterMembers announced, ClusterView nodes, boolean mayStart) {
         Volume volume = announced.isAfter(record.directory()) ? record.withDirectory(announced) : record;
-        DirectoryMembers now = volume.directory();
-        DirectoryMembers next = volume.nextDirectory();
+        RegisterMembers now = volume.directory();
+        RegisterMembers next = volume.nextDirectory();
         List<Member> wanted = volume.layout();
         List<EpochState> states = states(wanted, nodes.reports());
         boolean someoneRefuses = nodes.volume().directory().epoch() <= now.epoch()
@@ -192,7 +192,7 @@ public final class DirectoryMembership {
     }
 
     /** The latest members that any of the known data nodes has heard of. */
-    public Optional<DirectoryMembers> announced() {
+    public Optional<RegisterMembers> announced() {
         return announcements.latestOfAll();
     }
 
@@ -200,12 +200,12 @@ public final class DirectoryMembership {
      * Reopens a directory that was sealed for a change when the metadata was lost, so that the backup in it can be
      * read. Only a restore may do this: while there is metadata, that alone chooses the successor.
      */
-    public DirectoryMembers reopenIfSealed(DirectoryMembers announced, Map<NodeId, Usage.Report> reports) {
+    public RegisterMembers reopenIfSealed(RegisterMembers announced, Map<NodeId, Usage.Report> reports) {
         long sealed = lastSealed(states(announced.members(), reports));
         if (sealed < announced.epoch()) {
             return announced;
         }
-        DirectoryMembers next =
+        RegisterMembers next =
                 announced.successor(sealed + 1, announced.members(), announced.formerMembers(), announced.coding());
         env.await(upkeep.change(announcements.membership(announced), announcements.membership(next)));
         announcements.publish(next);

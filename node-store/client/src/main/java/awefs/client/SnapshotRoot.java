@@ -15,8 +15,8 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
 /** Puts the snapshots under a name in the root, which no listing shows. A real entry of that name wins. */
-public record SnapshotDirectory(Name name) {
-    public static final SnapshotDirectory STANDARD = new SnapshotDirectory(VolumeSnapshot.DIRECTORY);
+public record SnapshotRoot(Name name) {
+    public static final SnapshotRoot STANDARD = new SnapshotRoot(VolumeSnapshot.DIRECTORY);
 
     public boolean mayBeAt(Link link) {
         return link.parent().equals(InodeId.ROOT) && link.name().equals(name);
@@ -34,7 +34,7 @@ public record SnapshotDirectory(Name name) {
                         ? namespace.lookup(parent, path, toCheck)
                         : namespace
                                 .lookup(InodeId.SNAPSHOTS, path.subList(1, path.size()), toCheck)
-                                .thenApply(SnapshotDirectory::absentIfStale));
+                                .thenApply(SnapshotRoot::absentIfStale));
     }
 
     /** A path can take several queries, and its snapshot may be deleted between them. */

@@ -8,9 +8,9 @@ import java.util.List;
  *
  * @param formerMembers are being drained, and may still hold fragments of registers
  */
-public record DirectoryMembers(
+public record RegisterMembers(
         long epoch, List<Member> members, List<Member> formerMembers, DataCoding coding, int keyGeneration) {
-    public DirectoryMembers(long epoch, List<Member> members, List<Member> formerMembers) {
+    public RegisterMembers(long epoch, List<Member> members, List<Member> formerMembers) {
         this(epoch, members, formerMembers, DataCoding.ORIGINAL, 0);
     }
 
@@ -18,8 +18,8 @@ public record DirectoryMembers(
      * The next epoch. It seals its entries with the newest key that this one has announced, so whoever has to finish
      * the change can read what an earlier attempt has copied.
      */
-    public DirectoryMembers successor(long nextEpoch, List<Member> next, List<Member> leaving, DataCoding wanted) {
-        return new DirectoryMembers(
+    public RegisterMembers successor(long nextEpoch, List<Member> next, List<Member> leaving, DataCoding wanted) {
+        return new RegisterMembers(
                 nextEpoch,
                 next,
                 leaving,
@@ -27,7 +27,7 @@ public record DirectoryMembers(
                 coding.keyring().generation());
     }
 
-    public boolean isAfter(DirectoryMembers other) {
+    public boolean isAfter(RegisterMembers other) {
         return ORDER.compare(this, other) > 0;
     }
 
@@ -37,8 +37,8 @@ public record DirectoryMembers(
                 && keyGeneration == coding.keyring().generation();
     }
     /** Later ones last. The key counts first, since a revoked client can announce any epoch under an earlier one. */
-    public static final Comparator<DirectoryMembers> ORDER =
-            Comparator.comparingInt(DirectoryMembers::keyGeneration).thenComparingLong(DirectoryMembers::epoch);
+    public static final Comparator<RegisterMembers> ORDER =
+            Comparator.comparingInt(RegisterMembers::keyGeneration).thenComparingLong(RegisterMembers::epoch);
 
-    public static final DirectoryMembers NONE = new DirectoryMembers(0, List.of(), List.of());
+    public static final RegisterMembers NONE = new RegisterMembers(0, List.of(), List.of());
 }
