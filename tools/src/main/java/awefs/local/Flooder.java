@@ -2,6 +2,7 @@ package awefs.local;
 
 import awefs.protocol.rpc.Frame;
 import awefs.protocol.rpc.Packet;
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOutboundHandlerAdapter;
 
@@ -16,6 +17,11 @@ final class Flooder extends ChannelOutboundHandlerAdapter {
 
     Flooder(FaultSwitch faults) {
         this.faults = faults;
+    }
+
+    /** Replies travel from the server's own handler, which is the last, towards the socket. */
+    void attachTo(Channel connection) {
+        connection.pipeline().addBefore(connection.pipeline().lastContext().name(), null, this);
     }
 
     @Override

@@ -63,7 +63,7 @@ final class LyingDataService implements Service {
 
     @Override
     public void onAdmitted(Channel connection) {
-        connection.pipeline().addLast(new Flooder(faults));
+        new Flooder(faults).attachTo(connection);
     }
 
     private static Duration justInTime(DataWire.Request request) {

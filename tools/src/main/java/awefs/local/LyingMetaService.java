@@ -58,7 +58,7 @@ final class LyingMetaService implements Service {
 
     @Override
     public void onAdmitted(Channel connection) {
-        connection.pipeline().addLast(new Flooder(faults));
+        new Flooder(faults).attachTo(connection);
     }
 
     private Packet bloated(Packet packet) {
