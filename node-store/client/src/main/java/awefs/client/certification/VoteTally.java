@@ -1,6 +1,7 @@
 package awefs.client.certification;
 
 import awefs.coding.Digest;
+import awefs.config.volume.VolumeConfig;
 import awefs.model.status.RaftId;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcException;
@@ -39,14 +40,9 @@ public final class VoteTally {
         this.replicas = replicas;
     }
 
-    /** f: how many of so many replicas may lie. */
-    public static int liars(int replicas) {
-        return (replicas - 1) / 3;
-    }
-
     /** 2f+1. Any two such sets share an honest replica. */
     int quorum() {
-        return replicas - liars(replicas);
+        return replicas - VolumeConfig.outvotedReplicas(replicas);
     }
 
     /** The reply that completes a quorum supplies the bytes that are parsed. */
@@ -69,7 +65,7 @@ public final class VoteTally {
             int honestBytes = replies.values().stream()
                     .map(Counted::sizeBytes)
                     .sorted(Comparator.reverseOrder())
-                    .skip(liars(replicas))
+                    .skip(VolumeConfig.outvotedReplicas(replicas))
                     .findFirst()
                     .orElseThrow();
             replies.forEach((name, reply) -> {
@@ -152,7 +148,8 @@ public final class VoteTally {
     public static Optional<String> agreedLeader(List<String> leaderIds, int replicas) {
         List<String> named = leaderIds.stream().map(RaftId::nodeName).toList();
         return named.stream()
-                .filter(name -> !name.isEmpty() && Collections.frequency(named, name) > liars(replicas))
+                .filter(name ->
+                        !name.isEmpty() && Collections.frequency(named, name) > VolumeConfig.outvotedReplicas(replicas))
                 .findFirst();
     }
 

@@ -3,6 +3,7 @@ package awefs.client.replicas;
 import awefs.client.certification.Certifier;
 import awefs.client.certification.EntrySigner;
 import awefs.client.certification.VoteTally;
+import awefs.config.volume.VolumeConfig;
 import awefs.env.Environment;
 import awefs.model.status.ReplicaStatus;
 import awefs.protocol.rpc.RpcException;
@@ -82,6 +83,6 @@ final class VotingConsensus implements Consensus {
         return claims.stream()
                 .max(Comparator.comparingInt(claim -> Collections.frequency(claims, claim)))
                 .filter(claim -> Collections.frequency(claims, claim)
-                        > VoteTally.liars(replicas.clients().size()));
+                        > VolumeConfig.outvotedReplicas(replicas.clients().size()));
     }
 }

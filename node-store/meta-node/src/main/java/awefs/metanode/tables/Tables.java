@@ -69,7 +69,7 @@ public final class Tables {
     /** The key is the client. */
     public final RowTable<Records.Lease> leases;
 
-    /** This has the result of its last batch, by client. */
+    /** This has the result of each client's last batch. */
     public final RowTable<Commands.BatchResult> lastResults;
 
     /** Inodes with no name left, by when they lost it and then by inode. */

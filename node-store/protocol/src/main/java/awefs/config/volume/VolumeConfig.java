@@ -244,14 +244,19 @@ public record VolumeConfig(
                         + (bucket.virtualHosted() ? Settings.line("addressing", Bucket.VIRTUAL) : "");
     }
 
-    /** How many of so many replicas may lie. */
+    /** f: how many of so many replicas may lie if they vote. */
+    public static int outvotedReplicas(int replicas) {
+        return (replicas - 1) / 3;
+    }
+
+    /** How many of so many replicas may lie on this volume. */
     public int lyingReplicas(int replicas) {
-        return byzantineMeta ? (replicas - 1) / 3 : 0;
+        return byzantineMeta ? outvotedReplicas(replicas) : 0;
     }
 
     /** How many of so many replicas the metadata can do without. */
     public int spareReplicas(int replicas) {
-        return (replicas - 1) / (byzantineMeta ? 3 : 2);
+        return byzantineMeta ? outvotedReplicas(replicas) : (replicas - 1) / 2;
     }
 
     public VolumeConfig withTimeout(Duration value) {
