@@ -99,12 +99,12 @@ class RestoreTest extends UpkeepBed {
         cluster.start("m1");
     }
 
-    private Report restore(Path file) {
+    private Report restore(Path file, Restore.Force... forced) {
         Report report = run(Restore.begin(
                 cluster.host(),
                 cluster.config(),
                 file == null ? BackupChoice.NEWEST : new BackupChoice.File(file),
-                Set.of(),
+                Set.of(forced),
                 Progress.NONE));
         connect();
         return report;
@@ -312,7 +312,8 @@ class RestoreTest extends UpkeepBed {
             cluster.start(node);
         }
         loseMetadata();
-        assertThat(restore(backup).ok()).isFalse();
+        // One placement in twenty puts all copies of a part of the newer backup on those three stores.
+        assertThat(restore(backup, Restore.Force.DISCARD_NEWER).ok()).isFalse();
 
         // As when their disks had not been mounted.
         for (String node : holders) {
