@@ -112,7 +112,7 @@
               <markersDirectory>${project.build.directory}/rocksdb-markers</markersDirectory>
             </configuration>
           </execution>
-          <!-- RocksDB and Netty otherwise unpack their libraries into /tmp at every start, and a killed node leaves them. -->
+          <!-- RocksDB, Netty and zstd otherwise unpack their libraries into /tmp at every start, and a killed node leaves them. -->
           <execution>
             <id>native-libraries</id>
             <phase>package</phase>
@@ -128,6 +128,20 @@
               <markersDirectory>${project.build.directory}/native-markers</markersDirectory>
               <overWriteReleases>true</overWriteReleases>
               <outputDirectory>${distribution}/lib</outputDirectory>
+            </configuration>
+          </execution>
+          <execution>
+            <id>zstd-library</id>
+            <phase>package</phase>
+            <goals>
+              <goal>unpack-dependencies</goal>
+            </goals>
+            <configuration>
+              <includeArtifactIds>zstd-jni</includeArtifactIds>
+              <includes>linux/amd64/*,linux/aarch64/*</includes>
+              <markersDirectory>${project.build.directory}/native-markers</markersDirectory>
+              <overWriteReleases>true</overWriteReleases>
+              <outputDirectory>${distribution}/lib/zstd</outputDirectory>
             </configuration>
           </execution>
           <!-- So does jffi, which fails where /tmp is mounted noexec. -->

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import backups, compare, counts, hostile, measurements, names, scale, snapshots
+from . import backups, compare, counts, hostile, link, measurements, names, scale, snapshots
 
 SUITES = {
     "copy": measurements.copy,
@@ -20,10 +20,11 @@ SUITES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description="Measures AWEFS; see docs/performance.md.")
-    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "backups", "names", "scale", "snapshots", *SUITES])
+    parser.add_argument("suite", nargs="?", default="compare", choices=["compare", "backups", "link", "names", "scale", "snapshots", *SUITES])
     parser.add_argument("--runs", type=int, help="passes after the warm-up, for compare (default: 3) and names (8)")
     parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, help="for compare (default: all) and names")
     parser.add_argument("--files", type=int, help="the larger volume, for scale (default: 2000000) and for backups and snapshots (200000)")
+    parser.add_argument("--nodes", nargs="+", choices=link.KINDS, help="for link (default: both)")
     parser.add_argument("--byzantine-meta", action="store_true", help="for scale")
     parser.add_argument("--dir", default="/var/tmp", help="a directory on the disk to use (default: /var/tmp)")
     arguments = parser.parse_args()
@@ -33,6 +34,8 @@ def main() -> None:
             compare.run(Path(scratch), arguments.systems or list(compare.SYSTEMS), arguments.runs or 3)
         elif arguments.suite == "backups":
             backups.run(Path(scratch), arguments.files or 200_000)
+        elif arguments.suite == "link":
+            link.run(Path(scratch), arguments.nodes or link.KINDS)
         elif arguments.suite == "names":
             if not set(arguments.systems or []) <= set(names.SYSTEMS):
                 parser.error("names takes --systems " + " or ".join(names.SYSTEMS))

@@ -26,6 +26,13 @@ public record Geometry(int blockBytes, int cellBytes) {
         return Math.max(1, cellBytes / 8);
     }
 
+    /**
+     * The plain bytes that are compressed together. A read of one page fetches a frame, and larger ones gain little.
+     */
+    public int frameBytes() {
+        return cellBytes;
+    }
+
     /** The largest stripe that a writer stages in its record, if it waits for the commit. */
     public int stagedBytes() {
         return Math.min(8 << 10, blockBytes / 4);

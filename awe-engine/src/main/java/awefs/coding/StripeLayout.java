@@ -50,6 +50,13 @@ public record StripeLayout(int stripeBytes, int k, int cellBytes) {
         return hashCells(fragment, fragment, bodyBytes());
     }
 
+    /** Works out the hash list of a whole body. */
+    public byte[] hashListOf(byte[] body) {
+        byte[] list = new byte[hashList().length()];
+        hashCells(body, list, 0);
+        return list;
+    }
+
     private Digest hashCells(byte[] body, byte[] list, int listOffset) {
         int target = listOffset;
         for (int start = 0; start < bodyBytes(); start += cellBytes, target += Digest.BYTES) {

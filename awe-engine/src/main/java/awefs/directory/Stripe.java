@@ -2,6 +2,7 @@ package awefs.directory;
 
 import awefs.coding.Digest;
 import awefs.coding.Encoding;
+import awefs.coding.Frames;
 import awefs.coding.Redundancy;
 import java.util.ArrayList;
 import java.util.List;
@@ -12,7 +13,7 @@ import org.jspecify.annotations.Nullable;
  * The record of an immutable, encrypted and coded run of bytes. It holds the paper's {@code set} and {@code hash}.
  *
  * @param space the key space of its fragments
- * @param length bytes before coding
+ * @param length bytes before compression and coding
  * @param encoding null in format 1
  * @param slice where its bytes are if it has no fragments
  */
@@ -47,6 +48,16 @@ public record Stripe(
     /** A stripe with fragments of its own. */
     public Stripe(StripeId id, long space, int length, List<Fragment> fragments, @Nullable Encoding encoding) {
         this(id, space, length, fragments, encoding, null);
+    }
+
+    public @Nullable Frames frames() {
+        return encoding == null ? null : encoding.frames();
+    }
+
+    /** Its bytes after compression, which are what is encrypted, and then coded, staged or packed. */
+    public int storedLength() {
+        Frames frames = frames();
+        return frames == null ? length : frames.storedBytes();
     }
 
     public boolean isStaged() {

@@ -113,17 +113,18 @@ public final class StripeLedger {
                 continue;
             }
             Stripe stripe = stored.stripe();
-            if (move.offset() < 0 || move.offset() > pack.length() - stripe.length()) {
+            Stripe moved = stripe.with(new Slice.Packed(pack.id(), move.offset()));
+            if (move.offset() < 0 || move.offset() > pack.length() - moved.storedLength()) {
                 throw new IllegalArgumentException("stripe " + stripe.id() + " lies outside its pack");
             }
-            tables.stripes().put(stripe.id(), stored.with(stripe.with(new Slice.Packed(pack.id(), move.offset()))));
+            tables.stripes().put(stripe.id(), stored.with(moved));
             if (stripe.slice() == null) {
                 end(stripe);
             } else if (move.from() != null) {
                 left.merge(move.from(), 1, Integer::sum);
             }
             slices++;
-            bytes += stripe.length();
+            bytes += moved.storedLength();
         }
         recount(pack.id(), slices, bytes);
         left.forEach(this::retirePack);
@@ -251,7 +252,7 @@ public final class StripeLedger {
         tables.stripes().remove(id);
         garbage.addAll(stripe.locations());
         if (stripe.slice() instanceof Slice.Packed packed) {
-            recount(packed.pack(), -1, -stripe.length());
+            recount(packed.pack(), -1, -stripe.storedLength());
         }
     }
 

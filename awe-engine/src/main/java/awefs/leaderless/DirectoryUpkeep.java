@@ -2,10 +2,10 @@ package awefs.leaderless;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.coding.VolumeKey;
 import awefs.directory.NodeId;
-import awefs.register.Futures;
-import awefs.register.Scheduler;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;
 import java.util.List;

@@ -2,6 +2,9 @@ package awefs.leaderless;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
+import awefs.async.KeyedQueue;
+import awefs.async.Scheduler;
 import awefs.coding.VolumeKey;
 import awefs.directory.ClientId;
 import awefs.directory.Directory;
@@ -11,9 +14,6 @@ import awefs.directory.Pointer;
 import awefs.directory.Snapshot;
 import awefs.directory.Stripe;
 import awefs.directory.Timestamp;
-import awefs.register.Futures;
-import awefs.register.KeyedQueue;
-import awefs.register.Scheduler;
 import awefs.register.Tuning;
 import java.util.List;
 import java.util.Map;

@@ -3,8 +3,11 @@ package awefs.leaderless;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
+import awefs.async.KeyedQueue;
 import awefs.coding.Coding;
 import awefs.coding.Encoding;
+import awefs.coding.Payload;
 import awefs.coding.Range;
 import awefs.coding.Salt;
 import awefs.directory.ClientId;
@@ -16,8 +19,6 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Timestamp;
 import awefs.register.DataNodes;
-import awefs.register.Futures;
-import awefs.register.KeyedQueue;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
 import awefs.register.Upload;
@@ -152,8 +153,7 @@ public final class NamedRegisters {
                                 space,
                                 new StripeId(process, lastStripe.incrementAndGet()),
                                 encoding,
-                                value,
-                                block,
+                                Payload.plain(value, block),
                                 stripes::free))
                 .thenApply(uploads -> uploads.stream().map(Upload::stripe).toList());
     }

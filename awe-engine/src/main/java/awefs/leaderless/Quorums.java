@@ -1,7 +1,7 @@
 package awefs.leaderless;
 
+import awefs.async.Scheduler;
 import awefs.directory.NodeId;
-import awefs.register.Scheduler;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;
 import java.util.ArrayList;

@@ -1,19 +1,24 @@
 package awefs.register;
 
+import static java.util.Objects.requireNonNull;
+
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.coding.Range;
 import awefs.coding.StripeLayout;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
+import awefs.link.Transfer;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.Collections;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
@@ -25,7 +30,7 @@ import java.util.stream.IntStream;
  * checksum.
  *
  * <p>It asks for the wanted fragments alone while their nodes behave. Otherwise it asks the {@code k} cheapest nodes,
- * and one more for each that fails or stalls.
+ * and one more for each that fails or that the link finds late.
  */
 final class Download {
     private enum State {
@@ -52,7 +57,11 @@ final class Download {
     private final BitSet denied = new BitSet();
 
     private final Map<Integer, byte[]> readList = new TreeMap<>();
-    private final Map<Integer, CompletableFuture<?>> requests = new TreeMap<>();
+    private final Map<Integer, Transfer<?>> requests = new TreeMap<>();
+
+    /** The time that each fragment's node has wasted with a wrong answer, or had wasted when it was found late. */
+    private final Map<Integer, Duration> wasted = new TreeMap<>();
+
     private final Map<Integer, Scheduler.Timer> timers = new TreeMap<>();
 
     Download(
@@ -73,17 +82,32 @@ final class Download {
         Arrays.fill(states, State.IDLE);
     }
 
-    /** Completes with verified cells by fragment index: all that are wanted, or any {@code k}. */
-    CompletableFuture<Map<Integer, byte[]>> start() {
+    /**
+     * Completes with verified cells by fragment index: all that are wanted, or any {@code k}. It asks for none that is
+     * {@code known}.
+     */
+    CompletableFuture<Map<Integer, byte[]>> start(Map<Integer, byte[]> known) {
+        synchronized (this) {
+            readList.putAll(known);
+            known.keySet().forEach(index -> states[index] = State.VERIFIED);
+        }
         Tuning tuning = context.tuning();
         Duration limit = retention == Retention.HOPED ? tuning.stallAfter() : tuning.timeout();
-        Scheduler.Timer deadline = context.scheduler().after(limit, this::giveUp);
-        result.whenComplete((fragments, failure) -> {
-            deadline.cancel();
-            cleanUp(failure == null);
-        });
+        context.watch(result, limit, () -> isMoving(limit), this::giveUp);
+        result.whenComplete((fragments, failure) -> cleanUp(failure == null));
         advance();
         return result;
+    }
+
+    /** Whether enough fragments are on their way, however slowly. */
+    private synchronized boolean isMoving(Duration within) {
+        Set<Integer> coming = new HashSet<>(readList.keySet());
+        requests.forEach((index, request) -> {
+            if (failures[index] <= TransferContext.MAX_FAILURES && request.hasProgressedWithin(within)) {
+                coming.add(index);
+            }
+        });
+        return coming.size() >= layout.k() || coming.containsAll(wanted);
     }
 
     private void advance() {
@@ -108,14 +132,15 @@ final class Download {
                 .filter(index -> states[index] == State.IDLE)
                 .boxed()
                 .toList();
+        int lacking = Math.max(0, layout.k() - count(State.VERIFIED) - count(State.ASKED));
         if (wanted.stream()
                 .allMatch(index -> isPromising(index) || (states[index] == State.IDLE && cost(index) == 0))) {
-            return idle.stream().filter(wanted::contains).toList();
+            return idle.stream().filter(wanted::contains).limit(lacking).toList();
         }
         int[] costs = IntStream.range(0, states.length).map(this::cost).toArray();
         return idle.stream()
                 .sorted(Comparator.comparingInt(index -> costs[index]))
-                .limit(Math.max(0, layout.k() - count(State.VERIFIED) - count(State.ASKED)))
+                .limit(lacking)
                 .toList();
     }
 
@@ -126,9 +151,9 @@ final class Download {
     /** Each failure costs most, so that liars who take turns cannot keep an honest node from being asked again. */
     private int cost(int index) {
         Stripe.Fragment fragment = stripe.fragments().get(index);
-        return 4 * failures[index]
-                + (fragment.acknowledged() ? 0 : 2)
-                + (context.health().isShunnedForReads(fragment.node()) ? 1 : 0);
+        boolean shunned = context.health().isShunnedForReads(fragment.node())
+                || context.nodes().link().downloads().isLate(fragment.node());
+        return 4 * failures[index] + (fragment.acknowledged() ? 0 : 2) + (shunned ? 1 : 0);
     }
 
     /**
@@ -156,16 +181,14 @@ final class Download {
 
     private void ask(int index) {
         Location location = stripe.location(index);
-        long startNanos = context.scheduler().nanoTime();
-        CompletableFuture<Optional<byte[]>> request =
-                context.nodes().node(location.node()).read(location.key(), layout.request(cells));
+        Transfer<Optional<byte[]>> request = context.nodes().read(location, layout.request(cells));
         synchronized (this) {
             requests.put(index, request);
-            setTimer(index, context.tuning().hedgeAfter(), State.ASKED, State.STALLED);
         }
-        request.whenComplete((reply, failure) -> {
-            if (failure == null) {
-                context.health().noteRead(location.node(), context.scheduler().nanoTime() - startNanos);
+        request.late().thenRun(() -> onLate(index, request));
+        request.result().whenComplete((reply, failure) -> {
+            if (request.wasSlow()) {
+                context.health().noteSlow(location.node(), request.took());
             }
             if (!result.isDone()) {
                 onReply(index, failure == null ? reply : Optional.empty(), failure == null);
@@ -176,12 +199,24 @@ final class Download {
         }
     }
 
+    private void onLate(int index, Transfer<?> request) {
+        Duration waited = request.took();
+        synchronized (this) {
+            if (requests.get(index) != request) {
+                return;
+            }
+            states[index] = State.STALLED;
+            wasted.put(index, waited);
+        }
+        advance();
+    }
+
     private void onReply(int index, Optional<byte[]> reply, boolean answered) {
         Stripe.Fragment fragment = stripe.fragments().get(index);
         Optional<byte[]> verified = reply.filter(bytes -> layout.answers(bytes, cells, fragment.hash()));
         boolean newlyBad;
         synchronized (this) {
-            requests.remove(index);
+            Transfer<?> request = requireNonNull(requests.remove(index));
             newlyBad = answered && verified.isEmpty() && failures[index] == 0 && fragment.acknowledged();
             denied.set(index, answered && verified.isEmpty());
             if (verified.isPresent()) {
@@ -190,8 +225,9 @@ final class Download {
             } else {
                 states[index] = answered ? State.MISSING : State.FAILED;
                 failures[index]++;
+                wasted.put(index, answered ? request.took() : Duration.ZERO);
                 if (retention == Retention.PROMISED || (retention == Retention.HOPED && !answered)) {
-                    setTimer(index, context.tuning().retryAfter(), states[index], State.IDLE);
+                    retryLater(index);
                 }
             }
         }
@@ -201,19 +237,13 @@ final class Download {
         advance();
     }
 
-    /** After a delay, moves a fragment on if it is still in state {@code from}. */
-    private void setTimer(int index, Duration delay, State from, State to) {
-        Scheduler.Timer timer = context.scheduler().after(delay, () -> {
+    private void retryLater(int index) {
+        timers.put(index, context.scheduler().after(context.tuning().retryAfter(), () -> {
             synchronized (this) {
-                if (states[index] != from) {
-                    return;
-                }
-                states[index] = to;
+                states[index] = State.IDLE;
             }
             advance();
-        });
-        Objects.requireNonNullElse(timers.put(index, timer), Scheduler.Timer.NONE)
-                .cancel();
+        }));
     }
 
     private void giveUp() {
@@ -236,11 +266,13 @@ final class Download {
         List<CompletableFuture<?>> abandoned;
         synchronized (this) {
             timers.values().forEach(Scheduler.Timer::cancel);
-            abandoned = List.copyOf(requests.values());
+            abandoned = requests.values().stream()
+                    .<CompletableFuture<?>>map(Transfer::result)
+                    .toList();
             for (int index = 0; succeeded && index < states.length; index++) {
                 Stripe.Fragment fragment = stripe.fragments().get(index);
                 if (fragment.acknowledged() && (states[index] == State.STALLED || failures[index] > 0)) {
-                    context.health().penalise(fragment.node());
+                    context.health().penalise(fragment.node(), wasted.getOrDefault(index, Duration.ZERO));
                 }
             }
         }

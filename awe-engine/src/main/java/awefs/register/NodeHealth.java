@@ -1,5 +1,6 @@
 package awefs.register;
 
+import awefs.async.Scheduler;
 import awefs.directory.NodeId;
 import java.time.Duration;
 import java.util.Map;
@@ -14,8 +15,10 @@ final class NodeHealth {
     private static final long FIRST_PENALTY_NANOS = Duration.ofSeconds(2).toNanos();
     private static final long MAX_PENALTY_NANOS = Duration.ofSeconds(30).toNanos();
 
-    /** Below this, a difference in latency is not worth fetching {@code k} fragments in place of one. */
-    private static final long SLOWER_BY_NANOS = Duration.ofMillis(20).toNanos();
+    /**
+     * A node is left alone for this many times the time that it has cost, so trying it again wastes little on any link.
+     */
+    private static final int PENALTY_PER_COST = 8;
 
     private record Penalty(long untilNanos, long lengthNanos) {}
 
@@ -23,7 +26,7 @@ final class NodeHealth {
     private final Map<NodeId, Penalty> penalties = new ConcurrentHashMap<>();
 
     private final Map<NodeId, Penalty> slowness = new ConcurrentHashMap<>();
-    private final Map<NodeId, Long> usualReadNanos = new ConcurrentHashMap<>();
+
     private final Map<NodeId, Long> fullAtNanos = new ConcurrentHashMap<>();
 
     NodeHealth(Scheduler scheduler) {
@@ -48,31 +51,17 @@ final class NodeHealth {
         fullAtNanos.put(node, scheduler.nanoTime());
     }
 
-    /**
-     * A node is slow if both this read and its usual ones take twice as long as the median node's. It is then left
-     * alone for a while, and the first read afterwards measures it again.
-     */
-    void noteRead(NodeId node, long nanos) {
-        long usual = usualReadNanos.merge(node, nanos, (before, now) -> before + (now - before) / 4);
-        if (Math.min(nanos, usual) <= SLOWER_BY_NANOS) {
-            return;
-        }
-        long[] others = usualReadNanos.entrySet().stream()
-                .filter(other -> !other.getKey().equals(node))
-                .mapToLong(Map.Entry::getValue)
-                .sorted()
-                .toArray();
-        if (others.length > 0 && Math.min(nanos, usual) > 2 * others[others.length / 2] + SLOWER_BY_NANOS) {
-            impose(slowness, node);
-        }
+    /** The node is left alone for a while, and the first read afterwards measures it again. */
+    void noteSlow(NodeId node, Duration cost) {
+        impose(slowness, node, cost);
     }
 
-    void penalise(NodeId node) {
-        impose(penalties, node);
+    void penalise(NodeId node, Duration cost) {
+        impose(penalties, node, cost);
     }
 
     /** The penalty doubles when a node earns one again soon after its last one ended. */
-    private void impose(Map<NodeId, Penalty> kind, NodeId node) {
+    private void impose(Map<NodeId, Penalty> kind, NodeId node, Duration cost) {
         long now = scheduler.nanoTime();
         kind.compute(node, (id, last) -> {
             if (last != null && last.untilNanos() - now > 0) {
@@ -81,7 +70,8 @@ final class NodeHealth {
             boolean again = last != null && now - last.untilNanos() < MAX_PENALTY_NANOS;
             long length =
                     last != null && again ? Math.min(2 * last.lengthNanos(), MAX_PENALTY_NANOS) : FIRST_PENALTY_NANOS;
-            return new Penalty(now + length, length);
+            return new Penalty(
+                    now + Math.max(length, PENALTY_PER_COST * Math.min(cost.toNanos(), MAX_PENALTY_NANOS)), length);
         });
     }
 }

@@ -1,8 +1,11 @@
 package awefs.register;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.coding.Range;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
+import awefs.link.Flow;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.Iterator;
@@ -23,6 +26,7 @@ final class PackCache {
     /** Reads at random seldom come this close. */
     private static final int NEAR_BYTES = 32 << 10;
 
+    /** A pack is kept for this long after its last read, and longer on a link that is slow to fetch it. */
     private static final long IDLE_NANOS = Duration.ofSeconds(1).toNanos();
 
     /** The last read of a pack, and all its bytes if they have been asked for. */
@@ -33,6 +37,7 @@ final class PackCache {
             @Nullable CompletableFuture<byte[]> whole) {}
 
     private final Scheduler clock;
+    private final Flow downloads;
     private final BiFunction<Stripe, Range, CompletableFuture<byte[]>> fetch;
 
     /** The least recently used comes first. */
@@ -40,8 +45,9 @@ final class PackCache {
 
     private int heldBytes;
 
-    PackCache(Scheduler clock, BiFunction<Stripe, Range, CompletableFuture<byte[]>> fetch) {
+    PackCache(Scheduler clock, Flow downloads, BiFunction<Stripe, Range, CompletableFuture<byte[]>> fetch) {
         this.clock = clock;
+        this.downloads = downloads;
         this.fetch = fetch;
     }
 
@@ -84,11 +90,18 @@ final class PackCache {
     private void evict(long nowNanos) {
         for (Iterator<Use> oldest = uses.values().iterator(); oldest.hasNext(); ) {
             Use use = oldest.next();
-            if (nowNanos - use.atNanos() < IDLE_NANOS && uses.size() < MAX_PACKS && heldBytes < MAX_BYTES) {
+            if (isInUse(use, nowNanos) && uses.size() < MAX_PACKS && heldBytes < MAX_BYTES) {
                 return;
             }
             heldBytes -= use.heldBytes();
             oldest.remove();
         }
+    }
+
+    private boolean isInUse(Use use, long nowNanos) {
+        double fetchNanos = (double) downloads.latency().toNanos()
+                + 1e9 * use.heldBytes() / Math.max(1, downloads.bytesPerSecond());
+        return (double) (nowNanos - use.atNanos()) < IDLE_NANOS + 4 * fetchNanos
+                || (use.whole() != null && !use.whole().isDone());
     }
 }

@@ -3,6 +3,8 @@ package awefs.register;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
+import awefs.async.KeyedQueue;
 import awefs.coding.Range;
 import awefs.directory.Directory;
 import awefs.directory.Value;
@@ -55,12 +57,18 @@ public final class RegisterReader<R> {
         return directory.scan(register).thenCompose(snapshot -> read(register, range, snapshot.current()));
     }
 
-    /** Reads a value that the caller scanned earlier or, if that has been freed, a later one. */
+    /**
+     * Reads a value that the caller scanned earlier or, if that has been freed, a later one. Cancelling the result
+     * stops a read that has not been announced.
+     */
     public CompletableFuture<Result> read(R register, Range range, Value scanned) {
-        return fetch(scanned, range, Retention.HOPED)
-                .exceptionallyCompose(failure -> Futures.cause(failure) instanceof UnavailableException
+        CompletableFuture<Result> hoped = fetch(scanned, range, Retention.HOPED);
+        CompletableFuture<Result> result =
+                hoped.exceptionallyCompose(failure -> Futures.cause(failure) instanceof UnavailableException
                         ? readAnnounced(register, range)
                         : failedFuture(failure));
+        result.whenComplete((read, failure) -> Futures.cancel(hoped));
+        return result;
     }
 
     private CompletableFuture<Result> readAnnounced(R register, Range range) {
@@ -82,6 +90,6 @@ public final class RegisterReader<R> {
     }
 
     private CompletableFuture<Result> fetch(Value value, Range range, Retention retention) {
-        return stripes.read(value, range, retention).thenApply(bytes -> new Result(value, bytes));
+        return Futures.map(stripes.read(value, range, retention), bytes -> new Result(value, bytes));
     }
 }

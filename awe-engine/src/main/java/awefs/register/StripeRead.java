@@ -29,7 +29,7 @@ record StripeRead(StripeLayout layout, List<Extent> extents) {
                             && pieces.get(end).fragment() == pieces.get(first).fragment();
                     end++) {
                 Range next = layout.cellsAround(pieces.get(end).inBody());
-                if (next.start() > run.end()) {
+                if (next.start() - run.end() > maxGapBytes()) {
                     break;
                 }
                 run = new Range(run.start(), Math.max(run.end(), next.end()));
@@ -37,6 +37,11 @@ record StripeRead(StripeLayout layout, List<Extent> extents) {
             downloads.computeIfAbsent(run, same -> new ArrayList<>()).addAll(pieces.subList(first, end));
         }
         return downloads;
+    }
+
+    /** Each run costs a request and the hash list, so cells that nobody wants are fetched where they cost no more. */
+    private int maxGapBytes() {
+        return layout.hashList().length();
     }
 
     /** In the stripe's order. */

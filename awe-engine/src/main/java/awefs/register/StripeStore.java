@@ -4,10 +4,14 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.coding.Coding;
 import awefs.coding.Encoding;
 import awefs.coding.ErasureCode;
+import awefs.coding.Frames;
 import awefs.coding.Geometry;
+import awefs.coding.Payload;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
 import awefs.coding.Salt;
@@ -22,6 +26,8 @@ import awefs.directory.Slice;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Value;
+import awefs.link.Link;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
@@ -45,6 +51,7 @@ public final class StripeStore {
     private final Geometry geometry;
     private final VolumeKey key;
     private final PackCache packs;
+    private final Set<StripeId> uploading = ConcurrentHashMap.newKeySet();
 
     public StripeStore(
             DataNodes nodes, Scheduler scheduler, Tuning tuning, ErasureCode code, Geometry geometry, VolumeKey key) {
@@ -54,7 +61,8 @@ public final class StripeStore {
         codes.put(redundancy, code);
         this.geometry = geometry;
         this.key = key;
-        this.packs = new PackCache(scheduler, (pack, part) -> read(Value.of(pack), part, Retention.HOPED));
+        this.packs = new PackCache(
+                scheduler, nodes.link().downloads(), (pack, part) -> read(Value.of(pack), part, Retention.HOPED));
     }
 
     public Geometry geometry() {
@@ -73,7 +81,7 @@ public final class StripeStore {
     public StripeLayout layout(Stripe stripe) {
         Encoding encoding = stripe.encoding();
         return new StripeLayout(
-                stripe.length(),
+                stripe.storedLength(),
                 stripe.redundancy(redundancy).k(),
                 encoding == null ? geometry.cellBytes() : encoding.cellBytes());
     }
@@ -89,8 +97,8 @@ public final class StripeStore {
     /**
      * A small stripe's cost lies in its messages. With {@code k} above 2, {@code 2t + 1} copies save enough of those.
      */
-    public Redundancy redundancyFor(Redundancy usual, long space, int stripeBytes) {
-        boolean copied = space == FragmentKey.FILE_SPACE && stripeBytes <= tuning().copiedBytes() && usual.k() > 2;
+    public Redundancy redundancyFor(Redundancy usual, long space, int storedBytes) {
+        boolean copied = space == FragmentKey.FILE_SPACE && storedBytes <= tuning().copiedBytes() && usual.k() > 2;
         return copied ? usual.copies() : usual;
     }
 
@@ -100,23 +108,19 @@ public final class StripeStore {
 
     /** Stores a stripe of format 1, under an id that has never been used. If that fails, it frees what it sent. */
     public CompletableFuture<Upload> upload(long space, StripeId id, byte[] data, Range part) {
-        return upload(space, id, null, data, part, this::free);
+        return upload(space, id, null, Payload.plain(data, part), this::free);
     }
 
     /**
-     * Stores part of {@code data} as a new stripe. The coding is done on the calling thread, before this returns.
+     * Stores a payload as a new stripe. The coding is done on the calling thread, before this returns.
      *
      * @param usual null for a stripe of format 1; a small stripe may be copied instead of coded like this
      * @param onFailure hears where a failed upload may have left fragments
      * @return completes when {@code t + k} nodes have acknowledged
      */
     public CompletableFuture<Upload> upload(
-            long space,
-            StripeId id,
-            @Nullable Encoding usual,
-            byte[] data,
-            Range part,
-            Consumer<List<Location>> onFailure) {
+            long space, StripeId id, @Nullable Encoding usual, Payload payload, Consumer<List<Location>> onFailure) {
+        Range part = payload.part();
         ErasureCode chosen = code(redundancyFor(usual == null ? redundancy : usual.redundancy(), space, part.length()));
         int n = chosen.redundancy().n();
         List<NodeId> nodes = context.nodes().placement().choose(id, n, List.of(), context.health()::isShunnedForWrites);
@@ -128,13 +132,14 @@ public final class StripeStore {
                 part.length(), chosen.redundancy().k(), usual == null ? geometry.cellBytes() : usual.cellBytes());
         Encoding encoding = usual == null
                 ? null
-                : new Encoding(chosen.redundancy(), usual.cellBytes(), usual.keyGeneration(), usual.salt());
+                : new Encoding(
+                        chosen.redundancy(), usual.cellBytes(), usual.keyGeneration(), usual.salt(), payload.frames());
         long placement = usual == null ? 0 : usual.salt().placement();
         StripeCipher cipher = cipher(id, encoding);
         byte[][] fragments = new byte[n][layout.fragmentBytes()];
         for (int i = 0; i < layout.k(); i++) {
             Range slice = layout.slice(i).intersect(new Range(0, part.length()));
-            cipher.apply(slice, data, part.start() + slice.start(), fragments[i], 0);
+            cipher.apply(slice, payload.bytes(), part.start() + slice.start(), fragments[i], 0);
         }
         chosen.encode(fragments, layout.bodyBytes());
         List<Stripe.Fragment> records = new ArrayList<>();
@@ -142,7 +147,12 @@ public final class StripeStore {
             records.add(new Stripe.Fragment(nodes.get(i), placement, layout.seal(fragments[i]), false));
         }
         Upload upload = new Upload(
-                context, chosen.redundancy(), new Stripe(id, space, part.length(), records, encoding), fragments);
+                context,
+                chosen.redundancy(),
+                new Stripe(id, space, payload.plainBytes(), records, encoding),
+                fragments);
+        uploading.add(id);
+        upload.settled().thenRun(() -> uploading.remove(id));
         return upload.start().whenComplete((done, failure) -> {
             if (failure != null) {
                 onFailure.accept(upload.stripe().locations());
@@ -150,12 +160,20 @@ public final class StripeStore {
         });
     }
 
-    /** Encrypts part of {@code data} as a new stripe that lies in its own record. */
-    public Upload stage(StripeId id, Encoding encoding, byte[] data, Range part) {
-        byte[] ciphertext = new byte[part.length()];
-        cipher(id, encoding).apply(new Range(0, part.length()), data, part.start(), ciphertext, 0);
+    /** Encrypts a payload as a new stripe that lies in its own record. */
+    public Upload stage(StripeId id, Encoding usual, Payload payload) {
+        Encoding encoding = new Encoding(
+                usual.redundancy(), usual.cellBytes(), usual.keyGeneration(), usual.salt(), payload.frames());
+        byte[] ciphertext = new byte[payload.part().length()];
+        cipher(id, encoding)
+                .apply(
+                        new Range(0, ciphertext.length),
+                        payload.bytes(),
+                        payload.part().start(),
+                        ciphertext,
+                        0);
         Stripe stripe = new Stripe(
-                id, FragmentKey.FILE_SPACE, part.length(), List.of(), encoding, new Slice.Staged(ciphertext));
+                id, FragmentKey.FILE_SPACE, payload.plainBytes(), List.of(), encoding, new Slice.Staged(ciphertext));
         return Upload.ofStaged(context, redundancy, stripe);
     }
 
@@ -185,33 +203,54 @@ public final class StripeStore {
         for (List<Extent> extents : byStripe.values()) {
             Stripe named = value.stripe(extents.get(0));
             Stripe stripe = named.isRecoded() ? value.carrier(named) : named;
-            if (stripe.slice() != null) {
-                parts.add(Futures.map(ciphertext(value, stripe, retention), slice -> {
-                    StripeCipher cipher = cipher(stripe.id(), stripe.encoding());
-                    extents.forEach(extent -> cipher.apply(
-                            extent.inStripe(),
-                            slice,
-                            extent.stripeOffset(),
-                            bytes,
-                            extent.range().start() - origin));
-                    return null;
-                }));
-                continue;
+            Frames frames = stripe.frames();
+            if (frames == null) {
+                parts.addAll(readStored(value, stripe, extents, bytes, origin, retention));
+            } else {
+                FrameRead read = new FrameRead(stripe.id(), frames, extents);
+                parts.add(Futures.map(
+                        together(readStored(value, stripe, read.storedExtents(), read.buffer(), 0, retention)),
+                        done -> {
+                            read.expandInto(bytes, origin);
+                            return null;
+                        }));
             }
-            new StripeRead(layout(stripe), extents)
-                    .downloads()
-                    .forEach((cells, pieces) -> parts.add(readPieces(stripe, cells, pieces, bytes, origin, retention)));
         }
+        return together(parts);
+    }
+
+    private static CompletableFuture<List<Void>> together(List<CompletableFuture<Void>> parts) {
         CompletableFuture<List<Void>> result = Futures.all(parts);
         result.whenComplete((done, failure) -> parts.forEach(Futures::cancel));
         return result;
+    }
+
+    /** Fetches and decrypts extents of a stripe's stored bytes. */
+    private List<CompletableFuture<Void>> readStored(
+            Value value, Stripe stripe, List<Extent> extents, byte[] bytes, int origin, Retention retention) {
+        if (stripe.slice() != null) {
+            return List.of(Futures.map(ciphertext(value, stripe, retention), slice -> {
+                StripeCipher cipher = cipher(stripe.id(), stripe.encoding());
+                extents.forEach(extent -> cipher.apply(
+                        extent.inStripe(),
+                        slice,
+                        extent.stripeOffset(),
+                        bytes,
+                        extent.range().start() - origin));
+                return null;
+            }));
+        }
+        return new StripeRead(layout(stripe), extents)
+                .downloads().entrySet().stream()
+                        .map(run -> readPieces(stripe, run.getKey(), run.getValue(), bytes, origin, retention))
+                        .toList();
     }
 
     /** Of a whole slice. An announced read shares no fetch, since the others may give up sooner. */
     private CompletableFuture<byte[]> ciphertext(Value value, Stripe stripe, Retention retention) {
         if (stripe.slice() instanceof Slice.Packed packed) {
             Stripe pack = value.carrier(stripe);
-            Range part = Range.sized(packed.offset(), stripe.length());
+            Range part = Range.sized(packed.offset(), stripe.storedLength());
             return retention == Retention.HOPED ? packs.read(pack, part) : read(Value.of(pack), part, retention);
         }
         return completedFuture(((Slice.Staged) requireNonNull(stripe.slice())).ciphertext());
@@ -238,7 +277,8 @@ public final class StripeStore {
     /** Fetches cells of the wanted fragments, rebuilding those that cannot be had. */
     private CompletableFuture<Map<Integer, byte[]>> fetch(
             Stripe stripe, List<Integer> wanted, Range cells, Retention retention) {
-        Download download = new Download(context, stripe, layout(stripe), Set.copyOf(wanted), cells, retention);
+        CachedDownload download =
+                new CachedDownload(context, stripe, layout(stripe), Set.copyOf(wanted), cells, retention);
         return Futures.map(download.start(), verified -> {
             if (verified.keySet().containsAll(wanted)) {
                 return verified;
@@ -288,5 +328,21 @@ public final class StripeStore {
     /** Completes when the writes and frees that are still on their way now have ended. */
     public CompletableFuture<Void> drained() {
         return context.stragglers().drained();
+    }
+
+    /** Like {@link #drained}, but after {@code grace} it waits only for fragments whose nodes keep up. */
+    public CompletableFuture<Void> drainedOrStalled(Duration grace) {
+        CompletableFuture<Void> over = drained();
+        context.watch(over, grace, context.stragglers()::areMoving, () -> over.complete(null));
+        return over;
+    }
+
+    /** Whether this client is still sending a fragment of the stripe. */
+    public boolean isUploading(StripeId id) {
+        return uploading.contains(id);
+    }
+
+    public Link link() {
+        return context.nodes().link();
     }
 }

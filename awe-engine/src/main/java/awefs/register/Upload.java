@@ -1,10 +1,14 @@
 package awefs.register;
 
+import awefs.async.Futures;
 import awefs.coding.Digest;
 import awefs.coding.Redundancy;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
+import awefs.link.Transfer;
+import awefs.link.TransferTimeoutException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
@@ -30,7 +34,9 @@ public final class Upload {
 
     private final Map<Integer, byte[]> unacknowledged = new HashMap<>();
     private final Map<Integer, CompletableFuture<Void>> inFlight = new TreeMap<>();
-    private final Set<Integer> refusedAsFull = new HashSet<>();
+    private final Map<Integer, Transfer<Void>> transfers = new HashMap<>();
+    private final int[] failures;
+    private final Map<Integer, String> refusedAsFull = new TreeMap<>();
     private final Set<NodeId> failedNodes = new HashSet<>();
     private Stripe stripe;
     private long lastPlacement;
@@ -40,6 +46,7 @@ public final class Upload {
         this.context = context;
         this.redundancy = redundancy;
         this.stripe = stripe;
+        this.failures = new int[fragments.length];
         this.lastPlacement = stripe.isStaged() ? 0 : stripe.fragments().get(0).placement();
         this.fragmentBytes = stripe.isStaged() ? 0 : fragments[0].length;
         for (int i = 0; i < fragments.length; i++) {
@@ -64,15 +71,30 @@ public final class Upload {
         return settled;
     }
 
-    /** Completes when {@code t + k} nodes have acknowledged: at least {@code k} honest ones have it on disk. */
+    /**
+     * Completes when {@code t + k} nodes have acknowledged: at least {@code k} honest ones have it on disk. It then
+     * waits for room among the {@link Stragglers}.
+     */
     CompletableFuture<Upload> start() {
-        Scheduler.Timer deadline = context.scheduler().after(context.tuning().timeout(), this::giveUp);
-        durable.whenComplete((upload, failure) -> deadline.cancel());
+        context.watch(durable, context.tuning().timeout(), this::isMoving, this::giveUp);
         // Every fragment counts as on its way before any reply can settle the upload.
         List<Runnable> sends =
                 IntStream.range(0, redundancy.n()).mapToObj(this::prepare).toList();
         sends.forEach(Runnable::run);
         return durable;
+    }
+
+    /** Whether enough fragments are on their way, however slowly. */
+    private synchronized boolean isMoving() {
+        return !decided
+                && stripe.acknowledgements()
+                                + transfers.entrySet().stream()
+                                        .filter(sent -> failures[sent.getKey()] <= TransferContext.MAX_FAILURES
+                                                && sent.getValue()
+                                                        .hasProgressedWithin(
+                                                                context.tuning().timeout()))
+                                        .count()
+                        >= redundancy.writeQuorum();
     }
 
     /** Registers a request under the lock, and returns the step that sends it outside the lock. */
@@ -86,10 +108,14 @@ public final class Upload {
         inFlight.put(index, attempt);
         attempt.whenComplete((done, failure) -> onReply(index, failure));
         return () -> {
-            CompletableFuture<Void> write =
-                    context.nodes().node(location.node()).write(location.key(), fragment);
-            Futures.forward(write, attempt);
-            attempt.whenComplete((done, failure) -> Futures.cancel(write));
+            Transfer<Void> write = context.nodes().write(location, fragment);
+            synchronized (this) {
+                if (inFlight.get(index) == attempt) {
+                    transfers.put(index, write);
+                }
+            }
+            Futures.forward(write.result(), attempt);
+            attempt.whenComplete((done, failure) -> Futures.cancel(write.result()));
         };
     }
 
@@ -98,6 +124,7 @@ public final class Upload {
         Stripe last;
         synchronized (this) {
             inFlight.remove(index);
+            transfers.remove(index);
             next = failure == null ? onAcknowledged(index) : onFailed(index, Futures.cause(failure));
             last = decided && inFlight.isEmpty() ? stripe : null;
         }
@@ -117,9 +144,10 @@ public final class Upload {
         Stripe placed = stripe;
         Map<Integer, CompletableFuture<Void>> stragglers = decide();
         return () -> {
-            stragglers.forEach((late, write) -> context.stragglers()
-                    .add(placed.location(late).node(), write, fragmentBytes + REQUEST_OVERHEAD_BYTES));
-            durable.complete(this);
+            List<CompletableFuture<Void>> room = new ArrayList<>();
+            stragglers.forEach((late, write) -> room.add(context.stragglers()
+                    .add(placed.location(late).node(), write, fragmentBytes + REQUEST_OVERHEAD_BYTES)));
+            Futures.all(room).thenRun(() -> durable.complete(this));
         };
     }
 
@@ -128,18 +156,24 @@ public final class Upload {
         if (failure instanceof NoSpaceException) {
             context.health().noteFull(node);
         } else {
-            context.health().penalise(node);
+            context.health().penalise(node, Duration.ZERO);
         }
         if (decided) {
             return () -> {};
         }
         failedNodes.add(node);
+        failures[index] += failure instanceof TransferTimeoutException ? TransferContext.MAX_FAILURES + 1 : 1;
         if (moveToSpareNode(index)) {
             refusedAsFull.remove(index);
+            failures[index] = 0;
             return prepare(index);
         }
-        if (failure instanceof NoSpaceException && refusedAsFull.add(index) && refusedAsFull.size() > redundancy.t()) {
-            return fail(new NoSpaceException("too many data nodes are full; delete files or add a node"));
+        if (failure instanceof NoSpaceException) {
+            refusedAsFull.put(index, String.valueOf(failure.getMessage()));
+        }
+        if (refusedAsFull.size() > redundancy.t()) {
+            return fail(new NoSpaceException("too many data nodes are full (%s); delete files or add a node"
+                    .formatted(String.join("; ", refusedAsFull.values()))));
         }
         return () -> context.scheduler()
                 .after(context.tuning().retryAfter(), () -> prepare(index).run());

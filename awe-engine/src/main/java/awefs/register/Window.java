@@ -2,6 +2,7 @@ package awefs.register;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import java.util.ArrayDeque;

@@ -3,11 +3,11 @@ package awefs.leaderless;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.directory.ClientId;
 import awefs.directory.NodeId;
-import awefs.register.Futures;
 import awefs.register.Testbed;
 import awefs.register.Tuning;
 import awefs.simulation.EventLoop;

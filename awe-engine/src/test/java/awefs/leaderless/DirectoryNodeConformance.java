@@ -3,7 +3,7 @@ package awefs.leaderless;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import awefs.register.Futures;
+import awefs.async.Futures;
 import awefs.register.Testbed;
 import java.util.Arrays;
 import java.util.List;

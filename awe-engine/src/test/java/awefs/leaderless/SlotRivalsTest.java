@@ -5,8 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.async.Futures;
 import awefs.history.RegisterHistory;
-import awefs.register.Futures;
 import awefs.register.Testbed;
 import awefs.register.Tuning;
 import java.util.ArrayList;

@@ -2,6 +2,7 @@ package awefs.register;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.async.Futures;
 import awefs.coding.Range;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;

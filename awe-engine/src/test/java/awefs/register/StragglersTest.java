@@ -2,6 +2,8 @@ package awefs.register;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.coding.Geometry;
+import awefs.coding.Redundancy;
 import awefs.directory.NodeId;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -11,7 +13,8 @@ import org.junit.jupiter.api.Test;
 class StragglersTest {
     private static final NodeId SLOW = new NodeId("slow");
 
-    private final Stragglers stragglers = new Stragglers(64);
+    private final Testbed bed = new Testbed(new Redundancy(1, 1), Geometry.STANDARD, 3);
+    private final Stragglers stragglers = new Stragglers(bed.loop, bed.link().uploads(), 64);
 
     private List<CompletableFuture<Void>> send(NodeId node, int requests) {
         return Stream.generate(CompletableFuture<Void>::new)

@@ -2,6 +2,7 @@ package awefs.register;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.coding.ErasureCode;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
@@ -18,6 +19,7 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.directory.Timestamp;
 import awefs.directory.Value;
+import awefs.link.Link;
 import awefs.simulation.EventLoop;
 import java.io.IOException;
 import java.time.Duration;
@@ -70,10 +72,12 @@ public final class Testbed implements DataNodes {
 
     private final List<StripeId> inFlight = new ArrayList<>();
     private long lastStripe;
+    private Link link;
 
     public Testbed(Redundancy redundancy, Geometry geometry, int nodeCount) {
         this.redundancy = redundancy;
         this.geometry = geometry;
+        this.link = new Link(loop, TUNING.linkLimits(redundancy.t()), Link.Nodes.OPAQUE);
         IntStream.range(0, nodeCount).forEach(i -> nodes.put(new NodeId("node" + i), new Node()));
     }
 
@@ -142,6 +146,11 @@ public final class Testbed implements DataNodes {
         return new Placement(nodes.keySet().stream()
                 .map(id -> new Placement.Target(id, domains.getOrDefault(id.name(), id.name()), 1))
                 .toList());
+    }
+
+    @Override
+    public Link link() {
+        return link;
     }
 
     @Override

@@ -1,8 +1,8 @@
 package awefs.simulation;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.directory.ClientId;
-import awefs.register.Futures;
-import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;

@@ -6,6 +6,7 @@ import awefs.coding.VolumeKey;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
+import awefs.link.Link;
 import awefs.register.DataNode;
 import awefs.register.DataNodes;
 import awefs.register.MemoryDataNode;
@@ -84,10 +85,18 @@ final class Cluster {
     }
 
     DataNodes dataNodes(ClientProcess process) {
+        Link link = new Link(
+                process, scenario.tuning().linkLimits(scenario.redundancy().t()), Link.Nodes.OPAQUE);
         return new DataNodes() {
             @Override
+            public Link link() {
+                return link;
+            }
+
+            @Override
             public DataNode node(NodeId id) {
-                return new Link(process, id, honest.containsKey(id) ? honest.get(id) : adversary.dataNode(process.id));
+                return new FarNode(
+                        process, id, honest.containsKey(id) ? honest.get(id) : adversary.dataNode(process.id));
             }
 
             @Override
@@ -101,12 +110,12 @@ final class Cluster {
     }
 
     /** A data node at the far end of the network. */
-    private final class Link implements DataNode {
+    private final class FarNode implements DataNode {
         private final ClientProcess process;
         private final NodeId id;
         private final DataNode node;
 
-        Link(ClientProcess process, NodeId id, DataNode node) {
+        FarNode(ClientProcess process, NodeId id, DataNode node) {
             this.process = process;
             this.id = id;
             this.node = node;

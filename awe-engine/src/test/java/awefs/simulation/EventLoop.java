@@ -1,7 +1,7 @@
 package awefs.simulation;
 
-import awefs.register.Futures;
-import awefs.register.Scheduler;
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import java.time.Duration;
 import java.util.PriorityQueue;
 import java.util.concurrent.CompletableFuture;

@@ -3,9 +3,11 @@ package awefs.simulation;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.coding.Coding;
 import awefs.coding.Encoding;
 import awefs.coding.Geometry;
+import awefs.coding.Payload;
 import awefs.coding.Range;
 import awefs.coding.Salt;
 import awefs.directory.BlockId;
@@ -22,7 +24,6 @@ import awefs.directory.Value;
 import awefs.history.History;
 import awefs.register.BlockCopy;
 import awefs.register.Compaction;
-import awefs.register.Futures;
 import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
@@ -251,7 +252,12 @@ final class FileSubject implements Workload.Subject {
             // A volume that has been upgraded holds stripes of both formats.
             Salt salt = lastStripe % 2 == 0 ? new Salt(process.id.high() * lastStripe, lastStripe) : null;
             Encoding encoding = salt == null ? null : stripes.encoding(new Coding(stripes.redundancy(), 0), salt);
-            return stripes.upload(FragmentKey.FILE_SPACE, id, encoding, data, new Range(0, data.length), stripes::free)
+            return stripes.upload(
+                            FragmentKey.FILE_SPACE,
+                            id,
+                            encoding,
+                            Payload.plain(data, new Range(0, data.length)),
+                            stripes::free)
                     .thenApply(Upload::stripe);
         }
 

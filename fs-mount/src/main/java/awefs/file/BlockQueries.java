@@ -1,11 +1,11 @@
 package awefs.file;
 
+import awefs.async.Scheduler;
 import awefs.client.namespace.Namespace;
 import awefs.model.fs.BlockMap;
 import awefs.model.fs.CachedName;
 import awefs.model.fs.Checked;
 import awefs.model.fs.InodeId;
-import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;

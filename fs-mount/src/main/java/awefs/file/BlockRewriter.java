@@ -2,6 +2,8 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
+import awefs.async.KeyedQueue;
 import awefs.client.FileCommits;
 import awefs.directory.BlockId;
 import awefs.directory.Value;
@@ -9,8 +11,6 @@ import awefs.env.Environment;
 import awefs.env.Pool;
 import awefs.model.fs.InodeId;
 import awefs.register.Compaction;
-import awefs.register.Futures;
-import awefs.register.KeyedQueue;
 import awefs.register.StripeStore;
 import java.time.Duration;
 import java.util.ArrayList;

@@ -3,6 +3,7 @@ package awefs.file;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.coding.Range;
 import awefs.directory.BlockId;
 import awefs.directory.Extents;
@@ -14,7 +15,6 @@ import awefs.model.fs.Attributes;
 import awefs.model.fs.BlockMap;
 import awefs.model.fs.Checked;
 import awefs.model.fs.InodeId;
-import awefs.register.Futures;
 import awefs.register.RegisterReader;
 import awefs.register.Retention;
 import awefs.register.UnavailableException;
@@ -117,20 +117,23 @@ final class CommittedFile {
         return distrusted;
     }
 
-    /** The bytes of a block within {@code range}, cut short at the end of the file. */
+    /**
+     * The bytes of a block within {@code range}, cut short at the end of the file. Cancelling the result stops the
+     * fetch.
+     */
     CompletableFuture<byte[]> read(long index, Range range) {
         if (id.isInSnapshot()) {
-            return value(index).thenCompose(known -> readUnannounced(index, range, known, Retention.HOPED));
+            return Futures.chain(value(index), known -> readUnannounced(index, range, known, Retention.HOPED));
         }
         RegisterReader<BlockId> reader = services.sessions.current().reader();
-        return value(index)
-                .thenCompose(known -> reader.read(new BlockId(id.value(), index), range, known)
-                        .thenApply(result -> {
-                            if (!result.value().pointer().equals(known.pointer())) {
-                                forgetBlock(index);
-                            }
-                            return result.bytes();
-                        }));
+        return Futures.chain(
+                value(index),
+                known -> Futures.map(reader.read(new BlockId(id.value(), index), range, known), result -> {
+                    if (!result.value().pointer().equals(known.pointer())) {
+                        forgetBlock(index);
+                    }
+                    return result.bytes();
+                }));
     }
 
     /**
@@ -138,7 +141,8 @@ final class CommittedFile {
      * at fault.
      */
     private CompletableFuture<byte[]> readUnannounced(long index, Range range, Value known, Retention retention) {
-        return services.stripes.read(known, range, retention).exceptionallyCompose(failure -> {
+        CompletableFuture<byte[]> first = services.stripes.read(known, range, retention);
+        CompletableFuture<byte[]> result = first.exceptionallyCompose(failure -> {
             if (!(Futures.cause(failure) instanceof UnavailableException)) {
                 return failedFuture(failure);
             }
@@ -151,6 +155,8 @@ final class CommittedFile {
                                 : readUnannounced(index, range, fresh, moved ? Retention.HOPED : Retention.PROMISED);
                     });
         });
+        result.whenComplete((bytes, failure) -> Futures.cancel(first));
+        return result;
     }
 
     private static Set<Location> locations(Value value) {

@@ -34,6 +34,10 @@ final class DirtyBlock {
         return used + length <= blockBytes && writes.size() < MAX_WRITES;
     }
 
+    int spareBytes() {
+        return log.length - used;
+    }
+
     int capacity() {
         return log.length;
     }

@@ -48,6 +48,10 @@ public final class FileServices implements AutoCloseable {
         this.admission = new WriteAdmission(connections, room, writeBudget);
     }
 
+    boolean isShortOfReadAhead() {
+        return readAheadBudget.availablePermits() < READ_AHEAD_BYTES / 2;
+    }
+
     public Namespace namespace() {
         return namespace;
     }

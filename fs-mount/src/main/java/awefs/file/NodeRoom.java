@@ -2,13 +2,13 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.coding.Redundancy;
 import awefs.config.identity.Role;
 import awefs.directory.NodeId;
 import awefs.model.status.Usage;
 import awefs.model.volume.Member;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;

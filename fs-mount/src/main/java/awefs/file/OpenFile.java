@@ -31,6 +31,7 @@ public final class OpenFile {
     private final FileServices services;
     private final CommittedFile committed;
     private final WritePipeline writes;
+    private final ReadAhead ahead;
 
     /**
      * Takes the file as it was just found.
@@ -42,6 +43,7 @@ public final class OpenFile {
         this.services = services;
         this.committed = new CommittedFile(services, attributes, onOwnChange);
         this.writes = new WritePipeline(services, committed, onLoss);
+        this.ahead = new ReadAhead(services, committed);
     }
 
     public InodeId id() {
@@ -82,17 +84,23 @@ public final class OpenFile {
         return committed.takeKernelDistrust();
     }
 
-    public ReadAhead newReadAhead() {
-        return new ReadAhead(services, committed);
+    /** Gives back what was fetched ahead for readers that have stopped. */
+    public void dropIdleReadAhead() {
+        ahead.clearIfIdle();
+    }
+
+    /** Calls off all fetching ahead, since the file has no reader any more. */
+    public void dropReadAhead() {
+        ahead.clear();
     }
 
     /** Fills {@code target} from {@code offset} on, or as far as the file goes. */
-    public void read(Waiter waiter, ReadAhead ahead, long offset, ByteBuffer target) {
+    public void read(Waiter waiter, long offset, ByteBuffer target) {
         placeAppends(waiter);
         for (long position = offset; target.hasRemaining(); ) {
             int start = services.geometry.offsetInBlock(position);
             int length = Math.min(target.remaining(), services.geometry.blockBytes() - start);
-            int read = readInBlock(waiter, ahead, position, target.slice().limit(length));
+            int read = readInBlock(waiter, position, target.slice().limit(length));
             target.position(target.position() + read);
             position += read;
             if (read < length) {
@@ -101,7 +109,7 @@ public final class OpenFile {
         }
     }
 
-    private int readInBlock(Waiter waiter, ReadAhead ahead, long offset, ByteBuffer target) {
+    private int readInBlock(Waiter waiter, long offset, ByteBuffer target) {
         Range range = Range.sized(services.geometry.offsetInBlock(offset), target.remaining());
         // Taken first: a write that commits meanwhile is then in the overlay, in the committed bytes, or in both.
         WritePipeline.Overlay overlay = writes.overlay(services.geometry.blockAt(offset), range);
@@ -131,7 +139,7 @@ public final class OpenFile {
      */
     public void write(Waiter waiter, Session session, long offset, ByteBuffer source, boolean append) {
         Errno.EFBIG.throwIf(offset > Limits.FILE_BYTES - source.remaining());
-        waiter.await(services.writeBudget.room());
+        awaitMemory(waiter, offset, source, append);
         if (!source.hasRemaining() || services.admission().admit(waiter, session, id(), source.remaining())) {
             writes.write(session, offset, source, append);
             return;
@@ -150,9 +158,16 @@ public final class OpenFile {
 
     /** Buffers bytes whose writer cannot be refused any more. */
     public void writePages(Waiter waiter, Session session, long offset, ByteBuffer source) {
-        waiter.await(services.writeBudget.room());
+        awaitMemory(waiter, offset, source, false);
         services.admission().onWrite(id(), source.remaining());
         writes.write(session, offset, source, false);
+    }
+
+    /** A block that has its buffer is filled first. Otherwise a slow link would get each block in pieces. */
+    private void awaitMemory(Waiter waiter, long offset, ByteBuffer source, boolean append) {
+        if (!writes.hasBufferFor(offset, source.remaining(), append)) {
+            waiter.await(services.writeBudget.room());
+        }
     }
 
     /** Completes when every write so far is committed or lost. {@link #losses} tells which. */

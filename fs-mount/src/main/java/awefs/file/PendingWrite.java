@@ -1,5 +1,6 @@
 package awefs.file;
 
+import awefs.async.Futures;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
@@ -8,7 +9,6 @@ import awefs.directory.FileChange;
 import awefs.directory.Stripe;
 import awefs.model.fs.InodeId;
 import awefs.register.BlockCopy;
-import awefs.register.Futures;
 import awefs.register.Upload;
 import java.nio.ByteBuffer;
 import java.time.Instant;
@@ -71,6 +71,15 @@ final class PendingWrite {
     boolean fits(long offset, int length) {
         DirtyBlock block = blocks.get(append ? 0 : geometry.blockAt(offset));
         return writes < MAX_WRITES && (block == null ? blocks.size() < MAX_BLOCKS : block.fits(length));
+    }
+
+    /** Whether the block's buffer can take these bytes without growing. */
+    boolean hasSpareBytes(long offset, int length) {
+        DirtyBlock block = blocks.get(append ? 0 : geometry.blockAt(offset));
+        return block != null
+                && fits(offset, length)
+                && length <= block.spareBytes()
+                && (append || length <= geometry.blockBytes() - geometry.offsetInBlock(offset));
     }
 
     /**

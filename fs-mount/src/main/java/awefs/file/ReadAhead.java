@@ -1,17 +1,30 @@
 package awefs.file;
 
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
 
-/** Sorts the reads of one descriptor into runs, since threads that share it may each read a part in sequence. */
-public final class ReadAhead {
-    private static final int MAX_RUNS = 8;
+/**
+ * Sorts the reads of one file into runs, since each of its readers may read a part in sequence, and several may read
+ * the same.
+ */
+final class ReadAhead {
+    private static final int MAX_RUNS = 32;
 
-    /** A run that this many reads in a row have passed by was left behind by a seek, and only holds memory. */
+    /** While memory is short, a run that this many reads in a row have passed by was left behind by a seek. */
     private static final int MAX_PASSED_BY = 32;
+
+    /**
+     * What a run has fetched is kept this long for a reader that pauses, and the shorter time while memory is short.
+     */
+    private static final Duration LONG_PAUSE = Duration.ofMinutes(1);
+
+    private static final Duration SHORT_PAUSE = Duration.ofSeconds(2);
+    private static final Duration MOMENT = Duration.ofMillis(100);
 
     /** Part of a read. It has fewer than {@code length} bytes if the file ends there. */
     record Piece(int length, CompletableFuture<ByteBuffer> bytes) {}
@@ -35,11 +48,19 @@ public final class ReadAhead {
     synchronized List<Piece> read(long offset, int length) {
         long version = file.attributes().contentVersion();
         reads++;
-        drop(used -> used.run().version != version || reads - used.atRead() > MAX_PASSED_BY);
+        drop(used -> used.run().version != version
+                || (reads - used.atRead() > MAX_PASSED_BY
+                        && services.isShortOfReadAhead()
+                        && used.run().isIdleFor(MOMENT)));
         SequentialRead run = take(version, offset, length);
         runs.add(0, new Used(run, reads));
         if (runs.size() > MAX_RUNS) {
-            runs.remove(MAX_RUNS).run().clear();
+            // Reads at random must not push out a run that has fetched ahead.
+            int last = IntStream.rangeClosed(1, MAX_RUNS)
+                    .filter(i -> runs.get(i).run().holdsNothing())
+                    .max()
+                    .orElse(MAX_RUNS);
+            runs.remove(last).run().clear();
         }
         return run.read(offset, length);
     }
@@ -54,11 +75,11 @@ public final class ReadAhead {
     }
 
     /** Gives back the memory of runs that have stopped. */
-    public synchronized void clearIfIdle() {
-        drop(used -> used.run().isIdle());
+    synchronized void clearIfIdle() {
+        drop(used -> used.run().isIdleFor(services.isShortOfReadAhead() ? SHORT_PAUSE : LONG_PAUSE));
     }
 
-    public synchronized void clear() {
+    synchronized void clear() {
         drop(used -> true);
     }
 

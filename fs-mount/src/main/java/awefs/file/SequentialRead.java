@@ -1,7 +1,9 @@
 package awefs.file;
 
+import awefs.async.Futures;
 import awefs.coding.Range;
 import awefs.file.ReadAhead.Piece;
+import awefs.link.Flow;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayDeque;
@@ -22,10 +24,18 @@ final class SequentialRead {
      */
     private static final int SLACK_BYTES = 6 << 20;
 
-    /** The window holds what the reader gets through in this time, so that it cannot choke a slow link. */
+    /**
+     * The window holds what the reader gets through in this time and a few round trips, so that little is fetched in
+     * vain.
+     */
     private static final long LEAD_NANOS = Duration.ofMillis(500).toNanos();
 
-    private static final long IDLE_NANOS = Duration.ofSeconds(2).toNanos();
+    private static final int LEAD_ROUND_TRIPS = 4;
+
+    /** A run of this length fetches whole blocks, if the link carries one within {@link #BLOCK_SECONDS}. */
+    private static final int LONG_RUN_BYTES = 1 << 20;
+
+    private static final int BLOCK_SECONDS = 8;
 
     private record Segment(long start, int length, CompletableFuture<byte[]> bytes, AtomicInteger unreadBytes) {
         long end() {
@@ -42,7 +52,8 @@ final class SequentialRead {
     private long position;
     private long runBytes;
     private long runStartNanos;
-    private long usedAtNanos;
+    private volatile long usedAtNanos;
+    private final AtomicInteger awaitedPieces = new AtomicInteger();
 
     SequentialRead(FileServices services, CommittedFile file, long version, long start) {
         this.services = services;
@@ -62,7 +73,15 @@ final class SequentialRead {
             Segment segment = covering(next, offset + length);
             int from = (int) (next - segment.start());
             int to = (int) (Math.min(segment.end(), offset + length) - segment.start());
-            pieces.add(new Piece(to - from, segment.bytes().thenApply(bytes -> slice(bytes, from, to))));
+            awaitedPieces.incrementAndGet();
+            pieces.add(new Piece(
+                    to - from,
+                    segment.bytes()
+                            .whenComplete((bytes, failure) -> {
+                                usedAtNanos = services.env.nanoTime();
+                                awaitedPieces.decrementAndGet();
+                            })
+                            .thenApply(bytes -> slice(bytes, from, to))));
             segment.unreadBytes().addAndGet(from - to);
             next = segment.start() + to;
         }
@@ -97,13 +116,21 @@ final class SequentialRead {
     }
 
     private void fillWindow(long sizeBytes) {
-        long pace = (long) ((double) runBytes * LEAD_NANOS / Math.max(1, usedAtNanos - runStartNanos));
+        Flow link = services.stripes.link().downloads();
+        int blockBytes = services.geometry.blockBytes();
+        long leadNanos = LEAD_NANOS + LEAD_ROUND_TRIPS * link.latency().toNanos();
+        long pace = (long) ((double) runBytes * (double) leadNanos / Math.max(1, usedAtNanos - runStartNanos));
         long window = Math.min(Math.min(MAX_WINDOW_BYTES, 4 * runBytes), Math.max(2 * MIN_SEGMENT_BYTES, pace));
+        // A whole block needs no hash lists, and no more bytes if a node fails. The next one is on its way while the
+        // reader waits.
+        if (runBytes >= LONG_RUN_BYTES && link.bytesPerSecond() * BLOCK_SECONDS >= blockBytes) {
+            window = Math.max(window, blockBytes);
+        }
         long next = segments.isEmpty()
                 ? position
                 : Math.max(position, segments.getLast().end());
         while (next < Math.min(sizeBytes, position + window)) {
-            int restOfBlock = services.geometry.blockBytes() - services.geometry.offsetInBlock(next);
+            int restOfBlock = blockBytes - services.geometry.offsetInBlock(next);
             int length = (int) Math.min(Math.min(restOfBlock, sizeBytes - next), Math.max(MIN_SEGMENT_BYTES, window));
             if (runBytes >= MIN_SEGMENT_BYTES / 2 && file.isPatched(services.geometry.blockAt(next))) {
                 // Each segment would fetch a cell of every stripe, and the next one the same cells again.
@@ -123,8 +150,13 @@ final class SequentialRead {
                 offset, length, file.read(services.geometry.blockAt(offset), range), new AtomicInteger(length));
     }
 
-    boolean isIdle() {
-        return services.env.nanoTime() - usedAtNanos > IDLE_NANOS;
+    /** A run whose reader waits for the link is in use, however long that takes. */
+    boolean isIdleFor(Duration time) {
+        return awaitedPieces.get() == 0 && services.env.nanoTime() - usedAtNanos >= time.toNanos();
+    }
+
+    boolean holdsNothing() {
+        return segments.isEmpty();
     }
 
     void clear() {
@@ -132,7 +164,11 @@ final class SequentialRead {
         segments.clear();
     }
 
+    /** A fetch that no read has asked for is called off. */
     private void release(Segment segment) {
+        if (segment.unreadBytes().get() == segment.length()) {
+            Futures.cancel(segment.bytes());
+        }
         segment.bytes().whenComplete((bytes, failure) -> services.readAheadBudget.release(segment.length()));
     }
 

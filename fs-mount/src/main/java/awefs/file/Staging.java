@@ -2,6 +2,7 @@ package awefs.file;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.Packer;
 import awefs.client.namespace.Namespace;
@@ -15,7 +16,6 @@ import awefs.env.Pool;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.Limits;
 import awefs.protocol.codec.StripeOps;
-import awefs.register.Futures;
 import awefs.register.StripeStore;
 import awefs.register.Upload;
 import java.time.Duration;
@@ -109,7 +109,7 @@ final class Staging {
         synchronized (this) {
             stripes.stream()
                     .filter(Stripe::isStaged)
-                    .forEach(stripe -> add(new Unpacked(stripe.id(), stripe.length())));
+                    .forEach(stripe -> add(new Unpacked(stripe.id(), stripe.storedLength())));
             full = fillsAPack() && round.getNow(false);
             packAfter(PACK_DELAY);
         }

@@ -3,15 +3,15 @@ package awefs.file;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.client.session.Session;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.directory.FileChange;
 import awefs.model.fs.Attributes;
 import awefs.model.fs.Errno;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
-import awefs.register.Scheduler;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayDeque;
@@ -71,6 +71,11 @@ final class WritePipeline {
 
     synchronized void requireNoLossSince(long seen) {
         lastLoss.throwIf(losses != seen);
+    }
+
+    /** Whether such a write would take no more memory. */
+    synchronized boolean hasBufferFor(long offset, int length, boolean append) {
+        return filling != null && filling.append == append && filling.hasSpareBytes(offset, length);
     }
 
     /** Takes all of {@code source}. An append is never split, so it must fit in a block. */

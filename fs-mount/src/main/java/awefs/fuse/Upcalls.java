@@ -1,8 +1,8 @@
 package awefs.fuse;
 
+import awefs.async.Futures;
 import awefs.model.fs.Errno;
 import awefs.model.fs.ErrnoException;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
 import java.util.List;

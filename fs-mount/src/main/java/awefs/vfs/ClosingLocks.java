@@ -2,11 +2,11 @@ package awefs.vfs;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.namespace.Namespace;
 import awefs.client.session.Session;
 import awefs.env.Environment;
 import awefs.model.fs.LockConflict;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Optional;

@@ -5,7 +5,6 @@ import awefs.client.session.Session;
 import awefs.client.session.Sessions;
 import awefs.directory.FileChange;
 import awefs.file.OpenFile;
-import awefs.file.ReadAhead;
 import awefs.model.fs.AttributeChange;
 import awefs.model.fs.Attributes;
 import awefs.model.fs.Errno;
@@ -35,7 +34,6 @@ public final class Descriptor {
 
     final SharedFile shared;
     final HeldLocks locks = new HeldLocks();
-    final ReadAhead readAhead;
 
     private final OpenFiles files;
     private final Sessions sessions;
@@ -53,7 +51,7 @@ public final class Descriptor {
         this.file = shared.file;
         this.flags = flags;
         this.hold = hold;
-        this.readAhead = file.newReadAhead();
+
         this.lossesAtOpen = file.losses();
     }
 
@@ -84,7 +82,7 @@ public final class Descriptor {
         Errno.ESTALE.throwIf(shared.isSnapshotDeleted());
         shared.pages.onRead(offset, target.remaining());
         try {
-            file.read(caller, readAhead, offset, target);
+            file.read(caller, offset, target);
         } catch (ErrnoException e) {
             // A file outside snapshots was collected while this mount had no lease.
             throw e.errno() == Errno.ESTALE && !inode().isInSnapshot() ? Errno.EIO.exception() : e;
@@ -269,7 +267,7 @@ public final class Descriptor {
 
     /** Ends the descriptor. Pages of a mapping may have been written since the last {@code close}. */
     public void release() {
-        readAhead.clear();
+
         try {
             if (flags.writes()) {
                 files.self.await(file.flush());

@@ -1,5 +1,6 @@
 package awefs.vfs;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.SnapshotRoot;
 import awefs.client.connections.Connections;
@@ -12,7 +13,6 @@ import awefs.model.fs.Checked;
 import awefs.model.fs.Errno;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.Name;
-import awefs.register.Futures;
 import awefs.vfs.kernel.Caller;
 import awefs.vfs.kernel.KernelAcls;
 import awefs.vfs.kernel.KernelCache;

@@ -2,6 +2,7 @@ package awefs.vfs;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.session.Session;
 import awefs.model.fs.CachedName;
 import awefs.model.fs.DelegatedException;
@@ -10,7 +11,6 @@ import awefs.model.fs.ErrnoException;
 import awefs.model.fs.LockConflict;
 import awefs.model.fs.LockRequest;
 import awefs.model.fs.LockResult;
-import awefs.register.Futures;
 import awefs.vfs.kernel.Caller;
 import java.time.Duration;
 import java.util.Collections;

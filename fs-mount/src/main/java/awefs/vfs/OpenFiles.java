@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.SnapshotRoot;
 import awefs.client.connections.Connections;
@@ -17,7 +18,6 @@ import awefs.model.fs.CachedName;
 import awefs.model.fs.Checked;
 import awefs.model.fs.Errno;
 import awefs.model.fs.InodeId;
-import awefs.register.Futures;
 import awefs.vfs.kernel.BypassedPages;
 import awefs.vfs.kernel.Caller;
 import awefs.vfs.kernel.KernelCache;
@@ -254,8 +254,8 @@ final class OpenFiles implements AutoCloseable {
             LOG.debug("cannot refresh open files: {}", e.toString());
         }
         for (SharedFile shared : open.values()) {
+            shared.file.dropIdleReadAhead();
             for (Descriptor descriptor : shared.descriptors()) {
-                descriptor.readAhead.clearIfIdle();
                 if (descriptor.locks.areLost() || metadata.namespace.hasLostChangesTo(descriptor.inode())) {
                     shared.file.distrustKernel();
                 }

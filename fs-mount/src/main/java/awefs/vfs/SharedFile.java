@@ -1,7 +1,7 @@
 package awefs.vfs;
 
+import awefs.async.KeyedQueue;
 import awefs.file.OpenFile;
-import awefs.register.KeyedQueue;
 import awefs.vfs.kernel.Caller;
 import awefs.vfs.kernel.KernelCache;
 import awefs.vfs.kernel.MappedPages;
@@ -38,6 +38,9 @@ final class SharedFile {
     /** Returns whether any is left. */
     boolean remove(Descriptor descriptor) {
         descriptors.remove(descriptor);
+        if (descriptors.isEmpty()) {
+            file.dropReadAhead();
+        }
         return !descriptors.isEmpty();
     }
 

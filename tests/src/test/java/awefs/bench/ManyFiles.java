@@ -1,5 +1,6 @@
 package awefs.bench;
 
+import awefs.async.Futures;
 import awefs.client.FileCommits;
 import awefs.client.VolumeClient;
 import awefs.client.session.Session;
@@ -13,7 +14,6 @@ import awefs.model.fs.Name;
 import awefs.model.fs.NewInode;
 import awefs.protocol.codec.NameOps;
 import awefs.protocol.rpc.SystemHost;
-import awefs.register.Futures;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;

@@ -1,11 +1,11 @@
 package awefs.client;
 
+import awefs.async.Futures;
 import awefs.config.volume.VolumeConfig;
 import awefs.env.Environment;
 import awefs.protocol.rpc.Host;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.Service;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BooleanSupplier;

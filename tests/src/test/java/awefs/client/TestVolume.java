@@ -28,6 +28,7 @@ import awefs.protocol.rpc.Service;
 import awefs.protocol.rpc.SystemHost;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -37,6 +38,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.UnaryOperator;
+import java.util.stream.Stream;
 
 /** A volume whose real daemons run in the test's process, on loopback. */
 public final class TestVolume implements TestCluster {
@@ -154,6 +156,15 @@ public final class TestVolume implements TestCluster {
         start(name);
         return new RemoteDataNode(host.dialer(config)
                 .dial(new Endpoint(name, Role.DATA, node(name).listen())));
+    }
+
+    /** The names of a replica's files of the Raft log. */
+    public List<String> logFiles(String replica) throws IOException {
+        try (Stream<Path> files = Files.walk(node(replica).store().resolve("raft"))) {
+            return files.map(file -> file.getFileName().toString())
+                    .filter(name -> name.startsWith("log_"))
+                    .toList();
+        }
     }
 
     /** Answers in the place of a node that has been stopped. */

@@ -3,6 +3,7 @@ package awefs.datanode;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.async.Futures;
 import awefs.client.TestVolume;
 import awefs.client.data.RemoteDataNode;
 import awefs.client.data.ReplyLimit;
@@ -18,7 +19,6 @@ import awefs.protocol.rpc.Dialer;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcClient;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;

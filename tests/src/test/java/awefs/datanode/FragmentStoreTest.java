@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import awefs.async.Futures;
 import awefs.coding.Range;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
@@ -13,7 +14,6 @@ import awefs.model.backup.BackupMark;
 import awefs.model.status.Usage;
 import awefs.register.DataNode;
 import awefs.register.DataNodeConformance;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import java.io.File;
 import java.io.IOException;

@@ -5,6 +5,8 @@ import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.config.identity.Authority;
 import awefs.config.identity.Credentials;
 import awefs.config.node.Address;
@@ -14,8 +16,6 @@ import awefs.env.Threads;
 import awefs.protocol.rpc.Host;
 import awefs.protocol.rpc.SystemHost;
 import awefs.protocol.rpc.Tls;
-import awefs.register.Futures;
-import awefs.register.Scheduler;
 import com.tngtech.archunit.base.DescribedPredicate;
 import com.tngtech.archunit.core.domain.AccessTarget;
 import com.tngtech.archunit.core.domain.JavaClass;
@@ -49,7 +49,9 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class ArchitectureTest {
-    private static final String[] ENGINE = {"awefs.coding", "awefs.directory", "awefs.register", "awefs.leaderless"};
+    private static final String[] ENGINE = {
+        "awefs.async", "awefs.link", "awefs.coding", "awefs.directory", "awefs.register", "awefs.leaderless"
+    };
     private static final String[] SIMULATED = {"awefs.client..", "awefs.upkeep..", "awefs.file", "awefs.vfs.."};
     private static final JavaClasses PRODUCT = new ClassFileImporter()
             .importPaths(Stream.of(

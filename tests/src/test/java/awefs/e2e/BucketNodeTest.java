@@ -4,18 +4,23 @@ import static java.nio.charset.StandardCharsets.UTF_16;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
 
+import awefs.async.Futures;
 import awefs.client.bucket.BucketNode;
 import awefs.coding.Range;
 import awefs.config.node.Bucket;
 import awefs.config.node.Endpoint;
-import awefs.config.text.FileTrees;
 import awefs.directory.ClientId;
 import awefs.directory.FragmentKey;
 import awefs.directory.StripeId;
+import awefs.link.Traffic;
+import awefs.model.status.WriteRefusal;
+import awefs.model.volume.Notice;
 import awefs.protocol.rpc.RpcException;
 import awefs.register.DataNode;
 import awefs.register.DataNodeConformance;
+import awefs.register.NoSpaceException;
 import com.sun.net.httpserver.HttpHandler;
 import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;
@@ -29,6 +34,8 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.zip.GZIPOutputStream;
@@ -53,7 +60,8 @@ class BucketNodeTest extends DataNodeConformance {
 
     private final String bucket = "bucket" + BUCKETS.incrementAndGet();
     private final List<AutoCloseable> opened = new ArrayList<>();
-    private Path objects;
+    private final Traffic traffic = new Traffic();
+    private final List<WriteRefusal> refusals = new CopyOnWriteArrayList<>();
     private BucketNode node;
 
     @BeforeAll
@@ -73,7 +81,7 @@ class BucketNodeTest extends DataNodeConformance {
 
     @BeforeEach
     void createBucket() throws IOException {
-        objects = server.createBucket(bucket).resolve("some/prefix/volume/d1");
+        server.createBucket(bucket);
         node = open("volume", server.endpoint(), bucket, "good");
     }
 
@@ -100,28 +108,28 @@ class BucketNodeTest extends DataNodeConformance {
     }
 
     @Test
-    void aListingPassesOverPagesOfForeignObjects() throws IOException {
+    void aListingPassesOverPagesOfForeignObjects() {
         node.write(KEY, new byte[40]).join();
         for (int i = 0; i < 5; i++) {
-            Files.writeString(objects.resolve("0".repeat(31) + "-foreign" + i), "text");
+            server.put(bucket, "some/prefix/volume/d1/" + "0".repeat(31) + "-foreign" + i, new byte[4]);
         }
 
         assertThat(node.list(FragmentKey.startOf(0), 2).join()).containsExactly(new DataNode.Listed(KEY, 40));
     }
 
     @Test
-    void anEmptiedBucketIsANewStore() throws IOException {
+    void anEmptiedBucketIsANewStore() {
         String first = node.usage(TIMEOUT).join().incarnation();
         assertThat(node.usage(TIMEOUT).join().incarnation()).isEqualTo(first);
 
-        FileTrees.delete(objects);
+        server.empty(bucket);
         assertThat(node.usage(TIMEOUT).join().incarnation()).isNotEqualTo(first);
     }
 
     @Test
     void aFailureNamesItsCauseAndIsNeverTakenForAMissingFragment() {
         assertReadFails(open("volume", server.endpoint(), "absent", "good"), "NoSuchBucket; create the bucket");
-        assertReadFails(open("volume", server.endpoint(), bucket, "wrong"), "SignatureDoesNotMatch; check the keys");
+        assertReadFails(open("volume", server.endpoint(), bucket, "wrong"), "; check the keys");
         assertReadFails(open("volume", server.endpoint(), bucket, "unknown"), "the profile unknown has no keys");
         assertReadFails(open("volume", server.endpoint(), bucket, "instance"), "the profile instance has no keys");
     }
@@ -135,6 +143,122 @@ class BucketNodeTest extends DataNodeConformance {
         } finally {
             Files.writeString(credentials, text);
         }
+    }
+
+    @Test
+    void aBucketIsAskedWhichStoreItIsOnlyWhenTheAnswerIsOldOrItHasGivenCause() {
+        Duration hour = Duration.ofHours(1);
+        node.write(KEY, new byte[40]).join();
+        String first = node.usage(TIMEOUT).join().incarnation();
+        Traffic.Counts before = traffic.counts();
+        server.empty(bucket);
+
+        node.notify(Notice.EMPTY, TIMEOUT).join();
+        assertThat(node.recentUsage(TIMEOUT, hour).join().incarnation()).isEqualTo(first);
+        assertThat(traffic.counts()).isEqualTo(before);
+
+        assertThat(node.read(KEY, List.of(new Range(0, 40))).join()).isEmpty();
+        await().until(() ->
+                !node.recentUsage(TIMEOUT, hour).join().incarnation().equals(first));
+    }
+
+    @Test
+    void requestsAndBytesAreCounted() {
+        node.write(KEY, new byte[100_000]).join();
+        node.read(KEY, List.of(new Range(10, 50_010))).join();
+        assertThat(traffic.counts()).isEqualTo(new Traffic.Counts(2, 100_000, 50_000));
+    }
+
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+        403 | AccessDenied                   | Forbidden: Bucket size quota is reached   | true
+        403 | AccessDenied                   | Cannot upload files, storage cap exceeded | true
+        400 | XMinioAdminBucketQuotaExceeded | Bucket quota exceeded                     | true
+        507 | XMinioStorageFull              | No room                                   | true
+        403 | AccessDenied                   | Access denied                             | false
+        """)
+    void aRefusedWriteIsReportedOnceAndAQuotaInTheStoresOwnWords(int status, String code, String words, boolean full)
+            throws IOException {
+        byte[] error = "<Error><Code>%s</Code><Message>%s&#10;%s</Message></Error>"
+                .formatted(code, words, S3Server.KEY_ID)
+                .getBytes(UTF_8);
+        BucketNode refusing = servedBy(exchange -> {
+            exchange.getRequestBody().readAllBytes();
+            exchange.sendResponseHeaders(status, error.length);
+            exchange.getResponseBody().write(error);
+            exchange.close();
+        });
+
+        for (int i = 0; i < 2; i++) {
+            assertThatThrownBy(refusing.write(KEY, new byte[40])::join)
+                    .hasCauseInstanceOf(full ? NoSpaceException.class : RpcException.class)
+                    .hasMessageContainingAll("d1", full ? words : code)
+                    .hasMessageNotContainingAny("\n", S3Server.KEY_ID);
+        }
+
+        assertThat(refusals)
+                .singleElement()
+                .isEqualTo(refusing.tryWrite(40).join())
+                .extracting(WriteRefusal::full)
+                .isEqualTo(full);
+        assertThat(node.tryWrite(40).join()).isEqualTo(WriteRefusal.NONE);
+        assertThat(server.objects(bucket)).isEmpty();
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {429, 503})
+    void aStoreThatAsksToSlowDownGetsEverFewerRequestsAndLosesNone(int status) throws IOException {
+        List<Long> arrivals = new CopyOnWriteArrayList<>();
+        BucketNode throttling = servedBy(exchange -> {
+            exchange.getRequestBody().readAllBytes();
+            arrivals.add(System.nanoTime());
+            exchange.sendResponseHeaders(arrivals.size() <= 4 ? status : 200, -1);
+            exchange.close();
+        });
+
+        throttling.write(KEY, new byte[40]).join();
+
+        assertThat(arrivals).hasSize(5);
+        assertThat(Duration.ofNanos(arrivals.get(4) - arrivals.get(3))).isGreaterThan(Duration.ofMillis(1500));
+    }
+
+    @Test
+    void aRequestThatHangsIsMadeAgain() throws IOException {
+        AtomicInteger requests = new AtomicInteger();
+        BucketNode hanging = servedBy(exchange -> {
+            if (requests.incrementAndGet() > 1) {
+                exchange.sendResponseHeaders(204, -1);
+                exchange.close();
+            }
+        });
+
+        hanging.free(List.of(KEY)).join();
+
+        assertThat(requests).hasValue(2);
+    }
+
+    @Test
+    void aReadThatIsGivenUpClosesItsConnection() throws IOException {
+        CompletableFuture<Void> cutOff = new CompletableFuture<>();
+        BucketNode dripping = servedBy(exchange -> {
+            exchange.sendResponseHeaders(206, 1 << 20);
+            try {
+                while (true) {
+                    exchange.getResponseBody().write(0);
+                    exchange.getResponseBody().flush();
+                    Machine.HOST.env().sleep(Duration.ofMillis(10));
+                }
+            } catch (IOException closed) {
+                cutOff.complete(null);
+            }
+        });
+        CompletableFuture<?> read = dripping.read(KEY, List.of(new Range(0, 1 << 20)));
+        await().atMost(TIMEOUT).until(() -> traffic.counts().receivedBytes() > 0);
+
+        Futures.cancel(read);
+
+        assertThat(cutOff).succeedsWithin(TIMEOUT);
+        assertThat(traffic.counts().requests()).isOne();
     }
 
     @Test
@@ -234,7 +358,7 @@ class BucketNodeTest extends DataNodeConformance {
     private BucketNode open(String volume, String endpoint, String name, String profile) {
         Bucket place = new Bucket(
                 "s3://" + name + "/some/prefix", URI.create(endpoint), Bucket.DEFAULT_REGION, profile, false);
-        BucketNode made = new BucketNode(Machine.HOST.env(), volume, new Endpoint("d1", place));
+        BucketNode made = new BucketNode(Machine.HOST.env(), volume, new Endpoint("d1", place), traffic, refusals::add);
         opened.add(made);
         return made;
     }

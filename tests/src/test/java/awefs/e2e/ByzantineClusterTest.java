@@ -3,13 +3,13 @@ package awefs.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.replicas.ReplicaGroup;
 import awefs.e2e.mount.RandomOperations;
 import awefs.local.Fault;
 import awefs.local.LocalCluster;
 import awefs.model.status.ReplicaStatus;
-import awefs.register.Futures;
 import awefs.upkeep.status.Status;
 import java.io.IOException;
 import java.time.Duration;

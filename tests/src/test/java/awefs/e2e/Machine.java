@@ -226,6 +226,7 @@ public final class Machine implements AutoCloseable {
         builder.environment().putAll(variables);
         builder.environment().put("CHECKOUT", CHECKOUT.toString());
         builder.environment().put("XDG_STATE_HOME", path(".state").toString());
+        builder.environment().put("XDG_CACHE_HOME", path(".cache").toString());
         builder.environment().put("XDG_DATA_HOME", path(".data").toString());
         builder.environment().keySet().removeIf(name -> name.equals("AWEFS_VOLUME") || name.startsWith("AWS_"));
         builder.environment()

@@ -2,6 +2,7 @@ package awefs.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.async.Futures;
 import awefs.client.FileCommits;
 import awefs.client.Names;
 import awefs.client.VolumeClient;
@@ -17,7 +18,6 @@ import awefs.directory.Stripe;
 import awefs.env.Threads;
 import awefs.history.RegisterHistory;
 import awefs.model.fs.InodeId;
-import awefs.register.Futures;
 import awefs.register.Upload;
 import java.nio.ByteBuffer;
 import java.time.Duration;

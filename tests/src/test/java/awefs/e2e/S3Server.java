@@ -1,74 +1,109 @@
 package awefs.e2e;
 
-import static org.awaitility.Awaitility.await;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static org.assertj.core.api.Assertions.assertThat;
 
 import awefs.config.node.Address;
 import java.io.IOException;
-import java.io.OutputStream;
-import java.net.Socket;
+import java.net.URI;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
-import java.util.Properties;
+import java.util.stream.Collectors;
+import software.amazon.awssdk.auth.credentials.AwsBasicCredentials;
+import software.amazon.awssdk.auth.credentials.StaticCredentialsProvider;
+import software.amazon.awssdk.core.checksums.RequestChecksumCalculation;
+import software.amazon.awssdk.core.sync.RequestBody;
+import software.amazon.awssdk.http.apache5.Apache5HttpClient;
+import software.amazon.awssdk.http.apache5.ProxyConfiguration;
+import software.amazon.awssdk.regions.Region;
+import software.amazon.awssdk.services.s3.S3Client;
+import software.amazon.awssdk.services.s3.model.S3Object;
 
-/** S3Proxy on loopback. A bucket is a directory and an object a file, so a test can look at them and tamper. */
+/**
+ * A real S3 server on loopback: S3Proxy, or the one that {@code $AWEFS_S3} names. A test can look at its objects and
+ * tamper.
+ */
 final class S3Server implements AutoCloseable {
-    static final String KEY_ID = "test-key-id";
-    static final String SECRET = "test-secret-that-must-not-leak";
+    static final String KIND = System.getenv().getOrDefault("AWEFS_S3", "s3proxy");
+    static final String KEY_ID = "GK" + "0a".repeat(12);
+    static final String SECRET = "5ec7e7".repeat(10) + "0123";
 
     private final Address address = Address.freeOnLoopback(new HashSet<>());
     private final Path root;
     private final Process process;
+    private final S3Client s3;
 
     S3Server(Path root) throws IOException {
         this.root = Files.createDirectories(root);
-        Properties settings = new Properties();
-        settings.putAll(Map.of(
-                "s3proxy.endpoint",
-                endpoint(),
-                "s3proxy.authorization",
-                "aws-v2-or-v4",
-                "s3proxy.identity",
-                KEY_ID,
-                "s3proxy.credential",
-                SECRET,
-                "jclouds.provider",
-                "filesystem",
-                "jclouds.identity",
-                "unused",
-                "jclouds.credential",
-                "unused",
-                "jclouds.filesystem.basedir",
-                root.toString()));
-        Path file = root.resolveSibling("s3proxy.properties");
-        try (OutputStream out = Files.newOutputStream(file)) {
-            settings.store(out, null);
-        }
-        process = new ProcessBuilder(
-                        Path.of(System.getProperty("java.home"), "bin/java").toString(),
-                        "-XX:TieredStopAtLevel=1",
-                        "-XX:+UseSerialGC",
-                        "-jar",
-                        Machine.CHECKOUT.resolve("tests/target/s3proxy.jar").toString(),
-                        "--properties",
-                        file.toString())
+        this.process = script("run").start();
+        this.s3 = S3Client.builder()
+                .endpointOverride(URI.create(endpoint()))
+                .region(Region.US_EAST_1)
+                .forcePathStyle(true)
+                .credentialsProvider(StaticCredentialsProvider.create(AwsBasicCredentials.create(KEY_ID, SECRET)))
+                .requestChecksumCalculation(RequestChecksumCalculation.WHEN_REQUIRED)
+                .serviceConfiguration(service -> service.chunkedEncodingEnabled(false))
+                .httpClientBuilder(Apache5HttpClient.builder()
+                        .proxyConfiguration(ProxyConfiguration.builder()
+                                .useEnvironmentVariableValues(false)
+                                .build()))
+                .build();
+    }
+
+    private ProcessBuilder script(String verb, String... arguments) {
+        ProcessBuilder builder = new ProcessBuilder(
+                        Machine.CHECKOUT.resolve("scripts/lib/s3-server").toString(),
+                        verb,
+                        root.toString(),
+                        Integer.toString(address.port()))
                 .redirectErrorStream(true)
-                .redirectOutput(root.resolveSibling("s3proxy.out").toFile())
-                .start();
-        await().atMost(Duration.ofSeconds(60)).ignoreExceptions().until(() -> {
-            new Socket(address.host(), address.port()).close();
-            return true;
-        });
+                .redirectOutput(
+                        ProcessBuilder.Redirect.appendTo(root.resolve("log").toFile()));
+        builder.command().addAll(List.of(arguments));
+        builder.environment()
+                .putAll(Map.of(
+                        "AWS_ACCESS_KEY_ID",
+                        KEY_ID,
+                        "AWS_SECRET_ACCESS_KEY",
+                        SECRET,
+                        "JAVA_HOME",
+                        System.getProperty("java.home")));
+        return builder;
     }
 
     String endpoint() {
         return "http://" + address;
     }
 
-    Path createBucket(String name) throws IOException {
-        return Files.createDirectory(root.resolve(name));
+    /** A second argument is its quota in bytes. */
+    void createBucket(String... nameAndQuota) throws IOException {
+        int status = script("bucket", nameAndQuota).start().onExit().join().exitValue();
+        assertThat(status).as(Files.readString(root.resolve("log"), ISO_8859_1)).isZero();
+    }
+
+    /** The size of each object, by key. */
+    Map<String, Long> objects(String bucket) {
+        return s3.listObjectsV2Paginator(request -> request.bucket(bucket)).contents().stream()
+                .filter(object -> !object.key().endsWith("/"))
+                .collect(Collectors.toMap(S3Object::key, S3Object::size));
+    }
+
+    byte[] get(String bucket, String key) {
+        return s3.getObjectAsBytes(request -> request.bucket(bucket).key(key)).asByteArray();
+    }
+
+    void put(String bucket, String key, byte[] bytes) {
+        s3.putObject(request -> request.bucket(bucket).key(key), RequestBody.fromBytes(bytes));
+    }
+
+    void empty(String bucket) {
+        objects(bucket)
+                .keySet()
+                .forEach(
+                        key -> s3.deleteObject(request -> request.bucket(bucket).key(key)));
     }
 
     /** The text of a credentials file. */
@@ -78,6 +113,7 @@ final class S3Server implements AutoCloseable {
 
     @Override
     public void close() {
+        s3.close();
         process.destroyForcibly().onExit().join();
     }
 }

@@ -100,11 +100,12 @@ class WatchingTest {
 
     @Test
     void metricsAreWellFormedAndHaveAllThatTheExampleAlertsUse() throws IOException {
-        String scraped = machine.sh("curl -sf --noproxy '*' http://" + metrics + "/metrics");
+        String scraped = scrapeUntil("awefs_node_up{node=\"d3\",role=\"data\"} 0.0");
         assertThat(scraped)
                 .contains(
                         "awefs_node_up{node=\"d3\",role=\"data\"} 0.0",
                         "awefs_operation_seconds_count{operation=\"write\"}")
+                .containsPattern("awefs_node_sent_bytes_total\\{node=\"d1\"} [1-9]")
                 .containsPattern("awefs_metadata_commits_total [1-9]")
                 .containsPattern("awefs_metadata_queries_total [1-9]");
         String rules = Files.readString(Machine.CHECKOUT.resolve("tools/src/main/dist/share/prometheus/alerts.yml"));
@@ -113,5 +114,23 @@ class WatchingTest {
                 .allSatisfy(name -> assertThat(scraped).contains("\n" + name.group()));
         assertThat(machine.sh("curl -sf --noproxy '*' http://" + metrics + "/health"))
                 .isEqualTo("ok");
+    }
+
+    /** A scrape may get the status of a few seconds ago. Each must answer long before the volume's checks time out. */
+    private String scrapeUntil(String line) {
+        return machine.sh(
+                "until curl -sf --max-time 9 --noproxy '*' http://%s/metrics >scraped || exit; grep -qF '%s' scraped; do sleep 0.2; done; cat scraped"
+                        .formatted(metrics, line));
+    }
+
+    @Test
+    void scrapesAnswerWhileTheReplicaHangs() {
+        machine.sh("kill -STOP $(<cluster/m1/pid)");
+        try {
+            assertThat(scrapeUntil("awefs_volume_available 0.0")).contains("awefs_node_requests_total");
+        } finally {
+            machine.sh("kill -CONT $(<cluster/m1/pid)");
+        }
+        scrapeUntil("awefs_volume_available 1.0");
     }
 }

@@ -3,6 +3,7 @@ package awefs.upkeep;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.async.Futures;
 import awefs.client.Names;
 import awefs.client.VolumeClient;
 import awefs.client.backup.Backups;
@@ -23,7 +24,6 @@ import awefs.model.fs.XattrChange;
 import awefs.model.volume.EnrolledClient;
 import awefs.protocol.codec.NameOps;
 import awefs.protocol.rpc.Packet;
-import awefs.register.Futures;
 import awefs.upkeep.access.ClientRegistry;
 import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.backup.Backup;

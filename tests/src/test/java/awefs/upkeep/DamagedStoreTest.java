@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import awefs.async.Futures;
 import awefs.client.Names;
 import awefs.client.TestVolume;
 import awefs.client.setup.VolumeSetup;
@@ -16,7 +17,6 @@ import awefs.directory.Stripe;
 import awefs.metanode.raft.RaftSettings;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.Service;
-import awefs.register.Futures;
 import awefs.upkeep.membership.NodeRemoval;
 import awefs.upkeep.membership.NodeReplacement;
 import awefs.upkeep.repair.Repair;
@@ -94,7 +94,9 @@ class DamagedStoreTest extends UpkeepBed {
 
     @Test
     void aReplicaWhoseSnapshotFailsSaysSoAndReturnsOnceItCanTakeOne() throws IOException {
-        volume = new TestVolume(directory, new Redundancy(0, 1), 1, 3, new RaftSettings(50, 4096)).startAndFormat();
+        volume = new TestVolume(
+                        directory, new Redundancy(0, 1), 1, 3, new RaftSettings(50, 4096, Duration.ofSeconds(3)))
+                .startAndFormat();
         cluster = volume;
         connect();
         Path snapshots = find("m2", "sm");

@@ -5,10 +5,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.catchException;
 
+import awefs.async.Futures;
 import awefs.client.Names;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.client.backup.Catalog;
+import awefs.client.backup.Fence;
 import awefs.client.connections.Connections;
 import awefs.config.identity.Role;
 import awefs.config.node.Address;
@@ -26,6 +28,7 @@ import awefs.metanode.raft.RaftSettings;
 import awefs.model.backup.BackupMark;
 import awefs.model.backup.BackupState;
 import awefs.model.backup.Manifest;
+import awefs.model.status.VolumeState;
 import awefs.protocol.rpc.DataMessages;
 import awefs.protocol.rpc.Packet;
 import awefs.register.DataNode;
@@ -45,8 +48,10 @@ import awefs.wire.DataWire;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
@@ -116,6 +121,22 @@ class LineageTest extends BackupBed {
         simulated().replaceReplicas(old);
         sleep(5);
         assertThatThrownBy(() -> Names.make(client, "next")).hasMessageContaining("rolled back");
+    }
+
+    @Test
+    void aWatcherThatSparesTheNodesListsThemAgainInTimeAndWhenTheMetadataHasGoneBack() {
+        simulate(4, 1, FormatVersion.LATEST);
+        VolumeState earlier = client.meta().state();
+        store();
+        client.backups().save();
+        Fence fence = client.backups().fence();
+        VolumeState now = client.meta().state();
+
+        sleep(30);
+
+        assertThat(fence.hasPassedWithin(Duration.ofSeconds(10), now)).isFalse();
+        assertThat(fence.hasPassedWithin(Duration.ofHours(1), now)).isTrue();
+        assertThat(fence.hasPassedWithin(Duration.ofHours(1), earlier)).isFalse();
     }
 
     @Test
@@ -226,8 +247,9 @@ class LineageTest extends BackupBed {
         }
     }
 
-    @Test
-    void ofTwoCopiesTheOneThatFinishedItsBackupGoesOnAndTheOtherTakesItsManifestBack() {
+    @ParameterizedTest
+    @ValueSource(ints = {0, 1500})
+    void ofTwoCopiesTheOneThatFinishedItsBackupGoesOnAndTheOtherTakesItsManifestBack(int lateMillis) {
         simulate(4, 1, FormatVersion.LATEST);
         client.close();
         SimulatedCluster.Image copy = simulated().copyReplicas();
@@ -242,10 +264,16 @@ class LineageTest extends BackupBed {
         for (String node : simulated().listed(Role.DATA)) {
             cluster.intercept(node, honest -> packet -> {
                 DataWire.Request request = packet.parse(DataWire.Request.parser());
-                published.compareAndSet(
-                        false,
-                        request.hasWrite()
-                                && DataMessages.key(request.getWrite()).space() == BackupMark.SPACE);
+                boolean publishes = request.hasWrite()
+                        && DataMessages.key(request.getWrite()).space() == BackupMark.SPACE;
+                published.compareAndSet(false, publishes);
+                if (publishes && node.equals("d1")) {
+                    CompletableFuture<Packet> reply = new CompletableFuture<>();
+                    cluster.host()
+                            .env()
+                            .after(Duration.ofMillis(lateMillis), () -> Futures.forward(honest.handle(packet), reply));
+                    return reply;
+                }
                 return request.hasList() && !published.get()
                         ? completedFuture(Packet.of(DataWire.Reply.getDefaultInstance()))
                         : honest.handle(packet);
@@ -254,6 +282,7 @@ class LineageTest extends BackupBed {
         simulated().replaceReplicas(copy);
         assertThatThrownBy(() -> run(Backup.toNodes())).hasMessageContaining("newer than this metadata");
         assertThat(published).isTrue();
+        sleep(5);
         assertThat(keysOn("d1", key -> key.space() == BackupMark.SPACE)).isEqualTo(manifests);
 
         BackupState finished = winner.state().backups();

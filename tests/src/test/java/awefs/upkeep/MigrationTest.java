@@ -7,6 +7,7 @@ import awefs.client.OldFormatException;
 import awefs.client.TestVolume;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
+import awefs.coding.Payload;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
 import awefs.config.text.FormatVersion;
@@ -114,8 +115,7 @@ class MigrationTest extends UpkeepBed {
                         FragmentKey.FILE_SPACE,
                         new StripeId(session.id(), 1_000),
                         null,
-                        DATA,
-                        new Range(0, DATA.length),
+                        Payload.plain(DATA, new Range(0, DATA.length)),
                         unused -> {}));
         cluster.await(old.settled());
         commit(old);

@@ -12,6 +12,7 @@ import awefs.config.node.Address;
 import awefs.config.node.Endpoint;
 import awefs.config.text.FormatVersion;
 import awefs.config.volume.VolumeConfig;
+import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.model.backup.BackupMark;
@@ -303,16 +304,15 @@ class RestoreTest extends UpkeepBed {
         start(6, 1, FormatVersion.LATEST);
         Stripe stripe = store();
         Path backup = backUp();
-        List<String> holders = moveAll(stripe).locations().stream()
-                .map(place -> place.node().name())
-                .toList();
+        List<Location> moved = moveAll(stripe).locations();
+        List<String> holders = moved.stream().map(place -> place.node().name()).toList();
         for (String node : holders) {
             cluster.stop(node);
             Files.move(volume.node(node).store(), directory.resolve(node));
             cluster.start(node);
         }
         loseMetadata();
-        // One placement in twenty puts all copies of a part of the newer backup on those three stores.
+        // Some placements put all copies of a part of the newer backup on those three stores.
         assertThat(restore(backup, Restore.Force.DISCARD_NEWER).ok()).isFalse();
 
         // As when their disks had not been mounted.
@@ -321,7 +321,11 @@ class RestoreTest extends UpkeepBed {
             Files.move(directory.resolve(node), volume.node(node).store());
             cluster.start(node);
         }
-        assertThat(run(GarbageCollection.job()).counts()).containsEntry("fragments", 0L);
+        List<String> messages = run(GarbageCollection.job()).messages();
+        assertThat(holders)
+                .allMatch(node ->
+                        messages.stream().anyMatch(line -> line.startsWith(node + " may hold fragments that moved")));
+        assertThat(moved).allMatch(this::isStored);
         succeed(Repair.job());
         assertWhole(stripe);
     }

@@ -19,7 +19,9 @@ import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
@@ -97,6 +99,24 @@ class SlowNodesTest extends UpkeepBed {
         cluster.start(holder(0));
         assertThat(run(Scrub.job()).messages()).anyMatch(message -> message.startsWith(holder(0) + " did not answer"));
         succeed(Scrub.job());
+    }
+
+    @Test
+    void aScrubGoesOnPastReadsThatFail() {
+        IntStream.range(0, 30).forEach(i -> store());
+        String node = holder(0);
+        ByteString unreadable = ByteString.copyFrom(stripe.location(0).key().toBytes());
+        Set<ByteString> seen = new HashSet<>();
+        divert(
+                node,
+                request -> request.hasRead()
+                        && request.getRead().getBoundsCount() > 2
+                        && (seen.add(request.getRead().getKey())
+                                || request.getRead().getKey().equals(unreadable)),
+                honest -> request -> failedFuture(new RpcException("no")));
+
+        assertThat(run(Scrub.job()).counts()).containsEntry("uncheckedFragments", 1L);
+        assertThat(seen).hasSizeGreaterThan(15);
     }
 
     @Test

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.async.Futures;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
@@ -17,7 +18,6 @@ import awefs.model.volume.Member;
 import awefs.protocol.codec.RowCodec;
 import awefs.protocol.codec.StripeOps;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import awefs.register.Upload;
 import awefs.upkeep.gc.GarbageCollection;

@@ -52,7 +52,8 @@ abstract class MountBed {
                 .forEach(name -> volume.intercept(name, honest -> request -> {
                     Commands.Batch batch =
                             request.parse(MetaWire.Request.parser()).getBatch();
-                    if (batch.getCommandsList().stream().anyMatch(command -> !command.hasRenew())) {
+                    if (batch.getCommandsList().stream()
+                            .anyMatch(command -> !command.hasRenew() && !command.hasCountTraffic())) {
                         batches.add(batch);
                     }
                     return honest.handle(request);

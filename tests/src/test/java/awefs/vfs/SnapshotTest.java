@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import awefs.async.Futures;
 import awefs.config.identity.Role;
 import awefs.config.text.RefusedException;
 import awefs.config.volume.SnapshotSchedule;
@@ -23,7 +24,6 @@ import awefs.model.volume.VolumeSnapshot;
 import awefs.protocol.codec.DelegationOps;
 import awefs.protocol.codec.NameOps;
 import awefs.protocol.codec.SnapshotOps;
-import awefs.register.Futures;
 import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.gc.GarbageCollection;
 import awefs.upkeep.job.Job;

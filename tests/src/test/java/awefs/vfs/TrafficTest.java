@@ -2,6 +2,7 @@ package awefs.vfs;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import awefs.async.Futures;
 import awefs.client.VolumeClient;
 import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
@@ -10,7 +11,6 @@ import awefs.config.text.FormatVersion;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.Link;
 import awefs.model.fs.Name;
-import awefs.register.Futures;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.vfs.kernel.Caller;
 import awefs.vfs.kernel.OpenFlags;

@@ -37,6 +37,11 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.node }} is nearly full."}
+      - alert: AwefsBucketIsFull
+        expr: awefs_node_full == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.node }} is over its quota. Run aweadm status."}
       - alert: AwefsBackupIsOld
         expr: awefs_backup_healthy == 0
         for: 5m

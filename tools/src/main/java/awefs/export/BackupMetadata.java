@@ -2,6 +2,7 @@ package awefs.export;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.config.text.RefusedException;
 import awefs.local.ScratchMetadata;
@@ -10,7 +11,6 @@ import awefs.model.volume.Volume;
 import awefs.protocol.codec.NameSealer;
 import awefs.protocol.codec.Query;
 import awefs.protocol.codec.VolumeOps;
-import awefs.register.Futures;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;

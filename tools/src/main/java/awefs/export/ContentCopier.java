@@ -1,5 +1,6 @@
 package awefs.export;
 
+import awefs.async.Futures;
 import awefs.coding.Geometry;
 import awefs.coding.Range;
 import awefs.directory.Extent;
@@ -8,7 +9,6 @@ import awefs.model.fs.Attributes;
 import awefs.model.fs.BlockMap;
 import awefs.model.fs.InodeId;
 import awefs.protocol.codec.BlockOps;
-import awefs.register.Futures;
 import awefs.register.Retention;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;

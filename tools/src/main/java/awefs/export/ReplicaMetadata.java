@@ -35,7 +35,7 @@ import org.jspecify.annotations.Nullable;
  * recalled, which needs a lease. If it does not come back, what has been committed is read in the holder's name.
  */
 public final class ReplicaMetadata implements MetadataSource {
-    private static final Duration CONNECT_TIMEOUT = Duration.ofSeconds(20);
+    private static final Duration START_TIME = Duration.ofSeconds(20);
     private static final Duration RECALL_TIMEOUT = Duration.ofSeconds(10);
 
     /** Ends a query that a delegation stands in the way of. */
@@ -84,9 +84,10 @@ public final class ReplicaMetadata implements MetadataSource {
     private Volume readVolume() {
         String instead = "; to read the backup on the data nodes instead, add --from-backup";
         try {
-            return env.await(Retries.within(
+            return env.await(Retries.connecting(
                             env,
-                            CONNECT_TIMEOUT,
+                            START_TIME,
+                            connections.config().timeout(),
                             "reach the metadata",
                             () -> connections.group().query(VolumeOps.stateIfFormatted())))
                     .map(VolumeState::volume)

@@ -1,5 +1,6 @@
 package awefs.export;
 
+import awefs.async.Futures;
 import awefs.model.fs.Acl;
 import awefs.model.fs.Attributes;
 import awefs.model.fs.DirectoryPage;
@@ -9,7 +10,6 @@ import awefs.model.fs.InodeId;
 import awefs.model.fs.Mode;
 import awefs.model.fs.Name;
 import awefs.protocol.codec.NameOps;
-import awefs.register.Futures;
 import com.google.protobuf.ByteString;
 import java.util.ArrayDeque;
 import java.util.Deque;

@@ -1,5 +1,6 @@
 package awefs.local;
 
+import awefs.async.Futures;
 import awefs.config.identity.Role;
 import awefs.config.kit.Hosting;
 import awefs.config.node.NodeConfig;
@@ -10,7 +11,6 @@ import awefs.config.volume.VolumeHome;
 import awefs.daemon.Daemon;
 import awefs.env.Pool;
 import awefs.protocol.rpc.Host;
-import awefs.register.Futures;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;

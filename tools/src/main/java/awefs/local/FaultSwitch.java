@@ -2,12 +2,12 @@ package awefs.local;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.config.text.RefusedException;
 import awefs.config.text.TextFiles;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
-import awefs.register.Scheduler;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

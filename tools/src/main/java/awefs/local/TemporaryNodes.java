@@ -1,5 +1,6 @@
 package awefs.local;
 
+import awefs.async.Futures;
 import awefs.config.identity.Role;
 import awefs.config.node.Endpoint;
 import awefs.config.node.FoundStore;
@@ -11,7 +12,6 @@ import awefs.daemon.Daemon;
 import awefs.env.Environment;
 import awefs.env.Pool;
 import awefs.metanode.rows.StoreException;
-import awefs.register.Futures;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;

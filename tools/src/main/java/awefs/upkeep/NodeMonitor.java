@@ -1,7 +1,7 @@
 package awefs.upkeep;
 
+import awefs.async.Scheduler;
 import awefs.directory.NodeId;
-import awefs.register.Scheduler;
 import awefs.upkeep.scan.ClusterView;
 import java.time.Duration;
 import java.util.ArrayDeque;

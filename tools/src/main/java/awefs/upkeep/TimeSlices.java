@@ -1,7 +1,7 @@
 package awefs.upkeep;
 
+import awefs.async.Futures;
 import awefs.client.VolumeClient;
-import awefs.register.Futures;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;

@@ -23,12 +23,14 @@ import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.registers.RegisterRepair;
 import awefs.upkeep.repair.FragmentSearch;
 import awefs.upkeep.repair.Fsck;
+import awefs.upkeep.repair.LateFragments;
 import awefs.upkeep.repair.ManifestRepair;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.RestoreState;
 import awefs.upkeep.repair.RollbackWatch;
 import awefs.upkeep.repair.Scrub;
+import awefs.upkeep.scan.BucketRefusals;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.snapshot.SnapshotJobs;
 import java.time.Duration;
@@ -57,7 +59,11 @@ public final class UpkeepScheduler implements AutoCloseable {
     /** A long job steps aside after this, so that a scrub that takes days cannot hold up a repair. */
     private static final Duration SLICE = Duration.ofMinutes(1);
 
+    /** Requests to a bucket cost money, so one that gives no cause is asked only this often how it is. */
+    private static final Duration BUCKET_POLL = Duration.ofMinutes(10);
+
     private final VolumeClient client;
+    private final LateFragments late;
     private final UpkeepRecords records;
     private final ReplicaSeeder seeding;
     private final NodeMonitor watch;
@@ -75,6 +81,7 @@ public final class UpkeepScheduler implements AutoCloseable {
     private Set<NodeId> evacuated = Set.of();
     private @Nullable ClusterView surveyed;
     private boolean registersDue;
+    private List<Long> collectedAt = List.of();
 
     public UpkeepScheduler(VolumeClient client) {
 
@@ -85,6 +92,7 @@ public final class UpkeepScheduler implements AutoCloseable {
 
         this.auditThread = env.newPool("fsck", 1);
         this.records = new UpkeepRecords(client.meta());
+        this.late = new LateFragments(client.meta(), client.stripes());
         this.holds = new HoldExpiry(client.meta(), client.connections());
         this.seeding = new ReplicaSeeder(client.meta(), client.connections());
         this.watch = new NodeMonitor(env, () -> config().grace());
@@ -124,7 +132,8 @@ public final class UpkeepScheduler implements AutoCloseable {
             holds.forget();
             return;
         }
-        ClusterView nodes = ClusterView.take(client.meta(), client.connections());
+        ClusterView nodes = ClusterView.recent(
+                client.meta(), client.connections(), Collections.min(List.of(BUCKET_POLL, config().grace())));
         react(watch.observe(nodes), nodes);
         NodeNotices.spread(client.meta(), client.connections());
         holds.advance();
@@ -163,7 +172,7 @@ public final class UpkeepScheduler implements AutoCloseable {
 
     private void repair(ClusterView nodes) {
         if (client.meta().state().totals().degraded() > 0) {
-            jobs.run(Repair.rebuilding(nodes, watch.givenUp()));
+            jobs.run(Repair.rebuilding(nodes, watch.givenUp(), late));
         }
     }
 
@@ -236,7 +245,16 @@ public final class UpkeepScheduler implements AutoCloseable {
         registersDue = !run.isOk();
     }
 
+    private void retryRefusals(JobRun run) {
+        new BucketRefusals(run.meta(), run.connections())
+                .retried()
+                .forEach((name, refusal) -> run.fail(name + " takes no fragments: " + refusal.cause()));
+    }
+
     private void tidy(ClusterView nodes) {
+        if (!client.members().buckets().isEmpty()) {
+            jobs.run(new Job("trial of the buckets", this::retryRefusals));
+        }
 
         for (NodeId node : List.copyOf(unswept)) {
             if (nodes.isWritable(node)) {
@@ -267,12 +285,19 @@ public final class UpkeepScheduler implements AutoCloseable {
 
     private void collect(JobRun run, ClusterView nodes) {
         new GarbageCollection(run).compact();
-        unswept.addAll(nodes.reports().keySet());
+        // Listing a bucket costs money, and only a write or a client's end can have left anything behind in it.
+        List<Long> now =
+                List.of(nodes.totals().progress(), run.meta().state().backups().changedIndex());
+        nodes.reports().keySet().stream()
+                .filter(node -> !now.equals(collectedAt)
+                        || client.members().node(node).endpoint().isDaemon())
+                .forEach(unswept::add);
+        collectedAt = now;
         records.noteRun(GarbageCollection.JOB);
     }
 
     private void scrub(JobRun run) {
-        run.include(Scrub.job());
+        run.include(Scrub.sampling());
         registersDue |= !run.isOk();
         if (auditing.compareAndSet(false, true)) {
             auditThread.tryExecute(this::audit);

@@ -2,10 +2,10 @@ package awefs.web;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.async.Futures;
 import awefs.config.node.Address;
 import awefs.config.text.RefusedException;
 import awefs.env.Threads;
-import awefs.register.Futures;
 import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;

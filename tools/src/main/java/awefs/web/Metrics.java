@@ -6,10 +6,14 @@ import awefs.client.connections.Connections;
 import awefs.client.replicas.ReplicaGroup;
 import awefs.config.identity.Role;
 import awefs.config.node.Address;
+import awefs.config.volume.VolumeConfig;
 import awefs.fuse.Driver;
+import awefs.link.Traffic;
+import awefs.link.TrafficLedger;
 import awefs.model.fs.Errno;
 import awefs.model.status.ReplicaStatus;
 import awefs.model.status.Usage;
+import awefs.protocol.rpc.Host;
 import awefs.protocol.rpc.SelfReport;
 import awefs.protocol.rpc.Service;
 import awefs.upkeep.status.Status;
@@ -23,6 +27,7 @@ import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.time.Instant;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.DoubleSupplier;
@@ -55,52 +60,67 @@ public final class Metrics implements AutoCloseable {
     }
 
     /** Reports on a whole volume. It is healthy for as long as reads and writes work, and are backed up. */
-    public void watchVolume(StatusCache watch) {
+    public void watchVolume(Host host, VolumeConfig config) {
+        StatusCache watch = new StatusCache(host, config);
+        watch.keepFresh();
         complaint = () -> mountFault
                 .get()
                 .map(cause -> "this mount does not work: " + cause)
-                .or(() -> Optional.of(watch.status())
-                        .filter(status -> status.health().equals(Status.UNAVAILABLE) || status.lacksBackup())
-                        .map(status -> status.health() + "\n" + String.join("\n", status.advice())));
+                .or(() -> complaintOf(watch.latest()));
         gauge(
+                watch,
                 "volume_available",
                 "Whether reads and writes work",
-                () -> mountFault.get().isPresent() || watch.status().health().equals(Status.UNAVAILABLE) ? 0 : 1);
-        gauge(
-                "data_faults_tolerated",
-                "How many more data nodes may fail",
-                () -> watch.status().dataFaultsTolerated());
-        gauge(
-                "meta_faults_tolerated",
-                "How many more metadata replicas may fail",
-                () -> watch.status().metaFaultsTolerated());
-        gauge("degraded_stripes", "Stripes that lack fragments", () ->
-                (double) watch.status().degradedStripes());
-        gauge("logical_bytes", "The bytes of all files", () ->
-                (double) watch.status().logicalBytes());
-        gauge("snapshots", "How many snapshots there are", () -> watch.status().snapshots());
-        gauge("snapshot_bytes", "The bytes that only snapshots hold", () ->
-                (double) watch.status().snapshotBytes());
-        gauge("backup_bytes", "The bytes that only backups hold", () ->
-                (double) watch.status().backupBytes());
+                status -> mountFault.get().isPresent() || status.health().equals(Status.UNAVAILABLE) ? 0 : 1);
+        gauge(watch, "data_faults_tolerated", "How many more data nodes may fail", Status::dataFaultsTolerated);
+        gauge(watch, "meta_faults_tolerated", "How many more metadata replicas may fail", Status::metaFaultsTolerated);
+        gauge(watch, "degraded_stripes", "Stripes that lack fragments", Status::degradedStripes);
+        gauge(watch, "logical_bytes", "The bytes of all files", Status::logicalBytes);
+        gauge(watch, "snapshots", "How many snapshots there are", Status::snapshots);
+        gauge(watch, "snapshot_bytes", "The bytes that only snapshots hold", Status::snapshotBytes);
+        gauge(watch, "backup_bytes", "The bytes that only backups hold", Status::backupBytes);
         gauge("backups_possible", "Whether the data nodes can hold backups, which those of every volume can", () -> 1);
         gauge(
+                watch,
                 "backup_healthy",
                 "0 if the backup is missing, failing or overdue",
-                () -> watch.status().lacksBackup() ? 0 : 1);
-        gauge("last_backup_timestamp_seconds", "When the metadata was last backed up, or 0", () -> {
-            String time = watch.status().lastBackup();
-            return time.isEmpty() ? 0 : (double) Instant.parse(time).getEpochSecond();
-        });
+                status -> status.lacksBackup() ? 0 : 1);
+        gauge(
+                watch,
+                "last_backup_timestamp_seconds",
+                "When the metadata was last backed up, or 0",
+                status -> status.lastBackup().isEmpty()
+                        ? 0
+                        : Instant.parse(status.lastBackup()).getEpochSecond());
         perNode(watch, "node_up", "Whether a node answers", node -> node.state().equals(Status.Node.DOWN) ? 0 : 1);
         perNode(
                 watch,
                 "node_suspect",
                 "Whether a node has been caught in a wrong answer",
                 node -> node.state().equals(Status.Node.SUSPECT) ? 1 : 0);
+        perNode(
+                watch,
+                "node_full",
+                "Whether a bucket is over its quota",
+                node -> node.state().equals(Status.Node.FULL) ? 1 : 0);
         perNode(watch, "node_bad_replies", "Wrong answers so far", Status.Node::badReplies);
         perNode(watch, "node_stored_bytes", "The fragment bytes that a node says it holds", Status.Node::storedBytes);
         perNode(watch, "node_capacity_bytes", "The most that a node may hold", Status.Node::capacityBytes);
+        TrafficLedger traffic = host.traffic(config.volume());
+        counter(traffic, "node_requests", "Requests that this process has sent to a node", Traffic.Counts::requests);
+        counter(traffic, "node_sent_bytes", "Bytes that this process has sent to a node", Traffic.Counts::sentBytes);
+        counter(
+                traffic,
+                "node_received_bytes",
+                "Bytes that this process has received from a node",
+                Traffic.Counts::receivedBytes);
+    }
+
+    private static Optional<String> complaintOf(Optional<Status> latest) {
+        return latest.isEmpty()
+                ? Optional.of("the volume has not answered yet")
+                : latest.filter(status -> status.health().equals(Status.UNAVAILABLE) || status.lacksBackup())
+                        .map(status -> status.health() + "\n" + String.join("\n", status.advice()));
     }
 
     /** A mount can be out of order on a healthy volume. */
@@ -180,13 +200,32 @@ public final class Metrics implements AutoCloseable {
                 .register(registry);
     }
 
+    private void gauge(StatusCache watch, String name, String help, ToLongFunction<Status> value) {
+        GaugeWithCallback.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .callback(report -> watch.latest().ifPresent(status -> report.call((double) value.applyAsLong(status))))
+                .register(registry);
+    }
+
+    private void counter(TrafficLedger traffic, String name, String help, ToLongFunction<Traffic.Counts> value) {
+        CounterWithCallback.builder()
+                .name("awefs_" + name)
+                .help(help)
+                .labelNames("node")
+                .callback(report -> traffic.counts()
+                        .forEach((node, counts) -> report.call((double) value.applyAsLong(counts), node)))
+                .register(registry);
+    }
+
     private void perNode(StatusCache watch, String name, String help, ToLongFunction<Status.Node> value) {
         GaugeWithCallback.builder()
                 .name("awefs_" + name)
                 .help(help)
                 .labelNames("node", "role")
-                .callback(report -> watch.status()
-                        .nodes()
+                .callback(report -> watch.latest()
+                        .map(Status::nodes)
+                        .orElse(List.of())
                         .forEach(node -> report.call((double) value.applyAsLong(node), node.name(), node.role())))
                 .register(registry);
     }

@@ -1,6 +1,6 @@
 package awefs.vfs.kernel;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.Map;

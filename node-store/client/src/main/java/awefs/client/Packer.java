@@ -57,7 +57,7 @@ public final class Packer {
 
     private void add(Stripe slice, byte[] source, int offset) {
         moves.add(new Slice.Move(slice.id(), slice.pack(), bytes.size()));
-        bytes.write(source, offset, slice.length());
+        bytes.write(source, offset, slice.storedLength());
     }
 
     /**

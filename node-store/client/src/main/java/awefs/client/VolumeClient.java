@@ -2,6 +2,7 @@ package awefs.client;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.backup.BackupScheduler;
 import awefs.client.backup.Backups;
 import awefs.client.connections.Connections;
@@ -28,10 +29,10 @@ import awefs.model.volume.Volume;
 import awefs.protocol.codec.DelegationOps;
 import awefs.protocol.codec.NameSealer;
 import awefs.protocol.codec.StripeOps;
+import awefs.protocol.codec.UpkeepRecord;
 import awefs.protocol.codec.VolumeOps;
 import awefs.protocol.crypto.NameCipher;
 import awefs.protocol.rpc.Host;
-import awefs.register.Futures;
 import awefs.register.StripeStore;
 import awefs.register.Tuning;
 import awefs.register.UnavailableException;
@@ -52,9 +53,10 @@ import org.slf4j.LoggerFactory;
  */
 public final class VolumeClient implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(VolumeClient.class);
-    private static final Duration CONNECT_TIMEOUT = Duration.ofSeconds(10);
+    /** How long nodes that refuse connections get to start. Those that are only slow get the volume's timeout. */
+    private static final Duration START_TIME = Duration.ofSeconds(10);
 
-    /** How long a closing client waits for the last fragments to reach the slower nodes. */
+    /** How long a closing client waits for the last fragments to reach the nodes that do not keep up. */
     private static final Duration STRAGGLER_TIMEOUT = Duration.ofSeconds(2);
 
     private final Connections connections;
@@ -112,6 +114,10 @@ public final class VolumeClient implements AutoCloseable {
             sessions.refuse(cause);
         });
         connections.members().onBadReply(location -> sessions.current().hint(StripeOps.badReply(location)));
+        connections
+                .members()
+                .onRefusal((name, refusal) ->
+                        sessions.current().hint(UpkeepRecord.refusal(name).write(refusal)));
         connections.offenders().onOffence(name -> sessions.current().submit(StripeOps.accuse(name)));
     }
 
@@ -150,7 +156,7 @@ public final class VolumeClient implements AutoCloseable {
     private static VolumeClient open(Host host, VolumeConfig config, boolean migrates) {
         Connections connections = Connections.to(host, config);
         try {
-            return open(connections, Collections.min(List.of(CONNECT_TIMEOUT, config.timeout())), migrates);
+            return open(connections, startTime(config), config.timeout(), migrates);
         } catch (RuntimeException e) {
             connections.close();
             throw e;
@@ -159,22 +165,27 @@ public final class VolumeClient implements AutoCloseable {
 
     /** Opens the volume, and closes {@code connections} with it. */
     public static VolumeClient open(Connections connections, Duration timeout) {
-        return open(connections, timeout, true);
+        return open(connections, timeout, timeout, true);
     }
 
     /** Opens the volume without raising its format, and closes {@code connections} with the volume. */
     public static VolumeClient openWithoutMigration(Connections connections, Duration timeout) {
-        return open(connections, timeout, false);
+        return open(connections, timeout, timeout, false);
     }
 
-    private static VolumeClient open(Connections connections, Duration timeout, boolean migrates) {
+    private static Duration startTime(VolumeConfig config) {
+        return Collections.min(List.of(START_TIME, config.timeout()));
+    }
+
+    private static VolumeClient open(Connections connections, Duration brief, Duration timeout, boolean migrates) {
         VolumeConfig config = connections.config();
         VolumeKey key = connections.key();
         Environment env = connections.env();
         Optional<VolumeState> state;
         try {
-            state = env.await(Retries.within(
+            state = env.await(Retries.connecting(
                     env,
+                    brief,
                     timeout,
                     "reach the metadata",
                     () -> connections.group().query(VolumeOps.stateIfFormatted())));
@@ -214,12 +225,13 @@ public final class VolumeClient implements AutoCloseable {
         int k = connections.coding().redundancy().k();
         String shortfall = "fewer than " + k + " data nodes answer";
         try {
-            env().await(Retries.within(
+            env().await(Retries.connecting(
                     env(),
-                    CONNECT_TIMEOUT,
+                    startTime(config()),
+                    config().timeout(),
                     "reach the data",
                     () -> Quorum.of(
-                            members().usage(CONNECT_TIMEOUT).values().stream()
+                            members().usage(config().timeout()).values().stream()
                                     .map(CompletableFuture::copy)
                                     .toList(),
                             answers -> answers.size() >= k,
@@ -337,6 +349,6 @@ public final class VolumeClient implements AutoCloseable {
     }
 
     private void awaitStragglers() {
-        env().endsWithin(stripes.drained(), STRAGGLER_TIMEOUT);
+        env().await(stripes.drainedOrStalled(STRAGGLER_TIMEOUT));
     }
 }

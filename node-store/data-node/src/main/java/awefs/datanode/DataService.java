@@ -3,6 +3,7 @@ package awefs.datanode;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.coding.Range;
 import awefs.directory.FragmentKey;
 import awefs.leaderless.EpochState;
@@ -13,7 +14,6 @@ import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcException;
 import awefs.protocol.rpc.Service;
 import awefs.register.DataNode;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.wire.DataWire;
 import com.google.protobuf.ByteString;

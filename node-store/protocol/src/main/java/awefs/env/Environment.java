@@ -1,6 +1,6 @@
 package awefs.env;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;

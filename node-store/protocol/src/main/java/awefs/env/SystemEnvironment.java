@@ -1,6 +1,6 @@
 package awefs.env;
 
-import awefs.register.Futures;
+import awefs.async.Futures;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.file.Path;

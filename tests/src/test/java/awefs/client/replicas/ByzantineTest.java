@@ -193,11 +193,17 @@ class ByzantineTest {
 
     @Test
     void replicasThatTheLogCannotReachVoteOnlyOnceAClientHasSeededThem() throws IOException {
-        start(new RaftSettings(20, 2048));
+        start(new RaftSettings(20, 2048, Duration.ofSeconds(3)));
         ReplicaGroup group = client.connections().group();
         String late = follower();
         volume.stop(late);
         IntStream.range(0, 50).forEach(i -> make(client, "file" + i));
+        // The log is cut once the follower has been silent for a while.
+        await().atMost(TIMEOUT)
+                .ignoreExceptions()
+                .until(() -> volume.logFiles(group.leader().join().name()).stream()
+                        .noneMatch(name -> name.startsWith("log_0-")));
+        IntStream.range(50, 100).forEach(i -> make(client, "file" + i));
         volume.start(late);
         await().atMost(TIMEOUT)
                 .ignoreExceptions()
@@ -223,7 +229,7 @@ class ByzantineTest {
         volume.start(wiped);
         volume.stop(followerOtherThan(late, wiped));
         make(client, "last");
-        assertThat(client.meta().state().totals().inodes()).isEqualTo(52);
+        assertThat(client.meta().state().totals().inodes()).isEqualTo(102);
         assertThat(suspects()).isEmpty();
     }
 

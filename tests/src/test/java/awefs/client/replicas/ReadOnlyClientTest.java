@@ -40,6 +40,7 @@ import awefs.upkeep.job.Pace;
 import awefs.upkeep.repair.Scrub;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
+import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -48,7 +49,9 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
@@ -73,6 +76,7 @@ class ReadOnlyClientTest {
             "MARK_CLOSING",
             "BEGIN_EXPORT",
             "END_EXPORT",
+            "COUNT_TRAFFIC",
             "KIND_NOT_SET");
 
     @ParameterizedTest
@@ -136,9 +140,20 @@ class ReadOnlyClientTest {
         }
     }
 
-    private static List<StoredRow> rows(VolumeClient client) {
+    /** Without the counts of traffic, to which every client adds. */
+    private static List<StoredRow> rows(VolumeClient client) throws IOException {
         List<StoredRow> rows = new ArrayList<>();
         client.meta().exportRows(rows::addAll);
+        int at = rows.stream().map(StoredRow::key).toList().indexOf(ByteString.copyFromUtf8("T"));
+        Records.Totals.Builder totals = Records.Totals.parseFrom(rows.get(at).value()).toBuilder();
+        Map<String, Records.NodeTotals> nodes = new TreeMap<>(totals.getNodesMap());
+        nodes.replaceAll((name, node) -> node.toBuilder().clearTraffic().build());
+        nodes.values().removeIf(Records.NodeTotals.getDefaultInstance()::equals);
+        rows.set(
+                at,
+                new StoredRow(
+                        rows.get(at).key(),
+                        totals.clearNodes().putAllNodes(nodes).build().toByteString()));
         return rows;
     }
 

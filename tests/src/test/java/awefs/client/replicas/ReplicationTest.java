@@ -25,7 +25,6 @@ import awefs.protocol.rpc.RpcServer;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -34,7 +33,6 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
@@ -132,12 +130,14 @@ class ReplicationTest {
 
     @Test
     void theLogIsCutAndReplicasCatchUpFromSnapshots() throws IOException {
-        volume = new TestVolume(directory, new Redundancy(0, 1), 1, 3, new RaftSettings(50, 4096)).startAndFormat();
+        volume = new TestVolume(
+                        directory, new Redundancy(0, 1), 1, 3, new RaftSettings(50, 4096, Duration.ofSeconds(3)))
+                .startAndFormat();
         VolumeClient client = volume.client();
         volume.stop("m3");
         IntStream.range(0, 400).forEach(i -> make(client, "file" + i));
-        await().untilAsserted(
-                        () -> assertThat(logFiles("m1")).isNotEmpty().noneMatch(name -> name.startsWith("log_0-")));
+        await().untilAsserted(() ->
+                assertThat(volume.logFiles("m1")).isNotEmpty().noneMatch(name -> name.startsWith("log_0-")));
 
         // m3 is far behind, and then m2 starts from nothing. In the end those two alone are the majority.
         volume.start("m3");
@@ -180,25 +180,23 @@ class ReplicationTest {
         }
     }
 
-    private List<String> logFiles(String replica) throws IOException {
-        try (Stream<Path> files = Files.walk(volume.node(replica).store().resolve("raft"))) {
-            return files.map(file -> file.getFileName().toString())
-                    .filter(name -> name.startsWith("log_"))
-                    .toList();
-        }
-    }
-
     /** A new leader starts a new log file, so its log is later cut exactly where that of the old leader ends. */
     @ParameterizedTest
     @ValueSource(ints = {3, 4})
     void aReplicaThatLacksJustWhatTheLeadersLogStillHoldsCatchesUp(int replicas) {
-        volume = new TestVolume(directory, new Redundancy(0, 1), 1, replicas, new RaftSettings(30, 1 << 20))
+        volume = new TestVolume(
+                        directory,
+                        new Redundancy(0, 1),
+                        1,
+                        replicas,
+                        new RaftSettings(30, 1 << 20, Duration.ofSeconds(3)))
                 .startAndFormat();
         VolumeClient client = volume.client();
         String old = leader(client);
         volume.stop(old);
         IntStream.range(0, 40).forEach(i -> make(client, "file" + i));
-        await().untilAsserted(() -> assertThat(logFiles(leader(client))).noneMatch(name -> name.startsWith("log_0-")));
+        await().untilAsserted(
+                        () -> assertThat(volume.logFiles(leader(client))).noneMatch(name -> name.startsWith("log_0-")));
 
         volume.start(old);
         CompletableFuture<?> caughtUp =

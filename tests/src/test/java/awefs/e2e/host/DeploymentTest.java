@@ -79,6 +79,15 @@ class DeploymentTest {
                     cmp during b/during
                     """.formatted(HOSTS.indexOf(leader) + 1, direction));
         }
+        // A router forgets the replicas' connections, and drops their packets for good. New ones get through.
+        sh("""
+                ports=$(for node in m1 m2 m3; do on $node ss -Htn dport = :7411 | awk '{sub(/.*:/, "", $4); print $4}'; done | sort -u | paste -sd,)
+                on switch nft "add table bridge lost; add chain bridge lost between { type filter hook forward priority 0; }
+                    add rule bridge lost between tcp sport {$ports} drop; add rule bridge lost between tcp dport {$ports} drop"
+                echo after >a/later
+                until grep after b/later; do sleep 1; done
+                on a aweadm -c vault/volume.toml node list | grep leader
+                """);
         sh("on a aweadm -c vault/volume.toml repair; on a aweadm -c vault/volume.toml fsck");
     }
 }

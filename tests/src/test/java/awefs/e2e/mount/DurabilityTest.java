@@ -39,6 +39,7 @@ class DurabilityTest {
                 .containsExactly(
                         "durability = close",
                         "backup_every = 1h",
+                        "compression = none",
                         "durability = close",
                         "gc_every = 6h",
                         "grace = 10m",

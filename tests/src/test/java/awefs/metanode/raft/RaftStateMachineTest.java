@@ -6,6 +6,7 @@ import awefs.client.TestVolume;
 import awefs.coding.Redundancy;
 import awefs.config.node.NodeStore;
 import java.nio.file.Path;
+import java.util.OptionalLong;
 import org.apache.ratis.proto.RaftProtos;
 import org.apache.ratis.statemachine.TransactionContext;
 import org.junit.jupiter.api.Test;
@@ -16,8 +17,14 @@ class RaftStateMachineTest {
     void aReplicaThatHasFailedAppliesNothingAndThrowsNothingThatWouldKeepRatisFromClosing(@TempDir Path directory) {
         try (TestVolume volume = new TestVolume(directory, new Redundancy(0, 1), 1, 1, RaftSettings.STANDARD);
                 NodeStore nodeStore = NodeStore.open(volume.host().env(), volume.node("m1"))) {
-            RaftStateMachine machine =
-                    new RaftStateMachine(volume.host().env(), directory.resolve("db"), nodeStore, null, false, null);
+            RaftStateMachine machine = new RaftStateMachine(
+                    volume.host().env(),
+                    directory.resolve("db"),
+                    nodeStore,
+                    null,
+                    false,
+                    null,
+                    new LogRetention(OptionalLong::empty));
             machine.fail("its disk is full");
             TransactionContext entry = TransactionContext.newBuilder()
                     .setStateMachine(machine)

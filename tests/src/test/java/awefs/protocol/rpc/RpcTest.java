@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import awefs.async.Futures;
 import awefs.client.TestVolume;
 import awefs.config.identity.Authority;
 import awefs.config.identity.Credentials;
@@ -17,7 +18,6 @@ import awefs.config.text.FormatVersion;
 import awefs.datanode.DataService;
 import awefs.model.volume.EnrolledClient;
 import awefs.model.volume.Notice;
-import awefs.register.Futures;
 import awefs.wire.Records;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
@@ -31,6 +31,7 @@ import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Function;
 import java.util.stream.IntStream;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.TrustManagerFactory;
@@ -225,6 +226,52 @@ class RpcTest {
         assertThat(served).hasValue(2);
     }
 
+    private static CompletableFuture<Packet> echo(
+            RpcClient client, RpcClient.Route route, int bytes, Duration deadline) {
+        return client.call(
+                route, new Packet(new byte[] {1}, new byte[bytes]), bytes + 1, deadline, Function.identity());
+    }
+
+    private RpcClient clientThrough(NarrowProxy proxy) {
+        clients.add(host.dialer(authority.issue(new Identity("volume", Role.CLIENT, "someone")))
+                .dial(new Endpoint("d1", Role.DATA, proxy.address())));
+        return clients.get(clients.size() - 1);
+    }
+
+    @Test
+    void aLongRequestAndItsReplyOutlastTheDeadlineWhileTheyMove() throws IOException {
+        try (NarrowProxy proxy = new NarrowProxy(endpoint.address(), 200_000)) {
+            RpcClient client = clientThrough(proxy);
+            echo(client, 1).join();
+
+            assertThat(echo(client, RpcClient.Route.CONTROL, 700_000, Duration.ofSeconds(3))
+                            .join()
+                            .payload())
+                    .hasSize(700_000);
+
+            assertThat(client.traffic().counts().sentBytes()).isBetween(700_000L, 710_000L);
+            assertThat(client.traffic().counts().receivedBytes()).isBetween(700_000L, 710_000L);
+        }
+    }
+
+    @Test
+    void aFragmentHoldsUpNoSmallCallAndLeavesTheLineWhenItIsGivenUp() throws IOException {
+        try (NarrowProxy proxy = new NarrowProxy(endpoint.address(), 50_000)) {
+            RpcClient client = clientThrough(proxy);
+            CompletableFuture<Packet> fragment = echo(client, RpcClient.Route.UPLOAD, 4 << 20, LONG);
+            await().atMost(LONG).until(() -> proxy.carriedBytes() > 20_000);
+
+            echo(client, 1).join();
+            assertThat(fragment).isNotDone();
+            Futures.cancel(fragment);
+
+            await().atMost(LONG).until(() -> proxy.connections() == 1);
+            assertThat(proxy.carriedBytes()).isLessThan(1 << 20);
+            assertThat(echo(client, RpcClient.Route.UPLOAD, 1, LONG).join().payload())
+                    .hasSize(1);
+        }
+    }
+
     @Test
     void aCallEndsAtItsDeadline() {
         RpcClient client = client();
@@ -265,7 +312,7 @@ class RpcTest {
                 flood.add(
                         new Socket(endpoint.address().host(), endpoint.address().port()));
             }
-            flood.get(0).setSoTimeout((int) Tls.HANDSHAKE_TIMEOUT.toMillis() / 2);
+            flood.get(0).setSoTimeout(5000);
             flood.get(0).getInputStream().readAllBytes();
             assertThat(echo(client(), 1).join().payload()).hasSize(1);
         } finally {

@@ -1,11 +1,12 @@
 package awefs.simulation.cluster;
 
+import awefs.async.Futures;
 import awefs.config.volume.VolumeConfig;
 import awefs.env.Environment;
 import awefs.env.Pool;
+import awefs.link.TrafficLedger;
 import awefs.protocol.rpc.Dialer;
 import awefs.protocol.rpc.Host;
-import awefs.register.Futures;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
@@ -30,6 +31,7 @@ public class SimulatedProcess implements Environment, Host {
     private final Simulator.Owner owner = new Simulator.Owner();
     private final Set<CompletableFuture<Void>> heldLocks = new LinkedHashSet<>();
     private final RandomGenerator random;
+    private final TrafficLedger traffic = new TrafficLedger();
     private Duration clockError = Duration.ZERO;
 
     /** {@code fileLocks} belongs to the machine, and has the release of each lock's latest holder. */
@@ -67,7 +69,12 @@ public class SimulatedProcess implements Environment, Host {
 
     @Override
     public Dialer dialer(VolumeConfig config) {
-        return network.dialer(this);
+        return network.dialer(this, traffic);
+    }
+
+    @Override
+    public TrafficLedger traffic(String volume) {
+        return traffic;
     }
 
     @Override

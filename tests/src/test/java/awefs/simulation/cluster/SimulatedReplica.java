@@ -2,6 +2,7 @@ package awefs.simulation.cluster;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.certification.VoteReply;
 import awefs.env.Environment;
 import awefs.env.InlinePool;
@@ -14,7 +15,6 @@ import awefs.metanode.state.StateMachine;
 import awefs.model.status.RaftId;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.wire.MetaWire;
 import java.time.Duration;
 import java.util.LinkedHashSet;

@@ -1,6 +1,6 @@
 package awefs.simulation.cluster;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.ArrayList;

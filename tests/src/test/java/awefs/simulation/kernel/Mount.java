@@ -1,8 +1,8 @@
 package awefs.simulation.kernel;
 
+import awefs.async.Futures;
 import awefs.client.VolumeClient;
 import awefs.model.fs.Errno;
-import awefs.register.Futures;
 import awefs.simulation.cluster.SimulatedCluster;
 import awefs.simulation.cluster.SimulatedProcess;
 import awefs.upkeep.UpkeepScheduler;

@@ -90,6 +90,8 @@ final class FileWorkload implements Workload {
     private void write(Model model, Kernel.OpenedFile file, int offset, int maxBytes) {
         byte[] bytes = new byte[1 + random.nextInt(maxBytes)];
         random.nextBytes(bytes);
+        // None, a part or all of it can be compressed.
+        Arrays.fill(bytes, 0, bytes.length * (bytes[0] & 3) / 3, bytes[bytes.length - 1]);
         byte[] after = Arrays.copyOf(model.latest(), Math.max(model.latest().length, offset + bytes.length));
         System.arraycopy(bytes, 0, after, offset, bytes.length);
         model.versions.add(after);

@@ -6,6 +6,7 @@ import awefs.coding.Geometry;
 import awefs.coding.Redundancy;
 import awefs.config.text.FormatVersion;
 import awefs.directory.BlockId;
+import awefs.link.Traffic;
 import awefs.model.fs.Acl;
 import awefs.model.fs.AttributeChange;
 import awefs.model.fs.Attributes;
@@ -21,6 +22,7 @@ import awefs.protocol.codec.Command;
 import awefs.protocol.codec.NameOps;
 import awefs.protocol.codec.SnapshotOps;
 import awefs.protocol.codec.StripeOps;
+import awefs.protocol.codec.VolumeOps;
 import awefs.protocol.rpc.Packet;
 import awefs.simulation.cluster.RecordedLog;
 import awefs.simulation.cluster.SimulatedCluster;
@@ -32,8 +34,10 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.SplittableRandom;
+import java.util.TreeMap;
 
 /** Records logs for {@link RecordedLogTest}. {@code scripts/simulate record FILE SEED...} starts this. */
 public final class LogRecorder {
@@ -111,6 +115,8 @@ public final class LogRecorder {
         meta.run(BlockOps.announce(new BlockId(file.value(), 0), 1));
         meta.run(BlockOps.finish(new BlockId(file.value(), 0), 1));
         meta.run(StripeOps.accuse("d1"));
+        meta.run(VolumeOps.countTraffic(
+                new TreeMap<>(Map.of("d1", new Traffic.Counts(1, 2, 3), "stranger", new Traffic.Counts(4, 5, 6)))));
     }
 
     private Command<List<Attributes>> randomCommand() {

@@ -27,7 +27,8 @@ record Scenario(
         boolean restores,
         boolean delegates,
         boolean snapshots,
-        boolean recodes) {
+        boolean recodes,
+        boolean compresses) {
     /** Whether a change can be lost after its call has returned. */
     boolean losesUnsynced() {
         return faulty && delegates;
@@ -50,6 +51,7 @@ record Scenario(
                 random.nextInt(4) == 0,
                 random.nextBoolean(),
                 random.nextBoolean(),
+                random.nextInt(3) == 0,
                 random.nextInt(3) == 0);
     }
 }

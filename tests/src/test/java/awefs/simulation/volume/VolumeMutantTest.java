@@ -86,7 +86,7 @@ class VolumeMutantTest {
                         "distant",
                         "the volume does not become healthy",
                         UPKEEP.resolve("scan/ClusterView.java"),
-                        Map.of("members.usage(TIMEOUT)", "members.usage(Duration.ofMillis(250))")),
+                        Map.of("members.usage(TIMEOUT,", "members.usage(Duration.ofMillis(250),")),
                 new Patch(
                         "backups that wait for every node",
                         3,

@@ -17,7 +17,9 @@ import awefs.simulation.cluster.SimulatedProcess;
 import awefs.simulation.kernel.Failures;
 import awefs.simulation.kernel.Kernel;
 import awefs.simulation.kernel.Mount;
+import awefs.upkeep.access.SettingsChange;
 import awefs.upkeep.gc.GarbageCollection;
+import awefs.upkeep.job.Job;
 import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Repair;
 import awefs.vfs.kernel.Caller;
@@ -165,6 +167,12 @@ final class VolumeRun {
         administrator.succeed(Repair.job());
         if (scenario.delegates()) {
             administrator.succeed(Administrator.durability(true));
+        }
+        if (scenario.compresses()) {
+            administrator.succeed(new Job(
+                    "set",
+                    run -> SettingsChange.apply(
+                            run.meta(), run.connections(), settings -> settings.with("compression", "zstd"))));
         }
         cluster.network()
                 .setDistance(node -> Duration.ofMillis(scenario.distant() && node.role() == Role.DATA ? 200 : 0));

@@ -15,7 +15,8 @@ class AdviceTest {
     private static Status.Node node(String name, String problem) {
         String role = name.startsWith("m") ? "meta" : "data";
         String address = name.startsWith("b") ? "s3://bucket" : "localhost:7400";
-        return new Status.Node(name, role, problem.isEmpty() ? "up" : "down", false, 0, 1, 0, address, problem, 2);
+        return new Status.Node(
+                name, role, problem.isEmpty() ? "up" : "down", false, 0, 1, 0, address, problem, 2, 0, 0, 0);
     }
 
     private static List<String> withoutMetadata(Status.Node... nodes) {

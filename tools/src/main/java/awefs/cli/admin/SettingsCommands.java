@@ -24,6 +24,7 @@ public final class SettingsCommands {
             description = {
                 "Changes a setting of the volume, also while it is mounted.",
                 "durability is close (a file is on disk once it is closed) or fsync (once it is synced, as on a local disk).",
+                "compression is none or zstd, for what is written from now on.",
                 "snapshots is none, or how many hourly, daily and weekly ones upkeep keeps, as in 24h,7d,4w.",
                 "grace is how long a node may be away before upkeep rebuilds its fragments elsewhere, as in 10m.",
                 "upkeep_rate is the most file data that upkeep works through each second, as in 32M.",

@@ -11,7 +11,6 @@ import awefs.upkeep.repair.Fsck;
 import awefs.upkeep.repair.Rebalance;
 import awefs.upkeep.repair.Repair;
 import awefs.upkeep.repair.Scrub;
-import awefs.web.StatusCache;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -28,9 +27,12 @@ public final class UpkeepCommands {
         @Mixin
         JobOptions options;
 
+        @Option(names = "--sample", description = "Read only a few percent of each bucket, as upkeep does.")
+        boolean sample;
+
         @Override
         public Integer call() {
-            return run(options, Scrub.job());
+            return run(options, sample ? Scrub.sampling() : Scrub.job());
         }
     }
 
@@ -101,7 +103,7 @@ public final class UpkeepCommands {
         @Override
         public Integer call() {
             VolumeConfig config = aweadm.config();
-            metrics.start().ifPresent(served -> served.watchVolume(new StatusCache(aweadm.host(), config)));
+            metrics.start().ifPresent(served -> served.watchVolume(aweadm.host(), config));
             try (DaemonLifecycle lifetime = new DaemonLifecycle(null)) {
                 lifetime.run(() -> {
                     try (VolumeClient client = VolumeClient.open(aweadm.host(), config)) {

@@ -16,7 +16,6 @@ import awefs.local.Processes;
 import awefs.protocol.rpc.Host;
 import awefs.protocol.rpc.SystemHost;
 import awefs.web.Metrics;
-import awefs.web.StatusCache;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -131,7 +130,7 @@ public final class MountCommand implements Runnable {
             Host host = new SystemHost();
             Optional<Metrics> metrics = metricsOption.start();
             lifetime.run(() -> withVolume(host, config -> {
-                metrics.ifPresent(served -> served.watchVolume(new StatusCache(host, config)));
+                metrics.ifPresent(served -> served.watchVolume(host, config));
                 VolumeConfig timed = config.withTimeout(Objects.requireNonNullElse(parsed.timeout(), config.timeout()));
                 new MountDaemon(loaded, point, parsed, lifetime, metrics).serve(host, timed, logFile, parentWaits);
             }));
@@ -192,7 +191,9 @@ public final class MountCommand implements Runnable {
         Optional.ofNullable(metricsOption.address).ifPresent(address -> arguments.add("--metrics=" + address));
         arguments.addAll(settings.arguments());
         disks.forEach(disk -> arguments.add("--disk=" + absolute(disk)));
-        options.stream().filter(option -> !option.isEmpty()).forEach(option -> arguments.add("-o=" + option));
+        options.stream()
+                .filter(option -> !option.isEmpty())
+                .forEach(option -> arguments.add("-o=" + CacheOptions.withAbsolutePath(option)));
         return arguments;
     }
 

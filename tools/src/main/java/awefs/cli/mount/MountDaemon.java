@@ -2,6 +2,7 @@ package awefs.cli.mount;
 
 import awefs.cli.support.DaemonLifecycle;
 import awefs.client.VolumeClient;
+import awefs.client.cache.DiskCache;
 import awefs.config.volume.VolumeConfig;
 import awefs.fuse.Driver;
 import awefs.fuse.ProcessSession;
@@ -25,6 +26,8 @@ record MountDaemon(
             client.requireDataNodes();
             client.env().await(client.backups().admit(client.meta().state(), 0));
             MountOptions options = client.connections().isReadOnly() ? this.options.readOnly() : this.options;
+            Optional<DiskCache> cache = options.cache().open(client.connections(), point);
+            cache.ifPresent(client.members()::setCache);
             try (Vfs vfs = new Vfs(client, options.writeback(), name(config), options.snapshotDirectory())) {
                 // The kernel sends a FUSE daemon no fsync after a change of names.
                 vfs.stopQueueingWhen(() -> MountPoint.isSynchronous(options.flags()) || MountPoint.isOwnSynchronous());
@@ -49,6 +52,8 @@ record MountDaemon(
                         point.detachIfOurs();
                     }
                 }
+            } finally {
+                cache.ifPresent(DiskCache::close);
             }
         }
     }

@@ -19,7 +19,7 @@ import org.jspecify.annotations.Nullable;
  * @param given those that have an effect
  * @param timeout how long an operation waits for enough nodes, if not as the volume file says
  */
-record MountOptions(List<String> given, @Nullable Duration timeout) {
+record MountOptions(List<String> given, @Nullable Duration timeout, CacheOptions cache) {
     /** The kernel enforces these, and can change them on a remount. */
     private static final List<String> FLAGS =
             List.of("ro", "rw", "dev", "nodev", "suid", "nosuid", "exec", "noexec", "sync", "async", "dirsync");
@@ -39,7 +39,18 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
     private static final String REMOUNT = "remount";
     private static final String SLOPPY = "sloppy";
     private static final List<String> KNOWN = Stream.of(
-                    FLAGS, FOR_LIBFUSE, List.of(NONEMPTY, NO_UPKEEP, WRITEBACK, REMOUNT, SLOPPY, TIMEOUT, SNAPDIR))
+                    FLAGS,
+                    FOR_LIBFUSE,
+                    List.of(
+                            NONEMPTY,
+                            NO_UPKEEP,
+                            WRITEBACK,
+                            REMOUNT,
+                            SLOPPY,
+                            TIMEOUT,
+                            SNAPDIR,
+                            CacheOptions.DIRECTORY,
+                            CacheOptions.SIZE))
             .flatMap(List::stream)
             .toList();
 
@@ -47,6 +58,7 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
     static MountOptions parse(List<String> options) {
         List<String> given = new ArrayList<>();
         Duration timeout = null;
+        CacheOptions cache = CacheOptions.DEFAULT;
         for (String option : options) {
             if (option.startsWith(TIMEOUT)) {
                 timeout = VolumeConfig.waitingTime(option.substring(TIMEOUT.length()));
@@ -57,6 +69,9 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
                             throw new IllegalArgumentException("in snapdir, " + objection);
                         });
                 given.add(option);
+            } else if (option.startsWith(CacheOptions.DIRECTORY) || option.startsWith(CacheOptions.SIZE)) {
+                cache = cache.with(option);
+                given.add(option);
             } else if (KNOWN.contains(option)) {
                 given.add(option);
             } else if (!WITHOUT_EFFECT.matcher(option).matches() && !options.contains(SLOPPY)) {
@@ -64,7 +79,7 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
                         "there is no option " + option + "; " + Spelling.suggest(option, KNOWN));
             }
         }
-        return new MountOptions(given, timeout);
+        return new MountOptions(given, timeout, cache);
     }
 
     MountOptions readOnly() {
@@ -72,7 +87,8 @@ record MountOptions(List<String> given, @Nullable Duration timeout) {
                 Stream.concat(given.stream().filter(option -> !option.equals("rw")), Stream.of("ro"))
                         .distinct()
                         .toList(),
-                timeout);
+                timeout,
+                cache);
     }
 
     boolean mayHideFiles() {

@@ -1,11 +1,11 @@
 package awefs.cli.support;
 
+import awefs.async.Futures;
 import awefs.config.text.RefusedException;
 import awefs.model.fs.Errno;
 import awefs.model.fs.ErrnoException;
 import awefs.protocol.rpc.AccessPolicy;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.UnavailableException;
 import org.jspecify.annotations.Nullable;

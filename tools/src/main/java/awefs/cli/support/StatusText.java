@@ -48,7 +48,18 @@ public final class StatusText {
 
     public static String nodes(List<Status.Node> nodes) {
         List<List<String>> rows = new ArrayList<>();
-        rows.add(List.of("NODE", "ROLE", "STATE", "STORED", "CAPACITY", "BAD REPLIES", "ADDRESS", "VERSION"));
+        rows.add(List.of(
+                "NODE",
+                "ROLE",
+                "STATE",
+                "STORED",
+                "CAPACITY",
+                "BAD REPLIES",
+                "ADDRESS",
+                "VERSION",
+                "REQUESTS",
+                "SENT",
+                "RECEIVED"));
         for (Status.Node node : nodes) {
             boolean stores = node.capacityBytes() > 0;
             rows.add(List.of(
@@ -59,7 +70,10 @@ public final class StatusText {
                     stores ? Units.formatSize(node.capacityBytes()) : "-",
                     Long.toString(node.badReplies()),
                     node.address(),
-                    node.version() == 0 ? "-" : Integer.toString(node.version())));
+                    node.version() == 0 ? "-" : Integer.toString(node.version()),
+                    Long.toString(node.requests()),
+                    Units.formatSize(node.sentBytes()),
+                    Units.formatSize(node.receivedBytes())));
         }
         return Output.table(rows);
     }

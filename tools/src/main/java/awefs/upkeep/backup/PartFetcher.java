@@ -1,5 +1,6 @@
 package awefs.upkeep.backup;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.connections.Members;
 import awefs.client.quorum.LateReplies;
@@ -14,7 +15,6 @@ import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.env.Environment;
 import awefs.register.DataNode;
-import awefs.register.Futures;
 import awefs.register.Retention;
 import awefs.register.StripeStore;
 import awefs.register.Tuning;

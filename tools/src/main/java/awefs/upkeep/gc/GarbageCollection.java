@@ -1,5 +1,6 @@
 package awefs.upkeep.gc;
 
+import awefs.async.Futures;
 import awefs.client.FileCommits;
 import awefs.client.MetaClient;
 import awefs.client.backup.Backups;
@@ -19,7 +20,6 @@ import awefs.protocol.codec.StripeOps;
 import awefs.protocol.rpc.RpcException;
 import awefs.register.Compaction;
 import awefs.register.DataNode;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;

@@ -44,11 +44,11 @@ public final class Packing {
             List<Stripe> page = meta.ask(PackOps.staged(after));
             dueBytes = page.isEmpty() ? 0 : dueBytes;
             for (Stripe stripe : page) {
-                if (!packer.fits(1, stripe.length()) && !storeStaged()) {
+                if (!packer.fits(1, stripe.storedLength()) && !storeStaged()) {
                     return;
                 }
                 packer.addStaged(stripe);
-                dueBytes -= stripe.length();
+                dueBytes -= stripe.storedLength();
                 after = Optional.of(stripe.id());
             }
         }
@@ -87,7 +87,10 @@ public final class Packing {
             return true;
         }
         List<Stripe> slices = meta.ask(PackOps.slicesIn(pack.id()));
-        if (!packer.fits(slices.size(), slices.stream().mapToInt(Stripe::length).sum()) && !storeGathered()) {
+        if (!packer.fits(
+                        slices.size(),
+                        slices.stream().mapToInt(Stripe::storedLength).sum())
+                && !storeGathered()) {
             return false;
         }
         run.throttle(pack.length());

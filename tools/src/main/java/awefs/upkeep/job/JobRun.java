@@ -1,5 +1,6 @@
 package awefs.upkeep.job;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.VolumeClient;
 import awefs.client.backup.Backups;
@@ -14,7 +15,6 @@ import awefs.env.Environment;
 import awefs.env.Pool;
 import awefs.model.status.Totals;
 import awefs.protocol.codec.Command;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;

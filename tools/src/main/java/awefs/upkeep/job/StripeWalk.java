@@ -42,7 +42,7 @@ public final class StripeWalk {
             onPage.accept(page);
             boolean slow = run.isInBackground() && env.nanoTime() - startNanos > PAGE_TIME.toNanos();
             limit = slow ? Math.max(MIN_STRIPES_PER_PAGE, limit / 2) : Math.min(MAX_STRIPES_PER_PAGE, limit * 2);
-            long pageBytes = page.stream().mapToLong(Stripe::length).sum();
+            long pageBytes = page.stream().mapToLong(Stripe::storedLength).sum();
             run.progress().advance(pageBytes);
             doneBytes += pageBytes;
             boolean pause = run.isOverdue();

@@ -8,9 +8,11 @@ import awefs.model.status.Totals;
 import awefs.model.volume.Member;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.status.NodeSurvey;
+import awefs.upkeep.status.Probing;
 import awefs.upkeep.status.Status;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 
 /** The checks around every change of the metadata replicas. */
@@ -33,8 +35,8 @@ final class ReplicaChanges {
     static void requireMajorityWithout(JobRun run, String name) {
         requireChangeable(run.connections());
         run.awaitClaim(DUTY);
-        List<Status.Node> others = new NodeSurvey(run.connections())
-                .nodes(Totals.NONE, Set.of()).stream()
+        List<Status.Node> others = new NodeSurvey(run.connections(), Probing.THOROUGH)
+                .nodes(Totals.NONE, Set.of(), Map.of()).stream()
                         .filter(node -> node.has(Role.META)
                                 && !node.name().equals(name)
                                 && !node.state().equals(Status.Node.DRAINED))

@@ -155,7 +155,7 @@ public final class Recoding {
                         RESHAPE,
                         wanted.k(),
                         stripe -> !stripe.redundancy(original)
-                                .equals(run.stripes().redundancyFor(wanted, stripe.space(), stripe.length())))
+                                .equals(run.stripes().redundancyFor(wanted, stripe.space(), stripe.storedLength())))
                 .recodeAll();
         long dataBytes = run.totals().stripeBytes();
         run.say("with k = %d, %s of data takes about %s on the nodes"

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.session.Session;
 import awefs.coding.Range;
 import awefs.directory.Location;
@@ -11,7 +12,6 @@ import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.model.fs.ErrnoException;
 import awefs.protocol.codec.StripeOps;
-import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import awefs.upkeep.job.JobRun;
 import awefs.upkeep.job.StripeWalk;
@@ -30,6 +30,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.IntConsumer;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
 
@@ -54,6 +55,7 @@ public final class FragmentMover {
     private final JobRun run;
     private final ClusterView nodes;
     private final Map<NodeId, Integer> failuresInARow = new ConcurrentHashMap<>();
+    private final Set<NodeId> unread = ConcurrentHashMap.newKeySet();
     private final Set<NodeId> failed = ConcurrentHashMap.newKeySet();
 
     public FragmentMover(JobRun run, ClusterView nodes) {
@@ -136,12 +138,16 @@ public final class FragmentMover {
         AtomicLong placements = new AtomicLong(run.env().await(session.submit(StripeOps.reservePlacements(fragments))));
         Queue<CompletableFuture<Boolean>> commits = new ConcurrentLinkedQueue<>();
         AtomicBoolean cutShort = new AtomicBoolean();
-        run.inParallel(plans, plan -> {
-            Stripe stripe = plan.stripe();
+        run.inParallel(plans, wanted -> {
+            Stripe stripe = wanted.stripe();
             if (!commits.isEmpty() && run.isOverdue()) {
                 cutShort.set(true);
                 return;
             }
+            Plan plan = withoutArrived(
+                    wanted,
+                    index -> commits.add(session.submit(StripeOps.acknowledge(stripe.location(index)))
+                            .thenApply(done -> true)));
             run.throttle(plan.targets().values().stream().noneMatch(this::isUsable) ? 0 : stripe.length());
             long startNanos = run.env().nanoTime();
             Map<Integer, byte[]> contents = contents(plan);
@@ -163,6 +169,30 @@ public final class FragmentMover {
             run.pauseIfDue();
         }
         return placed;
+    }
+
+    /** A fragment may have arrived after its writer stopped waiting, and then only needs to be recorded. */
+    private Plan withoutArrived(Plan plan, IntConsumer onArrived) {
+        Map<Integer, NodeId> left = new TreeMap<>(plan.targets());
+        plan.targets().forEach((index, node) -> {
+            Stripe.Fragment fragment = plan.stripe().fragments().get(index);
+            if (node.equals(fragment.node())
+                    && !fragment.acknowledged()
+                    && isUsable(node)
+                    && !nodes.isSuspect(node)
+                    && !unread.contains(node)) {
+                FragmentCheck verdict = run.env()
+                        .await(FragmentCheck.of(run.connections(), run.stripes(), plan.stripe(), index, Range.ALL));
+                if (verdict == FragmentCheck.GOOD) {
+                    left.remove(index);
+                    run.count("lateFragments", 1);
+                    onArrived.accept(index);
+                } else if (verdict == FragmentCheck.NO_ANSWER) {
+                    unread.add(node);
+                }
+            }
+        });
+        return new Plan(plan.stripe(), left);
     }
 
     /** Empty if the stripe has been freed meanwhile, or has too few fragments left. */
@@ -195,10 +225,7 @@ public final class FragmentMover {
         Location location = placed.location(index);
         NodeId node = location.node();
         boolean stored = run.env()
-                        .await(run.members()
-                                .node(node)
-                                .write(location.key(), bytes)
-                                .handle((done, failure) -> failure == null))
+                        .await(run.members().write(location, bytes).result().handle((done, failure) -> failure == null))
                 && (!nodes.isSuspect(node)
                         || run.env()
                                         .await(FragmentCheck.of(

@@ -111,7 +111,8 @@ public final class Fsck {
         Map<Location, FragmentCheck> faulty = scrub.check(present, node -> true);
         present.forEach(stripe -> judge(stripe, faulty));
         run.count("stripes", unchecked.size());
-        run.progress().advance(unchecked.stream().mapToLong(Stripe::length).sum());
+        run.progress()
+                .advance(unchecked.stream().mapToLong(Stripe::storedLength).sum());
         unchecked.clear();
     }
 

@@ -43,6 +43,7 @@ public final class Repair {
     private final FragmentMover mover;
     private final FragmentInventory inventory;
     private final Scrub scrub;
+    private boolean leftToWriter;
 
     /** Fragments on the nodes that are {@code givenUp} are rebuilt elsewhere, where there is another node for them. */
     public Repair(JobRun run, ClusterView nodes, Predicate<NodeId> givenUp) {
@@ -61,9 +62,12 @@ public final class Repair {
         return new Job(JOB, Repair::run);
     }
     /** This job only rebuilds what is known to be lacking. */
-    public static Job rebuilding(ClusterView nodes, Set<NodeId> givenUp) {
+    public static Job rebuilding(ClusterView nodes, Set<NodeId> givenUp, LateFragments late) {
         return new Job(JOB, run -> {
-            if (new Repair(run, nodes, givenUp::contains).rebuild() == 0
+            late.beginPass();
+            Repair repair = new Repair(run, nodes, givenUp::contains);
+            if (repair.rebuild(late::mayBeArriving) == 0
+                    && !repair.leftToWriter
                     && StripePages.settledTotals(run.meta()).degraded() > 0) {
                 run.fail("some stripes lack fragments that cannot be rebuilt now");
             }
@@ -79,7 +83,7 @@ public final class Repair {
         Repair repair = new Repair(run, nodes, node -> !nodes.isUp(node));
         run.count("fragments", 0);
         repair.survey();
-        repair.rebuild();
+        repair.rebuild(stripe -> false);
         repair.evacuate();
         RegisterRepair.repair(run, nodes, true);
         ManifestRepair.run(run);
@@ -176,7 +180,7 @@ public final class Repair {
     }
 
     /** Returns how many fragments were rebuilt. */
-    long rebuild() {
+    private long rebuild(Predicate<Stripe> mayBeArriving) {
         if (run.isInBackground()) {
             mover.passOverSlowNodes();
         }
@@ -192,9 +196,12 @@ public final class Repair {
             for (List<Stripe> page = pages.next(STRIPES_PER_PAGE);
                     !page.isEmpty();
                     page = pages.next(STRIPES_PER_PAGE)) {
-                rebuilt += mover.carryOut(
-                        page.stream().map(stripe -> plan(stripe, Set.of())).toList());
-                run.progress().advance(page.stream().mapToLong(Stripe::length).sum());
+                rebuilt += mover.carryOut(page.stream()
+                        .filter(stripe -> !isLeftToWriter(stripe, mayBeArriving))
+                        .map(stripe -> plan(stripe, Set.of()))
+                        .toList());
+                run.progress()
+                        .advance(page.stream().mapToLong(Stripe::storedLength).sum());
                 run.pauseIfDue();
             }
             total += rebuilt;
@@ -203,6 +210,18 @@ public final class Repair {
             }
         }
         return total;
+    }
+
+    /** A stripe is committed with {@code t + k} fragments, so one that has fewer has lost some. */
+    private boolean isLeftToWriter(Stripe stripe, Predicate<Stripe> mayBeArriving) {
+        boolean left = stripe.acknowledgements()
+                        >= stripe.redundancy(run.stripes().redundancy()).writeQuorum()
+                && stripe.fragments().stream()
+                        .allMatch(fragment -> fragment.acknowledged()
+                                || (nodes.isUp(fragment.node()) && !nodes.isSuspect(fragment.node())))
+                && mayBeArriving.test(stripe);
+        leftToWriter |= left;
+        return left;
     }
 
     private FragmentMover.Plan plan(Stripe stripe, Set<Location> alsoLacking) {

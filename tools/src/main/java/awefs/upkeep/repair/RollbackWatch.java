@@ -35,6 +35,9 @@ public final class RollbackWatch {
     private static final Logger LOG = LoggerFactory.getLogger(RollbackWatch.class);
     private static final String JOB = "check of the stores";
     private static final Duration SAMPLE_EVERY = Duration.ofMinutes(10);
+    /** Listings of a bucket cost money, so it is in only one sample of so many. */
+    private static final int SAMPLES_PER_BUCKET_SAMPLE = 6;
+
     private static final int SAMPLED_STRIPES = 512;
 
     /** Recorded in place of a store's incarnation. No store has it, so the node counts as having a new one. */
@@ -44,6 +47,7 @@ public final class RollbackWatch {
     private final Connections connections;
     private final StripeStore stripes;
     private long sampleDueAtNanos;
+    private long samples;
 
     /** A check keeps to the starts that it began with, so a node that keeps restarting cannot hold up the others'. */
     private @Nullable ClusterView begun;
@@ -91,15 +95,11 @@ public final class RollbackWatch {
             begun = null;
             if (meta.env().nanoTime() - sampleDueAtNanos >= 0) {
                 sampleDueAtNanos = meta.env().nanoTime() + SAMPLE_EVERY.toNanos();
-                markIncomplete(
-                        meta,
-                        new ListingSample(
-                                        meta,
-                                        connections,
-                                        stripes,
-                                        onKnownStores(nodes).keySet(),
-                                        SAMPLED_STRIPES)
-                                .await());
+                Set<NodeId> sampled = onKnownStores(nodes).keySet();
+                if (samples++ % SAMPLES_PER_BUCKET_SAMPLE != 0) {
+                    connections.members().buckets().forEach(bucket -> sampled.remove(bucket.id()));
+                }
+                markIncomplete(meta, new ListingSample(meta, connections, stripes, sampled, SAMPLED_STRIPES).await());
             }
         });
     }
@@ -137,6 +137,11 @@ public final class RollbackWatch {
         if (!record.withChecked(starts).equals(record)) {
             run.meta().run(UpkeepRecord.stores().write(record.withChecked(starts)));
         }
+    }
+
+    /** Whether a store is recorded for the node, and not that it needs a survey. */
+    public static boolean isUnmarked(Member member) {
+        return !member.incarnation().isEmpty() && !member.incarnation().equals(INCOMPLETE);
     }
 
     /** Has upkeep survey and refill these nodes, whichever client holds its lease. */

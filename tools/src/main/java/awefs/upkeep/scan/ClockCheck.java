@@ -1,11 +1,11 @@
 package awefs.upkeep.scan;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.LateReplies;
 import awefs.config.text.RefusedException;
 import awefs.env.Environment;
 import awefs.model.status.ReplicaClock;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;

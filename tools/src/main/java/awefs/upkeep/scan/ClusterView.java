@@ -27,31 +27,43 @@ public record ClusterView(Volume volume, Totals totals, Map<NodeId, Usage.Report
 
     /** Waits long for a node, since a job leaves out those that do not answer. One that was silent before gets less. */
     public static ClusterView take(MetaClient meta, Connections connections) {
-        return take(meta, connections, name -> connections.members().wasSilent(name) ? BRIEFLY : TIMEOUT);
+        return recent(meta, connections, Duration.ZERO);
+    }
+
+    /** The same, but a bucket may repeat what it said up to {@code maxAge} ago. */
+    public static ClusterView recent(MetaClient meta, Connections connections, Duration maxAge) {
+        ClusterView view =
+                take(meta, connections, name -> connections.members().wasSilent(name) ? BRIEFLY : TIMEOUT, maxAge);
+        // Whoever goes on to check a new store records its name, which must be the present one.
+        return !maxAge.isZero() && connections.members().buckets().stream().anyMatch(view::hasNewStore)
+                ? take(meta, connections)
+                : view;
     }
 
     /** Takes a quick view, for a report that a person is waiting for. */
     public static ClusterView glance(MetaClient meta, Connections connections) {
-        return take(meta, connections, name -> BRIEFLY);
+        return take(meta, connections, name -> BRIEFLY, Duration.ZERO);
     }
 
-    private static ClusterView take(MetaClient meta, Connections connections, Function<String, Duration> usual) {
+    private static ClusterView take(
+            MetaClient meta, Connections connections, Function<String, Duration> usual, Duration maxAge) {
         VolumeState now = meta.state();
-        return new ClusterView(now.volume(), now.totals(), reports(connections, usual));
+        return new ClusterView(now.volume(), now.totals(), reports(connections, usual, maxAge));
     }
 
     public static Map<NodeId, Usage.Report> reports(Connections connections) {
-        return reports(connections, name -> TIMEOUT);
+        return reports(connections, name -> TIMEOUT, Duration.ZERO);
     }
 
-    private static Map<NodeId, Usage.Report> reports(Connections connections, Function<String, Duration> usual) {
+    private static Map<NodeId, Usage.Report> reports(
+            Connections connections, Function<String, Duration> usual, Duration maxAge) {
         Members members = connections.members();
         Map<NodeId, Usage.Report> reports = new TreeMap<>();
         connections
                 .env()
                 .awaitSuccesses(LateReplies.cutOff(
                         connections.env(),
-                        members.usage(TIMEOUT),
+                        members.usage(TIMEOUT, maxAge),
                         connections.config().redundancy().t(),
                         name -> members.node(new NodeId(name)).allowing(usual.apply(name))))
                 .forEach((name, report) -> reports.put(new NodeId(name), report));

@@ -2,7 +2,6 @@ package awefs.upkeep.scan;
 
 import awefs.client.connections.Connections;
 import awefs.client.connections.Members;
-import awefs.client.data.MemberNode;
 import awefs.coding.Range;
 import awefs.coding.StripeLayout;
 import awefs.directory.Location;
@@ -35,8 +34,8 @@ public enum FragmentCheck {
             Members members, Stripe stripe, StripeLayout layout, int index, Range within) {
         Range cells = layout.cellsAround(within.intersect(layout.body()));
         Location location = stripe.location(index);
-        MemberNode node = members.node(location.node());
-        return node.read(location.key(), List.of(cells, layout.hashList()))
+        return members.read(location, List.of(cells, layout.hashList()))
+                .result()
                 .thenApply(reply -> reply.map(bytes -> layout.verify(
                                         bytes,
                                         cells,

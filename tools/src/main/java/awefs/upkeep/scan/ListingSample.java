@@ -2,6 +2,7 @@ package awefs.upkeep.scan;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.LateReplies;
@@ -12,7 +13,6 @@ import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.protocol.codec.StripeOps;
 import awefs.register.DataNode;
-import awefs.register.Futures;
 import awefs.register.StripeStore;
 import com.google.protobuf.ByteString;
 import java.time.Duration;

@@ -2,6 +2,7 @@ package awefs.upkeep.scan;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.LateReplies;
@@ -11,7 +12,6 @@ import awefs.directory.NodeId;
 import awefs.directory.Stripe;
 import awefs.directory.StripeId;
 import awefs.protocol.codec.StripeOps;
-import awefs.register.Futures;
 import awefs.register.StripeStore;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
@@ -43,6 +43,11 @@ public final class SpotCheck {
 
     /** Sends the reads, and does not wait for them. */
     public SpotCheck(MetaClient meta, Connections connections, StripeStore stripes) {
+        this(meta, connections, stripes, Set.of());
+    }
+
+    /** Sends none to the nodes that are {@code spared}. */
+    public SpotCheck(MetaClient meta, Connections connections, StripeStore stripes, Set<NodeId> spared) {
         this.meta = meta;
         Map<String, List<CompletableFuture<FragmentCheck>>> asked = new TreeMap<>();
         for (Stripe stripe : candidates(meta)) {
@@ -50,6 +55,7 @@ public final class SpotCheck {
             for (int index = 0; index < stripe.fragments().size(); index++) {
                 String node = stripe.location(index).node().name();
                 if (stripe.fragments().get(index).acknowledged()
+                        && !spared.contains(new NodeId(node))
                         && asked.getOrDefault(node, List.of()).size() < FRAGMENTS_PER_NODE) {
                     CompletableFuture<FragmentCheck> verdict =
                             FragmentCheck.of(connections, stripes, stripe, index, new Range(0, 1));

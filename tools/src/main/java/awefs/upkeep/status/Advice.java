@@ -96,6 +96,11 @@ final class Advice {
             switch (node.state()) {
                 case Status.Node.DOWN -> faults.add(down(node, cure(node)));
                 case Status.Node.SUSPECT -> faults.add(suspect(node));
+                case Status.Node.FULL -> {
+                    full = true;
+                    faults.add("%s is full (%s); raise its quota, delete files, or run aweadm node add"
+                            .formatted(name, node.detail()));
+                }
                 case Status.Node.DRAINING ->
                     warnings.add(name + " is draining; to finish now, run aweadm node drain " + name);
                 case Status.Node.DRAINED -> warnings.add(name + " is drained; run aweadm node remove " + name);
@@ -211,7 +216,7 @@ final class Advice {
         names.forEach(
                 name -> warnings.add(
                         name
-                                + " has versioning on, so it never frees space; suspend that, and let a lifecycle rule expire the old versions"));
+                                + " has versioning on, so only a lifecycle rule that expires old versions frees its space; see that it has one"));
         return this;
     }
 

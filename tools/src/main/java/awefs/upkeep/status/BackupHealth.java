@@ -30,10 +30,14 @@ public record BackupHealth(String state, Optional<String> fault) {
     /** Several times what a backup takes to come, also if the client whose turn it was has died. */
     private static final Duration OVERDUE_AFTER = Duration.ofSeconds(60);
 
-    static BackupHealth of(MetaClient meta, Backups backups) {
+    /** It lists the nodes to see whether the backup is ahead, unless that was done within {@code maxAge}. */
+    static BackupHealth of(MetaClient meta, Backups backups, Duration maxAge) {
         VolumeState now = meta.state();
         try {
-            meta.env().await(backups.admit(now, 0));
+            backups.fence().requireUntripped();
+            if (!backups.fence().hasPassedWithin(maxAge, now)) {
+                meta.env().await(backups.admit(now, 0));
+            }
         } catch (RefusedException stale) {
             return new BackupHealth(AHEAD, Optional.of(String.valueOf(stale.getMessage())));
         }

@@ -2,6 +2,7 @@ package awefs.upkeep.status;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.MetaClient;
 import awefs.client.SnapshotRoot;
 import awefs.client.connections.Connections;
@@ -16,7 +17,6 @@ import awefs.model.fs.BlockMap;
 import awefs.model.fs.ErrnoException;
 import awefs.model.fs.Name;
 import awefs.protocol.codec.BlockOps;
-import awefs.register.Futures;
 import awefs.register.StripeStore;
 import awefs.upkeep.scan.ClusterView;
 import awefs.upkeep.scan.FragmentCheck;

@@ -3,6 +3,7 @@ package awefs.upkeep.status;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.connections.Members;
 import awefs.client.quorum.LateReplies;
@@ -15,10 +16,10 @@ import awefs.model.status.NodeReport;
 import awefs.model.status.ReplicaStatus;
 import awefs.model.status.Totals;
 import awefs.model.status.Usage;
+import awefs.model.status.WriteRefusal;
 import awefs.model.volume.Member;
 import awefs.model.volume.Notice;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.upkeep.scan.ClusterView;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -49,6 +50,7 @@ public final class NodeSurvey {
     static final String BEHIND = "it does not keep up with the leader";
     public static final String NO_READS = "it answers no reads";
 
+    static final String NO_WRITES = "it takes no writes: ";
     static final String SLOW = "it answers only after ";
 
     /** A node that is this slow beside the others costs as much as one that lies. */
@@ -62,13 +64,13 @@ public final class NodeSurvey {
     private final Map<String, CompletableFuture<NodeReport>> reports;
 
     /** Sends the questions, and does not wait. */
-    public NodeSurvey(Connections connections) {
+    public NodeSurvey(Connections connections, Probing probing) {
         this.env = connections.env();
         this.connections = connections;
         Members members = connections.members();
         this.usage = LateReplies.cutOff(
                 env,
-                members.usage(TIMEOUT),
+                members.usage(TIMEOUT, probing.maxAge),
                 connections.config().redundancy().t(),
                 name -> members.node(new NodeId(name)).allowing(USUAL_TIME));
         Map<String, CompletableFuture<ReplicaStatus>> asked =
@@ -127,7 +129,7 @@ public final class NodeSurvey {
     }
 
     /** {@code unread} are the data nodes that left a read of a fragment unanswered. */
-    public List<Status.Node> nodes(Totals totals, Set<NodeId> unread) {
+    public List<Status.Node> nodes(Totals totals, Set<NodeId> unread, Map<String, WriteRefusal> refusals) {
         List<ReplicaStatus> views = List.copyOf(env.awaitSuccesses(statuses).values());
         Optional<ReplicaStatus> leader = connections.group().leaderAmong(views);
         List<Status.Node> nodes = new ArrayList<>();
@@ -143,7 +145,15 @@ public final class NodeSurvey {
             String readProblem = unread.contains(member.id()) ? NO_READS : "";
             String problem = problem(
                     asked.thenApply(report -> report.damage().isEmpty() ? readProblem : DAMAGED + report.damage()));
-            nodes.add(node(member, totals, problem, false, Math.min(storedBytes, member.capacityBytes())));
+            WriteRefusal refusal =
+                    problem.isEmpty() ? refusals.getOrDefault(member.name(), WriteRefusal.NONE) : WriteRefusal.NONE;
+            Status.Node node = node(
+                    member,
+                    totals,
+                    refusal.cause().isEmpty() || refusal.full() ? problem : NO_WRITES + refusal.cause(),
+                    false,
+                    Math.min(storedBytes, member.capacityBytes()));
+            nodes.add(refusal.full() && node.state().equals(Status.Node.UP) ? node.asFull(refusal.cause()) : node);
         }
         for (Member member : connections.members().list(Role.META)) {
             String problem = problem(statuses.getOrDefault(member.name(), notAsked())
@@ -210,7 +220,10 @@ public final class NodeSurvey {
                 problem.isEmpty() ? crawling.orElse("") : problem.replace(endpoint + ": ", ""),
                 Optional.ofNullable(reports().get(member.name()))
                         .map(report -> report.version())
-                        .orElse(0));
+                        .orElse(0),
+                record.traffic().requests(),
+                record.traffic().sentBytes(),
+                record.traffic().receivedBytes());
     }
 
     private String problem(CompletableFuture<String> answer) {

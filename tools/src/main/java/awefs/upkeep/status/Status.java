@@ -51,9 +51,10 @@ public record Status(
      * One node.
      *
      * @param role "data" or "meta"
-     * @param state "up", "down", "suspect", "draining" or "drained"
+     * @param state "up", "down", "suspect", "full" (a bucket over its quota), "draining" or "drained"
      * @param detail why it is not up, or empty
      * @param version the latest format that its program knows, or 0 if it does not answer
+     * @param requests how many the clients have sent it so far; this and the bytes are by their own count
      */
     public record Node(
             String name,
@@ -65,12 +66,33 @@ public record Status(
             long badReplies,
             String address,
             String detail,
-            int version) {
+            int version,
+            long requests,
+            long sentBytes,
+            long receivedBytes) {
         public static final String UP = "up";
         public static final String DOWN = "down";
         public static final String SUSPECT = "suspect";
+        public static final String FULL = "full";
         public static final String DRAINING = "draining";
         public static final String DRAINED = "drained";
+
+        Node asFull(String cause) {
+            return new Node(
+                    name,
+                    role,
+                    FULL,
+                    leader,
+                    storedBytes,
+                    capacityBytes,
+                    badReplies,
+                    address,
+                    cause,
+                    version,
+                    requests,
+                    sentBytes,
+                    receivedBytes);
+        }
 
         public boolean isFaulty() {
             return state.equals(DOWN) || state.equals(SUSPECT);

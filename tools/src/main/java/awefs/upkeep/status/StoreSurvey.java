@@ -9,6 +9,7 @@ import awefs.config.volume.VolumeHome;
 import awefs.directory.NodeId;
 import awefs.model.status.StoreChecks;
 import awefs.model.status.Usage;
+import awefs.model.volume.Member;
 import awefs.protocol.codec.UpkeepRecord;
 import awefs.register.StripeStore;
 import awefs.upkeep.repair.RollbackWatch;
@@ -17,6 +18,7 @@ import awefs.upkeep.scan.ListingSample;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.stream.Collectors;
 
 /** Finds out for the status which data nodes run on an old copy of their store, or cannot find their store. */
 final class StoreSurvey {
@@ -26,7 +28,7 @@ final class StoreSurvey {
     private final Set<NodeId> incomplete;
     private final List<String> unverified;
 
-    /** {@code silent} are the nodes that have already left a read unanswered, and are not waited for again. */
+    /** {@code silent} are the nodes that are not listed, such as those that have already left a read unanswered. */
     StoreSurvey(MetaClient meta, Connections connections, StripeStore stripes, ClusterView stores, Set<NodeId> silent) {
         StoreChecks record = meta.ask(UpkeepRecord.stores().read());
         Map<NodeId, Usage.Report> asked = RollbackWatch.onKnownStores(stores);
@@ -47,6 +49,15 @@ final class StoreSurvey {
         this.unverified = stores.totals().stripes() > STRIPES_AFTER_RESTART ? restarted : List.of();
         if (!connections.isReadOnly()) {
             RollbackWatch.markIncomplete(meta, incomplete);
+            // Upkeep asks a bucket seldom, and hears of an emptied one sooner this way.
+            RollbackWatch.markIncomplete(
+                    meta,
+                    connections.members().buckets().stream()
+                            .filter(bucket -> !silent.contains(bucket.id())
+                                    && RollbackWatch.isUnmarked(bucket)
+                                    && stores.hasNewStore(bucket))
+                            .map(Member::id)
+                            .collect(Collectors.toSet()));
         }
     }
 

@@ -1,5 +1,6 @@
 package awefs.client.backup;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.quorum.LateReplies;
 import awefs.client.replicas.MetaQueries;
@@ -19,7 +20,6 @@ import awefs.model.status.VolumeState;
 import awefs.model.volume.Member;
 import awefs.model.volume.Volume;
 import awefs.protocol.codec.BackupOps;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
@@ -80,8 +80,8 @@ public final class Backups {
         this.stripes = stripes;
         this.metadata = metadata;
         this.catalog = new Catalog(connections);
-        this.fence =
-                new Fence(catalog, metadata, connections.config().redundancy().t());
+        this.fence = new Fence(
+                env, catalog, metadata, connections.config().redundancy().t());
         this.oneAtATime = new Mutex(env);
     }
 
@@ -236,13 +236,14 @@ public final class Backups {
                 proposed.backups().holds(),
                 volume.redundancy().k());
         byte[] signed = catalog.seals().sign(catalog.seals().seal(proposal.mark(), volume, contents));
-        catalog.publish(proposal.mark(), signed, volume.redundancy().writeQuorum());
+        Map<String, CompletableFuture<Boolean>> writes =
+                catalog.publish(proposal.mark(), signed, volume.redundancy().writeQuorum());
         Catalog.Survey survey;
         try {
             survey = env.await(fence.check(proposed));
         } catch (RefusedException stale) {
             // A restore must not take this manifest for the one of the same number that another copy has finished.
-            catalog.withdraw(proposal.mark());
+            catalog.withdraw(proposal.mark(), writes);
             throw stale;
         }
         env.await(sessions.submit(BackupOps.finish(proposal.mark())));

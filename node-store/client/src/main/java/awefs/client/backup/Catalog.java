@@ -2,6 +2,7 @@ package awefs.client.backup;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.data.MemberNode;
 import awefs.client.quorum.LateReplies;
@@ -9,6 +10,7 @@ import awefs.coding.Range;
 import awefs.config.identity.Role;
 import awefs.config.text.RefusedException;
 import awefs.directory.FragmentKey;
+import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.env.Environment;
 import awefs.model.backup.BackupMark;
@@ -16,7 +18,6 @@ import awefs.model.backup.Manifest;
 import awefs.model.volume.Member;
 import awefs.protocol.rpc.RpcException;
 import awefs.register.DataNode;
-import awefs.register.Futures;
 import awefs.register.UnavailableException;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
@@ -32,6 +33,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.function.Function;
 import java.util.function.Predicate;
+import java.util.function.Supplier;
 
 /**
  * The manifests and claims on the data nodes. Each is whole on every node, and a node can hide one but not forge it.
@@ -81,6 +83,7 @@ public final class Catalog {
     private final Environment env;
     private final ManifestSeals seals;
     private final int t;
+    private final Set<NodeId> gettingBallast = ConcurrentHashMap.newKeySet();
 
     public Catalog(Connections connections) {
         this.connections = connections;
@@ -139,7 +142,12 @@ public final class Catalog {
                 BackupMark mark = BackupMark.of(item.key());
                 marks.add(mark);
                 if (!mark.equals(BackupMark.BALLAST) && item.sizeBytes() <= MAX_MANIFEST_BYTES && wanted.test(mark)) {
-                    reads.add(node.read(item.key(), List.of(new Range(0, item.sizeBytes())))
+                    reads.add(connections
+                            .members()
+                            .read(
+                                    new Location(new NodeId(node.endpoint().name()), item.key()),
+                                    List.of(new Range(0, item.sizeBytes())))
+                            .result()
                             .thenApply(reply -> {
                                 // One that has gone since the listing was replaced by a newer one, which that lacks.
                                 byte[] bytes = reply.orElseThrow(() -> new RpcException("its listing is out of date"));
@@ -168,12 +176,15 @@ public final class Catalog {
         return Futures.all(ended).thenApply(all -> answers);
     }
 
-    /** Writes a manifest to the nodes that take data, and returns once {@code t + k} of them have it on disk. */
-    void publish(BackupMark mark, byte[] signed, int writeQuorum) {
+    /**
+     * Writes a manifest to the nodes that take data, and returns once {@code t + k} of them have it on disk. It gives
+     * each node's write, since some may still be on their way.
+     */
+    Map<String, CompletableFuture<Boolean>> publish(BackupMark mark, byte[] signed, int writeQuorum) {
         List<Member> active = Member.active(dataNodes());
         Map<String, CompletableFuture<Boolean>> writes = write(mark, signed, active);
         if (env.await(answers(writes, t, node -> Duration.ZERO)).size() >= writeQuorum) {
-            return;
+            return writes;
         }
         // The nodes that were left behind as late may be the ones that count.
         Set<String> finallyStored = env.awaitSuccesses(writes).keySet();
@@ -185,6 +196,7 @@ public final class Catalog {
             throw new UnavailableException(
                     "a backup needs %d data nodes, but %s did not take its manifest".formatted(writeQuorum, lacking));
         }
+        return writes;
     }
 
     /** Begins a lineage, and returns the nodes that take data and have not acknowledged that. */
@@ -213,7 +225,12 @@ public final class Catalog {
         }
         Map<String, CompletableFuture<Boolean>> writes = new TreeMap<>();
         to.forEach(member -> writes.put(
-                member.name(), node(member.name()).write(mark.key(), bytes).thenApply(done -> true)));
+                member.name(),
+                connections
+                        .members()
+                        .write(new Location(member.id(), mark.key()), bytes)
+                        .result()
+                        .thenApply(done -> true)));
         return writes;
     }
 
@@ -237,13 +254,21 @@ public final class Catalog {
                 }));
     }
 
-    /** Takes back a manifest whose backup will never finish, as far as the nodes do that in a moment. */
-    void withdraw(BackupMark mark) {
-        env.endsWithin(
-                Futures.all(dataNodes().stream()
-                        .map(member -> Futures.ended(node(member.name()).free(List.of(mark.key()))))
-                        .toList()),
-                USUAL_TIME);
+    /**
+     * Takes back a manifest whose backup will never finish, and waits a moment for that. A free can overtake a write,
+     * so a node gets another once its write has ended.
+     */
+    void withdraw(BackupMark mark, Map<String, CompletableFuture<Boolean>> writes) {
+        List<CompletableFuture<Void>> frees = new ArrayList<>();
+        writes.forEach((name, write) -> {
+            MemberNode node = node(name);
+            Supplier<CompletableFuture<Void>> free = () -> Futures.ended(node.free(List.of(mark.key())));
+            if (!write.isDone()) {
+                frees.add(free.get());
+            }
+            frees.add(Futures.ended(write).thenCompose(ended -> free.get()));
+        });
+        env.endsWithin(Futures.all(frees), USUAL_TIME);
     }
 
     /**
@@ -268,10 +293,15 @@ public final class Catalog {
 
     /** A bucket keeps no room for backups, so it gets an object that can be deleted to make some. */
     private void addBallast(MemberNode node, Shelf shelf) {
-        if (!node.endpoint().isDaemon() && !shelf.marks().contains(BackupMark.BALLAST)) {
+        NodeId id = new NodeId(node.endpoint().name());
+        if (!node.endpoint().isDaemon() && !shelf.marks().contains(BackupMark.BALLAST) && gettingBallast.add(id)) {
             byte[] ballast = new byte[BALLAST_BYTES];
             env.random().nextBytes(ballast);
-            node.write(BackupMark.BALLAST.key(), ballast);
+            connections
+                    .members()
+                    .write(new Location(id, BackupMark.BALLAST.key()), ballast)
+                    .result()
+                    .whenComplete((done, failure) -> gettingBallast.remove(id));
         }
     }
 

@@ -2,10 +2,13 @@ package awefs.client.backup;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Scheduler;
 import awefs.config.text.RefusedException;
 import awefs.model.status.VolumeState;
 import awefs.register.UnavailableException;
+import java.time.Duration;
 import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
@@ -18,12 +21,16 @@ public final class Fence {
             "this client changes and frees nothing; to get the newer state, use the replicas that "
                     + "have it, or else move these replicas' stores away and run aweadm restore (or aweadm recover)";
 
+    private final Scheduler clock;
     private final Catalog catalog;
     private final Supplier<CompletableFuture<VolumeState>> metadata;
     private final int t;
     private final CompletableFuture<String> tripped = new CompletableFuture<>();
+    private volatile OptionalLong passedAtNanos = OptionalLong.empty();
+    private long seenChange;
 
-    Fence(Catalog catalog, Supplier<CompletableFuture<VolumeState>> metadata, int t) {
+    Fence(Scheduler clock, Catalog catalog, Supplier<CompletableFuture<VolumeState>> metadata, int t) {
+        this.clock = clock;
         this.catalog = catalog;
         this.metadata = metadata;
         this.t = t;
@@ -62,8 +69,21 @@ public final class Fence {
                                 "%s did not list their backups, so this metadata may not be the newest; see aweadm status"
                                         .formatted(String.join(", ", survey.silent())));
                     }
+                    passedAtNanos = OptionalLong.of(clock.nanoTime());
                     return survey;
                 });
+    }
+
+    /**
+     * For a watcher that spares the nodes: whether a check has passed within {@code maxAge}, and the metadata has not
+     * gone back since the watcher last asked.
+     */
+    public synchronized boolean hasPassedWithin(Duration maxAge, VolumeState now) {
+        if (now.backups().changedIndex() < seenChange) {
+            passedAtNanos = OptionalLong.empty();
+        }
+        seenChange = now.backups().changedIndex();
+        return passedAtNanos.stream().anyMatch(at -> clock.nanoTime() - at < maxAge.toNanos());
     }
 
     public void requireUntripped() {

@@ -1,14 +1,13 @@
 package awefs.client.bucket;
 
 import awefs.protocol.rpc.RpcServer;
-import java.io.FilterInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
 import software.amazon.awssdk.core.interceptor.Context;
 import software.amazon.awssdk.core.interceptor.ExecutionAttributes;
 import software.amazon.awssdk.core.interceptor.ExecutionInterceptor;
-import software.amazon.awssdk.http.Abortable;
 import software.amazon.awssdk.services.s3.model.GetObjectRequest;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Request;
 
@@ -24,7 +23,13 @@ final class BoundedReplies implements ExecutionInterceptor {
     @Override
     public Optional<InputStream> modifyHttpResponseContent(
             Context.ModifyHttpResponse context, ExecutionAttributes attributes) {
-        return context.responseBody().map(body -> new Bounded(body, limit(context)));
+        AtomicLong left = new AtomicLong(limit(context));
+        return context.responseBody()
+                .map(body -> new CountingStream(body, bytes -> {
+                    if (left.addAndGet(-bytes) < 0) {
+                        throw new IOException("its reply is too long, or compressed");
+                    }
+                }));
     }
 
     private static int limit(Context.ModifyHttpResponse context) {
@@ -37,44 +42,5 @@ final class BoundedReplies implements ExecutionInterceptor {
             return MAX_OBJECT_BYTES;
         }
         return context.request() instanceof ListObjectsV2Request ? MAX_LISTING_BYTES : MAX_OTHER_BYTES;
-    }
-
-    private static final class Bounded extends FilterInputStream implements Abortable {
-        private final int limit;
-        private long bytes;
-
-        Bounded(InputStream body, int limit) {
-            super(body);
-            this.limit = limit;
-        }
-
-        @Override
-        public int read() throws IOException {
-            count(1);
-            return in.read();
-        }
-
-        @Override
-        public int read(byte[] target, int offset, int length) throws IOException {
-            int read = in.read(target, offset, length);
-            count(Math.max(0, read));
-            return read;
-        }
-
-        /** Drops the connection, whereas closing would read on to the end in order to keep it. */
-        @Override
-        public void abort() {
-            if (in instanceof Abortable connection) {
-                connection.abort();
-            }
-        }
-
-        private void count(int more) throws IOException {
-            bytes += more;
-            if (bytes > limit) {
-                abort();
-                throw new IOException("its reply is too long, or compressed");
-            }
-        }
     }
 }

@@ -4,19 +4,15 @@ import awefs.coding.Range;
 import awefs.config.node.Bucket;
 import awefs.config.text.RefusedException;
 import java.io.ByteArrayInputStream;
-import java.io.IOException;
-import java.security.cert.CertPathBuilderException;
-import java.time.Duration;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import software.amazon.awssdk.awscore.defaultsmode.DefaultsMode;
 import software.amazon.awssdk.core.checksums.RequestChecksumCalculation;
 import software.amazon.awssdk.core.checksums.ResponseChecksumValidation;
-import software.amazon.awssdk.core.exception.ApiCallTimeoutException;
 import software.amazon.awssdk.core.retry.RetryMode;
 import software.amazon.awssdk.core.sync.RequestBody;
+import software.amazon.awssdk.http.SdkHttpClient;
 import software.amazon.awssdk.profiles.ProfileFile;
 import software.amazon.awssdk.regions.Region;
 import software.amazon.awssdk.services.s3.S3Client;
@@ -24,9 +20,8 @@ import software.amazon.awssdk.services.s3.model.BucketVersioningStatus;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 import software.amazon.awssdk.services.s3.model.S3Exception;
 
-/** The requests that a bucket serves. Each blocks, is retried by the SDK, and ends by {@link #DEADLINE}. */
+/** The requests that a bucket serves. Each blocks, and is retried by the SDK. */
 final class BucketClient implements AutoCloseable {
-    static final Duration DEADLINE = Duration.ofSeconds(30);
 
     private static final int RANGE_NOT_SATISFIABLE = 416;
     private static final ProfileFile NO_SETTINGS = ProfileFile.aggregator().build();
@@ -41,7 +36,7 @@ final class BucketClient implements AutoCloseable {
     private final S3Client s3;
 
     /** Sets all that the SDK would otherwise look up, in files or at an instance's metadata service. */
-    BucketClient(Bucket bucket, Map<String, String> variables) {
+    BucketClient(Bucket bucket, SdkHttpClient http) {
         BucketCredentials credentials = new BucketCredentials(bucket.profile());
         this.bucket = bucket.name();
         this.s3 = S3Client.builder()
@@ -57,10 +52,9 @@ final class BucketClient implements AutoCloseable {
                 .requestChecksumCalculation(RequestChecksumCalculation.WHEN_REQUIRED)
                 .responseChecksumValidation(ResponseChecksumValidation.WHEN_REQUIRED)
                 .serviceConfiguration(service -> service.chunkedEncodingEnabled(false))
-                .httpClientBuilder(new BucketRoute(bucket.endpoint(), variables).httpClient())
+                .httpClient(http)
                 .overrideConfiguration(client -> client.defaultProfileFile(NO_SETTINGS)
                         .retryStrategy(RetryMode.STANDARD)
-                        .apiCallTimeout(DEADLINE)
                         .addExecutionInterceptor(new BoundedReplies()))
                 .build();
     }
@@ -91,7 +85,7 @@ final class BucketClient implements AutoCloseable {
         } catch (S3Exception e) {
             if (e.statusCode() == RANGE_NOT_SATISFIABLE) {
                 return Optional.of(new byte[0]);
-            } else if (code(e).equals("NoSuchKey")) {
+            } else if (BucketErrors.code(e).equals("NoSuchKey")) {
                 return Optional.empty();
             }
             throw e;
@@ -102,7 +96,7 @@ final class BucketClient implements AutoCloseable {
         try {
             s3.deleteObject(request -> request.bucket(bucket).key(key));
         } catch (S3Exception e) {
-            if (!code(e).equals("NoSuchKey")) {
+            if (!BucketErrors.code(e).equals("NoSuchKey")) {
                 throw e;
             }
         }
@@ -132,44 +126,6 @@ final class BucketClient implements AutoCloseable {
                         .toList(),
                 Optional.ofNullable(reply.nextContinuationToken())
                         .filter(next -> Boolean.TRUE.equals(reply.isTruncated())));
-    }
-
-    /** Says why a request failed. A store's own text may quote keys or hold anything, so only its code is kept. */
-    static String describe(Throwable failure) {
-        Throwable root = failure;
-        while (root.getCause() != null && !(root instanceof RefusedException || root instanceof S3Exception)) {
-            root = root.getCause();
-        }
-        if (root instanceof S3Exception refusal) {
-            return ("it answers " + refusal.statusCode() + " " + code(refusal)).strip() + adviceOn(code(refusal));
-        } else if (root instanceof CertPathBuilderException) {
-            return "its certificate is not from a known CA; name that CA's file in AWS_CA_BUNDLE";
-        } else if (failure instanceof ApiCallTimeoutException) {
-            return "no answer in time";
-        }
-        return root instanceof RefusedException || root instanceof IOException
-                ? String.valueOf(root.getMessage())
-                        .replaceAll("(?s)(.{200}).*", "$1")
-                        .replaceAll("\\p{C}", "?")
-                : "the request failed (" + root.getClass().getSimpleName() + ")";
-    }
-
-    private static String adviceOn(String code) {
-        return switch (code) {
-            case "NoSuchBucket" -> "; create the bucket, or check its name";
-            case "AccessDenied", "InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken" ->
-                "; check the keys, and that they may get, put, delete and list";
-            case "AuthorizationHeaderMalformed", "PermanentRedirect" -> "; check its region and endpoint";
-            case "RequestTimeTooSkewed" -> "; set this machine's clock";
-            default -> "";
-        };
-    }
-
-    private static String code(S3Exception refusal) {
-        String code = refusal.awsErrorDetails() == null
-                ? null
-                : refusal.awsErrorDetails().errorCode();
-        return code != null && code.matches("[A-Za-z]{1,40}") ? code : "";
     }
 
     @Override

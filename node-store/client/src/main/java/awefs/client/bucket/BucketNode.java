@@ -1,25 +1,23 @@
 package awefs.client.bucket;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
-import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.data.MemberNode;
 import awefs.coding.Range;
-import awefs.config.node.Bucket;
 import awefs.config.node.Endpoint;
 import awefs.config.text.FormatVersion;
 import awefs.config.text.RefusedException;
-import awefs.config.text.Settings;
 import awefs.directory.FragmentKey;
 import awefs.env.Environment;
-import awefs.env.Pool;
 import awefs.leaderless.EpochState;
+import awefs.link.Link;
+import awefs.link.Traffic;
 import awefs.model.status.NodeReport;
 import awefs.model.status.Usage;
+import awefs.model.status.WriteRefusal;
 import awefs.model.volume.Notice;
-import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
+import awefs.register.NoSpaceException;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.time.Duration;
@@ -29,21 +27,22 @@ import java.util.Deque;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Optional;
-import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.FutureTask;
-import java.util.function.Supplier;
-import java.util.regex.Matcher;
+import java.util.function.Consumer;
+import java.util.function.Function;
 import java.util.regex.Pattern;
-import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Algorithm 3 on a bucket: one object for each fragment, named {@code PREFIX/VOLUME/NODE/} and its key in hex. Two
  * volumes can therefore share a prefix, and neither sweeps the other's fragments away.
  */
 public final class BucketNode implements MemberNode {
-    private static final int THREADS = 16;
-    private static final int FREEING_THREADS = 8;
+
+    private static final Logger LOG = LoggerFactory.getLogger(BucketNode.class);
+    private static final Duration DEADLINE = Duration.ofSeconds(30);
+    private static final long REFUSAL_PAUSE_NANOS = Duration.ofMinutes(1).toNanos();
     private static final int MAX_LISTED = 500;
 
     /** How many pages of a listing may go by without a fragment. */
@@ -52,32 +51,42 @@ public final class BucketNode implements MemberNode {
     /** This extra time allows for loading the SDK, and for a store that is far away. */
     private static final Duration SLACK = Duration.ofSeconds(6);
 
-    private static final String IDENTITY_FILE = "identity.toml";
     private static final HexFormat HEX = HexFormat.of();
     private static final Pattern FRAGMENT = Pattern.compile("[0-9a-f]{" + 2 * FragmentKey.BYTES + "}");
-    private static final Pattern IDENTITY = Pattern.compile("format = (\\d{1,6})\nincarnation = \"([\\w-]{1,40})\"\n");
 
     private final Environment env;
     private final Endpoint endpoint;
     private final String folder;
-    private final Bucket bucket;
-    private final Pool workers;
+    private final Traffic traffic;
+    private final BucketCalls calls;
+    private final BucketIdentity identity;
+    private final Consumer<WriteRefusal> onRefusal;
+    private long refusalDueAtNanos;
+    private long versioningDueAtNanos;
+    private CompletableFuture<Boolean> versioned = CompletableFuture.completedFuture(false);
 
-    /** Apart, so that deleting a large file holds up no read. */
-    private final Pool freers;
-
-    private @Nullable BucketClient client;
-    private volatile long versioningDueAtNanos;
-
-    public BucketNode(Environment env, String volume, Endpoint endpoint) {
+    /** {@code onRefusal} hears why the bucket takes no fragments, at most once a minute. */
+    public BucketNode(
+            Environment env, String volume, Endpoint endpoint, Traffic traffic, Consumer<WriteRefusal> onRefusal) {
         this.env = env;
-        this.versioningDueAtNanos = env.nanoTime();
-        this.bucket = requireNonNull(endpoint.bucket());
         this.endpoint = endpoint;
-        this.folder = bucket.prefix() + volume + "/" + endpoint.name() + "/";
+        this.traffic = traffic;
+        this.onRefusal = onRefusal;
+        this.folder = requireNonNull(endpoint.bucket()).prefix() + volume + "/" + endpoint.name() + "/";
+        this.calls = new BucketCalls(env, endpoint, traffic);
+        this.identity = new BucketIdentity(env, calls, traffic, folder);
+        this.versioningDueAtNanos = env.nanoTime();
+        this.refusalDueAtNanos = env.nanoTime();
+    }
 
-        this.workers = env.newPool("bucket-" + endpoint.name(), THREADS);
-        this.freers = env.newPool("bucket-freer-" + endpoint.name(), FREEING_THREADS);
+    @Override
+    public Traffic traffic() {
+        return traffic;
+    }
+
+    @Override
+    public CompletableFuture<?> ping() {
+        return identity.ping(DEADLINE);
     }
 
     @Override
@@ -93,21 +102,72 @@ public final class BucketNode implements MemberNode {
     @Override
     public CompletableFuture<Void> write(FragmentKey key, byte[] fragment) {
         return Futures.map(
-                call(workers, BucketClient.DEADLINE, () -> {
-                    client().put(nameOf(key), fragment);
-                    return true;
+                transfer(BucketCalls.Kind.UPLOAD, fragment.length, client -> {
+                    try {
+                        client.put(nameOf(key), fragment);
+                        return true;
+                    } catch (RuntimeException e) {
+                        Optional<WriteRefusal> refusal = BucketErrors.refusalIn(e, fragment.length);
+                        refusal.ifPresent(this::report);
+                        throw refusal.filter(WriteRefusal::full).isPresent()
+                                ? new NoSpaceException(
+                                        endpoint + " is full: " + refusal.get().cause())
+                                : e;
+                    }
                 }),
                 stored -> null);
+    }
+
+    private <T> CompletableFuture<T> transfer(BucketCalls.Kind ifLarge, int bytes, Function<BucketClient, T> request) {
+        return bytes <= Link.SMALL_BYTES
+                ? calls.call(BucketCalls.Kind.SMALL, DEADLINE, request)
+                : calls.call(ifLarge, BULK_DEADLINE, request);
+    }
+
+    private void report(WriteRefusal refusal) {
+        synchronized (this) {
+            if (env.nanoTime() - refusalDueAtNanos < 0) {
+                return;
+            }
+            refusalDueAtNanos = env.nanoTime() + REFUSAL_PAUSE_NANOS;
+        }
+        LOG.warn(
+                "{} {}: {}; see aweadm status",
+                endpoint,
+                refusal.full() ? "is full" : "refuses writes",
+                refusal.cause());
+        onRefusal.accept(refusal);
+    }
+
+    /** Stores an object of this size and deletes it again. Gives the store's refusal, or {@link WriteRefusal#NONE}. */
+    public CompletableFuture<WriteRefusal> tryWrite(int bytes) {
+        return calls.call(BucketCalls.Kind.UPLOAD, DEADLINE, client -> {
+            byte[] trial = new byte[Math.max(1, Math.min(bytes, BoundedReplies.MAX_OBJECT_BYTES))];
+            env.random().nextBytes(trial);
+            try {
+                client.put(folder + "trial", trial);
+            } catch (RuntimeException e) {
+                return BucketErrors.refusalIn(e, bytes).orElseThrow(() -> e);
+            }
+            client.delete(folder + "trial");
+            return WriteRefusal.NONE;
+        });
     }
 
     /** S3 serves one range for each request, so ranges that touch are joined and the rest go side by side. */
     @Override
     public CompletableFuture<Optional<byte[]>> read(FragmentKey key, List<Range> ranges) {
         List<CompletableFuture<Optional<byte[]>>> parts = joined(ranges).stream()
-                .map(range -> call(workers, BucketClient.DEADLINE, () -> client().get(nameOf(key), range)))
+                .map(range ->
+                        transfer(BucketCalls.Kind.DOWNLOAD, range.length(), client -> client.get(nameOf(key), range)))
                 .toList();
         CompletableFuture<Optional<byte[]>> whole = Futures.all(parts).thenApply(BucketNode::concatenate);
-        whole.whenComplete((bytes, failure) -> parts.forEach(Futures::cancel));
+        whole.whenComplete((bytes, failure) -> {
+            parts.forEach(Futures::cancel);
+            if (failure == null && bytes.isEmpty()) {
+                traffic.onSurprise();
+            }
+        });
         return whole;
     }
 
@@ -134,10 +194,10 @@ public final class BucketNode implements MemberNode {
     /** One request for each key, since stores disagree about how to delete many at once. */
     @Override
     public CompletableFuture<Void> free(List<FragmentKey> keys) {
-        Duration deadline = BucketClient.DEADLINE.plusMillis(100L * keys.size());
+        Duration deadline = DEADLINE.plusMillis(100L * keys.size());
         List<CompletableFuture<Boolean>> deletions = keys.stream()
-                .map(key -> call(freers, deadline, () -> {
-                    client().delete(nameOf(key));
+                .map(key -> calls.call(BucketCalls.Kind.DELETION, deadline, client -> {
+                    client.delete(nameOf(key));
                     return true;
                 }))
                 .toList();
@@ -148,11 +208,11 @@ public final class BucketNode implements MemberNode {
 
     @Override
     public CompletableFuture<List<Listed>> list(FragmentKey after, int limit) {
-        return call(workers, BucketClient.DEADLINE, () -> {
+        return calls.call(BucketCalls.Kind.SMALL, DEADLINE, client -> {
             String space = folder + HEX.toHexDigits(after.space());
             Optional<String> token = Optional.empty();
             for (int pages = 0; pages < MAX_EMPTY_PAGES; pages++) {
-                BucketClient.Page page = client().list(space, nameOf(after), Math.min(limit, MAX_LISTED), token);
+                BucketClient.Page page = client.list(space, nameOf(after), Math.min(limit, MAX_LISTED), token);
                 List<Listed> fragments = fragmentsIn(page, after, limit);
                 token = page.next();
                 if (!fragments.isEmpty() || token.isEmpty()) {
@@ -181,16 +241,22 @@ public final class BucketNode implements MemberNode {
         return fragments;
     }
 
-    /** A bucket keeps no count and is never full, so this reports only which store it is. */
+    /**
+     * A bucket keeps no count, and says that it is full only when it refuses a write, so this reports only which store
+     * it is.
+     */
     @Override
     public CompletableFuture<Usage.Report> usage(Duration deadline) {
-        return call(
-                workers,
-                allowing(deadline),
-                () -> new Usage.Report(
+        return recentUsage(deadline, Duration.ZERO);
+    }
+
+    @Override
+    public CompletableFuture<Usage.Report> recentUsage(Duration deadline, Duration maxAge) {
+        return identity.read(allowing(deadline), maxAge)
+                .thenApply(stamp -> new Usage.Report(
                         new Usage(0, Long.MAX_VALUE),
                         Usage.Disk.UNKNOWN,
-                        stamp(0).incarnation(),
+                        stamp.incarnation(),
                         EpochState.BLANK,
                         "",
                         0));
@@ -199,93 +265,27 @@ public final class BucketNode implements MemberNode {
     /** A bucket runs no program but its client's, and refuses no client. It keeps only the format. */
     @Override
     public CompletableFuture<NodeReport> notify(Notice notice, Duration deadline) {
-        return call(
-                workers,
-                allowing(deadline),
-                () -> new NodeReport(
-                        FormatVersion.LATEST, stamp(notice.format()).format(), List.of()));
+        return identity.raise(notice.format(), allowing(deadline))
+                .thenApply(stamp -> new NodeReport(FormatVersion.LATEST, stamp.format(), List.of()));
     }
 
-    /** A yes is checked every time, so that the warning ends with its cause. A no lasts for an hour. */
+    /** An answer lasts for an hour, and so does a failure. */
     @Override
-    public CompletableFuture<Boolean> keepsDeletedData(Duration deadline) {
-        if (env.nanoTime() - versioningDueAtNanos < 0) {
-            return CompletableFuture.completedFuture(false);
+    public synchronized CompletableFuture<Boolean> keepsDeletedData(Duration deadline) {
+        if (env.nanoTime() - versioningDueAtNanos >= 0) {
+            versioningDueAtNanos = env.nanoTime() + Duration.ofHours(1).toNanos();
+            versioned = calls.call(
+                    BucketCalls.Kind.SMALL, allowing(deadline), client -> client.keepsVersions(identity.key));
         }
-        return call(workers, allowing(deadline), () -> {
-            boolean keeps = client().keepsVersions(folder + IDENTITY_FILE);
-            versioningDueAtNanos =
-                    env.nanoTime() + (keeps ? 0 : Duration.ofHours(1).toNanos());
-            return keeps;
-        });
-    }
-
-    private record Stamp(int format, String incarnation) {}
-
-    /**
-     * Reads the bucket's identity, and stamps it with this program's format if it has less than {@code atLeast}. A
-     * bucket that has been emptied has lost this object too, and the new one makes upkeep look for what else.
-     */
-    private Stamp stamp(int atLeast) {
-        String name = folder + IDENTITY_FILE;
-        Matcher text = IDENTITY.matcher(
-                new String(client().get(name, new Range(0, 256)).orElse(new byte[0]), UTF_8));
-        Stamp stored = text.matches()
-                ? new Stamp(Integer.parseInt(text.group(1)), text.group(2))
-                : new Stamp(0, new UUID(env.random().nextLong(), env.random().nextLong()).toString());
-        FormatVersion.require("it", stored.format());
-        if (stored.format() > 0 && stored.format() >= atLeast) {
-            return stored;
-        }
-        client().put(
-                        name,
-                        (Settings.line("format", FormatVersion.LATEST)
-                                        + Settings.line("incarnation", stored.incarnation()))
-                                .getBytes(UTF_8));
-        return new Stamp(FormatVersion.LATEST, stored.incarnation());
+        return versioned.copy();
     }
 
     private String nameOf(FragmentKey key) {
         return folder + HEX.formatHex(key.toBytes());
     }
 
-    /** A call that ends while it is queued lets go of its request at once, so a silent bucket pins no memory. */
-    private <T> CompletableFuture<T> call(Pool pool, Duration deadline, Supplier<T> request) {
-        CompletableFuture<T> result = new CompletableFuture<>();
-        FutureTask<Boolean> task = new FutureTask<>(() -> {
-            try {
-                return result.complete(request.get());
-            } catch (RuntimeException e) {
-                return result.completeExceptionally(failure(BucketClient.describe(e)));
-            }
-        });
-        if (!pool.tryExecute(task)) {
-            return failedFuture(failure("the client is closed"));
-        }
-        result.whenComplete((value, failure) -> task.cancel(false));
-        return env.failAfter(deadline, result, () -> failure(RpcException.LATE));
-    }
-
-    private RpcException failure(String cause) {
-        return new RpcException(endpoint + ": " + cause);
-    }
-
-    /** Made at the first request, because that takes a second. */
-    private synchronized BucketClient client() {
-        if (workers.isShutdown()) {
-            throw new RefusedException("the client is closed");
-        } else if (client == null) {
-            client = new BucketClient(bucket, System.getenv());
-        }
-        return client;
-    }
-
     @Override
-    public synchronized void close() {
-        workers.shutdown();
-        freers.shutdown();
-        if (client != null) {
-            client.close();
-        }
+    public void close() {
+        calls.close();
     }
 }

@@ -11,6 +11,7 @@ import java.security.GeneralSecurityException;
 import java.security.KeyStore;
 import java.security.cert.Certificate;
 import java.security.cert.CertificateFactory;
+import java.time.Duration;
 import java.util.Locale;
 import java.util.Map;
 import java.util.stream.Stream;
@@ -26,11 +27,18 @@ import software.amazon.awssdk.http.apache5.ProxyConfiguration;
  * @param variables the process's environment
  */
 record BucketRoute(URI endpoint, Map<String, String> variables) {
+    private static final int MAX_CONNECTIONS = 64;
+    private static final Duration ACCEPT_TIMEOUT = Duration.ofSeconds(10);
     private static final String CA_BUNDLE = "AWS_CA_BUNDLE";
 
     Apache5HttpClient.Builder httpClient() {
-        Apache5HttpClient.Builder client =
-                Apache5HttpClient.builder().expectContinueEnabled(false).proxyConfiguration(proxy());
+        Apache5HttpClient.Builder client = Apache5HttpClient.builder()
+                .expectContinueEnabled(false)
+                .maxConnections(MAX_CONNECTIONS)
+                .connectionTimeout(ACCEPT_TIMEOUT)
+                // A fragment may take any time on a slow link. Calls that hang are aborted.
+                .socketTimeout(Duration.ZERO)
+                .proxyConfiguration(proxy());
         String bundle = variables.getOrDefault(CA_BUNDLE, "");
         if (!bundle.isEmpty() && endpoint.getScheme().equals("https")) {
             TrustManager[] trust = trusting(Path.of(bundle));

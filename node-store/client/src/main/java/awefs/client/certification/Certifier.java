@@ -1,14 +1,19 @@
 package awefs.client.certification;
 
+import awefs.async.Futures;
+import awefs.client.quorum.AttemptDeadline;
 import awefs.env.Environment;
-import awefs.model.fs.Limits;
+import awefs.link.Link;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcClient;
-import awefs.register.Futures;
+import awefs.protocol.rpc.RpcException;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
 import java.time.Duration;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -26,12 +31,12 @@ import java.util.function.Supplier;
  * hash. Each call is one attempt, and fails with an {@code RpcException} if there was no such quorum.
  */
 public final class Certifier {
-    private static final Duration DEADLINE = Limits.VOTING_TIME.plusSeconds(1);
 
     private final Environment env;
     private final EntrySigner signer;
     private final Supplier<List<RpcClient>> replicas;
     private final LeaderMonitor monitor;
+    private final AttemptDeadline attempts;
     private final String excluded;
 
     /** Replicas that are behind this index wait rather than split the vote. Safety does not rest on it. */
@@ -43,16 +48,18 @@ public final class Certifier {
             EntrySigner signer,
             Supplier<List<RpcClient>> replicas,
             LeaderMonitor monitor,
+            AttemptDeadline attempts,
             String excluded) {
         this.env = env;
         this.signer = signer;
         this.replicas = replicas;
         this.monitor = monitor;
+        this.attempts = attempts;
         this.excluded = excluded;
     }
 
     public Certifier without(String replica) {
-        return new Certifier(env, signer, replicas, monitor, replica);
+        return new Certifier(env, signer, replicas, monitor, attempts, replica);
     }
 
     public CompletableFuture<Commands.BatchResult> submit(Commands.Batch batch, List<String> founders) {
@@ -114,12 +121,14 @@ public final class Certifier {
                 signer.sign(proposal.setNonce(env.random().nextLong()).build());
         AtomicLong tookNanos = new AtomicLong(-1);
         AtomicBoolean timed = new AtomicBoolean();
+        // The time of a long proposal may be the link's.
+        boolean isSmall = signed.getSerializedSize() <= Link.SMALL_BYTES;
         return poll(MetaWire.Request.newBuilder().setPropose(signed), tally -> {
             if (tally.winner().isPresent()) {
                 monitor.progressed();
                 tookNanos.compareAndSet(-1, env.nanoTime() - startNanos);
                 tally.replaceableLeader()
-                        .filter(leader -> !timed.getAndSet(true))
+                        .filter(leader -> isSmall && !timed.getAndSet(true))
                         .ifPresent(leader -> monitor.commitTook(tookNanos.get(), leader));
                 if (isSameOnAllHonest(proposal.getQuery())) {
                     tally.dissenters(Long.MAX_VALUE).forEach(monitor::lied);
@@ -142,27 +151,48 @@ public final class Certifier {
         List<RpcClient> voters = replicas.get();
         VoteTally tally = new VoteTally(voters.size());
         CompletableFuture<MetaWire.Vote> decided = new CompletableFuture<>();
-        for (RpcClient voter : voters) {
-            String name = voter.endpoint().name();
-            voter.call(packet, RpcClient.MAX_REPLY_BYTES, DEADLINE, VoteReply::decode)
-                    .whenComplete((reply, failure) -> {
-                        if (failure == null) {
-                            tally.add(name, name.equals(excluded) ? reply.abstaining() : reply);
-                        } else {
-                            tally.fail(
-                                    name, String.valueOf(Futures.cause(failure).getMessage()));
-                        }
-                        Map<String, Integer> excess = tally.takeExcess();
-                        voters.stream()
-                                .filter(other ->
-                                        excess.containsKey(other.endpoint().name()))
-                                .forEach(other -> other.noteWaste(
-                                        excess.getOrDefault(other.endpoint().name(), 0)));
-                        afterEachReply.accept(tally);
-                        decide(tally, decided);
-                    });
+        Map<String, CompletableFuture<VoteReply>> calls = new LinkedHashMap<>();
+        voters.forEach(voter -> calls.put(
+                voter.endpoint().name(),
+                attempts.call(
+                        voter.endpoint().name(),
+                        voters.size(),
+                        deadline -> voter.call(packet, RpcClient.MAX_REPLY_BYTES, deadline, VoteReply::decode))));
+        long startNanos = env.nanoTime();
+        AtomicInteger outstanding = new AtomicInteger(voters.size());
+        for (Map.Entry<String, CompletableFuture<VoteReply>> call : calls.entrySet()) {
+            String name = call.getKey();
+            call.getValue().whenComplete((reply, failure) -> {
+                if (failure == null) {
+                    tally.add(name, name.equals(excluded) ? reply.abstaining() : reply);
+                } else {
+                    tally.fail(name, String.valueOf(Futures.cause(failure).getMessage()));
+                }
+                Map<String, Integer> excess = tally.takeExcess();
+                voters.stream()
+                        .filter(other -> excess.containsKey(other.endpoint().name()))
+                        .forEach(other -> other.noteWaste(
+                                excess.getOrDefault(other.endpoint().name(), 0)));
+                afterEachReply.accept(tally);
+                decide(tally, decided);
+                if (outstanding.decrementAndGet() == voters.size() - tally.quorum()
+                        && tally.winner().isEmpty()) {
+                    cutOff(calls.values(), Duration.ofNanos(env.nanoTime() - startNanos));
+                }
+            });
         }
         return decided;
+    }
+
+    /**
+     * A liar could put its deadline off by dripping a long reply, so the last replicas get only as long again as the
+     * others took.
+     */
+    private void cutOff(Collection<CompletableFuture<VoteReply>> calls, Duration othersTook) {
+        Duration left = Collections.max(List.of(othersTook, attempts.current().minus(othersTook)));
+        calls.stream()
+                .filter(call -> !call.isDone())
+                .forEach(call -> env.failAfter(left, call, () -> new RpcException(RpcException.LATE)));
     }
 
     private void decide(VoteTally tally, CompletableFuture<MetaWire.Vote> decided) {

@@ -1,8 +1,8 @@
 package awefs.client.certification;
 
+import awefs.async.Scheduler;
 import awefs.client.quorum.Offenders;
 import awefs.model.fs.Limits;
-import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;

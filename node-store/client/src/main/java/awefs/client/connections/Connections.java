@@ -56,7 +56,7 @@ public final class Connections implements AutoCloseable {
         this.offenders = new Offenders(host.env());
         this.group = new ReplicaGroup(host.env(), config, dialer, offenders);
         this.coding = new Coding(config.redundancy(), Encoding.FIRST_GENERATION);
-        this.members = new Members(host.env(), config, dialer, offenders);
+        this.members = new Members(host, config, dialer, offenders);
     }
 
     /** Starts with the nodes that the volume file lists. */

@@ -5,20 +5,24 @@ import awefs.client.data.MemberNode;
 import awefs.client.data.RegisterDirectoryClient;
 import awefs.client.data.RemoteDataNode;
 import awefs.client.quorum.Offenders;
-import awefs.coding.Range;
 import awefs.config.identity.Role;
 import awefs.config.node.Endpoint;
 import awefs.config.volume.VolumeConfig;
-import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.NodeId;
 import awefs.env.Environment;
+import awefs.link.Link;
+import awefs.link.TrafficLedger;
 import awefs.model.status.Usage;
+import awefs.model.status.WriteRefusal;
 import awefs.model.volume.Member;
 import awefs.protocol.rpc.Dialer;
+import awefs.protocol.rpc.Host;
 import awefs.protocol.rpc.RpcException;
 import awefs.register.DataNodes;
+import awefs.register.FragmentCache;
 import awefs.register.Placement;
+import awefs.register.Tuning;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -29,6 +33,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeoutException;
+import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -50,11 +55,31 @@ public final class Members implements DataNodes, AutoCloseable {
     private volatile Placement placement = new Placement(List.of());
     private volatile Consumer<Location> onBadReply = location -> {};
 
+    private final TrafficLedger traffic;
+    private final Link link;
+    private volatile FragmentCache cache = FragmentCache.NONE;
+    private volatile BiConsumer<String, WriteRefusal> onRefusal = (name, refusal) -> {};
     private volatile long lineage;
 
     /** Starts with the nodes that the volume file lists. */
-    Members(Environment env, VolumeConfig config, Dialer dialer, Offenders offenders) {
-        this.env = env;
+    Members(Host host, VolumeConfig config, Dialer dialer, Offenders offenders) {
+        this.env = host.env();
+        this.traffic = host.traffic(config.volume());
+        this.link = new Link(
+                env,
+                Tuning.standard(config.timeout()).linkLimits(config.redundancy().t()),
+                new Link.Nodes() {
+                    @Override
+                    public long receivedBytes(NodeId node) {
+                        MemberNode member = nodes.get(node);
+                        return member == null ? 0 : member.traffic().counts().receivedBytes();
+                    }
+
+                    @Override
+                    public CompletableFuture<?> ping(NodeId node) {
+                        return node(node).ping();
+                    }
+                });
         this.offenders = offenders;
         this.config = config;
         this.dialer = dialer;
@@ -91,7 +116,12 @@ public final class Members implements DataNodes, AutoCloseable {
     public MemberNode dial(Endpoint node) {
         return node.isDaemon()
                 ? new RemoteDataNode(dialer.dial(node, offenders::report), () -> lineage)
-                : new BucketNode(env, config.volume(), node);
+                : new BucketNode(
+                        env,
+                        config.volume(),
+                        node,
+                        traffic.open(node.name()),
+                        refusal -> onRefusal.accept(node.name(), refusal));
     }
 
     /** Daemons refuse the writes and frees of a lineage that a restore has superseded. */
@@ -101,6 +131,29 @@ public final class Members implements DataNodes, AutoCloseable {
 
     public void onBadReply(Consumer<Location> listener) {
         onBadReply = listener;
+    }
+
+    /** Hears that a bucket has refused a fragment, at most once a minute for each. */
+    public void onRefusal(BiConsumer<String, WriteRefusal> listener) {
+        onRefusal = listener;
+    }
+
+    public void setCache(FragmentCache chosen) {
+        cache = chosen;
+    }
+
+    @Override
+    public FragmentCache cache() {
+        return cache;
+    }
+
+    @Override
+    public Link link() {
+        return link;
+    }
+
+    public List<Member> buckets() {
+        return list(Role.DATA).stream().filter(member -> !member.isDaemon()).toList();
     }
 
     public List<Member> list(Role role) {
@@ -116,10 +169,15 @@ public final class Members implements DataNodes, AutoCloseable {
 
     /** Asks every data node how it is. A node that does not answer a read as well has not answered. */
     public Map<String, CompletableFuture<Usage.Report>> usage(Duration deadline) {
+        return usage(deadline, Duration.ZERO);
+    }
+
+    /** A bucket may repeat what it said up to {@code maxAge} ago. */
+    public Map<String, CompletableFuture<Usage.Report>> usage(Duration deadline, Duration maxAge) {
         Map<String, CompletableFuture<Usage.Report>> usage = new LinkedHashMap<>();
         for (Member member : list(Role.DATA)) {
             String name = member.name();
-            usage.put(name, probe(node(new NodeId(name)), deadline).whenComplete((report, failure) -> {
+            usage.put(name, probe(node(new NodeId(name)), deadline, maxAge).whenComplete((report, failure) -> {
                 if (failure == null) {
                     silent.remove(name);
                 } else {
@@ -130,15 +188,17 @@ public final class Members implements DataNodes, AutoCloseable {
         return usage;
     }
 
-    private CompletableFuture<Usage.Report> probe(MemberNode node, Duration deadline) {
-        CompletableFuture<Usage.Report> usage = node.usage(deadline);
+    private CompletableFuture<Usage.Report> probe(MemberNode node, Duration deadline, Duration maxAge) {
+        long startNanos = env.nanoTime();
+        CompletableFuture<Usage.Report> usage = node.recentUsage(deadline, maxAge);
+        if (maxAge.isZero()) {
+            usage.thenRun(() -> link.noteRoundTrip(
+                    new NodeId(node.endpoint().name()), Duration.ofNanos(env.nanoTime() - startNanos)));
+        }
         if (!node.endpoint().isDaemon()) {
             return usage;
         }
-        CompletableFuture<?> read = env.failAfter(
-                deadline,
-                node.read(FragmentKey.startOf(FragmentKey.FILE_SPACE), List.of(new Range(0, 1))),
-                TimeoutException::new);
+        CompletableFuture<?> read = env.failAfter(deadline, node.ping(), TimeoutException::new);
         return usage.thenCompose(report -> !report.damage().isEmpty()
                 ? usage
                 : read.handle((bytes, failure) -> {

@@ -1,6 +1,7 @@
 package awefs.client.data;
 
 import awefs.config.node.Endpoint;
+import awefs.link.Traffic;
 import awefs.model.status.NodeReport;
 import awefs.model.status.Usage;
 import awefs.model.volume.Notice;
@@ -10,9 +11,25 @@ import java.util.concurrent.CompletableFuture;
 
 /** A data node as a member of a volume: a daemon or a bucket. */
 public interface MemberNode extends DataNode, AutoCloseable {
+    /** Only a backstop. The link judges the reads and writes that are not small, and cancels those that hang. */
+    Duration BULK_DEADLINE = Duration.ofHours(1);
+
     Endpoint endpoint();
 
+    Traffic traffic();
+
+    /** Completes if the node answers a small read. */
+    CompletableFuture<?> ping();
+
     CompletableFuture<Usage.Report> usage(Duration deadline);
+
+    /**
+     * A node whose requests cost money may repeat an answer of up to {@code maxAge}, unless it has surprised this
+     * process since.
+     */
+    default CompletableFuture<Usage.Report> recentUsage(Duration deadline, Duration maxAge) {
+        return usage(deadline);
+    }
 
     /** Tells the node about its volume. Completes when it has that on disk. */
     CompletableFuture<NodeReport> notify(Notice notice, Duration deadline);

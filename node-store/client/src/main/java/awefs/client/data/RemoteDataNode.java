@@ -6,6 +6,7 @@ import awefs.config.node.Address;
 import awefs.config.node.Endpoint;
 import awefs.directory.FragmentKey;
 import awefs.directory.NodeId;
+import awefs.link.Traffic;
 import awefs.model.status.NodeReport;
 import awefs.model.status.Usage;
 import awefs.model.volume.Notice;
@@ -56,6 +57,16 @@ public final class RemoteDataNode implements MemberNode {
     @Override
     public Endpoint endpoint() {
         return rpc.endpoint();
+    }
+
+    @Override
+    public Traffic traffic() {
+        return rpc.traffic();
+    }
+
+    @Override
+    public CompletableFuture<?> ping() {
+        return read(FragmentKey.startOf(FragmentKey.FILE_SPACE), List.of(new Range(0, 1)));
     }
 
     @Override

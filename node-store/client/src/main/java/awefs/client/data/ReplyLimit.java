@@ -2,6 +2,7 @@ package awefs.client.data;
 
 import awefs.leaderless.LeaderlessDirectory;
 import awefs.leaderless.SealedEntry;
+import awefs.link.Link;
 import awefs.protocol.rpc.DataMessages;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcClient;
@@ -72,8 +73,15 @@ public record ReplyLimit(int messageBytes, int payloadBytes, int records, Durati
 
     /** Sends a request, and parses its reply only once that is known to be within the limit. */
     <T> CompletableFuture<T> call(RpcClient node, Packet request, BiFunction<DataWire.Reply, byte[], T> reading) {
+        RpcClient.Route route = request.payload().length > Link.SMALL_BYTES
+                ? RpcClient.Route.UPLOAD
+                : payloadBytes > Link.SMALL_BYTES ? RpcClient.Route.DOWNLOAD : RpcClient.Route.CONTROL;
         return node.call(
-                request, messageBytes + payloadBytes, deadline, reply -> reading.apply(parse(reply), reply.payload()));
+                route,
+                request,
+                messageBytes + payloadBytes,
+                route == RpcClient.Route.CONTROL ? deadline : MemberNode.BULK_DEADLINE,
+                reply -> reading.apply(parse(reply), reply.payload()));
     }
 
     /** Fails with an {@link RpcException} if the reply is past the limit. */

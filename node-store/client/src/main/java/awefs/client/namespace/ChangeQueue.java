@@ -3,13 +3,13 @@ package awefs.client.namespace;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.replicas.FencedException;
 import awefs.client.session.Session;
 import awefs.model.fs.Attributes;
 import awefs.model.fs.Errno;
 import awefs.model.fs.InodeId;
 import awefs.protocol.codec.Command;
-import awefs.register.Futures;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;

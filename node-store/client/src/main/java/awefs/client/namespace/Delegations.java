@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.session.Session;
 import awefs.client.session.Sessions;
@@ -20,7 +21,6 @@ import awefs.model.fs.LockResult;
 import awefs.protocol.codec.Command;
 import awefs.protocol.codec.DelegationOps;
 import awefs.protocol.codec.Grant;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.List;

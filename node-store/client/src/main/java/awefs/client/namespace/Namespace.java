@@ -2,6 +2,7 @@ package awefs.client.namespace;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.replicas.FencedException;
 import awefs.client.replicas.MetaQueries;
@@ -28,7 +29,6 @@ import awefs.model.fs.XattrChange;
 import awefs.protocol.codec.BlockOps;
 import awefs.protocol.codec.Command;
 import awefs.protocol.codec.NameOps;
-import awefs.register.Futures;
 import java.time.Instant;
 import java.util.List;
 import java.util.Optional;

@@ -1,9 +1,9 @@
 package awefs.client.namespace;
 
+import awefs.async.Scheduler;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.LockRequest;
 import awefs.protocol.codec.Grant;
-import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.HashSet;

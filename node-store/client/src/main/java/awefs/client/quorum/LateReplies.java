@@ -1,7 +1,7 @@
 package awefs.client.quorum;
 
+import awefs.async.Scheduler;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.LinkedHashMap;

@@ -1,6 +1,6 @@
 package awefs.client.quorum;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;

@@ -1,7 +1,7 @@
 package awefs.client.quorum;
 
+import awefs.async.Futures;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;

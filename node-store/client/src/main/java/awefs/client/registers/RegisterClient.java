@@ -215,7 +215,7 @@ public final class RegisterClient implements AutoCloseable {
 
     @Override
     public void close() {
-        env.endsWithin(stripes.drained(), STRAGGLER_TIMEOUT);
+        env.await(stripes.drainedOrStalled(STRAGGLER_TIMEOUT));
         connections.close();
     }
 }

@@ -2,6 +2,7 @@ package awefs.client.replicas;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.quorum.Retries;
 import awefs.config.text.FormatVersion;
 import awefs.directory.ClientId;
@@ -12,7 +13,6 @@ import awefs.protocol.codec.Command;
 import awefs.protocol.codec.LeaseOps;
 import awefs.protocol.codec.RecordCodec;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.wire.Commands;
 import java.time.Duration;
 import java.util.ArrayDeque;
@@ -23,6 +23,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Gets one client's commands applied exactly once and in order.
@@ -33,6 +34,14 @@ import java.util.function.Supplier;
 public final class CommandQueue {
     private static final int MAX_BATCH_COMMANDS = 256;
     private static final int MAX_BATCH_BYTES = 512 << 10;
+    private static final int MIN_BATCH_BYTES = 32 << 10;
+
+    /**
+     * Batches grow while they take much less than this and shrink when they take more, so that none holds a renewal up
+     * for long.
+     */
+    private static final long BATCH_NANOS = Duration.ofSeconds(1).toNanos();
+
     private static final Duration LINGER = Duration.ofMillis(200);
 
     /** What a client knew when it asked for a lease. The count keeps a late copy of the request from reviving it. */
@@ -69,6 +78,11 @@ public final class CommandQueue {
     private boolean delayedSendDue;
     private boolean fenced;
     private long sequence;
+    private int batchBytes = 4 * MIN_BATCH_BYTES;
+    private boolean batchWasFull;
+    private long sentAtNanos;
+    private Commands.@Nullable Command lastRenewal;
+    private long renewedAtNanos;
 
     /** The queue holds commands back until it has {@linkplain #join joined}. */
     public CommandQueue(Environment env, ReplicaGroup group, ClientId client, long epoch, Consumer<Applied> onApplied) {
@@ -108,13 +122,15 @@ public final class CommandQueue {
     }
 
     /** It renews at once, so that the result tells the revision of the volume's record. */
-    private Commands.Batch joining(Join join) {
+    private synchronized Commands.Batch joining(Join join) {
+        lastRenewal =
+                LeaseOps.renew(new Lease.Holding(0, join.heldInodes(), 0, 0)).message();
+        renewedAtNanos = env.nanoTime();
         return template.toBuilder()
                 .setJoin(Commands.Join.newBuilder()
                         .setDepartures(join.departures())
                         .addAllHeldInodes(join.heldInodes()))
-                .addCommands(LeaseOps.renew(new Lease.Holding(0, join.heldInodes(), 0, 0))
-                        .message())
+                .addCommands(lastRenewal)
                 .build();
     }
 
@@ -191,7 +207,8 @@ public final class CommandQueue {
             if (busy || !flushWanted || fenced) {
                 return;
             }
-            for (int bytes = 0; !waiting.isEmpty() && sent.size() < MAX_BATCH_COMMANDS && bytes < MAX_BATCH_BYTES; ) {
+            int bytes = 0;
+            while (!waiting.isEmpty() && sent.size() < MAX_BATCH_COMMANDS && bytes < batchBytes) {
                 Pending<?> next = waiting.remove();
                 if (!next.result().isDone()) {
                     sent.add(next);
@@ -204,11 +221,43 @@ public final class CommandQueue {
                 return;
             }
             busy = true;
+            batchWasFull = bytes >= batchBytes;
+            sentAtNanos = env.nanoTime();
+            keepLease(batch);
             batch.setSequence(++sequence).setNow(RecordCodec.encode(env.now()));
         }
         Commands.Batch built = batch.build();
         AtomicBoolean inDoubt = new AtomicBoolean();
         await(Retries.forever(env, () -> attempt(built, inDoubt)), sent, inDoubt);
+    }
+
+    /**
+     * A renewal must keep its place behind the commits that it reports. While it waits there, the one before is
+     * repeated.
+     */
+    private void keepLease(Commands.Batch.Builder batch) {
+        Commands.Command repeat = lastRenewal;
+        if (repeat != null
+                && sentAtNanos - renewedAtNanos > 2 * BATCH_NANOS
+                && batch.getCommandsList().stream().noneMatch(Commands.Command::hasRenew)
+                && waiting.stream()
+                        .anyMatch(pending -> pending.command().message().hasRenew())) {
+            batch.addCommands(repeat);
+        }
+        batch.getCommandsList().stream().filter(Commands.Command::hasRenew).forEach(renewal -> {
+            lastRenewal = renewal;
+            renewedAtNanos = sentAtNanos;
+        });
+    }
+
+    private synchronized void onBatchEnded() {
+        long tookNanos = env.nanoTime() - sentAtNanos;
+        if (batchWasFull && tookNanos > BATCH_NANOS) {
+            batchBytes = Math.max(MIN_BATCH_BYTES, batchBytes / 2);
+        } else if (batchWasFull && tookNanos < BATCH_NANOS / 2) {
+            batchBytes = Math.min(MAX_BATCH_BYTES, batchBytes * 2);
+        }
+        busy = false;
     }
 
     private CompletableFuture<Commands.BatchResult> attempt(Commands.Batch batch, AtomicBoolean inDoubt) {
@@ -243,9 +292,7 @@ public final class CommandQueue {
             sent.stream()
                     .skip(result.getResultsCount())
                     .forEach(late -> late.result().completeExceptionally(new FencedException(false)));
-            synchronized (this) {
-                busy = false;
-            }
+            onBatchEnded();
             sendNext();
         });
     }

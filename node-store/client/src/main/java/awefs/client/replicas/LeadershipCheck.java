@@ -1,10 +1,10 @@
 package awefs.client.replicas;
 
+import awefs.async.Futures;
+import awefs.async.Scheduler;
 import awefs.client.quorum.Quorum;
 import awefs.model.status.ReplicaStatus;
 import awefs.protocol.rpc.RpcClient;
-import awefs.register.Futures;
-import awefs.register.Scheduler;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;

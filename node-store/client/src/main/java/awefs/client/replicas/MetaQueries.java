@@ -2,6 +2,7 @@ package awefs.client.replicas;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Scheduler;
 import awefs.client.quorum.Retries;
 import awefs.directory.ClientId;
 import awefs.model.fs.DelegatedException;
@@ -11,7 +12,6 @@ import awefs.protocol.codec.NameSealer;
 import awefs.protocol.codec.Query;
 import awefs.protocol.codec.RecordCodec;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Scheduler;
 import awefs.register.UnavailableException;
 import com.google.protobuf.ByteString;
 import java.time.Duration;

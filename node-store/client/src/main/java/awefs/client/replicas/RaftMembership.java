@@ -1,12 +1,12 @@
 package awefs.client.replicas;
 
+import awefs.async.Futures;
 import awefs.client.quorum.Retries;
 import awefs.config.node.Endpoint;
 import awefs.config.text.RefusedException;
 import awefs.env.Environment;
 import awefs.model.status.ReplicaStatus;
 import awefs.protocol.codec.VolumeCodec;
-import awefs.register.Futures;
 import awefs.wire.MetaWire;
 import java.time.Duration;
 import java.util.List;

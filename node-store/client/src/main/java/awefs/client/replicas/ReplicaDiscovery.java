@@ -1,11 +1,11 @@
 package awefs.client.replicas;
 
+import awefs.async.Scheduler;
 import awefs.client.certification.VoteReply;
 import awefs.model.volume.Member;
 import awefs.protocol.codec.VolumeCodec;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcClient;
-import awefs.register.Scheduler;
 import awefs.wire.MetaWire;
 import java.time.Duration;
 import java.util.List;

@@ -1,7 +1,9 @@
 package awefs.client.replicas;
 
+import awefs.async.Futures;
 import awefs.client.certification.LeaderMonitor;
 import awefs.client.certification.VoteReply;
+import awefs.client.quorum.AttemptDeadline;
 import awefs.client.quorum.Offenders;
 import awefs.config.identity.Role;
 import awefs.config.node.Address;
@@ -16,7 +18,6 @@ import awefs.protocol.rpc.Dialer;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcClient;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.wire.MetaWire;
 import java.time.Duration;
 import java.util.HashMap;
@@ -31,14 +32,13 @@ import java.util.stream.Stream;
 
 /** A client's connections to the replicas, and its best guess of which one leads. */
 final class ReplicaSet {
-    /** A replica that is this slow is probably gone. If not, repeating a request is harmless. */
-    static final Duration ATTEMPT = Duration.ofSeconds(3);
 
     static final Packet STATUS =
             Packet.of(MetaWire.Request.newBuilder().setStatus(true).build());
 
     private final Dialer dialer;
     private final LeaderMonitor monitor;
+    private final AttemptDeadline attempts;
     private boolean closed;
     private List<RpcClient> replicas = List.of();
     private int leader;
@@ -46,7 +46,12 @@ final class ReplicaSet {
 
     ReplicaSet(Environment env, Dialer dialer, Offenders offenders) {
         this.dialer = dialer;
+        this.attempts = new AttemptDeadline(env);
         this.monitor = new LeaderMonitor(env, offenders, this::depose);
+    }
+
+    AttemptDeadline attempts() {
+        return attempts;
     }
 
     LeaderMonitor monitor() {
@@ -60,7 +65,7 @@ final class ReplicaSet {
     private void depose(String name) {
         clients()
                 .forEach(replica -> tell(
-                        replica.endpoint().name(), MetaWire.Request.newBuilder().setDepose(name), ATTEMPT));
+                        replica.endpoint().name(), MetaWire.Request.newBuilder().setDepose(name), attempts.current()));
     }
 
     synchronized void set(List<Endpoint> endpoints) {
@@ -168,7 +173,7 @@ final class ReplicaSet {
         if (!status.damage().isEmpty()) {
             return " cannot use its store (" + StoreHealth.brief(status.damage()) + ")";
         }
-        return status.inGroup() ? " knows no working leader" : " is empty";
+        return status.inGroup() ? " " + RpcException.NO_LEADER : " is empty";
     }
 
     private ReplicaStatus readBrief(Packet packet) {

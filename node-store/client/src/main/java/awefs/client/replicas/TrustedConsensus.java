@@ -1,10 +1,10 @@
 package awefs.client.replicas;
 
+import awefs.async.Scheduler;
 import awefs.model.status.ReplicaStatus;
 import awefs.protocol.codec.VolumeCodec;
 import awefs.protocol.codec.VolumeOps;
 import awefs.protocol.rpc.RpcClient;
-import awefs.register.Scheduler;
 import awefs.wire.Commands;
 import awefs.wire.MetaWire;
 import awefs.wire.Queries;
@@ -21,7 +21,13 @@ final class TrustedConsensus implements Consensus {
 
     TrustedConsensus(Scheduler scheduler, ReplicaSet replicas) {
         this.replicas = replicas;
-        this.leadership = new LeadershipCheck(scheduler, replica -> replicas.status(replica, ReplicaSet.ATTEMPT));
+        this.leadership = new LeadershipCheck(
+                scheduler,
+                replica -> replicas.attempts()
+                        .call(
+                                replica.endpoint().name(),
+                                replicas.clients().size(),
+                                deadline -> replicas.status(replica, deadline)));
     }
 
     @Override
@@ -75,7 +81,11 @@ final class TrustedConsensus implements Consensus {
     }
 
     private CompletableFuture<MetaWire.Reply> ask(RpcClient target, MetaWire.Request.Builder request) {
-        return replicas.askLeader(target, request, RpcClient.MAX_REPLY_BYTES, ReplicaSet.ATTEMPT);
+        return replicas.attempts()
+                .call(
+                        target.endpoint().name(),
+                        replicas.clients().size(),
+                        deadline -> replicas.askLeader(target, request, RpcClient.MAX_REPLY_BYTES, deadline));
     }
 
     @Override

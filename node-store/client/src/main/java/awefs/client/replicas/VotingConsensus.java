@@ -24,7 +24,7 @@ final class VotingConsensus implements Consensus {
 
     VotingConsensus(Environment env, ReplicaSet replicas, EntrySigner signer) {
         this.replicas = replicas;
-        this.certifier = new Certifier(env, signer, replicas::clients, replicas.monitor(), "");
+        this.certifier = new Certifier(env, signer, replicas::clients, replicas.monitor(), replicas.attempts(), "");
     }
 
     @Override
@@ -49,7 +49,7 @@ final class VotingConsensus implements Consensus {
 
     @Override
     public CompletableFuture<ReplicaStatus> leader() {
-        return replicas.answering(ReplicaSet.ATTEMPT)
+        return replicas.answering(replicas.attempts().current())
                 .thenApply(statuses ->
                         leaderAmong(statuses).orElseThrow(() -> new RpcException("the replicas agree on no leader")));
     }

@@ -8,6 +8,7 @@ import awefs.client.replicas.MetaQueries;
 import awefs.directory.BlockId;
 import awefs.directory.ClientId;
 import awefs.env.Environment;
+import awefs.link.Traffic;
 import awefs.model.fs.ErrnoException;
 import awefs.model.status.VolumeState;
 import awefs.protocol.codec.Command;
@@ -17,6 +18,7 @@ import awefs.register.RegisterReader;
 import awefs.register.StripeStore;
 import awefs.register.UnavailableException;
 import java.time.Duration;
+import java.util.SortedMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Supplier;
@@ -171,6 +173,15 @@ public final class Session {
 
     public void flush() {
         queue.flush();
+    }
+
+    /** Has the next batch add what this process has exchanged with the nodes to the volume's counts. */
+    void reportTraffic() {
+        SortedMap<String, Traffic.Counts> added =
+                connections.host().traffic(connections.config().volume()).takeUnreported();
+        if (!added.isEmpty()) {
+            hint(VolumeOps.countTraffic(added));
+        }
     }
 
     /** Sends something that nobody waits for, and whose loss costs no data, with the next batch. */

@@ -4,13 +4,13 @@ import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.replicas.FencedException;
 import awefs.config.text.RefusedException;
 import awefs.env.Environment;
 import awefs.model.status.Lease;
 import awefs.protocol.codec.Command;
 import awefs.protocol.codec.LeaseOps;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
@@ -141,6 +141,7 @@ public final class Sessions {
             return;
         }
         Session live = current();
+        live.reportTraffic();
         renew(live, holds.report())
                 .thenAccept(renewed -> {
                     onRenewal.accept(renewed);
@@ -263,6 +264,7 @@ public final class Sessions {
             last = requireNonNull(session);
         }
         if (reachable) {
+            last.reportTraffic();
             briefly(last.submit(LeaseOps.leave()));
         }
         last.close();

@@ -2,13 +2,13 @@ package awefs.client.session;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.client.replicas.MetaQueries;
 import awefs.env.Environment;
 import awefs.model.status.Totals;
 import awefs.model.status.VolumeState;
 import awefs.protocol.codec.VolumeOps;
-import awefs.register.Futures;
 import awefs.register.NoSpaceException;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;

@@ -1,10 +1,10 @@
 package awefs.client.session;
 
+import awefs.async.Futures;
 import awefs.client.replicas.CommandQueue;
 import awefs.client.replicas.FencedException;
 import awefs.env.Environment;
 import awefs.model.fs.DelegatedException;
-import awefs.register.Futures;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;

@@ -1,10 +1,13 @@
 package awefs.client.session;
 
+import awefs.async.Futures;
 import awefs.client.connections.Connections;
 import awefs.coding.Encoding;
 import awefs.coding.Geometry;
+import awefs.coding.Payload;
 import awefs.coding.Range;
 import awefs.coding.Salt;
+import awefs.config.volume.VolumeSettings;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
 import awefs.directory.Stripe;
@@ -13,7 +16,6 @@ import awefs.model.fs.ErrnoException;
 import awefs.model.status.Lease;
 import awefs.protocol.codec.LeaseOps;
 import awefs.protocol.codec.StripeOps;
-import awefs.register.Futures;
 import awefs.register.StripeStore;
 import awefs.register.Upload;
 import java.util.ArrayDeque;
@@ -48,8 +50,8 @@ public final class Uploads {
      */
     public CompletableFuture<Upload> upload(byte[] data, Range part) {
         return spaceWait.retrying(() -> session.afterJoining()
-                .thenCompose(
-                        leased -> upload(new StripeId(session.id(), openStripes.open()), newEncoding(), data, part)));
+                .thenCompose(leased ->
+                        upload(new StripeId(session.id(), openStripes.open()), newEncoding(), payload(data, part))));
     }
 
     /**
@@ -68,13 +70,12 @@ public final class Uploads {
                     stripe,
                     new Encoding(
                             usual.redundancy(), Geometry.STANDARD.cellBytes(), usual.keyGeneration(), usual.salt()),
-                    data,
-                    new Range(0, data.length));
+                    Payload.plain(data, new Range(0, data.length)));
         });
     }
 
-    private CompletableFuture<Upload> upload(StripeId stripe, Encoding encoding, byte[] data, Range part) {
-        return stripes.upload(FragmentKey.FILE_SPACE, stripe, encoding, data, part, this::abandon)
+    private CompletableFuture<Upload> upload(StripeId stripe, Encoding encoding, Payload payload) {
+        return stripes.upload(FragmentKey.FILE_SPACE, stripe, encoding, payload, this::abandon)
                 .whenComplete((upload, failure) -> {
                     if (failure != null) {
                         settle(stripe);
@@ -84,7 +85,13 @@ public final class Uploads {
 
     /** Makes bytes a staged stripe, which only this session can commit. */
     public Upload stage(byte[] data, Range part) {
-        return stripes.stage(new StripeId(session.id(), openStripes.open()), newEncoding(), data, part);
+        return stripes.stage(new StripeId(session.id(), openStripes.open()), newEncoding(), payload(data, part));
+    }
+
+    private Payload payload(byte[] data, Range part) {
+        return connections.settings().compression() == VolumeSettings.Compression.ZSTD
+                ? Payload.compressed(data, part, stripes.geometry().frameBytes())
+                : Payload.plain(data, part);
     }
 
     /**

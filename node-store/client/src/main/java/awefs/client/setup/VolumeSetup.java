@@ -1,5 +1,6 @@
 package awefs.client.setup;
 
+import awefs.async.Futures;
 import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.data.MemberNode;
@@ -22,7 +23,6 @@ import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
 import awefs.protocol.codec.SetupBatch;
 import awefs.protocol.codec.VolumeOps;
-import awefs.register.Futures;
 import com.google.protobuf.ByteString;
 import java.time.Duration;
 import java.util.List;

@@ -31,6 +31,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import software.amazon.awssdk.http.SdkHttpClient;
 
 /** A store with a CA of its own, and a proxy that leads every host there. Both are on loopback. */
 class BucketRouteTest {
@@ -134,12 +135,14 @@ class BucketRouteTest {
         }
         URI endpoint = URI.create("https://localhost:" + store.getAddress().getPort());
         SEEN.clear();
-        try (BucketClient client = new BucketClient(
-                new Bucket("s3://photos", endpoint, Bucket.DEFAULT_REGION, "test", virtualHosted), environment)) {
+        try (SdkHttpClient http =
+                        new BucketRoute(endpoint, environment).httpClient().build();
+                BucketClient client = new BucketClient(
+                        new Bucket("s3://photos", endpoint, Bucket.DEFAULT_REGION, "test", virtualHosted), http)) {
             client.delete("key");
             return List.copyOf(SEEN);
         } catch (RuntimeException e) {
-            return List.of(BucketClient.describe(e));
+            return List.of(BucketErrors.describe(e));
         }
     }
 

@@ -101,7 +101,7 @@ public record FileContents(CommandContext step) {
         if (stripe.slice() instanceof Slice.Staged staged) {
             Errno.EINVAL.throwIf(encoding == null
                     || !stripe.fragments().isEmpty()
-                    || staged.ciphertext().length != stripe.length()
+                    || staged.ciphertext().length != stripe.storedLength()
                     || stripe.length() > step.geometry().maxStagedBytes());
         } else {
             Errno.EINVAL.throwIf(stripe.slice() != null

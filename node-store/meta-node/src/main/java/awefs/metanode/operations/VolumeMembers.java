@@ -6,9 +6,12 @@ import awefs.metanode.tables.CommandContext;
 import awefs.metanode.tables.Format2Pins;
 import awefs.metanode.tables.FormatRules;
 import awefs.metanode.tables.Journal;
+import awefs.metanode.tables.Tables;
 import awefs.model.fs.Errno;
 import awefs.wire.Commands;
 import awefs.wire.Records;
+import java.util.Set;
+import java.util.stream.Collectors;
 
 /** Changes the volume's members and its format. Clients decide what is wise; this refuses only what would lose data. */
 public record VolumeMembers(CommandContext step) {
@@ -105,5 +108,26 @@ public record VolumeMembers(CommandContext step) {
                 .map(Records.Member::getState)
                 .findAny()
                 .orElse(Records.Member.State.DRAINED);
+    }
+
+    public void countTraffic(Commands.CountTraffic command) {
+        Set<String> members = step.volume().getMembersList().stream()
+                .map(Records.Member::getName)
+                .collect(Collectors.toSet());
+        step.tables()
+                .changeTotals(totals -> command.getNodesList().stream()
+                        .filter(counted -> members.contains(counted.getName()))
+                        .forEach(counted -> Tables.changeNode(
+                                totals,
+                                counted.getName(),
+                                node -> node.setTraffic(sum(node.getTraffic(), counted.getAdded())))));
+    }
+
+    private static Records.Traffic sum(Records.Traffic before, Records.Traffic added) {
+        return Records.Traffic.newBuilder()
+                .setRequests(before.getRequests() + added.getRequests())
+                .setSentBytes(before.getSentBytes() + added.getSentBytes())
+                .setReceivedBytes(before.getReceivedBytes() + added.getReceivedBytes())
+                .build();
     }
 }

@@ -1,6 +1,6 @@
 package awefs.metanode.raft;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.time.Duration;
 import java.util.Collection;
 import java.util.Map;
@@ -46,7 +46,6 @@ final class BatchingAppender extends PatchedAppender {
         this.announcedAtNanos = scheduler.nanoTime();
 
         this.followers = followers;
-        followers.put(follower.getId(), follower);
     }
 
     /** Ratis calls this at every new entry, reply and commit. */

@@ -20,6 +20,8 @@ import org.apache.ratis.statemachine.SnapshotRetentionPolicy;
 import org.apache.ratis.statemachine.StateMachineStorage;
 import org.apache.ratis.statemachine.impl.FileListSnapshotInfo;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * The checkpoints from which the log is replayed, which Raft calls snapshots. Each is a RocksDB checkpoint in a
@@ -31,17 +33,41 @@ final class Checkpoints implements StateMachineStorage {
     /** The one before the latest may still be on its way to a follower. */
     private static final int KEPT = 2;
 
+    private static final Logger LOG = LoggerFactory.getLogger(Checkpoints.class);
+
     private @Nullable Path directory;
+
+    /** Where Ratis gathers each transfer from the leader, and leaves it if that fails. */
+    private @Nullable Path incoming;
+
+    private List<Path> transfers = List.of();
     private volatile @Nullable SnapshotInfo latest;
 
     @Override
     public void init(RaftStorage storage) throws IOException {
         directory = storage.getStorageDir().getStateMachineDir().toPath().toAbsolutePath();
         Files.createDirectories(directory);
+        incoming = storage.getStorageDir().getTmpDir().toPath();
+        FileTrees.delete(incoming);
         reload();
     }
 
-    /** Looks again, after a checkpoint was taken or was received from the leader. */
+    /** Only one transfer runs at a time, so those that were there before a new one have failed. */
+    synchronized void dropFailedTransfers() {
+        try {
+            List<Path> found = FileTrees.list(requireNonNull(incoming));
+            if (!transfers.containsAll(found)) {
+                for (Path failed : transfers) {
+                    FileTrees.delete(failed);
+                }
+                transfers = FileTrees.list(incoming);
+            }
+        } catch (IOException e) {
+            LOG.warn("cannot delete what a failed transfer from the leader has left: {}", e.toString());
+        }
+    }
+
+    /** Takes over the newest checkpoint, such as one that the leader has sent. */
     void reload() throws IOException {
         List<TermIndex> found = list(requireNonNull(directory));
         if (!found.isEmpty()) {
@@ -70,12 +96,16 @@ final class Checkpoints implements StateMachineStorage {
         return !newer.isEmpty();
     }
 
-    void take(MetaStore store, TermIndex at) throws IOException {
+    /** Returns its size. */
+    long take(MetaStore store, TermIndex at) throws IOException {
         if (!Files.exists(pathOf(at))) {
             store.checkpointDurably(pathOf(at));
             FileTrees.sync(requireNonNull(directory));
         }
         reload();
+        return FileTrees.list(pathOf(at)).stream()
+                .mapToLong(file -> file.toFile().length())
+                .sum();
     }
 
     /** Fails unless a checkpoint could be taken. */

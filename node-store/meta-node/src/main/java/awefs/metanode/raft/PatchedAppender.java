@@ -1,5 +1,6 @@
 package awefs.metanode.raft;
 
+import java.io.IOException;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import org.apache.ratis.grpc.server.GrpcLogAppender;
@@ -10,10 +11,16 @@ import org.apache.ratis.server.leader.LeaderState;
 import org.apache.ratis.server.raftlog.RaftLogIOException;
 import org.apache.ratis.statemachine.SnapshotInfo;
 import org.apache.ratis.util.AwaitForSignal;
+import org.apache.ratis.util.IOUtils;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
-/** Ratis's sender of the log to one follower, with two faults of Ratis 3.2 worked around. */
+/** Ratis's sender of the log to one follower, with three faults of Ratis 3.2 worked around. */
 class PatchedAppender extends GrpcLogAppender {
+    private static final Logger FAILURES = LoggerFactory.getLogger(PatchedAppender.class);
+    private static final long RESTART_PAUSE_MILLIS = 1000;
+
     private final Signal signal = new Signal();
 
     PatchedAppender(RaftServer.Division server, LeaderState state, FollowerInfo follower) {
@@ -23,6 +30,27 @@ class PatchedAppender extends GrpcLogAppender {
     @Override
     public AwaitForSignal getEventAwaitForSignal() {
         return signal;
+    }
+
+    /** Ratis means to replace a sender that throws, but first asks whether it is still running (RATIS-2499). */
+    @Override
+    public void run() throws IOException {
+        try {
+            super.run();
+        } catch (IOException | RuntimeException e) {
+            if (!isRunning()) {
+                throw e;
+            }
+            FAILURES.warn("sending the log to {} failed, and starts again: {}", getFollowerId(), e.toString());
+            try {
+                TimeUnit.MILLISECONDS.sleep(RESTART_PAUSE_MILLIS);
+            } catch (InterruptedException stopped) {
+                throw IOUtils.toInterruptedIOException("the sender was stopped", stopped);
+            }
+            if (isRunning()) {
+                getLeaderState().restart(this);
+            }
+        }
     }
 
     /** Ratis asks this just before it decides whether the follower needs a snapshot. */

@@ -1,8 +1,8 @@
 package awefs.metanode.raft;
 
+import awefs.async.Scheduler;
 import awefs.config.identity.Identity;
 import awefs.model.status.RaftId;
-import awefs.register.Scheduler;
 import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.Map;

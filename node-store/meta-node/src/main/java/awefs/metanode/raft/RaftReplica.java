@@ -7,6 +7,7 @@ import awefs.config.node.NodeConfig;
 import awefs.config.node.NodeStore;
 import awefs.config.text.FileTrees;
 import awefs.env.Environment;
+import awefs.env.Pool;
 import awefs.metanode.service.Replica;
 import awefs.metanode.service.ReplicaProtocol;
 import awefs.metanode.state.StateMachine;
@@ -20,6 +21,7 @@ import java.security.cert.X509Certificate;
 import java.util.Collection;
 import java.util.List;
 import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
@@ -56,6 +58,7 @@ final class RaftReplica implements Replica, AutoCloseable {
     private final RaftServer server;
     private final RaftServer.Division division;
     private final boolean trustsLeader;
+    private final Pool watcher;
     private final CompletableFuture<RaftServer.Division> started = new CompletableFuture<>();
 
     /**
@@ -83,8 +86,17 @@ final class RaftReplica implements Replica, AutoCloseable {
         this.trustsLeader = protocol.trustsLeader();
         Path log = config.store().resolve(LOG);
         TermRecord term = new TermRecord(log, groupId.getUuid(), self.getRaftId());
+        Peers others = new Peers(env, settings.silence());
+        LogRetention retention = new LogRetention(
+                () -> started.isDone() ? others.leastMatchIndex(started.join()) : OptionalLong.empty());
         this.store = new RaftStateMachine(
-                env, config.store().resolve(STATE), nodeStore, protocol.newApplier(self.getRaftId()), wasDamaged, term);
+                env,
+                config.store().resolve(STATE),
+                nodeStore,
+                protocol.newApplier(self.getRaftId()),
+                wasDamaged,
+                term,
+                retention);
 
         this.guard = new PeerGuard(
                 env,
@@ -102,8 +114,10 @@ final class RaftReplica implements Replica, AutoCloseable {
                 .setStateMachine(store)
                 .setProperties(settings.properties(
                         log, Address.parse(self.getRaftAddress()).toBind(), trustsLeader))
-                .setParameters(RaftSettings.parameters(env, config.readRaftCredentials(), revoked, guard, trustsLeader))
+                .setParameters(
+                        settings.parameters(env, others, config.readRaftCredentials(), revoked, guard, trustsLeader))
                 .build();
+        this.watcher = env.newPool("peers", 1);
         try {
             server.start();
             this.division = server.getDivision(groupId);
@@ -112,6 +126,7 @@ final class RaftReplica implements Replica, AutoCloseable {
             close();
             throw e;
         }
+        env.repeat(watcher, settings.silence().dividedBy(16), () -> others.replaceDeadConnections(division));
     }
 
     /** Why this replica has stopped working, or empty. */
@@ -220,6 +235,7 @@ final class RaftReplica implements Replica, AutoCloseable {
 
     @Override
     public void close() throws IOException {
+        watcher.shutdown();
         try {
             server.close();
         } finally {

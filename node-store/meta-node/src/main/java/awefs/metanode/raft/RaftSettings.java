@@ -1,14 +1,15 @@
 package awefs.metanode.raft;
 
+import awefs.async.Scheduler;
 import awefs.config.identity.Credentials;
 import awefs.config.node.Address;
 import awefs.protocol.rpc.Tls;
-import awefs.register.Scheduler;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
 import java.security.KeyStore;
 import java.security.cert.X509Certificate;
+import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Predicate;
@@ -32,9 +33,15 @@ import org.apache.ratis.util.TimeDuration;
  *
  * @param entriesPerCheckpoint how often the log is cut; it bounds the replay after a crash
  * @param segmentBytes the size of a log file, which is the unit in which the log is cut
+ * @param silence how long a replica may be unheard before it counts as gone, and its connection as dead
  */
-public record RaftSettings(long entriesPerCheckpoint, int segmentBytes) {
-    public static final RaftSettings STANDARD = new RaftSettings(20_000, 8 << 20);
+public record RaftSettings(long entriesPerCheckpoint, int segmentBytes, Duration silence) {
+    public static final RaftSettings STANDARD = new RaftSettings(20_000, 8 << 20, Duration.ofSeconds(15));
+
+    /** What may be on its way to one follower. At 100 ms that allows 80 MB a second. */
+    private static final int WINDOW_BYTES = 8 << 20;
+
+    private static final int CHUNK_BYTES = 256 << 10;
 
     RaftProperties properties(Path storage, Address address, boolean trustsLeader) {
         RaftProperties properties = new RaftProperties();
@@ -66,7 +73,12 @@ public record RaftSettings(long entriesPerCheckpoint, int segmentBytes) {
         RaftServerConfigKeys.Snapshot.setAutoTriggerThreshold(properties, entriesPerCheckpoint);
         // After a clean stop there is nothing to replay, so the next release need not apply this one's entries.
         RaftServerConfigKeys.Snapshot.setTriggerWhenStopEnabled(properties, true);
-        RaftServerConfigKeys.Log.Appender.setSnapshotChunkSizeMax(properties, SizeInBytes.valueOf(2 << 20));
+        RaftServerConfigKeys.Log.Appender.setSnapshotChunkSizeMax(properties, SizeInBytes.valueOf(CHUNK_BYTES));
+        GrpcConfigKeys.setFlowControlWindow(properties, SizeInBytes.valueOf(WINDOW_BYTES));
+        GrpcConfigKeys.Server.setInstallSnapshotRequestElementLimit(properties, WINDOW_BYTES / CHUNK_BYTES);
+        // Each chunk gets this for every chunk that may be ahead of it. A dead connection is found by its silence
+        // instead.
+        GrpcConfigKeys.Server.setInstallSnapshotRequestTimeout(properties, millis(silence.toMillis()));
         // Ratis would install whatever the leader sends. See SeedStore.
         RaftServerConfigKeys.Log.Appender.setInstallSnapshotEnabled(properties, trustsLeader);
         // A replica that is down must not make the others' logs grow. It catches up from a checkpoint.
@@ -78,8 +90,9 @@ public record RaftSettings(long entriesPerCheckpoint, int segmentBytes) {
         return properties;
     }
 
-    static Parameters parameters(
+    Parameters parameters(
             Scheduler scheduler,
+            Peers peers,
             Credentials credentials,
             Predicate<X509Certificate> revoked,
             PeerGuard guard,
@@ -94,10 +107,15 @@ public record RaftSettings(long entriesPerCheckpoint, int segmentBytes) {
                 .build();
         Parameters parameters = new Parameters();
         parameters.put(RaftTransport.TRUSTS_LEADER, trustsLeader, Boolean.class);
+        parameters.put(RaftTransport.PEERS, peers, Peers.class);
         parameters.put(RaftTransport.SCHEDULER, scheduler, Scheduler.class);
         GrpcConfigKeys.Server.setTlsConf(parameters, new GrpcTlsConfig(keys, trust, true));
         GrpcConfigKeys.Server.setServicesCustomizer(
-                parameters, (builder, services) -> builder.sslContext(server).intercept(guard));
+                parameters,
+                (builder, services) -> builder.sslContext(server)
+                        .intercept(guard)
+                        .keepAliveTime(silence.toMillis(), TimeUnit.MILLISECONDS)
+                        .keepAliveTimeout(4 * silence.toMillis(), TimeUnit.MILLISECONDS));
         return parameters;
     }
 

@@ -51,6 +51,7 @@ final class RaftStateMachine extends BaseStateMachine {
     private final NodeStore nodeStore;
     private final boolean wasDamaged;
     private final TermRecord term;
+    private final LogRetention retention;
     private final AtomicReference<String> failure = new AtomicReference<>("");
     private final Checkpoints checkpoints = new Checkpoints();
 
@@ -68,8 +69,10 @@ final class RaftStateMachine extends BaseStateMachine {
             NodeStore nodeStore,
             LogApplier applier,
             boolean wasDamaged,
-            TermRecord term) {
+            TermRecord term,
+            LogRetention retention) {
         this.term = term;
+        this.retention = retention;
         this.env = env;
         this.directory = directory;
         this.seeds = SeedStore.finishedIn(nodeStore.directory());
@@ -145,6 +148,7 @@ final class RaftStateMachine extends BaseStateMachine {
     /** Ratis calls this for each piece of a checkpoint that it receives, and {@link #reinitialize} after the last. */
     @Override
     public void pause() {
+        checkpoints.dropFailedTransfers();
         if (getLifeCycle().compareAndTransition(LifeCycle.State.RUNNING, LifeCycle.State.PAUSING)) {
             getLifeCycle().transition(LifeCycle.State.PAUSED);
         }
@@ -153,6 +157,7 @@ final class RaftStateMachine extends BaseStateMachine {
     @Override
     public void reinitialize() throws IOException {
         checkpoints.reload();
+        retention.onReplaced();
         getLifeCycle().startAndTransition(this::open, IOException.class);
     }
 
@@ -195,6 +200,7 @@ final class RaftStateMachine extends BaseStateMachine {
                 return CompletableFuture.failedFuture(stopped);
             }
         }
+        retention.onApplied(entry.getSerializedSize());
         updateLastAppliedTermIndex(entry.getTerm(), entry.getIndex());
         return completedFuture(reply);
     }
@@ -279,22 +285,26 @@ final class RaftStateMachine extends BaseStateMachine {
         }
     }
 
+    /** Ratis cuts the log up to the index that this returns, and after -1 asks again at the next entry. */
     @Override
     public long takeSnapshot() {
+        if (retention.isHolding()) {
+            return retention.release();
+        }
         TermIndex at = getLastAppliedTermIndex();
         // While replaying, the store is ahead of the index that a checkpoint would claim.
         if (storeIndex > at.getIndex() || at.getIndex() < 0) {
             return -1;
         }
         try {
-            return use(open -> {
+            retention.onCheckpoint(at.getIndex(), use(open -> {
                 try {
-                    checkpoints.take(open, at);
-                    return at.getIndex();
+                    return checkpoints.take(open, at);
                 } catch (IOException e) {
                     throw new UncheckedIOException(e);
                 }
-            });
+            }));
+            return retention.release();
         } catch (RuntimeException e) {
             // Ratis would stop without a word, or try again after every entry while its log grows.
             fail("cannot take a snapshot: " + e.getMessage());

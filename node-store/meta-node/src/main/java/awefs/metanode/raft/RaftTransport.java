@@ -1,8 +1,7 @@
 package awefs.metanode.raft;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.util.Map;
-import java.util.concurrent.ConcurrentHashMap;
 import org.apache.ratis.conf.Parameters;
 import org.apache.ratis.grpc.GrpcFactory;
 import org.apache.ratis.protocol.RaftPeerId;
@@ -17,6 +16,7 @@ import org.apache.ratis.server.leader.LogAppender;
 final class RaftTransport implements RpcType {
     static final String TRUSTS_LEADER = "awefs.trustsLeader";
 
+    static final String PEERS = "awefs.peers";
     static final String SCHEDULER = "awefs.scheduler";
 
     @Override
@@ -28,10 +28,11 @@ final class RaftTransport implements RpcType {
     public RpcFactory newFactory(Parameters parameters) {
         boolean trustsLeader = parameters.getNonNull(TRUSTS_LEADER, Boolean.class);
         Scheduler scheduler = parameters.getNonNull(SCHEDULER, Scheduler.class);
-        Map<RaftPeerId, FollowerInfo> followers = new ConcurrentHashMap<>();
+        Map<RaftPeerId, FollowerInfo> followers = parameters.getNonNull(PEERS, Peers.class).followers;
         return new GrpcFactory(parameters) {
             @Override
             public LogAppender newLogAppender(RaftServer.Division server, LeaderState state, FollowerInfo follower) {
+                followers.put(follower.getId(), follower);
                 return trustsLeader
                         ? new BatchingAppender(scheduler, server, state, follower, followers)
                         : new VotingAppender(server, state, follower);

@@ -1,5 +1,6 @@
 package awefs.metanode.raft;
 
+import awefs.async.Futures;
 import awefs.config.node.NodeConfig;
 import awefs.config.node.NodeStore;
 import awefs.config.node.StoreHealth;
@@ -13,7 +14,6 @@ import awefs.metanode.service.ReplicaHost;
 import awefs.metanode.service.ReplicaProtocol;
 import awefs.model.status.RaftId;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Futures;
 import awefs.wire.MetaWire;
 import java.io.IOException;
 import java.nio.file.Files;

@@ -3,12 +3,12 @@ package awefs.metanode.service;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Scheduler;
 import awefs.config.identity.ClientsKey;
 import awefs.env.Environment;
 import awefs.model.fs.Limits;
 import awefs.protocol.rpc.Packet;
 import awefs.protocol.rpc.RpcException;
-import awefs.register.Scheduler;
 import awefs.wire.MetaWire;
 import java.io.IOException;
 import java.security.cert.X509Certificate;

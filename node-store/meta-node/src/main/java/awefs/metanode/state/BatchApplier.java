@@ -231,6 +231,7 @@ final class BatchApplier {
             case BAD_REPLY -> new FragmentLocations(step).badReply(command.getBadReply());
             case ACCUSE -> new FragmentLocations(step).accuse(command.getAccuse());
             case WITHDRAW -> new FragmentLocations(step).withdraw(command.getWithdraw());
+            case COUNT_TRAFFIC -> new VolumeMembers(step).countTraffic(command.getCountTraffic());
             case PARDON -> new FragmentLocations(step).pardon(command.getPardon());
             case RESERVE_PLACEMENTS ->
                 result.setFirstPlacement(new FragmentLocations(step).reserve(command.getReservePlacements()));

@@ -13,7 +13,16 @@ final class ReadOnlyCommands {
         return !command.hasDelegate()
                 && !command.hasQueuedAt()
                 && switch (command.getKindCase()) {
-                    case RENEW, EXPIRE, LEAVE, ANNOUNCE, FINISH, RECALL, MARK_CLOSING, BEGIN_EXPORT, END_EXPORT -> true;
+                    case RENEW,
+                            EXPIRE,
+                            LEAVE,
+                            ANNOUNCE,
+                            FINISH,
+                            RECALL,
+                            MARK_CLOSING,
+                            BEGIN_EXPORT,
+                            END_EXPORT,
+                            COUNT_TRAFFIC -> true;
                     case SET_LOCK -> command.getSetLock().getLock().getType() != Records.Lock.Type.EXCLUSIVE;
                     default -> false;
                 };

@@ -53,7 +53,7 @@ public record BackupPins(Tables tables) {
     }
 
     private void count(Stripe stripe, int sign) {
-        long bytes = stripe.id().isBackupPart() ? 0 : (long) sign * stripe.length();
+        long bytes = stripe.id().isBackupPart() ? 0 : (long) sign * stripe.storedLength();
         tables.changeTotals(totals -> totals.setPins(
                 totals.getPins().toBuilder().setBytes(totals.getPins().getBytes() + bytes)));
     }

@@ -136,7 +136,7 @@ public final class StripeTable extends TypedTable<StripeId, StoredStripe, Record
                 || stripe.getSnapshotReferences() < stripe.getReferences()) {
             return;
         }
-        long change = (long) sign * stripe.getLength();
+        long change = (long) sign * RecordCodec.storedLength(stripe);
         byte[] key = RowTable.key(stripe.getNewestHolder(), stripe.getBorn());
         long bytes = tables.snapshotBytes.getOr(key, Int64Value.of(0)).getValue() + change;
         if (bytes == 0) {
@@ -178,11 +178,12 @@ public final class StripeTable extends TypedTable<StripeId, StoredStripe, Record
 
     private static void countData(Records.Totals.Builder totals, Records.Stripe stripe, int sign) {
         totals.setStripes(totals.getStripes() + sign)
-                .setStripeBytes(totals.getStripeBytes() + (long) sign * stripe.getLength());
+                .setStripeBytes(totals.getStripeBytes() + (long) sign * RecordCodec.storedLength(stripe));
         int generation = stripe.getEncoding().getKeyGeneration();
         if (generation != Encoding.FIRST_GENERATION) {
             totals.putGenerationBytes(
-                    generation, totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * stripe.getLength());
+                    generation,
+                    totals.getGenerationBytesOrDefault(generation, 0) + (long) sign * RecordCodec.storedLength(stripe));
         }
     }
 

@@ -1,8 +1,8 @@
 package awefs.config.node;
 
+import awefs.async.Scheduler;
 import awefs.config.text.RefusedException;
 import awefs.config.text.TextFiles;
-import awefs.register.Scheduler;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -9,15 +9,20 @@ import java.util.stream.Stream;
 
 /** The settings that live in a volume's record, and can change while it is mounted. */
 public record VolumeSettings(
-        Durability durability, SnapshotSchedule snapshots, UpkeepConfig upkeep, boolean privateNames) {
+        Durability durability,
+        SnapshotSchedule snapshots,
+        UpkeepConfig upkeep,
+        Compression compression,
+        boolean privateNames) {
     /** A new volume has these settings. */
     public static final VolumeSettings DEFAULT =
-            new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, UpkeepConfig.DEFAULT, true);
+            new VolumeSettings(Durability.CLOSE, SnapshotSchedule.NONE, UpkeepConfig.DEFAULT, Compression.NONE, true);
 
     /** Stands among the assignments of a new volume. Unlike them, it cannot change later. */
     public static final String PLAIN_NAMES = "plain-names";
 
     private static final String DURABILITY = "durability";
+    private static final String COMPRESSION = "compression";
     private static final String SNAPSHOTS = "snapshots";
 
     /** Was a setting in format 2. */
@@ -36,13 +41,25 @@ public record VolumeSettings(
         }
     }
 
+    /** Says how the bytes of files are stored from now on. */
+    public enum Compression {
+        NONE,
+        ZSTD;
+
+        @Override
+        public String toString() {
+            return name().toLowerCase(Locale.ROOT);
+        }
+    }
+
     /** Reads words of the form {@code NAME=VALUE}. An {@link IllegalArgumentException} says what to write instead. */
     public static VolumeSettings parse(List<String> assignments) {
         VolumeSettings settings = DEFAULT;
         for (String assignment : assignments) {
             String[] parts = assignment.split("=", 2);
             if (assignment.equals(PLAIN_NAMES)) {
-                settings = new VolumeSettings(settings.durability, settings.snapshots, settings.upkeep, false);
+                settings = new VolumeSettings(
+                        settings.durability, settings.snapshots, settings.upkeep, settings.compression, false);
                 continue;
             } else if (parts.length < 2) {
                 throw new IllegalArgumentException("write NAME=VALUE, as in durability=fsync");
@@ -69,6 +86,7 @@ public record VolumeSettings(
     public SortedMap<String, String> byName() {
         SortedMap<String, String> values = new TreeMap<>(upkeep.byName());
         values.put(DURABILITY, durability.toString());
+        values.put(COMPRESSION, compression.toString());
         values.put(SNAPSHOTS, snapshots.toString());
         return values;
     }
@@ -91,11 +109,12 @@ public record VolumeSettings(
                 name.equals(DURABILITY) ? oneOf(name, value, Durability.CLOSE, Durability.FSYNC) : durability,
                 name.equals(SNAPSHOTS) ? SnapshotSchedule.parse(value) : snapshots,
                 upkeepWith(name, value),
+                name.equals(COMPRESSION) ? oneOf(name, value, Compression.NONE, Compression.ZSTD) : compression,
                 privateNames);
     }
 
     public VolumeSettings with(UpkeepConfig changed) {
-        return new VolumeSettings(durability, snapshots, changed, privateNames);
+        return new VolumeSettings(durability, snapshots, changed, compression, privateNames);
     }
 
     private UpkeepConfig upkeepWith(String name, String value) {

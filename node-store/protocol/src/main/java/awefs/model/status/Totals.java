@@ -1,5 +1,6 @@
 package awefs.model.status;
 
+import awefs.link.Traffic;
 import java.util.Map;
 
 /**
@@ -37,10 +38,11 @@ public record Totals(
     public record Retained(int snapshots, int deletedSnapshots, long snapshotBytes, long pinnedBytes) {}
 
     /** Its {@code backupFragments} are those of its {@code fragments} that belong to the parts of backups. */
-    public record Node(long fragments, long backupFragments, long badReplies, boolean suspect) {}
+    public record Node(
+            long fragments, long backupFragments, long badReplies, boolean suspect, Traffic.Counts traffic) {}
 
     public Node node(String name) {
-        return nodes.getOrDefault(name, new Node(0, 0, 0, false));
+        return nodes.getOrDefault(name, new Node(0, 0, 0, false, Traffic.Counts.NONE));
     }
 
     /** How many stripes lack more than so many fragments. */

@@ -2,6 +2,7 @@ package awefs.protocol.codec;
 
 import awefs.coding.Digest;
 import awefs.coding.Encoding;
+import awefs.coding.Frames;
 import awefs.coding.Range;
 import awefs.coding.Redundancy;
 import awefs.coding.Salt;
@@ -96,6 +97,12 @@ public final class RecordCodec {
                     .setKeyGeneration(encoding.keyGeneration())
                     .setSalt(ByteString.copyFrom(encoding.salt().toBytes())));
         }
+        Frames frames = stripe.frames();
+        if (frames != null) {
+            record.setEncoding(record.getEncoding().toBuilder()
+                    .setFrameBytes(frames.frameBytes())
+                    .addAllStoredFrames(frames.storedSizes()));
+        }
         if (stripe.slice() instanceof Slice.Staged staged) {
             record.setStaged(ByteString.copyFrom(staged.ciphertext()));
         } else if (stripe.slice() instanceof Slice.Packed packed) {
@@ -118,7 +125,7 @@ public final class RecordCodec {
                 FragmentKey.FILE_SPACE,
                 record.getLength(),
                 fragments,
-                record.hasEncoding() ? decode(record.getEncoding()) : null,
+                record.hasEncoding() ? decode(record.getEncoding(), record.getLength()) : null,
                 slice(record));
     }
 
@@ -131,12 +138,23 @@ public final class RecordCodec {
                 : new Slice.Staged(record.getStaged().toByteArray());
     }
 
-    private static Encoding decode(Records.Stripe.Encoding record) {
+    /** See {@link Stripe#storedLength}. */
+    public static int storedLength(Records.Stripe record) {
+        List<Integer> frames = record.getEncoding().getStoredFramesList();
+        return frames.isEmpty()
+                ? record.getLength()
+                : frames.stream().mapToInt(Integer::intValue).sum();
+    }
+
+    private static Encoding decode(Records.Stripe.Encoding record, int plainBytes) {
         return new Encoding(
                 new Redundancy(record.getT(), record.getK()),
                 record.getCellBytes(),
                 record.getKeyGeneration(),
-                Salt.readFrom(exactly(Salt.BYTES, record.getSalt())));
+                Salt.readFrom(exactly(Salt.BYTES, record.getSalt())),
+                record.getStoredFramesCount() == 0
+                        ? null
+                        : new Frames(plainBytes, record.getFrameBytes(), record.getStoredFramesList()));
     }
 
     public static Map<StripeId, Stripe> stripes(List<Records.Stripe> records) {

@@ -4,6 +4,7 @@ import awefs.model.backup.RestoreRecord;
 import awefs.model.backup.StoredRow;
 import awefs.model.status.Cursor;
 import awefs.model.status.StoreChecks;
+import awefs.model.status.WriteRefusal;
 import awefs.model.volume.Member;
 import awefs.model.volume.RegisterMembers;
 import awefs.model.volume.Volume;
@@ -73,6 +74,18 @@ public final class UpkeepRecord<T> {
                 Records.DirectoryMembers.parser(),
                 layout -> VolumeCodec.encode(new RegisterMembers(0, layout, List.of())),
                 stored -> VolumeCodec.decode(stored).members());
+    }
+
+    public static UpkeepRecord<WriteRefusal> refusal(String bucket) {
+        return new UpkeepRecord<>(
+                "refusal " + bucket,
+                Records.WriteRefusal.parser(),
+                refusal -> Records.WriteRefusal.newBuilder()
+                        .setCause(refusal.cause())
+                        .setFull(refusal.full())
+                        .setFragmentBytes(refusal.fragmentBytes())
+                        .build(),
+                stored -> new WriteRefusal(stored.getCause(), stored.getFull(), stored.getFragmentBytes()));
     }
 
     public static UpkeepRecord<StoreChecks> stores() {

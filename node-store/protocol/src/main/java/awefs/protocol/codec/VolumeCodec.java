@@ -6,6 +6,7 @@ import awefs.config.identity.Role;
 import awefs.config.volume.SnapshotSchedule;
 import awefs.config.volume.UpkeepConfig;
 import awefs.config.volume.VolumeSettings;
+import awefs.link.Traffic;
 import awefs.model.status.NodeReport;
 import awefs.model.status.ReplicaStatus;
 import awefs.model.status.Totals;
@@ -82,6 +83,10 @@ public final class VolumeCodec {
                 .setBackupEveryMillis(settings.upkeep().backupEvery().toMillis())
                 .setGcEveryMillis(settings.upkeep().gcEvery().toMillis())
                 .setScrubEveryMillis(settings.upkeep().scrubEvery().toMillis())
+                .setCompression(
+                        settings.compression() == VolumeSettings.Compression.ZSTD
+                                ? Records.Settings.Compression.ZSTD
+                                : Records.Settings.Compression.NONE)
                 .setPrivateNames(settings.privateNames());
     }
 
@@ -94,6 +99,9 @@ public final class VolumeCodec {
                         ? SnapshotSchedule.NONE
                         : SnapshotSchedule.parse(settings.getSnapshots()),
                 upkeep(settings),
+                settings.getCompression() == Records.Settings.Compression.ZSTD
+                        ? VolumeSettings.Compression.ZSTD
+                        : VolumeSettings.Compression.NONE,
                 settings.getPrivateNames());
     }
 
@@ -120,7 +128,11 @@ public final class VolumeCodec {
                                 node.getFragments(),
                                 node.getBackupFragments(),
                                 node.getBadReplies(),
-                                node.getSuspect())));
+                                node.getSuspect(),
+                                new Traffic.Counts(
+                                        node.getTraffic().getRequests(),
+                                        node.getTraffic().getSentBytes(),
+                                        node.getTraffic().getReceivedBytes()))));
         return new Totals(
                 totals.getInodes(),
                 totals.getOrphans(),

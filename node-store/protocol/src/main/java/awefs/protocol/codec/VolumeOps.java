@@ -1,14 +1,17 @@
 package awefs.protocol.codec;
 
 import awefs.config.text.FormatVersion;
+import awefs.link.Traffic;
 import awefs.model.backup.ExportPosition;
 import awefs.model.backup.StoredRow;
 import awefs.model.status.VolumeState;
 import awefs.model.volume.Volume;
 import awefs.wire.Commands;
 import awefs.wire.Queries;
+import awefs.wire.Records;
 import java.util.List;
 import java.util.Optional;
+import java.util.SortedMap;
 
 /** Operations on the volume as a whole. */
 public final class VolumeOps {
@@ -57,5 +60,17 @@ public final class VolumeOps {
 
     public static Command<Void> endExport(long export) {
         return Command.of(Commands.Command.newBuilder().setEndExport(export));
+    }
+
+    /** Adds to what clients have exchanged with each node. */
+    public static Command<Void> countTraffic(SortedMap<String, Traffic.Counts> added) {
+        Commands.CountTraffic.Builder command = Commands.CountTraffic.newBuilder();
+        added.forEach((name, counts) -> command.addNodes(Commands.CountTraffic.Node.newBuilder()
+                .setName(name)
+                .setAdded(Records.Traffic.newBuilder()
+                        .setRequests(counts.requests())
+                        .setSentBytes(counts.sentBytes())
+                        .setReceivedBytes(counts.receivedBytes()))));
+        return Command.of(Commands.Command.newBuilder().setCountTraffic(command));
     }
 }

@@ -2,10 +2,11 @@ package awefs.protocol.rpc;
 
 import static java.util.Objects.requireNonNull;
 
+import awefs.async.Scheduler;
 import awefs.config.identity.Identity;
 import awefs.config.node.Address;
 import awefs.config.node.Endpoint;
-import awefs.register.Scheduler;
+import awefs.link.Traffic;
 import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -13,6 +14,7 @@ import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
 import io.netty.channel.socket.nio.NioSocketChannel;
 import io.netty.handler.ssl.SslHandler;
@@ -22,6 +24,7 @@ import java.net.InetSocketAddress;
 import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.ArrayDeque;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -45,9 +48,22 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     /** One caller's short deadline must not cost the other calls their connection. */
     private static final Duration DEAD_AFTER = Duration.ofMillis(2500);
 
+    /**
+     * For the kernel to accept a connection, which does not depend on how busy either machine is. An address gets less
+     * if there is another.
+     */
+    private static final Duration ACCEPT_TIMEOUT = Duration.ofSeconds(10);
+
+    private static final int MAX_OWED_RECEIPTS = 1024;
     private static final String REVOKED = "its certificate is revoked";
 
+    /** What the connections of one client share. The handshake with a node's last address may take {@code timeout}. */
+    record Context(Tls tls, Scheduler clock, Executor resolver, Duration timeout) {}
+
     private final Endpoint endpoint;
+    private final RpcClient.Route route;
+    private final Traffic traffic;
+    private final Duration timeout;
     private final Tls tls;
     private final EventLoop loop;
     private final Scheduler clock;
@@ -61,6 +77,8 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     private boolean open;
     private long lastId;
     private long lastHeardNanos;
+    private long progressedAtNanos;
+    private int owedReceipts;
     private @Nullable RpcException failure;
     private long failedAtNanos;
 
@@ -74,17 +92,21 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
 
     ClientConnection(
             Endpoint endpoint,
-            Tls tls,
+            RpcClient.Route route,
             EventLoop loop,
-            Scheduler clock,
-            Executor resolver,
+            Context context,
+            Traffic traffic,
             Consumer<String> onOffence) {
-        this.clock = clock;
-        this.resolver = resolver;
-        this.onOffence = onOffence;
         this.endpoint = endpoint;
-        this.tls = tls;
+        this.route = route;
         this.loop = loop;
+        this.tls = context.tls();
+        this.clock = context.clock();
+        this.resolver = context.resolver();
+        this.timeout = Collections.max(List.of(ACCEPT_TIMEOUT, context.timeout()));
+        this.traffic = traffic;
+        this.onOffence = onOffence;
+        this.progressedAtNanos = clock.nanoTime();
     }
 
     /** Tries the addresses in order, until the right node answers at one. */
@@ -101,7 +123,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
                         onBroken("no answer to a new connection");
                     }
                 },
-                Tls.HANDSHAKE_TIMEOUT.dividedBy(1 + 4L * (untried.size() - 1)).toNanos(),
+                (untried.size() > 1 ? ACCEPT_TIMEOUT : timeout).toNanos(),
                 TimeUnit.NANOSECONDS);
         CompletableFuture.supplyAsync(untried.remove()::resolve, resolver)
                 .thenAcceptAsync(
@@ -141,11 +163,15 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         ChannelFuture connected = new Bootstrap()
                 .group(loop)
                 .channel(NioSocketChannel.class)
+                .option(
+                        ChannelOption.CONNECT_TIMEOUT_MILLIS,
+                        (int) ACCEPT_TIMEOUT.toMillis() / (1 + 4 * untried.size()))
                 .handler(new ChannelInitializer<>() {
                     @Override
                     protected void initChannel(Channel created) {
                         Sockets.configure(created.config());
                         created.pipeline()
+                                .addLast(Sockets.counting(traffic))
                                 .addLast(tls.newHandler(created.alloc()))
                                 .addLast(new FrameDecoder(new ReplyLimit()))
                                 .addLast(ClientConnection.this);
@@ -175,15 +201,31 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         }
         long id = ++lastId;
         unsent.put(id, call);
-        long queuedAtNanos = clock.nanoTime();
-        Future<?> timer = loop.schedule(() -> expire(call, queuedAtNanos), deadline.toNanos(), TimeUnit.NANOSECONDS);
+        watch(call, clock.nanoTime(), deadline.toNanos(), deadline.toNanos());
         call.reply.whenComplete((packet, error) -> {
-            timer.cancel(false);
             if (error != null) {
                 loop.execute(() -> forget(id));
             }
         });
         sendWhatFits();
+    }
+
+    private void watch(Call call, long queuedAtNanos, long deadlineNanos, long delayNanos) {
+        Future<?> timer = loop.schedule(
+                () -> {
+                    long now = clock.nanoTime();
+                    long leftNanos = progressedAtNanos + deadlineNanos - now;
+                    if (leftNanos > 0
+                            && progressedAtNanos - queuedAtNanos > 0
+                            && (now - queuedAtNanos) / RpcChannel.MAX_DEADLINES < deadlineNanos) {
+                        watch(call, queuedAtNanos, deadlineNanos, leftNanos);
+                    } else {
+                        expire(call, queuedAtNanos);
+                    }
+                },
+                delayNanos,
+                TimeUnit.NANOSECONDS);
+        call.reply.whenComplete((packet, error) -> timer.cancel(false));
     }
 
     private void forget(long id) {
@@ -192,6 +234,21 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         if (sent != null) {
             owedFrames++;
             owedBytes += Math.max(sent.maxReplyBytes, Frame.MAX_ERROR_BYTES);
+        }
+        dropIfAbandoned();
+    }
+
+    /** Nothing else calls back the fragments that are in the kernels' buffers. */
+    private void dropIfAbandoned() {
+        if (route != RpcClient.Route.CONTROL
+                && owedFrames > 0
+                && awaitingReply.isEmpty()
+                && unsent.isEmpty()
+                && channel != null
+                && channel.isOpen()) {
+            channel.config().setOption(ChannelOption.SO_LINGER, 0);
+            channel.pipeline().firstContext().close();
+            fail("its calls were given up");
         }
     }
 
@@ -211,8 +268,10 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
             Call call = requireNonNull(unsent.remove(id));
             if (!call.reply.isDone()) {
                 awaitingReply.put(id, call);
-                current.writeAndFlush(Frame.request(id, call.takeRequest(), call.maxReplyBytes)
-                        .encode());
+                Packet request = call.takeRequest();
+                owedReceipts = Math.min(MAX_OWED_RECEIPTS, owedReceipts + request.sizeBytes() / Frame.PROGRESS_BYTES);
+                current.writeAndFlush(
+                        Frame.request(id, request, call.maxReplyBytes).encode());
             }
         }
     }
@@ -220,6 +279,11 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
     private final class ReplyLimit implements FrameDecoder.Limit {
         @Override
         public int bytesFor(long id) {
+            if (id == Frame.RECEIPT && owedReceipts > 0) {
+                owedReceipts--;
+                progressedAtNanos = clock.nanoTime();
+                return 0;
+            }
             Call call = awaitingReply.get(id);
             return call == null ? FrameDecoder.UNWANTED : call.maxReplyBytes;
         }
@@ -266,6 +330,9 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
                 tls.noteCertificate(endpoint.name(), shown);
                 context.writeAndFlush(Frame.greeting());
             }
+        } else if (FrameDecoder.PROGRESSED.equals(event)) {
+            progressedAtNanos = clock.nanoTime();
+            lastHeardNanos = progressedAtNanos;
         } else if (FrameDecoder.GREETED.equals(event) && failure == null && context.channel() == channel) {
             open = true;
             lastHeardNanos = clock.nanoTime();
@@ -283,6 +350,7 @@ final class ClientConnection extends ChannelInboundHandlerAdapter {
         } else if (call != null) {
             call.reply.complete(frame.packet());
         }
+        dropIfAbandoned();
     }
 
     @Override

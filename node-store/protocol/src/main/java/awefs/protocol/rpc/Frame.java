@@ -16,6 +16,12 @@ import java.util.Arrays;
  * @param bulkReplyBytes how much the server should set aside for the reply; the other bits, in units of 64 KiB
  */
 public record Frame(long id, boolean error, int bulkReplyBytes, Packet packet) {
+    /** A server sends an empty frame with this id now and then while a long request is arriving. No call has it. */
+    static final long RECEIPT = 0;
+
+    /** Each so many bytes of one frame count as progress, and may be answered with a receipt. */
+    static final int PROGRESS_BYTES = 16 << 10;
+
     static final int BULK_UNIT_BYTES = 64 << 10;
     static final int MAGIC = 0x41574546;
     static final int GREETING_BYTES = 8;

@@ -17,6 +17,9 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
     /** A limit that makes the decoder skip a frame, such as the reply to a call that was given up. */
     static final int UNWANTED = -1;
 
+    /** The user event that says that another {@link Frame#PROGRESS_BYTES} of one wanted frame have arrived. */
+    static final Object PROGRESSED = new Object();
+
     static final int MAX_FRAME_BYTES = 32 << 20;
 
     /** The most bytes that the frame with a given id may have. */
@@ -58,7 +61,11 @@ final class FrameDecoder extends ChannelInboundHandlerAdapter {
                 if (stage == Stage.SKIP) {
                     bytes.skipBytes(length);
                 } else {
-                    bytes.readBytes(target, target.length - missing, length);
+                    int filled = target.length - missing;
+                    bytes.readBytes(target, filled, length);
+                    if ((filled + length) / Frame.PROGRESS_BYTES > filled / Frame.PROGRESS_BYTES) {
+                        context.fireUserEventTriggered(PROGRESSED);
+                    }
                 }
                 missing -= length;
                 if (missing == 0) {

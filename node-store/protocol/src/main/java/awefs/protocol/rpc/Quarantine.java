@@ -1,6 +1,6 @@
 package awefs.protocol.rpc;
 
-import awefs.register.Scheduler;
+import awefs.async.Scheduler;
 import java.time.Duration;
 
 /**

@@ -6,6 +6,9 @@ import java.util.concurrent.CompletableFuture;
 
 /** Carries packets to one node, over a connection that it opens when needed and opens again when lost. */
 public interface RpcChannel extends AutoCloseable {
+    /** A deadline is put off to at most this many times its length. */
+    int MAX_DEADLINES = 10;
+
     /** See {@link RpcClient#call(Packet, int, Duration)}. */
     CompletableFuture<Packet> call(Packet request, int maxReplyBytes, Duration deadline);
 

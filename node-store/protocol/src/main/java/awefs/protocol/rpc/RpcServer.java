@@ -3,11 +3,11 @@ package awefs.protocol.rpc;
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 
+import awefs.async.Futures;
 import awefs.config.identity.Credentials;
 import awefs.config.identity.Identity;
 import awefs.config.identity.Role;
 import awefs.config.node.Address;
-import awefs.register.Futures;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -36,6 +36,7 @@ public final class RpcServer implements AutoCloseable {
     /** Charged for each request besides its bytes, so that their number is bounded too. */
     private static final int REQUEST_OVERHEAD_BYTES = 64 << 10;
 
+    private static final int RECEIPT_DELAY_MILLIS = 500;
     private static final Logger LOG = LoggerFactory.getLogger(RpcServer.class);
 
     private final Tls tls;
@@ -92,9 +93,14 @@ public final class RpcServer implements AutoCloseable {
     private final class Connection extends ChannelInboundHandlerAdapter {
         private final Queue<Frame> waiting = new ArrayDeque<>();
         private @Nullable Identity admitted;
+        private boolean receiptDue;
 
         @Override
         public void userEventTriggered(ChannelHandlerContext context, Object event) throws SSLPeerUnverifiedException {
+            if (FrameDecoder.PROGRESSED.equals(event) && admitted != null && !receiptDue) {
+                receiptDue = true;
+                context.executor().schedule(() -> sendReceipt(context), RECEIPT_DELAY_MILLIS, TimeUnit.MILLISECONDS);
+            }
             if (!SslHandshakeCompletionEvent.SUCCESS.equals(event)) {
                 return;
             }
@@ -124,6 +130,15 @@ public final class RpcServer implements AutoCloseable {
 
             waiting.add(request);
             serveWhatFits(context);
+        }
+
+        /** The client's own buffers hide from it whether its request is moving. */
+        private void sendReceipt(ChannelHandlerContext context) {
+            receiptDue = false;
+            if (context.channel().isWritable()) {
+                context.writeAndFlush(
+                        new Frame(Frame.RECEIPT, false, new Packet(Packet.NO_BYTES, Packet.NO_BYTES)).encode());
+            }
         }
 
         /** Reads no further while a request has to wait, which slows the client down. */

@@ -8,10 +8,15 @@ import awefs.config.volume.VolumeConfig;
 import awefs.env.Environment;
 import awefs.env.SystemEnvironment;
 import awefs.env.Threads;
+import awefs.link.Traffic;
+import awefs.link.TrafficLedger;
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
+import java.time.Duration;
 import java.time.Instant;
+import java.util.Map;
 import java.util.SortedMap;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Executors;
 import java.util.concurrent.TimeUnit;
@@ -24,6 +29,13 @@ public final class SystemHost implements Host, AutoCloseable {
     /** Name look-ups block, so they get threads of their own. These end when they are idle. */
     private final Executor resolver = Executors.newCachedThreadPool(Threads.named("resolver"));
 
+    private final Map<String, TrafficLedger> traffic = new ConcurrentHashMap<>();
+
+    @Override
+    public TrafficLedger traffic(String volume) {
+        return traffic.computeIfAbsent(volume, same -> new TrafficLedger());
+    }
+
     @Override
     public Environment env() {
         return env;
@@ -31,22 +43,29 @@ public final class SystemHost implements Host, AutoCloseable {
 
     @Override
     public Dialer dialer(VolumeConfig config) {
-        return dialer(config.readCredentials());
+        return dialer(config.readCredentials(), config.timeout());
     }
 
     public Dialer dialer(Credentials credentials) {
+        return dialer(credentials, VolumeConfig.DEFAULT_TIMEOUT);
+    }
+
+    private Dialer dialer(Credentials credentials, Duration timeout) {
         Tls tls = Tls.forClient(credentials);
+        ClientConnection.Context context = new ClientConnection.Context(tls, env, resolver, timeout);
         // A query goes to several replicas at once, and should wake one thread for that.
         EventLoop replicasLoop = loops.next();
         return new Dialer() {
             @Override
             public RpcClient dial(Endpoint node, BiConsumer<String, String> onOffence) {
                 EventLoop loop = node.role() == Role.META ? replicasLoop : loops.next();
+                Traffic counted = traffic(tls.volume()).open(node.name());
                 return new RpcClient(
                         node,
                         env,
-                        shutOut -> new TlsChannel(
-                                node, loop, () -> new ClientConnection(node, tls, loop, env, resolver, shutOut)),
+                        counted,
+                        (route, shutOut) -> new TlsChannel(
+                                node, loop, () -> new ClientConnection(node, route, loop, context, counted, shutOut)),
                         onOffence);
             }
 

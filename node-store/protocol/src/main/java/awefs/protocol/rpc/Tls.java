@@ -24,7 +24,8 @@ import javax.net.ssl.SSLException;
 public final class Tls {
     public static final String PROTOCOL = "TLSv1.3";
 
-    static final Duration HANDSHAKE_TIMEOUT = Duration.ofSeconds(10);
+    /** The most that a server gives a client, which may be on a very busy machine. A client goes by its own timeout. */
+    static final Duration HANDSHAKE_TIMEOUT = Duration.ofMinutes(5);
 
     private final SslContext context;
     private final String volume;

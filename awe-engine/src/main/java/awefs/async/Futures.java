@@ -1,4 +1,4 @@
-package awefs.register;
+package awefs.async;
 
 import java.util.List;
 import java.util.concurrent.CancellationException;
@@ -44,6 +44,20 @@ public final class Futures {
     public static <T, U> CompletableFuture<U> map(CompletableFuture<T> source, Function<T, U> mapping) {
         CompletableFuture<U> result = source.thenApply(mapping);
         result.whenComplete((value, failure) -> cancel(source));
+        return result;
+    }
+
+    /** Like {@code thenCompose}, but cancelling the result cancels the second step. */
+    public static <T, U> CompletableFuture<U> chain(
+            CompletableFuture<T> source, Function<T, CompletableFuture<U>> next) {
+        CompletableFuture<U> result = new CompletableFuture<>();
+        forward(
+                source.thenCompose(value -> {
+                    CompletableFuture<U> step = next.apply(value);
+                    result.whenComplete((done, failure) -> cancel(step));
+                    return step;
+                }),
+                result);
         return result;
     }
 

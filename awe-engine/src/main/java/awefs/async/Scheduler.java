@@ -1,4 +1,4 @@
-package awefs.register;
+package awefs.async;
 
 import java.time.Duration;
 

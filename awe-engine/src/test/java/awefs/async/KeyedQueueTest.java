@@ -1,4 +1,4 @@
-package awefs.register;
+package awefs.async;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static org.assertj.core.api.Assertions.assertThat;
