@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import backups, compare, counts, hostile, link, measurements, names, scale, snapshots
+from . import backups, compare, counts, hostile, laptop, link, measurements, names, scale, snapshots
 
 SUITES = {
     "copy": measurements.copy,
@@ -24,7 +24,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, help="passes after the warm-up, for compare (default: 3) and names (8)")
     parser.add_argument("--systems", nargs="+", choices=compare.SYSTEMS, help="for compare (default: all) and names")
     parser.add_argument("--files", type=int, help="the larger volume, for scale (default: 2000000) and for backups and snapshots (200000)")
-    parser.add_argument("--nodes", nargs="+", choices=link.KINDS, help="for link (default: both)")
+    parser.add_argument("--nodes", nargs="+", choices=[*link.KINDS, "laptop"], help="for link (default: all)")
     parser.add_argument("--byzantine-meta", action="store_true", help="for scale")
     parser.add_argument("--dir", default="/var/tmp", help="a directory on the disk to use (default: /var/tmp)")
     arguments = parser.parse_args()
@@ -35,7 +35,10 @@ def main() -> None:
         elif arguments.suite == "backups":
             backups.run(Path(scratch), arguments.files or 200_000)
         elif arguments.suite == "link":
-            link.run(Path(scratch), arguments.nodes or link.KINDS)
+            kinds = arguments.nodes or [*link.KINDS, "laptop"]
+            link.run(Path(scratch), [kind for kind in kinds if kind in link.KINDS])
+            if "laptop" in kinds:
+                laptop.run(Path(scratch))
         elif arguments.suite == "names":
             if not set(arguments.systems or []) <= set(names.SYSTEMS):
                 parser.error("names takes --systems " + " or ".join(names.SYSTEMS))

@@ -1,6 +1,7 @@
 """A slow line on loopback: a proxy whose connections share one rate and one delay in each direction."""
 
 import asyncio
+import re
 import socket
 import threading
 import time
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 PACKET_BYTES = 32 << 10
 QUEUE_SECONDS = 0.05
+HTTP_REQUEST = re.compile(rb" HTTP/1\.1\r\n")
 T = TypeVar("T")
 
 
@@ -38,6 +40,7 @@ class Route:
         self.own = Bottleneck()
         self.silent = False
         self.lying = False
+        self.requests = 0
 
 
 class Line:
@@ -87,6 +90,7 @@ class Line:
             while packet := await source.read(PACKET_BYTES):
                 while route.silent:
                     await asyncio.sleep(0.1)
+                route.requests += len(HTTP_REQUEST.findall(packet)) if way is self.up else 0
                 if way is self.down:
                     await route.own.cross(len(packet))
                     if route.lying and len(packet) > 4096:

@@ -92,14 +92,21 @@ def running(log: Path, *command: object) -> Iterator[None]:
 
 
 @contextmanager
-def buckets(directory: Path, line: Line) -> Iterator[Site]:
+def s3_server(directory: Path, count: int) -> Iterator[int]:
+    """Serves bucket1 and so on, and gives its port."""
     os.environ.update(AWS_ACCESS_KEY_ID="GK" + os.urandom(12).hex(), AWS_SECRET_ACCESS_KEY=os.urandom(32).hex())
-    home, store, port = directory / "volume", directory / "s3", free_port()
-    with running(directory / "s3.log", S3_SERVER, "run", store, port):
-        nodes = []
-        for number in range(1, 5):
-            call(S3_SERVER, "bucket", store, port, f"bucket{number}")
-            nodes.append(f"--data=d{number}=s3://bucket{number},endpoint=http://127.0.0.1:{port},capacity=100G")
+    port = free_port()
+    with running(directory / "s3.log", S3_SERVER, "run", directory / "s3", port):
+        for number in range(1, count + 1):
+            call(S3_SERVER, "bucket", directory / "s3", port, f"bucket{number}")
+        yield port
+
+
+@contextmanager
+def buckets(directory: Path, line: Line) -> Iterator[Site]:
+    home = directory / "volume"
+    with s3_server(directory, 4) as port:
+        nodes = [f"--data=d{number}=s3://bucket{number},endpoint=http://127.0.0.1:{port}" for number in range(1, 5)]
         launch("aweadm", "init", home, f"--meta=m1=127.0.0.1:{free_port()}", *nodes)
         with running(directory / "m1.log", os.environ["AWEFS_LAUNCHER"], "aweadm", "node", "run", home / "m1"):
             launch("aweadm", "-c", home, "format")
@@ -182,4 +189,5 @@ def run(scratch: Path, kinds: list[str]) -> None:
             for megabits, round_trip, mebibytes in LINES:
                 print(f"{kind}, {megabits} Mbit/s, {round_trip} ms, {mebibytes} MiB", flush=True)
                 rows(site, megabits, round_trip, mebibytes * MIB)
-    compression(scratch)
+    if kinds:
+        compression(scratch)

@@ -68,6 +68,10 @@ public final class FileServices implements AutoCloseable {
         return blockQueries;
     }
 
+    public void stageSmallFiles() {
+        staging.becomeEager();
+    }
+
     /** Moves the bytes that this mount has staged to the data nodes, as far as those take them. */
     public CompletableFuture<Void> packAll() {
         return staging.packAll();

@@ -16,6 +16,7 @@ import awefs.env.Pool;
 import awefs.model.fs.InodeId;
 import awefs.model.fs.Limits;
 import awefs.protocol.codec.StripeOps;
+import awefs.register.NoSpaceException;
 import awefs.register.StripeStore;
 import awefs.register.Upload;
 import java.time.Duration;
@@ -24,6 +25,7 @@ import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -58,6 +60,8 @@ final class Staging {
     private long unpackedBytes;
     private boolean timerSet;
     private long trustedUntilNanos;
+    private boolean nodesFull;
+    private volatile boolean eager;
 
     Staging(MetaClient meta, StripeStore stripes, Namespace namespace, Pool coders) {
         this.meta = meta;
@@ -68,10 +72,15 @@ final class Staging {
         this.trustedUntilNanos = env.nanoTime();
     }
 
+    /** For a replica on this machine and nodes that are far away: stages all small files, unless the nodes are full. */
+    void becomeEager() {
+        eager = true;
+    }
+
     /** The largest stripe to stage, of a write that has so many bytes in all its blocks. */
     int limitFor(InodeId file, long writtenBytes) {
         Geometry geometry = stripes.geometry();
-        return writtenBytes <= geometry.maxStagedBytes() && namespace.queuesWritesTo(file)
+        return writtenBytes <= geometry.maxStagedBytes() && (eager || namespace.queuesWritesTo(file))
                 ? geometry.maxStagedBytes()
                 : geometry.stagedBytes();
     }
@@ -80,11 +89,11 @@ final class Staging {
     CompletableFuture<Upload> store(Session session, byte[] data, Range part, int limitBytes) {
         return part.length() <= limitBytes && session.hasJoined() && mayStage()
                 ? completedFuture(session.uploads().stage(data, part))
-                : session.uploads().upload(data, part).whenComplete((upload, failure) -> onUpload(failure == null));
+                : session.uploads().upload(data, part).whenComplete((upload, failure) -> onUpload(failure));
     }
 
     private synchronized boolean mayStage() {
-        return env.nanoTime() - trustedUntilNanos < 0
+        return (eager ? !nodesFull : env.nanoTime() - trustedUntilNanos < 0)
                 && unpackedBytes < MAX_BYTES_OF_MOUNT
                 && unpacked.size() < MAX_STRIPES_OF_MOUNT
                 && meta.sessions().stagedBytes() < MAX_BYTES_OF_VOLUME;
@@ -100,8 +109,9 @@ final class Staging {
                 || unpackedBytes >= stripes.geometry().packBytes();
     }
 
-    private synchronized void onUpload(boolean succeeded) {
-        trustedUntilNanos = env.nanoTime() + (succeeded ? TRUST_NANOS : 0);
+    private synchronized void onUpload(@Nullable Throwable failure) {
+        trustedUntilNanos = env.nanoTime() + (failure == null ? TRUST_NANOS : 0);
+        nodesFull = failure != null && (nodesFull || Futures.cause(failure) instanceof NoSpaceException);
     }
 
     void onCommit(List<Stripe> stripes) {
@@ -166,7 +176,7 @@ final class Staging {
                     chosen.forEach(this::add);
                 }
                 if (failure != null || moved) {
-                    onUpload(failure == null);
+                    onUpload(failure);
                 }
                 backlog = failure == null && fillsAPack();
             }

@@ -24,6 +24,7 @@ public final class Vfs implements AutoCloseable {
     private final InodeProperties properties;
     private final Locks locks;
     private final FileOpener opener;
+    private final FileServices services;
 
     /**
      * Takes out a lease, which it needs for as long as it may hold files open.
@@ -34,7 +35,7 @@ public final class Vfs implements AutoCloseable {
      */
     public Vfs(VolumeClient client, boolean writeback, String name, Name snapshotDirectory) {
         client.env().await(client.sessions().joined());
-        FileServices services =
+        this.services =
                 new FileServices(client.meta(), client.connections(), client.stripes(), client.newMountNamespace(name));
         this.files = new OpenFiles(
                 client.meta(),
@@ -131,6 +132,11 @@ public final class Vfs implements AutoCloseable {
         };
         check.run();
         properties.setBeforeFlush(check);
+    }
+
+    /** Lets no file of up to 64 KiB wait for the data nodes. Their bytes lie on the replica until they are packed. */
+    public void stageSmallFiles() {
+        services.stageSmallFiles();
     }
 
     public void setKernelCache(KernelCache cache) {

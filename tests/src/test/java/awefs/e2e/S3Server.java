@@ -33,7 +33,7 @@ final class S3Server implements AutoCloseable {
 
     private final Address address = Address.freeOnLoopback(new HashSet<>());
     private final Path root;
-    private final Process process;
+    private Process process;
     private final S3Client s3;
 
     S3Server(Path root) throws IOException {
@@ -111,9 +111,18 @@ final class S3Server implements AutoCloseable {
         return "[%s]\naws_access_key_id = %s\naws_secret_access_key = %s\n".formatted(name, KEY_ID, secret);
     }
 
+    void stop() {
+        process.destroyForcibly().onExit().join();
+    }
+
+    /** Starts it again after a stop, and does not wait for it. */
+    void start() throws IOException {
+        process = script("run").start();
+    }
+
     @Override
     public void close() {
         s3.close();
-        process.destroyForcibly().onExit().join();
+        stop();
     }
 }

@@ -8,6 +8,7 @@ import awefs.cli.admin.ExportCommand;
 import awefs.cli.admin.InitCommand;
 import awefs.cli.admin.KeyCommands;
 import awefs.cli.admin.NodeCommands;
+import awefs.cli.admin.PassphraseCommands;
 import awefs.cli.admin.RecoveryCommands;
 import awefs.cli.admin.RegisterCommands;
 import awefs.cli.admin.SettingsCommands;
@@ -33,6 +34,7 @@ import picocli.CommandLine.ScopeType;
             NodeCommands.class,
             ClientCommands.class,
             KeyCommands.class,
+            PassphraseCommands.class,
             RegisterCommands.class,
             ClusterCommands.class,
             StatusCommands.StatusCommand.class,

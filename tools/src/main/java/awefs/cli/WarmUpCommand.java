@@ -32,7 +32,8 @@ final class WarmUpCommand implements Callable<Integer> {
                 EmbeddedVolume volume = EmbeddedVolume.start(
                         host,
                         directory.resolve("volume"),
-                        new LocalLayout(null, null, null, 3, null, null, null, List.of()));
+                        new LocalLayout(null, null, null, 3, null, null, null, List.of(), List.of()),
+                        false);
                 VolumeClient client = VolumeClient.open(host, volume.config());
                 Vfs vfs = new Vfs(client, false, "warm-up")) {
             Caller self = Caller.self(host.env());

@@ -4,6 +4,7 @@ import awefs.coding.Redundancy;
 import awefs.config.kit.Hosting;
 import awefs.config.kit.RecoveryKit;
 import awefs.config.node.Address;
+import awefs.config.node.Endpoint;
 import awefs.config.node.NodeConfig;
 import awefs.config.node.NodeStore;
 import awefs.config.text.RefusedException;
@@ -23,13 +24,14 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * What the user asked of a volume on this machine. Null takes the default for a new volume, and whatever an existing
  * one has.
  *
- * @param disks the store of each data node; none to keep them in the volume's directory
+ * @param disks the store of each data node; none to keep them in the volume's directory, unless there are buckets
  */
 public record LocalLayout(
         @Nullable Integer t,
@@ -39,7 +41,10 @@ public record LocalLayout(
         @Nullable Long capacityBytes,
         @Nullable Duration lease,
         @Nullable VolumeSettings settings,
-        List<Path> disks) {
+        List<Path> disks,
+        List<VolumePlan.Node> buckets) {
+    /** Beyond this, fragments get small and requests many, for little more space. */
+    private static final int MAX_CHOSEN_K = 8;
 
     /** Checks all that was asked before anything is written, and then creates the volume and its kit if it is new. */
     VolumeConfig createOrCheck(VolumeHome home, Hosting hosting, boolean byzantineMeta) {
@@ -58,20 +63,29 @@ public record LocalLayout(
             requireSame(home, "--byzantine-meta", byzantineMeta ? true : null, config.byzantineMeta());
             return config;
         }
-        Redundancy redundancy =
-                VolumePlan.redundancy(Objects.requireNonNullElse(t, 1), Objects.requireNonNullElse(k, 2));
-        int count = disks.isEmpty() ? Objects.requireNonNullElse(dataNodes, redundancy.n()) : disks.size();
+        int faults = Objects.requireNonNullElse(t, 1);
+        int suitedK =
+                buckets.isEmpty() ? 2 : Math.max(1, Math.min(MAX_CHOSEN_K, buckets.size() + disks.size() - 2 * faults));
+        Redundancy redundancy = VolumePlan.redundancy(faults, Objects.requireNonNullElse(k, suitedK));
+        int count = disks.isEmpty() && buckets.isEmpty()
+                ? Objects.requireNonNullElse(dataNodes, redundancy.n())
+                : disks.size();
         int replicas = Objects.requireNonNullElse(metaNodes, defaultReplicas);
-        VolumePlan.check(redundancy, count, replicas, byzantineMeta);
+        VolumePlan.check(redundancy, count + buckets.size(), replicas, byzantineMeta);
         requireUsableDisks();
         Set<Address> taken = new HashSet<>();
-        List<VolumePlan.Node> nodes = new ArrayList<>();
+        List<VolumePlan.Node> nodes = new ArrayList<>(buckets);
+        List<String> names = Stream.iterate(1, number -> number + 1)
+                .map(number -> "d" + number)
+                .filter(name -> buckets.stream()
+                        .noneMatch(bucket -> bucket.endpoint().name().equals(name)))
+                .limit(count)
+                .toList();
         for (int i = 0; i < count; i++) {
             Path disk = disks.isEmpty() ? null : disks.get(i);
             long capacity =
                     capacityBytes != null ? capacityBytes : shareOfDisk(disk == null ? home.directory() : disk, count);
-            nodes.add(
-                    VolumePlan.Node.data("d" + (i + 1), Address.freeOnLoopback(taken), capacity, "d" + (i + 1), disk));
+            nodes.add(VolumePlan.Node.data(names.get(i), Address.freeOnLoopback(taken), capacity, names.get(i), disk));
         }
         for (int i = 0; i < replicas; i++) {
             nodes.add(VolumePlan.Node.replica(
@@ -97,6 +111,13 @@ public record LocalLayout(
         if (dataNodes != null && dataNodes > config.dataNodes().size()) {
             requireSame(home, "--data-nodes", dataNodes, config.dataNodes().size());
         }
+        if (!buckets.isEmpty()) {
+            requireSame(
+                    home,
+                    "--data",
+                    bucketsAmong(buckets.stream().map(VolumePlan.Node::endpoint)),
+                    bucketsAmong(config.endpoints().stream()));
+        }
         if (!disks.isEmpty()) {
             Set<Path> stores = config.dataNodes().stream()
                     .filter(node -> node.endpoint().isDaemon())
@@ -105,6 +126,12 @@ public record LocalLayout(
                     .collect(Collectors.toCollection(TreeSet::new));
             requireSame(home, "--disk", new TreeSet<>(disks), stores);
         }
+    }
+
+    private static Set<String> bucketsAmong(Stream<Endpoint> nodes) {
+        return nodes.filter(node -> !node.isDaemon())
+                .map(Endpoint::toString)
+                .collect(Collectors.toCollection(TreeSet::new));
     }
 
     private static void requireSame(VolumeHome home, String option, @Nullable Object asked, Object actual) {

@@ -36,6 +36,9 @@ record MountEntry(
     /** A mount's source is this and the daemon's process id, so any user can find the daemon with no state on disk. */
     static final String SOURCE = "awefs:";
 
+    /** Follows the process id if the mount's last changes are only on this machine until its daemon has saved them. */
+    static final String ON_BUCKETS = ":buckets";
+
     private static final int MAX_ANSWER_BYTES = 256;
     private static final Path TABLE = Path.of("/proc/self/mountinfo");
     private static final Pattern OCTAL_ESCAPE = Pattern.compile("\\\\([0-7]{3})");
@@ -113,8 +116,18 @@ record MountEntry(
         return UTF_8.decode(answer.flip()).toString();
     }
 
+    boolean isOwn() {
+        return pid() == ProcessHandle.current().pid();
+    }
+
+    private long pid() {
+        Matcher named =
+                Pattern.compile(SOURCE + "(\\d{1,9})(" + ON_BUCKETS + ")?").matcher(source);
+        return named.matches() ? Long.parseLong(named.group(1)) : -1;
+    }
+
     OptionalLong daemon() {
-        long pid = source.matches(SOURCE + "\\d{1,9}") ? Long.parseLong(source.substring(SOURCE.length())) : -1;
+        long pid = pid();
         return Processes.arguments(pid).contains("mount") ? OptionalLong.of(pid) : OptionalLong.empty();
     }
 

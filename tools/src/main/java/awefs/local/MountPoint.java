@@ -1,6 +1,7 @@
 package awefs.local;
 
 import awefs.config.text.RefusedException;
+import awefs.config.text.TextFiles;
 import awefs.fuse.Driver;
 import awefs.vfs.InodeProperties;
 import java.io.IOException;
@@ -47,12 +48,9 @@ public final class MountPoint {
     }
 
     /** The options that name a mount served by this process. */
-    public static String identityOptions() {
-        return "subtype=awefs,fsname=" + ownSource();
-    }
-
-    private static String ownSource() {
-        return MountEntry.SOURCE + ProcessHandle.current().pid();
+    public static String identityOptions(boolean onBuckets) {
+        return "subtype=awefs,fsname=" + MountEntry.SOURCE
+                + ProcessHandle.current().pid() + (onBuckets ? MountEntry.ON_BUCKETS : "");
     }
 
     public static boolean isSynchronous(List<String> flags) {
@@ -61,8 +59,7 @@ public final class MountPoint {
 
     /** Whether the kernel has the mount that this process serves as synchronous now. */
     public static boolean isOwnSynchronous() {
-        return MountEntry.all().stream()
-                .anyMatch(mounted -> mounted.source().equals(ownSource()) && isSynchronous(mounted.options()));
+        return MountEntry.all().stream().anyMatch(mounted -> mounted.isOwn() && isSynchronous(mounted.options()));
     }
 
     /** Clears a mount whose daemon has died, and refuses a directory that cannot take a new one. */
@@ -179,9 +176,13 @@ public final class MountPoint {
         MountEntry mounted = requireMounted();
         if (isDead(mounted)) {
             detach(true);
+            if (mounted.source().endsWith(MountEntry.ON_BUCKETS)) {
+                throw new RefusedException(path + " is unmounted, but " + UnmountReport.DIED);
+            }
             return;
         }
         OptionalLong daemon = mounted.daemon();
+        Optional<Path> report = UnmountReport.of(daemon.orElse(-1));
         flush();
         detach(false);
         boolean stays =
@@ -190,6 +191,9 @@ public final class MountPoint {
         if (!stays && daemon.isPresent() && !Processes.awaitExit(daemon.getAsLong(), EXIT_TIMEOUT)) {
             throw new RefusedException(path + " is unmounted, but its daemon " + daemon.getAsLong()
                     + " has not exited; see whether the volume is still mounted elsewhere, and read its log");
+        } else if (!stays && report.filter(Files::exists).isPresent()) {
+            throw new RefusedException(
+                    path + " is unmounted, but " + TextFiles.read(report.get()).strip());
         }
     }
 
@@ -212,9 +216,7 @@ public final class MountPoint {
      * successor.
      */
     public void detachIfOurs() {
-        if (MountEntry.on(path)
-                .filter(mounted -> mounted.source().equals(ownSource()))
-                .isPresent()) {
+        if (MountEntry.on(path).filter(MountEntry::isOwn).isPresent()) {
             detach(true);
         }
     }

@@ -11,6 +11,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.locks.LockSupport;
 
@@ -45,15 +46,16 @@ public final class Processes {
 
     /** Runs {@code awefs} or {@code aweadm} in a session of its own, so that it outlives the terminal. */
     public static Starting startDetached(String program, List<String> arguments) {
-        return start(List.of("setsid"), program, arguments);
+        return start(List.of("setsid"), program, arguments, Map.of());
     }
 
-    /** Runs a daemon that leaves this session by itself. */
-    public static Starting start(String program, List<String> arguments) {
-        return start(List.of(), program, arguments);
+    /** Runs a daemon that leaves this session by itself, with some more variables in its environment. */
+    public static Starting start(String program, List<String> arguments, Map<String, String> variables) {
+        return start(List.of(), program, arguments, variables);
     }
 
-    private static Starting start(List<String> wrapper, String program, List<String> arguments) {
+    private static Starting start(
+            List<String> wrapper, String program, List<String> arguments, Map<String, String> variables) {
         String launcher = System.getProperty("awefs.launcher");
         if (launcher == null) {
             throw new RefusedException("daemons cannot be started from a bare jar; use the awefs or aweadm launcher");
@@ -61,9 +63,10 @@ public final class Processes {
         List<String> command = new ArrayList<>(wrapper);
         command.addAll(List.of(launcher, program));
         command.addAll(arguments);
+        ProcessBuilder builder = new ProcessBuilder(command);
+        builder.environment().putAll(variables);
         try {
-            return new Starting(new ProcessBuilder(command)
-                    .directory(new File("/"))
+            return new Starting(builder.directory(new File("/"))
                     .redirectInput(new File("/dev/null"))
                     .redirectErrorStream(true)
                     .start());

@@ -1,6 +1,7 @@
 package awefs.recovery;
 
 import awefs.client.backup.Catalog;
+import awefs.client.backup.WriterClaims;
 import awefs.client.connections.Connections;
 import awefs.coding.VolumeKey;
 import awefs.config.identity.Authority;
@@ -85,6 +86,7 @@ final class RecoveryPlanner {
             requireTakeOver(dataNodes);
         }
         List<String> missing = requireEnough(dataNodes);
+        boolean displaces = isClaimedElsewhere();
         Optional<RefusedException> backupFault = faultOfBackup();
         if (backupFault.isPresent()
                 && present == Content.NOTHING
@@ -112,13 +114,28 @@ final class RecoveryPlanner {
                 hosting,
                 nodes,
                 local,
-                alive,
+                alive || displaces,
                 IntStream.rangeClosed(1, key.newestGeneration())
                         .mapToObj(generation -> key.generation(generation).toBytes())
                         .toList(),
                 revoked(),
                 backupFault,
                 remarks);
+    }
+
+    /** Refuses a volume on buckets that another machine has, unless the operator takes it over. */
+    private boolean isClaimedElsewhere() {
+        try {
+            if (!connections.members().buckets().isEmpty()) {
+                new WriterClaims(connections, home.directory()).requireVacant();
+            }
+            return false;
+        } catch (RefusedException claimed) {
+            if (!request.takeOver()) {
+                throw claimed;
+            }
+            return true;
+        }
     }
 
     /** Reads the whole backup once, so that a damaged one is found out before anything is written or moved. */

@@ -2,6 +2,7 @@ package awefs.upkeep;
 
 import awefs.async.Futures;
 import awefs.client.VolumeClient;
+import awefs.config.secret.KeyFiles;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
@@ -90,7 +91,14 @@ final class TimeSlices {
     private void log(String job, Report report) {
         if (!report.ok()) {
             failedAtNanos.put(job, client.env().nanoTime());
-            LOG.warn("{}: {} {}", job, String.join("; ", report.messages()), report.damagedFiles());
+            // The log lies beside the keys, and must not give away what their passphrase protects.
+            boolean hidesNames = !report.damagedFiles().isEmpty()
+                    && KeyFiles.isEncrypted(client.config().keyFile());
+            LOG.warn(
+                    "{}: {} {}",
+                    job,
+                    String.join("; ", report.messages()),
+                    hidesNames ? "[aweadm fsck lists the damaged files]" : report.damagedFiles());
         } else if (report.counts().getOrDefault("fragments", 0L) > 0) {
             LOG.info("{}: {}", job, report.counts());
         }

@@ -22,7 +22,6 @@ import awefs.config.volume.VolumePlan;
 import awefs.config.volume.VolumeSettings;
 import awefs.directory.FragmentKey;
 import awefs.directory.Location;
-import awefs.directory.Stripe;
 import awefs.env.Environment;
 import awefs.metanode.rows.KeyValueStore;
 import awefs.metanode.service.ReplicaProtocol;
@@ -51,6 +50,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -86,7 +86,8 @@ public final class SimulatedCluster implements TestCluster {
     private final Map<Path, CompletableFuture<Void>> fileLocks = new HashMap<>();
 
     private Path home = SHARED_HOME;
-    private Optional<StateMachine> protectedState = Optional.empty();
+    private Optional<Image> protectedState = Optional.empty();
+    private Consumer<Location> beforeFree = this::requireUnreferenced;
 
     public SimulatedCluster(long seed, Shape shape) {
         this.shape = shape;
@@ -161,16 +162,24 @@ public final class SimulatedCluster implements TestCluster {
 
     /** A copy of all replicas' stores. */
     public static final class Image {
-        private final RowTree rows;
-        private final long index;
+        final RowTree rows;
+        final long index;
 
-        private Image(RowTree rows, long index) {
+        Image(RowTree rows, long index) {
             this.rows = rows;
             this.index = index;
         }
 
         public VolumeState state() {
-            Query<VolumeState> query = VolumeOps.state();
+            return ask(VolumeOps.state());
+        }
+
+        public boolean pointsAt(Location fragment) {
+            return ask(StripeOps.stripes(List.of(fragment.key().stripe()))).stream()
+                    .anyMatch(stripe -> stripe.isAt(fragment));
+        }
+
+        public <R> R ask(Query<R> query) {
             return query.reader().apply(machineOn(rows).answer(query.message()));
         }
     }
@@ -192,7 +201,7 @@ public final class SimulatedCluster implements TestCluster {
 
     /** The replicas are stale from now on, and what this state points at must stay, whatever they say. */
     public void protect(Image newer) {
-        protectedState = Optional.of(machineOn(newer.rows));
+        protectedState = Optional.of(newer);
     }
 
     /** Empties every replica's store. */
@@ -204,17 +213,18 @@ public final class SimulatedCluster implements TestCluster {
 
     /** Has the data nodes take the writes and frees of any lineage, as buckets do. */
     public void ignoreLineages() {
-        listed(Role.DATA)
-                .forEach(name -> intercept(
-                        name,
-                        honest -> packet -> honest.handle(
-                                packet.message().length == 0
-                                        ? packet
-                                        : Packet.of(
-                                                packet.parse(DataWire.Request.parser()).toBuilder()
-                                                        .setLineage(Long.MAX_VALUE)
-                                                        .build(),
-                                                packet.payload()))));
+        listed(Role.DATA).forEach(name -> intercept(name, SimulatedCluster::ofAnyLineage));
+    }
+
+    public static Service ofAnyLineage(Service honest) {
+        return packet -> honest.handle(
+                packet.message().length == 0
+                        ? packet
+                        : Packet.of(
+                                packet.parse(DataWire.Request.parser()).toBuilder()
+                                        .setLineage(Long.MAX_VALUE)
+                                        .build(),
+                                packet.payload()));
     }
 
     /** Every row of the replicas' store. */
@@ -229,7 +239,7 @@ public final class SimulatedCluster implements TestCluster {
                         + nodes.values().stream()
                                 .filter(SimulatedDataNode.class::isInstance)
                                 .count());
-        nodes.put(name, new SimulatedDataNode(name, this::requireUnreferenced));
+        nodes.put(name, new SimulatedDataNode(name, freed -> beforeFree.accept(freed)));
         return VolumePlan.Node.data(name, new Address(name, 1), SimulatedDataNode.CAPACITY_BYTES, name, null);
     }
 
@@ -279,14 +289,22 @@ public final class SimulatedCluster implements TestCluster {
         return listed.values().stream().filter(node -> node.endpoint().role() == role);
     }
 
+    /** A machine with a replica of its own, which starts as a copy of this volume's. */
+    public SimulatedLaptop newLaptop(String name) {
+        SimulatedRaft own = new SimulatedRaft(simulator, Duration.ofMillis(1));
+        SimulatedReplica replica = new SimulatedReplica("m1", simulator, own, this::newProtocol);
+        nodes.put(name, replica);
+        return new SimulatedLaptop(this, name, own, replica);
+    }
+
+    /** For a volume with several histories: has the test decide what may be freed. */
+    public void checkFreesWith(Consumer<Location> check) {
+        beforeFree = check;
+    }
+
     private void requireUnreferenced(Location freed) {
-        Query<List<Stripe>> record = StripeOps.stripes(List.of(freed.key().stripe()));
         if (freed.key().space() == FragmentKey.FILE_SPACE
-                && record
-                        .reader()
-                        .apply(protectedState.orElseGet(this::committedState).answer(record.message()))
-                        .stream()
-                        .anyMatch(stripe -> stripe.isAt(freed))) {
+                && protectedState.orElseGet(this::copyReplicas).pointsAt(freed)) {
             simulator.fail(new AssertionError(
                     (protectedState.isPresent() ? "stale metadata freed " : "freed while referenced: ") + freed));
         }

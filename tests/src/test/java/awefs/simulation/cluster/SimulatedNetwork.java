@@ -32,6 +32,8 @@ import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.function.IntConsumer;
+import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 
 /** Carries calls to the nodes. Requests on one connection keep their order, and anything may be late. */
 public final class SimulatedNetwork {
@@ -69,7 +71,7 @@ public final class SimulatedNetwork {
         distance = oneWay;
     }
 
-    Dialer dialer(Environment client, TrafficLedger ledger) {
+    Dialer dialer(Environment client, TrafficLedger ledger, UnaryOperator<String> routes) {
         return new Dialer() {
             @Override
             public RpcClient dial(Endpoint node, BiConsumer<String, String> onOffence) {
@@ -78,7 +80,8 @@ public final class SimulatedNetwork {
                         node,
                         client,
                         traffic,
-                        (route, shutOut) -> new Connection(client, node, route, traffic, shutOut),
+                        (route, shutOut) ->
+                                new Connection(client, node, () -> routes.apply(node.name()), route, traffic, shutOut),
                         onOffence);
             }
 
@@ -102,6 +105,7 @@ public final class SimulatedNetwork {
     private final class Connection implements RpcChannel {
         private final Environment client;
         private final Endpoint node;
+        private final Supplier<String> target;
         private final Consumer<String> onOffence;
         private final Set<CompletableFuture<Packet>> open = new LinkedHashSet<>();
         private final RpcClient.Route route;
@@ -114,7 +118,13 @@ public final class SimulatedNetwork {
         private boolean closed;
 
         Connection(
-                Environment client, Endpoint node, RpcClient.Route route, Traffic traffic, Consumer<String> onOffence) {
+                Environment client,
+                Endpoint node,
+                Supplier<String> target,
+                RpcClient.Route route,
+                Traffic traffic,
+                Consumer<String> onOffence) {
+            this.target = target;
             this.route = route;
             this.traffic = traffic;
             this.requests = up.new Socket(node.name());
@@ -175,7 +185,7 @@ public final class SimulatedNetwork {
             // not the simulator's.
             simulator.record(31L * node.name().hashCode() + (request.message().length == 0 ? 0 : request.message()[0]));
             Service service =
-                    nodes.apply(node.name()).orElse(packet -> failedFuture(new RpcException("connection refused")));
+                    nodes.apply(target.get()).orElse(packet -> failedFuture(new RpcException("connection refused")));
             completedFuture(request).thenCompose(service::handle).whenComplete((packet, cause) -> {
                 Throwable error = cause == null ? null : Futures.cause(cause);
                 if (error != null && !(error instanceof RpcException || error instanceof UnavailableException)) {

@@ -2,6 +2,7 @@ package awefs.simulation.cluster;
 
 import awefs.async.Futures;
 import awefs.config.volume.VolumeConfig;
+import awefs.e2e.Machine;
 import awefs.env.Environment;
 import awefs.env.Pool;
 import awefs.link.TrafficLedger;
@@ -17,6 +18,7 @@ import java.util.Queue;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 import java.util.random.RandomGenerator;
 
 /** One client process, which can be paused and killed. */
@@ -33,6 +35,8 @@ public class SimulatedProcess implements Environment, Host {
     private final RandomGenerator random;
     private final TrafficLedger traffic = new TrafficLedger();
     private Duration clockError = Duration.ZERO;
+    private Machine machine = new Machine("simulated", "");
+    private UnaryOperator<String> routes = UnaryOperator.identity();
 
     /** {@code fileLocks} belongs to the machine, and has the release of each lock's latest holder. */
     SimulatedProcess(Simulator simulator, SimulatedNetwork network, Map<Path, CompletableFuture<Void>> fileLocks) {
@@ -69,7 +73,18 @@ public class SimulatedProcess implements Environment, Host {
 
     @Override
     public Dialer dialer(VolumeConfig config) {
-        return network.dialer(this, traffic);
+        return network.dialer(this, traffic, name -> routes.apply(name));
+    }
+
+    /** Puts it on a machine of its own, from which a node's name may lead to another node, or to none. */
+    void moveTo(String name, UnaryOperator<String> ownRoutes) {
+        machine = new Machine(name, "");
+        routes = ownRoutes;
+    }
+
+    @Override
+    public Machine machine() {
+        return machine;
     }
 
     @Override

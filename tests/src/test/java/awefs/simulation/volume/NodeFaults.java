@@ -23,7 +23,7 @@ import java.util.function.UnaryOperator;
  * Makes nodes misbehave for a while. Any may stop, stall or fill, but only as many as the volume allows lie or lose
  * data.
  */
-final class NodeFaults {
+public final class NodeFaults {
     private final SimulatedCluster cluster;
     private final SplittableRandom random;
     private final SimulatedCluster.Shape shape;
@@ -121,7 +121,7 @@ final class NodeFaults {
         cures.clear();
     }
 
-    static Service corrupting(Service honest) {
+    public static Service corrupting(Service honest) {
         return request -> honest.handle(request).thenApply(reply -> {
             byte[] payload = reply.payload().clone();
             for (int i = 0; i < payload.length; i += 32) {
@@ -132,7 +132,7 @@ final class NodeFaults {
     }
 
     /** Acknowledges writes without storing them, and claims to have nothing. */
-    static Service forgetting(Service honest) {
+    public static Service forgetting(Service honest) {
         return packet -> {
             DataWire.Request request = packet.parse(DataWire.Request.parser());
             return request.hasWrite() || request.hasRead() || request.hasList()

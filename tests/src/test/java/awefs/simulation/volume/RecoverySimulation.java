@@ -13,7 +13,7 @@ public final class RecoverySimulation extends SeedRunner {
     }
 
     @Override
-    long run(long seed) {
+    protected long run(long seed) {
         RecoveryRun.Plan plan = RecoveryRun.Plan.pick(seed);
         return run(seed, plan.shape(), plan, cluster -> {
             try {

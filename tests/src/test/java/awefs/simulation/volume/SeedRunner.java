@@ -9,27 +9,27 @@ import java.util.function.Consumer;
 import org.slf4j.LoggerFactory;
 
 /** Runs the seeds of one kind of simulation, and says how to replay one that fails. */
-abstract class SeedRunner {
+public abstract class SeedRunner {
     private static final int SEEDS_PER_REPORT = 100;
 
     /** How often each kind of round, job and fault has occurred. */
-    final Map<String, Integer> events = new TreeMap<>();
+    public final Map<String, Integer> events = new TreeMap<>();
 
     private final String kind;
 
     /** {@code kind} is what {@code scripts/simulate} calls it. */
-    SeedRunner(String kind) {
+    protected SeedRunner(String kind) {
         this.kind = kind;
     }
 
     /** Runs one seed with every check, and returns a hash of all that happened. */
-    abstract long run(long seed);
+    protected abstract long run(long seed);
 
-    void count(String event) {
+    protected void count(String event) {
         events.merge(event, 1, Integer::sum);
     }
 
-    long run(long seed, SimulatedCluster.Shape shape, Object scenario, Consumer<SimulatedCluster> steps) {
+    protected long run(long seed, SimulatedCluster.Shape shape, Object scenario, Consumer<SimulatedCluster> steps) {
         // Faults are the routine here, and their warnings would bury a failure.
         Logger log = (Logger) LoggerFactory.getLogger("awefs");
         Level usual = log.getLevel();
@@ -50,7 +50,7 @@ abstract class SeedRunner {
     /**
      * Takes the number of seeds and the first one. It goes on after a failure, since a long run is costly to repeat.
      */
-    void runAndExit(String[] arguments) {
+    public void runAndExit(String[] arguments) {
         long count = Long.parseLong(arguments[0]);
         long first = Long.parseLong(arguments[1]);
         long startNanos = System.nanoTime();

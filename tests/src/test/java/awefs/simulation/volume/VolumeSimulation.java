@@ -9,7 +9,7 @@ public final class VolumeSimulation extends SeedRunner {
     }
 
     @Override
-    long run(long seed) {
+    protected long run(long seed) {
         return run(seed, workload -> true);
     }
 

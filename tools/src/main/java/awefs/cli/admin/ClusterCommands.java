@@ -84,7 +84,8 @@ public final class ClusterCommands {
             boolean isNew = !InitialFormat.isDone(home);
             boolean hasMetadata = cluster.up(
                     new SystemHost(),
-                    new LocalLayout(t, k, dataNodes, metaNodes, capacityBytes, lease, settings.parse(), List.of()),
+                    new LocalLayout(
+                            t, k, dataNodes, metaNodes, capacityBytes, lease, settings.parse(), List.of(), List.of()),
                     byzantineMeta);
             System.out.println(
                     hasMetadata

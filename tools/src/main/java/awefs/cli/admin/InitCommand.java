@@ -1,5 +1,6 @@
 package awefs.cli.admin;
 
+import awefs.cli.support.NodeSpec;
 import awefs.cli.support.Parsers;
 import awefs.cli.support.SettingsOption;
 import awefs.config.kit.Hosting;

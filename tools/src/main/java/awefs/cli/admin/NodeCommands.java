@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import awefs.cli.support.DaemonLifecycle;
 import awefs.cli.support.ExitStatus;
 import awefs.cli.support.MetricsOption;
+import awefs.cli.support.NodeSpec;
 import awefs.cli.support.Output;
 import awefs.cli.support.StatusText;
 import awefs.config.node.NodeConfig;

@@ -1,10 +1,12 @@
 package awefs.cli.admin;
 
 import awefs.cli.support.ExitStatus;
+import awefs.cli.support.NodeSpec;
 import awefs.cli.support.Output;
 import awefs.cli.support.ProgressBars;
 import awefs.cli.support.ReportText;
 import awefs.config.kit.RecoveryKit;
+import awefs.config.volume.VolumeConfig;
 import awefs.config.volume.VolumeHome;
 import awefs.config.volume.VolumePlan;
 import awefs.recovery.MovedNodes;
@@ -58,7 +60,16 @@ public final class RecoveryCommands {
 
         @Override
         public Integer call() {
-            RecoveryKit.of(aweadm.config()).write(file);
+            VolumeConfig config = aweadm.config();
+            RecoveryKit kit = RecoveryKit.of(config);
+            kit.write(file);
+            // The status goes by this one.
+            Path own = RecoveryKit.fileIn(new VolumeHome(config.directory()));
+            if (RecoveryKit.in(new VolumeHome(config.directory()))
+                    .filter(old -> old.isAllOf(own))
+                    .isPresent()) {
+                kit.write(own);
+            }
             System.out.println("Wrote " + file + ". Keep it secret, and off the machines of this volume.");
             return 0;
         }

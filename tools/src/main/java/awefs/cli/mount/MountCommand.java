@@ -2,11 +2,15 @@ package awefs.cli.mount;
 
 import awefs.cli.support.DaemonLifecycle;
 import awefs.cli.support.MetricsOption;
+import awefs.cli.support.NodeSpec;
 import awefs.cli.support.SettingsOption;
+import awefs.coding.Redundancy;
 import awefs.config.kit.RecoveryKit;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.RefusedException;
 import awefs.config.volume.VolumeConfig;
 import awefs.config.volume.VolumeHome;
+import awefs.config.volume.VolumePlan;
 import awefs.fuse.Driver;
 import awefs.local.EmbeddedVolume;
 import awefs.local.InitialFormat;
@@ -15,13 +19,17 @@ import awefs.local.MountPoint;
 import awefs.local.Processes;
 import awefs.protocol.rpc.Host;
 import awefs.protocol.rpc.SystemHost;
+import awefs.upkeep.backup.WriterTurn;
 import awefs.web.Metrics;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
-import java.util.function.Consumer;
+import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -37,7 +45,7 @@ import picocli.CommandLine.Spec;
         description = "Mounts a volume, and returns when it is usable.",
         customSynopsis = {
             "awefs mount VOLUME.toml MOUNTPOINT [OPTIONS]",
-            "       awefs mount --local DIR MOUNTPOINT [-t 1] [-k 2] [--disk DIR]... [OPTIONS]"
+            "       awefs mount --local DIR MOUNTPOINT [-t 1] [-k 2] [--disk DIR]... [--data NAME=s3://...]... [OPTIONS]"
         },
         footer = {"  awefs mount --local ~/volume ~/mnt", "  awefs mount cluster/volume.toml /mnt/shared -o allow_other"
         })
@@ -61,12 +69,26 @@ public final class MountCommand implements Runnable {
     @Nullable
     Integer t;
 
-    @Option(names = "-k", description = "Fragments needed to read, for a new volume (default: 2).")
+    @Option(
+            names = "-k",
+            description =
+                    "Fragments needed to read, for a new volume (default: 2, or with buckets what suits their number).")
     @Nullable
     Integer k;
 
     @Option(names = "--disk", paramLabel = "DIR", description = "Holds one data node. Give it 2t+k times or more.")
     List<Path> disks = new ArrayList<>();
+
+    @Option(
+            names = "--data",
+            paramLabel = "NAME=s3://...",
+            description = {"A bucket that serves as a data node, also beside disks.", NodeSpec.BUCKET_HELP})
+    List<String> buckets = new ArrayList<>();
+
+    @Option(
+            names = "--take-over",
+            description = "Mount a volume on buckets although another machine has it, and fence that one.")
+    boolean takeOver;
 
     @Option(
             names = {"-f", "--foreground"},
@@ -107,12 +129,17 @@ public final class MountCommand implements Runnable {
             point.remount(parsed.flags(), parsed.fixed());
             return;
         }
-        local |= !absolute(volume).startsWith(point.path()) && new VolumeHome(volume).isEmbeddedAndStopped();
+        local |= !absolute(volume).startsWith(point.path()) && new VolumeHome(volume).needsEmbeddedNodes();
+        if (takeOver && !local) {
+            throw new RefusedException("only a volume on buckets that is not mounted from " + volume
+                    + " can be taken over; leave --take-over out");
+        }
         if (!foreground) {
             boolean isNew = local && !absolute(volume).startsWith(point.path()) && isNewVolume();
-            Processes.start("awefs", daemonArguments(point)).awaitReady();
+            Processes.start("awefs", daemonArguments(point), passphraseFor(point))
+                    .awaitReady();
             if (isNew) {
-                System.out.println(RecoveryKit.advice(new VolumeHome(volume)));
+                introduce();
             }
             return;
         }
@@ -129,17 +156,36 @@ public final class MountCommand implements Runnable {
         try (DaemonLifecycle lifetime = new DaemonLifecycle(pidFile)) {
             Host host = new SystemHost();
             Optional<Metrics> metrics = metricsOption.start();
-            lifetime.run(() -> withVolume(host, config -> {
+            lifetime.run(() -> withVolume(host, (config, turn) -> {
                 metrics.ifPresent(served -> served.watchVolume(host, config));
                 VolumeConfig timed = config.withTimeout(Objects.requireNonNullElse(parsed.timeout(), config.timeout()));
-                new MountDaemon(loaded, point, parsed, lifetime, metrics).serve(host, timed, logFile, parentWaits);
+                new MountDaemon(loaded, point, parsed, lifetime, metrics, turn)
+                        .serve(host, timed, logFile, parentWaits);
             }));
         }
     }
 
-    private void withVolume(Host host, Consumer<VolumeConfig> use) {
+    /** Tells the owner of a new volume what it costs, and what to keep. */
+    private void introduce() {
+        VolumeConfig config = VolumeConfig.read(volume);
+        Redundancy redundancy = config.redundancy();
+        if (config.hasBuckets()) {
+            System.out.printf(
+                    Locale.ROOT,
+                    "Any %d of the %d nodes may fail or lie (t = %1$d, k = %d). They store %.2f times the size of your files in all.%n",
+                    redundancy.t(),
+                    config.dataNodes().size(),
+                    redundancy.k(),
+                    (double) redundancy.n() / redundancy.k());
+            System.out.println(
+                    "New names and small files reach the buckets within seconds, and are only on this machine until then. Unmounting waits for them.");
+        }
+        System.out.println(RecoveryKit.advice(new VolumeHome(volume)));
+    }
+
+    private void withVolume(Host host, BiConsumer<VolumeConfig, Optional<WriterTurn>> use) {
         if (!local) {
-            use.accept(VolumeConfig.read(volume));
+            use.accept(VolumeConfig.read(volume), Optional.empty());
             return;
         }
         LocalLayout layout = new LocalLayout(
@@ -150,24 +196,45 @@ public final class MountCommand implements Runnable {
                 null,
                 null,
                 settings.parse(),
-                disks.stream().map(MountCommand::absolute).toList());
+                disks.stream().map(MountCommand::absolute).toList(),
+                parseBuckets());
         boolean isNew = isNewVolume();
-        try (EmbeddedVolume embedded = EmbeddedVolume.start(host, volume, layout)) {
+        try (EmbeddedVolume embedded = EmbeddedVolume.start(host, volume, layout, takeOver)) {
             if (isNew && !parentWaits) {
-                System.out.println(RecoveryKit.advice(new VolumeHome(volume)));
+                introduce();
             }
-            use.accept(embedded.config());
+            embedded.serve(turn -> use.accept(embedded.config(), turn));
         }
+    }
+
+    private Map<String, String> passphraseFor(MountPoint point) {
+        boolean exists = !absolute(volume).startsWith(point.path())
+                && (Files.isRegularFile(volume) || new VolumeHome(volume).exists());
+        return exists ? KeyFiles.environmentFor(VolumeConfig.read(volume).keyFile()) : Map.of();
     }
 
     private boolean isNewVolume() {
         return !InitialFormat.isDone(new VolumeHome(volume));
     }
 
+    private List<VolumePlan.Node> parseBuckets() {
+        try {
+            List<VolumePlan.Node> nodes = buckets.stream().map(NodeSpec::data).toList();
+            if (nodes.stream().anyMatch(node -> node.endpoint().isDaemon())) {
+                throw new IllegalArgumentException(
+                        "a local volume takes only buckets here; for nodes on other hosts use aweadm init");
+            }
+            return nodes;
+        } catch (IllegalArgumentException e) {
+            throw new ParameterException(spec.commandLine(), "--data: " + e.getMessage());
+        }
+    }
+
     private MountOptions checkUsage() {
         boolean hasSettings = settings.parse() != null;
-        if (!local && (t != null || k != null || !disks.isEmpty() || hasSettings)) {
-            throw new ParameterException(spec.commandLine(), "-t, -k, --disk, --set and --plain-names go with --local");
+        if ((!parseBuckets().isEmpty() || t != null || k != null || !disks.isEmpty() || hasSettings) && !local) {
+            throw new ParameterException(
+                    spec.commandLine(), "-t, -k, --disk, --data, --set and --plain-names go with --local");
         }
         try {
             return MountOptions.parse(options);
@@ -185,6 +252,10 @@ public final class MountCommand implements Runnable {
         if (local) {
             arguments.add("--local");
         }
+        if (takeOver) {
+            arguments.add("--take-over");
+        }
+        buckets.forEach(bucket -> arguments.add("--data=" + bucket));
         Optional.ofNullable(t).ifPresent(value -> arguments.add("-t=" + value));
         Optional.ofNullable(k).ifPresent(value -> arguments.add("-k=" + value));
         Optional.ofNullable(pidFile).ifPresent(file -> arguments.add("--pid-file=" + absolute(file)));

@@ -131,9 +131,9 @@ record MountOptions(List<String> given, @Nullable Duration timeout, CacheOptions
     }
 
     /** The kernel checks permissions, by the modes and owners that the volume stores. */
-    String forLibfuse() {
+    String forLibfuse(boolean onBuckets) {
         return Stream.concat(
-                        Stream.of("default_permissions", MountPoint.identityOptions()),
+                        Stream.of("default_permissions", MountPoint.identityOptions(onBuckets)),
                         given.stream().filter(option -> FLAGS.contains(option) || FOR_LIBFUSE.contains(option)))
                 .collect(Collectors.joining(","));
     }

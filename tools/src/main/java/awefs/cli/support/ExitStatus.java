@@ -1,6 +1,7 @@
 package awefs.cli.support;
 
 import awefs.async.Futures;
+import awefs.config.secret.PassphraseException;
 import awefs.config.text.RefusedException;
 import awefs.model.fs.Errno;
 import awefs.model.fs.ErrnoException;
@@ -21,7 +22,9 @@ public final class ExitStatus {
     /** One line for the user. What nobody foresaw also goes to the log, with its stack trace. */
     public static String describe(Throwable failure) {
         Throwable cause = Futures.cause(failure);
-        if (cause instanceof RefusedException || cause instanceof NoSpaceException) {
+        if (cause instanceof RefusedException
+                || cause instanceof PassphraseException
+                || cause instanceof NoSpaceException) {
             return oneLine(cause.getMessage());
         } else if (cause instanceof ErrnoException refusal && refusal.errno() == Errno.EROFS) {
             return AccessPolicy.READ_ONLY;

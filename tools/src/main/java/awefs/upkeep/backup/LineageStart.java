@@ -1,6 +1,7 @@
 package awefs.upkeep.backup;
 
 import awefs.client.backup.Catalog;
+import awefs.client.backup.WriterClaims;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.coding.VolumeKey;
@@ -162,7 +163,12 @@ final class LineageStart {
     }
 
     private void requireAbandoned(Volume backup) {
-        if (forced.contains(Restore.Force.TAKE_OVER)
+        if (forced.contains(Restore.Force.TAKE_OVER)) {
+            return;
+        }
+        writerClaims().ifPresent(WriterClaims::requireVacant);
+        requireCertain();
+        if (forced.contains(Restore.Force.CLAIMED)
                 || search.newestMark().filter(BackupMark::isClaim).isPresent()) {
             return;
         }
@@ -185,6 +191,21 @@ final class LineageStart {
         }
     }
 
+    /** Nobody reads what a catch-up says, so it does not go on from a backup that may not be the newest. */
+    private void requireCertain() {
+        List<String> doubts = nodes.map(NodeBackups::doubts).orElse(List.of());
+        if (forced.contains(Restore.Force.CLAIMED) && !forced.contains(Restore.Force.IN_DOUBT) && !doubts.isEmpty()) {
+            throw new RefusedException(String.join(", and ", doubts)
+                    + "; try again later, or to go on from the newest that was found add --take-over");
+        }
+    }
+
+    private Optional<WriterClaims> writerClaims() {
+        return connections.members().buckets().isEmpty() && !forced.contains(Restore.Force.CLAIMED)
+                ? Optional.empty()
+                : Optional.of(new WriterClaims(connections, config.directory()));
+    }
+
     private Optional<List<Member>> latestMembers() {
         return nodes.filter(found -> !found.isInRegisters()).map(NodeBackups::members);
     }
@@ -205,6 +226,15 @@ final class LineageStart {
         if (search.hasRival(claim.mark())) {
             throw new RefusedException("another restore is under way; wait for it to end, or run this one again");
         }
+        List<String> silent = search.survey().silent();
+        if (silent.size() > config.redundancy().t() && !forced.contains(Restore.Force.TAKE_OVER)) {
+            throw new UnavailableException(
+                    "%s stopped answering, so a newer backup could be missed; see that they run, and try again"
+                            .formatted(String.join(", ", silent)));
+        } else if (silent.size() <= config.redundancy().t() && !forced.contains(Restore.Force.CLAIMED)) {
+            writerClaims().ifPresent(WriterClaims::vacate);
+        }
+        requireCertain();
         return lineage;
     }
 

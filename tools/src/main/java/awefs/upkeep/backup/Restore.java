@@ -1,6 +1,7 @@
 package awefs.upkeep.backup;
 
 import awefs.client.MetaClient;
+import awefs.client.VolumeClient;
 import awefs.client.connections.Connections;
 import awefs.client.setup.VolumeSetup;
 import awefs.config.text.RefusedException;
@@ -17,6 +18,7 @@ import awefs.upkeep.access.KeyRotation;
 import awefs.upkeep.access.NodeNotices;
 import awefs.upkeep.job.Job;
 import awefs.upkeep.job.JobRun;
+import awefs.upkeep.job.Pace;
 import awefs.upkeep.job.Progress;
 import awefs.upkeep.registers.RegisterMembership;
 import awefs.upkeep.repair.FragmentSearch;
@@ -26,6 +28,7 @@ import awefs.upkeep.scan.ClusterView;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.Set;
+import org.slf4j.LoggerFactory;
 
 /**
  * Fills empty metadata replicas from a backup, under a new epoch that no earlier client or handle is valid in. It then
@@ -35,12 +38,18 @@ import java.util.Set;
 public final class Restore {
     public static final String JOB = "restore";
 
-    /** What a restore does only on the operator's word. */
+    /** What a restore does only on its caller's word. */
     public enum Force {
         /** Goes on although the volume is alive elsewhere, or too many data nodes are silent. */
         TAKE_OVER,
         /** Goes on although a newer backup on the data nodes cannot be read, and so cannot be kept. */
-        DISCARD_NEWER
+        DISCARD_NEWER,
+        /**
+         * Goes on although another machine may still run the volume, since this one has won the {@link WriterClaims}.
+         */
+        CLAIMED,
+        /** With {@link #CLAIMED}: goes on although a newer backup cannot be ruled out. */
+        IN_DOUBT
     }
 
     private final Host host;
@@ -76,6 +85,29 @@ public final class Restore {
         }
     }
 
+    /**
+     * Fills the empty replica of a machine whose turn it is, or finishes what an earlier attempt has filled it with. It
+     * checks no files, since the newest backup has lost none.
+     */
+    static void catchUp(Host host, VolumeConfig config, boolean inDoubt) {
+        try (Connections connections = Connections.to(host, config)) {
+            VolumeSetup setup = new VolumeSetup(connections);
+            setup.foundGroup();
+            if (!setup.isFormatted()) {
+                LineageStart start = new LineageStart(
+                        connections,
+                        BackupChoice.NEWEST,
+                        inDoubt ? Set.of(Force.CLAIMED, Force.IN_DOUBT) : Set.of(Force.CLAIMED));
+                start.run(setup, Progress.NONE);
+                start.messages.forEach(LoggerFactory.getLogger(Restore.class)::warn);
+            }
+        }
+        Restore restore = new Restore(host, config, BackupChoice.NEWEST);
+        try (VolumeClient client = VolumeClient.open(host, config)) {
+            new Job(JOB, run -> conclude(run, restore.adopt(run))).run(client, Pace.FULL_SPEED);
+        }
+    }
+
     private void requireUnfinished(MetaClient meta, Connections connections) {
         RestoreRecord recovery = RestoreState.recordOf(meta);
         if (recovery.taken().isEmpty()
@@ -106,7 +138,8 @@ public final class Restore {
         }
     }
 
-    private void finish(JobRun run, boolean loaded) {
+    /** Takes in what the nodes know beyond the backup: clients, keys and moved fragments. */
+    private ClientMerge adopt(JobRun run) {
         // Nodes that did not answer when the backup was loaded may do so now.
         ClientMerge clients = new ClientMerge(
                 config, run.meta().volume().members(), NodeNotices.send(run.connections(), Notice.ASKING_FOR_CLIENTS));
@@ -117,6 +150,11 @@ public final class Restore {
         }
         FragmentSearch.finish(run);
         resumeRegisters(run);
+        return clients;
+    }
+
+    private void finish(JobRun run, boolean loaded) {
+        ClientMerge clients = adopt(run);
         RestoreState recovery = RestoreState.of(run.meta(), ClusterView.take(run.meta(), run.connections()));
         Instant taken = recovery.record().taken().orElseThrow();
         run.say(
@@ -129,6 +167,10 @@ public final class Restore {
             nameNewerBackup(run);
         }
         run.include(Fsck.job());
+        conclude(run, clients);
+    }
+
+    private static void conclude(JobRun run, ClientMerge clients) {
         // The search rewrites the same note.
         run.awaitClaim(FragmentSearch.JOB);
         RestoreRecord record = RestoreState.recordOf(run.meta());

@@ -1,6 +1,7 @@
 package awefs.upkeep.membership;
 
 import awefs.client.MetaClient;
+import awefs.client.bucket.BucketProbe;
 import awefs.client.connections.Connections;
 import awefs.client.data.MemberNode;
 import awefs.config.identity.Role;
@@ -21,6 +22,7 @@ import awefs.upkeep.scan.ClockCheck;
 import awefs.upkeep.scan.ClusterView;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 
 /** Takes a new node into a volume that is in use. */
 public final class NodeAddition {
@@ -44,6 +46,8 @@ public final class NodeAddition {
             if (node.endpoint().isDaemon()) {
                 // The bundle gets a certificate.
                 ClockCheck.of(run.connections()).requireNotWrong();
+            } else {
+                BucketProbe.require(run.env(), List.of(node.endpoint()));
             }
             Path bundle = installer.prepare();
             if (greet(run, node.endpoint())) {

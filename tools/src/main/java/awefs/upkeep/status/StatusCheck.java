@@ -159,6 +159,7 @@ public final class StatusCheck {
                 .onOldCopies(copies.incomplete())
                 .withWarnings(StoreSurvey.missingHere(config, nodes))
                 .withWarnings(copies.warnings())
+                .withWarnings(StoreSurvey.outdatedKit(config, stores.volume()))
                 .onVersionedBuckets(survey.versionedBuckets())
                 .onSlowNodes(survey.slowNodes())
                 .onDirectory(

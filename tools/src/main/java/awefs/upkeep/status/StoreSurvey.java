@@ -2,6 +2,7 @@ package awefs.upkeep.status;
 
 import awefs.client.MetaClient;
 import awefs.client.connections.Connections;
+import awefs.config.kit.RecoveryKit;
 import awefs.config.node.NodeConfig;
 import awefs.config.node.StorePresence;
 import awefs.config.volume.VolumeConfig;
@@ -10,6 +11,7 @@ import awefs.directory.NodeId;
 import awefs.model.status.StoreChecks;
 import awefs.model.status.Usage;
 import awefs.model.volume.Member;
+import awefs.model.volume.Volume;
 import awefs.protocol.codec.UpkeepRecord;
 import awefs.register.StripeStore;
 import awefs.upkeep.repair.RollbackWatch;
@@ -73,6 +75,23 @@ final class StoreSurvey {
                 : List.of(
                         "since " + String.join(", ", unverified)
                                 + " restarted, only some fragments there have been checked; upkeep checks the rest, or run aweadm repair now");
+    }
+
+    /** Says so if the recovery kit leads to buckets that have left, whose accounts their owner may soon close. */
+    static List<String> outdatedKit(VolumeConfig config, Volume volume) {
+        VolumeHome home = new VolumeHome(config.directory());
+        if (!config.hasBuckets() || !home.hasAuthority()) {
+            return List.of();
+        }
+        List<String> gone = RecoveryKit.in(home).stream()
+                .flatMap(kit -> kit.nodes().stream())
+                .filter(name -> volume.find(name).isEmpty())
+                .toList();
+        return gone.isEmpty()
+                ? List.of()
+                : List.of("the recovery kit still lists " + String.join(", ", gone)
+                        + ", and works only while enough of its other nodes remain; "
+                        + "run aweadm recovery-kit FILE, and replace your copies");
     }
 
     /** Says what to do about each node of this machine that is down because its store is missing. */

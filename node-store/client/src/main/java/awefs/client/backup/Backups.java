@@ -65,6 +65,7 @@ public final class Backups {
     private final Catalog catalog;
     private final Fence fence;
     private final Mutex oneAtATime;
+    private volatile Runnable precondition = () -> {};
 
     /** {@code metadata} reads the volume's state, and has {@code connections} follow it. */
     public Backups(
@@ -91,6 +92,11 @@ public final class Backups {
 
     public Fence fence() {
         return fence;
+    }
+
+    /** Has each backup fail unless this step succeeds. Nothing is freed without a backup. */
+    public void setPrecondition(Runnable step) {
+        precondition = step;
     }
 
     /**
@@ -207,6 +213,7 @@ public final class Backups {
 
     private void attempt(VolumeState before, Rebase rebase, Consumer<List<StoredRow>> onPage) {
         Catalog.Survey survey = env.await(fence.check(before));
+
         ChainExtension.Goal goal = goalOf(before, rebase);
         try {
             write(before, goal, onPage);
@@ -221,6 +228,7 @@ public final class Backups {
     }
 
     private void write(VolumeState before, ChainExtension.Goal goal, Consumer<List<StoredRow>> onPage) {
+        precondition.run();
         Session session = env.await(sessions.confirmed());
         ChainExtension.Proposal proposal;
         try (MetadataExport export = new MetadataExport(connections, queries, sessions, false)) {

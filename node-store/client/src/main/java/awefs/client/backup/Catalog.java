@@ -102,10 +102,14 @@ public final class Catalog {
      * get their usual time.
      */
     CompletableFuture<Survey> glance(Predicate<BackupMark> wanted) {
-        List<Member> active = Member.active(dataNodes());
-        boolean overlaps =
-                active.size() > 3 * t && connections.coding().redundancy().k() > t;
-        return survey(active, wanted, node -> overlaps ? Duration.ZERO : node.allowing(USUAL_TIME));
+        return survey(Member.active(dataNodes()), wanted, this::timeToOverlap);
+    }
+
+    /** What the last {@code t} nodes get to answer, so that two sets of answers have an honest node in common. */
+    Duration timeToOverlap(MemberNode node) {
+        boolean overlaps = Member.active(dataNodes()).size() > 3 * t
+                && connections.coding().redundancy().k() > t;
+        return overlaps ? Duration.ZERO : node.allowing(USUAL_TIME);
     }
 
     /** Hears every data node that answers in its usual time, and reads all of their manifests. */
@@ -165,7 +169,7 @@ public final class Catalog {
     }
 
     /** Completes when all calls have ended, but waits for the last {@code spare} only as long as is usual. */
-    private <T> CompletableFuture<Map<String, T>> answers(
+    <T> CompletableFuture<Map<String, T>> answers(
             Map<String, CompletableFuture<T>> calls, int spare, Function<MemberNode, Duration> usual) {
         calls.forEach((name, call) ->
                 env.failAfter(node(name).allowing(TIMEOUT), call, () -> new RpcException(RpcException.LATE)));

@@ -86,6 +86,11 @@ public final class Fence {
         return passedAtNanos.stream().anyMatch(at -> clock.nanoTime() - at < maxAge.toNanos());
     }
 
+    /** Stops this client for good, for a reason that its caller has found. */
+    public void trip(String explanation) {
+        tripped.complete(explanation);
+    }
+
     public void requireUntripped() {
         if (tripped.isDone()) {
             throw new RefusedException(tripped.getNow(""));

@@ -18,6 +18,7 @@ import java.security.GeneralSecurityException;
 import java.security.cert.CertificateEncodingException;
 import java.security.cert.X509Certificate;
 import java.util.Optional;
+import java.util.function.BiFunction;
 
 /**
  * Signs and encrypts manifests, and checks and opens them. Readers have the key too, so only a signature shows a
@@ -74,13 +75,17 @@ public final class ManifestSeals {
     }
 
     byte[] sign(Manifest manifest) {
-        ByteString bytes = ManifestCodec.toBytes(manifest);
+        return sign(STATEMENT, ManifestCodec.toBytes(manifest));
+    }
+
+    /** The statement says what the bytes are, so that they cannot pass for something else. */
+    byte[] sign(ByteString statement, ByteString bytes) {
         try {
             return ManifestCodec.toBytes(new Manifest.Signed(
                     bytes,
                     ByteString.copyFrom(own.certificate().getEncoded()),
                     ByteString.copyFrom(
-                            Authority.sign(own.key(), STATEMENT.concat(bytes).toByteArray()))));
+                            Authority.sign(own.key(), statement.concat(bytes).toByteArray()))));
         } catch (CertificateEncodingException e) {
             throw new IllegalStateException("a certificate that was read can be written", e);
         }
@@ -88,6 +93,16 @@ public final class ManifestSeals {
 
     /** Nothing unless a client of this volume that may write has signed these bytes as the manifest of that mark. */
     Optional<Verified> verify(BackupMark mark, byte[] bytes) {
+        return verify(
+                STATEMENT,
+                bytes,
+                (signed, signer) -> Optional.of(ManifestCodec.manifest(signed))
+                        .filter(manifest -> manifest.mark().equals(mark))
+                        .map(manifest -> new Verified(manifest, signer, bytes)));
+    }
+
+    /** Reads what was signed, and by whom, if that was a client of this volume that may write. */
+    <T> Optional<T> verify(ByteString statement, byte[] bytes, BiFunction<ByteString, String, Optional<T>> reader) {
         try {
             Manifest.Signed signed = ManifestCodec.signed(bytes);
             X509Certificate certificate =
@@ -97,13 +112,9 @@ public final class ManifestSeals {
                     && !signer.readOnly()
                     && Authority.isSigned(
                             certificate,
-                            STATEMENT.concat(signed.manifest()).toByteArray(),
+                            statement.concat(signed.manifest()).toByteArray(),
                             signed.signature().toByteArray());
-            return Optional.of(signed.manifest())
-                    .filter(authentic -> counts)
-                    .map(ManifestCodec::manifest)
-                    .filter(manifest -> manifest.mark().equals(mark))
-                    .map(manifest -> new Verified(manifest, signer.name(), bytes));
+            return counts ? reader.apply(signed.manifest(), signer.name()) : Optional.empty();
         } catch (GeneralSecurityException | IllegalArgumentException forged) {
             return Optional.empty();
         }

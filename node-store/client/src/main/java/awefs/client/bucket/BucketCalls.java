@@ -81,6 +81,11 @@ final class BucketCalls implements AutoCloseable {
         });
     }
 
+    Duration clockError() {
+        Opened store = opened;
+        return store == null ? Duration.ZERO : store.http().clockError();
+    }
+
     private RpcException failure(String cause) {
         traffic.onSurprise();
         return new RpcException(endpoint + ": " + cause);

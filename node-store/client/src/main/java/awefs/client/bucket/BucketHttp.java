@@ -7,6 +7,9 @@ import awefs.env.Environment;
 import awefs.link.Traffic;
 import java.io.IOException;
 import java.time.Duration;
+import java.time.ZonedDateTime;
+import java.time.format.DateTimeFormatter;
+import java.time.format.DateTimeParseException;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
@@ -71,6 +74,7 @@ final class BucketHttp implements SdkHttpClient {
     private long usualNanos;
     private long pauseNanos;
     private long pausedUntilNanos;
+    private volatile Duration clockError = Duration.ZERO;
 
     BucketHttp(Environment env, String node, Traffic traffic, SdkHttpClient http) {
         this.env = env;
@@ -97,6 +101,22 @@ final class BucketHttp implements SdkHttpClient {
         }
     }
 
+    /** How far this machine's clock was ahead of the store's, at its last reply. */
+    Duration clockError() {
+        return clockError;
+    }
+
+    private void noteTime(String date) {
+        try {
+            clockError = Duration.between(
+                    ZonedDateTime.parse(date, DateTimeFormatter.RFC_1123_DATE_TIME)
+                            .toInstant(),
+                    env.now());
+        } catch (DateTimeParseException malformed) {
+            clockError = Duration.ZERO;
+        }
+    }
+
     /** Whether the store has asked to be left alone, and has served nothing since. */
     synchronized boolean isThrottled() {
         return pauseNanos > 0;
@@ -111,6 +131,7 @@ final class BucketHttp implements SdkHttpClient {
                 while (true) {
                     awaitTurn(call);
                     HttpExecuteResponse response = send(call, request);
+                    response.httpResponse().firstMatchingHeader("Date").ifPresent(BucketHttp.this::noteTime);
                     if (!SLOW_DOWN.contains(response.httpResponse().statusCode())) {
                         onServed();
                         return counting(call, response);

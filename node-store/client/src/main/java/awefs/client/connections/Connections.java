@@ -9,6 +9,7 @@ import awefs.coding.VolumeKey;
 import awefs.config.identity.Credentials;
 import awefs.config.identity.Revocations;
 import awefs.config.identity.Role;
+import awefs.config.secret.PassphraseException;
 import awefs.config.text.RefusedException;
 import awefs.config.volume.KeyGenerations;
 import awefs.config.volume.VolumeConfig;
@@ -129,7 +130,16 @@ public final class Connections implements AutoCloseable {
 
     /** By the certificate that this client started with, since a renewal may replace the file. */
     public Optional<List<byte[]>> open(Keyring keyring) {
-        return Keyrings.open(keyring, credentials, new KeyGenerations(config).read());
+        return Keyrings.open(keyring, credentials, storedGenerations());
+    }
+
+    /** A passphrase may have been set since this client started. The keyring has the same keys for its certificate. */
+    private List<byte[]> storedGenerations() {
+        try {
+            return new KeyGenerations(config).read();
+        } catch (PassphraseException locked) {
+            return List.of();
+        }
     }
 
     public boolean isReadOnly() {

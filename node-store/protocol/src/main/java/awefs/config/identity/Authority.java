@@ -2,6 +2,7 @@ package awefs.config.identity;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.TextFiles;
 import awefs.protocol.crypto.KeyWrap;
 import java.io.IOException;
@@ -63,7 +64,7 @@ public final class Authority {
     }
 
     public void save(Path file) {
-        TextFiles.writeSecret(file, Pem.text(key, certificate));
+        KeyFiles.write(file, Pem.text(key, certificate));
     }
 
     public Credentials issue(Identity identity) {
@@ -94,7 +95,7 @@ public final class Authority {
     }
 
     private void store(Credentials issued, Path identityFile, Path caFile) {
-        TextFiles.writeSecret(identityFile, Pem.text(issued.key(), issued.certificate()));
+        KeyFiles.write(identityFile, Pem.text(issued.key(), issued.certificate()));
         TextFiles.write(caFile, Pem.text(certificate));
     }
 

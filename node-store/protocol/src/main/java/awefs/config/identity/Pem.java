@@ -1,7 +1,7 @@
 package awefs.config.identity;
 
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.RefusedException;
-import awefs.config.text.TextFiles;
 import java.io.ByteArrayInputStream;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
@@ -72,7 +72,7 @@ public final class Pem {
 
     private static byte[] content(Path file, String label) {
         Matcher block =
-                Pattern.compile("-----BEGIN " + label + "-----([^-]*)-----END").matcher(TextFiles.read(file));
+                Pattern.compile("-----BEGIN " + label + "-----([^-]*)-----END").matcher(KeyFiles.read(file));
         if (!block.find()) {
             throw damaged(file, label);
         }

@@ -5,8 +5,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import awefs.config.identity.Authority;
 import awefs.config.identity.Pem;
 import awefs.config.node.NodeConfig;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.RefusedException;
-import awefs.config.text.TextFiles;
 import awefs.config.volume.VolumeConfig;
 import awefs.config.volume.VolumeHome;
 import java.nio.file.Files;
@@ -36,9 +36,10 @@ final class KitSource {
                 hosting,
                 home.directory(),
                 RebuiltHome.volumeFileText(config, dataNodes, config.replicas()),
-                TextFiles.read(config.keyFile()).strip().toLowerCase(Locale.ROOT),
+                KeyFiles.read(config.keyFile()).strip().toLowerCase(Locale.ROOT),
                 authority(home.directory().resolve(VolumeHome.CA_KEY), "CN=AWEFS " + config.volume()),
-                authority(home.directory().resolve(VolumeHome.RAFT_CA_KEY), "CN=AWEFS replicas " + config.volume()));
+                authority(home.directory().resolve(VolumeHome.RAFT_CA_KEY), "CN=AWEFS replicas " + config.volume()),
+                KeyFiles.keyOf(home.directory()));
     }
 
     /** The bundle knows better than the volume file where a store is, and an older volume file does not say. */

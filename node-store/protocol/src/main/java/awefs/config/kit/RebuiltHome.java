@@ -11,6 +11,7 @@ import awefs.config.node.Endpoint;
 import awefs.config.node.NodeConfig;
 import awefs.config.node.NodeStore;
 import awefs.config.node.StorePresence;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.FileTrees;
 import awefs.config.text.RefusedException;
 import awefs.config.text.TextFiles;
@@ -39,9 +40,10 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> mes
     /** The keys of the kit, and a certificate for {@code admin} unless the directory has a valid one. */
     public void writeKeys() {
         Path directory = home.directory();
-        replace(directory.resolve("keys/volume.key"), kit.volumeKey() + "\n", TextFiles::writeSecret);
-        replace(directory.resolve(VolumeHome.CA_KEY), kit.authority(), TextFiles::writeSecret);
-        replace(directory.resolve(VolumeHome.RAFT_CA_KEY), kit.raftAuthority(), TextFiles::writeSecret);
+        protect();
+        replace(directory.resolve("keys/volume.key"), kit.volumeKey() + "\n", KeyFiles::write);
+        replace(directory.resolve(VolumeHome.CA_KEY), kit.authority(), KeyFiles::write);
+        replace(directory.resolve(VolumeHome.RAFT_CA_KEY), kit.raftAuthority(), KeyFiles::write);
         Path identity = directory.resolve("keys/client.pem");
         Path ca = directory.resolve("keys/ca.pem");
         TextFiles.write(ca, Pem.text(Pem.certificate(directory.resolve(VolumeHome.CA_KEY))));
@@ -58,11 +60,20 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> mes
         }
     }
 
+    /** Keys that come out of an encrypted kit stay encrypted, unless the directory has its own already. */
+    private void protect() {
+        if (!Files.exists(KeyFiles.markerOf(home.directory()))
+                && !Files.exists(home.directory().resolve("keys/volume.key"))) {
+            kit.passphraseKey().ifPresent(key -> KeyFiles.mark(home.directory(), key));
+        }
+    }
+
     /**
      * Copies the later keys and the certificate of {@code admin} from other directories of the volume, the most trusted
      * first. A backup of format 2 opens only with one of those, since it has no key for the kit.
      */
     public void adoptKeysOf(List<VolumeConfig> others) {
+        protect();
         for (VolumeConfig other : others) {
             adopt(
                     other.identityFile(),
@@ -79,8 +90,9 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> mes
     private void adopt(Path source, String name, BooleanSupplier isUsable) {
         Path own = home.directory().resolve(name);
         try {
-            if (!Files.exists(own) && isUsable.getAsBoolean()) {
-                TextFiles.writeSecret(own, TextFiles.read(source));
+            // Its passphrase may be the very thing that is lost.
+            if (!Files.exists(own) && !KeyFiles.isEncrypted(source) && isUsable.getAsBoolean()) {
+                KeyFiles.write(own, TextFiles.read(source));
             }
         } catch (RefusedException missingOrDamaged) {
             // The kit alone opens every later backup.
@@ -178,7 +190,7 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> mes
     /** Before its volume file is moved aside, a directory that serves as its own kit needs one in a file. */
     public void keepKit() {
         if (RecoveryKit.in(home).isEmpty()) {
-            write(kit);
+            write(kit.encryptedWith(KeyFiles.keyOf(home.directory()).or(kit::passphraseKey)));
         }
     }
 
@@ -199,7 +211,7 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> mes
 
     private static boolean holds(Path file, String text) {
         try {
-            return TextFiles.read(file).strip().equals(text.strip());
+            return KeyFiles.read(file).strip().equals(text.strip());
         } catch (RefusedException unreadable) {
             return false;
         }

@@ -3,6 +3,8 @@ package awefs.config.kit;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import awefs.config.secret.PassphraseKey;
+import awefs.config.secret.Passphrases;
 import awefs.config.text.RefusedException;
 import awefs.config.text.TextFiles;
 import awefs.config.volume.VolumeConfig;
@@ -12,6 +14,7 @@ import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import java.util.regex.Pattern;
 
 /**
  * All that a volume needs besides its data nodes. Nothing in it goes out of date, since the data nodes have the later
@@ -22,6 +25,7 @@ import java.util.Optional;
  * @param volumeKey in hex
  * @param authority the CA's key and certificate, as PEM
  * @param raftAuthority the same for the CA of the replicas
+ * @param passphraseKey what its file is encrypted with
  */
 public record RecoveryKit(
         String volume,
@@ -30,7 +34,8 @@ public record RecoveryKit(
         String volumeFile,
         String volumeKey,
         String authority,
-        String raftAuthority) {
+        String raftAuthority,
+        Optional<PassphraseKey> passphraseKey) {
     public static final String FILE_NAME = "recovery-kit.txt";
 
     /**
@@ -38,6 +43,9 @@ public record RecoveryKit(
      * again for that.
      */
     private static final String VERSION = "1";
+
+    /** This version has one more field, which is a kit of the first version under a passphrase. */
+    private static final String ENCRYPTED = "2";
 
     private static final String SEPARATOR = "\0";
 
@@ -65,9 +73,9 @@ public record RecoveryKit(
         }
     }
 
-    private static RecoveryKit readFile(Path file) {
+    static RecoveryKit readFile(Path file) {
         List<RecoveryKit> kits = KitArmour.unwrap(file, textOf(file)).stream()
-                .map(content -> decode(file, content))
+                .map(content -> decode(file, new String(content, UTF_8)))
                 .toList();
         if (kits.stream().map(RecoveryKit::volume).distinct().count() > 1) {
             throw new RefusedException(
@@ -84,13 +92,36 @@ public record RecoveryKit(
         return new String(TextFiles.readBytes(file), ISO_8859_1).replace("\0", "");
     }
 
-    private static RecoveryKit decode(Path file, byte[] content) {
-        String[] fields = new String(content, UTF_8).split(SEPARATOR, -1);
-        if (!fields[0].equals(VERSION) || fields.length != 8) {
+    private static RecoveryKit decode(Path file, String content) {
+        String[] fields = content.split(SEPARATOR, -1);
+        if (fields[0].equals(ENCRYPTED) && fields.length == 2) {
+            Passphrases.Opened opened = Passphrases.OF_USER.open(file, fields[1]);
+            return decode(file, opened.text()).encryptedWith(Optional.of(opened.key()));
+        } else if (!fields[0].equals(VERSION) || fields.length != 8) {
             throw new RefusedException("a later release of AWEFS wrote the recovery kit " + file + "; upgrade AWEFS");
         }
         return new RecoveryKit(
-                fields[1], Hosting.valueOf(fields[2]), Path.of(fields[3]), fields[4], fields[5], fields[6], fields[7]);
+                fields[1],
+                Hosting.valueOf(fields[2]),
+                Path.of(fields[3]),
+                fields[4],
+                fields[5],
+                fields[6],
+                fields[7],
+                Optional.empty());
+    }
+
+    public RecoveryKit encryptedWith(Optional<PassphraseKey> key) {
+        return new RecoveryKit(volume, hosting, directory, volumeFile, volumeKey, authority, raftAuthority, key);
+    }
+
+    /** The names of the nodes that it leads to. */
+    public List<String> nodes() {
+        return Pattern.compile("(?m)^name = \"(.*)\"$")
+                .matcher(volumeFile)
+                .results()
+                .map(found -> found.group(1))
+                .toList();
     }
 
     /** The kit of the volume whose own directory holds this volume file. */
@@ -133,7 +164,7 @@ public record RecoveryKit(
     }
 
     /** Whether a file has this kit and nothing else. Its owner may have added notes, such as the keys of buckets. */
-    boolean isAllOf(Path file) {
+    public boolean isAllOf(Path file) {
         return textOf(file).lines().toList().equals(text().lines().toList());
     }
 
@@ -148,13 +179,19 @@ public record RecoveryKit(
                 volumeKey,
                 authority,
                 raftAuthority);
+        String stored = passphraseKey
+                .map(key -> ENCRYPTED + SEPARATOR + key.seal(content))
+                .orElse(content);
         return """
                 This is the recovery kit of the AWEFS volume %s.
                 Keep it off the volume's machines, and keep it secret: whoever has it
                 and can reach the data nodes can read and change every file.
                 To get the volume back, run: aweadm recover DIR --kit THIS_FILE
 
-                %s""".formatted(volume, KitArmour.wrap(content.getBytes(UTF_8)));
+                %s""".formatted(
+                        volume,
+                        (passphraseKey.isPresent() ? "That needs the passphrase of the volume too.\n\n" : "")
+                                + KitArmour.wrap(stored.getBytes(UTF_8)));
     }
 
     private void requireReplaceable(Path file) {

@@ -5,6 +5,7 @@ import awefs.config.identity.ClientKeyFile;
 import awefs.config.identity.Identity;
 import awefs.config.identity.Pem;
 import awefs.config.identity.Role;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.FileTrees;
 import awefs.config.text.FormatVersion;
 import awefs.config.text.RefusedException;
@@ -61,7 +62,7 @@ public record ClientBundles(VolumeHome home) {
     /** Writes the rest of what a client needs: a volume file and the volume key, but no CA key. */
     public void writeClientBundle(VolumeConfig config, String client, int slot) {
         Path bundle = clientBundle(client);
-        TextFiles.writeSecret(bundle.resolve("keys/volume.key"), TextFiles.read(config.keyFile()));
+        KeyFiles.write(bundle.resolve("keys/volume.key"), KeyFiles.read(config.keyFile()));
         TextFiles.write(
                 bundle.resolve(VolumeConfig.FILE_NAME),
                 VolumeConfig.text(

@@ -1,8 +1,8 @@
 package awefs.config.volume;
 
 import awefs.coding.VolumeKey;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.RefusedException;
-import awefs.config.text.TextFiles;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.HexFormat;
@@ -18,7 +18,7 @@ public record KeyGenerations(Path file) {
     /** Reads the keys from generation 1 on. */
     public List<byte[]> read() {
         List<String> lines = Files.exists(file)
-                ? TextFiles.read(file)
+                ? KeyFiles.read(file)
                         .lines()
                         .map(String::strip)
                         .filter(line -> !line.isEmpty())
@@ -33,7 +33,7 @@ public record KeyGenerations(Path file) {
 
     /** They are on disk when this returns. */
     public void write(List<byte[]> secrets) {
-        TextFiles.writeSecret(
+        KeyFiles.write(
                 file,
                 secrets.stream()
                         .map(secret -> HexFormat.of().formatHex(secret) + "\n")

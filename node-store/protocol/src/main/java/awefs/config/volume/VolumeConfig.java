@@ -10,10 +10,10 @@ import awefs.config.node.Address;
 import awefs.config.node.Bucket;
 import awefs.config.node.Endpoint;
 import awefs.config.node.NodeConfig;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.FormatVersion;
 import awefs.config.text.RefusedException;
 import awefs.config.text.Settings;
-import awefs.config.text.TextFiles;
 import awefs.config.text.Units;
 import awefs.leaderless.LeaderlessDirectory;
 import java.nio.file.Files;
@@ -309,6 +309,10 @@ public record VolumeConfig(
         return endpoints().stream().anyMatch(listed -> listed.name().equals(node));
     }
 
+    public boolean hasBuckets() {
+        return dataNodes.stream().anyMatch(node -> !node.endpoint().isDaemon());
+    }
+
     /** The nodes that are not buckets. */
     public List<Endpoint> daemons() {
         return endpoints().stream().filter(Endpoint::isDaemon).toList();
@@ -316,7 +320,7 @@ public record VolumeConfig(
 
     public VolumeKey readKey() {
         try {
-            return new VolumeKey(HexFormat.of().parseHex(TextFiles.read(keyFile).strip()));
+            return new VolumeKey(HexFormat.of().parseHex(KeyFiles.read(keyFile).strip()));
         } catch (IllegalArgumentException e) {
             throw new RefusedException(keyFile + " is not a volume key of 64 hex digits; restore it from your copy");
         }

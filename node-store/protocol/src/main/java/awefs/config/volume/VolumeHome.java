@@ -6,7 +6,9 @@ import awefs.config.identity.ClientsKey;
 import awefs.config.identity.Identity;
 import awefs.config.identity.Pem;
 import awefs.config.identity.Role;
+import awefs.config.node.FoundStore;
 import awefs.config.node.NodeConfig;
+import awefs.config.secret.KeyFiles;
 import awefs.config.text.FileTrees;
 import awefs.config.text.RefusedException;
 import awefs.config.text.Settings;
@@ -18,8 +20,10 @@ import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.HexFormat;
 import java.util.Optional;
+import java.util.function.Predicate;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -33,6 +37,9 @@ public record VolumeHome(Path directory) {
 
     public static final String CA_KEY = "keys/ca-key.pem";
     public static final String RAFT_CA_KEY = "keys/raft-ca-key.pem";
+
+    /** Where an embedded replica's store lies while it catches up from the buckets. */
+    public static final String STORE_BEHIND = "store.behind";
 
     public VolumeHome {
         directory = directory.toAbsolutePath().normalize();
@@ -81,16 +88,32 @@ public record VolumeHome(Path directory) {
      * have run here on loopback but do not now.
      */
     public boolean isEmbeddedAndStopped() {
+        return isEmbedded(config -> config.replicas().get(0).address().isFree());
+    }
+
+    /**
+     * Like {@link #isEmbeddedAndStopped}, for a process that runs no node yet. Another directory of a volume on buckets
+     * may be mounted on the same ports, so for those it goes by the store's lock.
+     */
+    public boolean needsEmbeddedNodes() {
+        return isEmbedded(config -> config.hasBuckets()
+                ? !FoundStore.isInUse(bundle(config.replicas().get(0).name()).resolve("store"))
+                : config.replicas().get(0).address().isFree());
+    }
+
+    private boolean isEmbedded(Predicate<VolumeConfig> isStopped) {
         if (!exists() || Files.exists(clusterMarker())) {
             return false;
         }
         VolumeConfig config = VolumeConfig.read(volumeFile());
         return config.replicas().size() == 1
-                && Files.exists(bundle(config.replicas().get(0).name()).resolve("store"))
+                && Stream.of("store", STORE_BEHIND)
+                        .map(bundle(config.replicas().get(0).name())::resolve)
+                        .anyMatch(Files::exists)
                 && config.daemons().stream()
                         .allMatch(
                                 node -> hasBundle(node.name()) && node.address().isLoopback())
-                && config.replicas().get(0).address().isFree();
+                && isStopped.test(config);
     }
 
     /** The next step when no node answers, if they all belong on this machine. */
@@ -107,7 +130,7 @@ public record VolumeHome(Path directory) {
         SecureRandom random = new SecureRandom();
         String volume = randomHex(random, 16);
         String key = randomHex(random, VolumeKey.BYTES);
-        TextFiles.writeSecret(directory.resolve("keys/volume.key"), key + "\n");
+        KeyFiles.write(directory.resolve("keys/volume.key"), key + "\n");
         Authority authority = Authority.create("AWEFS " + volume);
         authority.save(directory.resolve(CA_KEY));
         Authority.create("AWEFS replicas " + volume).save(directory.resolve(RAFT_CA_KEY));

@@ -13,4 +13,14 @@ public interface Host {
 
     /** What all clients of a volume in this process have exchanged with its nodes. */
     TrafficLedger traffic(String volume);
+
+    /**
+     * Which machine this is.
+     *
+     * @param name for people
+     * @param id tells machines of one name apart
+     */
+    record Machine(String name, String id) {}
+
+    Machine machine();
 }

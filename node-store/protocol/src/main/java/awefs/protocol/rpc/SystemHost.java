@@ -12,6 +12,9 @@ import awefs.link.Traffic;
 import awefs.link.TrafficLedger;
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Map;
@@ -34,6 +37,19 @@ public final class SystemHost implements Host, AutoCloseable {
     @Override
     public TrafficLedger traffic(String volume) {
         return traffic.computeIfAbsent(volume, same -> new TrafficLedger());
+    }
+
+    @Override
+    public Machine machine() {
+        return new Machine(lineOrNothing("/proc/sys/kernel/hostname"), lineOrNothing("/etc/machine-id"));
+    }
+
+    private static String lineOrNothing(String file) {
+        try {
+            return Files.readString(Path.of(file)).strip();
+        } catch (IOException unreadable) {
+            return "";
+        }
     }
 
     @Override

@@ -1,8 +1,7 @@
-package awefs.cli.admin;
+package awefs.cli.support;
 
 import static java.util.Objects.requireNonNull;
 
-import awefs.cli.support.Parsers;
 import awefs.config.node.Address;
 import awefs.config.node.Bucket;
 import awefs.config.node.NodeConfig;
@@ -17,18 +16,21 @@ import java.util.Set;
 import java.util.stream.Stream;
 import picocli.CommandLine.ITypeConverter;
 
-/** A node as {@code init} and {@code node add} take it. */
-final class NodeSpec {
-    static final String DATA_FORM = "NAME=HOST:PORT,capacity=SIZE[,domain=NAME]";
-    static final String META_FORM = "NAME=HOST:PORT";
+/** A node as {@code init}, {@code node add} and {@code mount} take it. */
+public final class NodeSpec {
+    public static final String DATA_FORM = "NAME=HOST:PORT,capacity=SIZE[,domain=NAME]";
+    public static final String META_FORM = "NAME=HOST:PORT";
 
     private static final String BUCKET_FORM =
-            "NAME=s3://BUCKET[/PREFIX],endpoint=URL,capacity=SIZE[,region=NAME][,profile=NAME][,addressing=virtual][,domain=NAME]";
-    static final String BUCKET_HELP = "For a bucket: " + BUCKET_FORM;
+            "NAME=s3://BUCKET[/PREFIX],endpoint=URL[,capacity=SIZE][,region=NAME][,profile=NAME][,addressing=virtual][,domain=NAME]";
+    public static final String BUCKET_HELP = "For a bucket: " + BUCKET_FORM;
+
+    /** A bucket has no limit that a client could ask for. */
+    private static final String BUCKET_CAPACITY = "1P";
 
     private NodeSpec() {}
 
-    static final class Data implements ITypeConverter<VolumePlan.Node> {
+    public static final class Data implements ITypeConverter<VolumePlan.Node> {
         @Override
         public VolumePlan.Node convert(String text) {
             return Parsers.parse(text, NodeSpec::data);
@@ -36,7 +38,7 @@ final class NodeSpec {
     }
 
     /** A member that is at another address. The volume knows its capacity, so that may be left out. */
-    static final class MovedData implements ITypeConverter<VolumePlan.Node> {
+    public static final class MovedData implements ITypeConverter<VolumePlan.Node> {
         @Override
         public VolumePlan.Node convert(String text) {
             return Parsers.parse(text, spec -> data(spec.contains("capacity=") ? spec : spec + ",capacity=1G"));
@@ -44,7 +46,7 @@ final class NodeSpec {
     }
 
     /** Raft takes the next port. */
-    static final class Meta implements ITypeConverter<VolumePlan.Node> {
+    public static final class Meta implements ITypeConverter<VolumePlan.Node> {
         @Override
         public VolumePlan.Node convert(String text) {
             return Parsers.parse(text, spec -> {
@@ -56,7 +58,8 @@ final class NodeSpec {
         }
     }
 
-    private static VolumePlan.Node data(String text) {
+    /** Fails with an {@link IllegalArgumentException} that says what to write instead. */
+    public static VolumePlan.Node data(String text) {
         List<Map.Entry<String, String>> parts = Stream.of(text.split(",", -1))
                 .map(part -> pair(part, DATA_FORM))
                 .toList();
@@ -68,13 +71,13 @@ final class NodeSpec {
         if (isBucket) {
             check(
                     options.keySet(),
-                    List.of("endpoint", "capacity"),
-                    List.of("region", "profile", "addressing", "domain"),
+                    List.of("endpoint"),
+                    List.of("capacity", "region", "profile", "addressing", "domain"),
                     BUCKET_FORM);
         } else {
             check(options.keySet(), List.of("capacity"), List.of("domain"), DATA_FORM);
         }
-        long capacityBytes = NodeConfig.capacity(requireNonNull(options.get("capacity")));
+        long capacityBytes = NodeConfig.capacity(options.getOrDefault("capacity", BUCKET_CAPACITY));
         String domain = Settings.name(options.getOrDefault("domain", name));
         return isBucket
                 ? VolumePlan.Node.bucket(name, bucket(address, options), capacityBytes, domain)
