@@ -31,6 +31,7 @@ public final class PassphraseChange {
     /** Opens the keys, which may ask for their present passphrase. */
     public PassphraseChange(VolumeConfig config) {
         this.home = new VolumeHome(config.directory());
+        config.readKey();
         try {
             List<Path> files = new ArrayList<>(List.of(config.keyFile(), config.identityFile()));
             for (Path bundle : Stream.concat(
