@@ -29,9 +29,7 @@ class BucketVolumeTest {
     @BeforeEach
     void startServer() throws IOException {
         server = new S3Server(machine.path("s3"));
-        for (int i = 1; i <= 5; i++) {
-            server.createBucket("bucket" + i);
-        }
+        server.createBuckets(5);
         Files.writeString(machine.path(".aws-credentials"), S3Server.profile("provider", S3Server.SECRET));
         machine.sh("head -c 9000000 /dev/urandom >large; echo 'small file' >small");
     }
@@ -43,8 +41,7 @@ class BucketVolumeTest {
     }
 
     private String bucket(int number) {
-        return "--data b%d=s3://bucket%d/awefs,endpoint=%s,profile=provider,capacity=1G"
-                .formatted(number, number, server.endpoint());
+        return server.dataOption(number) + ",capacity=1G";
     }
 
     @Test

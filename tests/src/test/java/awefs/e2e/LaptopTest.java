@@ -22,9 +22,7 @@ class LaptopTest {
     @BeforeEach
     void startServer() throws IOException {
         server = new S3Server(machine.path("s3"));
-        for (int i = 1; i <= 5; i++) {
-            server.createBucket("bucket" + i);
-        }
+        server.createBuckets(5);
         Files.writeString(
                 machine.path(".aws-credentials"),
                 S3Server.profile("provider", S3Server.SECRET) + S3Server.profile("wrong", "0".repeat(64)));
@@ -38,8 +36,7 @@ class LaptopTest {
     }
 
     private String bucket(int number) {
-        return " --data b%d=s3://bucket%d/awefs,endpoint=%s,profile=provider"
-                .formatted(number, number, server.endpoint());
+        return " " + server.dataOption(number);
     }
 
     private String create() {

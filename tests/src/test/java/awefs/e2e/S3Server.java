@@ -27,7 +27,6 @@ import software.amazon.awssdk.services.s3.model.S3Object;
  * tamper.
  */
 final class S3Server implements AutoCloseable {
-    static final String KIND = System.getenv().getOrDefault("AWEFS_S3", "s3proxy");
     static final String KEY_ID = "GK" + "0a".repeat(12);
     static final String SECRET = "5ec7e7".repeat(10) + "0123";
 
@@ -104,6 +103,18 @@ final class S3Server implements AutoCloseable {
                 .keySet()
                 .forEach(
                         key -> s3.deleteObject(request -> request.bucket(bucket).key(key)));
+    }
+
+    /** Creates {@code bucket1} and so on. */
+    void createBuckets(int count) throws IOException {
+        for (int i = 1; i <= count; i++) {
+            createBucket("bucket" + i);
+        }
+    }
+
+    /** The option that makes one of those a data node, with the keys of the profile {@code provider}. */
+    String dataOption(int number) {
+        return "--data b%d=s3://bucket%d/awefs,endpoint=%s,profile=provider".formatted(number, number, endpoint());
     }
 
     /** The text of a credentials file. */

@@ -289,7 +289,7 @@ public final class SimulatedCluster implements TestCluster {
         return listed.values().stream().filter(node -> node.endpoint().role() == role);
     }
 
-    /** A machine with a replica of its own, which starts as a copy of this volume's. */
+    /** A machine with a replica of its own. */
     public SimulatedLaptop newLaptop(String name) {
         SimulatedRaft own = new SimulatedRaft(simulator, Duration.ofMillis(1));
         SimulatedReplica replica = new SimulatedReplica("m1", simulator, own, this::newProtocol);

@@ -64,11 +64,9 @@ public final class RecoveryCommands {
             RecoveryKit kit = RecoveryKit.of(config);
             kit.write(file);
             // The status goes by this one.
-            Path own = RecoveryKit.fileIn(new VolumeHome(config.directory()));
-            if (RecoveryKit.in(new VolumeHome(config.directory()))
-                    .filter(old -> old.isAllOf(own))
-                    .isPresent()) {
-                kit.write(own);
+            VolumeHome home = new VolumeHome(config.directory());
+            if (RecoveryKit.isUneditedIn(home)) {
+                kit.write(RecoveryKit.fileIn(home));
             }
             System.out.println("Wrote " + file + ". Keep it secret, and off the machines of this volume.");
             return 0;

@@ -9,7 +9,7 @@ import awefs.config.node.Endpoint;
 import awefs.config.text.RefusedException;
 import awefs.config.text.Units;
 import awefs.env.Environment;
-import awefs.link.TrafficLedger;
+import awefs.link.Traffic;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.HexFormat;
@@ -40,7 +40,7 @@ public final class BucketProbe {
     }
 
     private static CompletableFuture<Optional<String>> faultOf(Environment env, Endpoint bucket) {
-        BucketCalls calls = new BucketCalls(env, bucket, new TrafficLedger().open(bucket.name()));
+        BucketCalls calls = new BucketCalls(env, bucket, new Traffic());
         String key = requireNonNull(bucket.bucket()).prefix() + "probe-"
                 + HexFormat.of().toHexDigits(env.random().nextLong());
         return calls.call(BucketCalls.Kind.SMALL, DEADLINE, client -> use(client, key))

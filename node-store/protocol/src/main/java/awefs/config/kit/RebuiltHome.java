@@ -196,7 +196,7 @@ public record RebuiltHome(VolumeHome home, RecoveryKit kit, Consumer<String> mes
 
     private void write(RecoveryKit next) {
         Path file = RecoveryKit.fileIn(home);
-        if (RecoveryKit.in(home).filter(old -> old.isAllOf(file)).isEmpty()) {
+        if (!RecoveryKit.isUneditedIn(home)) {
             moveAside(file);
         }
         next.write(file);

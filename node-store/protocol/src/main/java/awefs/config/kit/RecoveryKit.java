@@ -163,6 +163,11 @@ public record RecoveryKit(
         TextFiles.writeSecret(file, text());
     }
 
+    /** Whether the directory has a kit that can be written over without losing anything. */
+    public static boolean isUneditedIn(VolumeHome home) {
+        return in(home).filter(kit -> kit.isAllOf(fileIn(home))).isPresent();
+    }
+
     /** Whether a file has this kit and nothing else. Its owner may have added notes, such as the keys of buckets. */
     public boolean isAllOf(Path file) {
         return textOf(file).lines().toList().equals(text().lines().toList());
